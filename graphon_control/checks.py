@@ -1,0 +1,91 @@
+"""Checks on arguments and on memory that every layer shares."""
+
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import InputError, TooLargeError
+
+Array = NDArray[Any]
+EPS = float(np.finfo(float).eps)
+
+
+def real_array(value: Any, name: str, *, copy: bool = False) -> Array:
+    """Convert to an array of floats, refusing complex, masked and non-numeric entries."""
+    if np.ma.is_masked(value):
+        raise InputError(f"{name} has masked entries. Fill them first, with .filled(0).")
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind in "biufO" and value is not None:
+            return array.astype(float, copy=copy)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of real numbers ({error}).") from None
+    if array.dtype.kind == "c":
+        raise InputError(f"{name} has complex entries. Pass its real part or its magnitude.")
+    raise InputError(f"{name} must hold real numbers, but got {value!r:.60}.")
+
+
+def finite_array(value: Any, name: str) -> Array:
+    """Convert to an array of floats, refusing NaN and infinity too."""
+    array = real_array(value, name)
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} has NaN or infinite entries. Replace them with finite numbers.")
+    return array
+
+
+def whole_number(value: Any, name: str, minimum: int = 0) -> int:
+    """Return `value` as an int of at least `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise InputError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+    return int(value)
+
+
+def positive_number(value: Any, name: str) -> float:
+    """Return `value` as a finite float above zero."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < np.inf:
+        raise InputError(f"{name} must be a positive, finite number, not {value!r}.")
+    return float(value)
+
+
+def one_of(value: Any, name: str, choices: Sequence[str | None]) -> None:
+    """Refuse a keyword's value unless it is among `choices`."""
+    if not (value is None or isinstance(value, str)) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+
+
+def frozen(array: Array) -> Array:
+    """Mark an array that the package owns as read-only, and return it."""
+    array.flags.writeable = False
+    return array
+
+
+@cache
+def machine_memory() -> float:
+    """Bytes of memory in this machine or container, or 16 GB where the system does not say."""
+    total = 16e9
+    with suppress(AttributeError, OSError, ValueError):
+        total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    with suppress(OSError, ValueError):
+        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return total
+
+
+def fits_in_memory(n_floats: float) -> bool:
+    """Whether this many floats leave half of the memory for everything else."""
+    return 8 * n_floats <= machine_memory() / 2
+
+
+def require_memory(n_floats: float, what: str, alternative: str) -> None:
+    """Refuse work that needs too many floats, before anything is allocated."""
+    if not fits_in_memory(n_floats):
+        raise TooLargeError(
+            f"{what} needs about {8 * n_floats / 1e9:,.1f} GB, over half of this machine's "
+            f"{machine_memory() / 1e9:,.1f} GB. {alternative}"
+        )

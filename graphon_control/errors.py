@@ -1,0 +1,42 @@
+"""The package's errors and warnings."""
+
+import sys
+import warnings
+from types import FrameType
+
+
+class GraphonError(Exception):
+    """Base of every error that the package raises."""
+
+
+class InputError(GraphonError, ValueError):
+    """An argument or a file is invalid, or the request has no meaning for this problem."""
+
+
+class NotStabilizableError(InputError):
+    """No feedback gives some eigendirection a finite cost on an infinite horizon."""
+
+
+class TooLargeError(InputError, MemoryError):
+    """The result would not fit in memory, or the input is past a stated limit."""
+
+
+class ConvergenceError(GraphonError, RuntimeError):
+    """A solver fell short, and has no answer worth returning."""
+
+
+class GraphonWarning(UserWarning):
+    """The call worked, but its result may not be what you meant."""
+
+
+class AccuracyWarning(GraphonWarning):
+    """The result missed its tolerance. The message gives the accuracy reached."""
+
+
+def warn(message: str, category: type[GraphonWarning] = GraphonWarning) -> None:
+    """Issue a warning that points at the caller's line, however deep it arises."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in (__package__, "functools"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
