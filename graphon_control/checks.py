@@ -1,12 +1,12 @@
 """Checks on arguments and on memory that every layer shares."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cache
+from functools import cache, wraps
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,23 @@ from .errors import InputError, TooLargeError
 
 Array = NDArray[Any]
 EPS = float(np.finfo(float).eps)
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+
+def quiet(func: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Silence NumPy's floating-point warnings, for code that checks its results instead.
+
+    Logarithms of zero, and overflow on directions that no state excites, are part of the method.
+    """
+
+    @wraps(func)
+    def silenced(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+        with np.errstate(all="ignore"):
+            return func(*args, **kwargs)
+
+    return silenced
 
 
 def real_array(value: Any, name: str, *, copy: bool = False) -> Array:

@@ -1,0 +1,73 @@
+"""What the spectral half hands to the modal half: the places to evaluate a function of W."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .checks import EPS, Array
+
+
+@dataclass(frozen=True, eq=False)
+class Directions:
+    """A batch of eigenvalues, each known to within `resolution`.
+
+    If `exact`, they belong to the network and invalid data on one is an error. Otherwise they
+    are trial points of an iteration, and a function marks the invalid ones with NaN.
+    """
+
+    values: Array
+    resolution: float
+    exact: bool = True
+    wording: str = "the direction with eigenvalue"
+
+    @property
+    def width(self) -> int:
+        """How many nodes' worth of states one direction holds."""
+        return 1
+
+    def evaluate(self, coefficients: Array, *, on_input: bool = False) -> tuple[Array, Array]:
+        """Values of a matrix polynomial, and the round-off in each entry.
+
+        Entries within their round-off become zero; a square root would magnify them.
+        """
+        points = self.values[:, None, None]
+        value, slope, size = np.zeros((3, len(points), *coefficients.shape[1:]))
+        for coefficient in coefficients[::-1]:
+            slope = slope * points + value
+            value = value * points + coefficient
+            size = size * abs(points) + abs(coefficient)
+        noise = 8 * EPS * size + self.resolution * abs(slope) * (points != 0)
+        return np.where(abs(value) > noise, value, 0.0), noise
+
+    def describe(self, index: int) -> str:
+        """Name one direction in a message."""
+        return f"{self.wording} {self.values[index]:.6g}"
+
+
+@dataclass(frozen=True, eq=False)
+class Block(Directions):
+    """One large direction: a subspace on which the two networks act as these matrices."""
+
+    state_network: Any = field(default=None, kw_only=True)
+    input_network: Any = field(default=None, kw_only=True)
+
+    @property
+    def width(self) -> int:
+        return len(self.state_network)
+
+    def evaluate(self, coefficients: Array, *, on_input: bool = False) -> tuple[Array, Array]:
+        network = self.input_network if on_input else self.state_network
+        powers = (np.linalg.matrix_power(network, k) for k in range(len(coefficients)))
+        terms = [np.kron(power, matrix) for power, matrix in zip(powers, coefficients)]
+        value = np.sum(terms, axis=0)[None]
+        noise = 8 * EPS * sum(abs(term).max() for term in terms)
+        return np.where(abs(value) > noise, value, 0.0), np.full_like(value, noise)
+
+    def describe(self, index: int) -> str:
+        return "the span of the network and the input network"
+
+
+# Maps k directions to an array (F, k, p, n): F matrix-valued functions of the eigenvalue.
+ModalFunction = Callable[[Directions], Array]

@@ -1,0 +1,76 @@
+"""Evaluate a user's function on arrays of points, whether or not it was written for arrays."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .checks import Array, finite_array
+from .errors import InputError
+
+# Unremarkable points, in unsorted order, on which to try a function out.
+_TRIAL = (np.arange(1, 24) * 0.6180339887498949) % 1
+
+
+class Vectorized:
+    """A function of `arity` coordinates in [0, 1]; its values get one leading axis of points.
+
+    Arrays are used only if they reproduce the pointwise values: ``np.max([x, y])`` accepts
+    arrays too, and means something else with them.
+    """
+
+    def __init__(self, func: Callable[..., Any], name: str, arity: int = 1) -> None:
+        if not callable(func):
+            raise InputError(f"{name} must be a function on [0, 1], not a {type(func).__name__}.")
+        self._func, self._name = func, name
+        trial = [np.roll(_TRIAL, 5 * axis) for axis in range(arity)]
+        try:
+            expected = self._pointwise(*trial)
+        except (TypeError, IndexError, AttributeError):  # written for arrays only
+            expected = self._whole(*trial)
+        self.shape = expected.shape[1:]
+        self._evaluate = self._pointwise
+        for candidate in (self._whole, self._transposed):
+            try:
+                values = candidate(*trial)
+            except Exception:  # whatever a function of numbers does when handed arrays
+                continue
+            if values.shape == expected.shape and np.allclose(values, expected, 1e-9, 1e-14):
+                self._evaluate = candidate
+                break
+
+    def _checked(self, values: Any) -> Array:
+        return finite_array(values, f"{self._name}, evaluated on [0, 1],")
+
+    def _pointwise(self, *coordinates: Array) -> Array:
+        return self._checked([self._func(*point) for point in zip(*coordinates)])
+
+    def _whole(self, *coordinates: Array) -> Array:
+        return self._checked(self._func(*(axis.copy() for axis in coordinates)))
+
+    def _transposed(self, *coordinates: Array) -> Array:
+        return self._whole(*coordinates).T
+
+    def __call__(self, *coordinates: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return self._evaluate(*coordinates)
+
+
+def unit_points(value: Any, name: str) -> Array:
+    """Convert to an array of points in [0, 1]."""
+    points = finite_array(value, name)
+    if ((points < 0) | (points > 1)).any():
+        raise InputError(
+            f"{name} must lie in [0, 1], but reaches {points.min():g} to {points.max():g}."
+        )
+    return points
+
+
+def midpoints(n: int) -> Array:
+    """The middles of n equal cells of [0, 1]."""
+    return (np.arange(n) + 0.5) / n
+
+
+def cell_of(points: Array, n: int) -> Array:
+    """Which of n equal cells of [0, 1] holds each point."""
+    return np.minimum((points * n).astype(int), n - 1)

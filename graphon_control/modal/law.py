@@ -1,0 +1,136 @@
+"""Gains that are polynomials in the eigenvalue: the auxiliary law, and few-hop laws."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ..checks import EPS, Array
+from ..directions import Directions
+from ..errors import AccuracyWarning, InputError, warn
+from ..quadrature import Piecewise, graded_edges, interpolate
+from .batched import size
+from .data import smallest_eigenvalue
+from .loop import ConstantLoop, Loop
+from .problem import Problem
+from .varying import MatrixVaryingLoop, SampledVaryingLoop, ScalarVaryingLoop
+
+
+class PolynomialLaw:
+    """The polynomial that matches the optimal gain at a few anchor eigenvalues, at every time.
+
+    It is a Chebyshev series in (λ - center) / radius. One anchor at 0 gives the auxiliary law.
+    """
+
+    def __init__(self, problem: Problem, anchors: Array, hops: int) -> None:
+        self.problem, self.hops = problem, hops
+        self.degree = min(hops, len(anchors) - 1)
+        self.center = float(anchors.max() + anchors.min()) / 2
+        self.radius = float(np.ptp(anchors)) / 2 or 1.0
+        self._anchors = problem.optimal(Directions(anchors, 0.0))
+        self._fit = np.linalg.pinv(self._basis(anchors))
+        self._solved: dict[Directions, Loop] = {}
+
+    def _basis(self, eigenvalues: Array) -> Array:
+        return chebyshev.chebvander((eigenvalues - self.center) / self.radius, self.degree)
+
+    def coefficients(self, tick: Array) -> Array:
+        """The Chebyshev coefficients at one time, (degree + 1, m, n)."""
+        return np.tensordot(self._fit, self._anchors.gain(tick)[0], 1)
+
+    def gain(self, eigenvalues: Array, tick: Array) -> Array:
+        """The gain at one time, (k, m, n)."""
+        return np.tensordot(self._basis(eigenvalues), self.coefficients(tick), 1)
+
+    def powers(self, tick: Array) -> Array:
+        """The coefficients of 1, λ, λ², ... at one time, (degree + 1, m, n)."""
+        domain = [self.center - self.radius, self.center + self.radius]
+        conversion = np.zeros((self.degree + 1, self.degree + 1))
+        for order in range(self.degree + 1):
+            term = np.polynomial.Chebyshev.basis(order, domain)
+            conversion[: order + 1, order] = term.convert(kind=np.polynomial.Polynomial).coef
+        chebyshev_form = self.coefficients(tick)
+        powers = np.tensordot(conversion, chebyshev_form, 1)
+        reach = (abs(self.center) + self.radius) ** np.arange(self.degree + 1)
+        lost = EPS * (reach @ size(powers)) / (abs(chebyshev_form).max() or 1)
+        if lost > 1e-9:
+            warn(
+                f"In powers of W, a gain of degree {self.degree} is good to a relative {lost:.0e} "
+                "only. Use fewer hops, or control(), which does not use this form.",
+                AccuracyWarning,
+            )
+        return powers
+
+    def loop(self, directions: Directions) -> Loop:
+        """The closed loop of this gain with the true plant on these directions."""
+        if directions in self._solved:
+            return self._solved[directions]
+        data = self.problem.data(directions)
+        weights = self._basis(directions.values) @ self._fit
+        # On an anchor the gain is exactly optimal, which matters where that gain is zero.
+        weights[abs(weights) < 1e-12] = 0
+        loop: Loop
+        if not data.timeline.finite:
+            loop = ConstantLoop(data, np.tensordot(weights, self._anchors.gain(np.zeros(1))[0], 1))
+        elif data.timeline.discrete:
+            loop = SampledVaryingLoop(data, weights, self._anchors)
+        else:
+            kind = ScalarVaryingLoop if data.scalar_continuous else MatrixVaryingLoop
+            loop = kind(data, weights, self._anchors, lambda: self._anchor_curves)
+        if directions.exact:
+            self._solved[directions] = loop
+        return loop
+
+    @cached_property
+    def _anchor_curves(self) -> Piecewise:
+        """The anchors' gains as functions of time, cheap to evaluate and to integrate."""
+        data, span = self._anchors.data, self.problem.timeline.span
+        a, g, q = (size(x).max() for x in data.reduced)
+
+        def gains(ticks: Array) -> Array:
+            return self._anchors.gain(ticks).reshape(len(ticks), len(data.a), -1)
+
+        curves = interpolate(gains, graded_edges(span, a + np.sqrt(g * q) + g * size(data.z).max()))
+        if curves.error > 1e-9:
+            warn(
+                f"The gain is followed over time to a relative {curves.error:.1e} only. "
+                "Shorten the horizon, or rescale the states.",
+                AccuracyWarning,
+            )
+        return curves
+
+
+def auxiliary_law(problem: Problem) -> PolynomialLaw:
+    """The optimal gain of the auxiliary system, on every direction."""
+    if not problem.is_valid(Directions(np.zeros(1), 0.0, exact=False)).all():
+        raise InputError(
+            "The dropped directions would get the auxiliary law, but the problem has no solution "
+            "at eigenvalue 0. Keep every direction, or pass hops= for a polynomial gain."
+        )
+    return PolynomialLaw(problem, np.zeros(1), 0)
+
+
+def hop_law(problem: Problem, low: float, high: float, degree: int) -> PolynomialLaw:
+    """Interpolate the optimal gain at the Chebyshev points of [low, high]."""
+    if high - low <= 1e-9 * max(abs(low), abs(high)):
+        return PolynomialLaw(problem, np.array([low]), degree)
+    # Rounded ends give the same law however the extreme eigenvalues were computed.
+    digits = 2 - int(np.floor(np.log10(high - low) + 0.3))
+    low, high = round(low, digits), round(high, digits)
+    nodes = chebyshev.chebpts1(degree + 1)
+    # Where some state costs nothing, any error in the gain costs infinitely more: anchor there.
+    cost = problem.optimal(Directions(np.array([low, high]), 0.0, exact=False))
+    free = cost.data.valid & (smallest_eigenvalue(cost.cost) <= 1e-12 * size(cost.cost))
+    first = low if free[0] else low + (high - low) * (nodes[0] + 1) / 2
+    last = high if free[1] else low + (high - low) * (nodes[-1] + 1) / 2
+    if degree == 0:
+        anchors = np.array([first if free[0] else last])
+    else:
+        anchors = np.interp(nodes, nodes[[0, -1]], [first, last])
+    if not problem.is_valid(Directions(anchors, 0.0, exact=False)).all():
+        # The problem fails in a gap of the spectrum: fit to the points where it holds.
+        anchors = low + (high - low) * (chebyshev.chebpts2(16 * (degree + 1)) + 1) / 2
+        anchors = anchors[problem.is_valid(Directions(anchors, 0.0, exact=False))]
+    if not anchors.size:
+        raise InputError("The problem is valid on too little of the spectrum for hops. Use rank=.")
+    return PolynomialLaw(problem, anchors, degree)

@@ -1,0 +1,64 @@
+"""What a gain loses against the optimal one, direction by direction."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..checks import Array
+from .batched import diagonal, is_finite, size, transpose
+from .loop import Loop
+
+SEARCH_POINTS, ZOOM_POINTS, ZOOMS, PEAKS = 257, 17, 5, 4
+
+
+def cost_ratio(approximate: Loop, optimal: Loop) -> Array:
+    """The worst J̃/J* over the initial states of each direction; NaN on invalid trial points.
+
+    That is the largest generalised eigenvalue of the two cost matrices. A state that costs
+    nothing under both gains counts as 1, and as inf if only the optimum is free.
+    """
+    usable = is_finite(approximate.cost) & is_finite(optimal.cost)
+    actual, best = (np.where(usable[:, None, None], x.cost, 0.0) for x in (approximate, optimal))
+    # Scale the states alike, so that their units do not decide what counts as zero.
+    scale = np.sqrt(np.maximum(diagonal(actual), 1e-20 * size(actual)[:, None] + 1e-300))
+    actual, best = (x / scale[:, :, None] / scale[:, None, :] for x in (actual, best))
+    levels, axes = np.linalg.eigh(best)
+    actual = transpose(axes) @ actual @ axes
+    free = levels <= 1e-12 * levels[:, -1:]
+    whiten = np.where(free, 0.0, 1 / np.sqrt(np.where(free, 1.0, levels)))
+    ratio = np.linalg.eigvalsh(actual * whiten[:, :, None] * whiten[:, None, :])[:, -1]
+    unbounded = ~usable | (free & (diagonal(actual) > 1e-9)).any(axis=1)
+    ratio = np.where(unbounded, np.inf, np.maximum(ratio, 1.0))
+    return np.where(optimal.data.valid, ratio, np.nan)
+
+
+def state_ratio(approximate: Loop, optimal: Loop, ticks: Array) -> tuple[Array, Array]:
+    """Sign and logarithm of x̃/x̄, (directions, times); for vectors, of the Frobenius norms."""
+    top, bottom = (loop.transition(ticks, keep_small=True) for loop in (approximate, optimal))
+    logs = [x.log + np.log(np.linalg.norm(x.unit, axis=(-2, -1))) for x in (top, bottom)]
+    log = np.where(logs[0] == logs[1], 0.0, logs[0] - logs[1])  # both may be exactly zero
+    opposite = (top.unit.shape[-1] == 1) & (top.unit[..., 0, 0] * bottom.unit[..., 0, 0] < 0)
+    return np.where(opposite, -1.0, 1.0).T, np.where(optimal.data.valid, log, np.nan).T
+
+
+def supremum(
+    func: Callable[[Array], Array], low: float, high: float, landmarks: Array
+) -> tuple[float, float]:
+    """The largest value of `func` on an interval, and where. NaN values are passed over."""
+    offsets = (high - low) * np.outer([-1, 1], np.logspace(-8, -2, 13)).ravel()
+    near = np.add.outer(np.r_[low, high, landmarks], np.r_[0, offsets]).ravel()
+    points = np.unique(np.clip(np.r_[np.linspace(low, high, SEARCH_POINTS), near], low, high))
+    values = np.nan_to_num(func(points), nan=-np.inf, posinf=np.inf)
+    for _ in range(ZOOMS):
+        padded = np.r_[-np.inf, values, -np.inf]
+        peaks = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
+        peaks = peaks[np.argsort(-values[peaks])[:PEAKS]]
+        peaks = peaks[(peaks > 0) & (peaks < len(points) - 1)]
+        if values.max() == np.inf or not peaks.size:
+            break
+        closer = np.linspace(points[peaks - 1], points[peaks + 1], ZOOM_POINTS).ravel()
+        found = np.nan_to_num(func(closer), nan=-np.inf, posinf=np.inf)
+        points, first = np.unique(np.r_[points, closer], return_index=True)
+        values = np.r_[values, found][first]
+    worst = np.flatnonzero(values == values.max())
+    return float(values.max()), float(points[worst[abs(points[worst]).argmax()]])

@@ -1,0 +1,120 @@
+"""An LQR problem whose data are polynomials in the eigenvalue."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial.polynomial import polyroots
+from scipy.linalg import eigvals
+
+from ..checks import Array
+from ..directions import Directions
+from ..errors import InputError
+from ..timeline import Timeline
+from .batched import symmetric_part, transpose
+from .data import ModalData, is_negative, is_not_positive
+from .loop import Loop
+from .matrix import MatrixFiniteLoop, matrix_steady_loop
+from .scalar import ScalarFiniteLoop, scalar_steady_loop
+
+NEGATIVE = (
+    "{name} is negative on {{}}. It must be positive semidefinite on every eigendirection: "
+    "write it as a square, such as (1 - W) ** 2, or add a constant."
+)
+NOT_POSITIVE = (
+    "R is not positive on {}. It must be positive definite on every eigendirection, or inputs "
+    "there are free: add a positive constant to R."
+)
+CROSS_TOO_LARGE = (
+    "The cross term N makes the cost negative on {}. Q - N R⁻¹ Nᵀ must be positive semidefinite: "
+    "reduce N, or increase Q or R."
+)
+
+
+class Problem:
+    """Coefficient stacks (degree + 1, rows, columns) of A, B, Q, R, N and Qf, and a time base."""
+
+    def __init__(
+        self, a: Array, b: Array, q: Array, r: Array, n: Array, z: Array, timeline: Timeline
+    ) -> None:
+        self.a, self.b, self.n = a, b, n
+        self.q, self.r, self.z = _symmetric(q, "Q"), _symmetric(r, "R"), _symmetric(z, "Qf")
+        self.timeline = timeline
+        self.n_states, self.n_inputs = b.shape[1:]
+        self._solved: dict[Directions, Loop] = {}
+        self._check_constant_weights()
+
+    def _check_constant_weights(self) -> None:
+        """A weight without W can be judged now, before any eigenvalue is known."""
+        for name, weight in (("Q", self.q), ("Qf", self.z), ("R", self.r)):
+            values = Directions(np.zeros(1), 0.0).evaluate(weight)
+            test = is_not_positive if name == "R" else is_negative
+            if len(weight) == 1 and test(*values).any():
+                message = NOT_POSITIVE if name == "R" else NEGATIVE.format(name=name)
+                raise InputError(message.format("every direction"))
+
+    def data(self, directions: Directions) -> ModalData:
+        """Evaluate the polynomials on these directions, and check the weights."""
+        (a, _), (n, _), q, r, z = map(directions.evaluate, (self.a, self.n, self.q, self.r, self.z))
+        b, _ = directions.evaluate(self.b, on_input=True)
+        valid = np.ones(len(a), dtype=bool)
+        data = ModalData(directions, self.timeline, a, b, q[0], r[0], n, z[0], valid)
+        data = data.without(is_negative(*q), InputError, NEGATIVE.format(name="Q"))
+        data = data.without(is_negative(*z), InputError, NEGATIVE.format(name="Qf"))
+        data = data.without(is_not_positive(*r), InputError, NOT_POSITIVE)
+        if n.any():
+            data = data.without(is_negative(data.reduced[2], 4 * q[1]), InputError, CROSS_TOO_LARGE)
+        return data
+
+    def optimal(self, directions: Directions) -> Loop:
+        """The optimal closed loop. A network's own directions are solved once."""
+        if directions in self._solved:
+            return self._solved[directions]
+        data = self.data(directions)
+        loop: Loop
+        if self.timeline.finite:
+            loop = ScalarFiniteLoop(data) if data.scalar_continuous else MatrixFiniteLoop(data)
+        else:
+            loop = scalar_steady_loop(data) if data.scalar_continuous else matrix_steady_loop(data)
+        if directions.exact:
+            self._solved[directions] = loop
+        return loop
+
+    def is_valid(self, directions: Directions) -> Array:
+        """Where the problem has a solution. On exact directions, a fault raises instead."""
+        data = self.data(directions) if self.timeline.finite else self.optimal(directions).data
+        return data.valid
+
+    @cached_property
+    def landmarks(self) -> Array:
+        """Eigenvalues at which the problem may turn invalid, or its solution sharp."""
+        degree = max(len(self.q), len(self.r), len(self.n))
+        q, r, n = (
+            np.pad(x, [(0, degree - len(x)), (0, 0), (0, 0)]) for x in (self.q, self.r, self.n)
+        )
+        weights = [self.q, self.r, self.z]
+        if n.any():
+            weights.append(np.block([[q, n], [transpose(n), r]]))
+        roots = [np.zeros(1), *(_singular_points(w) for w in weights if w.shape[-1] > 1)]
+        for stack in (self.a, self.b, *weights):
+            roots += [polyroots(entry) for entry in stack.reshape(len(stack), -1).T]
+        points = np.concatenate(roots).real
+        return np.unique(points[np.isfinite(points)])
+
+
+def _symmetric(weight: Array, name: str) -> Array:
+    if abs(weight - transpose(weight)).max() > 1e-12 * abs(weight).max():
+        raise InputError(f"{name} is not symmetric. Replace each matrix M in it by (M + M.T) / 2.")
+    return symmetric_part(weight)
+
+
+def _singular_points(weight: Array) -> Array:
+    """Where an eigenvalue of a matrix polynomial crosses zero, from its companion pencil."""
+    degree, n = len(weight) - 1, weight.shape[-1]
+    if degree == 0:
+        return np.zeros(0)
+    weight = weight / abs(weight).max()
+    companion, leading = np.eye(degree * n, k=n), np.eye(degree * n)
+    companion[-n:] = -np.hstack(list(weight[:-1]))
+    companion[-n:, :n] -= 1e-10 * np.eye(n)  # a weight may be singular at every eigenvalue
+    leading[-n:, -n:] = weight[-1]
+    return eigvals(companion, leading)

@@ -1,0 +1,173 @@
+"""Closed loops of a time-varying gain that is not optimal, on a finite horizon."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from ..checks import Array
+from ..errors import ConvergenceError
+from ..progress import progress_bar
+from ..quadrature import Piecewise, graded_edges, interpolate
+from .batched import Scaled, size, symmetric_part, transpose
+from .data import ModalData
+from .loop import Loop
+
+# Past exp(LARGEST_EXPONENT) a cost is reported as inf.
+LARGEST_EXPONENT = 600.0
+# Time constants in a horizon beyond which an implicit integrator is the faster.
+STIFF = 3000.0
+
+
+class _BlendedLoop(Loop):
+    """The gain on each direction is a weighted sum of the anchors' optimal gains."""
+
+    def __init__(self, data: ModalData, weights: Array, anchors: Loop) -> None:
+        self.data, self._weights, self._anchors = data, weights, anchors
+
+    def _blend(self, anchor_values: Array) -> Array:
+        """From (T, anchors, ...) to (T, directions, ...)."""
+        flat = self._weights @ anchor_values.reshape(*anchor_values.shape[:2], -1)
+        return flat.reshape(*flat.shape[:2], *anchor_values.shape[2:])
+
+    def gain(self, ticks: Array) -> Array:
+        return self._blend(self._anchors.gain(ticks))
+
+
+class SampledVaryingLoop(_BlendedLoop):
+    """Discrete time: plain recursions."""
+
+    @cached_property
+    def _anchor_gains(self) -> Array:
+        return self._anchors.gain(np.arange(self.data.timeline.span))
+
+    def _step(self, tick: int) -> tuple[Array, Array]:
+        gain = self._blend(self._anchor_gains[tick, None])[0]
+        return gain, self.data.a - self.data.b @ gain
+
+    def transition(self, ticks: Array, keep_small: bool = False) -> Scaled:
+        total, reached, totals = Scaled.identity(self.data.a), 0, []
+        for tick in ticks.astype(int):
+            for step in range(reached, tick):
+                total = Scaled.of(self._step(step)[1] @ total.unit, total.log)
+            totals.append(total)
+            reached = tick
+        return Scaled.stack(totals)
+
+    @cached_property
+    def cost(self) -> Array:
+        cost = self.data.z
+        for tick in reversed(range(int(self.data.timeline.span))):
+            gain, closed = self._step(tick)
+            cost = self.data.stage_cost(gain) + transpose(closed) @ cost @ closed
+        finite = np.isfinite(cost).all(axis=(1, 2), keepdims=True)
+        return np.where(finite, symmetric_part(cost), np.inf)
+
+
+class _ContinuousLoop(_BlendedLoop):
+    """`curves` supplies the anchors' gains as functions of time, when first needed."""
+
+    def __init__(
+        self, data: ModalData, weights: Array, anchors: Loop, curves: Callable[[], Piecewise]
+    ) -> None:
+        super().__init__(data, weights, anchors)
+        self._curves = curves
+
+    def _smooth_gain(self, ticks: Array) -> Array:
+        gains = self._blend(self._curves()(ticks))
+        return gains.reshape(*gains.shape[:2], *transpose(self.data.b).shape[1:])
+
+    @cached_property
+    def _rate(self) -> Array:
+        """The fastest rate of each closed loop over the horizon."""
+        closed = self.data.a - self.data.b @ self._smooth_gain(self._curves().edges)
+        return size(closed).max(axis=0)
+
+
+class ScalarVaryingLoop(_ContinuousLoop):
+    """Scalar nodes: log x(t) = a t - b ∫ k, and the cost is one quadrature."""
+
+    def _log_transition(self, ticks: Array) -> Array:
+        integral = self._blend(self._curves().antiderivative(ticks))[..., 0]
+        log = np.outer(ticks, self.data.a) - self.data.b[:, 0, 0] * integral
+        return np.where(ticks[:, None] == 0, 0.0, log)
+
+    def transition(self, ticks: Array, keep_small: bool = False) -> Scaled:
+        log = self._log_transition(ticks)
+        return Scaled(np.ones((*log.shape, 1, 1)), log)
+
+    @cached_property
+    def cost(self) -> Array:
+        def squared_state(ticks: Array) -> Array:
+            return np.exp(np.minimum(2 * self._log_transition(ticks), LARGEST_EXPONENT))[..., None]
+
+        def running_cost(ticks: Array) -> Array:
+            return self.data.stage_cost(self._smooth_gain(ticks))[..., 0] * squared_state(ticks)
+
+        span = self.data.timeline.span
+        edges = np.union1d(self._curves().edges, graded_edges(span, self._rate.max()))
+        cost = interpolate(running_cost, edges).integral()
+        cost = cost + self.data.z[:, 0] * squared_state(np.array([span]))[0]
+        return np.where(cost < np.exp(LARGEST_EXPONENT - 50), cost, np.inf)[..., None]
+
+
+class MatrixVaryingLoop(_ContinuousLoop):
+    """Several states: one ODE for the whole batch.
+
+    Each direction carries its transition at unit norm, the logarithm of that norm, and its cost.
+    """
+
+    def _integrate(self, ticks: Array) -> tuple[Scaled, Array]:
+        data, (k, n, _) = self.data, self.data.a.shape
+        span = data.timeline.span
+
+        def unpack(y: Array) -> tuple[Array, Array, Array]:
+            y = y.reshape(*y.shape[:-1], k, 2 * n * n + 1)
+            square = (*y.shape[:-1], n, n)
+            return y[..., : n * n].reshape(square), y[..., -1], y[..., n * n : -1].reshape(square)
+
+        def pack(unit: Array, log: Array, cost: Array) -> Array:
+            return np.hstack([unit.reshape(k, -1), cost.reshape(k, -1), log[:, None]]).ravel()
+
+        def derivative(t: float, y: Array) -> Array:
+            bar.update()
+            unit, log, _ = unpack(y)
+            gain = self._smooth_gain(np.array([t]))[0]
+            motion = (data.a - data.b @ gain) @ unit
+            growth = np.einsum("kij,kij->k", unit, motion) / np.einsum("kij,kij->k", unit, unit)
+            weight = np.exp(np.minimum(2 * log, LARGEST_EXPONENT))[:, None, None]
+            running = weight * transpose(unit) @ data.stage_cost(gain) @ unit
+            return pack(motion - growth[:, None, None] * unit, growth, running)
+
+        identity, ones = Scaled.identity(data.a).unit, np.ones_like(data.a)
+        typical = size(data.stage_cost(self._smooth_gain(np.array([0, span])))).max(axis=0)
+        typical = np.maximum(typical * np.minimum(span, 1 / self._rate), 1e-100)
+        absolute = 1e-13 * pack(ones, np.ones(k), typical[:, None, None] * ones)
+        band = {"lband": 2 * n * n, "uband": 2 * n * n}
+        method = (
+            {"method": "LSODA", **band} if self._rate.max() * span > STIFF else {"method": "DOP853"}
+        )
+        distinct, position = np.unique(ticks, return_inverse=True)
+        with progress_bar("Integrating the closed loop", " evaluations") as bar:
+            start = pack(identity, np.zeros(k), 0 * ones)
+            end = distinct[-1] or span
+            run = solve_ivp(
+                derivative, (0, end), start, t_eval=distinct, rtol=1e-12, atol=absolute, **method
+            )
+        if not run.success:
+            raise ConvergenceError(
+                f"The closed loop could not be integrated ({run.message}) Shorten the horizon."
+            )
+        unit, log, cost = unpack(run.y.T[position])
+        return Scaled(unit, log), cost
+
+    def transition(self, ticks: Array, keep_small: bool = False) -> Scaled:
+        return self._integrate(ticks)[0]
+
+    @cached_property
+    def cost(self) -> Array:
+        transition, running = self._integrate(np.array([self.data.timeline.span]))
+        final = transition.value()[0]
+        cost = symmetric_part(running[0] + transpose(final) @ self.data.z @ final)
+        return np.where((size(cost) < np.exp(LARGEST_EXPONENT - 50))[:, None, None], cost, np.inf)

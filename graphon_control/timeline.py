@@ -1,0 +1,98 @@
+"""The time base of a design: continuous or sampled, on a finite or infinite horizon."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .checks import Array, finite_array, positive_number
+from .errors import InputError
+
+DEFAULT_POINTS = 101
+MOST_DEFAULT_STEPS = 1000
+
+
+def checked_dt(dt: Any) -> float:
+    """Return `dt` as python-control spells it: 0, a sampling period, or True."""
+    if dt is True or (isinstance(dt, Real) and 0 <= float(dt) < np.inf):
+        return True if dt is True else float(dt) or 0
+    raise InputError(f"dt must be 0 (continuous time), a sampling period or True, not {dt!r}.")
+
+
+class Timeline:
+    """Converts a user's times to ticks: time itself if continuous, else the number of steps."""
+
+    def __init__(self, dt: float, horizon: Any) -> None:
+        self.discrete = bool(dt)
+        self.unit = float(dt) or 1.0
+        self.finite = not (horizon is None or (isinstance(horizon, Real) and horizon == np.inf))
+        self.horizon = positive_number(horizon, "horizon") if self.finite else None
+        self.span = np.inf
+        if self.horizon is not None:
+            self.span = float(self._in_units(np.array(self.horizon), "The horizon"))
+        if self.span == 0:
+            raise InputError(f"The horizon {horizon} is shorter than one step of {self.unit:g}.")
+
+    def _in_units(self, times: Array, name: str) -> Array:
+        if not self.discrete:
+            return times
+        steps = np.round(times / self.unit)
+        off_grid = abs(times / self.unit - steps) > 1e-9 + 1e-12 * steps
+        if off_grid.any():
+            time = times[off_grid].flat[0]
+            before = np.floor(time / self.unit) * self.unit
+            raise InputError(
+                f"{name} {time:.12g} is not a whole number of steps of {self.unit:g}. "
+                f"Use {before:.12g} or {before + self.unit:.12g}."
+            )
+        return steps
+
+    def ticks(self, times: Array) -> Array:
+        """Ticks of times that lie within the horizon, up to round-off."""
+        end = self.horizon or np.inf
+        slack = 1e-12 * (self.horizon or 0)
+        outside = (times < -slack) | (times > end + slack)
+        if outside.any():
+            raise InputError(
+                f"t = {times[outside][0]:.12g} is outside the horizon. Time runs forward from 0 "
+                f"to {end:g}: use a time in that range, or design for a longer horizon."
+            )
+        return self._in_units(np.clip(times, 0, end), "The time")
+
+    def tick(self, t: Any) -> Array:
+        """The tick of a single time, as an array of one."""
+        time = finite_array(t, "t")
+        if time.ndim:
+            raise InputError(f"t must be one time, but has shape {time.shape}. Loop over times.")
+        return self.ticks(time[None])
+
+    def times(self, timepts: Any) -> Array:
+        """Check a user's time points; a single number is a final time."""
+        times = np.array(finite_array(timepts, "timepts"))
+        if times.ndim == 0:
+            self.tick(times)
+            return self.grid(float(times))
+        if times.ndim != 1 or not times.size or (np.diff(times) < 0).any():
+            raise InputError("timepts must be a final time or a 1-D array of increasing times.")
+        return times
+
+    def grid(self, end: float) -> Array:
+        """Evenly spaced times from 0 to `end`."""
+        if not self.discrete:
+            return np.linspace(0, end, DEFAULT_POINTS)
+        steps = round(end / self.unit)
+        return np.round(np.linspace(0, steps, min(steps, MOST_DEFAULT_STEPS) + 1)) * self.unit
+
+    def growth_rates(self, poles: Array) -> Array:
+        """The exponential rate of each pole, per tick."""
+        return np.log(np.maximum(abs(poles), 1e-300)) if self.discrete else poles.real
+
+    def settling_time(self, poles: Array) -> float:
+        """A round time by which the slowest decaying pole has fallen below 1%."""
+        rates = -self.growth_rates(poles[np.isfinite(poles)])
+        moving = abs(rates) > 1e-9 * abs(rates).max(initial=0)
+        growing = rates[moving & (rates < 0)]
+        rate = -growing.min() if growing.size else rates[moving].min(initial=np.inf)
+        ticks = max(5 / rate, 10 * self.discrete) if np.isfinite(rate) else 10
+        decade = 10 ** np.floor(np.log10(ticks))
+        return next(f * decade for f in (1, 2, 5, 10) if f * decade >= 0.99 * ticks) * self.unit
