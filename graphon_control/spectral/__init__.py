@@ -1,0 +1,1 @@
+"""Functions of the network operator, applied to states. Nothing here knows control theory."""

@@ -1,0 +1,171 @@
+"""f(W)x from eigenpairs, with f(0) on everything orthogonal to them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..checks import EPS, Array, frozen
+from ..directions import Directions, ModalFunction
+from .bases import Basis, NodeBasis, State
+
+# A state with less than this share of its energy on a direction has none there.
+NEGLIGIBLE_WEIGHT = 1e-24
+
+
+def round_off(size: float) -> float:
+    """The error of a computed eigenvalue, relative to the largest, for a matrix of this size."""
+    return 16 * float(np.sqrt(size)) * EPS
+
+
+def significant(values: Array, resolution: float) -> tuple[Array, Array]:
+    """The nonzero eigenvalues, largest in magnitude first, and their positions in `values`.
+
+    Values within round-off of each other become equal. Of λ and -λ, λ comes first.
+    """
+    order = np.argsort(-abs(values), kind="stable")
+    order = order[abs(values[order]) > resolution]
+    magnitudes = abs(values[order])
+    group = np.cumsum(np.diff(magnitudes, prepend=np.inf) < -resolution) - 1
+    magnitudes = (np.bincount(group, magnitudes) / np.bincount(group))[group]
+    order = order[np.lexsort((values[order] < 0, group))]
+    return np.sign(values[order]) * magnitudes, order
+
+
+@dataclass(frozen=True, eq=False)
+class Eigenpairs:
+    """Nonzero eigenvalues with their basis, or the part of them from index `first` on.
+
+    With `null`, functions also act on the complement of the whole basis, as f(0). Of a continuum
+    graphon only so many pairs are held: `tail` bounds the eigenvalues that were left out,
+    `tail_l2` is their root sum of squares, and `error` estimates the error of those held.
+    """
+
+    values: Array
+    basis: Basis
+    resolution: float
+    null: bool
+    first: int = 0
+    tail: float = 0.0
+    tail_l2: float = 0.0
+    error: float = 0.0
+    seconds: float = 0.0
+
+    @staticmethod
+    def of_matrix(values: Array, vectors: Array) -> "Eigenpairs":
+        """Order eigenvectors of unit length, fix their signs, and drop those of eigenvalue 0."""
+        resolution = round_off(len(vectors)) * abs(values).max(initial=0)
+        values, order = significant(values, resolution)
+        vectors = vectors.take(order, axis=1)
+        vectors *= np.where(np.exp(np.linspace(1, 0, len(vectors))) @ vectors < 0, -1.0, 1.0)
+        null = len(values) < len(vectors)
+        return Eigenpairs(frozen(values), NodeBasis(frozen(vectors)), resolution, null)
+
+    @property
+    def active(self) -> Array:
+        """The nonzero eigenvalues of this part."""
+        return self.values[self.first :]
+
+    @property
+    def n_null(self) -> int:
+        """How often the eigenvalue 0 occurs in this part; on a continuum it counts once."""
+        missing = self.basis.dimension - len(self.values)
+        return 0 if not self.null else int(missing) if np.isfinite(missing) else 1
+
+    @cached_property
+    def _distinct(self) -> tuple[Directions, Array]:
+        values, index = np.unique(np.r_[self.active, [0.0] * self.null], return_inverse=True)
+        return Directions(values, self.resolution), index
+
+    @property
+    def directions(self) -> Directions:
+        """The distinct eigenvalues, with 0 if it belongs to this part."""
+        return self._distinct[0]
+
+    @property
+    def index(self) -> Array:
+        """Where each active eigenvalue stands in `directions`."""
+        return self._distinct[1][: len(self.active)]
+
+    @property
+    def all_directions(self) -> list[Directions]:
+        return [self.directions]
+
+    def spread(self, values: Array) -> tuple[Array, Array]:
+        """From (F, distinct, ...) to one entry for each active eigenvalue, and the one at 0."""
+        if self.null:
+            return values[:, self.index], values[:, self._distinct[1][-1]]
+        return values[:, self.index], np.zeros(values.shape[:1] + values.shape[2:])
+
+    def with_multiplicity(self, values: Array) -> Array:
+        """Flatten (distinct, ...) with each entry as often as its eigenvalue occurs."""
+        on_basis, at_zero = self.spread(values[None])
+        return np.r_[on_basis.ravel(), np.tile(at_zero.ravel(), self.n_null)]
+
+    def leading(self, rank: int) -> "Eigenpairs":
+        return Eigenpairs(self.values[:rank], self.basis.leading(rank), self.resolution, False)
+
+    def after(self, rank: int) -> "Eigenpairs":
+        return replace(self, first=min(rank, len(self.values)))
+
+    def _mapped(self, func: ModalFunction, coefficients: Array) -> tuple[Array, Array]:
+        """The images (F, d, p, S) of the active coefficients, and f(0)."""
+        on_basis, at_zero = self.spread(func(self.directions))
+        return on_basis @ coefficients[self.first :], at_zero
+
+    def apply(self, func: ModalFunction, state: State, where: Any) -> Array:
+        """The results (places, F, p, S) of all F functions."""
+        coefficients = self.basis.project(state)
+        mapped, at_zero = self._mapped(func, coefficients)
+        mapped = np.pad(mapped.swapaxes(0, 1), [(self.first, 0), (0, 0), (0, 0), (0, 0)])
+        result = self.basis.combine(mapped, where)
+        if self.null:
+            remainder = state.at(where) - self.basis.combine(coefficients, where)
+            result += np.einsum("fpn,xns->xfps", at_zero, remainder)
+        return result
+
+    def quadratic_terms(self, func: ModalFunction, state: State) -> Array:
+        """⟨x, f(W)x⟩ on each active direction and then on the complement, (d + 1, S)."""
+        coefficients = self.basis.project(state)
+        gram = self.basis.remainder_gram(state, coefficients)
+        active = coefficients[self.first :]
+        grams = np.concatenate([active[:, :, None] * active[:, None], gram[None]])
+        on_basis, at_zero = self.spread(func(self.directions))
+        matrices = np.concatenate([on_basis[0], at_zero])
+        infinite = ~np.isfinite(matrices).all(axis=(1, 2))
+        terms = np.einsum("dij,dijs->ds", np.where(infinite[:, None, None], 0, matrices), grams)
+        energy = (coefficients**2).sum(axis=(0, 1)) + np.trace(gram)
+        excited = np.einsum("diis->ds", grams) > NEGLIGIBLE_WEIGHT * energy
+        return np.where(infinite[:, None] & excited, np.inf, terms)
+
+    def quadratic(self, func: ModalFunction, state: State) -> Array:
+        return self.quadratic_terms(func, state).sum(axis=0)
+
+    def dense(self, func: ModalFunction) -> Array:
+        """The node-major matrix of one function."""
+        assert isinstance(self.basis, NodeBasis)
+        vectors = self.basis.vectors
+        on_basis, at_zero = self.spread(func(self.directions))
+        weights = np.pad(on_basis[0], [(self.first, 0), (0, 0), (0, 0)]) - at_zero
+        size, (_, rows, columns) = len(vectors), at_zero.shape
+        result = np.empty((size, rows, size, columns))
+        for i, j in np.ndindex(rows, columns):
+            result[:, i, :, j] = (vectors * weights[:, i, j]) @ vectors.T
+        np.einsum("xixj->xij", result)[...] += at_zero
+        return result.reshape(size * rows, size * columns)
+
+    def tail_error(self, func: ModalFunction, state: State, power: int) -> float:
+        """The relative error from treating the omitted eigenvalues as 0.
+
+        `power` is 1 for f(W)x and 2 for a quadratic form.
+        """
+        if not (self.tail and self.null):
+            return 0.0
+        coefficients = self.basis.project(state)
+        left = np.trace(self.basis.remainder_gram(state, coefficients)).sum()
+        share = left / (left + (coefficients**2).sum() or 1)
+        points = np.r_[0, -self.tail, self.tail, self.values[:1]]
+        values = np.nan_to_num(func(Directions(points, 0.0, exact=False)), nan=np.nan)
+        change = np.nanmax(abs(values[:, :3] - values[:, :1]), initial=0)
+        return float(share ** (power / 2) * change / (np.nanmax(abs(values), initial=0) or 1))

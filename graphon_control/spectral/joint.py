@@ -1,0 +1,102 @@
+"""Two networks that need not commute, reduced to the span of both ranges."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..checks import Array, require_memory
+from ..directions import Block, Directions, ModalFunction
+from ..quadrature import gauss_rule
+from .bases import GAUSS_ORDER, Basis, FunctionBasis, NodeBasis, State
+from .eigenpairs import Eigenpairs
+
+
+@dataclass(frozen=True, eq=False)
+class JointSpan:
+    """Applies functions as `Eigenpairs` does, with the whole span as a single direction.
+
+    Both networks map the span into itself and its complement to zero, so this is exact.
+    """
+
+    block: Block
+    basis: Basis
+    complement: Eigenpairs
+    seconds: float = 0.0
+
+    @property
+    def size(self) -> int:
+        return self.block.width
+
+    @property
+    def error(self) -> float:
+        return self.complement.error
+
+    def _on_span(self, func: ModalFunction) -> Array:
+        """The functions as (F, size, p, size, n)."""
+        values = func(self.block)[:, 0]
+        return values.reshape(len(values), self.size, -1, self.size, values.shape[-1] // self.size)
+
+    def _mapped(self, func: ModalFunction, state: State) -> Array:
+        return np.einsum("fapbn,bns->afps", self._on_span(func), self.basis.project(state))
+
+    def apply(self, func: ModalFunction, state: State, where: Any) -> Array:
+        result = self.basis.combine(self._mapped(func, state), where)
+        return (
+            result + self.complement.apply(func, state, where) if self.complement.null else result
+        )
+
+    def quadratic(self, func: ModalFunction, state: State) -> Array:
+        total = np.einsum("aps,aps->s", self._mapped(func, state)[:, 0], self.basis.project(state))
+        return total + self.complement.quadratic(func, state) if self.complement.null else total
+
+    def dense(self, func: ModalFunction) -> Array:
+        assert isinstance(self.basis, NodeBasis)
+        vectors, inner = self.basis.vectors, self._on_span(func)[0]
+        result = np.einsum("xa,apbn,yb->xpyn", vectors, inner, vectors, optimize=True)
+        result = result.reshape(len(vectors) * inner.shape[1], -1)
+        return result + self.complement.dense(func) if self.complement.null else result
+
+    def tail_error(self, func: ModalFunction, state: State, power: int) -> float:
+        return self.complement.tail_error(func, state, power)
+
+    @property
+    def all_directions(self) -> list[Directions]:
+        return [self.block, self.complement.directions][: 1 + self.complement.null]
+
+
+def joint_span(state: Eigenpairs, inputs: Eigenpairs) -> JointSpan | Eigenpairs:
+    """The span of two ranges; the plain eigenpairs if both networks are zero."""
+    pairs = (state, inputs)
+    if not len(state.values) + len(inputs.values):
+        return state
+    if isinstance(state.basis, FunctionBasis) and isinstance(inputs.basis, FunctionBasis):
+        edges = np.union1d(state.basis.edges, inputs.basis.edges)
+        points, weights = gauss_rule(edges, GAUSS_ORDER)
+    else:
+        points, weights = None, np.array([1 / state.basis.dimension])
+    scaled = [p.values / abs(p.values).max(initial=1e-300) for p in pairs]
+
+    def ranges(where: Any) -> Array:
+        return np.hstack([p.basis.at(where) * s for p, s in zip(pairs, scaled)])
+
+    left, singular, right = np.linalg.svd(np.sqrt(weights)[:, None] * ranges(points), False)
+    size = int((singular > 1e-12).sum())
+    require_memory(
+        60 * size**2,
+        f"The Riccati equation on the {size:,} directions that both networks span",
+        "Use networks of lower rank, or leave input_network out.",
+    )
+    left = np.ascontiguousarray(left[:, :size])
+    basis: Basis = NodeBasis(left)
+    if points is not None:
+        mixing = right[:size].T / singular[:size]
+        basis = FunctionBasis(lambda where: ranges(where) @ mixing, edges)
+    overlaps = [left.T @ (np.sqrt(weights)[:, None] * p.basis.at(points)) for p in pairs]
+    w, g = ((overlap * p.values) @ overlap.T for overlap, p in zip(overlaps, pairs))
+    block = Block(np.zeros(1), 0.0, state_network=w, input_network=g)
+    tail, error = max(p.tail for p in pairs), max(p.error for p in pairs)
+    complement = Eigenpairs(
+        np.zeros(size), basis, 0.0, size < basis.dimension, first=size, tail=tail, error=error
+    )
+    return JointSpan(block, basis, complement)

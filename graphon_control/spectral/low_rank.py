@@ -1,0 +1,39 @@
+"""Find all the eigenpairs of a low-rank operator from a few products."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..checks import Array
+from .eigenpairs import Eigenpairs, round_off
+
+# Random vectors that must add nothing to the range before it counts as complete.
+SPARE = 6
+
+
+def sampled_rank(matrix: Any, count: int) -> int:
+    """The rank of some rows: a cheap lower bound that rules most networks out."""
+    rows = matrix[np.sort(np.random.default_rng(0).choice(matrix.shape[0], count, replace=False))]
+    rows = rows.toarray() if sparse.issparse(rows) else rows
+    levels = np.linalg.eigvalsh(rows @ rows.T)
+    return int((levels > 1e-13 * levels[-1]).sum())
+
+
+def low_rank_pairs(
+    multiply: Callable[[Array], Array], size: int, guess: int, most: int
+) -> Eigenpairs | None:
+    """The eigenpairs, from the images of random vectors; None if the rank exceeds `most`."""
+    while True:
+        sketch = multiply(np.random.default_rng(0).standard_normal((size, guess + SPARE)))
+        left, singular, _ = np.linalg.svd(sketch, full_matrices=False)
+        rank = int((singular > round_off(size) / 8 * singular[0]).sum())
+        if rank <= guess:
+            # One more product removes the round-off that a small singular value magnifies.
+            basis = np.linalg.qr(multiply(left[:, :rank]))[0]
+            values, vectors = np.linalg.eigh(basis.T @ multiply(basis))
+            return Eigenpairs.of_matrix(values, basis @ vectors)
+        if guess >= most:
+            return None
+        guess = min(4 * guess + SPARE, most)

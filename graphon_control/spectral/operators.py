@@ -1,0 +1,239 @@
+"""The network as a symmetric operator. Whatever is learnt about its spectrum is kept here."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..checks import EPS, Array, frozen, require_memory
+from ..errors import InputError
+from .eigenpairs import Eigenpairs
+from .low_rank import low_rank_pairs, sampled_rank
+from .probe import FIRST_STEPS, Probe
+
+# Up to this many nodes, a full eigendecomposition costs less than any alternative.
+SMALL = 200
+# The eigensolver holds this many N×N arrays at once.
+EIGH_COPIES = 4
+# Ranks that are looked for before choosing a path; the search costs about one control.
+QUICK_RANK = 40
+
+
+class Source:
+    """Anything that has eigenpairs. They are computed when first needed, once."""
+
+    def __init__(self, decompose: Callable[[], Any]) -> None:
+        self._decompose = decompose
+
+    @cached_property
+    def eigenpairs(self) -> Any:
+        started = perf_counter()
+        return replace(self._decompose(), seconds=perf_counter() - started)
+
+    @property
+    def decomposed(self) -> bool:
+        return "eigenpairs" in vars(self)
+
+
+class Operator(Source, ABC):
+    """A symmetric operator on `size` nodes; one product touches about `entries` numbers."""
+
+    is_sparse = False
+
+    def __init__(self, size: int, entries: float) -> None:
+        super().__init__(self._find_eigenpairs)
+        self.size, self.entries = size, entries
+
+    @abstractmethod
+    def multiply(self, x: Array) -> Array:
+        """The product with columns (N, S), as a new array."""
+
+    def matrix(self) -> Any:
+        """The entries, sparse if the operator is."""
+        return self.multiply(np.eye(self.size))
+
+    def dense(self) -> Array:
+        matrix = self.matrix()
+        return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+    def squared_norm(self) -> float:
+        """The sum of the squared eigenvalues."""
+        raise InputError(
+            "The L² error needs the entries of the network, and this one is known by its products "
+            'only. Use operator_error, or method="eig".'
+        )
+
+    @cached_property
+    def probe(self) -> Probe:
+        return Probe(self.multiply, self.size)
+
+    @cached_property
+    def bounds(self) -> Array:
+        """An interval that holds the spectrum; cheap rather than tight."""
+        return self.probe.enclosure(self.probe.after(FIRST_STEPS))
+
+    @property
+    def resolution(self) -> float:
+        """The round-off in a converged Ritz value."""
+        return 64 * EPS * float(abs(self.bounds).max())
+
+    @property
+    def has_low_rank(self) -> bool:
+        """Whether a quick search found all the eigenpairs, far fewer than the nodes."""
+        return False
+
+    def _find_eigenpairs(self) -> Eigenpairs:
+        if self.size > SMALL and (pairs := self._search_low_rank()):
+            return pairs
+        require_memory(
+            EIGH_COPIES * self.size**2,
+            f"The eigendecomposition of {self.size:,} nodes",
+            'Use control, cost and simulate with method="matrix-free", which need none, or keep '
+            "a few eigenpairs with SpectralApproximation.",
+        )
+        return Eigenpairs.of_matrix(*np.linalg.eigh(self.dense()))
+
+    def _search_low_rank(self) -> Eigenpairs | None:
+        return low_rank_pairs(self.multiply, self.size, 8, min(self.size // 16, QUICK_RANK))
+
+
+class Products(Operator):
+    """An operator known by its products alone, such as a LinearOperator or a Dask array."""
+
+    def __init__(self, multiply: Callable[[Array], Array], size: int) -> None:
+        super().__init__(size, 50.0 * size)  # the true cost is unknown
+        self._multiply = multiply
+
+    def multiply(self, x: Array) -> Array:
+        return self._multiply(x)
+
+
+class Matrix(Operator):
+    """A dense or CSR matrix, with bounds on its spectrum if its structure gives better ones."""
+
+    def __init__(self, matrix: Any, bounds: tuple[float, float] = (-np.inf, np.inf)) -> None:
+        self.is_sparse = sparse.issparse(matrix)
+        super().__init__(matrix.shape[0], matrix.size)
+        self._matrix, self._known_bounds = matrix, bounds
+
+    def multiply(self, x: Array) -> Array:
+        return self._matrix @ x
+
+    def matrix(self) -> Any:
+        return self._matrix
+
+    def squared_norm(self) -> float:
+        entries = self._matrix.data if self.is_sparse else self._matrix.ravel(order="K")
+        return float(entries @ entries)
+
+    @cached_property
+    def bounds(self) -> Array:
+        radius = np.sqrt(self.squared_norm())
+        if self.is_sparse and radius:
+            starts = self._matrix.indptr[:-1][np.diff(self._matrix.indptr) > 0]
+            radius = min(radius, np.add.reduceat(abs(self._matrix.data), starts).max())
+        return np.clip([-radius, radius], *self._known_bounds)
+
+    @cached_property
+    def _quick_low_rank(self) -> Eigenpairs | None:
+        return self._low_rank_up_to(QUICK_RANK)
+
+    @property
+    def has_low_rank(self) -> bool:
+        return self._quick_low_rank is not None
+
+    def _search_low_rank(self) -> Eigenpairs | None:
+        if self.entries < self.size**2 / 10:
+            return super()._search_low_rank()
+        return self._quick_low_rank or self._low_rank_up_to(self.size // 8)
+
+    def _low_rank_up_to(self, most: int) -> Eigenpairs | None:
+        if self.size <= SMALL or self.entries < self.size**2 / 10:
+            return None
+        most = min(most, self.size // 4)
+        rank = sampled_rank(self._matrix, most + 8)
+        return low_rank_pairs(self.multiply, self.size, rank, most) if rank <= most else None
+
+
+class Factored(Operator):
+    """factors @ diag(weights) @ factors.T, which is never formed."""
+
+    def __init__(self, factors: Array, weights: Array) -> None:
+        super().__init__(len(factors), 2 * factors.size)
+        self.factors, self.weights = factors, weights
+
+    def multiply(self, x: Array) -> Array:
+        return self.factors @ (self.weights[:, None] * (self.factors.T @ x))
+
+    def matrix(self) -> Array:
+        require_memory(
+            2 * self.size**2,
+            f"The adjacency matrix of {self.size:,} nodes",
+            "Pass the graphon itself to GraphonSystem, which uses its low rank.",
+        )
+        product = (self.factors * self.weights) @ self.factors.T
+        return (product + product.T) / 2
+
+    def squared_norm(self) -> float:
+        return float((self.eigenpairs.values**2).sum())
+
+    @property
+    def has_low_rank(self) -> bool:
+        return True
+
+    def _find_eigenpairs(self) -> Eigenpairs:
+        basis, triangle = np.linalg.qr(self.factors)
+        values, vectors = np.linalg.eigh((triangle * self.weights) @ triangle.T)
+        return Eigenpairs.of_matrix(values, basis @ vectors)
+
+
+class Divided(Operator):
+    """Another operator over a number, or over its spectral radius. They share eigenvectors."""
+
+    def __init__(self, base: Operator, divisor: float | None) -> None:
+        super().__init__(base.size, base.entries)
+        self.is_sparse = base.is_sparse
+        self._base, self._given = base, divisor
+
+    @cached_property
+    def _divisor(self) -> float:
+        if self._given:
+            return self._given
+        if self._base.decomposed or self.size <= SMALL or self._base.has_low_rank:
+            return float(abs(self._base.eigenpairs.values).max(initial=0)) or 1.0
+        return self._base.probe.spectral_radius() or 1.0
+
+    def multiply(self, x: Array) -> Array:
+        product = self._base.multiply(x)
+        product *= 1 / self._divisor
+        return product
+
+    def matrix(self) -> Any:
+        return self._base.matrix() / self._divisor
+
+    def squared_norm(self) -> float:
+        return self._base.squared_norm() / self._divisor**2
+
+    @cached_property
+    def bounds(self) -> Array:
+        bounds = self._base.bounds / self._divisor
+        return bounds if self._given else np.clip(bounds, -1, 1)
+
+    @property
+    def decomposed(self) -> bool:
+        return self._base.decomposed
+
+    @property
+    def has_low_rank(self) -> bool:
+        return self._base.has_low_rank
+
+    @cached_property
+    def eigenpairs(self) -> Eigenpairs:
+        pairs = self._base.eigenpairs
+        values, resolution = pairs.values / self._divisor, pairs.resolution / self._divisor
+        return replace(pairs, values=frozen(values), resolution=resolution)

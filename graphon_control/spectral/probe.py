@@ -1,0 +1,96 @@
+"""Learn where the spectrum lies from one seeded random vector.
+
+A random vector has some energy on every eigenvector, so a point where the Lanczos coefficients
+allow almost none is no eigenvalue. That holds for disconnected and bipartite networks alike, and
+fails with probability below 1e-9 for each eigenvalue.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..checks import EPS, Array
+from ..directions import Directions
+from ..errors import AccuracyWarning, warn
+from ..progress import progress_bar
+from .lanczos import Lanczos, Tridiagonal
+
+FIRST_STEPS = 20
+SEED = 20190
+
+
+class Probe:
+    """One Lanczos run, extended on demand. Answers do not depend on what was asked before."""
+
+    def __init__(self, multiply: Callable[[Array], Array], size: int, seed: int = 0) -> None:
+        start = np.random.default_rng([SEED, seed]).standard_normal((1, size))
+        self._run = Lanczos(multiply, start)
+        self.least_weight = 1e-18 / size
+
+    def after(self, steps: int) -> Tridiagonal:
+        with progress_bar("Locating the spectrum") as bar:
+            while self._run.steps < steps:
+                self._run.step()
+                bar.update()
+        return self._run.tridiagonals(steps)[0]
+
+    def stages(self, most_steps: int) -> Iterator[Tridiagonal]:
+        """Ever longer runs, up to about `most_steps`."""
+        steps = FIRST_STEPS
+        while True:
+            stage = self.after(steps)
+            yield stage
+            if stage.exhausted or steps >= most_steps:
+                return
+            steps = round(steps * 1.5)
+
+    def enclosure(self, stage: Tridiagonal) -> Array:
+        """An interval that holds every eigenvalue."""
+        radius = abs(stage.extremes).max()
+        if stage.exhausted:
+            return stage.extremes + 16 * EPS * radius * np.array([-1, 1])
+        offsets = (radius + stage.beta.max()) * np.logspace(-13, 2, 301)
+        points = stage.extremes[:, None] + np.outer([-1, 1], offsets)
+        excluded = stage.polynomials(points.ravel())[1].reshape(2, -1) < self.least_weight
+        excluded[:, -1] = True
+        return points[[0, 1], excluded.argmax(axis=1)]
+
+    def spectral_radius(self) -> float:
+        """The largest eigenvalue in magnitude, to round-off or with a warning."""
+        radius = change = np.inf
+        for stage in self.stages(20_000):
+            previous, radius = radius, float(abs(stage.extremes).max())
+            change = abs(radius - previous)
+            enclosed = abs(self.enclosure(stage)).max() <= 1.001 * radius
+            if stage.exhausted or (enclosed and change <= 1e-13 * radius):
+                return radius
+        warn(
+            f"The spectral radius {radius:.12g} is known to a relative {change / radius:.1e} only. "
+            'If you know it, divide W by it and use coupling="adjacency".',
+            AccuracyWarning,
+        )
+        return radius
+
+    def rules_out(self, is_valid: Callable[[Directions], Array], suspects: Directions) -> bool:
+        """Whether no eigenvalue is invalid, given points that cover where one could be.
+
+        If one is, `is_valid` is asked about it as an exact direction, and so raises.
+        """
+        for stage in self.stages(1500):
+            values = np.clip(stage.ritz[0], suspects.values[0], suspects.values[-1])
+            values[abs(values) <= suspects.resolution] = 0
+            invalid = ~is_valid(Directions(values, suspects.resolution, exact=False))
+            culprit = stage.witness(invalid, self.least_weight)
+            if culprit is not None:
+                condemn(is_valid, culprit, suspects.resolution)
+            masses = stage.polynomials(suspects.values[~is_valid(suspects)])[1]
+            heaviest = np.r_[stage.weights[invalid], masses].max(initial=0)
+            if stage.exhausted or heaviest < self.least_weight:
+                return True
+        return False
+
+
+def condemn(func: Callable[[Directions], Array], eigenvalue: float, resolution: float) -> None:
+    """Evaluate at an invalid eigenvalue as an exact one, so that the function names the fault."""
+    value = eigenvalue if abs(eigenvalue) > resolution else 0.0
+    func(Directions(np.array([value]), resolution, wording="a direction with eigenvalue near"))
