@@ -40,10 +40,10 @@ def as_adjacency(
             f"weight={weight!r} names an edge attribute, and a matrix has none. "
             "Leave it out to use the entries, or pass weight=None for 0/1 entries."
         )
-    elif _is_instance(network, "pandas", "DataFrame"):
+    elif is_instance(network, "pandas", "DataFrame"):
         network, labels = _from_dataframe(network, labels)
 
-    if isinstance(network, LinearOperator) or _is_instance(network, "dask.array", "Array"):
+    if isinstance(network, LinearOperator) or is_instance(network, "dask.array", "Array"):
         if weight is None or symmetrize or not self_loops:
             raise InputError(
                 "weight, symmetrize and self_loops need the entries, and an operator or Dask "
@@ -70,7 +70,7 @@ def as_adjacency(
     return frozen(matrix), labels
 
 
-def _is_instance(value: Any, module: str, name: str) -> bool:
+def is_instance(value: Any, module: str, name: str) -> bool:
     """isinstance, without importing a library that the caller has not."""
     return isinstance(value, getattr(sys.modules.get(module), name, ()))
 

@@ -1,0 +1,103 @@
+"""What finite networks and continuum graphons have in common."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from .. import plotting
+from ..checks import Array, require_memory, whole_number
+from ..errors import InputError
+from ..functions import midpoints, unit_points
+from ..spectral.galerkin import require_symmetric
+from ..spectral.operators import Source
+from .spectrum import Spectrum
+
+# The node attribute under which a sampled graph keeps each node's point of [0, 1].
+POSITION = "graphon_position"
+PIXELS = 400
+
+
+class Graphon(ABC):
+    """A bounded symmetric function on [0, 1]², and the operator that it defines."""
+
+    @abstractmethod
+    def _values(self, x: Array, y: Array) -> Array:
+        """The function at pairs of points, given as two 1-D arrays."""
+
+    @abstractmethod
+    def _source(self, coupling: str = "graphon") -> Source:
+        """The operator W. It is built once, so that every design shares its spectrum."""
+
+    def _grid(self, points: Array) -> Array:
+        """The function at all pairs of these points."""
+        rows = np.array_split(points, 1 + len(points) ** 2 // 2**20)
+        blocks = [self._values(np.repeat(r, len(points)), np.tile(points, len(r))) for r in rows]
+        values = np.concatenate(blocks).reshape(len(points), -1)
+        require_symmetric(values, points)
+        return (values + values.T) / 2
+
+    def __call__(self, x: Any, y: Any) -> Any:
+        """Evaluate at points of [0, 1], which broadcast against each other."""
+        x, y = np.broadcast_arrays(unit_points(x, "x"), unit_points(y, "y"))
+        return self._values(x.ravel(), y.ravel()).reshape(x.shape)[()]
+
+    def spectrum(self) -> Spectrum:
+        """The eigenvalues and eigenfunctions; for a network, those of adjacency / N."""
+        return Spectrum(self._source().eigenpairs)
+
+    def sample(self, n: int, seed: Any = None, *, weighted: bool = False) -> nx.Graph:
+        """Draw a random graph, whose nodes sit at sorted uniform points of [0, 1].
+
+        Parameters
+        ----------
+        n : int
+            The number of nodes.
+        seed : int or numpy.random.Generator, optional
+        weighted : bool
+            If false, two nodes are joined with the graphon's value as probability. If true, that
+            value is the weight of their edge, and need not lie in [0, 1].
+
+        Returns
+        -------
+        networkx.Graph
+            Without self-loops. Each node's point is its ``"graphon_position"`` attribute.
+        """
+        n = whole_number(n, "n", 1)
+        require_memory(4 * n**2, f"Sampling {n:,} nodes", "Use discretize(n), or fewer nodes.")
+        generator = np.random.default_rng(seed)
+        points = np.sort(generator.random(n))
+        values = self._grid(points)
+        if not weighted:
+            # A fixed grid too, so that a refusal does not depend on the draw.
+            seen = np.r_[values.ravel(), self._grid(midpoints(64)).ravel()]
+            if seen.min() < -1e-12 or seen.max() > 1 + 1e-12:
+                raise InputError(
+                    f"The graphon takes values from {seen.min():.3g} to {seen.max():.3g}, which "
+                    "are not probabilities in [0, 1]. Pass weighted=True to use them as weights."
+                )
+        rows, columns = np.nonzero(
+            np.triu(values if weighted else generator.random((n, n)) < values, 1)
+        )
+        count = len(rows)
+        require_memory(
+            40 * count, f"A graph of {count:,} edges", "Use discretize(n), or fewer nodes."
+        )
+        graph = nx.Graph()
+        graph.add_nodes_from(
+            (node, {POSITION: point}) for node, point in enumerate(points.tolist())
+        )
+        ends = rows.tolist(), columns.tolist()
+        if weighted:
+            graph.add_weighted_edges_from(zip(*ends, values[rows, columns].tolist()))
+        else:
+            graph.add_edges_from(zip(*ends))
+        return graph
+
+    def _picture(self) -> Array:
+        return self._grid(midpoints(PIXELS))
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the graphon as a heat map on `ax`; returns the AxesImage."""
+        return plotting.heat_map(self._picture(), (0, 1, 1, 0), ("y", "x", "weight"), ax)

@@ -1,0 +1,169 @@
+"""Graphons on [0, 1]² that stand for infinitely many nodes."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..checks import Array, finite_array, frozen, positive_number, require_memory, whole_number
+from ..errors import InputError
+from ..functions import Vectorized, midpoints
+from ..quadrature import gauss_rule, interpolate
+from ..spectral.bases import GAUSS_ORDER, FunctionBasis
+from ..spectral.eigenpairs import Eigenpairs, round_off, significant
+from ..spectral.galerkin import kernel_eigenpairs
+from ..spectral.operators import Factored, Source
+from .base import Graphon
+from .step import StepGraphon
+
+DEFAULT_TOL = 1e-6
+
+
+class ContinuumGraphon(Graphon):
+    """A graphon whose states are functions on [0, 1]."""
+
+    _tol = DEFAULT_TOL
+
+    @abstractmethod
+    def _decompose(self) -> Eigenpairs:
+        """Compute the eigenpairs."""
+
+    @cached_property
+    def _lazy_pairs(self) -> Source:
+        return Source(self._decompose)
+
+    def _source(self, coupling: str = "graphon") -> Source:
+        return self._lazy_pairs
+
+    def discretize(self, n: int) -> StepGraphon:
+        """The network of `n` nodes whose weights are the values at the midpoints of the cells."""
+        n = whole_number(n, "n", 1)
+        require_memory(
+            4 * n**2,
+            f"A dense network of {n:,} nodes",
+            "Use fewer nodes, or discretize a FiniteRankGraphon, which is stored by its factors.",
+        )
+        return StepGraphon(self._grid(midpoints(n)))
+
+
+class KernelGraphon(ContinuumGraphon):
+    """The graphon of any bounded symmetric function on [0, 1]².
+
+    Its eigenpairs come from quadrature, refined until they meet `tol`. If they do not, a warning
+    gives the accuracy reached; ``spectrum().error_estimate`` always does.
+
+    Parameters
+    ----------
+    func : callable
+        ``func(x, y)``, for numbers or for arrays.
+    tol : float
+        The error allowed in the eigenvalues, relative to the function's largest magnitude.
+
+    Examples
+    --------
+    >>> brownian = KernelGraphon(min, tol=1e-4)
+    >>> brownian.spectrum().eigenvalues[:2].round(6)
+    array([0.405285, 0.045032])
+    """
+
+    def __init__(self, func: Callable[..., Any], *, tol: float = DEFAULT_TOL) -> None:
+        self._tol = positive_number(tol, "tol")
+        self._func = _scalar_function(func, "The kernel", 2)
+        self._grid(np.r_[0, midpoints(23), 1])  # refuses an asymmetric or unbounded kernel now
+
+    def _values(self, x: Array, y: Array) -> Array:
+        return self._func(x, y)
+
+    def _decompose(self) -> Eigenpairs:
+        return kernel_eigenpairs(self._func, self._tol)
+
+    def __repr__(self) -> str:
+        return f"KernelGraphon(tol={self._tol:g})"
+
+
+class FiniteRankGraphon(ContinuumGraphon):
+    """The graphon Σ λ f(x) f(y).
+
+    Parameters
+    ----------
+    eigenvalues : array_like
+    eigenfunctions : sequence of callables
+        One for each eigenvalue, orthonormal on [0, 1], for numbers or for arrays.
+
+    Examples
+    --------
+    >>> ramp = FiniteRankGraphon([0.25], [lambda x: 3**0.5 * x])
+    >>> round(float(ramp(1, 1)), 12)
+    0.75
+    """
+
+    def __init__(self, eigenvalues: Any, eigenfunctions: Sequence[Callable[..., Any]]) -> None:
+        values = finite_array(eigenvalues, "eigenvalues")
+        if callable(eigenfunctions) or values.shape != (len(eigenfunctions),):
+            raise InputError("Pass a list of eigenvalues, and a list with one function for each.")
+        functions = [_scalar_function(f, "An eigenfunction", 1) for f in eigenfunctions]
+
+        def at(points: Array) -> Array:
+            return np.reshape([f(points) for f in functions], (len(functions), len(points))).T
+
+        edges = np.linspace(0, 1, 17)
+        if functions:
+            edges = interpolate(lambda points: at(points)[..., None], edges).edges
+        points, weights = gauss_rule(edges, GAUSS_ORDER)
+        gram = (at(points).T * weights) @ at(points)
+        _require_orthonormal(gram)
+        self._pairs = exact_pairs(values, at, edges)
+
+    @classmethod
+    def _of(cls, pairs: Eigenpairs) -> "FiniteRankGraphon":
+        """Wrap pairs that are orthonormal by construction."""
+        graphon = cls.__new__(cls)
+        graphon._pairs = Eigenpairs(pairs.values, pairs.basis, pairs.resolution, null=True)
+        return graphon
+
+    def _decompose(self) -> Eigenpairs:
+        return self._pairs
+
+    def _values(self, x: Array, y: Array) -> Array:
+        return (self._pairs.basis.at(x) * self._pairs.basis.at(y)) @ self._pairs.values
+
+    def _grid(self, points: Array) -> Array:
+        return Factored(self._pairs.basis.at(points), self._pairs.values).matrix()
+
+    def discretize(self, n: int) -> StepGraphon:
+        """The network of `n` nodes at the cell midpoints, stored in O(n × rank) memory."""
+        points = midpoints(whole_number(n, "n", 1))
+        return StepGraphon._of(Factored(self._pairs.basis.at(points), self._pairs.values))
+
+    def __repr__(self) -> str:
+        return f"FiniteRankGraphon(rank {len(self._pairs.values)})"
+
+
+def exact_pairs(
+    values: Array, at: Callable[[Array], Array], edges: Array, **tail: Any
+) -> Eigenpairs:
+    """Order known eigenpairs of a continuum graphon, and drop those of eigenvalue 0."""
+    resolution = round_off(1) * abs(values).max(initial=0)
+    kept, order = significant(values, resolution)
+    basis = FunctionBasis(lambda points: at(points)[:, order], edges)
+    return Eigenpairs(frozen(kept), basis, resolution, null=True, **tail)
+
+
+def _scalar_function(func: Callable[..., Any], name: str, arity: int) -> Vectorized:
+    function = Vectorized(func, name, arity)
+    if function.shape:
+        raise InputError(f"{name} must return one number a point, not shape {function.shape}.")
+    return function
+
+
+def _require_orthonormal(gram: Array) -> None:
+    gap = abs(gram - np.eye(len(gram)))
+    if gap.max(initial=0) > 1e-9:
+        i, j = divmod(int(gap.argmax()), len(gram))
+        raise InputError(
+            f"The eigenfunctions are not orthonormal on [0, 1]: the product of numbers {i} and {j} "
+            f"integrates to {gram[i, j]:.10g}, not {int(i == j)}. Rescale them (a sine needs the "
+            "factor √2), or pass the whole sum to KernelGraphon."
+        )

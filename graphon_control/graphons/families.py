@@ -1,0 +1,170 @@
+"""Named graphons, all with exact spectra."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.special import zeta
+
+from ..checks import Array, finite_array, positive_number
+from ..errors import InputError
+from ..quadrature import locate
+from ..spectral.eigenpairs import Eigenpairs
+from .continuum import DEFAULT_TOL, FiniteRankGraphon, KernelGraphon, exact_pairs
+
+# Of an infinite spectrum, no more eigenpairs than this are held.
+MOST_PAIRS = 2048
+ROOT_2 = np.sqrt(2)
+
+
+class _SolvedKernel(KernelGraphon):
+    """A kernel of infinite rank whose eigenpairs are known."""
+
+    def __init__(self, func: Callable[..., Any], pairs: Eigenpairs, tol: float) -> None:
+        super().__init__(func, tol=tol)
+        self._pairs = pairs
+
+    def _decompose(self) -> Eigenpairs:
+        return self._pairs
+
+
+def _number(value: Any, name: str) -> float:
+    number = finite_array(value, name)
+    if number.ndim:
+        raise InputError(f"{name} must be one number, but has shape {number.shape}.")
+    return float(number)
+
+
+def constant(value: float = 1.0) -> FiniteRankGraphon:
+    """The constant graphon: mean-field coupling, and the limit of Erdős–Rényi graphs.
+
+    Parameters
+    ----------
+    value : float
+        The constant, which is also the one eigenvalue.
+    """
+    return block_model([[_number(value, "value")]])
+
+
+def sinusoidal(amplitude: float = 1.0, offset: float = 0.0) -> FiniteRankGraphon:
+    """offset + amplitude cos 2π(x - y). The defaults give the example of Gao and Caines.
+
+    Parameters
+    ----------
+    amplitude : float
+        Half of it is a double eigenvalue, of √2 sin 2πx and √2 cos 2πx.
+    offset : float
+        The eigenvalue of the constant function.
+    """
+    half = _number(amplitude, "amplitude") / 2
+
+    def at(x: Array) -> Array:
+        return np.c_[
+            ROOT_2 * np.sin(2 * np.pi * x), ROOT_2 * np.cos(2 * np.pi * x), np.ones_like(x)
+        ]
+
+    values = np.array([half, half, _number(offset, "offset")])
+    return FiniteRankGraphon._of(exact_pairs(values, at, np.linspace(0, 1, 5)))
+
+
+def block_model(weights: Any, sizes: Any = None) -> FiniteRankGraphon:
+    """The stochastic block model: constant on each pair of communities.
+
+    Parameters
+    ----------
+    weights : (k, k) array_like
+        The symmetric edge probabilities, or weights, between communities.
+    sizes : (k,) array_like, optional
+        Their positive sizes, in any unit. The default is equal sizes.
+    """
+    matrix = finite_array(weights, "weights")
+    square = matrix.ndim == 2 and matrix.size and matrix.shape == matrix.T.shape
+    if not square or abs(matrix - matrix.T).max() > 1e-12 * abs(matrix).max():
+        raise InputError("weights must be a square, symmetric matrix, with one row a community.")
+    shares = np.ones(len(matrix)) if sizes is None else finite_array(sizes, "sizes")
+    if shares.shape != (len(matrix),) or (shares <= 0).any():
+        raise InputError(f"sizes must be {len(matrix)} positive numbers, one for each community.")
+    root = np.sqrt(shares / shares.sum())
+    edges = np.r_[0, np.cumsum(shares)[:-1] / shares.sum(), 1]
+    pairs = Eigenpairs.of_matrix(*np.linalg.eigh(root[:, None] * matrix * root))
+    levels = pairs.basis.at(None) / np.sqrt(len(matrix)) / root[:, None]
+    return FiniteRankGraphon._of(
+        exact_pairs(pairs.values, lambda x: levels[locate(edges, x)[0]], edges)
+    )
+
+
+def power_law(exponent: float = 0.5) -> FiniteRankGraphon:
+    """(xy) ** exponent, in which the degree of a node is a power of its position.
+
+    Parameters
+    ----------
+    exponent : float
+        Positive, so that the graphon is bounded. The eigenvalue is 1 / (2 exponent + 1).
+    """
+    power = positive_number(exponent, "exponent")
+    return FiniteRankGraphon([1 / (2 * power + 1)], [lambda x: np.sqrt(2 * power + 1) * x**power])
+
+
+def uniform_attachment(*, tol: float = DEFAULT_TOL) -> KernelGraphon:
+    """1 - max(x, y), with eigenvalues 1 / ((k - ½)π)² and eigenfunctions √2 cos (k - ½)πx.
+
+    Parameters
+    ----------
+    tol : float
+        Eigenvalues below it are left out, and a result that this moves by more gets a warning.
+    """
+    count = int(min(np.ceil(1 / (np.pi * np.sqrt(positive_number(tol, "tol")))), MOST_PAIRS))
+    frequencies = (np.arange(count) + 0.5) * np.pi
+    pairs = exact_pairs(
+        frequencies**-2,
+        lambda x: ROOT_2 * np.cos(np.outer(x, frequencies)),
+        np.linspace(0, 1, count // 4 + 2),
+        tail=((count + 0.5) * np.pi) ** -2,
+        tail_l2=np.sqrt(zeta(4, count + 0.5)) / np.pi**2,
+    )
+    return _SolvedKernel(lambda x, y: 1 - np.maximum(x, y), pairs, tol)
+
+
+def small_world(
+    radius: float = 0.1, near: float = 0.9, far: float = 0.1, *, tol: float = 1e-5
+) -> KernelGraphon:
+    """A ring: `near` between points within `radius` of each other, and `far` otherwise.
+
+    The eigenfunctions are Fourier modes, and frequency k has the double eigenvalue
+    (near - far) sin(2πk radius) / πk.
+
+    Parameters
+    ----------
+    radius : float
+        Between 0 and ½.
+    near, far : float
+        Edge probabilities, or weights.
+    tol : float
+        A result that the omitted eigenvalues move by more than this gets a warning. At most
+        2,048 eigenpairs are held.
+    """
+    near, far = _number(near, "near"), _number(far, "far")
+    if not 0 < _number(radius, "radius") < 0.5:
+        raise InputError(f"radius must lie between 0 and 0.5, not {radius}. The ring has length 1.")
+    contrast = near - far
+    count = int(min(abs(contrast) / (np.pi * positive_number(tol, "tol")) + 1, MOST_PAIRS // 2 - 1))
+    k = np.arange(1, count + 1)
+    waves = contrast * np.sin(2 * np.pi * (k * radius % 1)) / (np.pi * k)
+    values = np.r_[far + 2 * radius * contrast, waves, waves]
+
+    def at(x: Array) -> Array:
+        angles = 2 * np.pi * np.outer(x, k)
+        return np.c_[np.ones_like(x), ROOT_2 * np.sin(angles), ROOT_2 * np.cos(angles)]
+
+    def kernel(x: Array, y: Array) -> Array:
+        return np.where(np.minimum(abs(x - y), 1 - abs(x - y)) <= radius, near, far)
+
+    squared_norm = 2 * radius * near**2 + (1 - 2 * radius) * far**2
+    pairs = exact_pairs(
+        values,
+        at,
+        np.linspace(0, 1, count // 2 + 2),
+        tail=abs(contrast) / (np.pi * (count + 1)),
+        tail_l2=np.sqrt(max(squared_norm - (values**2).sum(), 0)),
+    )
+    return _SolvedKernel(kernel, pairs, tol)

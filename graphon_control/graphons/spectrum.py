@@ -1,0 +1,78 @@
+"""The eigenvalues and eigenfunctions of a network or graphon, as users see them."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import plotting
+from ..checks import Array, whole_number
+from ..errors import InputError
+from ..functions import cell_of, unit_points
+from ..spectral.bases import NodeBasis
+from ..spectral.eigenpairs import Eigenpairs
+
+
+class Spectrum:
+    """The nonzero eigenvalues of W, largest in magnitude first, with their eigenfunctions."""
+
+    def __init__(self, pairs: Eigenpairs) -> None:
+        self._pairs = pairs
+
+    @property
+    def eigenvalues(self) -> Array:
+        """The eigenvalues, each as often as it is repeated."""
+        return self._pairs.values
+
+    @property
+    def rank(self) -> int:
+        """How many eigenvalues are held."""
+        return len(self.eigenvalues)
+
+    @property
+    def error_estimate(self) -> float:
+        """The estimated error of any eigenvalue, counting those left out. 0 for a network."""
+        return max(self._pairs.tail, self._pairs.error)
+
+    def eigenfunctions(self, points: Any = None) -> Array:
+        """Evaluate the eigenfunctions, which have mean square 1.
+
+        Parameters
+        ----------
+        points : array_like, optional
+            Points in [0, 1]. On a finite network the default is one row for each node.
+
+        Returns
+        -------
+        ndarray
+            (points, rank).
+        """
+        basis = self._pairs.basis
+        if points is None:
+            if not isinstance(basis, NodeBasis):
+                raise InputError("A continuum has no nodes. Pass points in [0, 1].")
+            return basis.at(None)
+        where = unit_points(points, "points").ravel()
+        values = basis.at(
+            cell_of(where, len(basis.vectors)) if isinstance(basis, NodeBasis) else where
+        )
+        return values.reshape(*np.shape(points), self.rank)
+
+    def plot(self, ax: Any = None, *, count: int | None = None) -> Any:
+        """Draw the first `count` eigenvalues (all, or 30 of a continuum); returns the Line2D."""
+        if count is None:
+            count = self.rank if isinstance(self._pairs.basis, NodeBasis) else 30
+        return plotting.spectrum(self.eigenvalues[: whole_number(count, "count")], ax)
+
+    def plot_eigenfunctions(self, ax: Any = None, *, count: int = 4) -> Any:
+        """Draw the first `count` eigenfunctions; returns their lines."""
+        leading = self._pairs.leading(whole_number(count, "count"))
+        places: Array
+        if isinstance(leading.basis, NodeBasis):
+            places, name = np.arange(len(leading.basis.vectors)), "node index"
+        else:
+            places, name = np.linspace(0, 1, 801), "position γ"
+        return plotting.eigenfunctions(places, leading.basis.at(places), leading.values, name, ax)
+
+    def __repr__(self) -> str:
+        shown = np.array2string(self.eigenvalues, precision=4, threshold=6)
+        return f"Spectrum(rank={self.rank}, eigenvalues={shown})"
