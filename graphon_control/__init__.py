@@ -1,1 +1,45 @@
-"""Optimal control of large networks."""
+"""Optimal LQR control of large networks and graphons, for python-control.
+
+The method is that of Shuang Gao and Peter E. Caines, "Optimal and Approximate Solutions to Linear
+Quadratic Regulation of a Class of Graphon Dynamical Systems".
+"""
+
+from . import graphons
+from .approximation import SpectralApproximation
+from .errors import (
+    AccuracyWarning,
+    ConvergenceError,
+    GraphonError,
+    GraphonWarning,
+    InputError,
+    NotStabilizableError,
+    TooLargeError,
+)
+from .graphons import FiniteRankGraphon, KernelGraphon, StepGraphon
+from .lqr import GraphonLQR
+from .polynomial import W
+from .progress import show_progress
+from .readers import read_network
+from .system import GraphonSystem
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AccuracyWarning",
+    "ConvergenceError",
+    "FiniteRankGraphon",
+    "GraphonError",
+    "GraphonLQR",
+    "GraphonSystem",
+    "GraphonWarning",
+    "InputError",
+    "KernelGraphon",
+    "NotStabilizableError",
+    "SpectralApproximation",
+    "StepGraphon",
+    "TooLargeError",
+    "W",
+    "graphons",
+    "read_network",
+    "show_progress",
+]

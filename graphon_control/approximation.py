@@ -1,0 +1,295 @@
+"""Approximate controllers: a few eigendirections exactly, and a simple law on the rest."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from . import hops as polynomial_gain
+from . import plotting
+from .checks import Array, frozen, positive_number, quiet, whole_number
+from .controller import Controller
+from .decoupled import DecoupledController, Part
+from .directions import Directions, ModalFunction
+from .errors import ConvergenceError, InputError, warn
+from .graphons.base import Graphon
+from .graphons.continuum import FiniteRankGraphon
+from .graphons.step import StepGraphon
+from .lqr import GraphonLQR
+from .modal.law import PolynomialLaw
+from .modal.loss import state_ratio
+from .polynomial import Polynomial
+from .records import EigendirectionRatios
+from .spectral.bases import NodeBasis, NodeState, State
+from .spectral.calculus import Calculus, Diagnostics
+from .spectral.eigenpairs import Eigenpairs
+from .spectral.operators import Factored, Operator, Source
+from .system import GraphonSystem
+from .truncation import MOST_PAIRS_BEFORE_EIG, Survey, Truncation, search_rank
+
+# Eigenvalues at which ratios are reported when the spectrum is out of reach.
+SAMPLED_EIGENVALUES = 101
+
+
+class SpectralApproximation(DecoupledController):
+    """The optimal gain on the leading eigendirections, and a simple law on all others.
+
+    Costs and simulations are always those of the true plant. A large network has only the kept
+    eigenpairs computed, when they are first needed.
+
+    Parameters
+    ----------
+    lqr : GraphonLQR
+        The design to approximate.
+    rank : int, optional
+        How many eigenvalues to keep, largest in magnitude first. With `hops` the default is 0.
+    hops : int, optional
+        Give the dropped directions a polynomial gain of this degree in place of the auxiliary law.
+        At rank 0 each node then needs only the states within `hops` edges.
+    tol : float, optional
+        In place of `rank`: take the smallest rank whose `cost_bound` is at most 1 + tol and that
+        splits no repeated eigenvalue.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> from graphon_control import W
+    >>> system = GraphonSystem(nx.karate_club_graph(), A=W - 0.5, coupling="spectral")
+    >>> SpectralApproximation(GraphonLQR(system, Q=1), hops=2).cost_bound < 1.001
+    True
+    """
+
+    def __init__(
+        self,
+        lqr: GraphonLQR,
+        rank: int | None = None,
+        *,
+        hops: int | None = None,
+        tol: float | None = None,
+    ) -> None:
+        if not isinstance(lqr, GraphonLQR):
+            raise InputError(f"lqr must be a GraphonLQR, not a {type(lqr).__name__}.")
+        lqr.system._require_one_network("A spectral approximation")
+        if rank is not None and tol is not None:
+            raise InputError("tol picks the rank, so pass rank or tol, not both.")
+        if rank is None and hops is None and tol is None:
+            raise InputError("Say how to approximate: pass rank, tol or hops.")
+        super().__init__(lqr.system, lqr._problem)
+        self._lqr = lqr
+        self._rank = 0 if rank is None else whole_number(rank, "rank")
+        self._hops = None if hops is None else whole_number(hops, "hops")
+        self._tol = None if tol is None else positive_number(tol, "tol")
+
+    @property
+    def rank(self) -> int:
+        """How many eigenpairs are kept; never more than the graphon has."""
+        return self._truncation.rank
+
+    @property
+    def hops(self) -> int | None:
+        """The degree of the gain on the dropped directions; None for the auxiliary law."""
+        return self._hops
+
+    @property
+    @quiet
+    def cost_bound(self) -> float:
+        """The worst ratio of this controller's cost to the optimal one, over all initial states.
+
+        It is exact if the whole spectrum was computed, and otherwise the supremum over an interval
+        that holds every dropped eigenvalue. If it is inf, a warning says why.
+        """
+        bound, eigenvalue = self._truncation.worst
+        if bound == np.inf:
+            warn(self._why_unbounded(eigenvalue))
+        return bound
+
+    @property
+    def truncated_graphon(self) -> Graphon:
+        """The graphon Σ λ f(x) f(y) of the kept eigenpairs, whose operator is the truncated W."""
+        kept = self._truncation.kept
+        if not isinstance(kept.basis, NodeBasis):
+            return FiniteRankGraphon._of(kept)
+        labels = self._system._finite("A truncated network")._labels
+        return StepGraphon._of(Factored(kept.basis.at(None), kept.values), labels)
+
+    @property
+    def operator_error(self) -> float:
+        """‖W - truncated W‖ in operator norm; a tight upper bound on a large network."""
+        truncation = self._truncation
+        return float(abs(np.r_[truncation.dropped.active, truncation.survey.interval[1], 0]).max())
+
+    @property
+    def l2_error(self) -> float:
+        """‖W - truncated W‖ in L² norm: the root sum of squares of the dropped eigenvalues."""
+        dropped, rest = self._truncation.dropped, self._truncation.rest
+        if isinstance(rest, Operator):
+            return float(np.sqrt(rest.squared_norm()))
+        return float(np.hypot(np.linalg.norm(dropped.active), dropped.tail_l2))
+
+    @quiet
+    def eigendirection_ratios(self, timepts: Any = None) -> EigendirectionRatios:
+        """x̃/x̄, the state under this controller over the optimal one, on each dropped direction.
+
+        The auxiliary system is listed, as eigenvalue 0, only if `hops` changes its gain.
+
+        Parameters
+        ----------
+        timepts : array_like or float, optional
+            As for `simulate`.
+
+        Returns
+        -------
+        EigendirectionRatios
+        """
+        truncation, law, times = self._truncation, self._law(), self._times(timepts)
+        ticks, rest = self._timeline.ticks(times), self._parts[-1].calculus
+        by_request = self._lqr._calculus.settings.method == "matrix-free"
+        sampled = truncation.survey.unknown is not None and (by_request or not rest.can_decompose)
+        if sampled:
+            points = np.linspace(truncation.ends[0], truncation.ends[1], SAMPLED_EIGENVALUES)
+            directions = Directions(points, 0.0, exact=False)
+            index = np.flatnonzero(self._problem.is_valid(directions))
+        else:
+            pairs = truncation.rest.eigenpairs
+            directions, index = pairs.directions, pairs.index
+            if self._hops is not None:
+                index = np.r_[index, np.flatnonzero(directions.values == 0)]
+        signs = logs = np.zeros((0, len(times)))
+        if law and index.size:
+            signs, logs = state_ratio(
+                law.loop(directions), self._problem.optimal(directions), ticks
+            )
+        ratios = signs[index] * np.exp(logs[index])
+        return EigendirectionRatios(
+            directions.values[index], frozen(times), ratios, logs[index], sampled
+        )
+
+    @quiet
+    def cost_bounds(self, max_rank: int | None = None) -> Array:
+        """The `cost_bound` at each rank from 0 to `max_rank`, with the same `hops`.
+
+        The default is 50 or twice this rank, whichever is larger, and at most the graphon's rank.
+        """
+        most = max(50, 2 * self.rank) if max_rank is None else whole_number(max_rank, "max_rank")
+        return Survey.take(self._lqr._calculus, self._problem, self._hops, most).bounds(most)
+
+    def plot_cost_bounds(self, ax: Any = None, *, max_rank: int | None = None) -> Any:
+        """Draw `cost_bounds` against the rank, with this rank marked; returns the Line2D."""
+        return plotting.cost_bounds(self.cost_bounds(max_rank), self.rank, ax)
+
+    @quiet
+    def gain_polynomial(self, t: float = 0) -> Polynomial:
+        """The gain on the dropped directions at time `t`, as a polynomial in `W`.
+
+        At rank 0 this is all of K(t). With coefficients c, a node applies it in `hops` exchanges:
+        u = -(c[0] x + c[1] Wx + c[2] W²x + ...).
+        """
+        law = self._law()
+        if law is None:
+            raise InputError("Every direction is kept, so there is no such gain. Lower the rank.")
+        powers = law.powers(self._timeline.tick(t))
+        return Polynomial(powers.ravel() if powers[0].size == 1 else powers)
+
+    @quiet
+    def sparse_gain(self, t: float = 0) -> sparse.csr_array:
+        """K(t) at rank 0 as a sparse matrix, with entries between nodes within `hops` only."""
+        self._system._finite("A sparse gain")._entries()
+        law, operator = self._law(), self._system._source
+        if self.rank or law is None:
+            raise InputError("A kept eigenvector makes the gain dense. Use rank=0, or gain().")
+        assert isinstance(operator, Operator)
+        return polynomial_gain.sparse_gain(
+            law, self._timeline.tick(t), sparse.csr_array(operator.matrix())
+        )
+
+    def __repr__(self) -> str:
+        choice = f"rank={self._rank}" if self._tol is None else f"tol={self._tol:g}"
+        return f"SpectralApproximation({self._lqr!r}, {choice}, hops={self._hops})"
+
+    @cached_property
+    @quiet
+    def _truncation(self) -> Truncation:
+        calculus = self._lqr._calculus
+        if self._tol is not None:
+            return search_rank(calculus, self._problem, self._hops, 1 + self._tol)
+        survey = Survey.take(calculus, self._problem, self._hops, self._rank)
+        rank = min(self._rank, survey.count)
+        if survey.splits(rank):
+            eigenvalue = survey.pairs.values[rank - 1]
+            whole = [r for r in range(survey.count + 1) if not survey.splits(r)]
+            nearest = [r for r in whole if r < rank][-1:] + [r for r in whole if r > rank][:1]
+            advice = " or ".join(map(str, nearest))
+            warn(
+                f"rank={rank} splits the repeated eigenvalue {eigenvalue:.6g}, so the controller "
+                f"depends on an arbitrary choice of basis. Use rank={advice}, or let tol= choose."
+            )
+        return Truncation(survey, rank)
+
+    @cached_property
+    def _parts(self) -> list[Part]:
+        truncation, settings, parts = self._truncation, self._lqr._calculus.settings, []
+        if truncation.rank:
+            parts.append(
+                Part(Calculus(Source(lambda: truncation.kept), settings), self._problem.optimal)
+            )
+        if truncation.law:
+            parts.append(Part(Calculus(truncation.rest, settings), truncation.law.loop))
+        return parts
+
+    def _observed(self) -> Eigenpairs:
+        return self._truncation.kept
+
+    def _law(self) -> PolynomialLaw | None:
+        return self._truncation.law
+
+    def _optimum_on(self, system: GraphonSystem) -> Controller:
+        return self._lqr._optimum_on(system)
+
+    def _correction(self, law: PolynomialLaw, tick: Array) -> ModalFunction:
+        """What the kept directions add to the law."""
+        return lambda kept: self._problem.optimal(kept).gain(tick) - law.gain(kept.values, tick)
+
+    def _feedback(self, state: State, tick: Array, where: Any) -> Array:
+        """The law is a polynomial, so it takes exactly `hops` products and no tolerance."""
+        law, operator = self._law(), self._system._source
+        if not (law and isinstance(operator, Operator) and isinstance(state, NodeState)):
+            return super()._feedback(state, tick, where)
+        feedback = polynomial_gain.times_states(law, tick, operator, state.values)
+        if self.rank:
+            feedback += self._observed().apply(self._correction(law, tick), state, None)[:, 0]
+        method = "matrix-free" if self._truncation.survey.unknown else "eig"
+        self._diagnostics = Diagnostics(method, 0.0, law.degree * state.values[0].size)
+        return feedback
+
+    def _gain(self, tick: Array) -> Array:
+        law, operator = self._law(), self._system._source
+        if not (law and isinstance(operator, Operator)):
+            return super()._gain(tick)
+        gain = polynomial_gain.dense_gain(law, tick, operator)
+        return gain + self._observed().dense(self._correction(law, tick)) if self.rank else gain
+
+    def _costs(self, state: State) -> Array:
+        costs = super()._costs(state)
+        if np.isinf(costs).any():
+            warn(self._why_unbounded(self._truncation.worst[1]))
+        return costs
+
+    def _why_unbounded(self, eigenvalue: float) -> str:
+        law, survey = self._law(), self._truncation.survey
+        assert law is not None
+        direction = Directions(np.array([eigenvalue]), survey.pairs.resolution, exact=False)
+        if np.isfinite(law.loop(direction).cost).all():
+            fault = "spends input where the optimum costs nothing, on"
+        else:
+            fault = "lets the cost overflow on" if self._timeline.finite else "leaves unstable"
+        which = "a direction with eigenvalue near" if survey.unknown else direction.wording
+        try:
+            enough = search_rank(self._lqr._calculus, self._problem, self._hops, 1e300, quick=True)
+            remedy = f"Use rank={enough.rank}, which is enough,"
+        except ConvergenceError:
+            remedy = f"Rank {MOST_PAIRS_BEFORE_EIG} is not enough: let tol= search further,"
+        return (
+            f"The cost bound is infinite: the approximation {fault} {which} {eigenvalue:.6g}. "
+            f"{remedy} or try more hops."
+        )

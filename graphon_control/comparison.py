@@ -1,0 +1,122 @@
+"""Classical LQR on the full matrices, as a check. It shares no code with the decoupled solver."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import control
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from .checks import Array
+from .errors import ConvergenceError
+
+
+class FullSolution(NamedTuple):
+    """The gain and Riccati solution at time 0, and how they were found."""
+
+    gain: Array
+    riccati: Array
+    poles: Array | None
+    method: str
+
+
+def solve_full(matrices: list[Array], discrete: bool, span: float) -> FullSolution:
+    """Solve for dense (A, B, Q, R, N, Qf) over `span`, which counts steps if `discrete`."""
+    a, b, q, r, n, z = matrices
+    q, r, z = ((x + x.T) / 2 for x in (q, r, z))
+    if not np.isfinite(span):
+        return _infinite(a, b, q, r, n, discrete)
+    if discrete:
+        riccati = z
+        for _ in range(int(span)):
+            gain = np.linalg.solve(r + b.T @ riccati @ b, b.T @ riccati @ a + n.T)
+            riccati = q + a.T @ riccati @ (a - b @ gain) - n @ gain
+            riccati = (riccati + riccati.T) / 2
+        return FullSolution(gain, riccati, None, "Riccati recursion")
+    inverse = np.linalg.inv(r)
+
+    def derivative(_: float, flat: Array) -> Array:
+        riccati = flat.reshape(a.shape)
+        reach, drift = riccati @ b + n, riccati @ a
+        slope = drift + drift.T + q - reach @ inverse @ reach.T
+        return ((slope + slope.T) / 2).ravel()
+
+    floor = 1e-13 * (abs(z).max() + abs(q).max() * min(span, 1 / (abs(a).max() or 1)) or 1)
+    run = solve_ivp(derivative, (0, span), z.ravel(), "DOP853", [span], rtol=1e-12, atol=floor)
+    if not run.success:
+        raise ConvergenceError(f"The full Riccati equation failed to integrate: {run.message}")
+    riccati = run.y[:, -1].reshape(a.shape)
+    return FullSolution(inverse @ (b.T @ riccati + n.T), riccati, None, "integrated Riccati ODE")
+
+
+def _infinite(a: Array, b: Array, q: Array, r: Array, n: Array, discrete: bool) -> FullSolution:
+    solver = control.dlqr if discrete else control.lqr
+    cross = [n] if n.any() else []
+    # Slycot refuses a costless mode on the stability boundary, which SciPy often accepts.
+    for method in (None, "scipy"):
+        try:
+            gain, riccati, _ = solver(a, b, q, r, *cross, method=method)
+        except (ArithmeticError, ValueError, np.linalg.LinAlgError) as error:
+            failure = error
+        else:
+            # Slycot's own poles are in single precision.
+            poles = np.linalg.eigvals(a - b @ gain)
+            return FullSolution(gain, riccati, poles, f"control.{solver.__name__}")
+    raise ConvergenceError(
+        f"control.{solver.__name__} found no solution to compare with ({str(failure).strip()}). It "
+        "cannot handle a costless mode on the stability boundary: add a small constant to Q."
+    ) from failure
+
+
+def relative_error(value: Array | float, reference: Array | float) -> float:
+    """In the Frobenius norm; absolute if the reference is zero."""
+    return float(np.linalg.norm(np.subtract(value, reference)) / (np.linalg.norm(reference) or 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """A controller beside classical LQR on the full network. Print it.
+
+    Attributes
+    ----------
+    gain_error : float
+        The relative error of K(0), in the Frobenius norm.
+    cost_error : float
+        The relative difference between `cost` and `reference_cost`.
+    cost, reference_cost : float
+        From the same initial state, per node.
+    poles, reference_poles : ndarray or None
+        Sorted closed-loop poles; None on a finite horizon.
+    seconds, reference_seconds : float
+        The time to the dense gain. The first includes the eigendecomposition, whenever that ran.
+    reference : str
+        The classical method used.
+    """
+
+    gain_error: float
+    cost_error: float
+    cost: float
+    reference_cost: float
+    poles: Array | None = field(repr=False)
+    reference_poles: Array | None = field(repr=False)
+    seconds: float
+    reference_seconds: float
+    reference: str
+
+    def __str__(self) -> str:
+        rows = [
+            ("", "graphon_control", self.reference),
+            ("cost", f"{self.cost:.12g}", f"{self.reference_cost:.12g}"),
+            ("seconds", f"{self.seconds:.2g}", f"{self.reference_seconds:.2g}"),
+        ]
+        if self.poles is not None and self.reference_poles is not None:
+            ours, theirs = (self._slowest(poles) for poles in (self.poles, self.reference_poles))
+            rows.insert(2, ("slowest pole", ours, theirs))
+        lines = [f"{name:<14}{ours:<26}{theirs}" for name, ours, theirs in rows]
+        errors = f"relative error: gain {self.gain_error:.1e}, cost {self.cost_error:.1e}"
+        return "\n".join([*lines, errors])
+
+    def _slowest(self, poles: Array) -> str:
+        pole = poles[np.argmax(abs(poles) if self.reference == "control.dlqr" else poles.real)]
+        oscillates = abs(pole.imag) > 1e-7 * abs(pole)
+        return f"{pole.real:.8g} ± {abs(pole.imag):.6g}j" if oscillates else f"{pole.real:.12g}"

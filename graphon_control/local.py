@@ -1,0 +1,95 @@
+"""The localized law: what one node computes."""
+
+from typing import Any
+
+import numpy as np
+
+from .checks import Array, finite_array, frozen, quiet
+from .errors import InputError
+from .modal.law import PolynomialLaw
+from .modal.problem import Problem
+from .spectral.eigenpairs import Eigenpairs
+
+
+class LocalController:
+    """The controller of one node. Get it from a controller's `local_controller`.
+
+    It holds the eigenvalues, the node's own eigenfunction values and the data of a single node,
+    and nothing else of the network.
+    """
+
+    def __init__(
+        self, problem: Problem, law: PolynomialLaw | None, pairs: Eigenpairs, own_values: Array
+    ) -> None:
+        self._eigenvalues = pairs.values
+        self._own_values = frozen(own_values.copy())
+        self._problem, self._law = problem, law
+        self._directions, self._index = pairs.directions, pairs.index
+
+    @property
+    def eigenvalues(self) -> Array:
+        """The eigenvalues whose eigenstates this node uses."""
+        return self._eigenvalues
+
+    @property
+    def eigenfunction_values(self) -> Array:
+        """The value of each of their eigenfunctions at this node."""
+        return self._own_values
+
+    @quiet
+    def control(self, x_node: Any, eigenstates: Any, t: float = 0, *, exchanged: Any = ()) -> Any:
+        """The input of this node.
+
+        Parameters
+        ----------
+        x_node : float or array_like
+            The node's own state.
+        eigenstates : array_like
+            At time `t`: observed live, or from `predict_eigenstates`.
+        t : float
+        exchanged : array_like
+            With ``hops=m`` only: this node's entries of Wx, W²x, ..., Wᵐx. Each is the weighted
+            sum of what its neighbours held after the exchange before.
+
+        Returns
+        -------
+        float or ndarray
+            An array if the node has several inputs.
+        """
+        tick, law = self._problem.timeline.tick(t), self._law
+        own = self._rows(x_node, 1, "x_node")
+        aggregates = self._rows(eigenstates, len(self._eigenvalues), "eigenstates")
+        feedback = np.zeros(self._problem.n_inputs)
+        if aggregates.size:
+            gains = self._problem.optimal(self._directions).gain(tick)[0, self._index]
+            gains = gains - law.gain(self._eigenvalues, tick) if law else gains
+            feedback += np.einsum("dmn,dn,d->m", gains, aggregates, self._own_values)
+        if law:
+            heard = self._rows(exchanged, law.hops, "exchanged (this node's Wx, W²x, ...)")
+            feedback += np.einsum(
+                "jmn,jn->m", law.powers(tick), np.r_[own, heard][: law.degree + 1]
+            )
+        return -feedback if len(feedback) > 1 else -float(feedback[0])
+
+    @quiet
+    def predict_eigenstates(self, initial_eigenstates: Any, t: float) -> Array:
+        """The eigenstates at time `t`, from those at time 0, with no further communication.
+
+        This is exact if every node follows the law and nothing disturbs the plant.
+        """
+        tick = self._problem.timeline.tick(t)
+        start = self._rows(initial_eigenstates, len(self._eigenvalues), "initial_eigenstates")
+        if start.size:
+            transition = self._problem.optimal(self._directions).transition(tick).value()
+            start = np.einsum("dij,dj->di", transition[0, self._index], start)
+        return start.reshape(np.shape(initial_eigenstates))
+
+    def _rows(self, value: Any, count: int, name: str) -> Array:
+        values, n = finite_array(value, name), self._problem.n_states
+        if values.size != count * n or (values.ndim > 1 and values.shape != (count, n)):
+            needed = (count,) if n == 1 else (n,) if count == 1 else (count, n)
+            raise InputError(f"{name} has shape {values.shape}, but shape {needed} is needed.")
+        return values.reshape(count, n)
+
+    def __repr__(self) -> str:
+        return f"LocalController({len(self._eigenvalues)} eigenstates)"

@@ -1,0 +1,121 @@
+"""The result of a simulation."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import control
+import numpy as np
+
+from . import plotting
+from .checks import Array, one_of, whole_number
+from .errors import InputError
+from .labels import signal_labels
+
+
+class NetworkResponse(control.TimeResponseData):
+    """A `control.TimeResponseData` whose pictures stay readable with thousands of nodes.
+
+    States and inputs are node-major and labelled ``x[node]`` and ``u[node]``. The outputs are the
+    states. Several initial states give several traces.
+
+    Attributes
+    ----------
+    nodes : tuple
+        The recorded nodes, or the points of [0, 1] on a continuum.
+    """
+
+    def __init__(
+        self,
+        time: Array,
+        values: Array,
+        nodes: Sequence[Any],
+        names: tuple[Sequence[str], Sequence[str]],
+        *,
+        many: bool,
+        continuum: bool,
+        discrete: bool,
+    ) -> None:
+        """`values` is (places, times, states and inputs of a node, traces)."""
+        self.nodes = tuple(nodes)
+        self._names, self._continuum, self._discrete = names, continuum, discrete
+        self._places = [f"{point:.10g}" for point in nodes] if continuum else self.nodes
+        by_signal = np.split(np.moveaxis(values, 1, -1), [len(names[0])], axis=1)
+        shape = (-1, values.shape[-1], len(time)) if many else (-1, len(time))
+        states, inputs = (part.reshape(shape) for part in by_signal)
+        super().__init__(
+            time,
+            states,
+            inputs=inputs,
+            issiso=False,
+            output_labels=signal_labels(self._places, names[0], wired=False),
+            input_labels=signal_labels(self._places, names[1], wired=False),
+            trace_labels=[f"state {i}" for i in range(values.shape[-1])] if many else None,
+            title="Closed-loop response",
+            sysname="network",
+        )
+        # Shared, where the base class would make a second copy.
+        self.x, self.nstates, self.state_labels = self.y, self.noutputs, self.output_labels
+
+    def _groups(self, trace: int) -> dict[str, Array]:
+        """For each signal of a node, its curves (places, times)."""
+        if whole_number(trace, "trace") >= max(self.ntraces, 1):
+            raise InputError(f"trace={trace} does not exist: there are {max(self.ntraces, 1)}.")
+        groups = {}
+        for values, names in zip((self.x, self.u), self._names):
+            values = values.reshape(len(self.nodes), len(names), -1, len(self.time))
+            groups.update({name: values[:, i, trace] for i, name in enumerate(names)})
+        return groups
+
+    def plot(self, *args: Any, ax: Any = None, trace: int = 0, **kwargs: Any) -> Any:
+        """Draw each state and input over time, with all nodes on one axis.
+
+        Parameters
+        ----------
+        ax : Axes or sequence of Axes, optional
+            One for each signal of a node, states first. Fewer draw the first signals only.
+        trace : int
+            Which initial state to show, if there were several.
+        *args, **kwargs
+            Any other argument hands the drawing to `control.time_response_plot`.
+
+        Returns
+        -------
+        control.ControlPlot
+            With `lines`, `axes` and `figure`.
+        """
+        if args or kwargs:
+            options = {"overlay_signals": True, "legend_loc": False, **kwargs}
+            return super().plot(*args, ax=ax, **options)
+        groups = self._groups(trace)
+        titles = {"x": "state x", "u": "input u"}
+        stepped = [self._discrete and name in self._names[1] for name in groups]
+        named = {titles.get(name, name): curves for name, curves in groups.items()}
+        drawn, axes = plotting.signals(
+            self.time, named, list(map(str, self._places[:10])), stepped, ax
+        )
+        lines = np.empty((len(drawn), 1), dtype=object)
+        for row, curves in enumerate(drawn):
+            lines[row, 0] = curves
+        return control.ControlPlot(lines, axes[:, None], axes[0].figure)
+
+    def plot_heatmap(self, ax: Any = None, *, signal: str | None = None, trace: int = 0) -> Any:
+        """Draw one signal as colours over node and time.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+        signal : str, optional
+            A signal of a node, such as ``"u"``. The default is the first state.
+        trace : int
+            Which initial state to show, if there were several.
+
+        Returns
+        -------
+        matplotlib.collections.QuadMesh
+        """
+        groups = self._groups(trace)
+        signal = signal or self._names[0][0]
+        one_of(signal, "signal", list(groups))
+        places = np.array(self.nodes) if self._continuum else np.arange(len(self.nodes))
+        names = ("position γ" if self._continuum else "node index", signal)
+        return plotting.state_map(self.time, places, groups[signal], names, ax)

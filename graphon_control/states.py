@@ -1,0 +1,108 @@
+"""Read a user's state, and hand results back in the same form."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .checks import Array, finite_array
+from .errors import InputError
+from .functions import Vectorized, unit_points
+from .graphons.adjacency import is_instance
+from .graphons.base import Graphon
+from .graphons.step import StepGraphon
+from .spectral.bases import FunctionState, NodeState, State
+
+
+@dataclass(frozen=True)
+class Given:
+    """A state, whether it had an axis for the signals of a node, and whether it was several."""
+
+    state: State
+    shaped: bool
+    many: bool
+
+    def signal(self, evaluate: Callable[[Any], Array]) -> Any:
+        """A result over nodes as an array, or on a continuum as a function.
+
+        `evaluate` maps places to values (places, signals, states).
+        """
+        if isinstance(self.state, NodeState):
+            values = evaluate(None)
+            values = values if self.shaped else values.reshape(-1, values.shape[-1])
+            return values if self.many else values[..., 0]
+
+        def function(points: Any) -> Any:
+            values = evaluate(unit_points(points, "The position").ravel())[..., 0]
+            signals = values.shape[1:] if values.shape[1] > 1 else ()
+            return values.reshape(np.shape(points) + signals)[()]
+
+        function(0.5)  # so that a fault shows now, and not at some later call
+        return function
+
+    def by_direction(self, values: Array) -> Array:
+        """Drop the axes of (directions, signals, states) that the user has no use for."""
+        values = values if self.many else values[..., 0]
+        return values if values.shape[1] > 1 else values[:, 0]
+
+    def number(self, values: Array) -> Any:
+        """One number for each state."""
+        return values if self.many else float(values[0])
+
+
+def read_state(x: Any, graphon: Graphon, n: int) -> Given:
+    """Accept a state of a network or a continuum whose nodes have `n` states."""
+    if not isinstance(graphon, StepGraphon):
+        return Given(FunctionState(_function(x, n)), True, False)
+    size = graphon.n_nodes
+    if callable(x):
+        return Given(NodeState(_function(x, n)(graphon._positions)), n > 1, False)
+    if isinstance(x, Mapping):
+        x = _in_node_order(list(x), list(x.values()), graphon)
+    elif _is_indexed_by_node(x, graphon):
+        x = _in_node_order(list(x.index), x.to_numpy(), graphon)
+    values = np.atleast_1d(finite_array(x, "The state"))
+    shaped = values.shape[:2] == (size, n) and values.ndim <= 3
+    if not (shaped or (len(values) == size * n and values.ndim <= 2)) or not values.size:
+        forms = f"({size * n},)" + (f" or ({size}, {n})" if n > 1 else "")
+        raise InputError(
+            f"The state has shape {np.shape(x)}, but {size:,} nodes with {n} each need shape "
+            f"{forms}. Several states go along one more, last axis."
+        )
+    return Given(NodeState(values.reshape(size, n, -1)), shaped, values.ndim > 1 + shaped)
+
+
+def _is_indexed_by_node(x: Any, graphon: StepGraphon) -> bool:
+    """A pandas index that merely counts rows names no nodes, unless they are those numbers."""
+    if not (is_instance(x, "pandas", "Series") or is_instance(x, "pandas", "DataFrame")):
+        return False
+    return list(x.index) != list(range(len(x))) or set(x.index) == set(graphon.nodes)
+
+
+def _in_node_order(labels: list[Any], rows: Any, graphon: StepGraphon) -> Array:
+    indices = graphon._indices(labels)
+    if not np.array_equal(np.sort(indices), np.arange(graphon.n_nodes)):
+        raise InputError(
+            f"The state has {len(indices):,} labelled entries, and must name each of the "
+            f"{graphon.n_nodes:,} nodes once. Give the others the value 0."
+        )
+    return finite_array(rows, "The state")[np.argsort(indices)]
+
+
+def _function(x: Any, n: int) -> Callable[[Array], Array]:
+    """The state as a map from P points to (P, n, 1)."""
+    if not callable(x):
+        level = finite_array(x, "The state")
+        if level.size != n:
+            raise InputError(
+                f"On a continuum graphon a state is a function on [0, 1] or a constant, not an "
+                f"array of shape {level.shape}. For node values, use graphon.discretize(n)."
+            )
+        return lambda points: np.tile(level.reshape(n, 1), (len(points), 1, 1))
+    function = Vectorized(x, "The state")
+    if function.shape != (n,) and (function.shape or n > 1):
+        raise InputError(
+            f"The state returns shape {function.shape}, but a node needs shape {(n,)}."
+        )
+    return lambda points: function(points).reshape(len(points), n, 1)

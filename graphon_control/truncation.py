@@ -1,0 +1,196 @@
+"""Split the spectrum at a rank: what is kept, what is dropped, and the worst that it costs."""
+
+from bisect import bisect_left
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .checks import Array
+from .directions import Directions
+from .errors import AccuracyWarning, ConvergenceError, warn
+from .modal.law import PolynomialLaw, auxiliary_law, hop_law
+from .modal.loss import cost_ratio, supremum
+from .modal.problem import Problem
+from .spectral.calculus import Calculus
+from .spectral.eigenpairs import Eigenpairs
+from .spectral.leading import Deflated, leading_pairs, splits_repeated
+from .spectral.operators import Operator, Source
+
+# Up to this many nodes "auto" takes the whole spectrum, which makes the bound exact.
+EXACT_UP_TO = 1500
+# A search for a rank gives up on finding eigenpairs one by one past these counts.
+MOST_PAIRS, MOST_PAIRS_BEFORE_EIG = 256, 32
+# With hops the bound need not fall with the rank, so this many ranks are tried in turn.
+SCANNED_RANKS = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """What is known of the spectrum: some eigenpairs and, if they are not all, the operator left.
+
+    `split` says that more of the last eigenvalue's eigenvectors lie in that operator.
+    """
+
+    problem: Problem
+    hops: int | None
+    pairs: Eigenpairs
+    unknown: Deflated | None = None
+    split: bool = False
+
+    @staticmethod
+    def take(calculus: Calculus, problem: Problem, hops: int | None, count: int) -> "Survey":
+        """Find at least `count` leading eigenpairs, by the cheaper route."""
+        operator = calculus.source
+        if isinstance(operator, Operator) and _by_products(calculus, operator, count):
+            calculus.validate(by_products=True)
+            pairs, split = leading_pairs(operator, count)
+            return Survey(problem, hops, pairs, Deflated(operator, pairs), split)
+        calculus.validate(by_products=False)
+        return Survey(problem, hops, operator.eigenpairs)
+
+    @property
+    def count(self) -> int:
+        return len(self.pairs.values)
+
+    @cached_property
+    def auxiliary_law(self) -> PolynomialLaw:
+        return auxiliary_law(self.problem)
+
+    @property
+    def interval(self) -> tuple[Array, Array]:
+        """The ends of the eigenvalues that are not held, estimated and enclosed. Empty if none."""
+        if self.unknown:
+            return self.unknown.interval
+        tail = np.array([-self.pairs.tail, self.pairs.tail] if self.pairs.tail else [])
+        return tail, tail
+
+    def splits(self, rank: int) -> bool:
+        return self.split if rank == self.count else splits_repeated(self.pairs.values, rank)
+
+    def bounds(self, most: int) -> Array:
+        """The cost bound at ranks 0 to `most`, or as far as the eigenpairs go."""
+        if self.hops is not None:
+            return np.array(
+                [Truncation(self, rank).worst[0] for rank in range(min(most, self.count) + 1)]
+            )
+        ratios = self.ratios(self.auxiliary_law, self.pairs.directions)[self.pairs.index]
+        ratios = np.r_[ratios, Truncation(self, self.count).worst[0]]
+        return np.maximum.accumulate(ratios[::-1])[::-1][: most + 1]
+
+    def ratios(self, law: PolynomialLaw, directions: Directions) -> Array:
+        if not directions.values.size:
+            return np.zeros(0)
+        return cost_ratio(law.loop(directions), self.problem.optimal(directions))
+
+    def smallest_rank(self, limit: float) -> int | None:
+        """The first rank within `limit` that splits no repeated eigenvalue, if one is held."""
+        ranks = [rank for rank in range(self.count + 1) if not self.splits(rank)]
+        if self.hops is None:
+            bounds = self.bounds(self.count)
+            return next((rank for rank in ranks if bounds[rank] <= limit), None)
+
+        def suffices(rank: int) -> bool:
+            return Truncation(self, rank).worst[0] <= limit
+
+        first, others = ranks[:SCANNED_RANKS], ranks[SCANNED_RANKS:]
+        found = next(filter(suffices, first), None)
+        if found is None and others and suffices(others[-1]):
+            return others[bisect_left(others, True, key=suffices)]
+        return found
+
+
+def _by_products(calculus: Calculus, operator: Operator, count: int) -> bool:
+    if calculus.settings.method == "auto" and calculus.can_decompose:
+        cheap = operator.decomposed or operator.size <= EXACT_UP_TO
+        return (
+            not cheap
+            and count <= operator.size / 50
+            and calculus.prefers_products(1, 300 + 100 * count)
+        )
+    return calculus.prefers_products() and count < operator.size / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Truncation:
+    """The `rank` leading directions are kept. All others get `law`."""
+
+    survey: Survey
+    rank: int
+
+    @cached_property
+    def kept(self) -> Eigenpairs:
+        return self.survey.pairs.leading(self.rank)
+
+    @cached_property
+    def dropped(self) -> Eigenpairs:
+        """The dropped eigenpairs that are known."""
+        return self.survey.pairs.after(self.rank)
+
+    @cached_property
+    def rest(self) -> Source:
+        """All the dropped directions."""
+        unknown = self.survey.unknown
+        return Deflated(unknown.base, self.kept) if unknown else Source(lambda: self.dropped)
+
+    @property
+    def ends(self) -> Array:
+        """The smallest and the largest dropped eigenvalue; empty if nothing is dropped."""
+        values = np.r_[self.dropped.directions.values, self.survey.interval[0]]
+        return np.array([values.min(), values.max()]) if values.size else values
+
+    @cached_property
+    def law(self) -> PolynomialLaw | None:
+        survey = self.survey
+        if not (survey.unknown or self.dropped.directions.values.size):
+            return None
+        if survey.hops is None:
+            return survey.auxiliary_law
+        return hop_law(survey.problem, self.ends[0], self.ends[1], survey.hops)
+
+    @cached_property
+    def worst(self) -> tuple[float, float]:
+        """The largest cost ratio over the dropped directions, and an eigenvalue that has it."""
+        law, survey, known = self.law, self.survey, self.dropped.directions
+        if law is None:
+            return 1.0, 0.0
+        found = list(zip(survey.ratios(law, known).tolist(), known.values.tolist()))
+        if (enclosure := survey.interval[1]).size:
+
+            def ratio(points: Array) -> Array:
+                return survey.ratios(law, Directions(points, known.resolution, exact=False))
+
+            found.append(supremum(ratio, enclosure[0], enclosure[1], survey.problem.landmarks))
+        bound, eigenvalue = max(found, key=lambda pair: (pair[0], abs(pair[1])))
+        return max(bound, 1.0), eigenvalue
+
+
+def search_rank(
+    calculus: Calculus, problem: Problem, hops: int | None, limit: float, *, quick: bool = False
+) -> Truncation:
+    """The truncation of smallest rank whose bound is within `limit`.
+
+    A `quick` search gives up where a full one would go on to the whole spectrum.
+    """
+    count = 0
+    while True:
+        survey = Survey.take(calculus, problem, hops, count)
+        rank = survey.smallest_rank(limit)
+        if rank is not None:
+            return Truncation(survey, rank)
+        best = Truncation(survey, survey.count)
+        if survey.unknown is None:
+            warn(
+                f"All {survey.count} eigenpairs of the graphon give a cost bound of "
+                f"{best.worst[0]:.12g}. Give the graphon a smaller tol to hold more of them.",
+                AccuracyWarning,
+            )
+            return best
+        count = max(1, 2 * count)
+        if count > MOST_PAIRS_BEFORE_EIG and calculus.can_decompose and not quick:
+            count = survey.unknown.size
+        elif count > (MOST_PAIRS_BEFORE_EIG if quick else MOST_PAIRS):
+            raise ConvergenceError(
+                f"Rank {survey.count} still has a cost bound of {best.worst[0]:.6g}: the spectrum "
+                "decays too slowly for truncation. Pass hops=2 or more, or a larger tol."
+            )
