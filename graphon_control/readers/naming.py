@@ -1,0 +1,66 @@
+"""Names and order of nodes."""
+
+import re
+import unicodedata
+from collections.abc import Hashable, Iterable, Sequence
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from ..checks import Array
+
+PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
+# As pandas and numpy.savetxt write whole numbers that were stored as floats.
+FLOAT_INTEGER = re.compile(r"-?(0|[1-9][0-9]{0,99})\.0+|-?[0-9]\.[0-9]{6,30}e\+[0-9]{2}")
+
+
+def clean_name(name: str) -> str:
+    """Drop the differences that a reader cannot see."""
+    name = name.strip()
+    return name if name.isascii() else unicodedata.normalize("NFC", name.replace("\xa0", " "))
+
+
+def as_integer(name: str) -> int | None:
+    """The integer that a name spells. "007" and "1e3" spell none."""
+    if PLAIN_INTEGER.fullmatch(name):
+        return int(name)
+    if FLOAT_INTEGER.fullmatch(name) and (value := Decimal(name)) == int(value):
+        return int(value)
+    return None
+
+
+def as_integers(names: Iterable[str]) -> list[int] | None:
+    """The names as integers, if every one of them is an integer."""
+    values = []
+    for name in names:
+        if (value := as_integer(name)) is None:
+            return None
+        values.append(value)
+    return values
+
+
+def in_order(
+    names: Sequence[str], ids: Sequence[str] | None = None
+) -> tuple[list[Hashable], Array]:
+    """Return the labels of distinct nodes in their final order, and where each came from."""
+    values = as_integers(names)
+    if values is not None and len(set(values)) < len(values):  # "1" beside "1.0"
+        values = None
+    keys = values or as_integers(ids or ()) or range(len(names))
+    order = sorted(range(len(names)), key=keys.__getitem__)
+    labels: Sequence[Any] = values or names
+    return [labels[i] for i in order], np.array(order, dtype=np.intp)
+
+
+def number_by_value(ids: Array) -> tuple[Sequence[int], Array]:
+    """Return the distinct integers in rising order, and the position of each id among them."""
+    if ids.dtype == object or ids.min() < 0 or ids.max() > 4 * ids.size:
+        labels, positions = np.unique(ids, return_inverse=True)
+        return labels.tolist(), positions.reshape(ids.shape)
+    used = np.zeros(ids.max() + 1, dtype=bool)
+    used[ids] = True
+    first = int(used.argmax())
+    if used[first:].all():
+        return range(first, len(used)), ids - first if first else ids
+    return np.flatnonzero(used).tolist(), (np.cumsum(used, dtype=ids.dtype) - 1)[ids]

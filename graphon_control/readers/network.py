@@ -1,0 +1,13 @@
+"""What every reader returns."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
+
+
+class Network(NamedTuple):
+    """A square matrix, not yet checked for symmetry, and its labels if the file has any."""
+
+    matrix: Any
+    labels: Sequence[Hashable] | None = None
+    # True if the weights came from an edge attribute, so that `weight=` has been applied.
+    from_edges: bool = False

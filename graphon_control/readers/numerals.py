@@ -1,0 +1,93 @@
+"""Numbers as people and spreadsheets write them."""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from ..checks import Array
+from .request import Request
+
+NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+PLAIN = re.compile(NUMBER)
+# Thousands set apart by the other mark, a space or an apostrophe, for each decimal mark.
+GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}([, '’\xa0\u202f]\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}([. '’\xa0\u202f]\d{3})+(,\d*)?"),
+}
+GROUP_MARK = {".": re.compile(r"[, '’\xa0\u202f]"), ",": re.compile(r"[. '’\xa0\u202f]")}
+EITHER_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+BLANK, NOT_A_NUMBER = np.nan, np.inf
+
+
+def to_number(cell: str, decimal: str) -> float:
+    """The cell's value, or else `BLANK` or `NOT_A_NUMBER`."""
+    cell = cell.strip().replace("\u2212", "-")
+    if not cell:
+        return BLANK
+    if GROUPED[decimal].fullmatch(cell):
+        cell = GROUP_MARK[decimal].sub("", cell)
+    elif decimal == "," and "." in cell:
+        return NOT_A_NUMBER
+    cell = cell.replace(decimal, ".")
+    return float(cell) if PLAIN.fullmatch(cell) else NOT_A_NUMBER
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number with either decimal mark."""
+    return any(abs(to_number(cell, decimal)) < NOT_A_NUMBER for decimal in ".,")
+
+
+def is_word(cell: str) -> bool:
+    """Whether the cell holds something other than a number."""
+    return bool(cell) and not is_number(cell)
+
+
+def to_numbers(
+    cells: Array, request: Request, line_of: Callable[[int], int], delimiter: str = " "
+) -> Array:
+    """Convert a vector of strings that share one decimal mark. Blank cells give NaN."""
+    codes, distinct = pd.factorize(cells)
+
+    def line_of_text(text: str) -> int:
+        return line_of(int(np.argmax(cells == text)))
+
+    if request.decimal == "." or (request.decimal is None and delimiter != ";"):
+        with suppress(ValueError):
+            values = np.where(distinct == "", "0", distinct).astype(float)
+            if np.isfinite(values).all() and "_" not in "".join(distinct):
+                return np.where(distinct == "", BLANK, values)[codes]
+    decimal = request.decimal or _decimal_mark(distinct, delimiter, request, line_of_text)
+    values = np.array([to_number(text, decimal) for text in distinct])
+    for text in distinct[np.isinf(values)][:1]:
+        cause = f"does not use the decimal mark {decimal!r}" if is_number(text) else ""
+        remedy = "Use one mark throughout, and pass it as decimal=." if cause else "Correct it."
+        raise request.error(
+            f"The weight {text.strip()[:40]!r} {cause or 'is not a finite number'}. {remedy}",
+            line_of_text(text),
+        )
+    return values[codes]
+
+
+def _decimal_mark(
+    texts: Array, delimiter: str, request: Request, line_of: Callable[[str], int]
+) -> str:
+    doubtful = None
+    for text in texts:
+        if EITHER_MARK.fullmatch(text.strip()):
+            doubtful = text if doubtful is None or "," not in doubtful else doubtful
+        elif "." in text or "," in text:
+            marks = [mark for mark in ".," if np.isfinite(to_number(text, mark))]
+            if marks:
+                return marks[0]
+    if doubtful is None or ("." in doubtful and delimiter != ";"):
+        return "."
+    if "," in doubtful and delimiter == ";":
+        return ","
+    raise request.error(
+        f"The mark in {doubtful.strip()!r} could set off decimals or thousands. "
+        'Pass decimal="." or decimal="," to name the decimal mark.',
+        line_of(doubtful),
+    )

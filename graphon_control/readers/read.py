@@ -1,0 +1,206 @@
+"""`read_network`: from a path to a `StepGraphon`."""
+
+import os
+from collections.abc import Hashable, Iterable
+from pathlib import Path
+
+import numpy as np
+
+from ..checks import one_of, whole_number
+from ..errors import InputError
+from ..graphons.step import StepGraphon
+from .decoding import as_utf8
+from .detection import binary_format, text_format
+from .excel import read_excel
+from .gexf import read_gexf
+from .gml import read_gml
+from .graphml import read_graphml
+from .layout import read_delimited
+from .matlab import read_matlab
+from .matrix_market import read_matrix_market
+from .network import Network
+from .numpy_arrays import read_npy, read_npz
+from .pajek import read_pajek
+from .request import Request
+from .unpacking import read_bytes
+
+TABLE_FORMATS = ("edgelist", "matrix")
+TEXT_READERS = {
+    "mtx": read_matrix_market,
+    "graphml": read_graphml,
+    "gml": read_gml,
+    "gexf": read_gexf,
+    "pajek": read_pajek,
+}
+BINARY_READERS = {"xlsx": read_excel, "mat": read_matlab, "npy": read_npy, "npz": read_npz}
+
+
+def read_network(
+    path: str | os.PathLike[str],
+    *,
+    format: str | None = None,
+    variable: str | None = None,
+    weight: str | None = "weight",
+    nodes: Iterable[Hashable] | None = None,
+    symmetrize: str | None = None,
+    self_loops: bool = True,
+    header: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    max_nodes: int = 50_000_000,
+    max_bytes: int = 2_000_000_000,
+) -> StepGraphon:
+    """Read a network from a file.
+
+    Nodes are ordered by value if all their ids are integers, and otherwise as the file first
+    lists them. An edge listed both ways with one weight is one edge, parallel edges add, and a
+    missing weight is 1. Nothing in the file is unpickled, evaluated or fetched.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A local file, gzipped or not.
+    format : str, optional
+        One of "edgelist", "matrix", "xlsx", "mtx", "mat", "npy", "npz", "graphml", "gml",
+        "gexf" and "pajek". The first two also say how a workbook's sheet is laid out.
+        By default the content decides.
+    variable : str, optional
+        The matrix in a .mat or .npz file, such as "Problem.A", or the sheet in a workbook.
+    weight : str or None, default "weight"
+        The edge attribute or column that holds the weights. None gives 0/1 entries.
+    nodes : iterable, optional
+        The nodes to keep, in the order wanted. For a matrix without labels, its labels.
+    symmetrize : {"mean", "max"}, optional
+        How to combine the two directions of directed data.
+    self_loops : bool, default True
+        Whether to keep the diagonal.
+    header : bool, optional
+        Whether the first row of a table holds names. By default its content decides.
+    decimal : {".", ","}, optional
+        The decimal mark, where the numbers themselves leave it open.
+    encoding : str, optional
+        The encoding of a text file, such as "cp1250". By default it is detected.
+    max_nodes : int, default 50,000,000
+        The most nodes that a file may hold or declare.
+    max_bytes : int, default 2,000,000,000
+        The most bytes that a file may hold after decompression, or declare for an array.
+
+    Returns
+    -------
+    StepGraphon
+        The network. Its adjacency matrix is sparse unless the file stores a dense one.
+
+    Raises
+    ------
+    InputError
+        If the file is malformed, ambiguous or not symmetric. The message gives the file, the
+        line where there is one, and the remedy.
+    TooLargeError
+        If the file is past `max_nodes` or `max_bytes`.
+    OSError
+        If the file cannot be opened.
+
+    Warns
+    -----
+    GraphonWarning
+        If the result may not be what the file meant: parallel edges were added, numeric
+        attributes went unused, only some edges are listed both ways, or names were decoded
+        with a guessed code page.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "lines.csv")
+    ...     _ = path.write_text("Source;Target;Weight\\nBern;Basel;0,5\\nBasel;Chur;2\\n")
+    ...     network = read_network(path)
+    >>> network.nodes
+    ('Bern', 'Basel', 'Chur')
+    >>> float(network.adjacency[0, 1])
+    0.5
+    """
+    if not isinstance(path, (str, os.PathLike)):
+        raise InputError(f"path must be a file's name, not a {type(path).__name__}.")
+    one_of(format, "format", (None, *TABLE_FORMATS, *TEXT_READERS, *BINARY_READERS))
+    one_of(symmetrize, "symmetrize", (None, "mean", "max"))
+    one_of(decimal, "decimal", (None, ".", ","))
+    if not (header is None or isinstance(header, bool)):
+        raise InputError(f"header must be True, False or None, not {header!r}.")
+    for keyword, name in {"variable": variable, "weight": weight, "encoding": encoding}.items():
+        if not (name is None or isinstance(name, str)):
+            raise InputError(f"{keyword} must be a name or None, not {name!r}.")
+    request = Request(
+        path=Path(path).expanduser(),
+        format=format,
+        variable=variable,
+        weight=weight,
+        symmetrize=symmetrize,
+        header=header,
+        decimal=decimal,
+        encoding=encoding,
+        max_nodes=whole_number(max_nodes, "max_nodes", 1),
+        max_bytes=whole_number(max_bytes, "max_bytes", 1),
+    )
+
+    network = _parse(request)
+    if network.from_edges and weight is not None:
+        weight = "weight"
+    if nodes is not None:
+        network = _with_nodes(network, nodes, request)
+    try:
+        return StepGraphon(
+            network.matrix,
+            weight=weight,
+            nodes=network.labels,
+            symmetrize=symmetrize,
+            self_loops=self_loops,
+        )
+    except InputError as error:
+        raise type(error)(f"{request.path}: {error}") from None
+
+
+def _parse(request: Request) -> Network:
+    data = read_bytes(request)
+    format = request.format
+    if format is None or format in TABLE_FORMATS:
+        detected = binary_format(data, request)
+        format = detected if format is None or detected == "xlsx" else format
+    if request.variable is not None and format not in ("mat", "npz", "xlsx"):
+        raise request.error("Only .mat, .npz and .xlsx files have variables. Leave out variable=.")
+    if format in BINARY_READERS:
+        return BINARY_READERS[format](data, request)
+
+    data, code_page = as_utf8(data, request)
+    format = format or text_format(data, request)
+    network = TEXT_READERS.get(format or "", read_delimited)(data, request)
+    if code_page:
+        _warn_of_guessed_names(network, code_page, request)
+    return network
+
+
+def _warn_of_guessed_names(network: Network, code_page: str, request: Request) -> None:
+    for label in network.labels or ():
+        if isinstance(label, str) and not label.isascii():
+            request.warn(
+                f"The file is not UTF-8, and was read as {code_page}, which gives names such as "
+                f"{label!r}. Pass encoding={code_page!r} to confirm that, or the right encoding."
+            )
+            return
+
+
+def _with_nodes(network: Network, nodes: Iterable[Hashable], request: Request) -> Network:
+    """Select and order a file's nodes, or label a bare matrix."""
+    try:
+        wanted = tuple(nodes.tolist() if isinstance(nodes, np.ndarray) else nodes)
+        if network.labels is None:
+            return network._replace(labels=wanted)
+        position = {label: i for i, label in enumerate(network.labels)}
+        order = np.array([position[label] for label in wanted], dtype=np.intp)
+    except TypeError:
+        raise InputError("nodes must be a sequence of hashable labels, one a node.") from None
+    except KeyError as error:
+        raise request.error(
+            f"nodes lists {error.args[0]!r}, which is not a node of the file. Use its own "
+            f"labels, such as {next(iter(position))!r}."
+        ) from None
+    return network._replace(matrix=network.matrix[order][:, order], labels=wanted)

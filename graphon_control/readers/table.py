@@ -1,0 +1,161 @@
+"""Split delimited text into rows of cells."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from typing import Any, NamedTuple
+
+from .decoding import line_at
+from .naming import clean_name
+from .numerals import is_number
+from .request import Request
+
+# Stands for any run of spaces and tabs.
+SPACES = " "
+SAMPLE_ROWS = 200
+PREAMBLE = re.compile(rb"(?:[ \t]*(?:[#%].*)?\n)*")
+COMMENT = re.compile(rb"\n[ \t]*([#%].*)")
+TRAILING_COMMENT = re.compile(rb'[ \t][#%][ \t][^"\n]*$', re.MULTILINE)
+EXCEL_HINT = re.compile(rb'"?sep=(.)"?[ \t]*(?=\n)', re.IGNORECASE)
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]  # without the empty ones at the end
+    length: int  # with them
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of cells in UTF-8 text that has no comments. `comments` were those above the rows."""
+
+    text: bytes
+    delimiter: str
+    request: Request
+    comments: tuple[Row, ...] = ()
+    names: list[str] | None = None  # of the columns, if they are known and not in the text
+
+    def rows(self) -> Iterator[Row]:
+        """Every row, empty ones included."""
+        reader = _reader(map(bytes.decode, io.BytesIO(self.text)), self.delimiter)
+        line = 1
+        try:
+            for cells in reader:
+                yield _row(line, cells)
+                line = reader.line_num + 1
+        except csv.Error as error:
+            raise self.request.error(
+                f"The row cannot be split ({error}). Check that its quotes are closed.", line
+            ) from None
+
+    @cached_property
+    def sample(self) -> list[Row]:
+        """The first rows that hold anything."""
+        return list(islice((row for row in self.rows() if row.cells), SAMPLE_ROWS))
+
+    def offset_of(self, line: int) -> int:
+        return sum(map(len, islice(io.BytesIO(self.text), line - 1)))
+
+
+def parse_table(text: bytes, request: Request) -> Table:
+    """Find the delimiter, and set the comments aside."""
+    hint = EXCEL_HINT.match(text)
+    if hint:
+        text = text[hint.end() :]
+    preamble = PREAMBLE.match(text)
+    start = preamble.end() if preamble else 0
+    lines = (line.decode() for line in io.BytesIO(text) if line.strip()[:1] not in b"#%")
+    delimiter = hint[1].decode() if hint else _delimiter(list(islice(lines, SAMPLE_ROWS)))
+
+    above = text[:start].decode().split("\n")
+    comments = tuple(
+        _row(line, split(content.lstrip("#% \t"), delimiter))
+        for line, content in enumerate(above, start=1)
+        if content.strip()
+    )
+    has_comments = text.find(b"#", start) >= 0 or text.find(b"%", start) >= 0
+    clean = b"\n" * (len(above) - 1) + memoryview(text)[start:] if start else text
+    if has_comments:
+        clean = COMMENT.sub(b"\n", b"\n" + clean)[1:]
+        if delimiter == SPACES:
+            clean = TRAILING_COMMENT.sub(b"", clean)
+    table = Table(clean, delimiter, request, comments)
+    _warn_of_skipped_names(text if has_comments else text[:start], start, table)
+    return table
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """The cells of a single line."""
+    try:
+        return next(_reader([line], delimiter), [])
+    except csv.Error:
+        return [line]
+
+
+def write_table(
+    rows: Iterable[Iterable[str]], request: Request, names: list[str] | None = None
+) -> Table:
+    """Make a table from cells that another parser found."""
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows(rows)
+    return Table(buffer.getvalue().encode(), ",", request, names=names)
+
+
+def _reader(lines: Iterable[str], delimiter: str) -> Any:
+    if delimiter == SPACES:
+        lines = (line.replace("\t", " ").strip(" \n") for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _row(line: int, cells: list[str]) -> Row:
+    kept = list(map(clean_name, cells))
+    while kept and not kept[-1]:
+        kept.pop()
+    return Row(line, kept, len(cells))
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The first delimiter that splits most lines. Names may contain the later ones."""
+    lines = lines[len(lines) // 3 :]  # away from any title
+    for delimiter in "\t;,|":
+        rows = [split(line, delimiter) for line in lines if delimiter in line]
+        if 2 * sum(len(row) > 1 for row in rows) > len(lines):
+            return SPACES if _spaces_separate(lines, rows, delimiter) else delimiter
+    return SPACES
+
+
+def _spaces_separate(lines: list[str], rows: list[list[str]], delimiter: str) -> bool:
+    """Whether spaces divide the columns, although the lines have tabs or commas too."""
+    if delimiter == ",":  # decimal commas, as in "a b 0,5"
+        return all(
+            len(words) > 2 - all(map(is_number, words))
+            and all(is_number(word) for word in words if "," in word)
+            for words in map(str.split, lines)
+        )
+    if delimiter != "\t":
+        return False
+    spaced = [words for row in rows for cell in row if len(words := cell.split(" ")) > 1]
+    spaced = [filled for words in spaced if len(filled := list(filter(None, words))) > 1]
+    if spaced:
+        return all(is_number(word) for words in spaced for word in words)
+    return any("\t" not in line and " " in line.strip() for line in lines)
+
+
+def _warn_of_skipped_names(text: bytes, first_row: int, table: Table) -> None:
+    """A row that starts with a name such as "#python" looks just like a comment."""
+    width = len(table.sample[-1].cells) if table.sample else 0
+    for comment in COMMENT.finditer(b"\n" + text):
+        content = comment[1].decode()
+        cells = split(content, table.delimiter)
+        is_row = len(cells) == width > 1 and content[1:2].isalpha()
+        if is_row and (comment.start() >= first_row or cells[1].startswith(content[0])):
+            table.request.warn(
+                f"Lines that start with {content[0]!r} were skipped as comments. If "
+                f"{cells[0]!r} is a node, put its name in double quotes.",
+                line_at(text, comment.start()),
+            )
+            return

@@ -1,0 +1,41 @@
+"""Choose the edge attribute that holds the weights."""
+
+from collections.abc import Callable, Sequence
+
+from .request import Request
+
+# Numbers under these names identify an edge and do not measure it.
+IDENTIFIERS = {"", "id", "edge id", "edge_id", "key", "networkx_key"}
+
+
+def weight_attribute(
+    names: Sequence[str], is_numeric: Callable[[int], bool], request: Request
+) -> int | None:
+    """Return the position of the weights among the attributes, or None if each edge counts 1."""
+    if request.weight is None:
+        return None
+    wanted = request.weight.strip()
+    matches = [i for i, name in enumerate(names) if name == wanted] or [
+        i for i, name in enumerate(names) if name.casefold() == wanted.casefold()
+    ]
+    if len(matches) > 1:
+        raise request.error(f"Several edge attributes are called {wanted!r}. Rename all but one.")
+    if matches:
+        return matches[0]
+
+    numeric = ", ".join(
+        repr(name)
+        for i, name in enumerate(names)
+        if name.casefold() not in IDENTIFIERS and is_numeric(i)
+    )
+    if request.weight != "weight":
+        raise request.error(
+            f"No edge has the attribute {request.weight!r}. Numeric edge attributes: "
+            f"{numeric or 'none'}. Pass one as weight=, or weight=None for 0/1 entries."
+        )
+    if numeric:
+        request.warn(
+            f"No edge has a 'weight', so each counts as 1, but edges have numbers in {numeric}. "
+            "Pass one as weight= to use it, or weight=None to confirm 0/1 entries."
+        )
+    return None
