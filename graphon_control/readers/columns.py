@@ -1,7 +1,9 @@
 """Read the columns of a long table with pandas, as numbers wherever that loses nothing."""
 
 import io
+import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from typing import Any
 
@@ -10,95 +12,135 @@ import pandas as pd
 
 from ..checks import Array
 from .naming import PLAIN_INTEGER
-from .numerals import EITHER_MARK, PLAIN
+from .numerals import EITHER_MARK, PLAIN, is_number
 from .request import FRESH_COPY
 from .table import SPACES, Row, Table
+from .threads import map_in_threads
 
 # Each block is typed on its own, so that one odd row does not slow down the whole file.
-BLOCK_BYTES = 2**22
+BLOCK_BYTES = 2**21
+UNEVEN_SPACING = re.compile(rb"[ \t\n]{2}")
+# Before 3.1, pandas drops digits of a float unless asked not to. Since then, asking is deprecated.
+PANDAS_VERSION = tuple(map(int, pd.__version__.split(".")[:2]))
+EXACT_FLOATS = {"float_precision": "round_trip"} if PANDAS_VERSION < (3, 1) else {}
 
 
 class Columns:
     """The rows of a table from `rows[0]` on, held column by column and block by block.
 
-    A block of a column is an array of numbers or of strings. In the two columns of ids,
-    it holds numbers only if they are all spelled as plain integers.
+    A block of a column is an array of strings, or of numbers with NaN for an empty cell.
+    In the two columns of ids, it holds numbers only if all are spelled as plain integers.
     """
 
     def __init__(self, table: Table, rows: list[Row], ids: tuple[int, int], width: int) -> None:
-        self.table, self.first_line, self.ids = table, rows[0].line, ids
-        self.width = max(width, *(row.length for row in rows))
+        self.table, self.ids = table, ids
+        self._first_line = rows[0].line
+        self._expected_width = max(width, *(row.length for row in rows))
         self._textual = {
             column
             for row in rows
             for column, cell in enumerate(row.cells)
             if not self._is_plain(cell, column)
         }
-        self._frames = [self._read(block) for block in self._blocks()]
+        self._blocks = map_in_threads(self._read, list(self._spans()))
+        self.width = max(map(len, self._blocks))
 
     def __getitem__(self, column: int) -> list[Array]:
         return [
-            frame[column].to_numpy()[1:] if column in frame else np.full(len(frame) - 1, np.nan)
-            for frame in self._frames
+            block[column] if column < len(block) else np.full(len(block[0]), np.nan)
+            for block in self._blocks
         ]
 
+    def filled(self, column: int) -> Array:
+        """Which rows have something in this column."""
+        return np.concatenate([_filled(cells) for cells in self[column]])
+
+    def is_empty(self, column: int) -> bool:
+        return not any(_filled(cells).any() for cells in self[column])
+
+    def has_numbers(self, column: int) -> bool:
+        return any(
+            any(map(is_number, pd.unique(cells)[:100]))
+            if cells.dtype == object
+            else _filled(cells).any()
+            for cells in self[column]
+        )
+
     def line_of(self, index: int) -> int:
-        rows = (row for row in self.table.rows() if row.line >= self.first_line)
         if b'"' not in self.table.text:
-            return self.first_line + index
+            return self._first_line + index
+        rows = (row for row in self.table.rows() if row.line >= self._first_line)
         return next(islice(rows, index, None)).line  # a quoted cell may span lines
 
     def _is_plain(self, cell: str, column: int) -> bool:
+        if not cell:
+            return True
         if column in self.ids:
             return bool(PLAIN_INTEGER.fullmatch(cell))
         decimal = self.table.request.decimal
         if decimal == "," or (self.table.delimiter == ";" and EITHER_MARK.fullmatch(cell)):
             return False
-        return not cell or bool(PLAIN.fullmatch(cell))
+        return bool(PLAIN.fullmatch(cell))
 
-    def _blocks(self) -> Iterator[bytes]:
+    def _spans(self) -> Iterator[slice]:
+        """Cut the text into blocks, at line ends outside quotes."""
         text = self.table.text
-        start = end = self.table.offset_of(self.first_line)
-        quoted, quotes = b'"' in text, 0
+        start = end = self.table.offset_of(self._first_line)
+        is_quoted, n_quotes = b'"' in text, 0
         while end < len(text):
             previous, end = end, text.find(b"\n", end + BLOCK_BYTES) + 1 or len(text)
-            quotes += text.count(b'"', previous, end) if quoted else 0
-            if quotes % 2 == 0 or end == len(text):
-                yield text[start:end]
+            n_quotes += text.count(b'"', previous, end) if is_quoted else 0
+            if n_quotes % 2 == 0 or end == len(text):
+                yield slice(start, end)
                 start = end
 
-    def _read(self, block: bytes) -> Any:
-        textual = self._textual.union(self.ids if _has_padded_number(block) else ())
-        frame = self._parse(block, textual)
-        mistyped = {
-            column
-            for column, dtype in frame.dtypes.items()
-            if dtype.kind not in ("i" if column in self.ids else "if") and column not in textual
-        }
-        return self._parse(block, textual | mistyped) if mistyped else frame
+    def _read(self, span: slice) -> list[Array]:
+        block = self.table.text[span]
+        textual = set(self._textual)
+        if textual.intersection(self.ids) or _has_padded_number(block):
+            textual.update(self.ids)
+        frame = None if textual else self._parse_tidy(block)
+        if frame is None:
+            frame = self._parse(block, textual)
+            if mistyped := self._not_numeric(frame) - textual:
+                frame = self._parse(block, textual | mistyped)
+        return [_narrowed(frame[column].to_numpy()) for column in frame]
 
-    def _parse(self, block: bytes, textual: set[int]) -> Any:
+    def _not_numeric(self, frame: Any) -> set[int]:
+        kinds = enumerate(dtype.kind for dtype in frame.dtypes)
+        return {i for i, kind in kinds if kind not in ("i" if i in self.ids else "if")}
+
+    def _parse_tidy(self, block: bytes) -> Any:
+        """Parse a block that has a number in every cell, twice as fast. Else return None."""
+        separator = self.table.delimiter
+        if separator == SPACES:
+            if UNEVEN_SPACING.search(block, 0, 1000) or (b"\t" in block and b" " in block):
+                return None
+            separator = "\t" if b"\t" in block else " "
+        with suppress(pd.errors.ParserError, pd.errors.EmptyDataError):
+            frame = _read_csv(block, sep=separator, na_filter=False)
+            if frame.shape[1] == self._expected_width and not self._not_numeric(frame):
+                return frame
+        return None
+
+    def _parse(self, block: bytes, textual: set[int], width: int = 0) -> Any:
         delimiter = self.table.delimiter
+        width = width or self._expected_width
         # pandas takes the width from the first row, so a row of zeros goes first.
-        zeros = delimiter.join("0" * self.width).encode() + b"\n"
+        zeros = delimiter.join("0" * width).encode() + b"\n"
         try:
-            return pd.read_csv(
-                io.BytesIO(zeros + block),
+            return _read_csv(
+                zeros + block,
                 sep=r"\s+" if delimiter == SPACES else delimiter,
-                header=None,
                 dtype=dict.fromkeys(textual, object),
                 keep_default_na=False,
-                na_values={i: [""] for i in range(self.width) if i not in {*textual, *self.ids}},
-                skip_blank_lines=False,
+                na_values={i: [""] for i in range(width) if i not in {*textual, *self.ids}},
                 skipinitialspace=True,
-                float_precision="round_trip",
-                low_memory=False,
-            )
+            )[1:]
         except pd.errors.ParserError as error:
-            width = max(row.length for row in self.table.rows() if row.line >= self.first_line)
-            if width > self.width:
-                self.width = width
-                return self._parse(block, textual)
+            wider = re.search(r"Expected \d+ fields in line \d+, saw (\d+)", str(error))
+            if wider:
+                return self._parse(block, textual, int(wider[1]))
             *_, last = self.table.rows()
             raise self.table.request.error(
                 f"A quote is never closed, so the file is truncated or damaged. {FRESH_COPY}",
@@ -106,15 +148,38 @@ class Columns:
             ) from error
 
 
+def _read_csv(block: bytes, **options: Any) -> Any:
+    # Blank lines stay, so that a row's position gives its line.
+    return pd.read_csv(
+        io.BytesIO(block),
+        header=None,
+        skip_blank_lines=False,
+        low_memory=False,
+        **EXACT_FLOATS,
+        **options,
+    )
+
+
+def _narrowed(cells: Array) -> Array:
+    if cells.dtype.kind == "i" and max(-int(cells.min()), cells.max()) < 2**31:
+        return cells.astype(np.int32)
+    return cells
+
+
+def _filled(cells: Array) -> Array:
+    if cells.dtype == object:
+        return np.array([bool(cell.strip()) for cell in cells], dtype=bool)
+    return ~np.isnan(cells)
+
+
 def _has_padded_number(block: bytes) -> bool:
     """Whether a cell starts like "007", "-07" or "+7", which as a number would lose its name."""
+    if b"+" in block and block.count(b"+") > block.count(b"e+") + block.count(b"E+"):
+        return True
     codes = np.frombuffer(b"\n\n" + block + b"\n", dtype=np.uint8)
     is_digit = codes - np.uint8(ord("0")) < 10
-    starts = (codes[1:-1] == ord("0")) & ~is_digit[:-2] & is_digit[2:] & (codes[:-2] != ord("."))
-    if b"+" in block:
-        starts |= codes[1:-1] == ord("+")
-    places = np.flatnonzero(starts)
-    # An exponent, as in 1e-05 or 1e+3, starts no cell.
-    in_exponent = (codes[places] | 32 == ord("e")) | (codes[places - 1] | 32 == ord("e"))
-    is_separated = np.isin(codes[places], list(b'\n\t ,;|"'))
-    return bool((is_separated | ~in_exponent).any())
+    zeros = np.flatnonzero((codes[1:-1] == ord("0")) & (is_digit[2:] > is_digit[:-2]))
+    before, earlier = codes[zeros], codes[zeros - 1]
+    in_exponent = np.isin(before, list(b"+-")) & np.isin(earlier, list(b"eE"))
+    in_fraction_or_time = np.isin(before, list(b".:"))
+    return not (in_exponent | in_fraction_or_time).all()

@@ -90,10 +90,10 @@ def _edge_rows(ends: Array, labels: Sequence[Hashable], columns: Columns) -> Arr
     has_source, has_target = ends > NO_NODE
     lone = has_source != has_target
     has_data = np.zeros_like(lone)
+    others = np.flatnonzero(~(has_source & has_target))
     for column in set(range(columns.width)).difference(columns.ids):
-        cells = np.concatenate(columns[column])
-        others = np.flatnonzero(~(has_source & has_target))
-        has_data[others] |= [is_number(str(cell)) for cell in cells[others]]
+        cells = np.concatenate(columns[column])[others]
+        has_data[others] |= np.array([is_number(str(cell)) for cell in cells], dtype=bool)
     broken = has_data | (lone & (has_target | (table.delimiter == SPACES)))
     broken[-1] |= lone[-1] and not table.text.endswith(b"\n")
     if broken.any():
@@ -112,18 +112,6 @@ def _edge_rows(ends: Array, labels: Sequence[Hashable], columns: Columns) -> Arr
     return has_source & has_target
 
 
-def _filled(columns: Columns, column: int) -> Array:
-    """Which rows have something in this column."""
-    return np.concatenate(
-        [
-            np.array([bool(cell.strip()) for cell in block], dtype=bool)
-            if block.dtype == object
-            else ~np.isnan(block)
-            for block in columns[column]
-        ]
-    )
-
-
 def _attribute_names(columns: Columns, header: Header, declared: Declarations) -> dict[int, str]:
     """Name the columns other than the ends."""
     request = columns.table.request
@@ -132,7 +120,7 @@ def _attribute_names(columns: Columns, header: Header, declared: Declarations) -
         after = [column for column in others if column > header.target]
         names = {column: f"column {column + 1}" for column in after}
         names.update(zip(after, ["weight"]))
-        unused = [column for column in after[1:] if _is_numeric(columns, column)]
+        unused = [column for column in after[1:] if columns.has_numbers(column)]
         if unused and request.weight == "weight" and not declared.konect:
             request.warn(
                 f"With no header, column {after[0] + 1} was taken as the weight, but column "
@@ -143,7 +131,7 @@ def _attribute_names(columns: Columns, header: Header, declared: Declarations) -
             names[after[0]] = f"column {after[0] + 1}"
         return names
     for column in others:
-        if column >= len(header.names) and (filled := _filled(columns, column)).any():
+        if column >= len(header.names) and (filled := columns.filled(column)).any():
             raise request.error(
                 f"This row has more cells than the header's {len(header.names)}. Name every "
                 "column, and put quotes around names or numbers that contain the separator.",
@@ -156,21 +144,12 @@ def _attribute_names(columns: Columns, header: Header, declared: Declarations) -
     }
 
 
-def _is_numeric(columns: Columns, column: int) -> bool:
-    return any(
-        any(map(is_number, pd.unique(block)[:100]))
-        if block.dtype == object
-        else not np.isnan(block).all()
-        for block in columns[column]
-    )
-
-
 def _weights(columns: Columns, attributes: dict[int, str], kept: Array | slice) -> Array | None:
     request = columns.table.request
     # An empty column is no attribute. It must not hide the warning about the others.
-    places = [column for column in attributes if _filled(columns, column)[kept].any()]
+    places = [column for column in attributes if not columns.is_empty(column)]
     names = [attributes[column] for column in places]
-    chosen = weight_attribute(names, lambda i: _is_numeric(columns, places[i]), request)
+    chosen = weight_attribute(names, lambda i: columns.has_numbers(places[i]), request)
     if chosen is None:
         return None
     cells = np.concatenate(columns[places[chosen]])

@@ -1,7 +1,8 @@
 """Turn listed edges into a matrix, by the rules on direction and repeats."""
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,9 @@ from ..checks import Array
 from ..graphons.adjacency import ROUND_OFF
 from .network import Network
 from .request import Request
+from .threads import map_in_threads
+
+Pair = tuple[int, int]
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,12 @@ class Edges:
     directed: Array | bool | None  # for each edge, for all, or None if the file does not say
     line_of: Callable[[int], int]
 
+    def select(self, chosen: Array) -> "Edges":
+        weights = None if self.weights is None else self.weights[chosen]
+        return replace(
+            self, sources=self.sources[chosen], targets=self.targets[chosen], weights=weights
+        )
+
     def describe(self, source: int, target: int) -> tuple[str, int]:
         """Name a pair of nodes, and give the last line that joins them."""
         forth = (self.sources == source) & (self.targets == target)
@@ -35,61 +45,64 @@ class Edges:
 def assemble(edges: Edges, request: Request) -> Network:
     """Return the matrix of these edges. It is asymmetric only if the data are directed."""
     request.limit_nodes(len(edges.labels))
-    if np.ndim(edges.directed) == 0:
-        matrix, parallel = _summed(edges, slice(None), request)
-        if not edges.directed:
-            matrix, unequal = _undirected(matrix, edges, request)
-            parallel = parallel or unequal
-    else:
-        is_arc = np.asarray(edges.directed, dtype=bool)
-        arcs, parallel_arcs = _summed(edges, is_arc, request)
-        links, parallel_links = _summed(edges, ~is_arc, request)
-        links, unequal = _undirected(links, edges, request)
-        parallel = parallel_arcs or parallel_links or unequal or _first_pair(arcs.multiply(links))
+    if isinstance(edges.directed, np.ndarray):
+        arcs, parallel_arcs = _directed(edges.select(edges.directed), request)
+        links, parallel_links = _undirected(edges.select(~edges.directed), request)
         matrix = arcs + links
+        parallel = parallel_arcs or parallel_links or _first_pair(arcs.multiply(links))
+    else:
+        matrix, parallel = (_directed if edges.directed else _undirected)(edges, request)
     if parallel and request.weight is not None:
-        pair, line = edges.describe(*parallel)
+        names, line = edges.describe(*parallel)
         request.warn(
-            f"Parallel edges, such as those between {pair}, were added up. "
+            f"Parallel edges, such as those between {names}, were added up. "
             "Pass weight=None for 0/1 entries, or remove the repeats.",
             line,
         )
     return Network(matrix, edges.labels, from_edges=True)
 
 
-def _first_pair(matrix: Any) -> tuple[int, int] | None:
+def _first_pair(matrix: Any) -> Pair | None:
     rows, columns = matrix.nonzero()
     return (int(rows[0]), int(columns[0])) if len(rows) else None
 
 
-def _summed(edges: Edges, chosen: Any, request: Request) -> tuple[Any, tuple[int, int] | None]:
-    """Return the matrix of the chosen edges as listed, and a pair that is listed twice."""
-    size = len(edges.labels)
+def _directed(edges: Edges, request: Request) -> tuple[Any, Pair | None]:
+    """Return the matrix of the edges as listed, and a pair that is listed twice."""
+    size, n_edges = len(edges.labels), len(edges.sources)
     index_type = np.int32 if size < 2**31 else np.int64
-    ends = [end[chosen].astype(index_type, copy=False) for end in (edges.sources, edges.targets)]
-    weights = np.ones(len(ends[0])) if edges.weights is None else edges.weights[chosen]
-    matrix = sparse.csr_array((weights, tuple(ends)), shape=(size, size))
+    ends = tuple(end.astype(index_type, copy=False) for end in (edges.sources, edges.targets))
+    # Booleans are faster to sort, and enough unless repeats must be counted.
+    weights = np.ones(n_edges, dtype=bool) if edges.weights is None else edges.weights
+    matrix = sparse.csr_array((weights, ends), shape=(size, size))
     repeated = None
-    if request.weight is None:
-        matrix.data[:] = 1
-    elif matrix.nnz < len(weights):
-        listed = np.bincount(ends[0], minlength=size)
-        source = int(np.argmax(listed > np.diff(matrix.indptr)))
+    if matrix.nnz < n_edges and request.weight is not None:
+        source = int(np.argmax(np.bincount(ends[0], minlength=size) > np.diff(matrix.indptr)))
         targets, counts = np.unique(ends[1][ends[0] == source], return_counts=True)
         repeated = source, int(targets[counts.argmax()])
+        if edges.weights is None:
+            matrix = sparse.csr_array((np.ones(n_edges), ends), shape=(size, size))
     if not matrix.data.all():
         matrix.eliminate_zeros()
+    matrix.data = matrix.data.astype(np.int8 if matrix.dtype == bool else float, copy=False)
     return matrix, repeated
 
 
-def _undirected(forth: Any, edges: Edges, request: Request) -> tuple[Any, tuple[int, int] | None]:
-    """Mirror each edge. Also return a pair whose two directions differed, and so were added."""
-    back = forth.T.tocsr()
+def _undirected(edges: Edges, request: Request) -> tuple[Any, Pair | None]:
+    """Return the matrix with each edge mirrored, and a pair whose edges were added."""
+    reverse = replace(edges, sources=edges.targets, targets=edges.sources)
+    (forth, repeated), (back, _) = map_in_threads(
+        partial(_directed, request=request), [edges, reverse]
+    )
+    total = forth + back
+    if total.nnz == 2 * forth.nnz:
+        return total, repeated
+
     two_way = forth.multiply(back.astype(bool))
-    there, returning = two_way.data, two_way.T.tocsr().data
+    there, returning = two_way.data, back.multiply(forth.astype(bool)).data
     agree = np.abs(there - returning) <= ROUND_OFF * np.abs(there)
     if two_way.nnz == forth.nnz and agree.all():
-        return forth, None
+        return forth, repeated
 
     unequal = None
     if not agree.all():
@@ -98,17 +111,13 @@ def _undirected(forth: Any, edges: Edges, request: Request) -> tuple[Any, tuple[
     n_pairs = (two_way.nnz - np.count_nonzero(two_way.diagonal())) // 2
     if edges.directed is None and n_pairs:
         if request.symmetrize:
-            return forth, None
+            return forth, repeated
         _report_direction(edges, unequal, n_pairs, request)
-    if agree.any():  # self-loops are among these
-        two_way.data *= agree
-        back = back - two_way
-    return forth + back, unequal
+    two_way.data *= agree  # self-loops are among these
+    return total - two_way, repeated or unequal
 
 
-def _report_direction(
-    edges: Edges, unequal: tuple[int, int] | None, n_pairs: int, request: Request
-) -> None:
+def _report_direction(edges: Edges, unequal: Pair | None, n_pairs: int, request: Request) -> None:
     if unequal:
         pair, line = edges.describe(*unequal)
         raise request.error(

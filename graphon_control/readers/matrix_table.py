@@ -124,6 +124,8 @@ def read_matrix(grid: Grid, labelling: Labelling) -> Network:
         return Network(matrix)
     _require_distinct(column_names or [], [grid.rows[0]] * size, grid)
     _require_distinct(row_names or [], rows, grid)
+    if row_names and column_names and _only_numbered(row_names, column_names):
+        names, row_names = column_names, None
     labels, order = in_order(names)
     columns = order
     if row_names and column_names:
@@ -228,6 +230,11 @@ def _require_distinct(names: list[str], rows: list[Row], grid: Grid) -> None:
             raise grid.table.request.error(f"{cause}. Give each node its own.", row.line)
 
 
+def _only_numbered(row_names: list[str], column_names: list[str]) -> bool:
+    """pandas and R number the rows that have no names."""
+    return _counts_up(row_names) and all(is_word(_loose(name)) for name in column_names)
+
+
 def _match_columns(
     row_names: list[str], column_names: list[str], rows: list[Row], grid: Grid
 ) -> list[int]:
@@ -236,9 +243,6 @@ def _match_columns(
     if set(keys) != set(column_keys) and len(set(map(_loose, row_names))) == len(row_names):
         keys, column_keys = list(map(_loose, row_names)), list(map(_loose, column_names))
     position = {key: i for i, key in enumerate(column_keys)}
-    if row_names == [str(i) for i in range(len(rows))] or _counts_up(row_names):
-        if all(map(is_word, column_keys)):  # pandas and R number the rows that have no names
-            return list(range(len(rows)))
     for key, name, row in zip(keys, row_names, rows):
         if key not in position:
             raise grid.table.request.error(

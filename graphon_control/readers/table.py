@@ -31,22 +31,24 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of cells in UTF-8 text that has no comments. `comments` were those above the rows."""
+    """Rows of cells in UTF-8 text. They follow its first `start` bytes, which are comments."""
 
     text: bytes
     delimiter: str
     request: Request
-    comments: tuple[Row, ...] = ()
+    start: int = 0
     names: list[str] | None = None  # of the columns, if they are known and not in the text
 
     def rows(self) -> Iterator[Row]:
         """Every row, empty ones included."""
-        reader = _reader(map(bytes.decode, io.BytesIO(self.text)), self.delimiter)
-        line = 1
+        lines = io.BytesIO(self.text)
+        lines.seek(self.start)
+        reader = _reader(map(bytes.decode, lines), self.delimiter)
+        line = first_line = line_at(self.text, self.start)
         try:
             for cells in reader:
                 yield _row(line, cells)
-                line = reader.line_num + 1
+                line = first_line + reader.line_num
         except csv.Error as error:
             raise self.request.error(
                 f"The row cannot be split ({error}). Check that its quotes are closed.", line
@@ -56,6 +58,16 @@ class Table:
     def sample(self) -> list[Row]:
         """The first rows that hold anything."""
         return list(islice((row for row in self.rows() if row.cells), SAMPLE_ROWS))
+
+    @cached_property
+    def comments(self) -> list[Row]:
+        """The comments above the rows, split as rows are."""
+        lines = enumerate(self.text[: self.start].decode().split("\n"), start=1)
+        return [
+            _row(line, split(content.lstrip("#% \t"), self.delimiter))
+            for line, content in lines
+            if content.strip()
+        ]
 
     def offset_of(self, line: int) -> int:
         return sum(map(len, islice(io.BytesIO(self.text), line - 1)))
@@ -71,19 +83,12 @@ def parse_table(text: bytes, request: Request) -> Table:
     lines = (line.decode() for line in io.BytesIO(text) if line.strip()[:1] not in b"#%")
     delimiter = hint[1].decode() if hint else _delimiter(list(islice(lines, SAMPLE_ROWS)))
 
-    above = text[:start].decode().split("\n")
-    comments = tuple(
-        _row(line, split(content.lstrip("#% \t"), delimiter))
-        for line, content in enumerate(above, start=1)
-        if content.strip()
-    )
     has_comments = text.find(b"#", start) >= 0 or text.find(b"%", start) >= 0
-    clean = b"\n" * (len(above) - 1) + memoryview(text)[start:] if start else text
+    clean = text
     if has_comments:
-        clean = COMMENT.sub(b"\n", b"\n" + clean)[1:]
-        if delimiter == SPACES:
-            clean = TRAILING_COMMENT.sub(b"", clean)
-    table = Table(clean, delimiter, request, comments)
+        rows = COMMENT.sub(b"\n", b"\n" + text[start:])[1:]
+        clean = text[:start] + (TRAILING_COMMENT.sub(b"", rows) if delimiter == SPACES else rows)
+    table = Table(clean, delimiter, request, start)
     _warn_of_skipped_names(text if has_comments else text[:start], start, table)
     return table
 
