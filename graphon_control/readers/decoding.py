@@ -75,6 +75,10 @@ def _decodes(data: bytes, encoding: str) -> bool:
 
 
 def _guess_code_page(data: bytes, request: Request) -> str:
+    lenient = data.decode(errors="replace")
+    n_invalid = lenient.count("\ufffd")
+    if len(lenient) - len(lenient.encode("ascii", "ignore")) > 4 * n_invalid:
+        return "utf-8"  # with some damage, which decoding will point out
     # Digits and separators would drown the few words that tell code pages apart.
     words = (word[0] for word in re.finditer(rb"[0-9A-z\x80-\xff]+", data))
     sample = b" ".join(islice((word for word in words if not word.isascii()), 2000))

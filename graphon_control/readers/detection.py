@@ -17,7 +17,7 @@ UNREAD = {
 TEXT_SIGNS = {
     "graphml": rb"\A\s*(?=<)(?s:.*?)<(\w+:)?graphml\b",
     "gexf": rb"\A\s*(?=<)(?s:.*?)<(\w+:)?gexf\b",
-    "mtx": rb"^[ \t]*%+[ \t]*MatrixMarket\b",
+    "mtx": rb"^[ \t]*%+[ \t]*MatrixMarket",
     "pajek": rb"^[ \t]*\*vertices[ \t]+\d",
     "gml": rb'(^|")[ \t]*graph\s*\[',
 }

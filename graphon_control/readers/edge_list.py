@@ -1,26 +1,23 @@
 """Edge lists: a row for each edge, with its two ends and any attributes."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ..checks import Array
 from .columns import Columns
-from .declarations import Declarations, read_declarations
+from .declarations import as_declared, read_declarations
+from .edge_attributes import attribute_names, edge_directions, edge_weights
 from .edges import Edges, assemble
-from .headers import Header, find_header
-from .naming import as_integers, clean_name, number_by_value
+from .headers import Header, find_header, named_header
+from .naming import as_integer, as_integers, clean_name, number_by_value
 from .network import Network
-from .numerals import is_number, to_numbers
-from .request import FRESH_COPY, Request
+from .numerals import is_number
 from .table import SPACES, Table
-from .weights import weight_attribute
 
 # The position that pandas.factorize gives to an empty cell.
 NO_NODE = -1
-DIRECTIONS = {"directed": True, "undirected": False, "mutual": False}
 
 
 def read_edge_list(table: Table) -> Network:
@@ -35,17 +32,19 @@ def read_edge_list(table: Table) -> Network:
 
     labels, ends = _number_nodes(columns, header)
     kept = _edge_rows(ends, labels, columns)
-    attributes = _attribute_names(columns, header, declared)
-    directed = _directions(columns, attributes, kept)
+    attributes = attribute_names(columns, header, declared)
+    directed = edge_directions(columns, attributes, kept)
     edges = Edges(
         labels,
         ends[0, kept],
         ends[1, kept],
-        _weights(columns, attributes, kept),
+        edge_weights(columns, attributes, kept),
         declared.directed if directed is None else directed,
         lambda i: columns.line_of(int(np.arange(ends.shape[1])[kept][i])),
     )
-    return assemble(_as_declared(edges, declared, request), request)
+    if request.format != "edgelist" and request.header is None:
+        _warn_of_odd_ids(edges, header, table)
+    return assemble(as_declared(edges, declared, request), request)
 
 
 def _number_nodes(columns: Columns, header: Header) -> tuple[Sequence[Hashable], Array]:
@@ -112,96 +111,27 @@ def _edge_rows(ends: Array, labels: Sequence[Hashable], columns: Columns) -> Arr
     return has_source & has_target
 
 
-def _attribute_names(columns: Columns, header: Header, declared: Declarations) -> dict[int, str]:
-    """Name the columns other than the ends."""
-    request = columns.table.request
-    others = [column for column in range(columns.width) if column not in columns.ids]
-    if header.names is None:
-        after = [column for column in others if column > header.target]
-        names = {column: f"column {column + 1}" for column in after}
-        names.update(zip(after, ["weight"]))
-        unused = [column for column in after[1:] if columns.has_numbers(column)]
-        if unused and request.weight == "weight" and not declared.konect:
-            request.warn(
-                f"With no header, column {after[0] + 1} was taken as the weight, but column "
-                f"{unused[0] + 1} has numbers too. Pass weight='column {after[0] + 1}' to "
-                "confirm that, or name another column."
+def _warn_of_odd_ids(edges: Edges, header: Header, table: Table) -> None:
+    """Catch numbers in the columns of ids that are more likely something else."""
+    if not len(edges.sources) or named_header(table):
+        return
+    first = table.sample[header.skipped]
+    confirm = 'Pass format="edgelist" to confirm that.'
+    match as_integers(first.cells):
+        case [size, *columns, count] if (
+            columns in ([], [size])
+            and count == len(edges.sources) - 1 > 2
+            and size >= len(edges.labels) - 1
+        ):
+            table.request.warn(
+                "This row looks like the numbers of nodes and edges: if it is, remove it. "
+                f"It was read as an edge. {confirm}",
+                first.line,
             )
-        if after and (request.weight or "").startswith("column"):
-            names[after[0]] = f"column {after[0] + 1}"
-        return names
-    for column in others:
-        if column >= len(header.names) and (filled := columns.filled(column)).any():
-            raise request.error(
-                f"This row has more cells than the header's {len(header.names)}. Name every "
-                "column, and put quotes around names or numbers that contain the separator.",
-                columns.line_of(int(filled.argmax())),
-            )
-    return {
-        column: header.names[column] or (f"column {column + 1}" if column > header.target else "")
-        for column in others
-        if column < len(header.names)
-    }
-
-
-def _weights(columns: Columns, attributes: dict[int, str], kept: Array | slice) -> Array | None:
-    request = columns.table.request
-    # An empty column is no attribute. It must not hide the warning about the others.
-    places = [column for column in attributes if not columns.is_empty(column)]
-    names = [attributes[column] for column in places]
-    chosen = weight_attribute(names, lambda i: columns.has_numbers(places[i]), request)
-    if chosen is None:
-        return None
-    cells = np.concatenate(columns[places[chosen]])
-    every_cell, cells = cells, cells[kept]
-
-    def line_of(index: int) -> int:
-        return columns.line_of(int(np.arange(len(every_cell))[kept][index]))
-
-    if cells.dtype == object or np.isinf(cells).any():
-        texts = np.array(["" if cell != cell else str(cell) for cell in cells], dtype=object)
-        cells = to_numbers(texts, request, line_of, columns.table.delimiter)
-    weights = cells.astype(float, copy=False)
-    weights[np.isnan(weights)] = 1
-    return weights
-
-
-def _directions(columns: Columns, attributes: dict[int, str], kept: Array | slice) -> Array | None:
-    """Whether each edge is directed, according to Gephi's Type column."""
-    for column, name in attributes.items():
-        if name.casefold() == "type":
-            codes, kinds = pd.factorize(np.concatenate(columns[column])[kept])
-            kinds = [str(kind).strip().casefold() for kind in kinds]
-            if any(kinds) and all(kind in DIRECTIONS for kind in kinds if kind):
-                return np.array([DIRECTIONS.get(kind, False) for kind in kinds])[codes]
-    return None
-
-
-def _as_declared(edges: Edges, declared: Declarations, request: Request) -> Edges:
-    """Check the declared counts, and add the isolated nodes that they imply."""
-    if declared.n_edges and len(edges.sources) < declared.n_edges:
-        raise request.error(
-            f"The file declares {declared.n_edges:,} edges and has {len(edges.sources):,}, so it "
-            f"looks truncated. {FRESH_COPY} If it was cut on purpose, remove this line.",
-            declared.size_line,
-        )
-    n_nodes = declared.n_nodes or 0
-    if not declared.bipartite and n_nodes <= len(edges.labels):
-        return edges
-    ids = np.array(edges.labels)
-    if ids.dtype.kind == "i":
-        sources, targets = ids[edges.sources], ids[edges.targets]
-        if declared.bipartite:  # each side counts from 1
-            targets = targets + max(declared.n_left, sources.max())
-            n_nodes = max(n_nodes, int(targets.max()))
-        first = int(ids[0] > 0 and (declared.konect or ids[-1] == n_nodes))
-        if ids[0] >= first and ids[-1] < first + n_nodes:
-            labels = range(first, first + n_nodes)
-            return replace(edges, labels=labels, sources=sources - first, targets=targets - first)
-    if n_nodes > len(edges.labels):
-        request.warn(
-            f"The file declares {n_nodes:,} nodes, but its edges name {len(edges.labels):,} and "
-            "their ids do not imply the others, which were left out. Check the count.",
-            declared.size_line,
-        )
-    return edges
+    for row in table.sample[header.skipped :]:
+        for cell in row.cells[header.source : header.target + 1]:
+            if "." in cell and is_number(cell) and as_integer(cell) is None:
+                table.request.warn(
+                    f"{cell!r} looks like a weight, and was read as a node. {confirm}", row.line
+                )
+                return

@@ -72,19 +72,17 @@ def _directed(edges: Edges, request: Request) -> tuple[Any, Pair | None]:
     size, n_edges = len(edges.labels), len(edges.sources)
     index_type = np.int32 if size < 2**31 else np.int64
     ends = tuple(end.astype(index_type, copy=False) for end in (edges.sources, edges.targets))
-    # Booleans are faster to sort, and enough unless repeats must be counted.
-    weights = np.ones(n_edges, dtype=bool) if edges.weights is None else edges.weights
+    weights = np.ones(n_edges, dtype=np.int32) if edges.weights is None else edges.weights
     matrix = sparse.csr_array((weights, ends), shape=(size, size))
     repeated = None
-    if matrix.nnz < n_edges and request.weight is not None:
+    if request.weight is None:
+        matrix.data[:] = 1
+    elif matrix.nnz < n_edges:
         source = int(np.argmax(np.bincount(ends[0], minlength=size) > np.diff(matrix.indptr)))
         targets, counts = np.unique(ends[1][ends[0] == source], return_counts=True)
         repeated = source, int(targets[counts.argmax()])
-        if edges.weights is None:
-            matrix = sparse.csr_array((np.ones(n_edges), ends), shape=(size, size))
     if not matrix.data.all():
         matrix.eliminate_zeros()
-    matrix.data = matrix.data.astype(np.int8 if matrix.dtype == bool else float, copy=False)
     return matrix, repeated
 
 
@@ -94,27 +92,27 @@ def _undirected(edges: Edges, request: Request) -> tuple[Any, Pair | None]:
     (forth, repeated), (back, _) = map_in_threads(
         partial(_directed, request=request), [edges, reverse]
     )
-    total = forth + back
-    if total.nnz == 2 * forth.nnz:
-        return total, repeated
-
-    two_way = forth.multiply(back.astype(bool))
-    there, returning = two_way.data, back.multiply(forth.astype(bool)).data
+    parts = ("indptr", "indices", "data")
+    if all(np.array_equal(getattr(forth, part), getattr(back, part)) for part in parts):
+        return forth, repeated
+    total, two_way = map_in_threads(
+        lambda task: task(), [lambda: forth + back, lambda: forth.multiply(back.astype(bool))]
+    )
+    there, returning = two_way.data, two_way.T.tocsr().data
     agree = np.abs(there - returning) <= ROUND_OFF * np.abs(there)
     if two_way.nnz == forth.nnz and agree.all():
         return forth, repeated
 
-    unequal = None
-    if not agree.all():
-        listing = two_way.tocoo()
-        unequal = int(listing.row[agree.argmin()]), int(listing.col[agree.argmin()])
-    n_pairs = (two_way.nnz - np.count_nonzero(two_way.diagonal())) // 2
+    rows, columns = two_way.nonzero()
+    unequal = None if agree.all() else (int(rows[agree.argmin()]), int(columns[agree.argmin()]))
+    n_pairs = int(np.count_nonzero(rows < columns))
     if edges.directed is None and n_pairs:
         if request.symmetrize:
             return forth, repeated
         _report_direction(edges, unequal, n_pairs, request)
-    two_way.data *= agree  # self-loops are among these
-    return total - two_way, repeated or unequal
+    if agree.any():  # self-loops are among these
+        total[rows[agree], columns[agree]] = there[agree]
+    return total, repeated or unequal
 
 
 def _report_direction(edges: Edges, unequal: Pair | None, n_pairs: int, request: Request) -> None:

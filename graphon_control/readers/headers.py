@@ -23,9 +23,10 @@ END_NAMES = [
 # These may also be nodes or other attributes, so they count only in the first two columns.
 LEADING_NAMES = re.compile(
     r"u v|i j|row col(umn)?|tail head|head tail|start end|ego alter"
-    r"|(\w+)1 \2(2)|(\w+)0 \4(1)|(\w{3,})a \6b"
+    r"|(?P<stem>[nv]|(node|vertex|bus|user|person|gene|protein)?(id)?)(?<=.)"
+    r"(1 (?P=stem)2|0 (?P=stem)1|a (?P=stem)b)"
 )
-FILLER = re.compile(r"[\W_]|node|vertex|name|bus$|id$")
+FILLER = re.compile(r"node|vertex|name|(?<=..)bus|id$")
 SEARCHED_ROWS = 30
 
 
@@ -45,15 +46,24 @@ def named_header(table: Table) -> Header | None:
         return Header(table.names, 0, 0, 1)
     if table.request.header is False:
         return None
+    first = title_rows(table)
     for index, row in enumerate(rows[:SEARCHED_ROWS]):
-        if any(map(is_number, row.cells)):
-            continue
         later = [other for other in rows[index + 1 :] if other.cells != row.cells]
-        ends = _end_columns(row.cells, leading=index == title_rows(table))
-        if ends and not any(recurs(row.cells[end], later) for end in ends):
-            return Header(row.cells, index + 1, *ends)
+        if not any(map(is_number, row.cells)):
+            has_weight = "weight" in map(str.casefold, row.cells)
+            # Names that come again in the rows below are nodes.
+            for ends, too_many in (
+                (_named_ends(row.cells), all),
+                (_leading_ends(row.cells) if index == first else None, any),
+            ):
+                if ends and (has_weight or not too_many(recurs(row.cells[i], later) for i in ends)):
+                    shift = int(_has_row_numbers(later, len(row.cells)))
+                    names = [""] * shift + row.cells
+                    return Header(names, index + 1, ends[0] + shift, ends[1] + shift)
+        if row.cells[0] and any(row.cells[0] in other.cells[:2] for other in later):
+            break  # the data have begun
     for row in table.comments[-1:]:
-        ends = _end_columns(row.cells, leading=True)
+        ends = _named_ends(row.cells) or _leading_ends(row.cells)
         if ends and rows and len(row.cells) == max(len(other.cells) for other in rows):
             return Header(row.cells, 0, *ends)
     return None
@@ -69,29 +79,39 @@ def find_header(table: Table) -> Header:
     is_header = table.request.header
     if is_header is None:
         is_header = _looks_like_header(first, later, margin, table)
-    return Header(first.cells if is_header else None, start + is_header, margin, margin + 1)
+    names = first.cells + [""] * (margin + 2 - len(first.cells)) if is_header else None
+    return Header(names, start + is_header, margin, margin + 1)
 
 
 def title_rows(table: Table) -> int:
     """How many rows of the sample are a title, and neither header nor data."""
     rows = table.sample
-    widths = {len(row.cells) for row in rows[len(rows) // 2 :]}
-    for index, row in enumerate(rows[:-1][:SEARCHED_ROWS]):
-        filled = [cell for cell in row.cells if cell]
-        later = rows[index + 1 :]
-        if not is_word(filled[0]) or any(recurs(cell, later) for cell in filled if is_word(cell)):
-            return index
-        if table.delimiter == SPACES:
-            is_title = len(filled) > max(widths) or (
-                len(filled) < min(widths) and not any(map(is_number, filled[2:]))
-            )
-            is_title = is_title and not (len(filled) == 3 and is_number(filled[2]))
-            is_title = is_title and (len(filled) != 2 or _all_numbers(later[1:], 0))
-        else:
-            is_title = len(filled) == 1
-        if not is_title:
-            return index
-    return max(0, min(len(rows) - 1, SEARCHED_ROWS))
+    count = 0
+    while count < min(len(rows) - 1, SEARCHED_ROWS) and _is_title(count, table):
+        count += 1
+    return count
+
+
+def _is_title(index: int, table: Table) -> bool:
+    row, *later = table.sample[index:]
+    filled = [cell for cell in row.cells if cell]
+    if not is_word(filled[0]) or any(recurs(cell, later) for cell in filled[:2] if is_word(cell)):
+        return False
+    if len(filled) == 1:
+        return True
+    widths = [len(other.cells) for other in later[len(later) // 2 :]]
+    labels_columns = 2 < len(row.cells) == len(later) == max(widths) - 1
+    if labels_columns or min(widths) <= len(row.cells) <= max(widths):
+        return False
+    if _all_numbers(later[1:], 0):
+        return len(row.cells) < min(widths) or table.delimiter == SPACES
+    # Among names, two words may be an edge, and a number after them its weight.
+    is_sentence = len(filled) > 2 and is_word(filled[2]) and table.delimiter == SPACES
+    following = later[0].cells
+    is_above_labels = len(row.cells) < len(following) and (
+        not following[0] or (all(map(is_word, following)) and _all_numbers(later[1:], 2))
+    )
+    return is_sentence or is_above_labels
 
 
 def recurs(name: str, rows: list[Row]) -> bool:
@@ -100,20 +120,34 @@ def recurs(name: str, rows: list[Row]) -> bool:
     return any(pattern.fullmatch(cell) for row in rows for cell in row.cells)
 
 
-def _end_columns(cells: list[str], leading: bool) -> tuple[int, int] | None:
-    keys = [FILLER.sub("", cell.casefold()) for cell in cells]
+def _has_row_numbers(rows: list[Row], n_names: int) -> bool:
+    """R's write.table numbers the rows, and gives that column no place in the header."""
+    return len(rows) > 1 and all(
+        row.cells[0] == str(number) and len(row.cells) == n_names + 1
+        for number, row in enumerate(rows, start=1)
+    )
+
+
+def _key(cell: str) -> str:
+    return re.sub(r"[\W_]", "", cell.casefold())
+
+
+def _named_ends(cells: list[str]) -> tuple[int, int] | None:
+    keys = [FILLER.sub("", _key(cell)) for cell in cells]
     for source, target in END_NAMES:
         if source in keys and target in keys:
             return keys.index(source), keys.index(target)
-    filled = [column for column, cell in enumerate(cells) if cell]
-    # Labels of a matrix, such as V1 V2 V3, are numbered further.
-    if leading and len(filled) >= 2 and len(cells) - filled[0] <= 4:
-        words = [re.sub(r"[\W_]", "", cells[column].casefold()) for column in filled[:3]]
-        if LEADING_NAMES.fullmatch(" ".join(words[:2])) and not any(
-            word[:-1] == words[0][:-1] and (len(word) > 1 or word == "k") for word in words[2:]
-        ):
-            return filled[0], filled[1]
     return None
+
+
+def _leading_ends(cells: list[str]) -> tuple[int, int] | None:
+    filled = [column for column, cell in enumerate(cells) if cell]
+    keys = [_key(cells[column]) for column in filled[:3]]
+    if not LEADING_NAMES.fullmatch(" ".join(keys[:2])):
+        return None
+    # The labels of a matrix count on, as in V1 V2 V3.
+    next_label = keys[1][:-1] + chr(ord(keys[1][-1]) + 1)
+    return None if keys[2:] == [next_label] and next_label != "w" else (filled[0], filled[1])
 
 
 def _indent(row: Row) -> int:
@@ -127,20 +161,23 @@ def _all_numbers(rows: list[Row], column: int) -> bool:
 
 def _looks_like_header(first: Row, later: list[Row], margin: int, table: Table) -> bool:
     ends = first.cells[margin : margin + 2]
-    if not later or not all(map(is_word, ends)) or any(recurs(end, later) for end in ends):
+    words = list(filter(is_word, ends))
+    if not later or not words or any(recurs(word, later) for word in words):
         return False
-    over_numbers = [
+    over_numbers = any(
         is_word(cell) and _all_numbers(later, column) for column, cell in enumerate(first.cells)
-    ]
-    if any(over_numbers):
+    )
+    if over_numbers and words == ends and not any(map(is_number, first.cells)):
         return True
-    if any(map(is_number, first.cells)):
-        return False
     names = [cell for row in later for cell in row.cells[margin : margin + 2]]
-    if len(set(names)) < len(names):  # other nodes come again, and these two do not
+    is_odd_pair = words == ends and len(set(names)) < len(names)  # the other nodes come again
+    is_stray = len(first.cells) == 2 and over_numbers and not any(map(is_word, names))
+    is_connected = bool(set(ends).intersection(names))
+    has_weight = any(map(is_number, first.cells[margin + 2 :]))
+    if (is_odd_pair or is_stray) and not is_connected and not has_weight:
         table.request.warn(
-            f"The first row ({', '.join(ends)}) could be a header, and was read as an edge. "
-            "Pass header=True or header=False.",
+            f"The first row ({', '.join(ends)}) could be a header or a title, and was read "
+            "as an edge. Pass header=True or header=False.",
             first.line,
         )
     return False

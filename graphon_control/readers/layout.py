@@ -3,8 +3,9 @@
 from .attribute_lists import expand_dictionaries, has_dictionaries
 from .declarations import read_declarations
 from .edge_list import read_edge_list
+from .grid import Grid, Labelling, as_grid, find_labelling
 from .headers import named_header
-from .matrix_table import Grid, Labelling, as_grid, entries, find_labelling, read_matrix
+from .matrix_table import entries, read_matrix
 from .naming import as_integer
 from .network import Network
 from .numerals import is_word
@@ -45,7 +46,8 @@ def read_table(table: Table) -> Network:
         has_words = any(map(is_word, grid.top + grid.side))
         if not _is_even(grid) or not (is_symmetric or is_bare or has_words or request.header):
             return read_edge_list(table)
-        if not is_symmetric or (grid.width < WIDEST_BARE_LIST and not has_words):
+        is_typical = has_words and not _has_loops(grid, labelling)
+        if not (is_symmetric and (is_typical or grid.width == WIDEST_BARE_LIST)):
             raise request.error(
                 f"This {shape} table could be an adjacency matrix or a list of edges. {SETTLE}",
                 grid.rows[0].line,
@@ -82,8 +84,12 @@ def _could_be_edges(grid: Grid, labelling: Labelling) -> bool:
     if not all(_could_be_id(cell) for pair in ends for cell in pair):
         return False
     # Four columns are rarely a list, so an empty diagonal is evidence enough of a matrix.
-    diagonal = ["".join(row.cells[i + labelling.rows :][:1]) for i, row in enumerate(rows)]
-    return grid.width < WIDEST_BARE_LIST or any(cell.strip("0.,") for cell in diagonal)
+    return grid.width < WIDEST_BARE_LIST or _has_loops(grid, labelling)
+
+
+def _has_loops(grid: Grid, labelling: Labelling) -> bool:
+    rows = enumerate(grid.rows[labelling.columns :], start=labelling.rows)
+    return any(cell.strip("0.,e+") for i, row in rows for cell in row.cells[i : i + 1])
 
 
 def _could_be_id(cell: str) -> bool:

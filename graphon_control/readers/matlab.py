@@ -18,8 +18,8 @@ from .variables import checked_matrix, choose_variable
 
 HEADER_BYTES = 128
 COMPRESSED = 15
-# Small enough that one step inflates to 17 MB at most.
-STEP = 2**14
+# Small enough that one step inflates to 2 MB at most.
+STEP = 2**11
 
 
 def read_matlab(data: bytes, request: Request) -> Network:
@@ -43,6 +43,8 @@ def read_matlab(data: bytes, request: Request) -> Network:
             if not name.startswith("__")
             for path, array in _numeric_arrays(name, value)
         }
+        if version == 1 and len(data) == HEADER_BYTES:
+            raise EOFError("nothing follows the header")
     name = choose_variable({name: array.shape for name, array in arrays.items()}, request)
     return checked_matrix(arrays[name], request)
 

@@ -22,6 +22,7 @@ SYMMETRIES = ("general", "symmetric", "hermitian", "skew-symmetric")
 
 
 def read_matrix_market(text: bytes, request: Request) -> Network:
+    text = text.replace("\xa0".encode(), b" ")
     banner = BANNER.search(text)
     if not banner:
         raise request.error(

@@ -125,6 +125,7 @@ def _row(line: int, cells: list[str]) -> Row:
 
 def _delimiter(lines: list[str]) -> str:
     """The first delimiter that splits most lines. Names may contain the later ones."""
+    lines = [line for line in lines if re.search(r"[ \t;,|]", line)]
     lines = lines[len(lines) // 3 :]  # away from any title
     for delimiter in "\t;,|":
         rows = [split(line, delimiter) for line in lines if delimiter in line]
@@ -138,7 +139,7 @@ def _spaces_separate(lines: list[str], rows: list[list[str]], delimiter: str) ->
     if delimiter == ",":  # decimal commas, as in "a b 0,5"
         return all(
             len(words) > 2 - all(map(is_number, words))
-            and all(is_number(word) for word in words if "," in word)
+            and all(is_number(word) and word == word.strip(",") for word in words if "," in word)
             for words in map(str.split, lines)
         )
     if delimiter != "\t":
@@ -156,7 +157,8 @@ def _warn_of_skipped_names(text: bytes, first_row: int, table: Table) -> None:
     for comment in COMMENT.finditer(b"\n" + text):
         content = comment[1].decode()
         cells = split(content, table.delimiter)
-        is_row = len(cells) == width > 1 and content[1:2].isalpha()
+        is_name = content[1:2].isalpha() if table.delimiter == SPACES else content[1:2].isalnum()
+        is_row = is_name and len(cells) == width > 1
         if is_row and (comment.start() >= first_row or cells[1].startswith(content[0])):
             table.request.warn(
                 f"Lines that start with {content[0]!r} were skipped as comments. If "
