@@ -1,0 +1,249 @@
+import gzip
+
+import numpy as np
+import pytest
+from reading_support import dense, edges, read
+
+from graphon_control.errors import GraphonWarning, InputError
+from graphon_control.readers import columns
+
+NAMED = {("b", "a"): 0.5, ("a", "c"): 2, ("c", "d"): 1}
+NUMBERED = {(1, 2): 0.5, (2, 10): 2, (10, 11): 1}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "b a 0.5\na c 2\nc d 1\n",
+        "b\ta\t0.5\na\tc\t2\nc\td\n",
+        "  b   a  .5 \n\n a c 2e0 # note\n% remark here and there\nc d",
+        "b a 0,5\na c 2\nc d 1\n",
+        "b,a,0.5,\n,,\na,c,2,\nc,d,,\n",
+        "b | a | 0.5\na | c | 2\nc | d | 1\n",
+        "sep=;\nb;a;0,5\na;c;2\nc;d;1\n",
+        '"b","a","0,5"\n"a","c","2"\n"c","d","1"\n',
+        " WEIGHT ; Target ;source\n0,5; a ;b\n2;c;a\n1;d;c\n",
+        "Lines, 2020\n\nSource,Target,Weight\nb,a,0.5\na,c,2\nc,d,1\n",
+        "Lines,,\nb,a,0.5\na,c,2\nc,d,1\n",
+        "Lines of the grid\nb a 0.5\na c 2\nc d 1\n",
+        ",from,to,weight\n0,b,a,0.5\n1,a,c,2\n2,c,d,1\n",
+        '"from" "to" "weight"\n"1" "b" "a" 0.5\n"2" "a" "c" 2\n"3" "c" "d" 1\n',
+        "F_BUS,T_BUS,weight\nb,a,0.5\na,c,2\nc,d,1\n",
+        "person,friend,weight\nb,a,0.5\na,c,2\nc,d,1\n",
+        "# source target km weight\nb a 7 0.5\na c 8 2\nc d 9 1\n",
+        "Source,Target,Weight\nb,a,0.5\nSource,Target,Weight\na,c,2\nc,d,1\n",
+        ",,,\n,b,a,0.5\n,a,c,2\n,c,d,1\n",
+        "b a {'weight': 0.5, 'k': 'x, y'}\na c {'weight': np.float64(2.0)}\nc d {}\n",
+    ],
+)
+def test_spellings_of_a_named_list(tmp_path, text):
+    network = read(tmp_path, text)
+    assert network.nodes == ("b", "a", "c", "d")
+    assert edges(network) == NAMED
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "10 11 1\n1 2 0.5\n2 10 2\n11 1 0\n",
+        "10 11\t1\n1 2\t0.5\n2 10\t2\n11 1\t0\n",
+        "10.0,11.0,1\n1.0,2.0,0.5\n2.0,10.0,2\n11.0,1.0,0\n",
+        "Grid, 2020\n10,11,1\n1,2,0.5\n2,10,2\n11,1,0\n",
+        "10, 11, 1\n1, 2, 0.5\n2, 10, 2\n11, 1, 0\n",
+        "u v weight\n10 11\n1 2 0.5\n2 10 2\n",
+        "% sym posweighted\n10 11  1 999\n1 2  0.5 999\n2 10  2 999\n",
+    ],
+)
+def test_integer_ids_are_ordered_by_value(tmp_path, text):
+    network = read(tmp_path, text)
+    assert network.nodes == (1, 2, 10, 11)
+    assert all(type(node) is int for node in network.nodes)
+    assert edges(network) == NUMBERED
+
+
+@pytest.mark.parametrize("name", ["NA", "007", "nan", "True", "1e3", "+7", "-07", "C#", "None"])
+def test_names_stay_names(tmp_path, name):
+    assert read(tmp_path, f"7,8\n8,{name}\n{name},9\n").nodes == ("7", "8", name, "9")
+
+
+def test_a_short_path_is_not_taken_for_a_matrix(tmp_path):
+    assert edges(read(tmp_path, "0 1\n1 2\n2 3\n")) == {(0, 1): 1, (1, 2): 1, (2, 3): 1}
+    with pytest.raises(InputError, match="format="):
+        read(tmp_path, "x,y\n1,2\n2,3\n")
+
+
+def test_negative_and_huge_ids(tmp_path):
+    assert read(tmp_path, f"5 -3\n-3 {2**70}\n5 {2**63}\n").nodes == (-3, 5, 2**63, 2**70)
+
+
+def test_names_with_spaces(tmp_path):
+    for text in ["New York\tBus 1\nBus 1\tRio\n", '"New York" "Bus 1"\n"Bus 1" Rio\n']:
+        assert read(tmp_path, text).nodes == ("New York", "Bus 1", "Rio")
+
+
+def test_nodes_that_resemble_a_header(tmp_path):
+    assert len(edges(read(tmp_path, "node1 node2\nnode2 node3\nnode3 node4\n"))) == 3
+    assert len(edges(read(tmp_path, "go from\nfrom to\ngo on\n"))) == 3
+    assert read(tmp_path, "source,target\nsource,a\na,sink\n").nodes == ("source", "a", "sink")
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+def test_unicode_and_line_ends(tmp_path, encoding, end):
+    data = "Source;Target\nZürich;Genève\n".replace("\n", end).encode(encoding)
+    for content in (data, gzip.compress(data)):
+        assert read(tmp_path, content).nodes == ("Zürich", "Genève")
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [("cp1252", ("Zürich", "Genève")), ("cp1251", ("Москва", "Новосибирск"))],
+)
+def test_a_guessed_code_page_is_reported(tmp_path, encoding, names):
+    data = ",".join(names).encode(encoding)
+    with pytest.warns(GraphonWarning, match=f"encoding='{encoding}'"):
+        assert read(tmp_path, data).nodes == names
+    assert read(tmp_path, data, encoding=encoding).nodes == names
+
+
+def test_a_code_page_is_silent_if_no_name_depends_on_it(tmp_path):
+    assert read(tmp_path, "# Zürich\na b\n".encode("cp1252")).nodes == ("a", "b")
+
+
+def test_an_edge_listed_both_ways_is_one_edge(tmp_path):
+    network = read(tmp_path, "a b -2\nb a -2\nb b 3\n")
+    assert edges(network) == {("a", "b"): -2, ("b", "b"): 3}
+    assert edges(read(tmp_path, "a b -2\nb b 3\n", self_loops=False)) == {("a", "b"): -2}
+
+
+def test_parallel_edges_add(tmp_path):
+    text = "a b 2\nb c 1\na b 3\n"
+    with pytest.warns(GraphonWarning, match="line 3: Parallel edges.*'a' and 'b'"):
+        assert edges(read(tmp_path, text))["a", "b"] == 5
+    assert edges(read(tmp_path, text, weight=None))["a", "b"] == 1
+    with pytest.warns(GraphonWarning, match="Parallel"):
+        assert edges(read(tmp_path, "# Undirected graph\na b 2\nb a 3\n")) == {("a", "b"): 5}
+
+
+def test_some_edges_both_ways(tmp_path):
+    text = "a b\nb a\nb c\n"
+    with pytest.warns(GraphonWarning, match="read as undirected"):
+        assert edges(read(tmp_path, text)) == {("a", "b"): 1, ("b", "c"): 1}
+    assert edges(read(tmp_path, text, symmetrize="mean")) == {("a", "b"): 1, ("b", "c"): 0.5}
+    assert edges(read(tmp_path, "a b\nb c\n", symmetrize="mean"))["b", "c"] == 1
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a b 4\nb a 0.5\n",
+        "# Directed graph (each unordered pair of nodes is saved once)\na b 4\n",
+        "% asym posweighted\na b 4\n",
+        "Source,Target,Type,Id,Weight\na,b,Directed,0,4\n",
+    ],
+)
+def test_directed_data_needs_symmetrize(tmp_path, text):
+    with pytest.raises(InputError, match="network.txt.*symmetrize="):
+        read(tmp_path, text)
+    assert edges(read(tmp_path, text, symmetrize="max")) == {("a", "b"): 4}
+
+
+def test_declared_nodes_stay(tmp_path):
+    assert read(tmp_path, "% sym unweighted\n% 1 4 4\n2 3\n").nodes == (1, 2, 3, 4)
+    assert read(tmp_path, "# Nodes: 4 Edges: 1\n0\t2\n").nodes == (0, 1, 2, 3)
+    with pytest.warns(GraphonWarning, match="declares 4 nodes"):
+        read(tmp_path, "# Nodes: 4 Edges: 1\n70\t90\n")
+    with pytest.warns(GraphonWarning, match="line 3: Rows without a target"):
+        assert read(tmp_path, "Source,Target\na,b\nc,\n").nodes == ("a", "b", "c")
+
+
+def test_the_sides_of_a_bipartite_list_stay_apart(tmp_path):
+    network = read(tmp_path, "% bip unweighted\n% 2 2 3\n1 1\n2 3\n")
+    assert edges(network) == {(1, 3): 1, (2, 5): 1}
+
+
+def test_weights_never_vanish_in_silence(tmp_path):
+    text = "Id,Source,Target,value,duration,kind\n0,a,b,3,4,x\n"
+    with pytest.warns(GraphonWarning, match="numbers in 'value', 'duration'\\."):
+        assert edges(read(tmp_path, text)) == {("a", "b"): 1}
+    assert edges(read(tmp_path, text, weight="Duration")) == {("a", "b"): 4}
+    assert edges(read(tmp_path, text, weight=None)) == {("a", "b"): 1}
+    with pytest.raises(InputError, match="No edge has the attribute 'km'"):
+        read(tmp_path, text, weight="km")
+    with pytest.warns(GraphonWarning, match="column 4"):
+        assert edges(read(tmp_path, "a b 3 4\n")) == {("a", "b"): 3}
+    assert edges(read(tmp_path, "a b 3 4\n", weight="column 4")) == {("a", "b"): 4}
+
+
+def test_decimal_or_thousands(tmp_path):
+    text = "a\tb\t1,250\n"
+    with pytest.raises(InputError, match="line 1.*decimal="):
+        read(tmp_path, text)
+    assert edges(read(tmp_path, text, decimal=","))["a", "b"] == 1.25
+    assert edges(read(tmp_path, text, decimal="."))["a", "b"] == 1250
+    assert edges(read(tmp_path, "a;b;1.250\nb;c;0,5\n"))["a", "b"] == 1250
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Von,Nach\na,b\nb,c\n", "line 1.*header=True"),
+        ("a b\n#python b\nb c\n", "line 2.*skipped as comments"),
+        ("4 3\n1 2\n2 3\n1 4\n", "line 1.*numbers of nodes and edges"),
+        ("a b 2\nb c 2\nc d 2\nd e 2\ne f 2\nf g", "line 6.*truncated"),
+        ("a 0.5\nb 2\nc 1\n", "line 1.*looks like a weight"),
+    ],
+)
+def test_doubtful_rows_are_reported(tmp_path, text, message):
+    with pytest.warns(GraphonWarning, match=message):
+        read(tmp_path, text)
+
+
+def test_header_settles_the_first_row(tmp_path):
+    assert read(tmp_path, "Von,Nach\na,b\nb,c\n", header=True).nodes == ("a", "b", "c")
+    assert read(tmp_path, "from,to\na,b\n", header=False).nodes == ("from", "to", "a", "b")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("# note\na b 1\n\nb c heavy\n", "line 4: The weight 'heavy'"),
+        ("a b 1\nb c inf\n", "line 2: The weight 'inf'"),
+        ("1 2\n3\n4 5\n", "line 2: An edge needs two ends"),
+        ("a,b\nb,c\nc", "line 3: An edge needs two ends"),
+        ("Source,Target,Weight\na,b,1\nb,c,1,5\n", "line 3: This row has more cells"),
+        ('Source,Target,Note,Weight\na,b,"x\ny",1\nb,c,z,?\n', "line 4: The weight"),
+        ('a,b\nb,c\nc,"d\n', "line 3: A quote is never closed"),
+        ("# Nodes: 3 Edges: 5\n0 1\n1 2\n", "line 1.*truncated"),
+        ("a;b;0,5\nb;c;0.5\n", "line 2.*decimal mark"),
+    ],
+)
+def test_errors_give_the_file_and_the_line(tmp_path, text, message):
+    with pytest.raises(InputError, match=f"network.txt, {message}"):
+        read(tmp_path, text)
+
+
+def test_nodes_selects_and_orders(tmp_path):
+    text = "a b 2\nb c 3\nc d 4\n"
+    assert dense(read(tmp_path, text, nodes=iter("cb"))).tolist() == [[0, 3], [3, 0]]
+    with pytest.raises(InputError, match="nodes lists 'z'"):
+        read(tmp_path, text, nodes=["z"])
+
+
+@pytest.mark.parametrize(
+    ("last", "edge"),
+    [
+        ("400 401 2.5", {(400, 401): 2.5}),
+        ("\n\n400  401\t2,5", {(400, 401): 2.5}),
+        ("400 007", {("400", "007"): 1}),
+        ("400 1e3", {("400", "1e3"): 1}),
+        ("400 x 2.5", {("400", "x"): 2.5}),
+    ],
+)
+def test_an_odd_row_far_down_a_long_list(tmp_path, monkeypatch, last, edge):
+    monkeypatch.setattr(columns, "BLOCK_BYTES", 500)
+    text = "".join(f"{i} {i + 1}\n" for i in range(400)) + last + "\n"
+    network = read(tmp_path, text)
+    assert edge.items() <= edges(network).items()
+    assert np.count_nonzero(dense(network)) == 2 * 401
+    assert len(network.nodes) == 402

@@ -1,0 +1,107 @@
+import numpy as np
+import pytest
+from reading_support import dense, edges, read
+
+from graphon_control.errors import GraphonWarning, InputError
+
+MATRIX = [[0, 0.5, 0], [0.5, 0, -2], [0, -2, 1]]
+BANNER = "%%MatrixMarket matrix coordinate real symmetric\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "nodes"),
+    [
+        ("0,0.5,0\n0.5,0,-2\n0,-2,1\n", (0, 1, 2)),
+        ("Weights\n0 0.5 0\n\n0.5 0 -2\n0 -2 1", (0, 1, 2)),
+        (";0,5;;\n0,5;;-2;\n;-2;1;\n", (0, 1, 2)),
+        ("0;0,5;0\n;;\n0,5;0;-2\n0;-2;1\n;;\n", (0, 1, 2)),
+        ('"","c","NA","007"\n"c",0,0.5,0\n"NA",0.5,0,-2\n"007",0,-2,1\n', ("c", "NA", "007")),
+        ("Title, 2020\n,c,a,b\nc,,0.5,\na,0.5,,-2\nb,,-2,1\n", ("c", "a", "b")),
+        ("node,b,c,a\nc,0,0,0.5\na,-2,0.5,0\nb,1,0,-2\n", ("c", "a", "b")),
+        ("Line weights\n  c a b\nc 0 0.5 0\na 0.5 0 -2\nb 0 -2 1\n", ("c", "a", "b")),
+        ("V1,V2,V3\n0,0.5,0\n0.5,0,-2\n0,-2,1\n", ("V1", "V2", "V3")),
+        (",c,a,b\n0,0,0.5,0\n1,0.5,0,-2\n2,0,-2,1\n", ("c", "a", "b")),
+        ("c,0,0.5,0\na,0.5,0,-2\nb,0,-2,1\n", ("c", "a", "b")),
+        (",30,10,20\n20,-2,0.5,0\n10,0,0,0.5\n30,1,0,-2\n", (10, 20, 30)),
+        ("bus,1,2,3\n1,0,0.5,0\n2,0.5,0,-2\n3,0,-2,1\n", (1, 2, 3)),
+        (",1,2,3\n1,,0.5,\n2,0.5,,-2\n3,,-2,1\n", (1, 2, 3)),
+        ("1 2 3\n1 0 0.5 0\n2 0.5 0 -2\n3 0 -2 1\n", (1, 2, 3)),
+        (",X1,X2,X3\n1,0,0.5,0\n2,0.5,0,-2\n3,0,-2,1\n", (1, 2, 3)),
+        ("0,1,2\n0,0.5,0\n0.5,0,-2\n0,-2,1\n", (0, 1, 2)),
+        (",from,a,to\nfrom,0,0.5,0\na,0.5,0,-2\nto,0,-2,1\n", ("from", "a", "to")),
+        ("V1 V2 V3\n1 0 0.5 0\n2 0.5 0 -2\n3 0 -2 1\n", ("V1", "V2", "V3")),
+        (BANNER + "% note\n3 3 3\n2 1 .5\n3 2 -2\n3 3 1\n", (0, 1, 2)),
+        ("%MatrixMarket MATRIX coordinate integer symmetric \n\n3 3 4\n2 1 5D-1\n1 2 0.5\n\n"
+         " 3\t2 -2\n3 3 +1", (0, 1, 2)),
+        ("%%MatrixMarket matrix array real symmetric\n3 3\n0\n0.5\n0\n0\n-2\n1\n", (0, 1, 2)),
+    ],
+)  # fmt: skip
+def test_spellings_of_a_matrix(tmp_path, text, nodes):
+    network = read(tmp_path, text)
+    assert network.nodes == nodes
+    assert dense(network).tolist() == MATRIX
+
+
+@pytest.mark.parametrize("isolated", range(3))
+def test_an_empty_row_and_column_are_an_isolated_node(tmp_path, isolated):
+    matrix = np.full((3, 3), 0.5) - np.eye(3) / 2
+    matrix[isolated] = matrix[:, isolated] = 0
+    text = "".join(",".join(str(entry or "") for entry in row) + "\n" for row in matrix.tolist())
+    assert (dense(read(tmp_path, text)) == matrix).all()
+
+
+def test_a_matrix_or_three_edges(tmp_path):
+    text = "0 1 2\n1 2 3\n2 3 4\n"
+    with pytest.raises(InputError, match='3 × 3.*format="matrix" or format="edgelist"'):
+        read(tmp_path, text)
+    assert dense(read(tmp_path, text, format="matrix"))[2, 2] == 4
+    assert edges(read(tmp_path, text, format="edgelist")) == {(0, 1): 2, (1, 2): 3, (2, 3): 4}
+    assert len(edges(read(tmp_path, text, "network.edges"))) == 3
+
+
+def test_numeric_labels_or_weights(tmp_path):
+    text = "0,1,2,3\n1,0,5,0\n2,5,0,7\n3,0,7,0\n"
+    with pytest.raises(InputError, match="header=True"):
+        read(tmp_path, text)
+    assert edges(read(tmp_path, text, header=True)) == {(1, 2): 5, (2, 3): 7}
+    assert read(tmp_path, text, header=False).nodes == (0, 1, 2, 3)
+
+
+def test_nodes_labels_a_bare_matrix_and_selects_from_a_labelled_one(tmp_path):
+    assert edges(read(tmp_path, "0,0.5\n0.5,0\n", nodes="xy")) == {("x", "y"): 0.5}
+    text = ",a,b,c\na,0,1,9\nb,1,0,2\nc,0,2,0\n"
+    assert edges(read(tmp_path, text, nodes="cb")) == {("c", "b"): 2}
+
+
+def test_a_matrix_has_no_attributes(tmp_path):
+    with pytest.raises(InputError, match="network.txt: weight='value'"):
+        read(tmp_path, BANNER + "2 2 1\n2 1 3\n", weight="value")
+
+
+def test_matrix_market_patterns_and_repeats(tmp_path):
+    text = "%%MatrixMarket matrix coordinate pattern symmetric\n3 3 2\n2 1\n2 1\n"
+    with pytest.warns(GraphonWarning, match="line 4: Parallel"):
+        assert edges(read(tmp_path, text)) == {(0, 1): 2}
+    assert edges(read(tmp_path, text, weight=None)) == {(0, 1): 1}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (",a,b\na,0,1\nc,1,0\n", "line 3.*row 'c' and no such column"),
+        (",a,a\na,0,1\na,1,0\n", "repeated"),
+        (",a,b,c\na,0,1,0\nb,1,0,1\n", "line 3.*truncated"),
+        (",a,b\na,0,1\nb,NA,0\n", "line 3.*'NA'"),
+        ("0,1,0,0,1\n1,0,1,0,0\n0,1,0,1,0\n", "line 3.*not a square matrix"),
+        ("0,.5,0\n.5,0,2\n0,2", "line 3.*truncated"),
+        ("0,.5\n0.7,0\n", "symmetrize="),
+        (BANNER + "3 3 2\n2 1 1\n", "line 2.*truncated"),
+        (BANNER + "3 3 2\n2 1 1\n3 1 1,5\n", "line 4.*plain numbers"),
+        (BANNER + "3 3 2\n2 1 1\n\n4 1 1\n", "line 5.*3 × 3"),
+        (BANNER + "3 4 0\n", "line 2.*square"),
+        (BANNER.replace("real", "complex") + "2 2 0\n", "line 1.*complex"),
+    ],
+)
+def test_broken_matrices(tmp_path, text, message):
+    with pytest.raises(InputError, match=f"network.txt.*{message}"):
+        read(tmp_path, text)
