@@ -2,6 +2,7 @@
 
 import io
 import re
+import threading
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
@@ -20,9 +21,11 @@ from .threads import map_in_threads
 # Each block is typed on its own, so that one odd row does not slow down the whole file.
 BLOCK_BYTES = 2**21
 UNEVEN_SPACING = re.compile(rb"[ \t\n]{2}")
-# Before 3.1, pandas drops digits of a float unless asked not to. Since then, asking is deprecated.
-PANDAS_VERSION = tuple(map(int, pd.__version__.split(".")[:2]))
-EXACT_FLOATS = {"float_precision": "round_trip"} if PANDAS_VERSION < (3, 1) else {}
+# Before 3.1, pandas rounds long floats badly unless asked not to. Since then, asking is deprecated.
+ROUNDS_BADLY = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+EXACT_DIGITS = 15
+# The careful converter takes the interpreter's lock for each number, so threads would only fight.
+CAREFUL_TURN = threading.Lock()
 
 
 class Columns:
@@ -150,14 +153,21 @@ class Columns:
 
 def _read_csv(block: bytes, **options: Any) -> Any:
     # Blank lines stay, so that a row's position gives its line.
-    return pd.read_csv(
-        io.BytesIO(block),
-        header=None,
-        skip_blank_lines=False,
-        low_memory=False,
-        **EXACT_FLOATS,
-        **options,
-    )
+    options.update(header=None, skip_blank_lines=False, low_memory=False)
+    if ROUNDS_BADLY and _has_long_float(block):
+        with CAREFUL_TURN:
+            return pd.read_csv(io.BytesIO(block), float_precision="round_trip", **options)
+    return pd.read_csv(io.BytesIO(block), **options)
+
+
+def _has_long_float(block: bytes) -> bool:
+    """Whether a number may have an exponent, or more digits than a float holds exactly."""
+    if not any(mark in block for mark in b".eE"):
+        return False
+    codes = np.frombuffer(b"\n" + block + b"\n", dtype=np.uint8)
+    in_number = (codes - np.uint8(ord("0")) < 10) | (codes == ord("."))
+    has_exponent = (in_number[:-1] & (codes[1:] | 32 == ord("e"))).any()
+    return bool(has_exponent or np.diff(np.flatnonzero(~in_number)).max() > EXACT_DIGITS + 1)
 
 
 def _narrowed(cells: Array) -> Array:

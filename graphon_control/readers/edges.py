@@ -95,12 +95,14 @@ def _undirected(edges: Edges, request: Request) -> tuple[Any, Pair | None]:
     parts = ("indptr", "indices", "data")
     if all(np.array_equal(getattr(forth, part), getattr(back, part)) for part in parts):
         return forth, repeated
-    total, two_way = map_in_threads(
-        lambda task: task(), [lambda: forth + back, lambda: forth.multiply(back.astype(bool))]
-    )
+    total = forth + back
+    if total.nnz == 2 * forth.nnz:  # no edge met its mirror image
+        return total, repeated
+
+    two_way = forth.multiply(back.astype(bool))
     there, returning = two_way.data, two_way.T.tocsr().data
     agree = np.abs(there - returning) <= ROUND_OFF * np.abs(there)
-    if two_way.nnz == forth.nnz and agree.all():
+    if two_way.nnz == forth.nnz and agree.all():  # symmetric but for round-off
         return forth, repeated
 
     rows, columns = two_way.nonzero()

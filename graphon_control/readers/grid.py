@@ -110,7 +110,9 @@ def _has_both_labels(grid: Grid, has_words: bool) -> bool:
         is_numeric = not any(is_word(cell) for row in grid.rows[1:3] for cell in row.cells[1:])
         is_header = all(top) and sum(map(is_word, top)) * 2 > len(top)
         overlaps = 2 * len(shared) > len(top)
-        return matched or (is_header and is_numeric + overlaps + (not corner) >= 2)
+        # Two signs are enough, so that a damaged matrix gets an error about matrices.
+        signs = [is_numeric, overlaps, not corner]
+        return matched or (is_header and sum(signs) >= 2)
     return _has_numeric_labels(grid, matched)
 
 

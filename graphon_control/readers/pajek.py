@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from ..checks import require_memory
 from .network import Network
 from .numerals import is_number, to_number
 from .records import EdgeRecord, NodeRecord, from_records
@@ -13,6 +14,8 @@ WORD = re.compile(r'"([^"]*)"|(\S+)')
 EDGE_SECTIONS = ("edges", "arcs", "edgeslist", "arcslist", "matrix")
 # A project file follows its network with data on the vertices.
 OTHER_DATA = ("partition", "vector", "permutation", "cluster", "hierarchy")
+# What the Python objects of one vertex weigh, whether or not the file lists it.
+FLOATS_PER_NODE = 70
 
 
 @dataclass
@@ -84,6 +87,7 @@ def _whole(word: str, line: int, request: Request) -> int:
 def _nodes(section: Section, request: Request) -> list[NodeRecord]:
     count = _whole("".join(section.arguments[:1]), section.line, request)
     request.limit_nodes(count, section.line)
+    require_memory(FLOATS_PER_NODE * count, f"Reading {request.path}", "Save it as an edge list.")
     numbers = [_whole(words[0], line, request) for line, words in section.rows]
     first = 0 if 0 in numbers else 1
     nodes = []
