@@ -1,0 +1,137 @@
+"""Edge lists: a row for each edge, with its two ends and any attributes."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..checks import Array
+from .columns import Columns
+from .declarations import as_declared, read_declarations
+from .edge_attributes import attribute_names, edge_directions, edge_weights
+from .edges import Edges, assemble
+from .headers import Header, find_header, named_header
+from .naming import as_integer, as_integers, clean_name, number_by_value
+from .network import Network
+from .numerals import is_number
+from .table import SPACES, Table
+
+# The position that pandas.factorize gives to an empty cell.
+NO_NODE = -1
+
+
+def read_edge_list(table: Table) -> Network:
+    request = table.request
+    declared = read_declarations(table)
+    header = find_header(table)
+    rows = table.sample[header.skipped :]
+    if not rows:
+        raise request.error("The list has a header and no edges. Add at least one.")
+    width = max(len(header.names or ()), header.target + 1)
+    columns = Columns(table, rows, (header.source, header.target), width)
+
+    labels, ends = _number_nodes(columns, header)
+    kept = _edge_rows(ends, labels, columns)
+    attributes = attribute_names(columns, header, declared)
+    directed = edge_directions(columns, attributes, kept)
+    edges = Edges(
+        labels,
+        ends[0, kept],
+        ends[1, kept],
+        edge_weights(columns, attributes, kept),
+        declared.directed if directed is None else directed,
+        lambda i: columns.line_of(int(np.arange(ends.shape[1])[kept][i])),
+    )
+    if request.format != "edgelist" and request.header is None:
+        _warn_of_odd_ids(edges, header, table)
+    return assemble(as_declared(edges, declared, request), request)
+
+
+def _number_nodes(columns: Columns, header: Header) -> tuple[Sequence[Hashable], Array]:
+    """Return the labels, and each row's two ends as positions among them."""
+    blocks = list(zip(columns[header.source], columns[header.target]))
+    if all(end.dtype != object for block in blocks for end in block):
+        sources, targets = zip(*blocks)
+        return number_by_value(np.concatenate(sources + targets).reshape(2, -1))
+
+    # Row by row, source before target, is the order in which the file first lists its nodes.
+    codes, spellings = pd.factorize(np.concatenate([np.column_stack(b).ravel() for b in blocks]))
+    names = np.array([clean_name(str(name)) for name in spellings], dtype=object)
+    names[names == ""] = None
+    if header.names:  # joined files repeat their header
+        titles = [header.names[header.source], header.names[header.target]]
+        if (is_title := (names == titles[0]) | (names == titles[1])).any():
+            repeats = (names[codes].reshape(-1, 2) == titles).all(axis=1)
+            if is_title[codes].sum() == 2 * repeats.sum():
+                names[is_title] = None
+    positions, names = pd.factorize(names)
+    labels: Sequence[Hashable] = names.tolist()
+    if values := as_integers(names):
+        wide = max(map(abs, values)) >= 2**63
+        labels, ranks = number_by_value(np.array(values, dtype=object if wide else np.int64))
+        positions = np.append(ranks, NO_NODE)[positions]
+    return labels, positions[codes].reshape(-1, 2).T
+
+
+def _edge_rows(ends: Array, labels: Sequence[Hashable], columns: Columns) -> Array | slice:
+    """Select the rows that have two ends. A row with only a source is an isolated node."""
+    table, request = columns.table, columns.table.request
+    if b'"' in table.text:
+        for position, label in enumerate(labels):
+            if isinstance(label, str) and "\n" in label:
+                request.warn(
+                    f"The name {label[:40]!r} spans lines. If it should not, close its quote.",
+                    columns.line_of(int((ends == position).any(axis=0).argmax())),
+                )
+                break
+    if ends.min() > NO_NODE:
+        return slice(None)
+    has_source, has_target = ends > NO_NODE
+    lone = has_source != has_target
+    has_data = np.zeros_like(lone)
+    others = np.flatnonzero(~(has_source & has_target))
+    for column in set(range(columns.width)).difference(columns.ids):
+        cells = np.concatenate(columns[column])[others]
+        has_data[others] |= np.array([is_number(str(cell)) for cell in cells], dtype=bool)
+    broken = has_data | (lone & (has_target | (table.delimiter == SPACES)))
+    broken[-1] |= lone[-1] and not table.text.endswith(b"\n")
+    if broken.any():
+        raise request.error(
+            "An edge needs two ends, and this row lacks one. The file may be truncated: "
+            "complete the row or remove it.",
+            columns.line_of(int(broken.argmax())),
+        )
+    if lone.any():
+        first = int(lone.argmax())
+        request.warn(
+            f"Rows without a target, such as {labels[ends[0, first]]!r}, were read as nodes "
+            "without an edge. Remove them if they are not nodes.",
+            columns.line_of(first),
+        )
+    return has_source & has_target
+
+
+def _warn_of_odd_ids(edges: Edges, header: Header, table: Table) -> None:
+    """Catch numbers in the columns of ids that are more likely something else."""
+    if not len(edges.sources) or named_header(table):
+        return
+    first = table.sample[header.skipped]
+    confirm = 'Pass format="edgelist" to confirm that.'
+    match as_integers(first.cells):
+        case [size, *columns, count] if (
+            columns in ([], [size])
+            and count == len(edges.sources) - 1 > 2
+            and size >= len(edges.labels) - 1
+        ):
+            table.request.warn(
+                "This row looks like the numbers of nodes and edges: if it is, remove it. "
+                f"It was read as an edge. {confirm}",
+                first.line,
+            )
+    for row in table.sample[header.skipped :]:
+        for cell in row.cells[header.source : header.target + 1]:
+            if "." in cell and is_number(cell) and as_integer(cell) is None:
+                table.request.warn(
+                    f"{cell!r} looks like a weight, and was read as a node. {confirm}", row.line
+                )
+                return

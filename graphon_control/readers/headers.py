@@ -1,0 +1,183 @@
+"""Find the header of an edge list, and what stands above it."""
+
+import re
+from typing import NamedTuple
+
+from .numerals import is_number, is_word
+from .table import SPACES, Row, Table
+
+END_NAMES = [
+    ("source", "target"),
+    ("from", "to"),
+    ("src", "dst"),
+    ("src", "dest"),
+    ("src", "tgt"),
+    ("source", "destination"),
+    ("source", "dest"),
+    ("origin", "destination"),
+    ("origin", "dest"),
+    ("sender", "receiver"),
+    ("sender", "recipient"),
+    ("fbus", "tbus"),
+]
+# These may also be nodes or other attributes, so they count only in the first two columns.
+LEADING_NAMES = re.compile(
+    r"u v|i j|row col(umn)?|tail head|head tail|start end|ego alter"
+    r"|(?P<stem>[nv]|(node|vertex|bus|user|person|gene|protein)?(id)?)(?<=.)"
+    r"(1 (?P=stem)2|0 (?P=stem)1|a (?P=stem)b)"
+)
+FILLER = re.compile(r"node|vertex|name|(?<=..)bus|id$")
+SEARCHED_ROWS = 30
+
+
+class Header(NamedTuple):
+    """The columns of an edge list. Its edges start with row `skipped` of the table's sample."""
+
+    names: list[str] | None
+    skipped: int
+    source: int
+    target: int
+
+
+def named_header(table: Table) -> Header | None:
+    """The header, if it names the two ends in a known way. It may be the last comment."""
+    rows = table.sample
+    if table.names:
+        return Header(table.names, 0, 0, 1)
+    if table.request.header is False:
+        return None
+    first = title_rows(table)
+    for index, row in enumerate(rows[:SEARCHED_ROWS]):
+        later = [other for other in rows[index + 1 :] if other.cells != row.cells]
+        if not any(map(is_number, row.cells)):
+            has_weight = "weight" in map(str.casefold, row.cells)
+            # Names that come again in the rows below are nodes.
+            for ends, too_many in (
+                (_named_ends(row.cells), all),
+                (_leading_ends(row.cells) if index == first else None, any),
+            ):
+                if ends and (has_weight or not too_many(recurs(row.cells[i], later) for i in ends)):
+                    shift = int(_has_row_numbers(later, len(row.cells)))
+                    names = [""] * shift + row.cells
+                    return Header(names, index + 1, ends[0] + shift, ends[1] + shift)
+        if row.cells[0] and any(row.cells[0] in other.cells[:2] for other in later):
+            break  # the data have begun
+    for row in table.comments[-1:]:
+        ends = _named_ends(row.cells) or _leading_ends(row.cells)
+        if ends and rows and len(row.cells) == max(len(other.cells) for other in rows):
+            return Header(row.cells, 0, *ends)
+    return None
+
+
+def find_header(table: Table) -> Header:
+    """The header by its names, or else by how the first row differs from the others."""
+    if header := named_header(table):
+        return header
+    start = title_rows(table)
+    first, *later = table.sample[start:]
+    margin = min(_indent(row) for row in table.sample[start:])
+    is_header = table.request.header
+    if is_header is None:
+        is_header = _looks_like_header(first, later, margin, table)
+    names = first.cells + [""] * (margin + 2 - len(first.cells)) if is_header else None
+    return Header(names, start + is_header, margin, margin + 1)
+
+
+def title_rows(table: Table) -> int:
+    """How many rows of the sample are a title, and neither header nor data."""
+    rows = table.sample
+    count = 0
+    while count < min(len(rows) - 1, SEARCHED_ROWS) and _is_title(count, table):
+        count += 1
+    return count
+
+
+def _is_title(index: int, table: Table) -> bool:
+    row, *later = table.sample[index:]
+    filled = [cell for cell in row.cells if cell]
+    if not is_word(filled[0]) or any(recurs(cell, later) for cell in filled[:2] if is_word(cell)):
+        return False
+    if len(filled) == 1:
+        return True
+    widths = [len(other.cells) for other in later[len(later) // 2 :]]
+    labels_columns = 2 < len(row.cells) == len(later) == max(widths) - 1
+    if labels_columns or min(widths) <= len(row.cells) <= max(widths):
+        return False
+    if _all_numbers(later[1:], 0):
+        return len(row.cells) < min(widths) or table.delimiter == SPACES
+    # Among names, two words may be an edge, and a number after them its weight.
+    is_sentence = len(filled) > 2 and is_word(filled[2]) and table.delimiter == SPACES
+    following = later[0].cells
+    is_above_labels = len(row.cells) < len(following) and (
+        not following[0] or (all(map(is_word, following)) and _all_numbers(later[1:], 2))
+    )
+    return is_sentence or is_above_labels
+
+
+def recurs(name: str, rows: list[Row]) -> bool:
+    """Whether the name, or the like of it with other digits, comes again in these rows."""
+    pattern = re.compile(r"\d+".join(map(re.escape, re.split(r"\d+", name))))
+    return any(pattern.fullmatch(cell) for row in rows for cell in row.cells)
+
+
+def _has_row_numbers(rows: list[Row], n_names: int) -> bool:
+    """R's write.table numbers the rows, and gives that column no place in the header."""
+    return len(rows) > 1 and all(
+        row.cells[0] == str(number) and len(row.cells) == n_names + 1
+        for number, row in enumerate(rows, start=1)
+    )
+
+
+def _key(cell: str) -> str:
+    return re.sub(r"[\W_]", "", cell.casefold())
+
+
+def _named_ends(cells: list[str]) -> tuple[int, int] | None:
+    keys = [FILLER.sub("", _key(cell)) for cell in cells]
+    for source, target in END_NAMES:
+        if source in keys and target in keys:
+            return keys.index(source), keys.index(target)
+    return None
+
+
+def _leading_ends(cells: list[str]) -> tuple[int, int] | None:
+    filled = [column for column, cell in enumerate(cells) if cell]
+    keys = [_key(cells[column]) for column in filled[:3]]
+    if not LEADING_NAMES.fullmatch(" ".join(keys[:2])):
+        return None
+    # The labels of a matrix count on, as in V1 V2 V3.
+    next_label = keys[1][:-1] + chr(ord(keys[1][-1]) + 1)
+    return None if keys[2:] == [next_label] and next_label != "w" else (filled[0], filled[1])
+
+
+def _indent(row: Row) -> int:
+    return next(column for column, cell in enumerate(row.cells) if cell)
+
+
+def _all_numbers(rows: list[Row], column: int) -> bool:
+    cells = [cell for row in rows for cell in row.cells[column : column + 1] if cell]
+    return bool(cells) and all(map(is_number, cells))
+
+
+def _looks_like_header(first: Row, later: list[Row], margin: int, table: Table) -> bool:
+    ends = first.cells[margin : margin + 2]
+    words = list(filter(is_word, ends))
+    if not later or not words or any(recurs(word, later) for word in words):
+        return False
+    over_numbers = any(
+        is_word(cell) and _all_numbers(later, column) for column, cell in enumerate(first.cells)
+    )
+    if over_numbers and words == ends and not any(map(is_number, first.cells)):
+        return True
+    names = [cell for row in later for cell in row.cells[margin : margin + 2]]
+    is_odd_pair = words == ends and len(set(names)) < len(names)  # the other nodes come again
+    is_stray = len(first.cells) == 2 and over_numbers and not any(map(is_word, names))
+    is_connected = bool(set(ends).intersection(names))
+    has_weight = any(map(is_number, first.cells[margin + 2 :]))
+    if (is_odd_pair or is_stray) and not is_connected and not has_weight:
+        table.request.warn(
+            f"The first row ({', '.join(ends)}) could be a header or a title, and was read "
+            "as an edge. Pass header=True or header=False.",
+            first.line,
+        )
+    return False

@@ -1,0 +1,91 @@
+"""Adjacency matrices written out as a table, with or without labels."""
+
+from collections import Counter
+
+import numpy as np
+
+from ..checks import Array
+from .grid import Grid, Labelling, loose_name, only_numbered
+from .naming import in_order
+from .network import Network
+from .numerals import to_numbers
+from .table import SPACES, Row
+
+
+def read_matrix(grid: Grid, labelling: Labelling) -> Network:
+    request = grid.table.request
+    rows = grid.rows[labelling.columns :]
+    size = len(rows)
+    request.limit_nodes(size)
+    column_names = grid.top[labelling.rows :] if labelling.columns else None
+    row_names = grid.side[labelling.columns :] if labelling.rows else None
+    if column_names is not None and len(column_names) != size:
+        raise request.error(
+            f"The matrix has {len(column_names)} labelled columns and {size} rows, so it is "
+            "truncated or not square. Give each node one row and one column.",
+            grid.rows[-1].line,
+        )
+    matrix = entries(grid, labelling)
+    names = row_names or column_names
+    if names is None:
+        return Network(matrix)
+    _require_distinct(column_names or [], [grid.rows[0]] * size, grid)
+    _require_distinct(row_names or [], rows, grid)
+    if row_names and column_names and only_numbered(row_names, column_names):
+        names, row_names = column_names, None
+    labels, order = in_order(names)
+    column_order = order
+    if row_names and column_names:
+        column_order = np.array(_match_columns(row_names, column_names, rows, grid))[order]
+    return Network(matrix[np.ix_(order, column_order)], labels)
+
+
+def entries(grid: Grid, labelling: Labelling) -> Array:
+    """The numbers of the matrix, in the file's order."""
+    table = grid.table
+    rows = grid.rows[labelling.columns :]
+    size = len(rows)
+    table.request.limit_bytes(8 * size**2)
+    may_be_short = table.delimiter != SPACES and not grid.spells_zeros
+    cells = np.full((size, size), "", dtype=object)
+    for row, target in zip(rows, cells):
+        values = row.cells[labelling.rows :]
+        length = len(values) if len(values) > size else row.length - labelling.rows
+        is_cut = row is rows[-1] and not table.text.endswith(b"\n")
+        if len(values) > size or (length < size and (is_cut or not may_be_short)):
+            raise table.request.error(
+                f"This row has {length} entries, and a matrix of {size} rows needs {size}. "
+                'Complete the truncated or uneven rows, or pass format="edgelist".',
+                row.line,
+            )
+        target[: len(values)] = values
+    numbers = to_numbers(
+        cells.ravel(), table.request, lambda i: rows[i // size].line, table.delimiter
+    )
+    return np.nan_to_num(numbers, copy=False).reshape(size, size)
+
+
+def _require_distinct(names: list[str], rows: list[Row], grid: Grid) -> None:
+    counts = Counter(names)
+    for name, row in reversed(list(zip(names, rows))):
+        if not name or counts[name] > 1:
+            cause = f"The label {name!r} is repeated" if name else "A label is empty"
+            raise grid.table.request.error(f"{cause}. Give each node its own.", row.line)
+
+
+def _match_columns(
+    row_names: list[str], column_names: list[str], rows: list[Row], grid: Grid
+) -> list[int]:
+    """The column of each row's node."""
+    keys, column_keys = row_names, column_names
+    if set(keys) != set(column_keys) and len(set(map(loose_name, row_names))) == len(row_names):
+        keys, column_keys = list(map(loose_name, row_names)), list(map(loose_name, column_names))
+    position = {key: i for i, key in enumerate(column_keys)}
+    for key, name, row in zip(keys, row_names, rows):
+        if key not in position:
+            raise grid.table.request.error(
+                f"The matrix has a row {name!r} and no such column. "
+                "Label its rows and its columns with the same nodes.",
+                row.line,
+            )
+    return [position[key] for key in keys]
