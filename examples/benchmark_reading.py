@@ -63,7 +63,7 @@ def peak_bytes(task: Callable[[], object]) -> int:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="50,000 lines instead of 5,000,000")
-    n_lines, repeats = (50_000, 1) if parser.parse_args().quick else (5_000_000, 3)
+    n_lines, repeats = (50_000, 1) if parser.parse_args().quick else (5_000_000, 7)
 
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "edges.txt")

@@ -4,7 +4,7 @@ import sys
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -21,6 +21,12 @@ ROUND_OFF = 1e-12
 # Two tiles of this side fit in cache, so comparing one with the other's transpose is fast.
 TILE = 128
 SYMMETRIZE = 'Pass symmetrize="mean" or symmetrize="max" to StepGraphon or read_network.'
+
+
+class Assembled(NamedTuple):
+    """A CSR array that the package built symmetric, and so need not copy or transpose."""
+
+    matrix: Any
 
 
 def as_adjacency(
@@ -52,13 +58,15 @@ def as_adjacency(
         labels = _labels_for(network.shape, labels)
         return _from_products(network), labels
 
-    matrix = _own_copy(network)
+    assembled = isinstance(network, Assembled)
+    matrix = network.matrix if assembled else _own_copy(network)
     labels = _labels_for(matrix.shape, labels)
     entries = matrix.data if sparse.issparse(matrix) else matrix
     _require_finite(entries)
     if weight is None:
         entries[...] = entries != 0
-    matrix = _symmetrized(matrix, symmetrize) if symmetrize else _checked(matrix, labels)
+    if not assembled:
+        matrix = _symmetrized(matrix, symmetrize) if symmetrize else _checked(matrix, labels)
     if weight is None and symmetrize:
         matrix = (matrix != 0).astype(float)
     if not self_loops:
@@ -124,7 +132,7 @@ def _from_networkx(graph: Any, weight: str | None, labels: Labels | None) -> tup
 
 
 def _edge_weights(attributes: list[dict[str, Any]], weight: str | None) -> Array:
-    if weight is None or not attributes:
+    if weight is None:
         return np.ones(len(attributes))
     if not any(weight in edge for edge in attributes):
         numeric = {

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,9 @@ from scipy import sparse
 
 from ..checks import Array
 from ..graphons.adjacency import ROUND_OFF
+from .mirroring import mirrored
 from .network import Network
 from .request import Request
-from .threads import map_in_threads
 
 Pair = tuple[int, int]
 
@@ -45,13 +44,16 @@ class Edges:
 def assemble(edges: Edges, request: Request) -> Network:
     """Return the matrix of these edges. It is asymmetric only if the data are directed."""
     request.limit_nodes(len(edges.labels))
+    symmetric = False
     if isinstance(edges.directed, np.ndarray):
         arcs, parallel_arcs = _directed(edges.select(edges.directed), request)
-        links, parallel_links = _undirected(edges.select(~edges.directed), request)
+        links, parallel_links, _ = _undirected(edges.select(~edges.directed), request)
         matrix = arcs + links
         parallel = parallel_arcs or parallel_links or _first_pair(arcs.multiply(links))
+    elif edges.directed:
+        matrix, parallel = _directed(edges, request)
     else:
-        matrix, parallel = (_directed if edges.directed else _undirected)(edges, request)
+        matrix, parallel, symmetric = _undirected(edges, request)
     if parallel and request.weight is not None:
         names, line = edges.describe(*parallel)
         request.warn(
@@ -59,7 +61,7 @@ def assemble(edges: Edges, request: Request) -> Network:
             "Pass weight=None for 0/1 entries, or remove the repeats.",
             line,
         )
-    return Network(matrix, edges.labels, from_edges=True)
+    return Network(matrix, edges.labels, from_edges=True, symmetric=symmetric)
 
 
 def _first_pair(matrix: Any) -> Pair | None:
@@ -86,35 +88,39 @@ def _directed(edges: Edges, request: Request) -> tuple[Any, Pair | None]:
     return matrix, repeated
 
 
-def _undirected(edges: Edges, request: Request) -> tuple[Any, Pair | None]:
-    """Return the matrix with each edge mirrored, and a pair whose edges were added."""
-    reverse = replace(edges, sources=edges.targets, targets=edges.sources)
-    (forth, repeated), (back, _) = map_in_threads(
-        partial(_directed, request=request), [edges, reverse]
-    )
-    parts = ("indptr", "indices", "data")
-    if all(np.array_equal(getattr(forth, part), getattr(back, part)) for part in parts):
-        return forth, repeated
-    total = forth + back
-    if total.nnz == 2 * forth.nnz:  # no edge met its mirror image
-        return total, repeated
+def _undirected(edges: Edges, request: Request) -> tuple[Any, Pair | None, bool]:
+    """Return the matrix, a pair whose edges were added, and whether the matrix is symmetric."""
+    size, weights = len(edges.labels), None if request.weight is None else edges.weights
+    entries = mirrored(edges.sources, edges.targets, weights, size)
+    indptr, indices, values, shared, is_first, mirror = entries
 
-    two_way = forth.multiply(back.astype(bool))
-    there, returning = two_way.data, two_way.T.tocsr().data
-    agree = np.abs(there - returning) <= ROUND_OFF * np.abs(there)
-    if two_way.nnz == forth.nnz and agree.all():  # symmetric but for round-off
-        return forth, repeated
+    # Only places with several entries need a rule; `starts` holds the first entry of each.
+    starts, group = shared[is_first], np.cumsum(is_first) - 1
+    forth, back = (np.bincount(group, values[shared] * side) for side in (~mirror, mirror))
+    if request.weight is None:
+        forth, back = np.sign(forth), np.sign(back)
 
-    rows, columns = two_way.nonzero()
-    unequal = None if agree.all() else (int(rows[agree.argmin()]), int(columns[agree.argmin()]))
-    n_pairs = int(np.count_nonzero(rows < columns))
-    if edges.directed is None and n_pairs:
-        if request.symmetrize:
-            return forth, repeated
-        _report_direction(edges, unequal, n_pairs, request)
-    if agree.any():  # self-loops are among these
-        total[rows[agree], columns[agree]] = there[agree]
-    return total, repeated or unequal
+    def first_pair(chosen: Array) -> Pair | None:
+        if not chosen.any():
+            return None
+        entry = starts[chosen.argmax()]
+        return int(np.searchsorted(indptr, entry, side="right")) - 1, int(indices[entry])
+
+    two_way = (forth != 0) & (back != 0)
+    agree = two_way & (np.abs(forth - back) <= ROUND_OFF * np.abs(forth))
+    repeated, unequal = first_pair(np.bincount(group, ~mirror) > 1), first_pair(two_way & ~agree)
+    values[shared] = 0
+    values[starts] = np.where(agree, (forth + back) / 2, forth + back)
+    if edges.directed is None and two_way.any() and np.count_nonzero(values) > agree.sum():
+        above_diagonal = starts < indptr[indices[starts]]
+        if n_pairs := int((two_way & above_diagonal).sum()):
+            if request.symmetrize:
+                return *_directed(edges, request), False
+            _report_direction(edges, unequal, n_pairs, request)
+    matrix = sparse.csr_array((values, indices, indptr), shape=(size, size))
+    if shared.size or (weights is not None and not weights.all()):
+        matrix.eliminate_zeros()
+    return matrix, repeated or unequal, True
 
 
 def _report_direction(edges: Edges, unequal: Pair | None, n_pairs: int, request: Request) -> None:

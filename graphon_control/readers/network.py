@@ -11,3 +11,5 @@ class Network(NamedTuple):
     labels: Sequence[Hashable] | None = None
     # True if the weights came from an edge attribute, so that `weight=` has been applied.
     from_edges: bool = False
+    # True for a canonical CSR array of floats that is symmetric by construction.
+    symmetric: bool = False

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..checks import one_of, whole_number
 from ..errors import InputError
+from ..graphons.adjacency import Assembled
 from ..graphons.step import StepGraphon
 from .decoding import as_utf8
 from .detection import binary_format, text_format
@@ -149,7 +150,7 @@ def read_network(
         network = _with_nodes(network, nodes, request)
     try:
         return StepGraphon(
-            network.matrix,
+            Assembled(network.matrix) if network.symmetric else network.matrix,
             weight=weight,
             nodes=network.labels,
             symmetrize=symmetrize,
@@ -203,4 +204,4 @@ def _with_nodes(network: Network, nodes: Iterable[Hashable], request: Request) -
             f"nodes lists {error.args[0]!r}, which is not a node of the file. Use its own "
             f"labels, such as {next(iter(position))!r}."
         ) from None
-    return network._replace(matrix=network.matrix[order][:, order], labels=wanted)
+    return network._replace(matrix=network.matrix[order][:, order], labels=wanted, symmetric=False)
