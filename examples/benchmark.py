@@ -100,7 +100,10 @@ def dense(scale: float) -> None:
     matrix = dense_network(round(1000 * scale))
     report = paper(matrix, horizon=1.0).compare()
     ours = seconds(lambda: paper(matrix, horizon=1.0).gain())
-    row(f"N = {len(matrix):,}, T = 1: integrated Riccati equation", f"{report.reference_seconds:.3g} s")
+    row(
+        f"N = {len(matrix):,}, T = 1: integrated Riccati equation",
+        f"{report.reference_seconds:.3g} s",
+    )
     figure = f"{ours:.3g} s, {report.reference_seconds / ours:,.0f}x faster"
     row("  matrix to dense gain", f"{figure}, error {report.gain_error:.0e}")
 
@@ -108,10 +111,18 @@ def dense(scale: float) -> None:
 def in_products(matrix: Any, build: Callable[[], GraphonLQR], x: np.ndarray, targets: Any) -> None:
     """Report the first and later controls in units of one sparse product."""
     column = x[: matrix.shape[0]]
-    product = seconds(lambda: matrix @ column, 21)
-    first, lqr = seconds(lambda: build().control(x), 3), build()
+    lqr = build()
     lqr.control(x)
-    later = seconds(lambda: lqr.control(x))
+    # Taking turns makes all three share whatever else the machine is doing.
+    tasks = (
+        lambda: [matrix @ column for _ in range(10)],
+        lambda: build().control(x),
+        lambda: lqr.control(x),
+    )
+    product, first, later = np.median(
+        [[seconds(task, 1) for task in tasks] for _ in range(5)], axis=0
+    )
+    product /= 10
     tracemalloc.start()
     build().control(x)
     peak = tracemalloc.get_traced_memory()[1] + matrix.data.nbytes + matrix.indices.nbytes
@@ -121,7 +132,11 @@ def in_products(matrix: Any, build: Callable[[], GraphonLQR], x: np.ndarray, tar
     row("  matrix to first control", f"{first:.3g} s, {first / product:.0f} products", targets[0])
     figure = f"{later:.3g} s, {later / product:.0f} products ({lqr.diagnostics.products} done)"
     row("  each later control", figure, targets[1])
-    row("  peak memory, input included", f"{peak / 1e6:,.0f} MB, {peak / edges:.0f} B an edge", targets[2])
+    row(
+        "  peak memory, input included",
+        f"{peak / 1e6:,.0f} MB, {peak / edges:.0f} B an edge",
+        targets[2],
+    )
 
 
 def million(scale: float) -> None:
@@ -134,7 +149,9 @@ def million(scale: float) -> None:
         def build(matrix: Any = matrix, horizon: float | None = horizon) -> GraphonLQR:
             return paper(matrix, W / 12, "adjacency", horizon=horizon, method=_method(scale))
 
-        in_products(matrix, build, state(size), ("150", "25", "2 GB") if nodes > 10**5 else [""] * 3)
+        in_products(
+            matrix, build, state(size), ("150", "25", "2 GB") if nodes > 10**5 else [""] * 3
+        )
 
 
 def _method(scale: float) -> str:
@@ -169,10 +186,17 @@ def thresholds(scale: float) -> None:
     """Matrix to first control by each path; method="auto" should follow the faster."""
     print(f"  {'':<26}{'eig':>10}{'matrix-free':>14}{'auto':>10}   (ms)")
     for size in (round(n * scale) for n in (100, 150, 200, 300, 500, 1000, 2000)):
-        for kind, matrix in (("dense", dense_network(size)), ("sparse", sparse_network(size, 5 * size))):
+        for kind, matrix in (
+            ("dense", dense_network(size)),
+            ("sparse", sparse_network(size, 5 * size)),
+        ):
             w, x = W / (size if kind == "dense" else 12), state(size)
             eig, free, auto = (
-                1e3 * seconds(lambda m=m, a=matrix, w=w, x=x: paper(a, w, "adjacency", method=m).control(x), 5 if scale == 1 else 1)
+                1e3
+                * seconds(
+                    lambda m=m, a=matrix, w=w, x=x: paper(a, w, "adjacency", method=m).control(x),
+                    5 if scale == 1 else 1,
+                )
                 for m in ("eig", "matrix-free", "auto")
             )
             print(f"  {kind:<8}{size:>8,} nodes    {eig:>10.1f}{free:>14.1f}{auto:>10.1f}")
@@ -195,8 +219,12 @@ def from_file(path: str) -> None:
 
 def main() -> None:
     sections = {section.__name__: section for section in (dense, million, vector, thresholds)}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}, or network files")
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument(
+        "sections", nargs="*", help=f"any of {', '.join(sections)}, or network files"
+    )
     parser.add_argument("--quick", action="store_true")
     arguments = parser.parse_args()
     gc.show_progress(False)

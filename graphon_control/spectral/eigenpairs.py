@@ -33,6 +33,14 @@ def significant(values: Array, resolution: float) -> tuple[Array, Array]:
     return np.sign(values[order]) * magnitudes, order
 
 
+def _weighted_outer(vectors: Array, weights: Array) -> Array:
+    """V diag(weights) Vᵀ. Without negative weights it is a symmetric product, at half the cost."""
+    if (weights >= 0).all():
+        root = vectors * np.sqrt(weights)
+        return root @ root.T
+    return (vectors * weights) @ vectors.T
+
+
 @dataclass(frozen=True, eq=False)
 class Eigenpairs:
     """Nonzero eigenvalues with their basis, or the part of them from index `first` on.
@@ -149,9 +157,9 @@ class Eigenpairs:
         on_basis, at_zero = self.spread(func(self.directions))
         weights = np.pad(on_basis[0], [(self.first, 0), (0, 0), (0, 0)]) - at_zero
         size, (_, rows, columns) = len(vectors), at_zero.shape
-        result = np.empty((size, rows, size, columns))
-        for i, j in np.ndindex(rows, columns):
-            result[:, i, :, j] = (vectors * weights[:, i, j]) @ vectors.T
+        blocks = [_weighted_outer(vectors, weights[:, i, j]) for i, j in np.ndindex(rows, columns)]
+        stacked = blocks[0] if len(blocks) == 1 else np.stack(blocks)
+        result = stacked.reshape(rows, columns, size, size).transpose(2, 0, 3, 1)
         np.einsum("xixj->xij", result)[...] += at_zero
         return result.reshape(size * rows, size * columns)
 

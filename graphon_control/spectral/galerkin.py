@@ -51,7 +51,7 @@ def kernel_eigenpairs(kernel: Kernel, tol: float) -> Eigenpairs:
         )
     resolution = round_off(len(values)) * abs(values).max()
     # Eigenvalues well below the error are quadrature noise, and may even have the wrong sign.
-    noise = abs(values) <= max(error * largest / 4, resolution)
+    noise = abs(values) <= max(error * largest / 2, resolution)
     kept, order = significant(np.where(noise, 0.0, values), resolution)
     series = vectors[:, order] * np.where(vectors[::TERMS, order].sum(axis=0) < -1e-9, -1, 1)
     basis = FunctionBasis(lambda points: _design(edges, points) @ series, edges)

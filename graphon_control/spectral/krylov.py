@@ -197,7 +197,7 @@ def _next_check(history: list[tuple[int, float]]) -> int:
     if len(history) < 2 or not excess < history[-2][1] < np.inf:
         return latest
     rate = np.log(history[-2][1] / excess) / (steps - history[-2][0])
-    return int(np.clip(np.ceil(steps + np.log(excess) / rate), steps + 1 + steps // 20, latest))
+    return int(np.clip(np.ceil(steps + np.log(excess) / rate), steps + 1 + steps // 32, latest))
 
 
 class _Store:

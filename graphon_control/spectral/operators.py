@@ -12,6 +12,7 @@ from scipy import sparse
 
 from ..checks import EPS, Array, frozen, require_memory
 from ..errors import InputError
+from ..threads import map_in_threads, thread_count
 from .eigenpairs import Eigenpairs
 from .low_rank import low_rank_pairs, sampled_rank
 from .probe import FIRST_STEPS, Probe
@@ -22,6 +23,8 @@ SMALL = 200
 EIGH_COPIES = 4
 # Ranks that are looked for before choosing a path; the search costs about one control.
 QUICK_RANK = 40
+# Sparse products with more entries than this repay starting threads.
+THREADED_ENTRIES = 4_000_000
 
 
 class Source:
@@ -122,7 +125,24 @@ class Matrix(Operator):
         self._matrix, self._known_bounds = matrix, bounds
 
     def multiply(self, x: Array) -> Array:
+        if self.is_sparse and self.entries > THREADED_ENTRIES:
+            return np.concatenate(map_in_threads(lambda rows: rows @ x, self._row_blocks))
         return self._matrix @ x
+
+    @cached_property
+    def _row_blocks(self) -> list[sparse.csr_array]:
+        """Views of the rows, one a thread, with about as many entries each."""
+        data, indices, indptr = self._matrix.data, self._matrix.indices, self._matrix.indptr
+        shares = np.linspace(0, len(data), thread_count() + 1)[1:-1]
+        cuts, blocks = [0, *np.searchsorted(indptr, shares), self.size], []
+        for first, last in zip(cuts, cuts[1:]):
+            block = sparse.csr_array((last - first, self.size))
+            entries = slice(indptr[first], indptr[last])
+            # Assigned directly, because the constructor copies a view of a much larger array.
+            block.data, block.indices = data[entries], indices[entries]
+            block.indptr = indptr[first : last + 1] - indptr[first]
+            blocks.append(block)
+        return blocks
 
     def matrix(self) -> Any:
         return self._matrix
