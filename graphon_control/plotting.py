@@ -72,7 +72,8 @@ def signals(
     time: Array, groups: dict[str, Array], labels: Sequence[str], stepped: Sequence[bool], ax: Any
 ) -> tuple[list[list[Any]], Array]:
     """One axis for each group of curves (places, times); of many, a sample and their range."""
-    if ax is None:
+    stacked = ax is None
+    if stacked:
         height = 1.0 + 1.9 * len(groups)
         ax = plt.subplots(len(groups), sharex=True, figsize=(6.4, height), layout="constrained")[1]
     axes = np.ravel(ax)
@@ -107,7 +108,8 @@ def signals(
         drawn.append(lines)
     if axes[0].get_legend_handles_labels()[0]:
         axes[0].legend(loc="upper right", fontsize="small", ncols=1 + len(drawn[0]) // 5 % 2)
-    axes[-1].set_xlabel("time")
+    for axis in axes[-1:] if stacked else axes:
+        axis.set_xlabel("time")
     return drawn, axes
 
 
@@ -158,7 +160,9 @@ def curves_by_eigenvalue(
         ax.plot(time, reference[0], "k--", lw=1.3, label=reference[1])
     ax.autoscale_view()
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(fontsize="small")
+        # Automatic placement does not see collections. Curves that fan out leave the left free.
+        fans_out = curves.size and np.ptp(curves[:, 0]) == 0 and len(distinct) > 1
+        ax.legend(fontsize="small", loc="upper left" if fans_out else "best")
     return lines
 
 

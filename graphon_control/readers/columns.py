@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from ..checks import Array
+from ..threads import map_in_threads
 from .naming import PLAIN_INTEGER
 from .numerals import EITHER_MARK, PLAIN, is_number
 from .request import FRESH_COPY
 from .table import SPACES, Row, Table
-from ..threads import map_in_threads
 
 # Each block is typed on its own, so that one odd row does not slow down the whole file.
 BLOCK_BYTES = 2**21
