@@ -1,0 +1,48 @@
+"""The examples, and the code in the README and docs, run as a user would run them."""
+
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import graphon_control
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    yield
+    plt.close("all")
+    graphon_control.show_progress()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_runs_and_its_links_resolve(page):
+    text, names = page.read_text(encoding="utf-8"), {}
+    for block in re.findall(r"^```python\n(.*?)^```", text, re.S | re.M):
+        exec(compile(block, page.name, "exec"), names)
+    for target in re.findall(r"\]\((?!https:)([^)#]+)", text):
+        assert (page.parent / target).exists()
+
+
+@pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.name)
+def test_an_example_prints_and_saves_what_it_says(script, monkeypatch, capsys):
+    source = script.read_text(encoding="utf-8")
+    monkeypatch.setattr(sys, "argv", [script.name] + ["--quick"] * ("--quick" in source))
+    runpy.run_path(str(script), run_name="__main__")
+    assert capsys.readouterr().out
+    for picture in re.findall(r"Saves (\w+\.png)", source):
+        assert Path(picture).stat().st_size > 10_000
+
+
+def test_every_export_is_in_the_manual():
+    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    for name in graphon_control.__all__ + graphon_control.graphons.__all__:
+        assert re.search(rf"`(graphons\.)?{name}\b", manual), name
