@@ -24,7 +24,7 @@ from .records import EigendirectionRatios
 from .spectral.bases import NodeBasis, NodeState, State
 from .spectral.calculus import Calculus, Diagnostics
 from .spectral.eigenpairs import Eigenpairs
-from .spectral.operators import Factored, Operator, Source
+from .spectral.operators import Factored, Known, Operator
 from .system import GraphonSystem
 from .truncation import MOST_PAIRS_BEFORE_EIG, Survey, Truncation, search_rank
 
@@ -230,9 +230,7 @@ class SpectralApproximation(DecoupledController):
     def _parts(self) -> list[Part]:
         truncation, settings, parts = self._truncation, self._lqr._calculus.settings, []
         if truncation.rank:
-            parts.append(
-                Part(Calculus(Source(lambda: truncation.kept), settings), self._problem.optimal)
-            )
+            parts.append(Part(Calculus(Known(truncation.kept), settings), self._problem.optimal))
         if truncation.law:
             parts.append(Part(Calculus(truncation.rest, settings), truncation.law.loop))
         return parts

@@ -1,14 +1,16 @@
 """Classical LQR on the full matrices, as a check. It shares no code with the decoupled solver."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import control
 import numpy as np
-from scipy.integrate import solve_ivp
+from scipy.integrate import DOP853
 
 from .checks import Array
 from .errors import ConvergenceError
+from .progress import progress_bar
 
 
 class FullSolution(NamedTuple):
@@ -18,6 +20,7 @@ class FullSolution(NamedTuple):
     riccati: Array
     poles: Array | None
     method: str
+    caveat: str = ""
 
 
 def solve_full(matrices: list[Array], discrete: bool, span: float) -> FullSolution:
@@ -41,12 +44,42 @@ def solve_full(matrices: list[Array], discrete: bool, span: float) -> FullSoluti
         slope = drift + drift.T + q - reach @ inverse @ reach.T
         return ((slope + slope.T) / 2).ravel()
 
-    floor = 1e-13 * (abs(z).max() + abs(q).max() * min(span, 1 / (abs(a).max() or 1)) or 1)
-    run = solve_ivp(derivative, (0, span), z.ravel(), "DOP853", [span], rtol=1e-12, atol=floor)
-    if not run.success:
-        raise ConvergenceError(f"The full Riccati equation failed to integrate: {run.message}")
-    riccati = run.y[:, -1].reshape(a.shape)
+    floor = abs(q).max() * min(span, 1 / (abs(a).max() or 1))
+    riccati = _integrate(derivative, z.ravel(), span, floor).reshape(a.shape)
     return FullSolution(inverse @ (b.T @ riccati + n.T), riccati, None, "integrated Riccati ODE")
+
+
+def _integrate(
+    derivative: Callable[[float, Array], Array], start: Array, span: float, floor: float
+) -> Array:
+    """Integrate to a tolerance that follows the solution's size, and stop once it is steady."""
+    solver = DOP853(
+        derivative, 0, start, span, rtol=1e-12, atol=1e-13 * (abs(start).max() + floor or 1)
+    )
+    mark, steps = (0.0, start), 0
+    with progress_bar("Integrating the full Riccati equation", " steps") as bar:
+        while solver.status == "running":
+            failure = solver.step()
+            steps += 1
+            bar.update()
+            solver.atol = 1e-13 * abs(solver.y).max() + 1e-300
+            if solver.t >= 1.5 * mark[0]:
+                if steps > 200 and abs(solver.y - mark[1]).max() <= 100 * solver.atol:
+                    break
+                mark = solver.t, solver.y
+    if solver.status == "failed":
+        raise ConvergenceError(f"The full Riccati equation failed to integrate: {failure}")
+    return solver.y
+
+
+def _caveat(poles: Array, residual: float, discrete: bool) -> str:
+    """Why the classical solution may be the less accurate of the two."""
+    margin = 1 - abs(poles).max() if discrete else -poles.real.max()
+    if residual > 1e-10:
+        return f"The reference solves its own Riccati equation to a relative {residual:.0e} only."
+    if margin < 1e-6 * abs(poles).max():
+        return "With a pole at the stability boundary, the reference is good to about 1e-8 only."
+    return ""
 
 
 def _infinite(a: Array, b: Array, q: Array, r: Array, n: Array, discrete: bool) -> FullSolution:
@@ -60,8 +93,13 @@ def _infinite(a: Array, b: Array, q: Array, r: Array, n: Array, discrete: bool) 
             failure = error
         else:
             # Slycot's own poles are in single precision.
-            poles = np.linalg.eigvals(a - b @ gain)
-            return FullSolution(gain, riccati, poles, f"control.{solver.__name__}")
+            closed = a - b @ gain
+            poles = np.linalg.eigvals(closed)
+            stage = q + gain.T @ r @ gain - n @ gain - gain.T @ n.T
+            drift = closed.T @ riccati
+            decrease = riccati - drift @ closed if discrete else -drift - drift.T
+            caveat = _caveat(poles, relative_error(decrease, stage), discrete)
+            return FullSolution(gain, riccati, poles, f"control.{solver.__name__}", caveat)
     raise ConvergenceError(
         f"control.{solver.__name__} found no solution to compare with ({str(failure).strip()}). It "
         "cannot handle a costless mode on the stability boundary: add a small constant to Q."
@@ -91,6 +129,8 @@ class Comparison:
         The time to the dense gain. The first includes the eigendecomposition, whenever that ran.
     reference : str
         The classical method used.
+    caveat : str
+        Why the reference may be the less accurate of the two; usually empty.
     """
 
     gain_error: float
@@ -102,6 +142,7 @@ class Comparison:
     seconds: float
     reference_seconds: float
     reference: str
+    caveat: str
 
     def __str__(self) -> str:
         rows = [
@@ -114,7 +155,7 @@ class Comparison:
             rows.insert(2, ("slowest pole", ours, theirs))
         lines = [f"{name:<14}{ours:<26}{theirs}" for name, ours, theirs in rows]
         errors = f"relative error: gain {self.gain_error:.1e}, cost {self.cost_error:.1e}"
-        return "\n".join([*lines, errors])
+        return "\n".join([*lines, errors, self.caveat]).rstrip()
 
     def _slowest(self, poles: Array) -> str:
         pole = poles[np.argmax(abs(poles) if self.reference == "control.dlqr" else poles.real)]

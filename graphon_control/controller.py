@@ -7,7 +7,7 @@ from typing import Any
 import control
 import numpy as np
 
-from .checks import Array, quiet, require_memory
+from .checks import Array, quiet, require_memory, whole_number
 from .comparison import Comparison, relative_error, solve_full
 from .errors import ConvergenceError, InputError, TooLargeError
 from .functions import unit_points
@@ -65,13 +65,13 @@ class Controller(ABC):
         ----------
         x : array_like, mapping or callable
             A state: flat and node-major, shaped (nodes, states), keyed by node, or a function on
-            [0, 1]. Several states go along one more, last axis.
+            [0, 1]. A batch of states goes along one more, last axis.
         t : float
 
         Returns
         -------
-        ndarray or callable
-            Flat or shaped as `x` was. On a continuum, a function on [0, 1].
+        ndarray, mapping or callable
+            Flat, shaped or keyed by node, as `x` was. On a continuum, a function on [0, 1].
         """
         given, tick = self._system._read(x), self._timeline.tick(t)
 
@@ -120,7 +120,7 @@ class Controller(ABC):
         Parameters
         ----------
         x0 : array_like, mapping or callable
-            As for `control`. Several states give several traces.
+            As for `control`. A batch of states gives one trace each.
         timepts : array_like or float, optional
             Increasing times, spaced in any way, or a final time. The default covers the horizon,
             or the settling time if that is infinite.
@@ -189,7 +189,7 @@ class Controller(ABC):
         system, problem, finite = self._system, self._problem, self._timeline.finite
         system._require_dense("The classical solution", 40)
         size = system._finite("A comparison").n_nodes
-        if size * problem.n_states > max_states:
+        if size * problem.n_states > whole_number(max_states, "max_states"):
             raise TooLargeError(
                 f"The classical solution for {size * problem.n_states:,} states would take many "
                 "minutes or hours. Compare on a smaller network, or raise max_states."
@@ -198,7 +198,7 @@ class Controller(ABC):
             x0 = np.random.default_rng(0).standard_normal(size * problem.n_states)
         given = system._read(x0)
         if given.many:
-            raise InputError("compare takes one initial state. Use cost for several.")
+            raise InputError("compare takes one initial state. Use cost for a batch.")
         x = given.state.at(None).ravel()
 
         earlier = system._source.eigenpairs.seconds if system._source.decomposed else 0.0
@@ -221,6 +221,7 @@ class Controller(ABC):
             seconds=seconds,
             reference_seconds=reference_seconds,
             reference=full.method,
+            caveat=full.caveat,
         )
 
     def _times(self, timepts: Any) -> Array:

@@ -76,6 +76,15 @@ class GraphonLQR(DecoupledController):
         self._weights: dict[str, Any] = {
             name: as_polynomial(value, name) for name, value in zip(shapes, (Q, R, N, Qf))
         }
+        for name, weight in self._weights.items():
+            if weight.shape != shapes[name] and weight.shape[:1] == (
+                (system.n_nodes or 0) * shapes[name][0],
+            ):
+                raise InputError(
+                    f"{name} has shape {weight.shape}, but shape {shapes[name]} is needed: "
+                    "matrices belong to one node, not to the whole network. For the identity "
+                    "write 1, and for terms that couple nodes use W."
+                )
         q, r, cross, z = (shaped(self._weights[name], shapes[name], name) for name in shapes)
         timeline = Timeline(system.dt, horizon)
         if z.any() and not timeline.finite:
@@ -85,7 +94,7 @@ class GraphonLQR(DecoupledController):
         super().__init__(system, problem)
         self._tol = tol
         tol = getattr(system.network, "_tol", tol)
-        settings = Settings(method, tol, problem.is_valid, lambda: problem.landmarks)
+        settings = Settings(method, tol, problem)
         self._calculus = Calculus(system._source, settings)
 
     @quiet

@@ -5,6 +5,7 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.ticker import MaxNLocator
@@ -24,8 +25,14 @@ EIGENVALUE = "eigenvalue λ"
 def _axes(ax: Any, xlabel: str, ylabel: str) -> Any:
     if ax is None:
         _, ax = plt.subplots(layout="constrained")
+    _require_axes([ax])
     ax.set(xlabel=xlabel, ylabel=ylabel)
     return ax
+
+
+def _require_axes(axes: Any) -> None:
+    if not all(isinstance(axis, Axes) for axis in axes):
+        raise InputError("ax must be matplotlib Axes, as from plt.subplots(), or None.")
 
 
 def _thinned(count: int) -> Array:
@@ -33,14 +40,20 @@ def _thinned(count: int) -> Array:
 
 
 def _plain(text: str) -> str:
-    return text.replace("$", r"\$")
+    """Keep matplotlib from reading a name as mathematics, or hiding it for its underscore."""
+    return text.replace("$", r"\$").replace("_", " _", text.startswith("_"))
 
 
 def heat_map(values: Array, extent: Sequence[float], names: tuple[str, str, str], ax: Any) -> Any:
     """A graphon's values, with the origin at the top left as in a matrix."""
     ax = _axes(ax, *names[:2])
     image = ax.imshow(values, extent=extent, **_colour_scale(values))
-    ax.figure.colorbar(image, ax=ax, label=names[2])
+    # A few heavy edges or hubs would leave all the others dark.
+    usual = np.percentile(values[values > 0], 95) if values.min() >= 0 < values.max() else np.inf
+    clipped = values.max() > 2 * usual
+    if clipped:
+        image.set_clim(0, usual)
+    ax.figure.colorbar(image, ax=ax, label=names[2], extend="max" if clipped else "neither")
     return image
 
 
@@ -77,6 +90,7 @@ def signals(
         height = 1.0 + 1.9 * len(groups)
         ax = plt.subplots(len(groups), sharex=True, figsize=(6.4, height), layout="constrained")[1]
     axes = np.ravel(ax)
+    _require_axes(axes)
     if len(axes) > len(groups):
         raise InputError(f"ax holds {len(axes)} axes, but there are {len(groups)} signals to draw.")
     drawn = []

@@ -139,7 +139,14 @@ def as_polynomial(value: Any, name: str = "A coefficient") -> Polynomial:
         return value
     if isinstance(value, np.polynomial.Polynomial):
         return Polynomial(finite_array(value.convert().coef, name))
+    if callable(value):
+        raise InputError(
+            f"{name} must be a polynomial in W, not a {type(value).__name__}. "
+            "Import W from graphon_control and write, say, 2 + W / 2."
+        )
     array = finite_array(value, name)
+    if array.shape == (1,):
+        raise InputError(f"{name} is a flat list. Write the number {array[0]:g} without brackets.")
     if array.ndim == 1 and array.size:
         raise InputError(
             f"{name} is a flat list, whose order is ambiguous. Write it with W: "

@@ -31,20 +31,20 @@ class CostSplit:
     Attributes
     ----------
     eigenvalues : ndarray
-    eigen : ndarray
+    eigen_costs : ndarray
         The cost on each eigendirection.
-    auxiliary : float
+    auxiliary_cost : float
         The cost of the auxiliary system; 0 if there is none.
     """
 
     eigenvalues: Array
-    eigen: Array
-    auxiliary: Any
+    eigen_costs: Array
+    auxiliary_cost: Any
 
     @property
     def total(self) -> Any:
         """The whole cost."""
-        return self.eigen.sum(axis=0) + self.auxiliary
+        return self.eigen_costs.sum(axis=0) + self.auxiliary_cost
 
 
 @dataclass(frozen=True, eq=False)

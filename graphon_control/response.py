@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import control
+import matplotlib.pyplot as plt
 import numpy as np
 
 from . import plotting
@@ -49,7 +50,8 @@ class NetworkResponse(control.TimeResponseData):
             issiso=False,
             output_labels=signal_labels(self._places, names[0], wired=False),
             input_labels=signal_labels(self._places, names[1], wired=False),
-            trace_labels=[f"state {i}" for i in range(values.shape[-1])] if many else None,
+            trace_labels=[f"x0 number {i}" for i in range(values.shape[-1])] if many else None,
+            trace_types=[None] * values.shape[-1] if many else None,
             title="Closed-loop response",
             sysname="network",
         )
@@ -66,7 +68,9 @@ class NetworkResponse(control.TimeResponseData):
             groups.update({name: values[:, i, trace] for i, name in enumerate(names)})
         return groups
 
-    def plot(self, *args: Any, ax: Any = None, trace: int = 0, **kwargs: Any) -> Any:
+    def plot(
+        self, *args: Any, ax: Any = None, trace: int = 0, title: str | None = None, **kwargs: Any
+    ) -> Any:
         """Draw each state and input over time, with all nodes on one axis.
 
         Parameters
@@ -75,8 +79,9 @@ class NetworkResponse(control.TimeResponseData):
             One for each signal of a node, states first. Fewer draw the first signals only.
         trace : int
             Which initial state to show, if there were several.
+        title : str, optional
         *args, **kwargs
-            Any other argument hands the drawing to `control.time_response_plot`.
+            Any other argument hands the drawing to `control.time_response_plot`, with all traces.
 
         Returns
         -------
@@ -85,7 +90,9 @@ class NetworkResponse(control.TimeResponseData):
         """
         if args or kwargs:
             options = {"overlay_signals": True, "legend_loc": False, **kwargs}
-            return super().plot(*args, ax=ax, **options)
+            if ax is None:
+                plt.figure()  # python-control would draw over any current figure of the same shape
+            return super().plot(*args, ax=ax, title=title, **options)
         groups = self._groups(trace)
         titles = {"x": "state x", "u": "input u"}
         stepped = [self._discrete and name in self._names[1] for name in groups]
@@ -93,6 +100,8 @@ class NetworkResponse(control.TimeResponseData):
         drawn, axes = plotting.signals(
             self.time, named, list(map(str, self._places[:10])), stepped, ax
         )
+        if title:
+            axes[0].set_title(title)
         lines = np.empty((len(drawn), 1), dtype=object)
         for row, curves in enumerate(drawn):
             lines[row, 0] = curves

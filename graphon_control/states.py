@@ -1,15 +1,15 @@
 """Read a user's state, and hand results back in the same form."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .checks import Array, finite_array
 from .errors import InputError
 from .functions import Vectorized, unit_points
-from .graphons.adjacency import is_instance
 from .graphons.base import Graphon
 from .graphons.step import StepGraphon
 from .spectral.bases import FunctionState, NodeState, State
@@ -17,11 +17,13 @@ from .spectral.bases import FunctionState, NodeState, State
 
 @dataclass(frozen=True)
 class Given:
-    """A state, whether it had an axis for the signals of a node, and whether it was several."""
+    """A state, whether it had an axis for the signals of a node, and whether it was a batch."""
 
     state: State
     shaped: bool
     many: bool
+    # Turns rows in node order back into the dict or pandas object that the state was.
+    relabel: Callable[[Array], Any] = np.asarray
 
     def signal(self, evaluate: Callable[[Any], Array]) -> Any:
         """A result over nodes as an array, or on a continuum as a function.
@@ -31,7 +33,7 @@ class Given:
         if isinstance(self.state, NodeState):
             values = evaluate(None)
             values = values if self.shaped else values.reshape(-1, values.shape[-1])
-            return values if self.many else values[..., 0]
+            return self.relabel(values if self.many else values[..., 0])
 
         def function(points: Any) -> Any:
             values = evaluate(unit_points(points, "The position").ravel())[..., 0]
@@ -58,36 +60,48 @@ def read_state(x: Any, graphon: Graphon, n: int) -> Given:
     size = graphon.n_nodes
     if callable(x):
         return Given(NodeState(_function(x, n)(graphon._positions)), n > 1, False)
-    if isinstance(x, Mapping):
-        x = _in_node_order(list(x), list(x.values()), graphon)
-    elif _is_indexed_by_node(x, graphon):
-        x = _in_node_order(list(x.index), x.to_numpy(), graphon)
+    if isinstance(x, Mapping) or _is_indexed_by_node(x, graphon):
+        return _keyed(x, graphon, n)
     values = np.atleast_1d(finite_array(x, "The state"))
     shaped = values.shape[:2] == (size, n) and values.ndim <= 3
     if not (shaped or (len(values) == size * n and values.ndim <= 2)) or not values.size:
         forms = f"({size * n},)" + (f" or ({size}, {n})" if n > 1 else "")
         raise InputError(
-            f"The state has shape {np.shape(x)}, but {size:,} nodes with {n} each need shape "
-            f"{forms}. Several states go along one more, last axis."
+            f"The state has shape {np.shape(x)}, but {size:,} nodes with {n} state(s) each need shape "
+            f"{forms}. A batch of states goes along one more, last axis."
         )
     return Given(NodeState(values.reshape(size, n, -1)), shaped, values.ndim > 1 + shaped)
 
 
 def _is_indexed_by_node(x: Any, graphon: StepGraphon) -> bool:
     """A pandas index that merely counts rows names no nodes, unless they are those numbers."""
-    if not (is_instance(x, "pandas", "Series") or is_instance(x, "pandas", "DataFrame")):
+    if not isinstance(x, (pd.Series, pd.DataFrame)):
         return False
     return list(x.index) != list(range(len(x))) or set(x.index) == set(graphon.nodes)
 
 
-def _in_node_order(labels: list[Any], rows: Any, graphon: StepGraphon) -> Array:
-    indices = graphon._indices(labels)
+def _keyed(x: Any, graphon: StepGraphon, n: int) -> Given:
+    """A dict, Series or DataFrame with an entry or row for each node, in any order."""
+    is_mapping = isinstance(x, Mapping)
+    indices = graphon._indices(x if is_mapping else x.index)
     if not np.array_equal(np.sort(indices), np.arange(graphon.n_nodes)):
         raise InputError(
             f"The state has {len(indices):,} labelled entries, and must name each of the "
             f"{graphon.n_nodes:,} nodes once. Give the others the value 0."
         )
-    return finite_array(rows, "The state")[np.argsort(indices)]
+    rows = finite_array(list(x.values()) if is_mapping else x, "The state")
+
+    def relabel(values: Array) -> Any:
+        values = values.reshape(len(indices), -1)[indices]
+        values = values[:, 0] if rows.ndim == values.shape[1] == 1 else values
+        if is_mapping:
+            return dict(zip(x, values))
+        if values.ndim == 1:
+            return pd.Series(values, x.index)
+        return pd.DataFrame(values, x.index, x.columns if given.many else None)
+
+    given = read_state(rows[np.argsort(indices)], graphon, n)
+    return replace(given, relabel=relabel)
 
 
 def _function(x: Any, n: int) -> Callable[[Array], Array]:

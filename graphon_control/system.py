@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Hashable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import control
@@ -263,18 +263,7 @@ class GraphonSystem:
         source = self._graphon._source(self._coupling)
         if self._input_graphon is None or not self._has_input_network:
             return source
-        inputs = self._input_graphon._source(self._coupling)
-
-        def decompose() -> JointSpan | Eigenpairs:
-            span = joint_span(source.eigenpairs, inputs.eigenpairs)
-            if isinstance(span, JointSpan) and not span.complement.null:
-                warn(
-                    f"The two networks together span all {span.size:,} directions, so this is the "
-                    "dense problem: exact, but no cheaper than control.lqr."
-                )
-            return span
-
-        return Source(decompose)
+        return Source(partial(_span_of, source, self._input_graphon._source(self._coupling)))
 
     def _require_one_network(self, what: str) -> None:
         if self._has_input_network:
@@ -286,6 +275,16 @@ class GraphonSystem:
     def _eigenpairs(self, what: str) -> Eigenpairs:
         self._require_one_network(what)
         return self._source.eigenpairs
+
+
+def _span_of(network: Source, inputs: Source) -> JointSpan | Eigenpairs:
+    span = joint_span(network.eigenpairs, inputs.eigenpairs)
+    if isinstance(span, JointSpan) and not span.complement.null:
+        warn(
+            f"The two networks together span all {span.size:,} directions, so this is the dense "
+            "problem: exact, but no cheaper than control.lqr."
+        )
+    return span
 
 
 def _as_graphon(network: Any) -> Graphon:

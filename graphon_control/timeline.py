@@ -55,7 +55,7 @@ class Timeline:
         if outside.any():
             raise InputError(
                 f"t = {times[outside][0]:.12g} is outside the horizon. Time runs forward from 0 "
-                f"to {end:g}: use a time in that range, or design for a longer horizon."
+                f"to the horizon, {end:g} here: use a time in that range."
             )
         return self._in_units(np.clip(times, 0, end), "The time")
 

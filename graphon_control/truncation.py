@@ -15,7 +15,7 @@ from .modal.problem import Problem
 from .spectral.calculus import Calculus
 from .spectral.eigenpairs import Eigenpairs
 from .spectral.leading import Deflated, leading_pairs, splits_repeated
-from .spectral.operators import Operator, Source
+from .spectral.operators import Known, Operator, Source
 
 # Up to this many nodes "auto" takes the whole spectrum, which makes the bound exact.
 EXACT_UP_TO = 1500
@@ -131,7 +131,7 @@ class Truncation:
     def rest(self) -> Source:
         """All the dropped directions."""
         unknown = self.survey.unknown
-        return Deflated(unknown.base, self.kept) if unknown else Source(lambda: self.dropped)
+        return Deflated(unknown.base, self.kept) if unknown else Known(self.dropped)
 
     @property
     def ends(self) -> Array:

@@ -47,6 +47,12 @@ def test_polynomial_algebra():
         (lambda: np.eye(2) * W + np.eye(3), r"\(3, 3\).*\(2, 2\)"),
         (lambda: GraphonSystem(PATH, [2, 3]), r"2 \+ 3 \* W"),
         (lambda: GraphonSystem(PATH, coupling="laplace"), "laplacian"),
+        (lambda: GraphonSystem(PATH, np.sin), "polynomial in W"),
+        (lambda: GraphonLQR(GraphonSystem(PATH), np.eye(3)), "belong to one node"),
+        (
+            lambda: GraphonSystem([[1, -1], [-1, 2]], coupling="normalized_laplacian").spectrum(),
+            "add up to 0",
+        ),
         (lambda: GraphonSystem(PATH, dt=-1), "sampling period"),
         (lambda: StepGraphon([[0, 1], [0, 0]]), "symmetrize"),
         (lambda: StepGraphon(nx.DiGraph([("a", "b")])), "'a' to 'b'.*symmetrize"),
@@ -104,6 +110,8 @@ def test_dense_results_too_large_are_refused():
     for request in (lqr.gain, lqr.riccati, lqr.compare, system.to_statespace):
         with pytest.raises(TooLargeError, match=r"control\(x\)"):
             request()
+    with pytest.raises(TooLargeError, match="matrix-free"):
+        lqr.poles()
 
 
 @pytest.mark.parametrize("form", [np.array, sparse.csr_array, pd.DataFrame])
@@ -124,6 +132,7 @@ def test_the_callers_arrays_are_their_own(form):
 def test_asymmetry_at_round_off_is_accepted():
     adjacency = StepGraphon(random_network(300) + 1e-15 * np.tri(300)).adjacency
     assert (adjacency == adjacency.T).all()
+    assert StepGraphon(np.float32([[0, 1], [1 + 1e-7, 0]])).n_nodes == 2
 
 
 @pytest.mark.parametrize("form", [np.array, sparse.coo_array])
@@ -145,7 +154,11 @@ def test_graphs_and_frames():
     frame = pd.DataFrame([[3, 0], [1, 3]], index=["b", "a"], columns=["a", "b"])
     assert dense(StepGraphon(frame)) == dense(network)
     lqr = design(network, PAPER)
-    assert lqr.cost(pd.Series({"a": 1, "b": 2})) == lqr.cost([2, 1])
+    keyed, (at_b, at_a) = {"a": 1, "b": 2}, lqr.control([2, 1])
+    assert lqr.control(keyed) == lqr.control(pd.Series(keyed)).to_dict() == {"a": at_a, "b": at_b}
+    assert lqr.control(pd.DataFrame({"one": keyed, "two": keyed})).loc["a", "two"] == pytest.approx(
+        at_a
+    )
 
 
 def test_warnings():

@@ -17,7 +17,15 @@ from reference import (
     random_state,
 )
 
-from graphon_control import GraphonLQR, GraphonSystem, StepGraphon, W, graphons
+from graphon_control import (
+    AccuracyWarning,
+    GraphonLQR,
+    GraphonSystem,
+    SpectralApproximation,
+    StepGraphon,
+    W,
+    graphons,
+)
 
 NETWORKS = {
     "weighted": nx.karate_club_graph(),
@@ -116,8 +124,8 @@ def test_the_papers_structure():
     assert_close(solutions.M, [[M(0).item(), M(0.25).item()]] * 2, 1e-11)
     assert_close(solutions.L, [L(0).item(), L(0.25).item()], 1e-11)
     split = lqr.cost_by_direction(x)
-    assert_close(split.eigen, M(0).item() * eigenstates**2, 1e-11)
-    assert_close(split.auxiliary, L(0).item() * np.mean(auxiliary**2), 1e-11)
+    assert_close(split.eigen_costs, M(0).item() * eigenstates**2, 1e-11)
+    assert_close(split.auxiliary_cost, L(0).item() * np.mean(auxiliary**2), 1e-11)
     assert_close(split.total, lqr.cost(x), 1e-13)
 
 
@@ -198,3 +206,31 @@ def test_the_spectrum_is_computed_late_and_once(monkeypatch):
     for lqr in designs:
         lqr.gain()
     assert len(calls) == 1
+
+
+@pytest.mark.parametrize("coupling", ["laplacian", "normalized_laplacian"])
+@pytest.mark.parametrize("network", [np.eye(3) + 1e-3, [[3.0]], [[2.0]]])
+def test_heavy_self_loops_leave_a_laplacian_singular(network, coupling):
+    assert GraphonLQR(GraphonSystem(network, -W, coupling=coupling), W).poles()[-1] == 0
+
+
+def test_the_reference_follows_decay_and_stops_when_steady():
+    path = nx.path_graph(5)
+    assert GraphonLQR(GraphonSystem(path, W - 3), 0, Qf=1, horizon=10).compare().gain_error < 1e-9
+    assert GraphonLQR(GraphonSystem(path), 1, 1e-8, horizon=10).compare().gain_error < 1e-9
+    assert "The reference solves" in str(GraphonLQR(GraphonSystem(path), 1, 1e-16).compare())
+
+
+def test_magnified_round_off_gets_a_warning():
+    lqr = GraphonLQR(GraphonSystem(np.ones((5, 5)), 1, W), 1, horizon=50)
+    for request in (lqr.cost, lqr.simulate):
+        with pytest.warns(AccuracyWarning, match="Round-off in the state.*eigenvalue 0"):
+            request(np.ones(5))
+        request(np.arange(5))
+
+
+def test_controllers_can_go_to_other_processes():
+    lqr, x = design(NETWORKS["weighted"], PAPER, horizon=1.0), random_state(34)
+    for controller in (lqr, SpectralApproximation(lqr, 2, hops=1)):
+        cost = controller.cost(x)
+        assert pickle.loads(pickle.dumps(controller)).cost(x) == cost

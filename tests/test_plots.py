@@ -54,6 +54,9 @@ def test_a_response_takes_two_axes_at_any_size(size):
 
 def test_python_controls_own_options_still_work():
     assert LQR.simulate(X0).plot(plot_inputs=False).axes.shape == (1, 1)
+    batch = LQR.simulate(np.c_[X0, -X0])
+    assert batch.plot(title="Two").axes[0, 0].get_title() == "Two"
+    assert batch.plot(plot_inputs=False).axes.shape == (1, 2)
 
 
 def test_a_large_heat_map_loses_no_edge():

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
@@ -38,6 +39,8 @@ def as_adjacency(
 ) -> tuple[Any, Labels]:
     """Return a private symmetric matrix (array, CSR or linear operator) and its node labels."""
     one_of(symmetrize, "symmetrize", (None, "mean", "max"))
+    if not isinstance(weight, Hashable):
+        raise InputError(f"weight must name one edge attribute, or be None, not {weight!r}.")
     labels: Labels | None = None if nodes is None else _distinct(nodes)
     if isinstance(network, nx.Graph):
         network, labels = _from_networkx(network, weight, labels)
@@ -46,10 +49,10 @@ def as_adjacency(
             f"weight={weight!r} names an edge attribute, and a matrix has none. "
             "Leave it out to use the entries, or pass weight=None for 0/1 entries."
         )
-    elif is_instance(network, "pandas", "DataFrame"):
+    elif isinstance(network, pd.DataFrame):
         network, labels = _from_dataframe(network, labels)
 
-    if isinstance(network, LinearOperator) or is_instance(network, "dask.array", "Array"):
+    if isinstance(network, LinearOperator) or _is_dask(network):
         if weight is None or symmetrize or not self_loops:
             raise InputError(
                 "weight, symmetrize and self_loops need the entries, and an operator or Dask "
@@ -66,7 +69,11 @@ def as_adjacency(
     if weight is None:
         entries[...] = entries != 0
     if not assembled:
-        matrix = _symmetrized(matrix, symmetrize) if symmetrize else _checked(matrix, labels)
+        matrix = (
+            _symmetrized(matrix, symmetrize)
+            if symmetrize
+            else _checked(matrix, labels, _round_off(network))
+        )
     if weight is None and symmetrize:
         matrix = (matrix != 0).astype(float)
     if not self_loops:
@@ -78,9 +85,9 @@ def as_adjacency(
     return frozen(matrix), labels
 
 
-def is_instance(value: Any, module: str, name: str) -> bool:
-    """isinstance, without importing a library that the caller has not."""
-    return isinstance(value, getattr(sys.modules.get(module), name, ()))
+def _is_dask(value: Any) -> bool:
+    """Dask is optional, and whoever has a Dask array has imported it."""
+    return isinstance(value, getattr(sys.modules.get("dask.array"), "Array", ()))
 
 
 def _distinct(nodes: Iterable[Hashable]) -> Labels:
@@ -245,12 +252,18 @@ def _symmetrized(matrix: Any, rule: str) -> Any:
     return _own_copy(result)
 
 
-def _checked(matrix: Any, labels: Labels) -> Any:
+def _round_off(network: Any) -> float:
+    """The relative asymmetry that the precision of the given entries explains."""
+    is_single = getattr(network, "dtype", None) == np.float32
+    return 8 * float(np.finfo(np.float32).eps) if is_single else ROUND_OFF
+
+
+def _checked(matrix: Any, labels: Labels, round_off: float) -> Any:
     """Return the matrix with any round-off asymmetry averaged out, or refuse it."""
     if _exactly_symmetric(matrix):
         return matrix
     gap = abs(matrix - matrix.T)
-    if gap.max() > ROUND_OFF * abs(matrix).max():
+    if gap.max() > round_off * abs(matrix).max():
         i, j = divmod(int(gap.argmax()), len(labels))
         raise InputError(
             f"The network is directed or not symmetric: the weight from {labels[i]!r} to "

@@ -18,32 +18,34 @@ def coupled(adjacency: Operator, coupling: str) -> Operator:
         return adjacency
     if coupling in ("graphon", "spectral"):
         return Divided(adjacency, adjacency.size if coupling == "graphon" else None)
-    degrees = adjacency.multiply(np.ones((adjacency.size, 1)))[:, 0]
-    if coupling == "laplacian":
-        return _laplacian(adjacency, degrees, np.ones(adjacency.size))
-    if (degrees < 0).any():
-        raise InputError(
-            f"The normalized Laplacian takes the root of each degree, and the node at index "
-            f'{degrees.argmin()} has degree {degrees.min():g}. Use coupling="laplacian".'
-        )
-    connected = degrees > 0
-    return _laplacian(
-        adjacency, 1.0 * connected, connected / np.sqrt(np.where(connected, degrees, 1))
-    )
-
-
-def _laplacian(adjacency: Operator, diagonal: Array, scale: Array) -> Operator:
-    """diag(diagonal) - diag(scale) A diag(scale)."""
+    ones = np.ones((adjacency.size, 1))
+    scale = ones[:, 0] if coupling == "laplacian" else _inverse_root_degrees(adjacency)
     if not isinstance(adjacency, Matrix):
-        d, s = diagonal[:, None], scale[:, None]
-        return Products(lambda x: d * x - s * adjacency.multiply(s * x), adjacency.size)
+        s, diagonal = scale[:, None], adjacency.multiply(ones) * scale[:, None] ** 2
+        return Products(lambda x: diagonal * x - s * adjacency.multiply(s * x), adjacency.size)
+    # Self-loops cancel in D - A. Leave them out, or their round-off would move the eigenvalue 0.
     matrix, scaling = adjacency.matrix(), sparse.diags_array(scale)
-    laplacian = sparse.diags_array(diagonal) - scaling @ matrix @ scaling
+    links = matrix - sparse.diags_array(matrix.diagonal())
+    diagonal = (links @ ones)[:, 0] * scale**2
+    laplacian = sparse.diags_array(diagonal) - scaling @ links @ scaling
     # Without negative weights a Laplacian is semidefinite, so Q = W needs no further check.
-    bounds = (0.0, 2 * diagonal.max()) if matrix.min() >= 0 else (-np.inf, np.inf)
-    return Matrix(
-        sparse.csr_array(laplacian) if adjacency.is_sparse else np.asarray(laplacian), bounds
-    )
+    bounds = (0.0, 2 * diagonal.max()) if links.min() >= 0 else (-np.inf, np.inf)
+    return Matrix(sparse.csr_array(laplacian) if adjacency.is_sparse else laplacian, bounds)
+
+
+def _inverse_root_degrees(adjacency: Operator) -> Array:
+    """1 / √degree, and 0 for an isolated node."""
+    probes = np.c_[np.ones(adjacency.size), np.random.default_rng(0).uniform(1, 2, adjacency.size)]
+    degrees, blend = adjacency.multiply(probes).T
+    connected = (blend != 0) | (degrees != 0)
+    faulty = connected & (degrees <= 1e-12 * abs(blend))
+    if faulty.any():
+        raise InputError(
+            "The normalized Laplacian divides by the root of each degree, and the weights of the "
+            f"node at index {faulty.argmax()} add up to {degrees[faulty.argmax()]:.3g}. "
+            'Use coupling="laplacian".'
+        )
+    return connected / np.sqrt(np.where(connected, degrees, 1))
 
 
 def warn_if_weak(adjacency: Operator) -> None:

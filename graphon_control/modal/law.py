@@ -76,10 +76,13 @@ class PolynomialLaw:
             loop = SampledVaryingLoop(data, weights, self._anchors)
         else:
             kind = ScalarVaryingLoop if data.scalar_continuous else MatrixVaryingLoop
-            loop = kind(data, weights, self._anchors, lambda: self._anchor_curves)
+            loop = kind(data, weights, self._anchors, self._curves)
         if directions.exact:
             self._solved[directions] = loop
         return loop
+
+    def _curves(self) -> Piecewise:
+        return self._anchor_curves
 
     @cached_property
     def _anchor_curves(self) -> Piecewise:

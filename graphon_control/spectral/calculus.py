@@ -1,8 +1,7 @@
 """Choose between eigenpairs and products, and report how each result was reached."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -45,14 +44,20 @@ class Diagnostics:
     products: int
 
 
+class Domain(Protocol):
+    """Where the functions to be applied are defined, and where they may be sharp."""
+
+    def is_valid(self, directions: Directions) -> Array: ...
+
+    @property
+    def landmarks(self) -> Array: ...
+
+
 @dataclass(frozen=True)
 class Settings:
-    """`is_valid` and `landmarks` say where the functions to be applied are defined."""
-
     method: str
     tol: float
-    is_valid: Callable[[Directions], Array]
-    landmarks: Callable[[], Array]
+    domain: Domain
 
 
 class Calculus:
@@ -96,7 +101,7 @@ class Calculus:
         """Raise if the functions are undefined at some eigenvalue."""
         if not (by_products and self._screen()):
             for directions in self.source.eigenpairs.all_directions:
-                self.settings.is_valid(directions)
+                self.settings.domain.is_valid(directions)
 
     def typical_directions(self) -> list[Directions]:
         """The spectrum if it is cheap, and otherwise points spread over it."""
@@ -145,10 +150,10 @@ class Calculus:
 
     def _screen(self) -> bool:
         """Check validity from products alone. False means that eigenpairs must decide."""
-        operator, is_valid = self.source, self.settings.is_valid
+        operator, is_valid = self.source, self.settings.domain.is_valid
         if self._screened or not isinstance(operator, Operator) or isinstance(operator, Deflated):
             return True
-        (low, high), marks = operator.bounds, self.settings.landmarks()
+        (low, high), marks = operator.bounds, self.settings.domain.landmarks
         marks = np.unique(np.clip(np.r_[low, marks, high], low, high))
         offsets = (high - low) * np.outer([-1, 1], np.logspace(-8, -1, 8)).ravel()
         near = np.add.outer(marks, np.r_[0, offsets]).ravel()
@@ -184,7 +189,9 @@ class Calculus:
             steps = int(np.clip(affordable, 2 * TYPICAL_STEPS, MOST_STEPS))
         elif fallback:
             steps = min(steps, 200 + 4 * operator.size)
-        krylov = Krylov(operator, func, settings.landmarks(), settings.tol, steps, not fallback)
+        krylov = Krylov(
+            operator, func, settings.domain.landmarks, settings.tol, steps, not fallback
+        )
         try:
             result = krylov.apply(state.values, where)
         except ConvergenceError:

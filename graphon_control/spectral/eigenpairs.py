@@ -8,6 +8,7 @@ import numpy as np
 
 from ..checks import EPS, Array, frozen
 from ..directions import Directions, ModalFunction
+from ..errors import AccuracyWarning, warn
 from .bases import Basis, NodeBasis, State
 
 # A state with less than this share of its energy on a direction has none there.
@@ -117,16 +118,36 @@ class Eigenpairs:
     def after(self, rank: int) -> "Eigenpairs":
         return replace(self, first=min(rank, len(self.values)))
 
-    def _mapped(self, func: ModalFunction, coefficients: Array) -> tuple[Array, Array]:
-        """The images (F, d, p, S) of the active coefficients, and f(0)."""
-        on_basis, at_zero = self.spread(func(self.directions))
-        return on_basis @ coefficients[self.first :], at_zero
+    def _evaluate(self, func: ModalFunction, state: State, power: int) -> tuple[Array, Array]:
+        """The spread values of `func`, with a warning if they magnify the state's round-off.
+
+        `power` is 1 for f(W)x and 2 for a quadratic form.
+        """
+        values = func(self.directions)
+        levels = np.nan_to_num(abs(values).max(axis=(0, 2, 3)), posinf=0) ** (1 / power)
+        least, most = levels[levels > 0].min(initial=np.inf), levels.max(initial=0)
+        if most > 1e7 * least:
+            coefficients = self.basis.project(state)
+            left = np.trace(self.basis.remainder_gram(state, coefficients))
+            energies = np.r_[(coefficients**2).sum(axis=1), left[None]]
+            shares = energies[self.first :] / energies.sum(axis=0)
+            signal = np.sqrt(np.append(*self.spread(levels[None] / most)) ** 2 @ shares)
+            error = np.nan_to_num(2 * EPS / np.maximum(signal, least / most)).max() ** power
+            if error > 1e-8:
+                warn(
+                    f"Round-off in the state may change the result by a relative {error:.0e}: "
+                    f"{self.directions.describe(int(levels.argmax()))} magnifies it, though the "
+                    "state barely excites it. Shorten the horizon, or let the input act there.",
+                    AccuracyWarning,
+                )
+        return self.spread(values)
 
     def apply(self, func: ModalFunction, state: State, where: Any) -> Array:
         """The results (places, F, p, S) of all F functions."""
         coefficients = self.basis.project(state)
-        mapped, at_zero = self._mapped(func, coefficients)
-        mapped = np.pad(mapped.swapaxes(0, 1), [(self.first, 0), (0, 0), (0, 0), (0, 0)])
+        on_basis, at_zero = self._evaluate(func, state, 1)
+        mapped = (on_basis @ coefficients[self.first :]).swapaxes(0, 1)
+        mapped = np.pad(mapped, [(self.first, 0), (0, 0), (0, 0), (0, 0)])
         result = self.basis.combine(mapped, where)
         if self.null:
             remainder = state.at(where) - self.basis.combine(coefficients, where)
@@ -139,7 +160,7 @@ class Eigenpairs:
         gram = self.basis.remainder_gram(state, coefficients)
         active = coefficients[self.first :]
         grams = np.concatenate([active[:, :, None] * active[:, None], gram[None]])
-        on_basis, at_zero = self.spread(func(self.directions))
+        on_basis, at_zero = self._evaluate(func, state, 2)
         matrices = np.concatenate([on_basis[0], at_zero])
         infinite = ~np.isfinite(matrices).all(axis=(1, 2))
         terms = np.einsum("dij,dijs->ds", np.where(infinite[:, None, None], 0, matrices), grams)

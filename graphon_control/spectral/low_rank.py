@@ -15,10 +15,13 @@ SPARE = 6
 
 def sampled_rank(matrix: Any, count: int) -> int:
     """The rank of some rows: a cheap lower bound that rules most networks out."""
-    rows = matrix[np.sort(np.random.default_rng(0).choice(matrix.shape[0], count, replace=False))]
-    rows = rows.toarray() if sparse.issparse(rows) else rows
-    levels = np.linalg.eigvalsh(rows @ rows.T)
-    return int((levels > 1e-13 * levels[-1]).sum())
+    filled = (
+        np.flatnonzero(np.diff(matrix.indptr)) if sparse.issparse(matrix) else range(len(matrix))
+    )
+    rows = matrix[np.sort(np.random.default_rng(0).permutation(filled)[:count])]
+    gram = rows @ rows.T
+    levels = np.linalg.eigvalsh(gram.toarray() if sparse.issparse(gram) else gram)
+    return int((levels > 1e-13 * levels.max(initial=0)).sum())
 
 
 def low_rank_pairs(

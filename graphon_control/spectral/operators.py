@@ -43,6 +43,13 @@ class Source:
         return "eigenpairs" in vars(self)
 
 
+class Known(Source):
+    """Eigenpairs that are at hand."""
+
+    def __init__(self, pairs: Eigenpairs) -> None:
+        self.eigenpairs = pairs
+
+
 class Operator(Source, ABC):
     """A symmetric operator on `size` nodes; one product touches about `entries` numbers."""
 
@@ -165,16 +172,19 @@ class Matrix(Operator):
 
     @property
     def has_low_rank(self) -> bool:
-        return self._quick_low_rank is not None
+        return self._is_full and self._quick_low_rank is not None
+
+    @property
+    def _is_full(self) -> bool:
+        """Whether products cost O(N²), so that low rank would make them much cheaper."""
+        return self.size > SMALL and self.entries > self.size**2 / 10
 
     def _search_low_rank(self) -> Eigenpairs | None:
-        if self.entries < self.size**2 / 10:
-            return super()._search_low_rank()
-        return self._quick_low_rank or self._low_rank_up_to(self.size // 8)
+        if self._quick_low_rank or not self._is_full:
+            return self._quick_low_rank
+        return self._low_rank_up_to(min(self.size // 8, 1000))
 
     def _low_rank_up_to(self, most: int) -> Eigenpairs | None:
-        if self.size <= SMALL or self.entries < self.size**2 / 10:
-            return None
         most = min(most, self.size // 4)
         rank = sampled_rank(self._matrix, most + 8)
         return low_rank_pairs(self.multiply, self.size, rank, most) if rank <= most else None
