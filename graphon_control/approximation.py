@@ -26,7 +26,7 @@ from .spectral.calculus import Calculus, Diagnostics
 from .spectral.eigenpairs import Eigenpairs
 from .spectral.operators import Factored, Known, Operator
 from .system import GraphonSystem
-from .truncation import MOST_PAIRS_BEFORE_EIG, Survey, Truncation, search_rank
+from .truncation import Survey, Truncation, search_rank
 
 # Eigenvalues at which ratios are reported when the spectrum is out of reach.
 SAMPLED_EIGENVALUES = 101
@@ -125,7 +125,7 @@ class SpectralApproximation(DecoupledController):
         dropped, rest = self._truncation.dropped, self._truncation.rest
         if isinstance(rest, Operator):
             return float(np.sqrt(rest.squared_norm()))
-        return float(np.hypot(np.linalg.norm(dropped.active), dropped.tail_l2))
+        return float(np.hypot(np.linalg.norm(dropped.active), dropped.uncertainty.tail_l2))
 
     @quiet
     def eigendirection_ratios(self, timepts: Any = None) -> EigendirectionRatios:
@@ -166,7 +166,7 @@ class SpectralApproximation(DecoupledController):
         )
 
     @quiet
-    def cost_bounds(self, max_rank: int | None = None) -> Array:
+    def cost_bound_by_rank(self, max_rank: int | None = None) -> Array:
         """The `cost_bound` at each rank from 0 to `max_rank`, with the same `hops`.
 
         The default is 50 or twice this rank, whichever is larger, and at most the graphon's rank.
@@ -174,9 +174,9 @@ class SpectralApproximation(DecoupledController):
         most = max(50, 2 * self.rank) if max_rank is None else whole_number(max_rank, "max_rank")
         return Survey.take(self._lqr._calculus, self._problem, self._hops, most).bounds(most)
 
-    def plot_cost_bounds(self, ax: Any = None, *, max_rank: int | None = None) -> Any:
-        """Draw `cost_bounds` against the rank, with this rank marked; returns the Line2D."""
-        return plotting.cost_bounds(self.cost_bounds(max_rank), self.rank, ax)
+    def plot_cost_bound(self, ax: Any = None, *, max_rank: int | None = None) -> Any:
+        """Draw `cost_bound_by_rank`, with this rank marked; returns the Line2D."""
+        return plotting.cost_bounds(self.cost_bound_by_rank(max_rank), self.rank, ax)
 
     @quiet
     def gain_polynomial(self, t: float = 0) -> Polynomial:
@@ -286,7 +286,7 @@ class SpectralApproximation(DecoupledController):
             enough = search_rank(self._lqr._calculus, self._problem, self._hops, 1e300, quick=True)
             remedy = f"Use rank={enough.rank}, which is enough,"
         except ConvergenceError:
-            remedy = f"Rank {MOST_PAIRS_BEFORE_EIG} is not enough: let tol= search further,"
+            remedy = "No small rank is enough: let tol= search further,"
         return (
             f"The cost bound is infinite: the approximation {fault} {which} {eigenvalue:.6g}. "
             f"{remedy} or try more hops."

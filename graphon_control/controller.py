@@ -92,7 +92,7 @@ class Controller(ABC):
     def poles(self) -> Array:
         """The closed-loop poles, sorted, on an infinite horizon.
 
-        On a continuum the poles of the auxiliary system are listed once.
+        On a continuum: those of the eigenpairs held, and the auxiliary system's once.
         """
         if self._timeline.finite:
             raise InputError(

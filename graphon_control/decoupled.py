@@ -117,6 +117,8 @@ class DecoupledController(Controller):
                 "made on a finite network. Design on the other network directly."
             )
         system = GraphonSystem(network, design.A, design.B, coupling="graphon", dt=design.dt)
+        if system.n_nodes is None:
+            raise InputError("apply_to needs a finite network: pass graphon.sample(n), say.")
         system._names = design._names
         pairs = design._eigenpairs("apply_to")
         optimum = self._optimum_on(system)

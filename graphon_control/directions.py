@@ -18,7 +18,7 @@ class Directions:
     """
 
     values: Array
-    resolution: float
+    resolution: Any  # one number, or one for each
     exact: bool = True
     wording: str = "the direction with eigenvalue"
 
@@ -38,7 +38,9 @@ class Directions:
             slope = slope * points + value
             value = value * points + coefficient
             size = size * abs(points) + abs(coefficient)
-        noise = 8 * EPS * size + self.resolution * abs(slope) * (points != 0)
+        noise = 8 * EPS * size + np.reshape(self.resolution, (-1, 1, 1)) * abs(slope) * (
+            points != 0
+        )
         return np.where(abs(value) > noise, value, 0.0), noise
 
     def describe(self, index: int) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .checks import Array, finite_array
+from .checks import Array, finite_array, quiet, real_array
 from .errors import InputError
 
 # Unremarkable points, in unsorted order, on which to try a function out.
@@ -19,6 +19,7 @@ class Vectorized:
     arrays too, and means something else with them.
     """
 
+    @quiet
     def __init__(self, func: Callable[..., Any], name: str, arity: int = 1) -> None:
         if not callable(func):
             raise InputError(f"{name} must be a function on [0, 1], not a {type(func).__name__}.")
@@ -26,8 +27,13 @@ class Vectorized:
         trial = [np.roll(_TRIAL, 5 * axis) for axis in range(arity)]
         try:
             expected = self._pointwise(*trial)
-        except (TypeError, IndexError, AttributeError):  # written for arrays only
-            expected = self._whole(*trial)
+        except (TypeError, IndexError, AttributeError) as error:  # perhaps written for arrays only
+            try:
+                expected = self._whole(*trial)
+            except TypeError:
+                raise InputError(
+                    f"{name} must take {arity} number(s) in [0, 1]: {error}"
+                ) from error
         self.shape = expected.shape[1:]
         self._evaluate = self._pointwise
         for candidate in (self._whole, self._transposed):
@@ -35,25 +41,30 @@ class Vectorized:
                 values = candidate(*trial)
             except Exception:  # whatever a function of numbers does when handed arrays
                 continue
-            if values.shape == expected.shape and np.allclose(values, expected, 1e-9, 1e-14):
+            if values.shape == expected.shape and np.allclose(values, expected, 1e-9, 1e-14, True):
                 self._evaluate = candidate
                 break
 
-    def _checked(self, values: Any) -> Array:
-        return finite_array(values, f"{self._name}, evaluated on [0, 1],")
-
     def _pointwise(self, *coordinates: Array) -> Array:
-        return self._checked([self._func(*point) for point in zip(*coordinates)])
+        return real_array([self._func(*point) for point in zip(*coordinates)], self._name)
 
     def _whole(self, *coordinates: Array) -> Array:
-        return self._checked(self._func(*(axis.copy() for axis in coordinates)))
+        return real_array(self._func(*(axis.copy() for axis in coordinates)), self._name)
 
     def _transposed(self, *coordinates: Array) -> Array:
         return self._whole(*coordinates).T
 
+    @quiet
     def __call__(self, *coordinates: Array) -> Array:
-        with np.errstate(all="ignore"):
-            return self._evaluate(*coordinates)
+        # Just short of 1, so that table[int(n * x)] stays within the table.
+        values = self._evaluate(*(np.minimum(axis, np.nextafter(1, 0)) for axis in coordinates))
+        if not np.isfinite(values).all():
+            first = np.argwhere(~np.isfinite(values))[0, 0]
+            point = ", ".join(f"{axis[first]:.6g}" for axis in coordinates)
+            raise InputError(
+                f"{self._name} is NaN or infinite at ({point}). Give it a value there."
+            )
+        return values
 
 
 def unit_points(value: Any, name: str) -> Array:

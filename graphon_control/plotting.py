@@ -75,6 +75,8 @@ def state_map(time: Array, places: Array, values: Array, names: tuple[str, str],
         rasterized=True,
         **_colour_scale(values),
     )
+    if time[-1] > time[0]:
+        ax.set_xlim(time[0], time[-1])
     if places.dtype.kind == "i":
         ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     ax.figure.colorbar(mesh, ax=ax, label=names[1])
@@ -144,8 +146,10 @@ def eigenfunctions(places: Array, values: Array, eigenvalues: Array, xlabel: str
     for i, eigenvalue in enumerate(eigenvalues):
         colour, label = PALETTE[i % len(PALETTE)], f"λ = {eigenvalue:.3g}"
         lines += ax.plot(places, values[:, i], color=colour, label=label, drawstyle=style)
+        lines[-1].set_linestyle(("-", "--", ":")[i // len(PALETTE) % 3])
     if lines:
-        ax.legend(fontsize="small")
+        beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(lines) > 4 else {}
+        ax.legend(fontsize="small", **beside)
     return lines
 
 
@@ -197,6 +201,8 @@ def cost_bounds(bounds: Array, chosen: int, ax: Any) -> Any:
     (line,) = ax.plot(ranks, np.where(visible, excess, np.nan), "o-", color=BLUE, ms=3, lw=1)
     if visible.any():
         ax.set_yscale("log")
+    else:
+        ax.set_yticks([])
     along = ax.get_xaxis_transform()
     for marked, height, marker, label in (
         (np.isinf(excess), 0.97, "x", "unbounded"),

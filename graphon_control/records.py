@@ -78,7 +78,7 @@ class RiccatiSolutions:
         name = "trace of the Riccati solution" if matrices else "Riccati solution"
         auxiliary = None if self.L is None else (curve(self.L), "auxiliary L")
         return plotting.curves_by_eigenvalue(
-            self.time, curve(self.M), self.eigenvalues, f"{name} M(T − t)", auxiliary, ax
+            self.time, curve(self.M), self.eigenvalues, f"{name} M", auxiliary, ax
         )
 
 

@@ -69,7 +69,7 @@ class NetworkResponse(control.TimeResponseData):
         return groups
 
     def plot(
-        self, *args: Any, ax: Any = None, trace: int = 0, title: str | None = None, **kwargs: Any
+        self, ax: Any = None, *, trace: int = 0, title: str | None = None, **kwargs: Any
     ) -> Any:
         """Draw each state and input over time, with all nodes on one axis.
 
@@ -80,19 +80,19 @@ class NetworkResponse(control.TimeResponseData):
         trace : int
             Which initial state to show, if there were several.
         title : str, optional
-        *args, **kwargs
-            Any other argument hands the drawing to `control.time_response_plot`, with all traces.
+        **kwargs
+            Any other keyword hands the drawing to `control.time_response_plot`, with all traces.
 
         Returns
         -------
         control.ControlPlot
             With `lines`, `axes` and `figure`.
         """
-        if args or kwargs:
+        if kwargs:
             options = {"overlay_signals": True, "legend_loc": False, **kwargs}
             if ax is None:
                 plt.figure()  # python-control would draw over any current figure of the same shape
-            return super().plot(*args, ax=ax, title=title, **options)
+            return super().plot(ax=ax, title=title, **options)
         groups = self._groups(trace)
         titles = {"x": "state x", "u": "input u"}
         stepped = [self._discrete and name in self._names[1] for name in groups]

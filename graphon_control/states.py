@@ -67,8 +67,8 @@ def read_state(x: Any, graphon: Graphon, n: int) -> Given:
     if not (shaped or (len(values) == size * n and values.ndim <= 2)) or not values.size:
         forms = f"({size * n},)" + (f" or ({size}, {n})" if n > 1 else "")
         raise InputError(
-            f"The state has shape {np.shape(x)}, but {size:,} nodes with {n} state(s) each need shape "
-            f"{forms}. A batch of states goes along one more, last axis."
+            f"The state has shape {np.shape(x)}, but {size:,} nodes with {n} state(s) each need "
+            f"shape {forms}. A batch of states goes along one more, last axis."
         )
     return Given(NodeState(values.reshape(size, n, -1)), shaped, values.ndim > 1 + shaped)
 

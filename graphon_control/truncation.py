@@ -62,11 +62,15 @@ class Survey:
         """The ends of the eigenvalues that are not held, estimated and enclosed. Empty if none."""
         if self.unknown:
             return self.unknown.interval
-        tail = np.array([-self.pairs.tail, self.pairs.tail] if self.pairs.tail else [])
+        low, high = self.pairs.uncertainty.tail
+        tail = np.array([low, high] if low < high else [])
         return tail, tail
 
     def splits(self, rank: int) -> bool:
-        return self.split if rank == self.count else splits_repeated(self.pairs.values, rank)
+        if rank == self.count:
+            return self.split
+        error = self.pairs.uncertainty.errors(self.count)[rank]
+        return splits_repeated(self.pairs.values, rank, error)
 
     def bounds(self, most: int) -> Array:
         """The cost bound at ranks 0 to `most`, or as far as the eigenpairs go."""
@@ -158,7 +162,7 @@ class Truncation:
         if (enclosure := survey.interval[1]).size:
 
             def ratio(points: Array) -> Array:
-                return survey.ratios(law, Directions(points, known.resolution, exact=False))
+                return survey.ratios(law, Directions(points, survey.pairs.resolution, exact=False))
 
             found.append(supremum(ratio, enclosure[0], enclosure[1], survey.problem.landmarks))
         bound, eigenvalue = max(found, key=lambda pair: (pair[0], abs(pair[1])))
@@ -179,6 +183,8 @@ def search_rank(
         if rank is not None:
             return Truncation(survey, rank)
         best = Truncation(survey, survey.count)
+        if survey.unknown is None and quick:
+            raise ConvergenceError("No rank is enough.")
         if survey.unknown is None:
             warn(
                 f"All {survey.count} eigenpairs of the graphon give a cost bound of "

@@ -110,7 +110,7 @@ def test_tol_picks_the_smallest_rank(tol, hops):
     lqr = design(nx.karate_club_graph(), PAPER, horizon=1.0)
     approx = SpectralApproximation(lqr, tol=tol, hops=hops)
     assert approx.cost_bound <= 1 + tol
-    bounds = approx.cost_bounds(approx.rank)
+    bounds = approx.cost_bound_by_rank(approx.rank)
     assert (bounds[:-1] > 1 + tol).all()
     assert bounds[-1] == pytest.approx(approx.cost_bound, rel=1e-12)
 

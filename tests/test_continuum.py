@@ -10,6 +10,7 @@ from graphon_control import (
     AccuracyWarning,
     FiniteRankGraphon,
     GraphonSystem,
+    GraphonWarning,
     InputError,
     KernelGraphon,
     SpectralApproximation,
@@ -104,12 +105,39 @@ def test_a_jump_off_the_axes_gets_an_honest_warning():
     assert error <= spectrum.error_estimate < 1e-2
 
 
-def test_omitted_eigenvalues_are_reported():
-    lqr = design(graphons.uniform_attachment(tol=1e-5), PAPER)
-    lqr.cost(1)
-    assert lqr.diagnostics.error_estimate < 1e-7
+@pytest.mark.parametrize("strength", [1e3, 1e6])
+def test_omitted_eigenvalues_are_reported(strength):
+    levels = ((np.arange(500_000) + 0.5) * np.pi) ** -2
+    decay = 1 + strength * levels
+    expected = 2 * levels @ (1 / (decay + np.hypot(decay, 1)))
+    expected += (np.sqrt(2) - 1) * 2 * zeta(2, 500_000.5) / np.pi**2
+    lqr = design(graphons.uniform_attachment(), {"A": [-1, -strength], "Q": [1]})
     with pytest.warns(AccuracyWarning, match="left out"):
-        design(graphons.uniform_attachment(tol=1e-4), {"A": [0], "Q": [0, 1]}).control(1)
+        assert abs(lqr.cost(1) / expected - 1) <= lqr.diagnostics.error_estimate
+    assert np.isfinite(SpectralApproximation(lqr, 10).cost_bound)
+
+
+def test_inexact_eigenvalues_are_carried_through():
+    ring = KernelGraphon(graphons.small_world(0.25, 1, 0), tol=0.02)  # ½, then 1/π twice
+    lqr = design(ring, {"A": [-10, 20], "Q": [1]})
+    with pytest.warns(AccuracyWarning, match="inexact"):
+        assert abs(lqr.cost(1) - 1) <= lqr.diagnostics.error_estimate
+    with pytest.warns(GraphonWarning, match="splits"):
+        assert SpectralApproximation(design(ring, PAPER), 2).rank == 2
+    positive = KernelGraphon(lambda x, y: (x * y) ** 0.3, tol=1e-4)
+    assert design(positive, {"A": [-1], "Q": [0, 1]}).poles()[0] == pytest.approx(
+        -np.sqrt(1.625), rel=1e-4
+    )
+
+
+def test_small_communities_and_narrow_states():
+    table = 0.1 + 0.7 * np.eye(20)
+    blocks = KernelGraphon(lambda x, y: table[int(20 * x), int(20 * y)])
+    assert_close(blocks.spectrum().eigenvalues, np.linalg.eigvalsh(table / 20)[::-1], 1e-9)
+    corner = KernelGraphon(lambda x, y: 1.0 * (x < 0.05) * (y < 0.05))
+    assert_close(corner.spectrum().eigenvalues, [0.05], 1e-9)
+    spike = GraphonSystem(graphons.constant()).split(lambda x: 0.3001 <= x < 0.3004)
+    assert_close(spike.eigenstates, [3e-4], 1e-9)
 
 
 def test_a_function_that_misreads_arrays():
@@ -177,6 +205,12 @@ def test_sampling():
     [
         (lambda: KernelGraphon(lambda x, y: x), "not symmetric"),
         (lambda: KernelGraphon(lambda x, y: 1 / np.sqrt(x * y)), "infinite"),
+        (
+            lambda: KernelGraphon(lambda x, y: abs((x - 0.37) * (y - 0.37)) ** -0.5).spectrum(),
+            "unbounded",
+        ),
+        (lambda: KernelGraphon(lambda x: x), "take 2 number"),
+        (lambda: graphons.block_model([[0, 0], [0, 3]], [200, 1]).sample(5, 0), "probabilities"),
         (lambda: KernelGraphon(lambda x, y: 1j * x * y), "complex"),
         (lambda: FiniteRankGraphon([1], [np.sin]), "orthonormal"),
         (lambda: graphons.sinusoidal().sample(5), "weighted=True"),

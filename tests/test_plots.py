@@ -33,7 +33,7 @@ def close_figures():
         lambda ax: APPROX.eigendirection_ratios().plot(ax),
         lambda ax: APPROX.eigendirection_ratios().plot_by_eigenvalue(ax),
         lambda ax: SpectralApproximation(LQR, 34).eigendirection_ratios().plot(ax),
-        APPROX.plot_cost_bounds,
+        APPROX.plot_cost_bound,
     ],
 )
 def test_a_picture_goes_on_the_given_axes_with_labels(plot):

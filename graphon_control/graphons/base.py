@@ -38,6 +38,10 @@ class Graphon(ABC):
         require_symmetric(values, points)
         return (values + values.T) / 2
 
+    def _telling_points(self) -> Array:
+        """Points at which the range of the values shows."""
+        return midpoints(64)
+
     def __call__(self, x: Any, y: Any) -> Any:
         """Evaluate at points of [0, 1], which broadcast against each other."""
         x, y = np.broadcast_arrays(unit_points(x, "x"), unit_points(y, "y"))
@@ -66,12 +70,15 @@ class Graphon(ABC):
         """
         n = whole_number(n, "n", 1)
         require_memory(4 * n**2, f"Sampling {n:,} nodes", "Use discretize(n), or fewer nodes.")
-        generator = np.random.default_rng(seed)
+        try:
+            generator = np.random.default_rng(seed)
+        except (TypeError, ValueError):
+            raise InputError(f"seed must be a whole number or a Generator, not {seed!r}.") from None
         points = np.sort(generator.random(n))
         values = self._grid(points)
         if not weighted:
             # A fixed grid too, so that a refusal does not depend on the draw.
-            seen = np.r_[values.ravel(), self._grid(midpoints(64)).ravel()]
+            seen = np.r_[values.ravel(), self._grid(self._telling_points()).ravel()]
             if seen.min() < -1e-12 or seen.max() > 1 + 1e-12:
                 raise InputError(
                     f"The graphon takes values from {seen.min():.3g} to {seen.max():.3g}, which "

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..functions import Vectorized, midpoints
 from ..quadrature import gauss_rule, interpolate
 from ..spectral.bases import GAUSS_ORDER, FunctionBasis
-from ..spectral.eigenpairs import Eigenpairs, round_off, significant
+from ..spectral.eigenpairs import Eigenpairs, Uncertainty, round_off, significant
 from ..spectral.galerkin import kernel_eigenpairs
 from ..spectral.operators import Factored, Source
 from .base import Graphon
@@ -101,7 +101,8 @@ class FiniteRankGraphon(ContinuumGraphon):
 
     def __init__(self, eigenvalues: Any, eigenfunctions: Sequence[Callable[..., Any]]) -> None:
         values = finite_array(eigenvalues, "eigenvalues")
-        if callable(eigenfunctions) or values.shape != (len(eigenfunctions),):
+        eigenfunctions = list(eigenfunctions) if np.iterable(eigenfunctions) else []
+        if values.shape != (len(eigenfunctions),):
             raise InputError("Pass a list of eigenvalues, and a list with one function for each.")
         functions = [_scalar_function(f, "An eigenfunction", 1) for f in eigenfunctions]
 
@@ -129,6 +130,13 @@ class FiniteRankGraphon(ContinuumGraphon):
     def _values(self, x: Array, y: Array) -> Array:
         return (self._pairs.basis.at(x) * self._pairs.basis.at(y)) @ self._pairs.values
 
+    def _telling_points(self) -> Array:
+        assert isinstance(self._pairs.basis, FunctionBasis)
+        edges = self._pairs.basis.edges
+        return np.r_[
+            super()._telling_points(), (edges[1:] + edges[:-1])[:: 1 + len(edges) // 512] / 2
+        ]
+
     def _grid(self, points: Array) -> Array:
         return Factored(self._pairs.basis.at(points), self._pairs.values).matrix()
 
@@ -142,13 +150,17 @@ class FiniteRankGraphon(ContinuumGraphon):
 
 
 def exact_pairs(
-    values: Array, at: Callable[[Array], Array], edges: Array, **tail: Any
+    values: Array,
+    at: Callable[[Array], Array],
+    edges: Array,
+    tail: tuple[float, float] = (0.0, 0.0),
+    tail_l2: float = 0.0,
 ) -> Eigenpairs:
     """Order known eigenpairs of a continuum graphon, and drop those of eigenvalue 0."""
     resolution = round_off(1) * abs(values).max(initial=0)
     kept, order = significant(values, resolution)
     basis = FunctionBasis(lambda points: at(points)[:, order], edges)
-    return Eigenpairs(frozen(kept), basis, resolution, null=True, **tail)
+    return Eigenpairs(frozen(kept), basis, resolution, True, 0, Uncertainty(None, tail, tail_l2))
 
 
 def _scalar_function(func: Callable[..., Any], name: str, arity: int) -> Vectorized:

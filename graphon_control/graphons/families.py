@@ -20,9 +20,12 @@ ROOT_2 = np.sqrt(2)
 class _SolvedKernel(KernelGraphon):
     """A kernel of infinite rank whose eigenpairs are known."""
 
-    def __init__(self, func: Callable[..., Any], pairs: Eigenpairs, tol: float) -> None:
+    def __init__(self, name: str, func: Callable[..., Any], pairs: Eigenpairs, tol: float) -> None:
         super().__init__(func, tol=tol)
-        self._pairs = pairs
+        self._name, self._pairs = name, pairs
+
+    def __repr__(self) -> str:
+        return self._name
 
     def _decompose(self) -> Eigenpairs:
         return self._pairs
@@ -119,10 +122,10 @@ def uniform_attachment(*, tol: float = DEFAULT_TOL) -> KernelGraphon:
         frequencies**-2,
         lambda x: ROOT_2 * np.cos(np.outer(x, frequencies)),
         np.linspace(0, 1, count // 4 + 2),
-        tail=((count + 0.5) * np.pi) ** -2,
+        tail=(0.0, ((count + 0.5) * np.pi) ** -2),
         tail_l2=np.sqrt(zeta(4, count + 0.5)) / np.pi**2,
     )
-    return _SolvedKernel(lambda x, y: 1 - np.maximum(x, y), pairs, tol)
+    return _SolvedKernel("uniform_attachment()", lambda x, y: 1 - np.maximum(x, y), pairs, tol)
 
 
 def small_world(
@@ -159,12 +162,13 @@ def small_world(
     def kernel(x: Array, y: Array) -> Array:
         return np.where(np.minimum(abs(x - y), 1 - abs(x - y)) <= radius, near, far)
 
+    reach = abs(contrast) / (np.pi * (count + 1))
     squared_norm = 2 * radius * near**2 + (1 - 2 * radius) * far**2
     pairs = exact_pairs(
         values,
         at,
         np.linspace(0, 1, count // 2 + 2),
-        tail=abs(contrast) / (np.pi * (count + 1)),
+        tail=(-reach, reach),
         tail_l2=np.sqrt(max(squared_norm - (values**2).sum(), 0)),
     )
-    return _SolvedKernel(kernel, pairs, tol)
+    return _SolvedKernel(f"small_world({radius}, {near}, {far})", kernel, pairs, tol)

@@ -30,8 +30,8 @@ class Spectrum:
 
     @property
     def error_estimate(self) -> float:
-        """The estimated error of any eigenvalue, counting those left out. 0 for a network."""
-        return max(self._pairs.tail, self._pairs.error)
+        """The absolute error of any eigenvalue, counting those left out. 0 for a network."""
+        return self._pairs.uncertainty.largest
 
     def eigenfunctions(self, points: Any = None) -> Array:
         """Evaluate the eigenfunctions, which have mean square 1.

@@ -15,6 +15,8 @@ from ..quadrature import gauss_rule, interpolate
 
 GAUSS_ORDER = 20
 CHUNK = 2048
+# With 17 points on each, no feature of a state wider than 2e-4 goes unseen.
+FEWEST_PANELS = 512
 
 
 class NodeState:
@@ -89,7 +91,7 @@ class FunctionBasis:
         return state.projections[self][1]
 
     def _integrate(self, state: FunctionState) -> tuple[Array, Array]:
-        edges = np.union1d(self.edges, np.linspace(0, 1, 65))
+        edges = np.union1d(self.edges, np.linspace(0, 1, FEWEST_PANELS + 1))
         fit = interpolate(lambda points: state.at(points).reshape(len(points), 1, -1), edges)
         if fit.error > 1e-9:
             warn(
@@ -102,7 +104,11 @@ class FunctionBasis:
         weighted = weights[:, None, None] * values
         parts = [np.tensordot(self.at(points[p]), weighted[p], (0, 0)) for p in _chunks(points)]
         coefficients = np.sum(parts, axis=0)
-        remainder = values - self.combine(coefficients, points)
+        whole = np.einsum("pis,pjs->ijs", weighted, values)
+        gram = whole - np.einsum("dis,djs->ijs", coefficients, coefficients)
+        if np.trace(gram).min() > 1e-4 * np.trace(whole).max():
+            return coefficients, gram
+        remainder = values - self.combine(coefficients, points)  # the difference had cancelled
         return coefficients, np.einsum("p,pis,pjs->ijs", weights, remainder, remainder)
 
 

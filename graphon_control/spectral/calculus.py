@@ -137,14 +137,13 @@ class Calculus:
         return self.source.eigenpairs.dense(func)
 
     def _report_eig(self, func: ModalFunction, state: State, power: int) -> None:
-        pairs = self.source.eigenpairs
-        omitted = pairs.tail_error(func, state, power)
-        self.latest = Diagnostics("eig", max(omitted, pairs.error), 0)
-        if omitted > max(self.settings.tol, pairs.error):
+        error = self.source.eigenpairs.error_estimate(func, state, power)
+        self.latest = Diagnostics("eig", error, 0)
+        if error > self.settings.tol:
             warn(
-                f"The graphon's smallest eigenvalues were left out, and for this state they "
-                f"matter to a relative {omitted:.1e}. Give the graphon a smaller tol to keep "
-                "more of them, or a larger one to accept this.",
+                f"The graphon's eigenvalues are inexact or partly left out, which may change this "
+                f"result by a relative {error:.1e}. Give the graphon a smaller tol to resolve "
+                "them better, or a larger one to accept this.",
                 AccuracyWarning,
             )
 

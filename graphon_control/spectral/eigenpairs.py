@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..checks import EPS, Array, frozen
 from ..directions import Directions, ModalFunction
-from ..errors import AccuracyWarning, warn
+from . import sensitivity
 from .bases import Basis, NodeBasis, State
 
 # A state with less than this share of its energy on a direction has none there.
@@ -42,13 +42,30 @@ def _weighted_outer(vectors: Array, weights: Array) -> Array:
     return (vectors * weights) @ vectors.T
 
 
+class Uncertainty(NamedTuple):
+    """What is not known of a continuum graphon's spectrum.
+
+    `held` estimates the errors of the eigenvalues that are held, if they have any. Those that were
+    left out lie in the interval `tail`, and `tail_l2` is their root sum of squares.
+    """
+
+    held: Array | None = None
+    tail: tuple[float, float] = (0.0, 0.0)
+    tail_l2: float = 0.0
+
+    def errors(self, count: int) -> Array:
+        return np.zeros(count) if self.held is None else self.held[:count]
+
+    @property
+    def largest(self) -> float:
+        return float(abs(np.r_[self.tail, [] if self.held is None else self.held]).max())
+
+
 @dataclass(frozen=True, eq=False)
 class Eigenpairs:
     """Nonzero eigenvalues with their basis, or the part of them from index `first` on.
 
-    With `null`, functions also act on the complement of the whole basis, as f(0). Of a continuum
-    graphon only so many pairs are held: `tail` bounds the eigenvalues that were left out,
-    `tail_l2` is their root sum of squares, and `error` estimates the error of those held.
+    With `null`, functions also act on the complement of the whole basis, as f(0).
     """
 
     values: Array
@@ -56,9 +73,7 @@ class Eigenpairs:
     resolution: float
     null: bool
     first: int = 0
-    tail: float = 0.0
-    tail_l2: float = 0.0
-    error: float = 0.0
+    uncertainty: Uncertainty = Uncertainty()
     seconds: float = 0.0
 
     @staticmethod
@@ -84,8 +99,10 @@ class Eigenpairs:
 
     @cached_property
     def _distinct(self) -> tuple[Directions, Array]:
-        values, index = np.unique(np.r_[self.active, [0.0] * self.null], return_inverse=True)
-        return Directions(values, self.resolution), index
+        zero = [0.0] * self.null
+        values, first, index = np.unique(np.r_[self.active, zero], True, True)
+        errors = np.r_[self.uncertainty.errors(len(self.values))[self.first :], zero]
+        return Directions(values, self.resolution + errors[first]), index
 
     @property
     def directions(self) -> Directions:
@@ -113,33 +130,25 @@ class Eigenpairs:
         return np.r_[on_basis.ravel(), np.tile(at_zero.ravel(), self.n_null)]
 
     def leading(self, rank: int) -> "Eigenpairs":
-        return Eigenpairs(self.values[:rank], self.basis.leading(rank), self.resolution, False)
+        values, basis = self.values[:rank], self.basis.leading(rank)
+        return Eigenpairs(
+            values, basis, self.resolution, False, 0, Uncertainty(self.uncertainty.held)
+        )
 
     def after(self, rank: int) -> "Eigenpairs":
         return replace(self, first=min(rank, len(self.values)))
 
     def _evaluate(self, func: ModalFunction, state: State, power: int) -> tuple[Array, Array]:
-        """The spread values of `func`, with a warning if they magnify the state's round-off.
-
-        `power` is 1 for f(W)x and 2 for a quadratic form.
-        """
+        """The spread values of `func`, with a warning if they magnify the state's round-off."""
         values = func(self.directions)
-        levels = np.nan_to_num(abs(values).max(axis=(0, 2, 3)), posinf=0) ** (1 / power)
-        least, most = levels[levels > 0].min(initial=np.inf), levels.max(initial=0)
-        if most > 1e7 * least:
-            coefficients = self.basis.project(state)
-            left = np.trace(self.basis.remainder_gram(state, coefficients))
-            energies = np.r_[(coefficients**2).sum(axis=1), left[None]]
-            shares = energies[self.first :] / energies.sum(axis=0)
-            signal = np.sqrt(np.append(*self.spread(levels[None] / most)) ** 2 @ shares)
-            error = np.nan_to_num(2 * EPS / np.maximum(signal, least / most)).max() ** power
-            if error > 1e-8:
-                warn(
-                    f"Round-off in the state may change the result by a relative {error:.0e}: "
-                    f"{self.directions.describe(int(levels.argmax()))} magnifies it, though the "
-                    "state barely excites it. Shorten the horizon, or let the input act there.",
-                    AccuracyWarning,
-                )
+        levels = sensitivity.levels_of(values)
+        least = levels[levels > 0].min(initial=np.inf)
+        if levels.max(initial=0) > sensitivity.HARMLESS_RANGE**power * least:
+            shares = sensitivity.shares_of(self.basis, state)[self.first :]
+            culprit = self.directions.describe(int(levels.argmax()))
+            sensitivity.warn_of_round_off(
+                np.append(*self.spread(levels[None])), shares, power, culprit
+            )
         return self.spread(values)
 
     def apply(self, func: ModalFunction, state: State, where: Any) -> Array:
@@ -184,17 +193,13 @@ class Eigenpairs:
         np.einsum("xixj->xij", result)[...] += at_zero
         return result.reshape(size * rows, size * columns)
 
-    def tail_error(self, func: ModalFunction, state: State, power: int) -> float:
-        """The relative error from treating the omitted eigenvalues as 0.
-
-        `power` is 1 for f(W)x and 2 for a quadratic form.
-        """
-        if not (self.tail and self.null):
+    def error_estimate(self, func: ModalFunction, state: State, power: int) -> float:
+        """The relative error that inexact and omitted eigenvalues bring to a result."""
+        errors = self.uncertainty.errors(len(self.values))[self.first :]
+        low, high = self.uncertainty.tail
+        if not (errors.any() or low < high):
             return 0.0
-        coefficients = self.basis.project(state)
-        left = np.trace(self.basis.remainder_gram(state, coefficients)).sum()
-        share = left / (left + (coefficients**2).sum() or 1)
-        points = np.r_[0, -self.tail, self.tail, self.values[:1]]
-        values = np.nan_to_num(func(Directions(points, 0.0, exact=False)), nan=np.nan)
-        change = np.nanmax(abs(values[:, :3] - values[:, :1]), initial=0)
-        return float(share ** (power / 2) * change / (np.nanmax(abs(values), initial=0) or 1))
+        ranges = self.active + np.outer([0, -1, 1], errors)
+        ranges = np.c_[ranges, [0, low, high]] if self.null else ranges
+        shares = sensitivity.shares_of(self.basis, state)[self.first :][: ranges.shape[1]]
+        return sensitivity.shifted_error(func, ranges, shares, power) if shares.size else 0.0

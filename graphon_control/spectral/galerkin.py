@@ -4,8 +4,6 @@ Panels end where the kernel jumps along an axis, and diagonal blocks are integra
 triangles, so block models and kinks such as min(x, y) converge as fast as smooth kernels do.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.polynomial import legendre
 from scipy import sparse
@@ -13,73 +11,53 @@ from scipy import sparse
 from ..checks import Array, frozen
 from ..errors import AccuracyWarning, InputError, warn
 from ..progress import progress_bar
-from ..quadrature import gauss_rule, interpolate, locate
+from ..quadrature import gauss_rule, locate
 from .bases import FunctionBasis
-from .eigenpairs import Eigenpairs, round_off, significant
-
-Kernel = Callable[[Array, Array], Array]
+from .breakpoints import Kernel, breakpoints
+from .eigenpairs import Eigenpairs, Uncertainty, round_off, significant
 
 TERMS = 8
 FEWEST_PANELS, MOST_PANELS = 8, 256
-MOST_BREAKS = 64
-# A jump exactly on an edge goes unseen, so search on edges that nobody would choose.
-_ODD_EDGES = np.linspace(0, 1, 14) ** 1.0472
+# A jump converges slowly and unevenly, so the last change understates the error that is left.
+SAFETY = 2
+POOLED = 16
 
 
 def kernel_eigenpairs(kernel: Kernel, tol: float) -> Eigenpairs:
-    """Double the panels until no eigenvalue moves by `tol` times the kernel's largest value."""
-    breaks = _breakpoints(kernel)
-    edges = _panels(breaks)
-    previous, error = None, np.inf
+    """Double the panels until the eigenvalues are within `tol` times the kernel's largest value."""
+    edges = _panels(breakpoints(kernel))
+    previous = np.linalg.eigvalsh(_project(kernel, edges)[0])
     with progress_bar("Refining the kernel's eigenpairs", " levels") as bar:
         while True:
+            edges = np.union1d(edges, (edges[1:] + edges[:-1]) / 2)
             matrix, squared_norm, largest = _project(kernel, edges)
             values, vectors = np.linalg.eigh(matrix)
-            if previous is not None:
-                padded = np.sort(np.r_[previous, np.zeros(len(values) - len(previous))])
-                error = float(abs(values - padded).max()) / (largest or 1)
-            if error <= tol or (previous is not None and len(edges) > MOST_PANELS):
+            errors = SAFETY * abs(values - np.sort(np.r_[previous, np.zeros(len(previous))]))
+            if errors.max() <= tol * largest or len(edges) > MOST_PANELS * 3 / 4:
                 break
-            previous, edges = values, np.union1d(edges, (edges[1:] + edges[:-1]) / 2)
+            previous = values
             bar.update()
-    if error > tol:
+    if errors.max() > tol * largest:
         warn(
-            f"The kernel's eigenvalues are accurate to {error:.1e}, not tol={tol:g}: it has a jump "
-            "or a kink off the axes, or fine detail. Accept that with a larger tol, or use a named "
-            "family or FiniteRankGraphon, whose spectra are exact.",
+            f"The kernel's eigenvalues are accurate to {errors.max() / largest:.1e}, not "
+            f"tol={tol:g}: it has fine detail, or a jump or kink off the axes. Accept that with a "
+            "larger tol, or use a named family or FiniteRankGraphon, whose spectra are exact.",
             AccuracyWarning,
         )
     resolution = round_off(len(values)) * abs(values).max()
-    # Eigenvalues well below the error are quadrature noise, and may even have the wrong sign.
-    noise = abs(values) <= max(error * largest / 2, resolution)
-    kept, order = significant(np.where(noise, 0.0, values), resolution)
+    kept, order = significant(values, resolution)
+    # One eigenvalue may stand still by luck, so each takes the worst error of the larger ones.
+    held = np.maximum.accumulate(np.maximum(errors[order], errors[order[:POOLED]].max(initial=0)))
+    # Eigenvalues below their error are quadrature noise, and may even have the wrong sign.
+    count = int((abs(kept) > held).sum())
+    tail = float(max(abs(kept[count:]).max(initial=0), errors.max() * (errors.max() > resolution)))
+    kept, order, held = kept[:count], order[:count], held[:count]
+    tail_l2 = np.sqrt(max(squared_norm - (kept**2).sum(), 0)) if tail else 0.0
     series = vectors[:, order] * np.where(vectors[::TERMS, order].sum(axis=0) < -1e-9, -1, 1)
     basis = FunctionBasis(lambda points: _design(edges, points) @ series, edges)
-    omitted = abs(values[noise]).max(initial=0) > resolution or not noise.any()
-    tail = max(error * largest, resolution) if omitted else 0.0
-    tail_l2 = np.sqrt(max(squared_norm - (kept**2).sum(), tail**2)) if omitted else 0.0
-    return Eigenpairs(frozen(kept), basis, resolution, True, 0, tail, tail_l2, error)
-
-
-def _breakpoints(kernel: Kernel) -> Array:
-    """Points where several slices of the kernel jump or kink at once."""
-    found = []
-    for x in (np.arange(1, 12) * 0.6180339887498949) % 1:
-
-        def piece(y: Array, x: float = x) -> Array:
-            return kernel(np.full_like(y, x), y)[:, None, None]
-
-        edges = interpolate(piece, _ODD_EDGES, tol=1e-15).edges
-        widths = np.diff(edges)
-        # Refinement piles up at a singular point: take the narrowest panel of each pile.
-        narrow = np.flatnonzero(widths < 1e-6)
-        piles = np.split(narrow, np.flatnonzero(np.diff(edges[narrow]) > 1e-5) + 1)
-        found += [edges[pile[widths[pile].argmin()]] for pile in piles if pile.size]
-    points = np.sort(found)
-    groups = np.split(points, np.flatnonzero(np.diff(points) > 1e-6) + 1)
-    shared = np.array([np.median(group) for group in groups if len(group) > 1])
-    shared = shared[(shared > 1e-5) & (shared < 1 - 1e-5)]
-    return np.r_[0, shared if len(shared) <= MOST_BREAKS else [], 1]
+    return Eigenpairs(
+        frozen(kept), basis, resolution, True, 0, Uncertainty(held, (-tail, tail), tail_l2)
+    )
 
 
 def _panels(breaks: Array) -> Array:

@@ -9,7 +9,8 @@ from ..checks import Array, require_memory
 from ..directions import Block, Directions, ModalFunction
 from ..quadrature import gauss_rule
 from .bases import GAUSS_ORDER, Basis, FunctionBasis, NodeBasis, State
-from .eigenpairs import Eigenpairs
+from .eigenpairs import Eigenpairs, Uncertainty
+from .sensitivity import shares_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +28,6 @@ class JointSpan:
     @property
     def size(self) -> int:
         return self.block.width
-
-    @property
-    def error(self) -> float:
-        return self.complement.error
 
     def _on_span(self, func: ModalFunction) -> Array:
         """The functions as (F, size, p, size, n)."""
@@ -57,8 +54,10 @@ class JointSpan:
         result = result.reshape(len(vectors) * inner.shape[1], -1)
         return result + self.complement.dense(func) if self.complement.null else result
 
-    def tail_error(self, func: ModalFunction, state: State, power: int) -> float:
-        return self.complement.tail_error(func, state, power)
+    def error_estimate(self, func: ModalFunction, state: State, power: int) -> float:
+        """Only what the omitted eigenvalues change, relative to the result on the complement."""
+        share = shares_of(self.basis, state)[-1].max() ** (power / 2)
+        return share * self.complement.error_estimate(func, state, power)
 
     @property
     def all_directions(self) -> list[Directions]:
@@ -95,8 +94,7 @@ def joint_span(state: Eigenpairs, inputs: Eigenpairs) -> JointSpan | Eigenpairs:
     overlaps = [left.T @ (np.sqrt(weights)[:, None] * p.basis.at(points)) for p in pairs]
     w, g = ((overlap * p.values) @ overlap.T for overlap, p in zip(overlaps, pairs))
     block = Block(np.zeros(1), 0.0, state_network=w, input_network=g)
-    tail, error = max(p.tail for p in pairs), max(p.error for p in pairs)
-    complement = Eigenpairs(
-        np.zeros(size), basis, 0.0, size < basis.dimension, first=size, tail=tail, error=error
-    )
+    tail = max(p.uncertainty.largest for p in pairs)
+    null, uncertainty = size < basis.dimension, Uncertainty(tail=(-tail, tail))
+    complement = Eigenpairs(np.zeros(size), basis, 0.0, null, size, uncertainty)
     return JointSpan(block, basis, complement)

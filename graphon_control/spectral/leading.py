@@ -119,12 +119,12 @@ def leading_pairs(operator: Operator, rank: int) -> tuple[Eigenpairs, bool]:
     return found.leading(rank), splits_repeated(found.values, rank)
 
 
-def splits_repeated(values: Array, rank: int) -> bool:
-    """Whether the last eigenvalue kept equals the first one dropped."""
+def splits_repeated(values: Array, rank: int, error: float = 0.0) -> bool:
+    """Whether the last eigenvalue kept equals the first one dropped, within their `error`."""
     if not 0 < rank < len(values):
         return False
     gap = abs(values[rank - 1] - values[rank])
-    return bool(gap <= min(TIE * abs(values[0]), 1e-6 * abs(values[rank])))
+    return bool(gap <= error + min(TIE * abs(values[0]), 1e-6 * abs(values[rank])))
 
 
 def _is_below(rest: Deflated, level: float) -> bool:
