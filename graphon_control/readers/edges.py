@@ -106,12 +106,16 @@ def _undirected(edges: Edges, request: Request) -> tuple[Any, Pair | None, bool]
         entry = starts[chosen.argmax()]
         return int(np.searchsorted(indptr, entry, side="right")) - 1, int(indices[entry])
 
+    n_forth = np.bincount(group, ~mirror)
     two_way = (forth != 0) & (back != 0)
+    if (one_way := (forth != 0) != (back != 0)).any():  # a listed zero is a weight too
+        two_way |= one_way & (n_forth > 0) & (n_forth < np.bincount(group))
     agree = two_way & (np.abs(forth - back) <= ROUND_OFF * np.abs(forth))
-    repeated, unequal = first_pair(np.bincount(group, ~mirror) > 1), first_pair(two_way & ~agree)
+    repeated, unequal = first_pair(n_forth > 1), first_pair(two_way & ~agree)
     values[shared] = 0
     values[starts] = np.where(agree, (forth + back) / 2, forth + back)
-    if edges.directed is None and two_way.any() and np.count_nonzero(values) > agree.sum():
+    is_lopsided = unequal or (two_way.any() and np.count_nonzero(values) > agree.sum())
+    if edges.directed is None and is_lopsided:
         above_diagonal = starts < indptr[indices[starts]]
         if n_pairs := int((two_way & above_diagonal).sum()):
             if request.symmetrize:

@@ -247,3 +247,12 @@ def test_an_odd_row_far_down_a_long_list(tmp_path, monkeypatch, last, edge):
     assert edge.items() <= edges(network).items()
     assert np.count_nonzero(dense(network)) == 2 * 401
     assert len(network.nodes) == 402
+
+
+@pytest.mark.parametrize(("back", "mean"), [(0, {("a", "b"): 1}), (-2, {})])
+def test_a_zero_or_opposite_weight_back_is_directed(tmp_path, back, mean):
+    text = f"a b 2\nb a {back}\n"
+    with pytest.raises(InputError, match="line 2.*symmetrize="):
+        read(tmp_path, text)
+    assert edges(read(tmp_path, text, symmetrize="mean")) == mean
+    assert edges(read(tmp_path, text, symmetrize="max")) == {("a", "b"): 2}
