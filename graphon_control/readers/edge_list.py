@@ -31,6 +31,8 @@ def read_edge_list(table: Table) -> Network:
     columns = Columns(table, rows, (header.source, header.target), width)
 
     labels, ends = _number_nodes(columns, header)
+    if not labels:
+        raise request.error("No row names a node. Fill in the ends of the edges.", rows[0].line)
     kept = _edge_rows(ends, labels, columns)
     attributes = attribute_names(columns, header, declared)
     directed = edge_directions(columns, attributes, kept)

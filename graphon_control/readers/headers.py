@@ -1,6 +1,7 @@
 """Find the header of an edge list, and what stands above it."""
 
 import re
+from itertools import dropwhile
 from typing import NamedTuple
 
 from .numerals import is_number, is_word
@@ -20,12 +21,15 @@ END_NAMES = [
     ("sender", "recipient"),
     ("fbus", "tbus"),
 ]
-# These may also be nodes or other attributes, so they count only in the first two columns.
+# These may also be nodes or other attributes, so only an edge's own name may stand before them.
 LEADING_NAMES = re.compile(
     r"u v|i j|row col(umn)?|tail head|head tail|start end|ego alter"
+    r"|(from|source|src|start|origin)(?P<kind>\w+) (to|target|dst|dest|destination|end)(?P=kind)"
     r"|(?P<stem>[nv]|(node|vertex|bus|user|person|gene|protein)?(id)?)(?<=.)"
     r"(1 (?P=stem)2|0 (?P=stem)1|a (?P=stem)b)"
 )
+EDGE_NAME = re.compile(r"(edge|link|line|branch|pipe)?(id|no|nr|number|name)?|index|weight")
+NUMBERED_END = re.compile(r"(node|vertex|bus)(id)?(\d+|[a-z])")
 FILLER = re.compile(r"node|vertex|name|(?<=..)bus|id$")
 SEARCHED_ROWS = 30
 
@@ -57,7 +61,7 @@ def named_header(table: Table) -> Header | None:
                 (_leading_ends(row.cells) if index == first else None, any),
             ):
                 if ends and (has_weight or not too_many(recurs(row.cells[i], later) for i in ends)):
-                    shift = int(_has_row_numbers(later, len(row.cells)))
+                    shift = int(_has_row_numbers(row, later, table))
                     names = [""] * shift + row.cells
                     return Header(names, index + 1, ends[0] + shift, ends[1] + shift)
         if row.cells[0] and any(row.cells[0] in other.cells[:2] for other in later):
@@ -80,6 +84,12 @@ def find_header(table: Table) -> Header:
     if is_header is None:
         is_header = _looks_like_header(first, later, margin, table)
     names = first.cells + [""] * (margin + 2 - len(first.cells)) if is_header else None
+    if names and len(names) > margin + 2 and EDGE_NAME.fullmatch(_key(names[margin])):
+        table.request.warn(
+            f"The columns {names[margin]!r} and {names[margin + 1]!r} were taken as the two ends, "
+            "but the first may describe the edge. Call the ends Source and Target.",
+            first.line,
+        )
     return Header(names, start + is_header, margin, margin + 1)
 
 
@@ -120,11 +130,15 @@ def recurs(name: str, rows: list[Row]) -> bool:
     return any(pattern.fullmatch(cell) for row in rows for cell in row.cells)
 
 
-def _has_row_numbers(rows: list[Row], n_names: int) -> bool:
-    """R's write.table numbers the rows, and gives that column no place in the header."""
-    return len(rows) > 1 and all(
-        row.cells[0] == str(number) and len(row.cells) == n_names + 1
-        for number, row in enumerate(rows, start=1)
+def _has_row_numbers(header: Row, rows: list[Row], table: Table) -> bool:
+    """R and pandas number the rows, and between spaces that column has no place in the header."""
+    if len(rows) < 2 or any(len(row.cells) != len(header.cells) + 1 for row in rows):
+        return False
+    # The sources of a path count up too, so look for R's quotes, an indent or a named node.
+    is_marked = table.text.startswith((b'"', b" "), table.offset_of(header.line))
+    first = int(rows[0].cells[0] != "0")
+    return (is_marked or is_word(rows[0].cells[1])) and all(
+        row.cells[0] == str(number) for number, row in enumerate(rows, start=first)
     )
 
 
@@ -142,6 +156,13 @@ def _named_ends(cells: list[str]) -> tuple[int, int] | None:
 
 def _leading_ends(cells: list[str]) -> tuple[int, int] | None:
     filled = [column for column, cell in enumerate(cells) if cell]
+    others = [column for column in filled if cells[column].casefold() != "weight"]
+    if len(others) == 2 == len(filled) - 1:
+        return others[0], others[1]
+    numbered = [column for column in filled if NUMBERED_END.fullmatch(_key(cells[column]))]
+    if len(numbered) == 2:
+        filled = numbered
+    filled = list(dropwhile(lambda column: EDGE_NAME.fullmatch(_key(cells[column])), filled))
     keys = [_key(cells[column]) for column in filled[:3]]
     if not LEADING_NAMES.fullmatch(" ".join(keys[:2])):
         return None

@@ -256,3 +256,39 @@ def test_a_zero_or_opposite_weight_back_is_directed(tmp_path, back, mean):
         read(tmp_path, text)
     assert edges(read(tmp_path, text, symmetrize="mean")) == mean
     assert edges(read(tmp_path, text, symmetrize="max")) == {("a", "b"): 2}
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "kV,bus0,bus1,weight",
+        "ID,Node1,Node2,Weight",
+        "id,u,v,weight",
+        "line,start_node,end_node,weight",
+        "Line No,From Bus Number,To Bus Number,weight",
+        ",pump,tank,weight",
+    ],
+)
+def test_the_ends_may_follow_another_column(tmp_path, header):
+    assert edges(read(tmp_path, f"{header}\n7,1,2,0.5\n8,2,10,2\n9,10,11,1\n")) == NUMBERED
+
+
+def test_the_weight_may_precede_ends_of_any_name(tmp_path):
+    assert edges(read(tmp_path, "weight,pump,tank\n0.5,1,2\n2,2,10\n1,10,11\n")) == NUMBERED
+
+
+def test_an_id_taken_as_an_end_is_reported(tmp_path):
+    with pytest.warns(GraphonWarning, match="line 1.*'id' and 'Von'.*Source and Target"):
+        read(tmp_path, "id,Von,Nach,weight\n7,a,b,2\n8,b,c,3\n")
+
+
+def test_row_numbers_need_a_sign(tmp_path):
+    text = " source target weight\n0 1 2 0.5\n1 2 10 2\n2 10 11 1\n"
+    assert edges(read(tmp_path, text)) == NUMBERED
+    with pytest.raises(InputError, match="line 2: This row has more cells"):
+        read(tmp_path, "from to\n1 2 5\n2 3 7\n3 4 5\n")
+
+
+def test_a_list_with_no_ends(tmp_path):
+    with pytest.raises(InputError, match="line 2: No row names a node"):
+        read(tmp_path, "id,source,target\nx,,\n")
