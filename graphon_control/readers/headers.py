@@ -192,10 +192,10 @@ def _looks_like_header(first: Row, later: list[Row], margin: int, table: Table) 
         return True
     names = [cell for row in later for cell in row.cells[margin : margin + 2]]
     is_odd_pair = words == ends and len(set(names)) < len(names)  # the other nodes come again
-    is_stray = len(first.cells) == 2 and over_numbers and not any(map(is_word, names))
+    is_stray = over_numbers and not any(map(is_word, names))
     is_connected = bool(set(ends).intersection(names))
     has_weight = any(map(is_number, first.cells[margin + 2 :]))
-    if (is_odd_pair or is_stray) and not is_connected and not has_weight:
+    if (is_stray or (is_odd_pair and not has_weight)) and not is_connected:
         table.request.warn(
             f"The first row ({', '.join(ends)}) could be a header or a title, and was read "
             "as an edge. Pass header=True or header=False.",

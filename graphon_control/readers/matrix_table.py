@@ -1,5 +1,6 @@
 """Adjacency matrices written out as a table, with or without labels."""
 
+import re
 from collections import Counter
 
 import numpy as np
@@ -10,6 +11,9 @@ from .naming import in_order
 from .network import Network
 from .numerals import to_numbers
 from .table import SPACES, Row
+
+# As pivot tables and pandas.crosstab label their margins.
+TOTAL = re.compile(r"^((grand )?totals?|sum|all)$", re.IGNORECASE)
 
 
 def read_matrix(grid: Grid, labelling: Labelling) -> Network:
@@ -31,6 +35,7 @@ def read_matrix(grid: Grid, labelling: Labelling) -> Network:
         return Network(matrix)
     _require_distinct(column_names or [], [grid.rows[0]] * size, grid)
     _require_distinct(row_names or [], rows, grid)
+    _warn_of_doubtful_labels(names, matrix, grid, labelling)
     if row_names and column_names and only_numbered(row_names, column_names):
         names, row_names = column_names, None
     labels, order = in_order(names)
@@ -63,6 +68,25 @@ def entries(grid: Grid, labelling: Labelling) -> Array:
         cells.ravel(), table.request, lambda i: rows[i // size].line, table.delimiter
     )
     return np.nan_to_num(numbers, copy=False).reshape(size, size)
+
+
+def _warn_of_doubtful_labels(
+    names: list[str], matrix: Array, grid: Grid, labelling: Labelling
+) -> None:
+    request = grid.table.request
+    is_prose = grid.table.delimiter == SPACES and any(name[1:].isalpha() for name in names)
+    if is_prose and not labelling.rows and request.header is None:
+        request.warn(
+            "The first row could be labels or a title, and was read as labels. "
+            "Pass header=True to confirm that, or start a title with #.",
+            grid.rows[0].line,
+        )
+    if len(names) > 2 and matrix[-1, -1] and TOTAL.search(names[-1]):
+        request.warn(
+            f"{names[-1]!r} looks like a row and column of totals, and was read as a node. "
+            "If it is not one, remove it.",
+            grid.rows[-1].line,
+        )
 
 
 def _require_distinct(names: list[str], rows: list[Row], grid: Grid) -> None:

@@ -20,6 +20,12 @@ SAMPLE_ROWS = 200
 PREAMBLE = re.compile(rb"(?:[ \t]*(?:[#%].*)?\n)*")
 COMMENT = re.compile(rb"\n[ \t]*([#%].*)")
 TRAILING_COMMENT = re.compile(rb'[ \t][#%][ \t][^"\n]*$', re.MULTILINE)
+# A line drawn under a header, which is sought near the top only.
+RULE = re.compile(rb"^[ \t|+:]*[-=]{3}[-=+:|,; \t]*\n", re.MULTILINE)
+HEAD_BYTES = 2**12
+# A semicolon that ends a row of numbers, and separates nothing.
+MATLAB_ROW = re.compile(r"\s*[-+.\deE]+([ \t]+[-+.\deE]+)+\s*;\s*")
+ROW_END = re.compile(rb";[ \t]*$", re.MULTILINE)
 EXCEL_HINT = re.compile(rb'"?sep=(.)"?[ \t]*(?=\n)', re.IGNORECASE)
 
 
@@ -78,10 +84,16 @@ def parse_table(text: bytes, request: Request) -> Table:
     hint = EXCEL_HINT.match(text)
     if hint:
         text = text[hint.end() :]
+    if RULE.search(text, 0, HEAD_BYTES):
+        text = RULE.sub(b"\n", text)
     preamble = PREAMBLE.match(text)
     start = preamble.end() if preamble else 0
     lines = (line.decode() for line in io.BytesIO(text) if line.strip()[:1] not in b"#%")
-    delimiter = hint[1].decode() if hint else _delimiter(list(islice(lines, SAMPLE_ROWS)))
+    head = list(islice(lines, SAMPLE_ROWS))
+    if head and all(map(MATLAB_ROW.fullmatch, head[len(head) // 3 :])):
+        text = text[:start] + ROW_END.sub(b"", text[start:])
+        head = [line.replace(";", "") for line in head]
+    delimiter = hint[1].decode() if hint else _delimiter(head)
 
     has_comments = text.find(b"#", start) >= 0 or text.find(b"%", start) >= 0
     clean = text

@@ -50,6 +50,10 @@ def test_spellings_of_a_named_list(tmp_path, text):
         "10.0,11.0,1\n1.0,2.0,0.5\n2.0,10.0,2\n11.0,1.0,0\n",
         "Grid, 2020\n10,11,1\n1,2,0.5\n2,10,2\n11,1,0\n",
         "10, 11, 1\n1, 2, 0.5\n2, 10, 2\n11, 1, 0\n",
+        "10 11 1;\n1 2 0.5;\n2 10 2;\n11 1 0;\n",
+        "\t10\t11\t1;\n\t1\t2\t0.5;\n\t2\t10\t2;\n\t11\t1\t0;",
+        "from to weight\n---- --- ------\n10 11 1\n1 2 0.5\n2 10 2\n",
+        "| from | to | weight |\n|---|---|---|\n| 10 | 11 | 1 |\n| 1 | 2 | 0.5 |\n| 2 | 10 | 2 |\n",
         "u v weight\n10 11\n1 2 0.5\n2 10 2\n",
         "% sym posweighted\n10 11  1 999\n1 2  0.5 999\n2 10  2 999\n",
     ],
@@ -188,6 +192,7 @@ def test_decimal_or_thousands(tmp_path):
     ("text", "message"),
     [
         ("Von,Nach\na,b\nb,c\n", "line 1.*header=True"),
+        ("Grid of 2020\n1 2 0.5\n2 3 2\n3 4 1\n4 5 1\n", "line 1.*header=True"),
         ("a b\n#python b\nb c\n", "line 2.*skipped as comments"),
         ("4 3\n1 2\n2 3\n1 4\n", "line 1.*numbers of nodes and edges"),
         ("a b 2\nb c 2\nc d 2\nd e 2\ne f 2\nf g", "line 6.*truncated"),

@@ -105,3 +105,16 @@ def test_matrix_market_patterns_and_repeats(tmp_path):
 def test_broken_matrices(tmp_path, text, message):
     with pytest.raises(InputError, match=f"network.txt.*{message}"):
         read(tmp_path, text)
+
+
+def test_a_title_as_wide_as_the_matrix_is_reported(tmp_path):
+    text = "My small network\n0 0.5 0\n0.5 0 -2\n0 -2 1\n"
+    with pytest.warns(GraphonWarning, match="line 1.*labels or a title"):
+        read(tmp_path, text)
+    assert read(tmp_path, text, header=True).nodes == ("My", "small", "network")
+    assert read(tmp_path, "# " + text).nodes == (0, 1, 2)
+
+
+def test_totals_are_reported(tmp_path):
+    with pytest.warns(GraphonWarning, match="line 4: 'Total'.*totals"):
+        read(tmp_path, ",a,b,Total\na,0,2,2\nb,2,0,2\nTotal,2,2,4\n")
