@@ -11,6 +11,7 @@ from xml.parsers import expat
 from .layout import read_table
 from .markup import guarded_parser
 from .network import Network
+from .numerals import EITHER_MARK
 from .request import Request
 from .table import write_table
 from .unpacking import open_zip
@@ -75,15 +76,18 @@ def _rows(values: Any, formulas: Any, request: Request) -> Iterator[list[str]]:
                     "value. Open the workbook in a spreadsheet program and save it.",
                     line,
                 )
-        yield [_text(cell) for cell in row]
+        yield [_text(cell, request.decimal or ".") for cell in row]
 
 
-def _text(cell: Any) -> str:
+def _text(cell: Any, decimal: str) -> str:
     value = cell.value
     if isinstance(value, (int, float)) and float(value).is_integer() and abs(value) < 2**63:
         # The format 000 shows the number 7 as the name 007.
         padded = re.fullmatch("0+", cell.number_format or "")
         return str(int(value)).zfill(len(padded[0]) if padded else 0)
+    if isinstance(value, float):  # 1.1250, unlike 1.125, cannot be taken for thousands
+        text = str(value).replace(".", decimal)
+        return text + "0" if EITHER_MARK.fullmatch(text) else text
     return "" if value is None else " ".join(str(value).splitlines())
 
 

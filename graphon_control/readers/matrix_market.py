@@ -13,7 +13,8 @@ from .numerals import NUMBER
 from .request import FRESH_COPY, Request
 
 BANNER = re.compile(
-    rb"^[ \t]*%+[ \t]*MatrixMarket[ \t]+matrix[ \t]+(coordinate|array)[ \t]+(\w+)[ \t]*([\w-]*).*",
+    rb"^[ \t]*%+[ \t]*MatrixMarket[ \t]+matrix[ \t]+(coordinate|array)[ \t]+"
+    rb"(?:unsigned-)?(\w+)[ \t]*([\w-]*).*",
     re.IGNORECASE | re.MULTILINE,
 )
 SIZE = re.compile(rb"(?:[ \t]*(?:%.*)?\n)*[ \t]*(.*)")

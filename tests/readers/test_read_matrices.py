@@ -118,3 +118,19 @@ def test_a_title_as_wide_as_the_matrix_is_reported(tmp_path):
 def test_totals_are_reported(tmp_path):
     with pytest.warns(GraphonWarning, match="line 4: 'Total'.*totals"):
         read(tmp_path, ",a,b,Total\na,0,2,2\nb,2,0,2\nTotal,2,2,4\n")
+
+
+def test_unsigned_integers_as_scipy_writes_them(tmp_path):
+    text = BANNER.replace("real", "unsigned-integer") + "2 2 1\n2 1 3\n"
+    assert edges(read(tmp_path, text)) == {(0, 1): 3}
+
+
+def test_a_number_in_a_sheet_is_never_taken_for_thousands(tmp_path):
+    book = pytest.importorskip("openpyxl").Workbook()
+    for row in [["from", "to", "weight"], ["a", "b", "0,5"], ["b", "c", 1.125]]:
+        book.active.append(row)
+    book.save(tmp_path / "book.xlsx")
+    data = (tmp_path / "book.xlsx").read_bytes()
+    with pytest.raises(InputError, match="line 3.*decimal="):
+        read(tmp_path, data)
+    assert edges(read(tmp_path, data, decimal=",")) == {("a", "b"): 0.5, ("b", "c"): 1.125}
