@@ -58,7 +58,7 @@ def named_header(table: Table) -> Header | None:
             # Names that come again in the rows below are nodes.
             for ends, too_many in (
                 (_named_ends(row.cells), all),
-                (_leading_ends(row.cells) if index == first else None, any),
+                (_leading_ends(row.cells, table) if index == first else None, any),
             ):
                 if ends and (has_weight or not too_many(recurs(row.cells[i], later) for i in ends)):
                     shift = int(_has_row_numbers(row, later, table))
@@ -67,7 +67,7 @@ def named_header(table: Table) -> Header | None:
         if row.cells[0] and any(row.cells[0] in other.cells[:2] for other in later):
             break  # the data have begun
     for row in table.comments[-1:]:
-        ends = _named_ends(row.cells) or _leading_ends(row.cells)
+        ends = _named_ends(row.cells) or _leading_ends(row.cells, table)
         if ends and rows and len(row.cells) == max(len(other.cells) for other in rows):
             return Header(row.cells, 0, *ends)
     return None
@@ -84,10 +84,12 @@ def find_header(table: Table) -> Header:
     if is_header is None:
         is_header = _looks_like_header(first, later, margin, table)
     names = first.cells + [""] * (margin + 2 - len(first.cells)) if is_header else None
-    if names and len(names) > margin + 2 and EDGE_NAME.fullmatch(_key(names[margin])):
+    has_id = names and len(names) > margin + 2 and EDGE_NAME.fullmatch(_key(names[margin]))
+    if names and has_id and table.request.format != "edgelist":
         table.request.warn(
             f"The columns {names[margin]!r} and {names[margin + 1]!r} were taken as the two ends, "
-            "but the first may describe the edge. Call the ends Source and Target.",
+            'but the first may describe the edge. Pass format="edgelist" to confirm that, '
+            "or call the ends Source and Target.",
             first.line,
         )
     return Header(names, start + is_header, margin, margin + 1)
@@ -154,13 +156,14 @@ def _named_ends(cells: list[str]) -> tuple[int, int] | None:
     return None
 
 
-def _leading_ends(cells: list[str]) -> tuple[int, int] | None:
+def _leading_ends(cells: list[str], table: Table) -> tuple[int, int] | None:
     filled = [column for column, cell in enumerate(cells) if cell]
     others = [column for column in filled if cells[column].casefold() != "weight"]
-    if len(others) == 2 == len(filled) - 1:
+    if len(others) == 2 == len(filled) - 1 and table.delimiter != SPACES:  # else maybe a title
         return others[0], others[1]
     numbered = [column for column in filled if NUMBERED_END.fullmatch(_key(cells[column]))]
-    if len(numbered) == 2:
+    body = [tuple(row.cells) for row in table.sample[-len(cells) :]]
+    if len(numbered) == 2 and body != list(zip(*body)):  # a symmetric matrix has labels
         filled = numbered
     filled = list(dropwhile(lambda column: EDGE_NAME.fullmatch(_key(cells[column])), filled))
     keys = [_key(cells[column]) for column in filled[:3]]

@@ -25,6 +25,7 @@ NUMBERED = {(1, 2): 0.5, (2, 10): 2, (10, 11): 1}
         " WEIGHT ; Target ;source\n0,5; a ;b\n2;c;a\n1;d;c\n",
         "Lines, 2020\n\nSource,Target,Weight\nb,a,0.5\na,c,2\nc,d,1\n",
         "Lines,,\nb,a,0.5\na,c,2\nc,d,1\n",
+        "Lines by weight\nfrom to weight\nb a 0.5\na c 2\nc d 1\n",
         "Lines of the grid\nb a 0.5\na c 2\nc d 1\n",
         ",from,to,weight\n0,b,a,0.5\n1,a,c,2\n2,c,d,1\n",
         '"from" "to" "weight"\n"1" "b" "a" 0.5\n"2" "a" "c" 2\n"3" "c" "d" 1\n',
