@@ -1,6 +1,7 @@
 """Find the header of an edge list, and what stands above it."""
 
 import re
+from itertools import dropwhile
 from typing import NamedTuple
 
 from .numerals import is_number, is_word
@@ -20,12 +21,15 @@ END_NAMES = [
     ("sender", "recipient"),
     ("fbus", "tbus"),
 ]
-# These may also be nodes or other attributes, so they count only in the first two columns.
+# These may also be nodes or other attributes, so only an edge's own name may stand before them.
 LEADING_NAMES = re.compile(
     r"u v|i j|row col(umn)?|tail head|head tail|start end|ego alter"
+    r"|(from|source|src|start|origin)(?P<kind>\w+) (to|target|dst|dest|destination|end)(?P=kind)"
     r"|(?P<stem>[nv]|(node|vertex|bus|user|person|gene|protein)?(id)?)(?<=.)"
     r"(1 (?P=stem)2|0 (?P=stem)1|a (?P=stem)b)"
 )
+EDGE_NAME = re.compile(r"(edge|link|line|branch|pipe)?(id|no|nr|number|name)?|index|weight")
+NUMBERED_END = re.compile(r"(node|vertex|bus)(id)?(\d+|[a-z])")
 FILLER = re.compile(r"node|vertex|name|(?<=..)bus|id$")
 SEARCHED_ROWS = 30
 
@@ -54,16 +58,16 @@ def named_header(table: Table) -> Header | None:
             # Names that come again in the rows below are nodes.
             for ends, too_many in (
                 (_named_ends(row.cells), all),
-                (_leading_ends(row.cells) if index == first else None, any),
+                (_leading_ends(row.cells, table) if index == first else None, any),
             ):
                 if ends and (has_weight or not too_many(recurs(row.cells[i], later) for i in ends)):
-                    shift = int(_has_row_numbers(later, len(row.cells)))
+                    shift = int(_has_row_numbers(row, later, table))
                     names = [""] * shift + row.cells
                     return Header(names, index + 1, ends[0] + shift, ends[1] + shift)
         if row.cells[0] and any(row.cells[0] in other.cells[:2] for other in later):
             break  # the data have begun
     for row in table.comments[-1:]:
-        ends = _named_ends(row.cells) or _leading_ends(row.cells)
+        ends = _named_ends(row.cells) or _leading_ends(row.cells, table)
         if ends and rows and len(row.cells) == max(len(other.cells) for other in rows):
             return Header(row.cells, 0, *ends)
     return None
@@ -80,6 +84,14 @@ def find_header(table: Table) -> Header:
     if is_header is None:
         is_header = _looks_like_header(first, later, margin, table)
     names = first.cells + [""] * (margin + 2 - len(first.cells)) if is_header else None
+    has_id = names and len(names) > margin + 2 and EDGE_NAME.fullmatch(_key(names[margin]))
+    if names and has_id and table.request.format != "edgelist":
+        table.request.warn(
+            f"The columns {names[margin]!r} and {names[margin + 1]!r} were taken as the two ends, "
+            'but the first may describe the edge. Pass format="edgelist" to confirm that, '
+            "or call the ends Source and Target.",
+            first.line,
+        )
     return Header(names, start + is_header, margin, margin + 1)
 
 
@@ -120,11 +132,15 @@ def recurs(name: str, rows: list[Row]) -> bool:
     return any(pattern.fullmatch(cell) for row in rows for cell in row.cells)
 
 
-def _has_row_numbers(rows: list[Row], n_names: int) -> bool:
-    """R's write.table numbers the rows, and gives that column no place in the header."""
-    return len(rows) > 1 and all(
-        row.cells[0] == str(number) and len(row.cells) == n_names + 1
-        for number, row in enumerate(rows, start=1)
+def _has_row_numbers(header: Row, rows: list[Row], table: Table) -> bool:
+    """R and pandas number the rows, and between spaces that column has no place in the header."""
+    if len(rows) < 2 or any(len(row.cells) != len(header.cells) + 1 for row in rows):
+        return False
+    # The sources of a path count up too, so look for R's quotes, an indent or a named node.
+    is_marked = table.text.startswith((b'"', b" "), table.offset_of(header.line))
+    first = int(rows[0].cells[0] != "0")
+    return (is_marked or is_word(rows[0].cells[1])) and all(
+        row.cells[0] == str(number) for number, row in enumerate(rows, start=first)
     )
 
 
@@ -140,8 +156,16 @@ def _named_ends(cells: list[str]) -> tuple[int, int] | None:
     return None
 
 
-def _leading_ends(cells: list[str]) -> tuple[int, int] | None:
+def _leading_ends(cells: list[str], table: Table) -> tuple[int, int] | None:
     filled = [column for column, cell in enumerate(cells) if cell]
+    others = [column for column in filled if cells[column].casefold() != "weight"]
+    if len(others) == 2 == len(filled) - 1 and table.delimiter != SPACES:  # else maybe a title
+        return others[0], others[1]
+    numbered = [column for column in filled if NUMBERED_END.fullmatch(_key(cells[column]))]
+    body = [tuple(row.cells) for row in table.sample[-len(cells) :]]
+    if len(numbered) == 2 and body != list(zip(*body)):  # a symmetric matrix has labels
+        filled = numbered
+    filled = list(dropwhile(lambda column: EDGE_NAME.fullmatch(_key(cells[column])), filled))
     keys = [_key(cells[column]) for column in filled[:3]]
     if not LEADING_NAMES.fullmatch(" ".join(keys[:2])):
         return None
@@ -171,10 +195,10 @@ def _looks_like_header(first: Row, later: list[Row], margin: int, table: Table) 
         return True
     names = [cell for row in later for cell in row.cells[margin : margin + 2]]
     is_odd_pair = words == ends and len(set(names)) < len(names)  # the other nodes come again
-    is_stray = len(first.cells) == 2 and over_numbers and not any(map(is_word, names))
+    is_stray = over_numbers and not any(map(is_word, names))
     is_connected = bool(set(ends).intersection(names))
     has_weight = any(map(is_number, first.cells[margin + 2 :]))
-    if (is_odd_pair or is_stray) and not is_connected and not has_weight:
+    if (is_stray or (is_odd_pair and not has_weight)) and not is_connected:
         table.request.warn(
             f"The first row ({', '.join(ends)}) could be a header or a title, and was read "
             "as an edge. Pass header=True or header=False.",

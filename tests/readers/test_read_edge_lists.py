@@ -25,6 +25,7 @@ NUMBERED = {(1, 2): 0.5, (2, 10): 2, (10, 11): 1}
         " WEIGHT ; Target ;source\n0,5; a ;b\n2;c;a\n1;d;c\n",
         "Lines, 2020\n\nSource,Target,Weight\nb,a,0.5\na,c,2\nc,d,1\n",
         "Lines,,\nb,a,0.5\na,c,2\nc,d,1\n",
+        "Lines by weight\nfrom to weight\nb a 0.5\na c 2\nc d 1\n",
         "Lines of the grid\nb a 0.5\na c 2\nc d 1\n",
         ",from,to,weight\n0,b,a,0.5\n1,a,c,2\n2,c,d,1\n",
         '"from" "to" "weight"\n"1" "b" "a" 0.5\n"2" "a" "c" 2\n"3" "c" "d" 1\n',
@@ -50,6 +51,10 @@ def test_spellings_of_a_named_list(tmp_path, text):
         "10.0,11.0,1\n1.0,2.0,0.5\n2.0,10.0,2\n11.0,1.0,0\n",
         "Grid, 2020\n10,11,1\n1,2,0.5\n2,10,2\n11,1,0\n",
         "10, 11, 1\n1, 2, 0.5\n2, 10, 2\n11, 1, 0\n",
+        "10 11 1;\n1 2 0.5;\n2 10 2;\n11 1 0;\n",
+        "\t10\t11\t1;\n\t1\t2\t0.5;\n\t2\t10\t2;\n\t11\t1\t0;",
+        "from to weight\n---- --- ------\n10 11 1\n1 2 0.5\n2 10 2\n",
+        "| from | to | weight |\n|---|---|---|\n| 10 | 11 | 1 |\n| 1 | 2 | 0.5 |\n| 2 | 10 | 2 |\n",
         "u v weight\n10 11\n1 2 0.5\n2 10 2\n",
         "% sym posweighted\n10 11  1 999\n1 2  0.5 999\n2 10  2 999\n",
     ],
@@ -188,6 +193,7 @@ def test_decimal_or_thousands(tmp_path):
     ("text", "message"),
     [
         ("Von,Nach\na,b\nb,c\n", "line 1.*header=True"),
+        ("Grid of 2020\n1 2 0.5\n2 3 2\n3 4 1\n4 5 1\n", "line 1.*header=True"),
         ("a b\n#python b\nb c\n", "line 2.*skipped as comments"),
         ("4 3\n1 2\n2 3\n1 4\n", "line 1.*numbers of nodes and edges"),
         ("a b 2\nb c 2\nc d 2\nd e 2\ne f 2\nf g", "line 6.*truncated"),
@@ -247,3 +253,48 @@ def test_an_odd_row_far_down_a_long_list(tmp_path, monkeypatch, last, edge):
     assert edge.items() <= edges(network).items()
     assert np.count_nonzero(dense(network)) == 2 * 401
     assert len(network.nodes) == 402
+
+
+@pytest.mark.parametrize(("back", "mean"), [(0, {("a", "b"): 1}), (-2, {})])
+def test_a_zero_or_opposite_weight_back_is_directed(tmp_path, back, mean):
+    text = f"a b 2\nb a {back}\n"
+    with pytest.raises(InputError, match="line 2.*symmetrize="):
+        read(tmp_path, text)
+    assert edges(read(tmp_path, text, symmetrize="mean")) == mean
+    assert edges(read(tmp_path, text, symmetrize="max")) == {("a", "b"): 2}
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "kV,bus0,bus1,weight",
+        "ID,Node1,Node2,Weight",
+        "id,u,v,weight",
+        "line,start_node,end_node,weight",
+        "Line No,From Bus Number,To Bus Number,weight",
+        ",pump,tank,weight",
+    ],
+)
+def test_the_ends_may_follow_another_column(tmp_path, header):
+    assert edges(read(tmp_path, f"{header}\n7,1,2,0.5\n8,2,10,2\n9,10,11,1\n")) == NUMBERED
+
+
+def test_the_weight_may_precede_ends_of_any_name(tmp_path):
+    assert edges(read(tmp_path, "weight,pump,tank\n0.5,1,2\n2,2,10\n1,10,11\n")) == NUMBERED
+
+
+def test_an_id_taken_as_an_end_is_reported(tmp_path):
+    with pytest.warns(GraphonWarning, match="line 1.*'id' and 'Von'.*Source and Target"):
+        read(tmp_path, "id,Von,Nach,weight\n7,a,b,2\n8,b,c,3\n")
+
+
+def test_row_numbers_need_a_sign(tmp_path):
+    text = " source target weight\n0 1 2 0.5\n1 2 10 2\n2 10 11 1\n"
+    assert edges(read(tmp_path, text)) == NUMBERED
+    with pytest.raises(InputError, match="line 2: This row has more cells"):
+        read(tmp_path, "from to\n1 2 5\n2 3 7\n3 4 5\n")
+
+
+def test_a_list_with_no_ends(tmp_path):
+    with pytest.raises(InputError, match="line 2: No row names a node"):
+        read(tmp_path, "id,source,target\nx,,\n")

@@ -20,6 +20,7 @@ BANNER = "%%MatrixMarket matrix coordinate real symmetric\n"
         ("node,b,c,a\nc,0,0,0.5\na,-2,0.5,0\nb,1,0,-2\n", ("c", "a", "b")),
         ("Line weights\n  c a b\nc 0 0.5 0\na 0.5 0 -2\nb 0 -2 1\n", ("c", "a", "b")),
         ("V1,V2,V3\n0,0.5,0\n0.5,0,-2\n0,-2,1\n", ("V1", "V2", "V3")),
+        ("gen,bus1,bus2\n0,0.5,0\n0.5,0,-2\n0,-2,1\n", ("gen", "bus1", "bus2")),
         (",c,a,b\n0,0,0.5,0\n1,0.5,0,-2\n2,0,-2,1\n", ("c", "a", "b")),
         ("c,0,0.5,0\na,0.5,0,-2\nb,0,-2,1\n", ("c", "a", "b")),
         (",30,10,20\n20,-2,0.5,0\n10,0,0,0.5\n30,1,0,-2\n", (10, 20, 30)),
@@ -105,3 +106,32 @@ def test_matrix_market_patterns_and_repeats(tmp_path):
 def test_broken_matrices(tmp_path, text, message):
     with pytest.raises(InputError, match=f"network.txt.*{message}"):
         read(tmp_path, text)
+
+
+def test_a_title_as_wide_as_the_matrix_is_reported(tmp_path):
+    text = "My small network\n0 0.5 0\n0.5 0 -2\n0 -2 1\n"
+    with pytest.warns(GraphonWarning, match="line 1.*labels or a title"):
+        read(tmp_path, text)
+    assert read(tmp_path, text, header=True).nodes == ("My", "small", "network")
+    assert read(tmp_path, "# " + text).nodes == (0, 1, 2)
+
+
+def test_totals_are_reported(tmp_path):
+    with pytest.warns(GraphonWarning, match="line 4: 'Total'.*totals"):
+        read(tmp_path, ",a,b,Total\na,0,2,2\nb,2,0,2\nTotal,2,2,4\n")
+
+
+def test_unsigned_integers_as_scipy_writes_them(tmp_path):
+    text = BANNER.replace("real", "unsigned-integer") + "2 2 1\n2 1 3\n"
+    assert edges(read(tmp_path, text)) == {(0, 1): 3}
+
+
+def test_a_number_in_a_sheet_is_never_taken_for_thousands(tmp_path):
+    book = pytest.importorskip("openpyxl").Workbook()
+    for row in [["from", "to", "weight"], ["a", "b", "0,5"], ["b", "c", 1.125]]:
+        book.active.append(row)
+    book.save(tmp_path / "book.xlsx")
+    data = (tmp_path / "book.xlsx").read_bytes()
+    with pytest.raises(InputError, match="line 3.*decimal="):
+        read(tmp_path, data)
+    assert edges(read(tmp_path, data, decimal=",")) == {("a", "b"): 0.5, ("b", "c"): 1.125}
