@@ -77,8 +77,8 @@ def _caveat(poles: Array, residual: float, discrete: bool) -> str:
     margin = 1 - abs(poles).max() if discrete else -poles.real.max()
     if residual > 1e-10:
         return f"The reference solves its own Riccati equation to a relative {residual:.0e} only."
-    if margin < 1e-6 * abs(poles).max():
-        return "With a pole at the stability boundary, the reference is good to about 1e-8 only."
+    if margin < 1e-4 * abs(poles).max():
+        return "With a pole at the stability boundary, the reference loses half its digits or more."
     return ""
 
 

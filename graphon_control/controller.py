@@ -99,7 +99,8 @@ class Controller(ABC):
                 "On a finite horizon the gain varies in time, so the loop has no poles. "
                 "Design with horizon=None."
             )
-        return np.sort(self._poles())
+        poles = np.sort(self._poles())
+        return poles if poles.imag.any() else poles.real
 
     @quiet
     def cost(self, x0: Any) -> Any:

@@ -74,7 +74,8 @@ class GraphonLQR(DecoupledController):
         n, m = system._b.shape[1:]
         shapes = {"Q": (n, n), "R": (m, m), "N": (n, m), "Qf": (n, n)}
         self._weights: dict[str, Any] = {
-            name: as_polynomial(value, name) for name, value in zip(shapes, (Q, R, N, Qf))
+            name: as_polynomial(value, name)
+            for name, value in zip(shapes, (Q, R, 0 if N is None else N, 0 if Qf is None else Qf))
         }
         for name, weight in self._weights.items():
             if weight.shape != shapes[name] and weight.shape[:1] == (

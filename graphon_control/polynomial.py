@@ -16,6 +16,7 @@ class Polynomial:
 
     Coefficients are numbers or node matrices: ``A0 + D * W`` stands for
     ``kron(I, A0) + kron(W, D)``, and a number beside matrices is that multiple of the identity.
+    Between matrices, ``*`` and ``@`` are both the matrix product.
 
     Attributes
     ----------
@@ -53,6 +54,11 @@ class Polynomial:
         """The shape of a coefficient; empty for numbers."""
         return self.coefficients.shape[1:]
 
+    @property
+    def T(self) -> Polynomial:
+        """The transpose."""
+        return Polynomial(self.coefficients.swapaxes(1, 2)) if self.shape else self
+
     def __call__(self, eigenvalue: Any) -> Array:
         """Evaluate at an eigenvalue or an array of them; matrix axes come last."""
         points = finite_array(eigenvalue, "The eigenvalue")
@@ -62,6 +68,8 @@ class Polynomial:
     def __add__(self, other: Any) -> Polynomial:
         other = as_polynomial(other)
         shape = self.shape or other.shape
+        if other.shape not in ((), shape):
+            raise InputError(f"Cannot add matrices of shapes {self.shape} and {other.shape}.")
         total = np.zeros((max(self.degree, other.degree) + 1, *shape))
         for term in (self, other):
             total[: term.degree + 1] += shaped(term, shape, "A term of the sum")

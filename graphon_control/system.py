@@ -10,7 +10,7 @@ import numpy as np
 
 from .checks import Array, one_of, require_memory
 from .directions import Directions
-from .errors import InputError, warn
+from .errors import InputError, TooLargeError, warn
 from .graphons.base import Graphon
 from .graphons.couplings import COUPLINGS, warn_if_weak
 from .graphons.spectrum import Spectrum
@@ -115,10 +115,9 @@ class GraphonSystem:
                 "node must be a control.StateSpace with at least one state and one input. "
                 "Convert a transfer function with control.ss."
             )
-        a = shaped(as_polynomial(state_coupling), node.A.shape, "state_coupling")
-        b = shaped(as_polynomial(input_coupling), node.B.shape, "input_coupling")
-        A, B = node.A + Polynomial(a) * W, node.B + Polynomial(b) * W
-        system = cls(network, A, B, coupling=coupling, dt=node.dt or 0, input_network=input_network)
+        A = node.A + _coupling_term(state_coupling, node.A.shape, "state_coupling")
+        B = node.B + _coupling_term(input_coupling, node.B.shape, "input_coupling")
+        system = cls(network, A, B, coupling=coupling, dt=node.dt, input_network=input_network)
         # python-control's own x[0] and u[0] give way to ours, which leave the brackets to nodes.
         states, inputs = (
             ours if list(names) == [f"{letter}[{i}]" for i in range(len(ours))] else tuple(names)
@@ -277,8 +276,21 @@ class GraphonSystem:
         return self._source.eigenpairs
 
 
+def _coupling_term(matrix: Any, shape: tuple[int, ...], name: str) -> Polynomial:
+    constant = as_polynomial(matrix, name)
+    if constant.degree:
+        raise InputError(f"{name} is multiplied by W for you. Pass the matrix alone.")
+    return Polynomial(shaped(constant, shape, name)) * W
+
+
 def _span_of(network: Source, inputs: Source) -> JointSpan | Eigenpairs:
-    span = joint_span(network.eigenpairs, inputs.eigenpairs)
+    try:
+        span = joint_span(network.eigenpairs, inputs.eigenpairs)
+    except TooLargeError:
+        raise TooLargeError(
+            "With an input_network, the directions that both networks span must fit in memory, and "
+            "these do not. Use networks of low rank (a Laplacian is not), or one network only."
+        ) from None
     if isinstance(span, JointSpan) and not span.complement.null:
         warn(
             f"The two networks together span all {span.size:,} directions, so this is the dense "
@@ -308,7 +320,7 @@ def _on_same_nodes(inputs: Graphon, network: Graphon) -> Graphon:
             f"input_network has shape {(inputs.n_nodes,) * 2}, but the network has shape "
             f"{(network.n_nodes,) * 2}. They need the same nodes; add any isolated ones."
         )
-    if inputs._labels == range(inputs.n_nodes) or inputs.nodes == network.nodes:
+    if not inputs._labelled or inputs.nodes == network.nodes:
         return inputs
     if stray := set(inputs.nodes) - set(network.nodes):
         raise InputError(

@@ -14,6 +14,7 @@ MOST_DEFAULT_STEPS = 1000
 
 def checked_dt(dt: Any) -> float:
     """Return `dt` as python-control spells it: 0, a sampling period, or True."""
+    dt = 0 if dt is None else bool(dt) if isinstance(dt, np.bool_) else dt
     if dt is True or (isinstance(dt, Real) and 0 <= float(dt) < np.inf):
         return True if dt is True else float(dt) or 0
     raise InputError(f"dt must be 0 (continuous time), a sampling period or True, not {dt!r}.")
@@ -43,7 +44,7 @@ class Timeline:
             before = np.floor(time / self.unit) * self.unit
             raise InputError(
                 f"{name} {time:.12g} is not a whole number of steps of {self.unit:g}. "
-                f"Use {before:.12g} or {before + self.unit:.12g}."
+                f"Use {before or self.unit:.12g} or {(before or self.unit) + self.unit:.12g}."
             )
         return steps
 

@@ -44,7 +44,7 @@ def test_polynomial_algebra():
         (lambda: 1 / W, "no polynomial"),
         (lambda: W / 0, "nonzero"),
         (lambda: W * np.nan, "NaN"),
-        (lambda: np.eye(2) * W + np.eye(3), r"\(3, 3\).*\(2, 2\)"),
+        (lambda: np.eye(2) * W + np.eye(3), r"\(2, 2\).*\(3, 3\)"),
         (lambda: GraphonSystem(PATH, [2, 3]), r"2 \+ 3 \* W"),
         (lambda: GraphonSystem(PATH, coupling="laplace"), "laplacian"),
         (lambda: GraphonSystem(PATH, np.sin), "polynomial in W"),

@@ -25,7 +25,9 @@ RANDOM = nx.gnm_random_graph(400, 1600, seed=1)
 TWINS = nx.disjoint_union_all([nx.barabasi_albert_graph(120, 2, seed=2)] * 3)
 BIPARTITE = nx.grid_2d_graph(18, 20)
 # Eigenvalues within 0.3 of 1 and of -1, and none between.
-GAPPED = sparse.kron([[0, 1], [1, 0]], np.eye(200) + 0.15 * nx.to_numpy_array(nx.cycle_graph(200)))
+GAPPED = sparse.csr_array(
+    np.kron([[0, 1], [1, 0]], np.eye(200) + 0.15 * nx.to_numpy_array(nx.cycle_graph(200)))
+)
 CONSENSUS = {"A": [0, -1], "Q": [0, 1]}
 STABLE = {"A": [-0.5, 1], "Q": [1]}
 PROBLEMS = {
@@ -194,6 +196,8 @@ def test_dask_products_run_on_the_cluster():
 
     matrix, x = random_network(300), random_state(300)
     local = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    # Even with no dashboard the scheduler serves HTTP, by default on a fixed port.
+    local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster, Client(cluster):
         lqr = design(da.from_array(matrix, chunks=150), PAPER, method="matrix-free")
         with get_task_stream() as tasks:

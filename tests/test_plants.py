@@ -20,12 +20,14 @@ from reference import (
 )
 
 from graphon_control import (
+    AccuracyWarning,
     GraphonLQR,
     GraphonSystem,
     GraphonWarning,
     InputError,
     NotStabilizableError,
     SpectralApproximation,
+    StepGraphon,
     W,
     graphons,
 )
@@ -201,3 +203,91 @@ def test_a_hidden_unreachable_mode_is_named(seed, rate, dt):
     B = T @ PUSH + T @ PUSH[::-1] * (W - 0.4)
     with pytest.raises(NotStabilizableError, match="eigenvalue 0.4"):
         GraphonLQR(GraphonSystem(STAR, A, B, dt=dt), 1).gain()
+
+
+def one_node(A, B, Q, R=1, dt=0, **options):
+    return GraphonLQR(GraphonSystem([[0]], A, B, dt=dt), Q, R, **options)
+
+
+@pytest.mark.parametrize(
+    "A, B, Q, slowest",
+    [
+        ([[0.01, 1e6], [0, 0.02]], PUSH, 0, -0.01),
+        ([[-1e6, 0, 0], [1, 0.05, 0], [0, 1, 0.05]], [[1e6], [0], [0]], np.diag([1, 0, 0]), -0.05),
+        ([[0, 1], [-1e12, 0.1]], PUSH, 0, -0.05),
+        ([[0, 1], [-1e14, 0]], 1e3 * PUSH, np.diag([1e14, 1]), -np.sqrt(0.5e6)),
+        (np.diag([1, 0]), np.eye(2), 0, 0),
+    ],
+)
+def test_badly_scaled_nodes_are_stabilised(A, B, Q, slowest):
+    assert one_node(A, B, Q).poles().real.max() == pytest.approx(slowest, rel=1e-5)
+
+
+def test_slow_growth_beside_a_stiff_mode_is_not_overlooked():
+    with pytest.raises(NotStabilizableError):
+        one_node(np.diag([-1e6, 0.05, 0.05]), [[1], [0], [0]], np.diag([1, 0, 0])).gain()
+
+
+@pytest.mark.parametrize("dt", [0, 0.1])
+@pytest.mark.parametrize("order", [2, 3])
+@pytest.mark.parametrize("seed", range(5))
+def test_free_motion_in_turned_coordinates(seed, order, dt):
+    """A chain of integrators that costs nothing, beside one state that does."""
+    A, B, Q = np.eye(order + 1, k=1), np.eye(order + 1)[:, -1:], np.diag([0] * order + [1])
+    A[-1, -1] = 0.3
+    if dt:
+        sampled = control.ss(A, B, A, 0).sample(dt)
+        A, B = sampled.A, sampled.B
+    gain = (control.dlqr if dt else control.lqr)(A[-1, -1], B[-1], 1, 1)[0] * np.eye(order + 1)[-1:]
+    T = np.linalg.qr(random_state(order + 1, order + 1, seed=seed))[0]
+    lqr = one_node(T @ A @ T.T, T @ B, T @ Q @ T.T, dt=dt)
+    assert_close(lqr.gain(), gain @ T.T, 1e-11)
+    assert SpectralApproximation(lqr, 0).cost_bound == pytest.approx(1, abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_consensus_with_an_input_network(seed):
+    ring, inputs = nx.cycle_graph(12), nx.gnp_random_graph(12, 0.4, seed)
+    data = {"A": [-2, 1], "B": [1, 0.1], "Q": [2, -1]}
+    full = Full(nx.to_numpy_array(ring), data, g=nx.to_numpy_array(inputs))
+    apart = np.linalg.svd(np.ones((1, 12)))[2][1:]  # the states with mean zero
+    gain = control.lqr(
+        apart @ full.A @ apart.T,
+        apart @ full.B,
+        apart @ full.Q @ apart.T,
+        np.eye(12),
+        method="scipy",
+    )[0]
+    with pytest.warns(GraphonWarning, match="dense problem"):
+        assert_close(
+            design(ring, data, "adjacency", input_network=inputs).gain(), gain @ apart, 1e-10
+        )
+
+
+@pytest.mark.parametrize("horizon", [20, None])
+def test_nearly_deadbeat_control(horizon):
+    A, B = (
+        np.array([[1, 0.1, 0.3], [0.2, 0.9, 0.1], [-0.3, 0.1, 1.1]]),
+        np.array([[0.3], [0.7], [-0.4]]),
+    )
+    data = {"A": [A], "B": [B], "Q": [1], "R": [1e-12]}
+    full = Full(np.zeros((1, 1)), data, horizon or 2000, True)
+    assert_close(design([[0]], data, dt=True, horizon=horizon).gain(), full.gain(), 1e-9)
+
+
+def test_an_output_cost_with_feedthrough_is_valid():
+    C, D = np.array([[1, 0.3], [0.7, 2]]), np.array([[1, 1], [1, 1.03]])
+    lqr = one_node(-np.eye(2), np.eye(2), C.T @ C, D.T @ D, N=C.T @ D)
+    expected = control.lqr(-np.eye(2), np.eye(2), C.T @ C, D.T @ D, C.T @ D, method="scipy")[0]
+    assert_close(lqr.gain(), expected, 1e-9)
+
+
+def test_a_barely_damped_loop_is_right_or_says_so():
+    with pytest.warns(AccuracyWarning, match="ill-conditioned"):
+        one_node([[0, 1], [-1, 0]], 1e-11 * PUSH, 1).gain()
+
+
+def test_numbered_input_nodes_are_labels_too():
+    network, inputs = nx.Graph([(2, 0), (0, 1), (1, 3)]), nx.to_numpy_array(nx.star_graph(3))
+    system = GraphonSystem(network, B=W, input_network=StepGraphon(inputs, nodes=range(4)))
+    assert_close(system.to_statespace().B, inputs[np.ix_([2, 0, 1, 3], [2, 0, 1, 3])] / 4, 0)

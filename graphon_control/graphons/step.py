@@ -59,6 +59,7 @@ class StepGraphon(Graphon):
         matrix, labels = as_adjacency(network, weight, nodes, symmetrize, self_loops)
         by_products = isinstance(matrix, LinearOperator)
         self._hold(Products(matrix.matmat, len(labels)) if by_products else Matrix(matrix), labels)
+        self._labelled = nodes is not None or not isinstance(labels, range)
         if isinstance(network, nx.Graph) and all(POSITION in network.nodes[n] for n in labels):
             self._positions = unit_points([network.nodes[n][POSITION] for n in labels], POSITION)
 
@@ -71,6 +72,7 @@ class StepGraphon(Graphon):
         """Wrap an operator that is symmetric by construction."""
         graphon = cls.__new__(cls)
         graphon._hold(adjacency, range(adjacency.size) if labels is None else labels)
+        graphon._labelled = labels is not None and not isinstance(labels, range)
         return graphon
 
     @property

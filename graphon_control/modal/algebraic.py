@@ -5,43 +5,67 @@ import numpy as np
 from ..checks import Array
 from .batched import is_finite, size, solve, symmetric_part, transpose
 from .flow import limit
+from .stability import balancing, in_units, is_unstable, sides, without_free_modes
 
 NEWTON_STEPS = 60
 
 
 def lyapunov(closed: Array, weight: Array, discrete: bool) -> Array:
-    """The cost matrix of a fixed closed loop; NaN where the cost diverges."""
-    return limit(closed, np.zeros_like(closed), weight, discrete)
+    """The cost matrix of a fixed closed loop; inf where it is unstable or the cost diverges."""
+    zero = np.zeros_like(closed)
+    reduced, rest = without_free_modes(closed, weight, discrete)
+    cost = limit(reduced, zero, rest @ weight @ rest, discrete)
+    diverges = is_unstable(reduced, discrete) | ~is_finite(cost)
+    return np.where(diverges[:, None, None], np.inf, cost)
 
 
-def _margins(poles: Array, closed: Array, discrete: bool) -> Array:
-    """How far each pole lies beyond the stability boundary, in units of its round-off."""
-    scale = size(closed)[:, None]
-    # Round-off splits a double pole, such as a free vehicle's, by its square root.
-    twinned = (abs(poles[:, :, None] - poles[:, None, :]) < 4e-7 * scale[:, None]).sum(axis=2) > 1
-    excess = abs(poles) - 1 if discrete else poles.real
-    return excess / (np.where(twinned, 1e-7, 1e-13) * scale + 1e-300)
+def algebraic_riccati(a: Array, b: Array, q: Array, discrete: bool) -> tuple[Array, Array]:
+    """The stabilising solutions for r = 1, and their relative errors (inf where none exists).
+
+    A costless mode on the stability boundary is left there.
+    """
+    units = balancing(a, b @ transpose(b), q)
+    riccati, error, slow = _solve_in(units, a, b, q, discrete)
+    # A slow pole hides errors from the residual. Other units bring other round-off, and show them.
+    if slow.any():
+        other = units[slow] * odd_units(a.shape[-1])
+        again = _solve_in(other, a[slow], b[slow], q[slow], discrete)[0]
+        disagreement = np.nan_to_num(size(again - riccati[slow]) / size(riccati[slow]), nan=1)
+        error[slow] = np.maximum(error[slow], np.minimum(disagreement, 1))
+    return riccati, error
 
 
-def is_unstable(closed: Array, discrete: bool) -> Array:
-    """Whether a pole lies beyond the stability boundary by more than round-off."""
-    finite = is_finite(closed)
-    closed = np.where(finite[:, None, None], closed, 0)
-    return ~finite | (_margins(np.linalg.eigvals(closed), closed, discrete).max(axis=1) > 1)
+def odd_units(n: int) -> Array:
+    """Units near 1 that change every rounding error."""
+    return 1.1 + 0.7 * (np.arange(n) * 0.618034 % 1)
+
+
+def _solve_in(
+    units: Array, a: Array, b: Array, q: Array, discrete: bool
+) -> tuple[Array, Array, Array]:
+    """The solutions, their residuals, and where the loop is slow beside its own entries."""
+    outer = units[:, :, None] * units[:, None]
+    a, rest = without_free_modes(in_units(a, units), q * outer, discrete)
+    b, q = rest @ (b / units[:, :, None]), rest @ (q * outer) @ rest
+    riccati, closed, error = _stabilising(a, b, q, discrete)
+    drift = transpose(closed) @ riccati
+    decrease = riccati - drift @ closed if discrete else drift + transpose(drift)
+    slow = (error < np.inf) & (1e4 * size(decrease) < size(riccati) * size(closed))
+    return riccati / outer, error, slow
 
 
 def _lingers(closed: Array, riccati: Array, discrete: bool) -> Array:
     """Whether a mode stays on the boundary at a cost, which only round-off has made finite."""
     poles, modes = np.linalg.eig(closed)
     cost = abs((modes.conj() * (riccati @ modes)).sum(axis=1)) / size(riccati)[:, None]
-    return (cost * (_margins(poles, closed, discrete) > -1)).max(axis=1) > 1e-4
+    return (cost * (sides(closed, poles, discrete) >= 0)).max(axis=1) > 1e-4
 
 
-def algebraic_riccati(a: Array, b: Array, q: Array, discrete: bool) -> tuple[Array, Array]:
-    """The stabilising solutions for r = 1, and their relative residuals (inf where none exists).
+def _stabilising(a: Array, b: Array, q: Array, discrete: bool) -> tuple[Array, Array, Array]:
+    """The solutions, their closed loops and their residuals.
 
     Doubling finds the cheapest solution. It stabilises unless a growing mode costs nothing; there
-    Newton's method starts from a gain that does. A costless mode on the boundary stays put.
+    Newton's method starts from a gain that does.
     """
     g = b @ transpose(b)
     riccati = limit(a, g, q, discrete)
@@ -50,6 +74,8 @@ def algebraic_riccati(a: Array, b: Array, q: Array, discrete: bool) -> tuple[Arr
     if restart.any():
         ar, gr, qr = a[restart], g[restart], q[restart]
         weight = size(qr) + size(ar) ** 2 / np.where(size(gr) > 0, size(gr), 1)
+        if discrete:  # very cheap inputs make the doubling step singular; dearer ones stabilise too
+            gr = gr / np.maximum(1, size(gr) * weight / 1e4)[:, None, None]
         riccati[restart] = limit(ar, gr, qr + weight[:, None, None] * np.eye(a.shape[-1]), discrete)
     refine = restart | (error > 1e-14 * a.shape[-1])
     if refine.any():
@@ -60,7 +86,7 @@ def algebraic_riccati(a: Array, b: Array, q: Array, discrete: bool) -> tuple[Arr
     # A cost that the input barely touches is the mark of a mode out of its reach.
     remote = (error < np.inf) & (size(g @ riccati) < 1e-4 * size(g) * size(riccati))
     remote[remote] = _lingers(closed[remote], riccati[remote], discrete)
-    return riccati, np.where(remote | np.isnan(error), np.inf, error)
+    return riccati, closed, np.where(remote | np.isnan(error), np.inf, error)
 
 
 def _residual(
@@ -92,7 +118,7 @@ def _newton(a: Array, b: Array, q: Array, riccati: Array, discrete: bool) -> Arr
             break
         data = a[active], b[active], q[active]
         closed, residual, error = _residual(*data, riccati[active], discrete)
-        step = lyapunov(closed, residual, discrete)
+        step = limit(closed, np.zeros_like(closed), residual, discrete)
         length = size(step)
         useful = np.isfinite(length) & ((length < 0.9 * previous) | (error > 1e-8))
         riccati[active[useful]] += step[useful]

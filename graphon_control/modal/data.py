@@ -40,7 +40,8 @@ class ModalData:
         if not self.n.any():
             return self.a, g, self.q
         offset = solve(self.r, transpose(self.n))
-        q = symmetric_part(difference(self.q, self.n @ offset))
+        q = symmetric_part(self.q - self.n @ offset)
+        q[abs(q) <= 16 * EPS * abs(transpose(offset)) @ abs(self.r) @ abs(offset)] = 0
         return difference(self.a, self.b @ offset), g, q
 
     def stage_cost(self, gain: Array) -> Array:

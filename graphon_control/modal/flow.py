@@ -81,6 +81,21 @@ class Flow(NamedTuple):
         return symmetric_part(self.h + transpose(self.a) @ riccati @ closed), closed
 
 
+class SampledStep(NamedTuple):
+    """One step of the sampled recursion for r = 1, in Joseph's form, where nothing cancels."""
+
+    a: Array
+    b: Array
+    q: Array
+
+    def back(self, riccati: Array) -> tuple[Array, Array]:
+        reach = transpose(self.b) @ riccati
+        gain = solve(np.eye(self.b.shape[-1]) + reach @ self.b, reach @ self.a)
+        closed = self.a - self.b @ gain
+        earlier = self.q + transpose(gain) @ gain + transpose(closed) @ riccati @ closed
+        return symmetric_part(earlier), closed
+
+
 def _diagonal_of(left: Array, right: Array) -> Array:
     return np.einsum("...ij,...ji->...i", left, right)
 
@@ -124,7 +139,7 @@ class Stepper:
         self._data = a, g, q
         self._discrete = discrete
         self._least_growth = 1e-30 if keep_small else 0.0
-        self._plans: dict[str, list[tuple[Flow, int]]] = {}
+        self._plans: dict[str, list[tuple[Flow | SampledStep, int]]] = {}
 
     def back(self, riccati: Array, duration: float) -> tuple[Array, Scaled]:
         """The solution `duration` earlier, and the state's transition over that time."""
@@ -145,7 +160,7 @@ class Stepper:
                     break
         return riccati, transition
 
-    def _plan(self, duration: float) -> Iterator[tuple[Flow, int]]:
+    def _plan(self, duration: float) -> Iterator[tuple[Flow | SampledStep, int]]:
         """Flows, and how often to apply each, that add up to the duration."""
         if self._discrete:
             flow, repeats = Flow.sampled(*self._data), round(duration)
@@ -162,3 +177,13 @@ class Stepper:
                 yield flow, 1
             flow, repeats = longer, repeats // 2
         yield flow, repeats
+
+
+class Recursion(Stepper):
+    """Sampled steps taken one by one, until the solution is steady."""
+
+    def __init__(self, a: Array, b: Array, q: Array) -> None:
+        self._step, self._plans = SampledStep(a, b, q), {}
+
+    def _plan(self, duration: float) -> Iterator[tuple[Flow | SampledStep, int]]:
+        yield self._step, round(duration)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..checks import Array
-from .algebraic import is_unstable, lyapunov
+from .algebraic import lyapunov
 from .batched import Scaled
 from .data import ModalData, difference
 from .flow import Stepper
@@ -83,10 +83,7 @@ class ConstantLoop(Loop):
         if self.data.scalar_continuous:
             at_rest = (closed == 0) & (weight == 0)
             return np.where(closed < 0, weight / (-2 * closed), np.where(at_rest, 0.0, np.inf))
-        discrete = self.data.timeline.discrete
-        cost = lyapunov(closed, weight, discrete)
-        diverges = is_unstable(closed, discrete) | np.isnan(cost).any(axis=(1, 2))
-        return np.where(diverges[:, None, None], np.inf, cost)
+        return lyapunov(closed, weight, self.data.timeline.discrete)
 
 
 def chained(steps: list[Scaled]) -> Scaled:

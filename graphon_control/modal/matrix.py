@@ -6,15 +6,18 @@ import numpy as np
 
 from ..checks import Array
 from ..errors import AccuracyWarning, NotStabilizableError, warn
-from .algebraic import algebraic_riccati
+from .algebraic import algebraic_riccati, odd_units
 from .batched import Scaled, size, solve, transpose
 from .data import ModalData
-from .flow import Stepper
+from .flow import Recursion, Stepper
 from .loop import ConstantLoop, Loop, chained
 from .scalar import UNSTABILIZABLE
+from .stability import in_units
 
-# Relative errors above the first get a warning. A residual above the second is no solution.
-DOUBTFUL, FAILED = 1e-9, 1e-4
+# Relative errors above the first get a warning. Above the second there is no solution.
+DOUBTFUL, FAILED = 1e-9, 1e-2
+# Past this size of G S, a sampled flow loses digits that the plain recursion keeps.
+CHEAP_INPUT = 1e3
 
 
 def _gain(data: ModalData, riccati: Array) -> Array:
@@ -23,6 +26,12 @@ def _gain(data: ModalData, riccati: Array) -> Array:
     if data.timeline.discrete:
         return solve(data.r + reach @ data.b, reach @ data.a + transpose(data.n))
     return solve(data.r, reach + transpose(data.n))
+
+
+def _normalised(data: ModalData) -> tuple[Array, Array, Array]:
+    """(a, b, q) of the equivalent problem with r = 1 and no cross term."""
+    a, _, q = data.reduced
+    return a, transpose(solve(np.linalg.cholesky(data.r), transpose(data.b))), q
 
 
 def _report(data: ModalData, error: Array) -> None:
@@ -38,9 +47,7 @@ def _report(data: ModalData, error: Array) -> None:
 
 def matrix_steady_loop(data: ModalData) -> Loop:
     """The optimal loop on an infinite horizon."""
-    a, _, q = data.reduced
-    b = transpose(solve(np.linalg.cholesky(data.r), transpose(data.b)))
-    riccati, error = algebraic_riccati(a, b, q, data.timeline.discrete)
+    riccati, error = algebraic_riccati(*_normalised(data), data.timeline.discrete)
     stuck = error > FAILED
     data = data.without(stuck, NotStabilizableError, UNSTABILIZABLE)
     _report(data, error)
@@ -53,12 +60,27 @@ class MatrixFiniteLoop(Loop):
 
     def __init__(self, data: ModalData) -> None:
         self.data = data
-        self._stepper = Stepper(*data.reduced, data.timeline.discrete)
+        self._recursive = False
+        self._stepper, span = self._new_stepper(), data.timeline.span
+        if data.timeline.discrete:
+            _, g, q = data.reduced
+            reach = size(g) * (size(self._stepper.back(data.z, span)[0]) + size(q) + size(data.z))
+            self._recursive = not (reach < CHEAP_INPUT).all()
+            self._stepper = self._new_stepper() if self._recursive else self._stepper
         if data.directions.exact:
-            # An exact step has no residual, so compare two routes to the same solution.
-            span = data.timeline.span
-            detour = self.riccati(np.array([0, span // 3 if data.timeline.discrete else span / 3]))
-            _report(data, size(detour[0] - self.cost) / size(self.cost))
+            # An exact step has no residual. Other units bring other round-off, and show its size.
+            units = odd_units(data.a.shape[-1])
+            outer = np.outer(units, units)
+            again = self._new_stepper(units=units).back(data.z * outer, span)[0] / outer
+            _report(data, size(again - self.cost) / size(self.cost))
+
+    def _new_stepper(self, keep_small: bool = False, units: Array | None = None) -> Stepper:
+        a, b, q = _normalised(self.data)
+        if units is not None:
+            a, b, q = in_units(a, units[None]), b / units[:, None], q * np.outer(units, units)
+        if self._recursive:
+            return Recursion(a, b, q)
+        return Stepper(a, b @ transpose(b), q, self.data.timeline.discrete, keep_small)
 
     def _sweep(self, ticks: Array, stepper: Stepper) -> tuple[Array, list[Scaled]]:
         """Solutions at increasing ticks, and the transition from each tick to the next."""
@@ -84,9 +106,7 @@ class MatrixFiniteLoop(Loop):
         return gains
 
     def transition(self, ticks: Array, keep_small: bool = False) -> Scaled:
-        stepper = self._stepper
-        if keep_small:
-            stepper = Stepper(*self.data.reduced, self.data.timeline.discrete, keep_small)
+        stepper = self._new_stepper(keep_small) if keep_small else self._stepper
         return chained(self._sweep(np.r_[0, ticks], stepper)[1][:-1])
 
     @cached_property

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.polynomial.polynomial import polyroots
 from scipy.linalg import eigvals
 
-from ..checks import Array
+from ..checks import EPS, Array
 from ..directions import Directions
 from ..errors import InputError
 from ..timeline import Timeline
-from .batched import symmetric_part, transpose
-from .data import ModalData, is_negative, is_not_positive
+from .batched import diagonal, size, symmetric_part, transpose
+from .data import ModalData, is_negative, is_not_positive, smallest_eigenvalue
 from .loop import Loop
 from .matrix import MatrixFiniteLoop, matrix_steady_loop
 from .scalar import ScalarFiniteLoop, scalar_steady_loop
@@ -50,7 +50,7 @@ class Problem:
             test = is_not_positive if name == "R" else is_negative
             if len(weight) == 1 and test(*values).any():
                 message = NOT_POSITIVE if name == "R" else NEGATIVE.format(name=name)
-                raise InputError(message.format("every direction"))
+                raise InputError(message.format("all directions alike"))
 
     def data(self, directions: Directions) -> ModalData:
         """Evaluate the polynomials on these directions, and check the weights."""
@@ -62,7 +62,7 @@ class Problem:
         data = data.without(is_negative(*z), InputError, NEGATIVE.format(name="Qf"))
         data = data.without(is_not_positive(*r), InputError, NOT_POSITIVE)
         if n.any():
-            data = data.without(is_negative(data.reduced[2], 4 * q[1]), InputError, CROSS_TOO_LARGE)
+            data = data.without(_is_jointly_negative(data), InputError, CROSS_TOO_LARGE)
         return data
 
     def optimal(self, directions: Directions) -> Loop:
@@ -99,6 +99,13 @@ class Problem:
             roots += [polyroots(entry) for entry in stack.reshape(len(stack), -1).T]
         points = np.concatenate(roots).real
         return np.unique(points[np.isfinite(points)])
+
+
+def _is_jointly_negative(data: ModalData) -> Array:
+    """Tests [[q, n], [nᵀ, r]] whole, since inverting r would magnify its round-off."""
+    joint = np.block([[data.q, data.n], [transpose(data.n), data.r]])
+    scale = np.sqrt(np.maximum(diagonal(joint), EPS**2 * size(joint)[:, None]))
+    return smallest_eigenvalue(joint / scale[:, :, None] / scale[:, None]) < -1e-13
 
 
 def _symmetric(weight: Array, name: str) -> Array:

@@ -138,6 +138,6 @@ def _report_direction(edges: Edges, unequal: Pair | None, n_pairs: int, request:
         )
     request.warn(
         f"Only some edges ({n_pairs:,}) are listed both ways, so the data may be directed. The "
-        'list was read as undirected. Pass symmetrize="max" to confirm that, or '
-        'symmetrize="mean" to halve the one-way edges.'
+        'list was read as undirected. Pass symmetrize="max" to confirm that'
+        + ("." if request.weight is None else ', or symmetrize="mean" to halve the one-way edges.')
     )

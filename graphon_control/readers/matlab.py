@@ -14,6 +14,7 @@ from scipy.io.matlab import matfile_version
 
 from .network import Network
 from .request import Request
+from .scipy_io import sparse_arrays
 from .variables import checked_matrix, choose_variable
 
 HEADER_BYTES = 128
@@ -39,7 +40,7 @@ def read_matlab(data: bytes, request: Request) -> Network:
                 request.limit_bytes(8 * math.prod(shape))
         arrays = {
             path: array
-            for name, value in loadmat(io.BytesIO(data)).items()
+            for name, value in loadmat(io.BytesIO(data), **sparse_arrays(loadmat)).items()
             if not name.startswith("__")
             for path, array in _numeric_arrays(name, value)
         }

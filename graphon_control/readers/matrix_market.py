@@ -11,6 +11,7 @@ from .edges import Edges, assemble
 from .network import Network
 from .numerals import NUMBER
 from .request import FRESH_COPY, Request
+from .scipy_io import sparse_arrays
 
 BANNER = re.compile(
     rb"^[ \t]*%+[ \t]*MatrixMarket[ \t]+matrix[ \t]+(coordinate|array)[ \t]+"
@@ -57,7 +58,7 @@ def read_matrix_market(text: bytes, request: Request) -> Network:
         f"{'general' if mirrored else symmetry}\n{size} {size} {count if indices else ''}\n"
     )
     try:
-        matrix = mmread(io.BytesIO(head.encode() + entries))
+        matrix = mmread(io.BytesIO(head.encode() + entries), **sparse_arrays(mmread))
     except (ValueError, OverflowError) as error:
         place = re.match(r"Line (\d+): (.*)", str(error))
         raise request.error(

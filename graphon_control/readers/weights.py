@@ -21,6 +21,13 @@ def weight_attribute(
     if len(matches) > 1:
         raise request.error(f"Several edge attributes are called {wanted!r}. Rename all but one.")
     if matches:
+        chosen = names[matches[0]]
+        for name in names:
+            if name != chosen and name.casefold() == chosen.casefold():
+                request.warn(
+                    f"The weights were taken from {chosen!r}, and {name!r} went unused. "
+                    "If they mean the same, spell them alike."
+                )
         return matches[0]
 
     numeric = ", ".join(
