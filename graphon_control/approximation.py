@@ -12,7 +12,7 @@ from .checks import Array, frozen, positive_number, quiet, whole_number
 from .controller import Controller
 from .decoupled import DecoupledController, Part
 from .directions import Directions, ModalFunction
-from .errors import ConvergenceError, InputError, warn
+from .errors import InputError, warn
 from .graphons.base import Graphon
 from .graphons.continuum import FiniteRankGraphon
 from .graphons.step import StepGraphon
@@ -26,7 +26,7 @@ from .spectral.calculus import Calculus, Diagnostics
 from .spectral.eigenpairs import Eigenpairs
 from .spectral.operators import Factored, Known, Operator
 from .system import GraphonSystem
-from .truncation import Survey, Truncation, search_rank
+from .truncation import Survey, Truncation, explain_infinite_bound, search_rank
 
 # Eigenvalues at which ratios are reported when the spectrum is out of reach.
 SAMPLED_EIGENVALUES = 101
@@ -96,12 +96,17 @@ class SpectralApproximation(DecoupledController):
     def cost_bound(self) -> float:
         """The worst ratio of this controller's cost to the optimal one, over all initial states.
 
-        It is exact if the whole spectrum was computed, and otherwise the supremum over an interval
-        that holds every dropped eigenvalue. If it is inf, a warning says why.
+        It is exact if the whole spectrum was computed, and otherwise the supremum over intervals
+        that hold every dropped eigenvalue. If it is inf, a warning says why.
         """
-        bound, eigenvalue = self._truncation.worst
+        bound, _, likely = self._truncation.worst
         if bound == np.inf:
-            warn(self._why_unbounded(eigenvalue))
+            warn(explain_infinite_bound(self._truncation, self._lqr._calculus))
+        elif bound > 3 * likely - 1.99:
+            warn(
+                f"The cost bound {bound:.6g} may be far too high: eigenvalue estimates give "
+                f'{likely:.6g}, but products cannot rule out others. method="eig" makes it exact.'
+            )
         return bound
 
     @property
@@ -270,24 +275,5 @@ class SpectralApproximation(DecoupledController):
     def _costs(self, state: State) -> Array:
         costs = super()._costs(state)
         if np.isinf(costs).any():
-            warn(self._why_unbounded(self._truncation.worst[1]))
+            warn(explain_infinite_bound(self._truncation, self._lqr._calculus))
         return costs
-
-    def _why_unbounded(self, eigenvalue: float) -> str:
-        law, survey = self._law(), self._truncation.survey
-        assert law is not None
-        direction = Directions(np.array([eigenvalue]), survey.pairs.resolution, exact=False)
-        if np.isfinite(law.loop(direction).cost).all():
-            fault = "spends input where the optimum costs nothing, on"
-        else:
-            fault = "lets the cost overflow on" if self._timeline.finite else "leaves unstable"
-        which = "a direction with eigenvalue near" if survey.unknown else direction.wording
-        try:
-            enough = search_rank(self._lqr._calculus, self._problem, self._hops, 1e300, quick=True)
-            remedy = f"Use rank={enough.rank}, which is enough,"
-        except ConvergenceError:
-            remedy = "No small rank is enough: let tol= search further,"
-        return (
-            f"The cost bound is infinite: the approximation {fault} {which} {eigenvalue:.6g}. "
-            f"{remedy} or try more hops."
-        )

@@ -25,14 +25,16 @@ def show_progress(enabled: bool = True) -> None:
     _enabled = bool(enabled)
 
 
-def progress_bar(description: str, unit: str = " products", total: float | None = None) -> Any:
-    """A tqdm bar that is silent unless someone is watching."""
+def progress_bar(
+    description: str, unit: str = " products", total: float | None = None, *, now: bool = False
+) -> Any:
+    """A tqdm bar that is silent unless someone is watching. `now` is for one long step."""
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     return tqdm(
         desc=description,
         unit=unit,
         total=total,
-        delay=DELAY_SECONDS,
+        delay=0 if now else DELAY_SECONDS,
         leave=False,
         disable=not (_enabled and watched),
     )

@@ -10,17 +10,17 @@ import numpy as np
 
 from .checks import Array, one_of, require_memory
 from .directions import Directions
-from .errors import InputError, TooLargeError, warn
+from .errors import InputError, warn
 from .graphons.base import Graphon
 from .graphons.couplings import COUPLINGS, warn_if_weak
 from .graphons.spectrum import Spectrum
 from .graphons.step import StepGraphon
+from .input_network import on_same_nodes, span_of
 from .labels import default_names, signal_labels
 from .polynomial import Polynomial, W, as_polynomial, shaped
 from .readers import read_network
 from .records import StateSplit
 from .spectral.eigenpairs import Eigenpairs
-from .spectral.joint import JointSpan, joint_span
 from .spectral.operators import Source
 from .states import Given, read_state
 from .timeline import checked_dt
@@ -79,7 +79,7 @@ class GraphonSystem:
             )
         self._input_graphon = None
         if input_network is not None and input_network is not network:
-            self._input_graphon = _on_same_nodes(_as_graphon(input_network), graphon)
+            self._input_graphon = on_same_nodes(_as_graphon(input_network), graphon)
             if self._B.degree == 0:
                 warn("input_network has no effect, since B has no W. Write B = 1 + W, say.")
         if coupling is None and isinstance(graphon, StepGraphon):
@@ -262,7 +262,7 @@ class GraphonSystem:
         source = self._graphon._source(self._coupling)
         if self._input_graphon is None or not self._has_input_network:
             return source
-        return Source(partial(_span_of, source, self._input_graphon._source(self._coupling)))
+        return Source(partial(span_of, source, self._input_graphon._source(self._coupling)))
 
     def _require_one_network(self, what: str) -> None:
         if self._has_input_network:
@@ -283,49 +283,9 @@ def _coupling_term(matrix: Any, shape: tuple[int, ...], name: str) -> Polynomial
     return Polynomial(shaped(constant, shape, name)) * W
 
 
-def _span_of(network: Source, inputs: Source) -> JointSpan | Eigenpairs:
-    try:
-        span = joint_span(network.eigenpairs, inputs.eigenpairs)
-    except TooLargeError:
-        raise TooLargeError(
-            "With an input_network, the directions that both networks span must fit in memory, and "
-            "these do not. Use networks of low rank (a Laplacian is not), or one network only."
-        ) from None
-    if isinstance(span, JointSpan) and not span.complement.null:
-        warn(
-            f"The two networks together span all {span.size:,} directions, so this is the dense "
-            "problem: exact, but no cheaper than control.lqr."
-        )
-    return span
-
-
 def _as_graphon(network: Any) -> Graphon:
     if isinstance(network, Graphon):
         return network
     return (
         read_network(network) if isinstance(network, (str, os.PathLike)) else StepGraphon(network)
     )
-
-
-def _on_same_nodes(inputs: Graphon, network: Graphon) -> Graphon:
-    """The input network in the node order of the network. A bare matrix is taken as it is."""
-    if isinstance(inputs, StepGraphon) != isinstance(network, StepGraphon):
-        raise InputError(
-            "One network is finite and the other a continuum. Pass graphon.discretize(n) for it."
-        )
-    if not (isinstance(inputs, StepGraphon) and isinstance(network, StepGraphon)):
-        return inputs
-    if inputs.n_nodes != network.n_nodes:
-        raise InputError(
-            f"input_network has shape {(inputs.n_nodes,) * 2}, but the network has shape "
-            f"{(network.n_nodes,) * 2}. They need the same nodes; add any isolated ones."
-        )
-    if not inputs._labelled or inputs.nodes == network.nodes:
-        return inputs
-    if stray := set(inputs.nodes) - set(network.nodes):
-        raise InputError(
-            f"input_network has the node {min(stray, key=repr)!r}, and the network does not. "
-            "Label both with the same nodes."
-        )
-    order = inputs._indices(network.nodes)
-    return StepGraphon(inputs._entries()[order][:, order], nodes=network.nodes)

@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from .bound import STAGES, Worst, worst_of, worst_on_interval, worst_on_operator
 from .checks import Array
 from .directions import Directions
 from .errors import AccuracyWarning, ConvergenceError, warn
 from .modal.law import PolynomialLaw, auxiliary_law, hop_law
-from .modal.loss import cost_ratio, supremum
+from .modal.loss import cost_ratio
 from .modal.problem import Problem
 from .spectral.calculus import Calculus
 from .spectral.eigenpairs import Eigenpairs
@@ -23,6 +24,7 @@ EXACT_UP_TO = 1500
 MOST_PAIRS, MOST_PAIRS_BEFORE_EIG = 256, 32
 # With hops the bound need not fall with the rank, so this many ranks are tried in turn.
 SCANNED_RANKS = 24
+FEW_OUTLIERS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +55,10 @@ class Survey:
     def count(self) -> int:
         return len(self.pairs.values)
 
+    @property
+    def resolution(self) -> float:
+        return max(self.pairs.resolution, self.unknown.resolution if self.unknown else 0)
+
     @cached_property
     def auxiliary_law(self) -> PolynomialLaw:
         return auxiliary_law(self.problem)
@@ -76,10 +82,10 @@ class Survey:
         """The cost bound at ranks 0 to `most`, or as far as the eigenpairs go."""
         if self.hops is not None:
             return np.array(
-                [Truncation(self, rank).worst[0] for rank in range(min(most, self.count) + 1)]
+                [Truncation(self, rank).worst.bound for rank in range(min(most, self.count) + 1)]
             )
         ratios = self.ratios(self.auxiliary_law, self.pairs.directions)[self.pairs.index]
-        ratios = np.r_[ratios, Truncation(self, self.count).worst[0]]
+        ratios = np.r_[ratios, Truncation(self, self.count).worst.bound]
         return np.maximum.accumulate(ratios[::-1])[::-1][: most + 1]
 
     def ratios(self, law: PolynomialLaw, directions: Directions) -> Array:
@@ -95,7 +101,7 @@ class Survey:
             return next((rank for rank in ranks if bounds[rank] <= limit), None)
 
         def suffices(rank: int) -> bool:
-            return Truncation(self, rank).worst[0] <= limit
+            return Truncation(self, rank).worst.bound <= limit
 
         first, others = ranks[:SCANNED_RANKS], ranks[SCANNED_RANKS:]
         found = next(filter(suffices, first), None)
@@ -150,23 +156,26 @@ class Truncation:
             return None
         if survey.hops is None:
             return survey.auxiliary_law
-        return hop_law(survey.problem, self.ends[0], self.ends[1], survey.hops)
+        return hop_law(survey.problem, self.ends, survey.hops, survey.resolution)
 
     @cached_property
-    def worst(self) -> tuple[float, float]:
-        """The largest cost ratio over the dropped directions, and an eigenvalue that has it."""
+    def worst(self) -> Worst:
+        """The largest cost ratio over the dropped directions."""
         law, survey, known = self.law, self.survey, self.dropped.directions
-        if law is None:
-            return 1.0, 0.0
-        found = list(zip(survey.ratios(law, known).tolist(), known.values.tolist()))
-        if (enclosure := survey.interval[1]).size:
+        found = [Worst(1.0, 0.0, 1.0)]
+        if law and known.values.size:
+            found.append(worst_of(known.values, survey.ratios(law, known)))
+        if survey.unknown:
+            found.append(worst_on_operator(self.ratio_at, survey.unknown, survey.problem.landmarks))
+        elif (tail := survey.interval[1]).size:
+            found.append(worst_on_interval(self.ratio_at, tail, survey.problem.landmarks))
+        worst = max(found, key=lambda one: (one.bound, abs(one.eigenvalue)))
+        return worst._replace(likely=max(one.likely for one in found))
 
-            def ratio(points: Array) -> Array:
-                return survey.ratios(law, Directions(points, survey.pairs.resolution, exact=False))
-
-            found.append(supremum(ratio, enclosure[0], enclosure[1], survey.problem.landmarks))
-        bound, eigenvalue = max(found, key=lambda pair: (pair[0], abs(pair[1])))
-        return max(bound, 1.0), eigenvalue
+    def ratio_at(self, points: Array) -> Array:
+        """The cost ratio that a dropped direction would have at each of these eigenvalues."""
+        assert self.law is not None
+        return self.survey.ratios(self.law, Directions(points, self.survey.resolution, exact=False))
 
 
 def search_rank(
@@ -188,7 +197,7 @@ def search_rank(
         if survey.unknown is None:
             warn(
                 f"All {survey.count} eigenpairs of the graphon give a cost bound of "
-                f"{best.worst[0]:.12g}. Give the graphon a smaller tol to hold more of them.",
+                f"{best.worst.bound:.12g}. Give the graphon a smaller tol to hold more of them.",
                 AccuracyWarning,
             )
             return best
@@ -197,6 +206,39 @@ def search_rank(
             count = survey.unknown.size
         elif count > (MOST_PAIRS_BEFORE_EIG if quick else MOST_PAIRS):
             raise ConvergenceError(
-                f"Rank {survey.count} still has a cost bound of {best.worst[0]:.6g}: the spectrum "
-                "decays too slowly for truncation. Pass hops=2 or more, or a larger tol."
+                f"Rank {survey.count} still has a cost bound of {best.worst.bound:.6g}: the "
+                "spectrum decays too slowly for truncation. Pass hops=2 or more, or a larger tol."
             )
+
+
+def explain_infinite_bound(truncation: Truncation, calculus: Calculus) -> str:
+    """Name the direction at fault, and a rank that would do."""
+    survey, law, worst = truncation.survey, truncation.law, truncation.worst
+    assert law is not None
+    direction = Directions(np.array([worst.eigenvalue]), survey.resolution, exact=False)
+    if np.isfinite(law.loop(direction).cost).all():
+        fault = "spends input where the optimum costs nothing, on"
+    else:
+        fault = "lets the cost overflow on" if survey.problem.timeline.finite else "leaves unstable"
+    which = "a direction with eigenvalue near" if survey.unknown else direction.wording
+    doubt = "" if worst.likely == np.inf else ", if there is one"
+    return (
+        f"The cost bound is infinite: the approximation {fault} {which} {worst.eigenvalue:.6g}"
+        f"{doubt}. {_remedy(truncation, calculus)}, or try more hops."
+    )
+
+
+def _remedy(truncation: Truncation, calculus: Calculus) -> str:
+    survey = truncation.survey
+    if survey.unknown:
+        estimates = survey.unknown.support(STAGES[0]).estimates
+        level = abs(estimates[truncation.ratio_at(estimates) == np.inf]).min(initial=np.inf)
+        larger = abs(estimates)[abs(estimates) >= level] / abs(estimates).max()
+        if not 0 < len(np.unique(larger.round(6))) <= FEW_OUTLIERS:  # a search would be slow
+            level = min(level, abs(truncation.worst.eigenvalue))
+            return f"Keep every eigenvalue of magnitude {level:.3g} or more"
+    try:
+        enough = search_rank(calculus, survey.problem, survey.hops, 1e300, quick=True)
+    except ConvergenceError:
+        return "No small rank is enough: let tol= search further"
+    return f"Use rank={enough.rank}, which is enough"

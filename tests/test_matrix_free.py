@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from reference import PAPER, assert_close, design, random_network, random_state, vector_data
 from scipy import sparse
-from scipy.sparse.linalg import aslinearoperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from graphon_control import (
     AccuracyWarning,
@@ -90,7 +90,11 @@ def test_special_states():
     assert abs(free.control(np.ones(360))).max() < 1e-12
     for scale in (1e-200, 1e200):
         x = random_state(360)
-        assert_close(free.control(scale * x) / scale, exact.control(x), 1e-10)
+        assert_close(
+            free.control(np.c_[scale * x, np.ones(360) / scale])[:, 0] / scale,
+            exact.control(x),
+            1e-10,
+        )
     assert_close(free.simulate(x, [1e3]).states, exact.simulate(x, [1e3]).states, 1e-10)
 
 
@@ -267,3 +271,52 @@ def test_progress_bars(terminal, enabled, monkeypatch):
     finally:
         show_progress()
     assert ("products" in screen.getvalue()) == (terminal and enabled)
+
+
+@pytest.mark.parametrize(
+    "coupling, data",
+    [
+        ("adjacency", {"A": [0.001 - 0.49, 1.4, -1], "Q": [0]}),
+        ("laplacian", {"A": [[[1, -1], [3, -2]], -np.diag([1, 7.47])], "B": [np.eye(2)], "Q": [0]}),
+    ],
+)
+def test_a_narrow_unstable_band_is_not_missed(coupling, data):
+    free, exact = both(nx.cycle_graph(300), data, coupling, {})
+    x = random_state(len(exact.poles()))
+    assert abs(exact.control(x)).max() > 1e-5
+    assert_close(free.control(x), exact.control(x), 1e-9)
+
+
+@pytest.mark.parametrize(
+    "network, data, coupling, options",
+    [
+        (RANDOM, PAPER, "spectral", {"horizon": 1.0}),
+        (RANDOM, CONSENSUS, "laplacian", {}),
+        (
+            nx.to_numpy_array(nx.cycle_graph(50)) / 3,
+            {"A": [-2 / 3, 1], "Q": [2 / 3, -1]},
+            "adjacency",
+            {},
+        ),
+        (GAPPED, {"A": [1], "B": [0, 1], "Q": [1]}, "adjacency", {}),
+    ],
+)
+def test_the_bound_leaves_out_gaps(network, data, coupling, options, no_eigenpairs):
+    hops = 1 if network is GAPPED else 3
+    free, exact = (
+        SpectralApproximation(lqr, hops=hops) for lqr in both(network, data, coupling, options)
+    )
+    assert exact.cost_bound - 1e-9 <= free.cost_bound <= 1.15 * exact.cost_bound - 0.15 < 10
+
+
+def test_an_operator_for_flat_vectors_only():
+    path = LinearOperator((300, 300), lambda v: np.convolve(v, [1, 0, 1], "same"))
+    x = random_state(300, 2)
+    exact = design(nx.path_graph(300), STABLE, "adjacency", method="eig")
+    assert_close(design(path, STABLE, "adjacency").control(x), exact.control(x), 1e-10)
+
+
+def test_a_bound_that_products_cannot_sharpen_says_so(no_eigenpairs):
+    ring = design(nx.cycle_graph(12_000), CONSENSUS, "laplacian")
+    with pytest.warns(GraphonWarning, match="far too high"):
+        assert SpectralApproximation(ring, hops=2).cost_bound < np.inf

@@ -14,6 +14,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from ..checks import Array, frozen, one_of, real_array
 from ..errors import InputError, warn
+from ..spectral.operators import Products
 
 Labels = Sequence[Hashable]
 
@@ -37,7 +38,7 @@ def as_adjacency(
     symmetrize: str | None,
     self_loops: bool,
 ) -> tuple[Any, Labels]:
-    """Return a private symmetric matrix (array, CSR or linear operator) and its node labels."""
+    """Return a private symmetric matrix (array, CSR or `Products`) and its node labels."""
     one_of(symmetrize, "symmetrize", (None, "mean", "max"))
     if not isinstance(weight, Hashable):
         raise InputError(f"weight must name one edge attribute, or be None, not {weight!r}.")
@@ -188,10 +189,14 @@ def _from_dataframe(frame: Any, labels: Labels | None) -> tuple[Any, Labels]:
     return frame.to_numpy()[order], labels
 
 
-def _from_products(network: Any) -> LinearOperator:
+def _from_products(network: Any) -> Products:
     """Wrap an operator or a Dask array, and test it on two fixed random vectors."""
 
     def multiply(x: Array) -> Array:
+        if isinstance(network, LinearOperator):  # many are written for 1-D vectors only
+            return np.stack(
+                [real_array(network @ v, "The operator's product", copy=True) for v in x.T], axis=1
+            )
         # Converting a Dask result computes it, on the user's default scheduler.
         return real_array(network @ x, "The operator's product", copy=True).reshape(x.shape)
 
@@ -204,7 +209,7 @@ def _from_products(network: Any) -> LinearOperator:
             "The operator is not symmetric in double precision: y·(Ax) differs from x·(Ay). "
             "To symmetrize it, pass (A + A.T) / 2, computed in float64."
         )
-    return LinearOperator(network.shape, multiply, rmatvec=multiply, matmat=multiply, dtype=float)
+    return Products(multiply, network.shape[0])
 
 
 def _own_copy(network: Any) -> Any:

@@ -57,8 +57,7 @@ class StepGraphon(Graphon):
         if isinstance(network, StepGraphon):
             network = network.to_networkx()
         matrix, labels = as_adjacency(network, weight, nodes, symmetrize, self_loops)
-        by_products = isinstance(matrix, LinearOperator)
-        self._hold(Products(matrix.matmat, len(labels)) if by_products else Matrix(matrix), labels)
+        self._hold(matrix if isinstance(matrix, Products) else Matrix(matrix), labels)
         self._labelled = nodes is not None or not isinstance(labels, range)
         if isinstance(network, nx.Graph) and all(POSITION in network.nodes[n] for n in labels):
             self._positions = unit_points([network.nodes[n][POSITION] for n in labels], POSITION)

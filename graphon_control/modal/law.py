@@ -22,12 +22,14 @@ class PolynomialLaw:
     It is a Chebyshev series in (λ - center) / radius. One anchor at 0 gives the auxiliary law.
     """
 
-    def __init__(self, problem: Problem, anchors: Array, hops: int) -> None:
+    def __init__(
+        self, problem: Problem, anchors: Array, hops: int, resolution: float = 0.0
+    ) -> None:
         self.problem, self.hops = problem, hops
         self.degree = min(hops, len(anchors) - 1)
         self.center = float(anchors.max() + anchors.min()) / 2
         self.radius = float(np.ptp(anchors)) / 2 or 1.0
-        self._anchors = problem.optimal(Directions(anchors, 0.0))
+        self._anchors = problem.optimal(Directions(anchors, resolution))
         self._fit = np.linalg.pinv(self._basis(anchors))
         self._solved: dict[Directions, Loop] = {}
 
@@ -113,27 +115,32 @@ def auxiliary_law(problem: Problem) -> PolynomialLaw:
     return PolynomialLaw(problem, np.zeros(1), 0)
 
 
-def hop_law(problem: Problem, low: float, high: float, degree: int) -> PolynomialLaw:
-    """Interpolate the optimal gain at the Chebyshev points of [low, high]."""
-    if high - low <= 1e-9 * max(abs(low), abs(high)):
-        return PolynomialLaw(problem, np.array([low]), degree)
+def hop_law(problem: Problem, ends: Array, degree: int, resolution: float) -> PolynomialLaw:
+    """Interpolate the optimal gain at the Chebyshev points between two eigenvalues."""
+    if np.ptp(ends) <= 1e-9 * abs(ends).max():
+        return PolynomialLaw(problem, ends[:1], degree, resolution)
     # Rounded ends give the same law however the extreme eigenvalues were computed.
-    digits = 2 - int(np.floor(np.log10(high - low) + 0.3))
-    low, high = round(low, digits), round(high, digits)
+    low, high = ends.round(2 - int(np.floor(np.log10(np.ptp(ends)) + 0.3)))
     nodes = chebyshev.chebpts1(degree + 1)
+    inner = low + (high - low) * (nodes[[0, -1]] + 1) / 2
     # Where some state costs nothing, any error in the gain costs infinitely more: anchor there.
-    cost = problem.optimal(Directions(np.array([low, high]), 0.0, exact=False))
-    free = cost.data.valid & (smallest_eigenvalue(cost.cost) <= 1e-12 * size(cost.cost))
-    first = low if free[0] else low + (high - low) * (nodes[0] + 1) / 2
-    last = high if free[1] else low + (high - low) * (nodes[-1] + 1) / 2
+    free = [_costless_near(problem, end, (high - low) / 100, resolution) for end in ends]
     if degree == 0:
-        anchors = np.array([first if free[0] else last])
+        anchors = np.r_[free[0], free[1], inner][:1]
     else:
-        anchors = np.interp(nodes, nodes[[0, -1]], [first, last])
-    if not problem.is_valid(Directions(anchors, 0.0, exact=False)).all():
+        anchors = np.interp(nodes, nodes[[0, -1]], [np.r_[f, i][0] for f, i in zip(free, inner)])
+    if not problem.is_valid(Directions(anchors, resolution, exact=False)).all():
         # The problem fails in a gap of the spectrum: fit to the points where it holds.
         anchors = low + (high - low) * (chebyshev.chebpts2(16 * (degree + 1)) + 1) / 2
-        anchors = anchors[problem.is_valid(Directions(anchors, 0.0, exact=False))]
+        anchors = anchors[problem.is_valid(Directions(anchors, resolution, exact=False))]
     if not anchors.size:
         raise InputError("The problem is valid on too little of the spectrum for hops. Use rank=.")
-    return PolynomialLaw(problem, anchors, degree)
+    return PolynomialLaw(problem, anchors, degree, resolution)
+
+
+def _costless_near(problem: Problem, end: float, reach: float, resolution: float) -> Array:
+    """Points at which some state costs nothing. `end` may be an estimate of one of them."""
+    marks = problem.landmarks[np.argsort(abs(problem.landmarks - end))]
+    points = np.r_[end, marks[abs(marks - end) <= reach]]
+    loop = problem.optimal(Directions(points, resolution, exact=False))
+    return points[loop.data.valid & (smallest_eigenvalue(loop.cost) <= 1e-12 * size(loop.cost))]

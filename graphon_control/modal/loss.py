@@ -1,14 +1,10 @@
 """What a gain loses against the optimal one, direction by direction."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ..checks import Array
 from .batched import diagonal, is_finite, size, transpose
 from .loop import Loop
-
-SEARCH_POINTS, ZOOM_POINTS, ZOOMS, PEAKS = 257, 17, 5, 4
 
 
 def cost_ratio(approximate: Loop, optimal: Loop) -> Array:
@@ -39,26 +35,3 @@ def state_ratio(approximate: Loop, optimal: Loop, ticks: Array) -> tuple[Array, 
     log = np.where(logs[0] == logs[1], 0.0, logs[0] - logs[1])  # both may be exactly zero
     opposite = (top.unit.shape[-1] == 1) & (top.unit[..., 0, 0] * bottom.unit[..., 0, 0] < 0)
     return np.where(opposite, -1.0, 1.0).T, np.where(optimal.data.valid, log, np.nan).T
-
-
-def supremum(
-    func: Callable[[Array], Array], low: float, high: float, landmarks: Array
-) -> tuple[float, float]:
-    """The largest value of `func` on an interval, and where. NaN values are passed over."""
-    offsets = (high - low) * np.outer([-1, 1], np.logspace(-8, -2, 13)).ravel()
-    near = np.add.outer(np.r_[low, high, landmarks], np.r_[0, offsets]).ravel()
-    points = np.unique(np.clip(np.r_[np.linspace(low, high, SEARCH_POINTS), near], low, high))
-    values = np.nan_to_num(func(points), nan=-np.inf, posinf=np.inf)
-    for _ in range(ZOOMS):
-        padded = np.r_[-np.inf, values, -np.inf]
-        peaks = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
-        peaks = peaks[np.argsort(-values[peaks])[:PEAKS]]
-        peaks = peaks[(peaks > 0) & (peaks < len(points) - 1)]
-        if values.max() == np.inf or not peaks.size:
-            break
-        closer = np.linspace(points[peaks - 1], points[peaks + 1], ZOOM_POINTS).ravel()
-        found = np.nan_to_num(func(closer), nan=-np.inf, posinf=np.inf)
-        points, first = np.unique(np.r_[points, closer], return_index=True)
-        values = np.r_[values, found][first]
-    worst = np.flatnonzero(values == values.max())
-    return float(values.max()), float(points[worst[abs(points[worst]).argmax()]])

@@ -3,8 +3,6 @@
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial.polynomial import polyroots
-from scipy.linalg import eigvals
 
 from ..checks import EPS, Array
 from ..directions import Directions
@@ -12,6 +10,7 @@ from ..errors import InputError
 from ..timeline import Timeline
 from .batched import diagonal, size, symmetric_part, transpose
 from .data import ModalData, is_negative, is_not_positive, smallest_eigenvalue
+from .landmarks import landmarks
 from .loop import Loop
 from .matrix import MatrixFiniteLoop, matrix_steady_loop
 from .scalar import ScalarFiniteLoop, scalar_steady_loop
@@ -87,18 +86,7 @@ class Problem:
     @cached_property
     def landmarks(self) -> Array:
         """Eigenvalues at which the problem may turn invalid, or its solution sharp."""
-        degree = max(len(self.q), len(self.r), len(self.n))
-        q, r, n = (
-            np.pad(x, [(0, degree - len(x)), (0, 0), (0, 0)]) for x in (self.q, self.r, self.n)
-        )
-        weights = [self.q, self.r, self.z]
-        if n.any():
-            weights.append(np.block([[q, n], [transpose(n), r]]))
-        roots = [np.zeros(1), *(_singular_points(w) for w in weights if w.shape[-1] > 1)]
-        for stack in (self.a, self.b, *weights):
-            roots += [polyroots(entry) for entry in stack.reshape(len(stack), -1).T]
-        points = np.concatenate(roots).real
-        return np.unique(points[np.isfinite(points)])
+        return landmarks(self.a, self.b, self.q, self.r, self.n, self.z, self.timeline.discrete)
 
 
 def _is_jointly_negative(data: ModalData) -> Array:
@@ -112,16 +100,3 @@ def _symmetric(weight: Array, name: str) -> Array:
     if abs(weight - transpose(weight)).max() > 1e-12 * abs(weight).max():
         raise InputError(f"{name} is not symmetric. Replace each matrix M in it by (M + M.T) / 2.")
     return symmetric_part(weight)
-
-
-def _singular_points(weight: Array) -> Array:
-    """Where an eigenvalue of a matrix polynomial crosses zero, from its companion pencil."""
-    degree, n = len(weight) - 1, weight.shape[-1]
-    if degree == 0:
-        return np.zeros(0)
-    weight = weight / abs(weight).max()
-    companion, leading = np.eye(degree * n, k=n), np.eye(degree * n)
-    companion[-n:] = -np.hstack(list(weight[:-1]))
-    companion[-n:, :n] -= 1e-10 * np.eye(n)  # a weight may be singular at every eigenvalue
-    leading[-n:, -n:] = weight[-1]
-    return eigvals(companion, leading)

@@ -22,6 +22,8 @@ from .operators import Operator
 from .probe import condemn
 
 FIRST_CHECK = 8
+# The test points miss the peaks of the misfit near a kink by up to this factor.
+SAFETY = 2
 # Lanczos vectors are kept up to this many bytes, and recomputed in a second pass beyond it.
 STORAGE = 1.2e9
 BLOCK = 32
@@ -166,7 +168,7 @@ class Krylov:
         typical = np.median(abs(values[:m]), axis=0)
         # A Ritz value where the function is undefined leaves its share of the state unserved.
         unserved = np.sqrt(tridiagonal.weights[invalid[:m]].sum()) * typical.max()
-        error = np.hypot.reduce(misfit, axis=0, initial=0.0) + unserved
+        error = SAFETY * np.hypot.reduce(misfit, axis=0, initial=0.0) + unserved
         diverges = tridiagonal.witness(infinite[:m], NEGLIGIBLE_WEIGHT) is not None
         if diverges:
             error[:] = 0
@@ -179,7 +181,8 @@ class Krylov:
 
     def _relative_error(self, fits: list[_Fit], norms: Array, n: int) -> float:
         """Each component of each result is held to its own largest norm over the F functions."""
-        weights = norms.reshape(n, -1, 1) / (norms.max() or 1)
+        weights = norms.reshape(n, -1, 1)
+        weights = weights / np.maximum(weights.max(axis=0), 1e-300)
 
         def total(parts: list[Array]) -> Array:
             return (weights * np.reshape(parts, (*weights.shape[:2], -1))).sum(axis=0)

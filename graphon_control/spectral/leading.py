@@ -2,7 +2,7 @@
 
 import inspect
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
@@ -13,7 +13,7 @@ from ..progress import progress_bar
 from .bases import NodeBasis, NodeState
 from .eigenpairs import Eigenpairs
 from .operators import Operator
-from .probe import Probe
+from .probe import Probe, Support
 
 # Computed eigenvalues this close, relative to the largest, are one repeated eigenvalue.
 TIE = 1e-10
@@ -54,20 +54,34 @@ class Deflated(Operator):
         return self.base.bounds
 
     @cached_property
-    def interval(self) -> tuple[Array, Array]:
-        """The extreme Ritz values of the dropped eigenvalues, and an interval that holds them."""
-        # Park the kept directions at a mean of the dropped eigenvalues; zero may lie outside them.
+    def _dropped_probe(self) -> Probe:
+        if not self.vectors.size:
+            return self.base.probe
+        # Round-off revives the kept directions. Zero may lie outside the others, so park them amid.
         x = self.project(np.random.default_rng(0).standard_normal((self.size, 1)))
         mean = np.vdot(x, self.multiply(x)) / np.vdot(x, x)
-        probe = self.base.probe
-        if self.vectors.size:
-            probe = Probe(lambda x: self.multiply(x) + mean * (x - self.project(x)), self.size, 1)
-        for stage in probe.stages(ENCLOSURE_STEPS):
-            outer = np.clip(probe.enclosure(stage), *self.bounds)
+        return Probe(partial(self._multiply_parked, mean), self.size, 1, self.project)
+
+    def _multiply_parked(self, eigenvalue: float, x: Array) -> Array:
+        return self.multiply(x) + eigenvalue * (x - self.project(x))
+
+    def _snapped(self, values: Array, ends: Array) -> Array:
+        return np.where(abs(values) <= self.resolution, 0.0, np.clip(values, *ends))
+
+    @cached_property
+    def interval(self) -> tuple[Array, Array]:
+        """The extreme Ritz values of the dropped eigenvalues, and an interval that holds them."""
+        for stage in self._dropped_probe.stages(ENCLOSURE_STEPS):
+            outer = np.clip(self._dropped_probe.enclosure(stage), *self.bounds)
             if abs(outer - stage.extremes).max() <= 1e-7 * abs(outer).max():
                 break
-        inner = np.clip(stage.extremes, *outer)
-        return np.where(abs(inner) <= self.resolution, 0.0, inner), outer
+        return self._snapped(stage.extremes, outer), outer
+
+    def support(self, steps: int) -> Support:
+        """What so many Lanczos steps say of the dropped eigenvalues."""
+        probe, ends = self._dropped_probe, self.interval[1]
+        stage = probe.after(steps)
+        return Support(stage, self._snapped(stage.ritz[0], ends), probe.least_weight)
 
     def _find_eigenpairs(self) -> Eigenpairs:
         """The base's, with a split repeated eigenvalue turned to fit the kept vectors."""

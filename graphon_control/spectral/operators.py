@@ -12,6 +12,7 @@ from scipy import sparse
 
 from ..checks import EPS, Array, frozen, require_memory
 from ..errors import InputError
+from ..progress import progress_bar
 from ..threads import map_in_threads, thread_count
 from .eigenpairs import Eigenpairs
 from .low_rank import low_rank_pairs, sampled_rank
@@ -19,6 +20,8 @@ from .probe import FIRST_STEPS, Probe
 
 # Up to this many nodes, a full eigendecomposition costs less than any alternative.
 SMALL = 200
+# Beyond this many it takes seconds.
+SLOW = 2500
 # The eigensolver holds this many N×N arrays at once.
 EIGH_COPIES = 4
 # Ranks that are looked for before choosing a path; the search costs about one control.
@@ -106,7 +109,8 @@ class Operator(Source, ABC):
             'Use control, cost and simulate with method="matrix-free", which need none, or keep '
             "a few eigenpairs with SpectralApproximation.",
         )
-        return Eigenpairs.of_matrix(*np.linalg.eigh(self.dense()))
+        with progress_bar(f"Decomposing {self.size:,} nodes", " matrices", 1, now=self.size > SLOW):
+            return Eigenpairs.of_matrix(*np.linalg.eigh(self.dense()))
 
     def _search_low_rank(self) -> Eigenpairs | None:
         return low_rank_pairs(self.multiply, self.size, 8, min(self.size // 16, QUICK_RANK))
@@ -236,6 +240,10 @@ class Divided(Operator):
             return self._given
         if self._base.decomposed or self.size <= SMALL or self._base.has_low_rank:
             return float(abs(self._base.eigenpairs.values).max(initial=0)) or 1.0
+        # On a regular graph the mean degree meets the bound, and Lanczos would crawl towards it.
+        mean_degree = abs(self._base.multiply(np.ones((self.size, 1))).mean())
+        if mean_degree >= (1 - 1e-14) * abs(self._base.bounds).max():
+            return float(mean_degree) or 1.0
         return self._base.probe.spectral_radius() or 1.0
 
     def multiply(self, x: Array) -> Array:

@@ -22,9 +22,15 @@ SEED = 20190
 class Probe:
     """One Lanczos run, extended on demand. Answers do not depend on what was asked before."""
 
-    def __init__(self, multiply: Callable[[Array], Array], size: int, seed: int = 0) -> None:
-        start = np.random.default_rng([SEED, seed]).standard_normal((1, size))
-        self._run = Lanczos(multiply, start)
+    def __init__(
+        self,
+        multiply: Callable[[Array], Array],
+        size: int,
+        seed: int = 0,
+        restrict: Callable[[Array], Array] = np.asarray,
+    ) -> None:
+        start = restrict(np.random.default_rng([SEED, seed]).standard_normal(size))
+        self._run = Lanczos(multiply, start[None])
         self.least_weight = 1e-18 / size
 
     def after(self, steps: int) -> Tridiagonal:
@@ -88,6 +94,30 @@ class Probe:
             if stage.exhausted or heaviest < self.least_weight:
                 return True
         return False
+
+
+class Support:
+    """Where a probe allows eigenvalues. `values` are its Ritz values, with round-off removed."""
+
+    def __init__(self, stage: Tridiagonal, values: Array, least_weight: float) -> None:
+        self._stage, self._least_weight = stage, least_weight
+        self._heavy = stage.weights > least_weight
+        self.estimates = values[self._heavy]
+        self._radius = abs(values).max()
+        self._converged = values[self._heavy & (stage.residuals <= 1e-12 * self._radius)]
+
+    def allows(self, points: Array) -> Array:
+        """Whether each point may be an eigenvalue. A converged one stands for its surroundings."""
+        distance = abs(points[:, None] - self._converged).min(axis=1, initial=np.inf)
+        possible = self._stage.polynomials(points)[1] >= self._least_weight
+        possible &= (distance > 1e-6 * self._radius) & (not self._stage.exhausted)
+        return possible | np.isin(points, self.estimates)
+
+    def proves(self, flagged: Array) -> bool:
+        """Whether these estimates show that a true eigenvalue would be flagged too."""
+        every = np.zeros_like(self._heavy)
+        every[self._heavy] = flagged
+        return self._stage.witness(every, self._least_weight) is not None
 
 
 def condemn(func: Callable[[Directions], Array], eigenvalue: float, resolution: float) -> None:

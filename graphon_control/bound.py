@@ -1,0 +1,87 @@
+"""The worst value of a function over eigenvalues that are known only to lie in some set."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .checks import Array
+from .spectral.leading import Deflated
+
+Function = Callable[[Array], Array]
+
+SEARCH_POINTS, ZOOM_POINTS, ZOOMS, PEAKS = 257, 17, 5, 4
+# Lanczos steps after which the gaps in the spectrum are looked at again.
+STAGES = (100, 300, 900, 2700)
+
+
+class Worst(NamedTuple):
+    """An upper bound, where it lies, and the largest value at estimates of the eigenvalues."""
+
+    bound: float
+    eigenvalue: float
+    likely: float
+
+
+def _defined(values: Array) -> Array:
+    return np.where(np.isnan(values), -np.inf, values)
+
+
+def worst_of(points: Array, values: Array) -> Worst:
+    """The largest value; of several, the one at the largest eigenvalue."""
+    values = _defined(values)
+    at = points[values == values.max()]
+    return Worst(float(values.max()), float(at[abs(at).argmax()]), float(values.max()))
+
+
+def worst_on_interval(
+    func: Function, ends: Array, landmarks: Array, extra: Array | tuple = ()
+) -> Worst:
+    """The supremum, from a grid that closes in on each peak. NaN values are passed over."""
+    low, high = ends
+    offsets = (high - low) * np.outer([-1, 1], np.logspace(-8, -2, 13)).ravel()
+    near = np.add.outer(np.r_[ends, landmarks], np.r_[0, offsets]).ravel()
+    points = np.unique(
+        np.clip(np.r_[np.linspace(low, high, SEARCH_POINTS), near, extra], low, high)
+    )
+    values = _defined(func(points))
+    for _ in range(ZOOMS):
+        inner = values[1:-1]
+        peaks = 1 + np.flatnonzero(
+            (inner >= values[:-2]) & (inner >= values[2:]) & (inner > -np.inf)
+        )
+        peaks = peaks[np.argsort(-values[peaks])[:PEAKS]]
+        if values.max() == np.inf or not peaks.size:
+            break
+        closer = np.linspace(points[peaks - 1], points[peaks + 1], ZOOM_POINTS).ravel()
+        points, first = np.unique(np.r_[points, closer], return_index=True)
+        values = np.r_[values, _defined(func(closer))][first]
+    return worst_of(points, values)
+
+
+def worst_on_operator(func: Function, rest: Deflated, landmarks: Array) -> Worst:
+    """The supremum of a ratio over the operator's range, less the gaps that matter to it.
+
+    In consensus the ratio grows without bound just above 0, where there is no eigenvalue.
+    """
+    enclosure = rest.interval[1]
+    worst = worst_on_interval(func, enclosure, landmarks)
+    for steps in STAGES:
+        support = rest.support(steps)
+        values = _defined(func(support.estimates))
+        likely = values.max(initial=1)
+        if likely == np.inf and not support.proves(values == np.inf):
+            likely = values[values < np.inf].max(initial=1)
+
+        def outside_gaps(points: Array, allows: Function = support.allows) -> Array:
+            result, possible = np.full(len(points), np.nan), allows(points)
+            if possible.any():
+                result[possible] = func(points[possible])
+            return result
+
+        close_enough = 1.1 * likely - 0.1 + 1e-10
+        if worst.bound > close_enough:
+            worst = worst_on_interval(outside_gaps, enclosure, landmarks, support.estimates)
+        if worst.bound <= close_enough:
+            break
+    return worst._replace(likely=float(likely))
