@@ -24,7 +24,8 @@ from .records import EigendirectionRatios
 from .spectral.bases import NodeBasis, NodeState, State
 from .spectral.calculus import Calculus, Diagnostics
 from .spectral.eigenpairs import Eigenpairs
-from .spectral.operators import Factored, Known, Operator
+from .spectral.operators import Factored, Operator
+from .spectral.sources import Known
 from .system import GraphonSystem
 from .truncation import Survey, Truncation, explain_infinite_bound, search_rank
 

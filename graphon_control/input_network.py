@@ -5,7 +5,7 @@ from .graphons.base import Graphon
 from .graphons.step import StepGraphon
 from .spectral.eigenpairs import Eigenpairs
 from .spectral.joint import JointSpan, joint_span
-from .spectral.operators import Source
+from .spectral.sources import Source
 
 
 def on_same_nodes(inputs: Graphon, network: Graphon) -> Graphon:

@@ -21,7 +21,7 @@ from .polynomial import Polynomial, W, as_polynomial, shaped
 from .readers import read_network
 from .records import StateSplit
 from .spectral.eigenpairs import Eigenpairs
-from .spectral.operators import Source
+from .spectral.sources import Deferred, Source
 from .states import Given, read_state
 from .timeline import checked_dt
 
@@ -262,7 +262,7 @@ class GraphonSystem:
         source = self._graphon._source(self._coupling)
         if self._input_graphon is None or not self._has_input_network:
             return source
-        return Source(partial(span_of, source, self._input_graphon._source(self._coupling)))
+        return Deferred(partial(span_of, source, self._input_graphon._source(self._coupling)))
 
     def _require_one_network(self, what: str) -> None:
         if self._has_input_network:

@@ -16,7 +16,8 @@ from .modal.problem import Problem
 from .spectral.calculus import Calculus
 from .spectral.eigenpairs import Eigenpairs
 from .spectral.leading import Deflated, leading_pairs, splits_repeated
-from .spectral.operators import Known, Operator, Source
+from .spectral.operators import Operator
+from .spectral.sources import Known, Source
 
 # Up to this many nodes "auto" takes the whole spectrum, which makes the bound exact.
 EXACT_UP_TO = 1500

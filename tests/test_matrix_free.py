@@ -1,5 +1,6 @@
 import io
 import sys
+import weakref
 
 import networkx as nx
 import numpy as np
@@ -320,3 +321,12 @@ def test_a_bound_that_products_cannot_sharpen_says_so(no_eigenpairs):
     ring = design(nx.cycle_graph(12_000), CONSENSUS, "laplacian")
     with pytest.warns(GraphonWarning, match="far too high"):
         assert SpectralApproximation(ring, hops=2).cost_bound < np.inf
+
+
+def test_a_discarded_design_frees_its_matrix_at_once():
+    lqr = design(RANDOM, PAPER, "spectral")
+    SpectralApproximation(lqr, 1, hops=2).cost(np.ones(400))
+    lqr.control(np.ones(400))
+    matrix = weakref.ref(lqr.system.network._adjacency)
+    del lqr
+    assert matrix() is None

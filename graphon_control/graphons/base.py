@@ -11,7 +11,7 @@ from ..checks import Array, require_memory, whole_number
 from ..errors import InputError
 from ..functions import midpoints, unit_points
 from ..spectral.galerkin import require_symmetric
-from ..spectral.operators import Source
+from ..spectral.sources import Source
 from .spectrum import Spectrum
 
 # The node attribute under which a sampled graph keeps each node's point of [0, 1].

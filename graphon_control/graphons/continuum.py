@@ -14,7 +14,8 @@ from ..quadrature import gauss_rule, interpolate
 from ..spectral.bases import GAUSS_ORDER, FunctionBasis
 from ..spectral.eigenpairs import Eigenpairs, Uncertainty, round_off, significant
 from ..spectral.galerkin import kernel_eigenpairs
-from ..spectral.operators import Factored, Source
+from ..spectral.operators import Factored
+from ..spectral.sources import Deferred, Source
 from .base import Graphon
 from .step import StepGraphon
 
@@ -32,7 +33,7 @@ class ContinuumGraphon(Graphon):
 
     @cached_property
     def _lazy_pairs(self) -> Source:
-        return Source(self._decompose)
+        return Deferred(self._decompose)
 
     def _source(self, coupling: str = "graphon") -> Source:
         return self._lazy_pairs

@@ -11,7 +11,8 @@ from ..errors import AccuracyWarning, ConvergenceError, warn
 from .bases import NodeState, State
 from .krylov import Krylov, Result
 from .leading import Deflated
-from .operators import EIGH_COPIES, SMALL, Operator, Source
+from .operators import EIGH_COPIES, SMALL, Operator
+from .sources import Source
 
 # The cost model, in seconds; `examples/benchmark.py thresholds` measures it. Only ratios matter.
 EIGH_PER_NODE_CUBED = 7e-11

@@ -77,7 +77,7 @@ class Krylov:
         start = (
             np.ascontiguousarray(states.reshape(size, -1).T) / np.where(scale, scale, 1)[:, None]
         )
-        run = Lanczos(self.operator.multiply, start)
+        run = Lanczos(start)
         norms = run.norms * scale
         rows = slice(None) if where is None else where
         stored = _Store(len(start), size if where is None else len(where))
@@ -85,7 +85,7 @@ class Krylov:
         with progress_bar("Applying the network") as bar:
             while run.steps < self.most_steps:
                 stored.add(run.vectors[:, rows])
-                run.step()
+                run.step(self.operator.multiply)
                 bar.update()
                 if run.steps < min(next_check, self.most_steps):
                     continue
@@ -120,14 +120,14 @@ class Krylov:
 
     def _replay(self, start: Array, rows: slice | Array, steps: int) -> Iterator[Array]:
         """The Lanczos vectors once more, a block at a time."""
-        run = Lanczos(self.operator.multiply, start)
+        run = Lanczos(start)
         block = np.empty((len(start), BLOCK, start[:, rows].shape[1]))
         with progress_bar("Summing the result", total=steps) as bar:
             for step in range(steps):
                 block[:, step % BLOCK] = run.vectors[:, rows]
                 if step % BLOCK == BLOCK - 1 or step == steps - 1:
                     yield block
-                run.step()
+                run.step(self.operator.multiply)
                 bar.update()
 
     def _fits(self, tridiagonals: list[Tridiagonal], n: int, count: int) -> list[_Fit]:

@@ -19,8 +19,7 @@ class Lanczos:
     There is no reorthogonalisation: approximations of f(W)x stay accurate without it.
     """
 
-    def __init__(self, multiply: Callable[[Array], Array], start: Array) -> None:
-        self._multiply = multiply
+    def __init__(self, start: Array) -> None:
         self.norms = _norms(start)
         self.vectors = start / np.where(self.norms > 0, self.norms, 1)[:, None]
         self._previous = np.zeros_like(self.vectors)
@@ -31,8 +30,8 @@ class Lanczos:
     def steps(self) -> int:
         return len(self._alphas)
 
-    def step(self) -> None:
-        image = np.ascontiguousarray(self._multiply(self.vectors.T).T)
+    def step(self, multiply: Callable[[Array], Array]) -> None:
+        image = np.ascontiguousarray(multiply(self.vectors.T).T)
         scratch = self._previous
         scratch *= self._betas[-1][:, None]
         image -= scratch

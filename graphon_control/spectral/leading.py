@@ -2,7 +2,7 @@
 
 import inspect
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
@@ -12,8 +12,9 @@ from ..errors import ConvergenceError
 from ..progress import progress_bar
 from .bases import NodeBasis, NodeState
 from .eigenpairs import Eigenpairs
+from .lanczos import Lanczos
 from .operators import Operator
-from .probe import Probe, Support
+from .probe import Probe, Support, random_run
 
 # Computed eigenvalues this close, relative to the largest, are one repeated eigenvalue.
 TIE = 1e-10
@@ -45,25 +46,27 @@ class Deflated(Operator):
         return max(self.base.squared_norm() - float((self.kept.values**2).sum()), 0.0)
 
     @cached_property
-    def probe(self) -> Probe:
+    def _probe_run(self) -> Lanczos:
         # A fresh vector: the one that found an eigenvector is blind to its repeats.
-        return Probe(self.multiply, self.size, seed=len(self.kept.values))
+        return random_run(self.size, len(self.kept.values))
 
     @cached_property
     def bounds(self) -> Array:
         return self.base.bounds
 
     @cached_property
+    def _parking(self) -> tuple[float, Lanczos]:
+        """A mean of the dropped eigenvalues, and a run that starts among their eigenvectors."""
+        run = random_run(self.size, 1, self.project)
+        return float(np.vdot(run.vectors, self.multiply(run.vectors.T))), run
+
+    @property
     def _dropped_probe(self) -> Probe:
         if not self.vectors.size:
             return self.base.probe
         # Round-off revives the kept directions. Zero may lie outside the others, so park them amid.
-        x = self.project(np.random.default_rng(0).standard_normal((self.size, 1)))
-        mean = np.vdot(x, self.multiply(x)) / np.vdot(x, x)
-        return Probe(partial(self._multiply_parked, mean), self.size, 1, self.project)
-
-    def _multiply_parked(self, eigenvalue: float, x: Array) -> Array:
-        return self.multiply(x) + eigenvalue * (x - self.project(x))
+        mean, run = self._parking
+        return Probe(lambda x: self.multiply(x) + mean * (x - self.project(x)), run)
 
     def _snapped(self, values: Array, ends: Array) -> Array:
         return np.where(abs(values) <= self.resolution, 0.0, np.clip(values, *ends))

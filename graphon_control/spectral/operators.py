@@ -1,10 +1,9 @@
 """The network as a symmetric operator. Whatever is learnt about its spectrum is kept here."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -15,8 +14,10 @@ from ..errors import InputError
 from ..progress import progress_bar
 from ..threads import map_in_threads, thread_count
 from .eigenpairs import Eigenpairs
+from .lanczos import Lanczos
 from .low_rank import low_rank_pairs, sampled_rank
-from .probe import FIRST_STEPS, Probe
+from .probe import FIRST_STEPS, Probe, random_run
+from .sources import Source
 
 # Up to this many nodes, a full eigendecomposition costs less than any alternative.
 SMALL = 200
@@ -30,36 +31,12 @@ QUICK_RANK = 40
 THREADED_ENTRIES = 4_000_000
 
 
-class Source:
-    """Anything that has eigenpairs. They are computed when first needed, once."""
-
-    def __init__(self, decompose: Callable[[], Any]) -> None:
-        self._decompose = decompose
-
-    @cached_property
-    def eigenpairs(self) -> Any:
-        started = perf_counter()
-        return replace(self._decompose(), seconds=perf_counter() - started)
-
-    @property
-    def decomposed(self) -> bool:
-        return "eigenpairs" in vars(self)
-
-
-class Known(Source):
-    """Eigenpairs that are at hand."""
-
-    def __init__(self, pairs: Eigenpairs) -> None:
-        self.eigenpairs = pairs
-
-
-class Operator(Source, ABC):
+class Operator(Source):
     """A symmetric operator on `size` nodes; one product touches about `entries` numbers."""
 
     is_sparse = False
 
     def __init__(self, size: int, entries: float) -> None:
-        super().__init__(self._find_eigenpairs)
         self.size, self.entries = size, entries
 
     @abstractmethod
@@ -82,8 +59,12 @@ class Operator(Source, ABC):
         )
 
     @cached_property
+    def _probe_run(self) -> Lanczos:
+        return random_run(self.size)
+
+    @property
     def probe(self) -> Probe:
-        return Probe(self.multiply, self.size)
+        return Probe(self.multiply, self._probe_run)
 
     @cached_property
     def bounds(self) -> Array:

@@ -19,24 +19,24 @@ FIRST_STEPS = 20
 SEED = 20190
 
 
+def random_run(
+    size: int, seed: int = 0, restrict: Callable[[Array], Array] = np.asarray
+) -> Lanczos:
+    """A recurrence about to start from a seeded random vector."""
+    return Lanczos(restrict(np.random.default_rng([SEED, seed]).standard_normal(size))[None])
+
+
 class Probe:
     """One Lanczos run, extended on demand. Answers do not depend on what was asked before."""
 
-    def __init__(
-        self,
-        multiply: Callable[[Array], Array],
-        size: int,
-        seed: int = 0,
-        restrict: Callable[[Array], Array] = np.asarray,
-    ) -> None:
-        start = restrict(np.random.default_rng([SEED, seed]).standard_normal(size))
-        self._run = Lanczos(multiply, start[None])
-        self.least_weight = 1e-18 / size
+    def __init__(self, multiply: Callable[[Array], Array], run: Lanczos) -> None:
+        self._multiply, self._run = multiply, run
+        self.least_weight = 1e-18 / run.vectors.size
 
     def after(self, steps: int) -> Tridiagonal:
         with progress_bar("Locating the spectrum") as bar:
             while self._run.steps < steps:
-                self._run.step()
+                self._run.step(self._multiply)
                 bar.update()
         return self._run.tridiagonals(steps)[0]
 

@@ -1,0 +1,51 @@
+"""Holders of eigenpairs, which every design on one network shares."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from time import perf_counter
+from typing import Any
+
+from .eigenpairs import Eigenpairs
+
+
+class Source(ABC):
+    """Anything that has eigenpairs. They are computed when first needed, once.
+
+    Nothing cached here may point back at its owner: a cycle would keep a large matrix in memory
+    until the garbage collector happens to run.
+    """
+
+    @abstractmethod
+    def _find_eigenpairs(self) -> Any:
+        """Compute them."""
+
+    @cached_property
+    def eigenpairs(self) -> Any:
+        started = perf_counter()
+        return replace(self._find_eigenpairs(), seconds=perf_counter() - started)
+
+    @property
+    def decomposed(self) -> bool:
+        return "eigenpairs" in vars(self)
+
+
+class Deferred(Source):
+    """Eigenpairs that a function will compute."""
+
+    def __init__(self, decompose: Callable[[], Any]) -> None:
+        self._decompose = decompose
+
+    def _find_eigenpairs(self) -> Any:
+        return self._decompose()
+
+
+class Known(Source):
+    """Eigenpairs that are at hand."""
+
+    def __init__(self, pairs: Eigenpairs) -> None:
+        self.eigenpairs = pairs
+
+    def _find_eigenpairs(self) -> Eigenpairs:
+        return self.eigenpairs
