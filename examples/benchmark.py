@@ -86,7 +86,7 @@ def dense_case(size: int, target: str) -> None:
 
     ours, least = seconds(lambda: paper(matrix).gain()), seconds(floor)
     figure = f"{ours:.3g} s, {peer / ours:,.0f}x faster, {error(paper(matrix).gain(), gain)}"
-    row("  matrix to dense gain", figure, "50x at N = 1,000")
+    row("  matrix to dense gain", figure, "50x")
     row("  the same, over one eigh and one product", f"{ours / least:.2f}", "1.5 at most")
     ours, u = seconds(lambda: paper(matrix).control(x), 15), paper(matrix).control(x)
     figure = f"{ours * 1e3:.3g} ms, {peer / ours:,.0f}x faster, {error(u, -gain @ x)}"

@@ -186,9 +186,12 @@ def _has_padded_number(block: bytes) -> bool:
     """Whether a cell starts like "007", "-07" or "+7", which as a number would lose its name."""
     if b"+" in block and block.count(b"+") > block.count(b"e+") + block.count(b"E+"):
         return True
-    codes = np.frombuffer(b"\n\n" + block + b"\n", dtype=np.uint8)
-    is_digit = codes - np.uint8(ord("0")) < 10
-    zeros = np.flatnonzero((codes[1:-1] == ord("0")) & (is_digit[2:] > is_digit[:-2]))
+    codes = np.frombuffer(b"".join([b"\n\n", block, b"\n"]), dtype=np.uint8)
+    # A zero that follows no digit is rare, so only those are tested for a digit after them.
+    suspect = codes[1:-1] == ord("0")
+    suspect &= codes[:-2] - np.uint8(ord("0")) > 9
+    zeros = np.flatnonzero(suspect)
+    zeros = zeros[codes[zeros + 2] - np.uint8(ord("0")) < 10]
     before, earlier = codes[zeros], codes[zeros - 1]
     in_exponent = np.isin(before, list(b"+-")) & np.isin(earlier, list(b"eE"))
     in_fraction_or_time = np.isin(before, list(b".:"))
