@@ -14,10 +14,10 @@ from .leading import Deflated
 from .operators import EIGH_COPIES, SMALL, Operator
 from .sources import Source
 
-# The cost model, in seconds; `examples/benchmark.py thresholds` measures it. Only ratios matter.
-EIGH_PER_NODE_CUBED = 7e-11
-DENSE_PER_ENTRY, SPARSE_PER_ENTRY = 1.5e-10, 1e-9
-STEP_PER_NODE, STEP_OVERHEAD = 3e-9, 6e-5
+# The cost model, in seconds; fitted to `examples/benchmark.py`. Only ratios matter.
+EIGH_PER_NODE_CUBED = 1.1e-10
+DENSE_PER_ENTRY, SPARSE_PER_ENTRY = 3e-10, 2e-9
+STEP_PER_NODE, STEP_OVERHEAD = 6e-9, 1.5e-4
 TYPICAL_STEPS = 25
 
 # A full eigendecomposition is started unasked up to this size only.
