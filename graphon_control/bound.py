@@ -1,12 +1,14 @@
 """The worst value of a function over eigenvalues that are known only to lie in some set."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .checks import Array
 from .spectral.leading import Deflated
+from .spectral.probe import Support
 
 Function = Callable[[Array], Array]
 
@@ -66,22 +68,32 @@ def worst_on_operator(func: Function, rest: Deflated, landmarks: Array) -> Worst
     """
     enclosure = rest.interval[1]
     worst = worst_on_interval(func, enclosure, landmarks)
+    earlier = _largest_at_estimates(func, rest.support(STAGES[0] * 2 // 3))
     for steps in STAGES:
         support = rest.support(steps)
-        values = _defined(func(support.estimates))
-        likely = values.max(initial=1)
-        if likely == np.inf and not support.proves(values == np.inf):
-            likely = values[values < np.inf].max(initial=1)
-
-        def outside_gaps(points: Array, allows: Function = support.allows) -> Array:
-            result, possible = np.full(len(points), np.nan), allows(points)
-            if possible.any():
-                result[possible] = func(points[possible])
-            return result
-
+        # An estimate still on its way to an eigenvalue can give anything: trust what lasts.
+        latest = _largest_at_estimates(func, support)
+        likely, earlier = min(earlier, latest), latest
         close_enough = 1.1 * likely - 0.1 + 1e-10
         if worst.bound > close_enough:
-            worst = worst_on_interval(outside_gaps, enclosure, landmarks, support.estimates)
+            outside_gaps = partial(_where_allowed, func, support)
+            worst = min(
+                worst, worst_on_interval(outside_gaps, enclosure, landmarks, support.estimates)
+            )
         if worst.bound <= close_enough:
             break
-    return worst._replace(likely=float(likely))
+    return worst._replace(likely=likely)
+
+
+def _largest_at_estimates(func: Function, support: Support) -> float:
+    values = np.where(support.is_typical, _defined(func(support.estimates)), -np.inf)
+    if support.proves(values == np.inf):
+        return np.inf
+    return float(values[values < np.inf].max(initial=1))
+
+
+def _where_allowed(func: Function, support: Support, points: Array) -> Array:
+    result, possible = np.full(len(points), np.nan), support.allows(points)
+    if possible.any():
+        result[possible] = func(points[possible])
+    return result

@@ -101,8 +101,9 @@ def _infinite(a: Array, b: Array, q: Array, r: Array, n: Array, discrete: bool) 
             caveat = _caveat(poles, relative_error(decrease, stage), discrete)
             return FullSolution(gain, riccati, poles, f"control.{solver.__name__}", caveat)
     raise ConvergenceError(
-        f"control.{solver.__name__} found no solution to compare with ({str(failure).strip()}). It "
-        "cannot handle a costless mode on the stability boundary: add a small constant to Q."
+        f"control.{solver.__name__} found no solution to compare with ({str(failure).strip()}). "
+        "It fails on costless modes at the stability boundary, and on weights of very different "
+        "sizes: add a small constant to Q or R."
     ) from failure
 
 

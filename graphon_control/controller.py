@@ -79,7 +79,7 @@ class Controller(ABC):
         def inputs(where: Any) -> Array:
             return -representable(self._feedback(given.state, tick, where), "The input")
 
-        return given.signal(inputs)
+        return given.signal(inputs, self._system._names[1])
 
     @quiet
     def gain(self, t: float = 0) -> Array:

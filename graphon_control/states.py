@@ -14,6 +14,8 @@ from .graphons.base import Graphon
 from .graphons.step import StepGraphon
 from .spectral.bases import FunctionState, NodeState, State
 
+Names = tuple[tuple[str, ...], tuple[str, ...]]
+
 
 @dataclass(frozen=True)
 class Given:
@@ -23,17 +25,18 @@ class Given:
     shaped: bool
     many: bool
     # Turns rows in node order back into the dict or pandas object that the state was.
-    relabel: Callable[[Array], Any] = np.asarray
+    relabel: Callable[[Array, tuple[str, ...]], Any] | None = None
 
-    def signal(self, evaluate: Callable[[Any], Array]) -> Any:
+    def signal(self, evaluate: Callable[[Any], Array], names: tuple[str, ...]) -> Any:
         """A result over nodes as an array, or on a continuum as a function.
 
-        `evaluate` maps places to values (places, signals, states).
+        `evaluate` maps places to values (places, signals, states); `names` are the signals'.
         """
         if isinstance(self.state, NodeState):
             values = evaluate(None)
             values = values if self.shaped else values.reshape(-1, values.shape[-1])
-            return self.relabel(values if self.many else values[..., 0])
+            values = values if self.many else values[..., 0]
+            return self.relabel(values, names) if self.relabel else values
 
         def function(points: Any) -> Any:
             values = evaluate(unit_points(points, "The position").ravel())[..., 0]
@@ -53,15 +56,16 @@ class Given:
         return values if self.many else float(values[0])
 
 
-def read_state(x: Any, graphon: Graphon, n: int) -> Given:
-    """Accept a state of a network or a continuum whose nodes have `n` states."""
+def read_state(x: Any, graphon: Graphon, names: Names) -> Given:
+    """Accept a state of a network or a continuum, whose nodes have these states and inputs."""
+    n = len(names[0])
     if not isinstance(graphon, StepGraphon):
         return Given(FunctionState(_function(x, n)), True, False)
     size = graphon.n_nodes
     if callable(x):
         return Given(NodeState(_function(x, n)(graphon._positions)), n > 1, False)
     if isinstance(x, Mapping) or _is_indexed_by_node(x, graphon):
-        return _keyed(x, graphon, n)
+        return _keyed(x, graphon, names)
     values = np.atleast_1d(finite_array(x, "The state"))
     shaped = values.shape[:2] == (size, n) and values.ndim <= 3
     if not (shaped or (len(values) == size * n and values.ndim <= 2)) or not values.size:
@@ -80,7 +84,7 @@ def _is_indexed_by_node(x: Any, graphon: StepGraphon) -> bool:
     return list(x.index) != list(range(len(x))) or set(x.index) == set(graphon.nodes)
 
 
-def _keyed(x: Any, graphon: StepGraphon, n: int) -> Given:
+def _keyed(x: Any, graphon: StepGraphon, names: Names) -> Given:
     """A dict, Series or DataFrame with an entry or row for each node, in any order."""
     is_mapping = isinstance(x, Mapping)
     indices = graphon._indices(x if is_mapping else x.index)
@@ -89,18 +93,23 @@ def _keyed(x: Any, graphon: StepGraphon, n: int) -> Given:
             f"The state has {len(indices):,} labelled entries, and must name each of the "
             f"{graphon.n_nodes:,} nodes once. Give the others the value 0."
         )
+    if isinstance(x, pd.DataFrame) and set(x.columns) == set(names[0]):
+        x = x[list(names[0])]
     rows = finite_array(list(x.values()) if is_mapping else x, "The state")
 
-    def relabel(values: Array) -> Any:
+    def relabel(values: Array, signals: tuple[str, ...]) -> Any:
         values = values.reshape(len(indices), -1)[indices]
         values = values[:, 0] if rows.ndim == values.shape[1] == 1 else values
         if is_mapping:
             return dict(zip(x, values))
         if values.ndim == 1:
             return pd.Series(values, x.index)
-        return pd.DataFrame(values, x.index, x.columns if given.many else None)
+        if not given.many:
+            return pd.DataFrame(values, x.index, signals)
+        both = pd.MultiIndex.from_product([signals, x.columns])
+        return pd.DataFrame(values, x.index, both if len(signals) > 1 else x.columns)
 
-    given = read_state(rows[np.argsort(indices)], graphon, n)
+    given = read_state(rows[np.argsort(indices)], graphon, names)
     return replace(given, relabel=relabel)
 
 

@@ -182,7 +182,7 @@ class GraphonSystem:
         def auxiliary(where: Any) -> Array:
             return pairs.null * (given.state.at(where) - pairs.basis.combine(eigenstates, where))
 
-        return StateSplit(given.by_direction(eigenstates), given.signal(auxiliary))
+        return StateSplit(given.by_direction(eigenstates), given.signal(auxiliary, self._names[0]))
 
     def eigensystems(self) -> list[control.StateSpace]:
         """The small system on each eigendirection, in the order of the spectrum."""
@@ -218,7 +218,7 @@ class GraphonSystem:
         return [self._statespace(*pair, *self._names) for pair in zip(a, b)]
 
     def _read(self, x: Any) -> Given:
-        return read_state(x, self._graphon, self._a.shape[1])
+        return read_state(x, self._graphon, self._names)
 
     def _finite(self, what: str) -> StepGraphon:
         """The network, for a request that needs one of finite size."""

@@ -91,7 +91,7 @@ class Timeline:
     def settling_time(self, poles: Array) -> float:
         """A round time by which the slowest decaying pole has fallen below 1%."""
         rates = -self.growth_rates(poles[np.isfinite(poles)])
-        moving = abs(rates) > 1e-9 * abs(rates).max(initial=0)
+        moving = abs(rates) > 1e-9 * abs(rates).max(initial=0) + 1e-14 * self.discrete
         growing = rates[moving & (rates < 0)]
         rate = -growing.min() if growing.size else rates[moving].min(initial=np.inf)
         ticks = max(5 / rate, 10 * self.discrete) if np.isfinite(rate) else 10

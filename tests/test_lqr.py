@@ -218,7 +218,9 @@ def test_the_reference_follows_decay_and_stops_when_steady():
     path = nx.path_graph(5)
     assert GraphonLQR(GraphonSystem(path, W - 3), 0, Qf=1, horizon=10).compare().gain_error < 1e-9
     assert GraphonLQR(GraphonSystem(path), 1, 1e-8, horizon=10).compare().gain_error < 1e-9
-    assert "The reference solves" in str(GraphonLQR(GraphonSystem(path), 1, 1e-16).compare())
+    assert "stability boundary" in str(
+        GraphonLQR(GraphonSystem([[1]], -W * np.eye(2), np.eye(2)), np.diag([1e10, 0])).compare()
+    )
 
 
 def test_magnified_round_off_gets_a_warning():

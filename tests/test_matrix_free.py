@@ -293,6 +293,7 @@ def test_a_narrow_unstable_band_is_not_missed(coupling, data):
     [
         (RANDOM, PAPER, "spectral", {"horizon": 1.0}),
         (RANDOM, CONSENSUS, "laplacian", {}),
+        (nx.barabasi_albert_graph(138, 2, 0), CONSENSUS, "laplacian", {}),
         (
             nx.to_numpy_array(nx.cycle_graph(50)) / 3,
             {"A": [-2 / 3, 1], "Q": [2 / 3, -1]},

@@ -4,6 +4,7 @@ import control
 import mpmath as mp
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -291,3 +292,20 @@ def test_numbered_input_nodes_are_labels_too():
     network, inputs = nx.Graph([(2, 0), (0, 1), (1, 3)]), nx.to_numpy_array(nx.star_graph(3))
     system = GraphonSystem(network, B=W, input_network=StepGraphon(inputs, nodes=range(4)))
     assert_close(system.to_statespace().B, inputs[np.ix_([2, 0, 1, 3], [2, 0, 1, 3])] / 4, 0)
+
+
+def test_frames_are_matched_by_signal_name():
+    node = control.ss(FREE_MASS, PUSH, np.eye(2), 0, states=["place", "speed"], inputs="force")
+    lqr, x = GraphonLQR(GraphonSystem.from_statespace(STAR, node), 1), random_state(5, 2)
+    frame = pd.DataFrame({"speed": x[:, 1], "place": x[:, 0]})
+    assert_close(lqr.control(frame)["force"], lqr.control(x)[:, 0], 1e-14)
+    two_inputs = GraphonLQR(GraphonSystem(STAR, B=[[1, 2]]), 1)
+    assert_close(two_inputs.control(frame)["u1", "place"], two_inputs.control(x[:, 0])[1::2], 1e-14)
+
+
+@pytest.mark.parametrize("dt", [0, True])
+def test_a_free_double_pole_does_not_set_the_time_scale(dt):
+    system = GraphonSystem(
+        STAR, np.array([[3, -9], [1, -3]]) + dt * np.eye(2), PUSH, coupling="laplacian", dt=dt
+    )
+    assert GraphonLQR(system, W).simulate(np.arange(10)).time[-1] <= 20

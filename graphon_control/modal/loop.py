@@ -10,6 +10,7 @@ from .algebraic import lyapunov
 from .batched import Scaled
 from .data import ModalData, difference
 from .flow import Stepper
+from .stability import sides
 
 
 class Loop(ABC):
@@ -35,8 +36,15 @@ class Loop(ABC):
         raise NotImplementedError
 
     def poles(self) -> Array:
-        """The eigenvalues of the closed loop at time 0, (k, n)."""
-        return np.linalg.eigvals(difference(self.data.a, self.data.b @ self.gain(np.zeros(1))[0]))
+        """The eigenvalues of the closed loop at time 0, (k, n).
+
+        Those that only round-off keeps off the stability boundary are put on it.
+        """
+        data = self.data
+        closed = difference(data.a, data.b @ self.gain(np.zeros(1))[0])
+        poles, discrete = np.linalg.eigvals(closed), data.timeline.discrete
+        on_boundary = poles / abs(poles) if discrete else poles - poles.real
+        return np.where(sides(closed, poles, discrete) == 0, on_boundary, poles)
 
     def response(self, ticks: Array) -> Array:
         """The maps from x(0) to x(t) stacked on those to u(t), (T, k, n + m, n)."""

@@ -101,16 +101,23 @@ class Support:
 
     def __init__(self, stage: Tridiagonal, values: Array, least_weight: float) -> None:
         self._stage, self._least_weight = stage, least_weight
-        self._heavy = stage.weights > least_weight
-        self.estimates = values[self._heavy]
         self._radius = abs(values).max()
-        self._converged = values[self._heavy & (stage.residuals <= 1e-12 * self._radius)]
+        converged = (stage.weights > least_weight) & (stage.residuals <= 1e-12 * self._radius)
+        self._converged = values[converged]
+        self._heavy = converged | ((stage.weights > least_weight) & self._is_apart(values))
+        self.estimates = values[self._heavy]
+        # Copies of a converged value drift through the gaps, with next to no weight.
+        self.is_typical = (converged | (stage.weights > 1e12 * least_weight))[self._heavy]
+
+    def _is_apart(self, points: Array) -> Array:
+        """A converged value stands for its close surroundings."""
+        distance = abs(points[:, None] - self._converged).min(axis=1, initial=np.inf)
+        return distance > 1e-6 * self._radius
 
     def allows(self, points: Array) -> Array:
-        """Whether each point may be an eigenvalue. A converged one stands for its surroundings."""
-        distance = abs(points[:, None] - self._converged).min(axis=1, initial=np.inf)
+        """Whether each point may be an eigenvalue."""
         possible = self._stage.polynomials(points)[1] >= self._least_weight
-        possible &= (distance > 1e-6 * self._radius) & (not self._stage.exhausted)
+        possible &= self._is_apart(points) & (not self._stage.exhausted)
         return possible | np.isin(points, self.estimates)
 
     def proves(self, flagged: Array) -> bool:
