@@ -71,5 +71,11 @@ class Block(Directions):
         return "the span of the network and the input network"
 
 
+def snapped(values: Array, ends: Array, resolution: float) -> Array:
+    """Estimates of eigenvalues, kept between `ends`, with those within round-off of 0 set to 0."""
+    values = np.clip(values, ends[0], ends[-1])
+    return np.where(abs(values) <= resolution, 0.0, values)
+
+
 # Maps k directions to an array (F, k, p, n): F matrix-valued functions of the eigenvalue.
 ModalFunction = Callable[[Directions], Array]

@@ -2,7 +2,7 @@
 
 import sys
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -149,21 +149,31 @@ def _edge_weights(attributes: list[dict[str, Any]], weight: str | None) -> Array
             for key, value in edge.items()
             if isinstance(value, Real) and not isinstance(value, bool)
         }
-        names = ", ".join(sorted(numeric))
-        if weight != "weight":
-            raise InputError(
-                f"No edge has the attribute {weight!r}. Numeric edge attributes: "
-                f"{names or 'none'}. Pass one as weight=, or weight=None for 0/1 entries."
-            )
-        if numeric:
-            warn(
-                f"No edge has a 'weight', so each counts as 1, but edges have numbers in {names}. "
-                "Pass one as weight= to use it, or weight=None to confirm 0/1 entries."
-            )
+        report_missing_weight(weight, sorted(numeric), InputError, warn)
     weights = real_array([edge.get(weight, 1) for edge in attributes], f"Edge attribute {weight!r}")
     if weights.ndim != 1:
         raise InputError(f"Edge attribute {weight!r} must be one number an edge.")
     return weights
+
+
+def report_missing_weight(
+    weight: str,
+    numeric: list[str],
+    error: Callable[[str], Exception],
+    notify: Callable[[str], None],
+) -> None:
+    """No edge has `weight`: refuse it if the user chose it, else point to the unused numbers."""
+    names = ", ".join(numeric)
+    if weight != "weight":
+        raise error(
+            f"No edge has the attribute {weight!r}. Numeric edge attributes: "
+            f"{names or 'none'}. Pass one as weight=, or weight=None for 0/1 entries."
+        )
+    if numeric:
+        notify(
+            f"No edge has a 'weight', so each counts as 1, but edges have numbers in {names}. "
+            "Pass one as weight= to use it, or weight=None to confirm 0/1 entries."
+        )
 
 
 def _from_dataframe(frame: Any, labels: Labels | None) -> tuple[Any, Labels]:

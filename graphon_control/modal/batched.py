@@ -55,6 +55,11 @@ class Scaled(NamedTuple):
             return Scaled(unit, log + np.log(norm))
 
     @staticmethod
+    def exp(log: Array) -> "Scaled":
+        """The 1 × 1 matrices exp(log)."""
+        return Scaled(np.ones((*log.shape, 1, 1)), log)
+
+    @staticmethod
     def identity(like: Array) -> "Scaled":
         return Scaled.of(np.broadcast_to(np.eye(like.shape[-1]), like.shape))
 

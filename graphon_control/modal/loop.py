@@ -77,8 +77,7 @@ class ConstantLoop(Loop):
 
     def transition(self, ticks: Array, keep_small: bool = False) -> Scaled:
         if self.data.scalar_continuous:
-            log = np.outer(ticks, self._closed)
-            return Scaled(np.ones((*log.shape, 1, 1)), log)
+            return Scaled.exp(np.outer(ticks, self._closed))
         zero = np.zeros_like(self._closed)
         stepper = Stepper(self._closed, zero, zero, self.data.timeline.discrete, keep_small)
         return chained([stepper.back(zero, step)[1] for step in np.diff(ticks, prepend=0)])

@@ -92,8 +92,7 @@ class ScalarFiniteLoop(Loop):
 
     def transition(self, ticks: Array, keep_small: bool = False) -> Scaled:
         _, log_d = self._solution.logs(self.data.timeline.span - np.r_[0, ticks])
-        log = log_d[1:] - log_d[0] - np.outer(ticks, self._solution.gamma)
-        return Scaled(np.ones((*log.shape, 1, 1)), log)
+        return Scaled.exp(log_d[1:] - log_d[0] - np.outer(ticks, self._solution.gamma))
 
     @cached_property
     def cost(self) -> Array:

@@ -94,8 +94,7 @@ class ScalarVaryingLoop(_ContinuousLoop):
         return np.where(ticks[:, None] == 0, 0.0, log)
 
     def transition(self, ticks: Array, keep_small: bool = False) -> Scaled:
-        log = self._log_transition(ticks)
-        return Scaled(np.ones((*log.shape, 1, 1)), log)
+        return Scaled.exp(self._log_transition(ticks))
 
     @cached_property
     def cost(self) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+from ..graphons.adjacency import report_missing_weight
 from .request import Request
 
 # Numbers under these names identify an edge and do not measure it.
@@ -30,19 +31,10 @@ def weight_attribute(
                 )
         return matches[0]
 
-    numeric = ", ".join(
+    numeric = [
         repr(name)
         for i, name in enumerate(names)
         if name.casefold() not in IDENTIFIERS and is_numeric(i)
-    )
-    if request.weight != "weight":
-        raise request.error(
-            f"No edge has the attribute {request.weight!r}. Numeric edge attributes: "
-            f"{numeric or 'none'}. Pass one as weight=, or weight=None for 0/1 entries."
-        )
-    if numeric:
-        request.warn(
-            f"No edge has a 'weight', so each counts as 1, but edges have numbers in {numeric}. "
-            "Pass one as weight= to use it, or weight=None to confirm 0/1 entries."
-        )
+    ]
+    report_missing_weight(request.weight, numeric, request.error, request.warn)
     return None

@@ -6,12 +6,13 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..checks import Array, fits_in_memory
-from ..directions import Directions, ModalFunction
+from ..directions import Directions, ModalFunction, snapped
 from ..errors import AccuracyWarning, ConvergenceError, warn
 from .bases import NodeState, State
 from .krylov import Krylov, Result
 from .leading import Deflated
 from .operators import EIGH_COPIES, SMALL, Operator
+from .probe import SCREENING_STEPS
 from .sources import Source
 
 # The cost model, in seconds; fitted to `examples/benchmark.py`. Only ratios matter.
@@ -108,8 +109,7 @@ class Calculus:
         """The spectrum if it is cheap, and otherwise points spread over it."""
         source = self.source
         if isinstance(source, Operator) and self.prefers_products() and not source.decomposed:
-            values = np.clip(source.probe.after(60).ritz[0], *source.bounds)
-            values[abs(values) <= source.resolution] = 0
+            values = snapped(source.probe.after(60).ritz[0], source.bounds, source.resolution)
             return [Directions(values, source.resolution, exact=False)]
         return source.eigenpairs.all_directions
 
@@ -164,7 +164,9 @@ class Calculus:
                 self._products_failed = True
                 return False
             doubtful = suspects.values[~is_valid(suspects)]
-            doubtful = doubtful[operator.probe.after(1500).polynomials(doubtful)[1].argmax()]
+            doubtful = doubtful[
+                operator.probe.after(SCREENING_STEPS).polynomials(doubtful)[1].argmax()
+            ]
             warn(
                 f"The problem is invalid or cannot be stabilised at λ = {doubtful:.6g}, and "
                 "products could not tell whether an eigenvalue lies there. Results hold if none "

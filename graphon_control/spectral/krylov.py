@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import EPS, Array, machine_memory
-from ..directions import Directions, ModalFunction
+from ..directions import Directions, ModalFunction, snapped
 from ..errors import ConvergenceError
 from ..progress import progress_bar
 from .eigenpairs import NEGLIGIBLE_WEIGHT
@@ -141,9 +141,8 @@ class Krylov:
             tests = np.r_[(ritz[1:] + ritz[:-1]) / 2, ritz[0] - beyond, ritz[-1] + beyond, marks]
             tests = np.unique(np.clip(tests, low, high))
             groups.append(np.r_[np.clip(ritz, low, high), [] if tridiagonal.exhausted else tests])
-        points = np.concatenate(groups)
-        snapped = np.where(abs(points) <= resolution, 0.0, points)
-        values = self.func(Directions(snapped, resolution, exact=False)).swapaxes(0, 1)
+        points = snapped(np.concatenate(groups), self.operator.bounds, resolution)
+        values = self.func(Directions(points, resolution, exact=False)).swapaxes(0, 1)
         parts = np.split(values, np.cumsum([len(group) for group in groups])[:-1])
         return [
             self._fit(tridiagonal, group, part[..., column // count])

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from ..checks import Array, require_memory
+from ..directions import snapped
 from ..errors import ConvergenceError
 from ..progress import progress_bar
 from .bases import NodeBasis, NodeState
@@ -68,9 +69,6 @@ class Deflated(Operator):
         mean, run = self._parking
         return Probe(lambda x: self.multiply(x) + mean * (x - self.project(x)), run)
 
-    def _snapped(self, values: Array, ends: Array) -> Array:
-        return np.where(abs(values) <= self.resolution, 0.0, np.clip(values, *ends))
-
     @cached_property
     def interval(self) -> tuple[Array, Array]:
         """The extreme Ritz values of the dropped eigenvalues, and an interval that holds them."""
@@ -78,13 +76,13 @@ class Deflated(Operator):
             outer = np.clip(self._dropped_probe.enclosure(stage), *self.bounds)
             if abs(outer - stage.extremes).max() <= 1e-7 * abs(outer).max():
                 break
-        return self._snapped(stage.extremes, outer), outer
+        return snapped(stage.extremes, outer, self.resolution), outer
 
     def support(self, steps: int) -> Support:
         """What so many Lanczos steps say of the dropped eigenvalues."""
         probe, ends = self._dropped_probe, self.interval[1]
         stage = probe.after(steps)
-        return Support(stage, self._snapped(stage.ritz[0], ends), probe.least_weight)
+        return Support(stage, snapped(stage.ritz[0], ends, self.resolution), probe.least_weight)
 
     def _find_eigenpairs(self) -> Eigenpairs:
         """The base's, with a split repeated eigenvalue turned to fit the kept vectors."""

@@ -10,12 +10,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..checks import EPS, Array
-from ..directions import Directions
+from ..directions import Directions, snapped
 from ..errors import AccuracyWarning, warn
 from ..progress import progress_bar
 from .lanczos import Lanczos, Tridiagonal
 
 FIRST_STEPS = 20
+# Steps spent on showing that no eigenvalue lies where a problem is invalid.
+SCREENING_STEPS = 1500
 SEED = 20190
 
 
@@ -82,9 +84,8 @@ class Probe:
 
         If one is, `is_valid` is asked about it as an exact direction, and so raises.
         """
-        for stage in self.stages(1500):
-            values = np.clip(stage.ritz[0], suspects.values[0], suspects.values[-1])
-            values[abs(values) <= suspects.resolution] = 0
+        for stage in self.stages(SCREENING_STEPS):
+            values = snapped(stage.ritz[0], suspects.values, suspects.resolution)
             invalid = ~is_valid(Directions(values, suspects.resolution, exact=False))
             culprit = stage.witness(invalid, self.least_weight)
             if culprit is not None:
