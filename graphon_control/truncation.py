@@ -94,17 +94,17 @@ class Survey:
             return np.zeros(0)
         return cost_ratio(law.loop(directions), self.problem.optimal(directions))
 
-    def smallest_rank(self, limit: float) -> int | None:
-        """The first rank within `limit` that splits no repeated eigenvalue, if one is held."""
-        ranks = [rank for rank in range(self.count + 1) if not self.splits(rank)]
+    def smallest_within(self, limit: float) -> "Truncation | None":
+        """The lowest rank held whose bound is within `limit` and that splits no eigenvalue."""
+        options = [Truncation(self, r) for r in range(self.count + 1) if not self.splits(r)]
         if self.hops is None:
             bounds = self.bounds(self.count)
-            return next((rank for rank in ranks if bounds[rank] <= limit), None)
+            return next((option for option in options if bounds[option.rank] <= limit), None)
 
-        def suffices(rank: int) -> bool:
-            return Truncation(self, rank).worst.bound <= limit
+        def suffices(option: Truncation) -> bool:
+            return option.worst.bound <= limit
 
-        first, others = ranks[:SCANNED_RANKS], ranks[SCANNED_RANKS:]
+        first, others = options[:SCANNED_RANKS], options[SCANNED_RANKS:]
         found = next(filter(suffices, first), None)
         if found is None and others and suffices(others[-1]):
             return others[bisect_left(others, True, key=suffices)]
@@ -189,9 +189,8 @@ def search_rank(
     count = 0
     while True:
         survey = Survey.take(calculus, problem, hops, count)
-        rank = survey.smallest_rank(limit)
-        if rank is not None:
-            return Truncation(survey, rank)
+        if found := survey.smallest_within(limit):
+            return found
         best = Truncation(survey, survey.count)
         if survey.unknown is None and quick:
             raise ConvergenceError("No rank is enough.")

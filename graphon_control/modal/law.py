@@ -44,15 +44,20 @@ class PolynomialLaw:
         """The gain at one time, (k, m, n)."""
         return np.tensordot(self._basis(eigenvalues), self.coefficients(tick), 1)
 
-    def powers(self, tick: Array) -> Array:
-        """The coefficients of 1, λ, λ², ... at one time, (degree + 1, m, n)."""
+    @cached_property
+    def _to_powers(self) -> Array:
+        """The matrix from Chebyshev coefficients to those of 1, λ, λ², ..."""
         domain = [self.center - self.radius, self.center + self.radius]
         conversion = np.zeros((self.degree + 1, self.degree + 1))
         for order in range(self.degree + 1):
             term = np.polynomial.Chebyshev.basis(order, domain)
             conversion[: order + 1, order] = term.convert(kind=np.polynomial.Polynomial).coef
+        return conversion
+
+    def powers(self, tick: Array) -> Array:
+        """The coefficients of 1, λ, λ², ... at one time, (degree + 1, m, n)."""
         chebyshev_form = self.coefficients(tick)
-        powers = np.tensordot(conversion, chebyshev_form, 1)
+        powers = np.tensordot(self._to_powers, chebyshev_form, 1)
         reach = (abs(self.center) + self.radius) ** np.arange(self.degree + 1)
         lost = EPS * (reach @ size(powers)) / (abs(chebyshev_form).max() or 1)
         if lost > 1e-9:

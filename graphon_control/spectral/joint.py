@@ -56,8 +56,8 @@ class JointSpan:
 
     def error_estimate(self, func: ModalFunction, state: State, power: int) -> float:
         """Only what the omitted eigenvalues change, relative to the result on the complement."""
-        share = shares_of(self.basis, state)[-1].max() ** (power / 2)
-        return share * self.complement.error_estimate(func, state, power)
+        error = self.complement.error_estimate(func, state, power)
+        return error * shares_of(self.basis, state)[-1].max() ** (power / 2) if error else 0.0
 
     @property
     def all_directions(self) -> list[Directions]:
