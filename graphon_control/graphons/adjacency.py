@@ -75,8 +75,8 @@ def as_adjacency(
             if symmetrize
             else _checked(matrix, labels, _round_off(network))
         )
-    if weight is None and symmetrize:
-        matrix = (matrix != 0).astype(float)
+        if weight is None and symmetrize:
+            matrix = (matrix != 0).astype(float)
     if not self_loops:
         matrix = _without_diagonal(matrix)
     if sparse.issparse(matrix):

@@ -2,18 +2,17 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ..checks import Array
-from ..graphons.adjacency import ROUND_OFF
 from .mirroring import mirrored
 from .network import Network
+from .repeats import Findings, Pair, merge_repeats
 from .request import Request
-
-Pair = tuple[int, int]
 
 
 @dataclass(frozen=True)
@@ -33,27 +32,33 @@ class Edges:
             self, sources=self.sources[chosen], targets=self.targets[chosen], weights=weights
         )
 
+    def listing(self, source: int, target: int) -> Array:
+        """The edges that go from this source to this target."""
+        candidates = np.flatnonzero(self.sources == source)
+        return candidates[self.targets[candidates] == target]
+
     def describe(self, source: int, target: int) -> tuple[str, int]:
         """Name a pair of nodes, and give the last line that joins them."""
-        forth = (self.sources == source) & (self.targets == target)
-        back = (self.sources == target) & (self.targets == source)
-        line = self.line_of(int(np.flatnonzero(forth | back)[-1]))
+        line = self.line_of(
+            int(max([*self.listing(source, target), *self.listing(target, source)]))
+        )
         return f"{self.labels[source]!r} and {self.labels[target]!r}", line
 
 
 def assemble(edges: Edges, request: Request) -> Network:
     """Return the matrix of these edges. It is asymmetric only if the data are directed."""
     request.limit_nodes(len(edges.labels))
-    symmetric = False
-    if isinstance(edges.directed, np.ndarray):
-        arcs, parallel_arcs = _directed(edges.select(edges.directed), request)
-        links, parallel_links, _ = _undirected(edges.select(~edges.directed), request)
-        matrix = arcs + links
-        parallel = parallel_arcs or parallel_links or _first_pair(arcs.multiply(links))
-    elif edges.directed:
-        matrix, parallel = _directed(edges, request)
+    directed = edges.directed
+    if isinstance(directed, np.ndarray) and (directed.all() or not directed.any()):
+        directed = bool(directed.any())
+    if isinstance(directed, np.ndarray):
+        arcs, parallel_arcs = _as_listed(edges.select(directed), request)
+        links, found = _merged(edges.select(~directed), None, request)
+        matrix, symmetric = arcs + links, False
+        parallel = parallel_arcs or found.parallel or found.unequal
+        parallel = parallel or _first_pair(arcs.multiply(links))
     else:
-        matrix, parallel, symmetric = _undirected(edges, request)
+        matrix, parallel, symmetric = _of_one_kind(edges, directed, request)
     if parallel and request.weight is not None:
         names, line = edges.describe(*parallel)
         request.warn(
@@ -64,12 +69,31 @@ def assemble(edges: Edges, request: Request) -> Network:
     return Network(matrix, edges.labels, from_edges=True, symmetric=symmetric)
 
 
+def _of_one_kind(
+    edges: Edges, directed: bool | None, request: Request
+) -> tuple[Any, Pair | None, bool]:
+    """Return the matrix, a pair whose edges were added, and whether the matrix is symmetric."""
+    symmetrize = None if directed is False else request.symmetrize
+    matrix, found = _merged(edges, symmetrize, request)
+    if directed is False:
+        return matrix, found.parallel or found.unequal, True
+    is_lopsided = found.unequal or found.has_one_way
+    if directed and is_lopsided and not symmetrize:
+        return *_as_listed(edges, request), False  # the part that nodes= keeps may be symmetric
+    if directed is None and is_lopsided:
+        if found.n_two_way and not symmetrize:
+            _report_direction(edges, found, request)
+        elif not found.n_two_way and symmetrize == "mean":  # undirected, so nothing is halved
+            matrix, _ = _merged(edges, None, request)
+    return matrix, found.parallel, True
+
+
 def _first_pair(matrix: Any) -> Pair | None:
     rows, columns = matrix.nonzero()
     return (int(rows[0]), int(columns[0])) if len(rows) else None
 
 
-def _directed(edges: Edges, request: Request) -> tuple[Any, Pair | None]:
+def _as_listed(edges: Edges, request: Request) -> tuple[Any, Pair | None]:
     """Return the matrix of the edges as listed, and a pair that is listed twice."""
     size, n_edges = len(edges.labels), len(edges.sources)
     index_type = np.int32 if size < 2**31 else np.int64
@@ -88,56 +112,33 @@ def _directed(edges: Edges, request: Request) -> tuple[Any, Pair | None]:
     return matrix, repeated
 
 
-def _undirected(edges: Edges, request: Request) -> tuple[Any, Pair | None, bool]:
-    """Return the matrix, a pair whose edges were added, and whether the matrix is symmetric."""
-    size, weights = len(edges.labels), None if request.weight is None else edges.weights
-    entries = mirrored(edges.sources, edges.targets, weights, size)
-    indptr, indices, values, shared, is_first, mirror = entries
-
-    # Only places with several entries need a rule; `starts` holds the first entry of each.
-    starts, group = shared[is_first], np.cumsum(is_first) - 1
-    forth, back = (np.bincount(group, values[shared] * side) for side in (~mirror, mirror))
-    if request.weight is None:
-        forth, back = np.sign(forth), np.sign(back)
-
-    def first_pair(chosen: Array) -> Pair | None:
-        if not chosen.any():
-            return None
-        entry = starts[chosen.argmax()]
-        return int(np.searchsorted(indptr, entry, side="right")) - 1, int(indices[entry])
-
-    n_forth = np.bincount(group, ~mirror)
-    two_way = (forth != 0) & (back != 0)
-    if (one_way := (forth != 0) != (back != 0)).any():  # a listed zero is a weight too
-        two_way |= one_way & (n_forth > 0) & (n_forth < np.bincount(group))
-    agree = two_way & (np.abs(forth - back) <= ROUND_OFF * np.abs(forth))
-    repeated, unequal = first_pair(n_forth > 1), first_pair(two_way & ~agree)
-    values[shared] = 0
-    values[starts] = np.where(agree, (forth + back) / 2, forth + back)
-    is_lopsided = unequal or (two_way.any() and np.count_nonzero(values) > agree.sum())
-    if edges.directed is None and is_lopsided:
-        above_diagonal = starts < indptr[indices[starts]]
-        if n_pairs := int((two_way & above_diagonal).sum()):
-            if request.symmetrize:
-                return *_directed(edges, request), False
-            _report_direction(edges, unequal, n_pairs, request)
-    matrix = sparse.csr_array((values, indices, indptr), shape=(size, size))
-    if shared.size or (weights is not None and not weights.all()):
+def _merged(edges: Edges, symmetrize: str | None, request: Request) -> tuple[Any, Findings]:
+    """Return the symmetric matrix of the edges, and how they were repeated."""
+    binary = request.weight is None
+    merge = partial(merge_repeats, symmetrize=symmetrize, binary=binary)
+    weights = None if binary else edges.weights
+    matrix, reports = mirrored(edges.sources, edges.targets, weights, len(edges.labels), merge)
+    found = sum(reports, Findings())
+    if found.has_zeros:
         matrix.eliminate_zeros()
-    return matrix, repeated or unequal, True
+    return matrix, found
 
 
-def _report_direction(edges: Edges, unequal: Pair | None, n_pairs: int, request: Request) -> None:
-    if unequal:
-        pair, line = edges.describe(*unequal)
+def _report_direction(edges: Edges, found: Findings, request: Request) -> None:
+    if found.unequal:
+        pair, line = edges.describe(*found.unequal)
+        counts = [len(edges.listing(*ends)) for ends in (found.unequal, found.unequal[::-1])]
+        difference = "has a different weight each way"
+        if edges.weights is None:
+            difference = f"is listed {max(counts)} times one way and {min(counts)} the other"
         raise request.error(
-            f"The list is directed and not symmetric: the edge between {pair} has a different "
-            "weight each way. The method needs an undirected network. "
-            'Pass symmetrize="mean" or symmetrize="max".',
+            f"The list is directed and not symmetric: the edge between {pair} {difference}. "
+            'The method needs an undirected network. Pass symmetrize="mean" or symmetrize="max". '
+            "To add up the two directions, start the file with the line '# Undirected'.",
             line,
         )
     request.warn(
-        f"Only some edges ({n_pairs:,}) are listed both ways, so the data may be directed. The "
-        'list was read as undirected. Pass symmetrize="max" to confirm that'
+        f"Only some edges ({found.n_two_way:,}) are listed both ways, so the data may be directed. "
+        'The list was read as undirected. Pass symmetrize="max" to confirm that'
         + ("." if request.weight is None else ', or symmetrize="mean" to halve the one-way edges.')
     )

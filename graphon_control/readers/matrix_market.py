@@ -71,7 +71,7 @@ def read_matrix_market(text: bytes, request: Request) -> Network:
     if request.weight is None:  # a stored zero is no edge
         return Network(abs(matrix) + abs(matrix.T) if mirrored else matrix)
     edges = Edges(range(size), matrix.row, matrix.col, matrix.data, not mirrored, line_of)
-    return Network(assemble(edges, request).matrix)
+    return assemble(edges, request)._replace(labels=None, from_edges=False)
 
 
 def _declared_size(

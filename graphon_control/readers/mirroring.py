@@ -1,87 +1,123 @@
 """Lay out each edge and its mirror image in CSR order.
 
-SciPy's scatter and transpose miss the cache on every entry of a large, shuffled list. This is a
-radix sort that stays in cache: chunks of edges are dealt into bands of rows, and then each band is
-sorted by itself. NumPy's stable sort of 8- and 16-bit integers does each pass.
+SciPy's conversion of a large, shuffled list misses the cache on every entry. This is a radix sort
+that stays in cache: each chunk of edges is grouped by bins of rows, and then each band of
+neighbouring bins is gathered from the chunks and sorted by itself.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from scipy import sparse
 
 from ..checks import Array
 from ..threads import map_in_threads
 
-CHUNK = 2**15
-BAND_BITS, DIGIT_BITS = 8, 16
+Report = TypeVar("Report")
+
+CHUNK_EDGES, BAND_ENTRIES = 2**17, 2**17
+BIN_BITS, DIGIT_BITS = 10, 18
 
 
-class Mirrored(NamedTuple):
-    """CSR arrays with repeats left in.
+class Band(NamedTuple):
+    """The entries of some rows in CSR order, with repeats left in.
 
-    `shared` lists the entries that have the same place as another. For each of those, `is_first`
-    says whether it is the first there, and `is_mirror` whether it is a mirror image.
+    A key holds the row, then `node_bits` of column, then one bit that marks a mirror image.
+    `weights` is a view into the matrix.
     """
 
-    indptr: Array
-    indices: Array
+    keys: Array
     weights: Array
-    shared: Array
-    is_first: Array
-    is_mirror: Array
+    node_bits: int
+
+    def pairs(self, chosen: Any) -> tuple[Array, Array]:
+        """The rows and columns of these entries."""
+        places = self.keys[chosen] >> 1
+        return places >> self.node_bits, places & ((1 << self.node_bits) - 1)
 
 
-def mirrored(sources: Array, targets: Array, weights: Array | None, size: int) -> Mirrored:
-    """Sort the entries (source, target) and (target, source) of every edge."""
+def mirrored(
+    sources: Array,
+    targets: Array,
+    weights: Array | None,
+    size: int,
+    visit: Callable[[Band], Report],
+) -> tuple[Any, list[Report]]:
+    """Return the entries (source, target) and (target, source) of every edge as a CSR array.
+
+    `visit` sees each band while it is in cache, and may change its weights.
+    """
     total, node_bits = 2 * len(sources), size.bit_length()
-    row_bits = max(node_bits - min(BAND_BITS, (total // CHUNK).bit_length()), 0)
-    n_bands = ((size - 1) >> row_bits) + 1
-    chunks = [slice(first, first + CHUNK) for first in range(0, max(len(sources), 1), CHUNK)]
+    row_shift, bin_shift = node_bits + 1, max(node_bits - BIN_BITS, 0)
+    n_bins = ((size - 1) >> bin_shift) + 1
+    # A complex number carries a key and a weight through a sort as one item.
+    entries = np.empty(total, np.int64 if weights is None else complex)
 
-    def count(chunk: slice) -> Array:
-        ends = np.concatenate([sources[chunk], targets[chunk]])
-        return np.bincount(ends >> row_bits, minlength=n_bands)
-
-    # Each chunk's run within each band, laid out band after band.
-    lengths = np.array(map_in_threads(count, chunks))
-    starts = np.cumsum(lengths.T).reshape(n_bands, -1).T - lengths
-    band_starts = np.append(starts[0], total)
-    # A key holds the row, the column and, in its lowest bit, whether it is a mirror image.
-    keys = np.empty(total, np.int64)
-    values = keys.view(float) if weights is None else np.empty(total)
-
-    def deal(number: int) -> None:
-        chunk, runs = chunks[number], lengths[number]
-        rows = np.concatenate([sources[chunk], targets[chunk]], dtype=np.int64)
-        half = len(rows) // 2
-        packed = rows << (node_bits + 1)
-        packed[:half] += 2 * rows[half:]
-        packed[half:] += 2 * rows[:half] + 1
-        order = np.argsort((rows >> row_bits).astype(np.uint8), kind="stable")
-        places = np.repeat(starts[number] - np.cumsum(runs) + runs, runs) + np.arange(len(rows))
-        keys[places] = packed.take(order)
+    def deal(first: int) -> Array:
+        chunk = slice(first, first + CHUNK_EDGES)
+        ends = np.stack([sources[chunk], targets[chunk]])
+        dealt = entries[2 * first : 2 * chunk.stop]
+        keys = np.left_shift(ends, node_bits, dtype=np.int64)
+        keys |= ends[::-1]
+        keys <<= 1
+        keys[1] |= 1
+        _keys(dealt)[:] = keys.ravel()
         if weights is not None:
-            values[places] = weights[chunk].take(order, mode="wrap")
+            dealt.imag.reshape(2, -1)[:] = weights[chunk]
+        dealt[:], starts = _grouped(dealt, ends.ravel() >> bin_shift, n_bins)
+        return starts.astype(np.int64) + 2 * first
 
+    runs = np.array(map_in_threads(deal, range(0, max(len(sources), 1), CHUNK_EDGES)))
+    bin_starts = (runs - runs[:, :1]).sum(axis=0)
     index_type = np.int32 if max(size, total) < 2**31 else np.int64
-    indptr, indices = np.full(size + 1, total, index_type), np.empty(total, index_type)
+    indptr = np.full(size + 1, total, index_type)
+    indices, values = np.empty(total, index_type), np.empty(total)
 
-    def finish(band: int) -> tuple[Array, Array, Array]:
-        start, stop = band_starts[band : band + 2]
-        packed, carried = keys[start:stop], values[start:stop]
-        for shift in range(1, 1 + node_bits + row_bits, DIGIT_BITS):
-            order = np.argsort((packed >> shift).astype(np.uint16), kind="stable")
-            packed = packed.take(order)
-            carried = carried if weights is None else carried.take(order)
-        places = packed >> 1
-        values[start:stop] = 1 if weights is None else carried  # may overwrite the spent keys
-        indices[start:stop] = places & ((1 << node_bits) - 1)
-        rows = np.arange(band << row_bits, min((band + 1) << row_bits, size))
-        indptr[rows] = start + np.searchsorted(places, rows << node_bits)
-        repeats = np.concatenate([[False], places[1:] == places[:-1], [False]])
-        shared = np.flatnonzero(repeats[1:] | repeats[:-1])
-        return start + shared, ~repeats[shared], packed[shared] & 1 == 1
+    def finish(bins: tuple[int, int]) -> Report:
+        start, stop = bin_starts[list(bins)]
+        rows = range(bins[0] << bin_shift, min(bins[1] << bin_shift, size))
+        band = np.concatenate([entries[first:last] for first, last in runs[:, bins].tolist()])
+        band, row_starts = _sorted(band, rows, row_shift)
+        keys = np.ascontiguousarray(_keys(band))
+        indptr[rows.start : rows.stop] = start + row_starts
+        indices[start:stop] = keys >> 1
+        indices[start:stop] &= (1 << node_bits) - 1
+        values[start:stop] = 1 if weights is None else band.imag
+        return visit(Band(keys, values[start:stop], node_bits))
 
-    map_in_threads(deal, range(len(chunks)))
-    repeated = map(np.concatenate, zip(*map_in_threads(finish, range(n_bands))))
-    return Mirrored(indptr, indices, values, *repeated)
+    # Bands hold about equally many entries, however unequal the nodes' degrees.
+    cuts = np.flatnonzero(np.diff(bin_starts[:-1] // BAND_ENTRIES, prepend=-1, append=-1))
+    reports = map_in_threads(finish, list(pairwise(cuts.tolist())))
+    return sparse.csr_array((values, indices, indptr), shape=(size, size)), reports
+
+
+def _keys(entries: Array) -> Array:
+    return entries.real.view(np.int64)
+
+
+def _sorted(entries: Array, rows: range, row_shift: int) -> tuple[Array, Array]:
+    """Sort a band by row and column. Also return where each row starts."""
+    n_bits = (len(rows) - 1).bit_length() + row_shift - 1
+    n_passes = -(-n_bits // min(DIGIT_BITS, max(len(entries).bit_length(), 8)))
+    digit_bits = -(-n_bits // n_passes)
+    # The last pass takes the whole row and what is left of the column.
+    top_shift = min(1 + digit_bits * (n_passes - 1), row_shift)
+    digits = np.empty(len(entries), np.int32)
+    for shift in range(1, top_shift, digit_bits):
+        np.right_shift(_keys(entries), shift, out=digits, casting="unsafe")
+        digits &= (1 << digit_bits) - 1
+        entries, _ = _grouped(entries, digits, 1 << digit_bits)
+    tops = _keys(entries) - (rows.start << row_shift)
+    np.right_shift(tops, top_shift, out=digits, casting="unsafe")
+    per_row = 1 << (row_shift - top_shift)
+    entries, starts = _grouped(entries, digits, len(rows) * per_row)
+    return entries, starts[:-1:per_row]
+
+
+def _grouped(items: Array, groups: Array, n_groups: int) -> tuple[Array, Array]:
+    """A stable counting sort, which is how SciPy transposes a row. Also return group starts."""
+    ends = np.array([0, len(items)], dtype=np.int32 if len(items) < 2**31 else np.int64)
+    columns = sparse.csr_array((items, groups, ends), shape=(1, n_groups)).tocsc()
+    return columns.data, columns.indptr
