@@ -26,7 +26,7 @@ SYMMETRIZE = 'Pass symmetrize="mean" or symmetrize="max" to StepGraphon or read_
 
 
 class Assembled(NamedTuple):
-    """A CSR array that the package built symmetric, and so need not copy or transpose."""
+    """A CSR array that the package built symmetric, with distinct labels. It needs no check."""
 
     matrix: Any
 
@@ -42,7 +42,11 @@ def as_adjacency(
     one_of(symmetrize, "symmetrize", (None, "mean", "max"))
     if not isinstance(weight, Hashable):
         raise InputError(f"weight must name one edge attribute, or be None, not {weight!r}.")
-    labels: Labels | None = None if nodes is None else _distinct(nodes)
+    labels: Labels | None = None
+    if isinstance(network, Assembled) and isinstance(nodes, Sequence):
+        labels = nodes
+    elif nodes is not None:
+        labels = _distinct(nodes)
     if isinstance(network, nx.Graph):
         network, labels = _from_networkx(network, weight, labels)
     elif weight not in ("weight", None):

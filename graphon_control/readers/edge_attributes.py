@@ -1,5 +1,7 @@
 """The columns of an edge list other than its two ends."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -55,35 +57,67 @@ def edge_weights(columns: Columns, attributes: dict[int, str], kept: Array | sli
     chosen = weight_attribute(names, lambda i: columns.has_numbers(places[i]), request)
     if chosen is None:
         return None
-    cells = np.concatenate(columns[places[chosen]])
-    every_cell, cells = cells, cells[kept]
-
-    def line_of(index: int) -> int:
-        return columns.line_of(int(np.arange(len(every_cell))[kept][index]))
-
-    if cells.dtype == object or np.isinf(cells).any():
-        texts = np.array(["" if cell != cell else str(cell) for cell in cells], dtype=object)
-        cells = to_numbers(texts, request, line_of, columns.table.delimiter)
-    weights = cells.astype(float, copy=False)
+    weights = _numbers(columns, places[chosen], kept)
     missing = np.isnan(weights)
-    is_cut = not columns.table.text.endswith(b"\n") and len(weights) > REGULAR_ROWS
+    if not missing.any():
+        return weights
+    is_cut = columns.table.ends_in_midline and len(weights) > REGULAR_ROWS
     if is_cut and missing[-1] and missing.sum() == 1:
         request.warn(
             "Only the last edge has no weight, and it counts as 1. The file may be truncated: "
             "if it is not, end the line.",
-            line_of(len(weights) - 1),
+            columns.line_of(int(np.arange(columns.n_rows)[kept][-1])),
         )
     weights[missing] = 1
     return weights
 
 
+def _numbers(columns: Columns, column: int, kept: Array | slice) -> Array:
+    """The kept rows of a column, with NaN for a blank. Only its blocks of text need care."""
+    blocks, request = columns[column], columns.table.request
+    are_text = [cells.dtype == object or bool(np.isinf(cells).any()) for cells in blocks]
+    numeric = [cells for cells, is_text in zip(blocks, are_text) if not is_text]
+    if len(numeric) == len(blocks):
+        return np.concatenate(blocks, dtype=float)[kept]
+
+    if any((cells % 1 > 0).any() for cells in numeric):  # their decimal mark holds for the rest
+        request = replace(request, decimal=columns.decimal)
+    in_text = np.repeat(are_text, list(map(len, blocks)))
+    values = np.full(len(in_text), np.nan)
+    values[~in_text] = np.concatenate([[], *numeric])
+    cells = np.concatenate([_spelled(cells) for cells, is_text in zip(blocks, are_text) if is_text])
+    is_kept = np.zeros_like(in_text)
+    is_kept[kept] = True
+    rows = np.flatnonzero(in_text & is_kept)
+    values[rows] = to_numbers(
+        cells[is_kept[in_text]],
+        request,
+        lambda i: columns.line_of(int(rows[i])),
+        columns.table.delimiter,
+    )
+    return values[kept]
+
+
+def _spelled(cells: Array) -> Array:
+    """The cells as text. Numbers that get here have an infinity among them, to be reported."""
+    if cells.dtype == object:
+        return cells
+    return np.array([str(cell) if np.isinf(cell) else "" for cell in cells], dtype=object)
+
+
 def edge_directions(
     columns: Columns, attributes: dict[int, str], kept: Array | slice
-) -> Array | None:
-    """Whether each edge is directed, according to Gephi's Type column."""
+) -> Array | bool | None:
+    """Whether each edge is directed, or all are, according to Gephi's Type column."""
     for column, name in attributes.items():
         if name.casefold() == "type":
-            codes, kinds = pd.factorize(np.concatenate(columns[column])[kept])
+            blocks = columns[column]
+            # Within a block equal strings are one object, which a list counts at once.
+            if all(cells[0] == blocks[0][0] for cells in blocks) and all(
+                cells.tolist().count(cells[0]) == len(cells) for cells in blocks
+            ):
+                return DIRECTIONS.get(str(blocks[0][0]).strip().casefold())
+            codes, kinds = pd.factorize(np.concatenate(blocks)[kept])
             kinds = [str(kind).strip().casefold() for kind in kinds]
             if any(kinds) and all(kind in DIRECTIONS for kind in kinds if kind):
                 return np.array([DIRECTIONS.get(kind, False) for kind in kinds])[codes]

@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from ..checks import Array
+from ..threads import map_in_threads
 from .columns import Columns
 from .declarations import as_declared, read_declarations
 from .edge_attributes import attribute_names, edge_directions, edge_weights
 from .edges import Edges, assemble
 from .headers import Header, find_header, named_header
-from .naming import as_integer, as_integers, clean_name, number_by_value
+from .naming import as_integer, as_integers, clean_name
 from .network import Network
+from .numbering import looked_up, number_by_spelling, number_by_value
 from .numerals import is_number
 from .table import SPACES, Table
 
@@ -51,28 +53,29 @@ def read_edge_list(table: Table) -> Network:
 
 def _number_nodes(columns: Columns, header: Header) -> tuple[Sequence[Hashable], Array]:
     """Return the labels, and each row's two ends as positions among them."""
-    blocks = list(zip(columns[header.source], columns[header.target]))
-    if all(end.dtype != object for block in blocks for end in block):
-        sources, targets = zip(*blocks)
-        return number_by_value(np.concatenate(sources + targets).reshape(2, -1))
+    sources, targets = columns[header.source], columns[header.target]
+    if all(ids.dtype.kind == "i" for ids in sources + targets):
+        labels, ends = number_by_value(sources + targets)
+        return labels, ends.reshape(2, -1)
 
     # Row by row, source before target, is the order in which the file first lists its nodes.
-    codes, spellings = pd.factorize(np.concatenate([np.column_stack(b).ravel() for b in blocks]))
-    names = np.array([clean_name(str(name)) for name in spellings], dtype=object)
-    names[names == ""] = None
+    rows = map_in_threads(lambda pair: np.column_stack(pair).ravel(), list(zip(sources, targets)))
+    codes, spellings = number_by_spelling(rows)
+    names = np.array([clean_name(name) or None for name in spellings], dtype=object)
     if header.names:  # joined files repeat their header
         titles = [header.names[header.source], header.names[header.target]]
         if (is_title := (names == titles[0]) | (names == titles[1])).any():
-            repeats = (names[codes].reshape(-1, 2) == titles).all(axis=1)
-            if is_title[codes].sum() == 2 * repeats.sum():
+            pairs = np.concatenate(codes).reshape(-1, 2)
+            if (names[pairs[is_title[pairs].any(axis=1)]] == titles).all():
                 names[is_title] = None
     positions, names = pd.factorize(names)
-    labels: Sequence[Hashable] = names.tolist()
     if values := as_integers(names):
         wide = max(map(abs, values)) >= 2**63
-        labels, ranks = number_by_value(np.array(values, dtype=object if wide else np.int64))
+        names, ranks = np.unique(
+            np.array(values, object if wide else np.int64), return_inverse=True
+        )
         positions = np.append(ranks, NO_NODE)[positions]
-    return labels, positions[codes].reshape(-1, 2).T
+    return names.tolist(), looked_up(codes, positions).reshape(-1, 2).T
 
 
 def _edge_rows(ends: Array, labels: Sequence[Hashable], columns: Columns) -> Array | slice:
@@ -96,7 +99,7 @@ def _edge_rows(ends: Array, labels: Sequence[Hashable], columns: Columns) -> Arr
         cells = np.concatenate(columns[column])[others]
         has_data[others] |= np.array([is_number(str(cell)) for cell in cells], dtype=bool)
     broken = has_data | (lone & (has_target | (table.delimiter == SPACES)))
-    broken[-1] |= lone[-1] and not table.text.endswith(b"\n")
+    broken[-1] |= lone[-1] and table.ends_in_midline
     if broken.any():
         raise request.error(
             "An edge needs two ends, and this row lacks one. The file may be truncated: "

@@ -11,6 +11,7 @@ from .network import Network
 from .numerals import is_word
 from .request import Request
 from .table import SAMPLE_ROWS, Table, parse_table
+from .tail import Tail, joined
 
 EDGE_SUFFIXES = {".edges", ".edgelist", ".el", ".ncol", ".konect"}
 # Source, target, weight and time.
@@ -18,10 +19,10 @@ WIDEST_BARE_LIST = 4
 SETTLE = 'Pass format="matrix" or format="edgelist".'
 
 
-def read_delimited(text: bytes, request: Request) -> Network:
+def read_delimited(text: bytes, request: Request, tail: Tail | None) -> Network:
     if request.format != "matrix" and has_dictionaries(text):
-        return read_edge_list(expand_dictionaries(text, request))
-    return read_table(parse_table(text, request))
+        return read_edge_list(expand_dictionaries(joined(text, tail), request))
+    return read_table(parse_table(text, request, tail))
 
 
 def read_table(table: Table) -> Network:

@@ -56,7 +56,7 @@ def entries(grid: Grid, labelling: Labelling) -> Array:
     for row, target in zip(rows, cells):
         values = row.cells[labelling.rows :]
         length = len(values) if len(values) > size else row.length - labelling.rows
-        is_cut = row is rows[-1] and not table.text.endswith(b"\n")
+        is_cut = row is rows[-1] and table.ends_in_midline
         if len(values) > size or (length < size and (is_cut or not may_be_short)):
             raise table.request.error(
                 f"This row has {length} entries, and a matrix of {size} rows needs {size}. "

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from ..checks import Array
-from ..threads import map_in_threads
 
 PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
 # As pandas and numpy.savetxt write whole numbers that were stored as floats.
@@ -52,20 +51,3 @@ def in_order(
     order = sorted(range(len(names)), key=keys.__getitem__)
     labels: Sequence[Any] = values or names
     return [labels[i] for i in order], np.array(order, dtype=np.intp)
-
-
-def number_by_value(ids: Array) -> tuple[Sequence[int], Array]:
-    """Return the distinct integers in rising order, and the position of each id among them."""
-    if ids.dtype == object or ids.min() < 0 or (largest := ids.max()) > 4 * ids.size:
-        labels, positions = np.unique(ids, return_inverse=True)
-        return labels.tolist(), positions.reshape(ids.shape)
-    used = np.zeros(largest + 1, dtype=bool)
-
-    def mark(part: Array) -> None:
-        used[part.astype(np.intp)] = True
-
-    map_in_threads(mark, np.array_split(ids.ravel(), 1 + ids.size // 2**17))
-    first = int(used.argmax())
-    if used[first:].all():
-        return range(first, len(used)), ids - first if first else ids
-    return np.flatnonzero(used).tolist(), (np.cumsum(used, dtype=ids.dtype) - 1)[ids]

@@ -23,7 +23,7 @@ from .network import Network
 from .numpy_arrays import read_npy, read_npz
 from .pajek import read_pajek
 from .request import Request
-from .unpacking import read_bytes
+from .tail import joined, read_head
 
 TABLE_FORMATS = ("edgelist", "matrix")
 TEXT_READERS = {
@@ -161,7 +161,7 @@ def read_network(
 
 
 def _parse(request: Request) -> Network:
-    data = read_bytes(request)
+    data, tail = read_head(request)
     format = request.format
     if format is None or format in TABLE_FORMATS:
         detected = binary_format(data, request)
@@ -173,7 +173,10 @@ def _parse(request: Request) -> Network:
 
     data, code_page = as_utf8(data, request)
     format = format or text_format(data, request)
-    network = TEXT_READERS.get(format or "", read_delimited)(data, request)
+    if format in TEXT_READERS:
+        network = TEXT_READERS[format](joined(data, tail), request)
+    else:
+        network = read_delimited(data, request, tail)
     if code_page:
         _warn_of_guessed_names(network, code_page, request)
     return network

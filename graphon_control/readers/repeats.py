@@ -37,7 +37,7 @@ def merge_repeats(band: Band, symmetrize: str | None, binary: bool) -> Findings:
     Without `symmetrize`, two directions with one weight are one edge, and others add.
     If `binary`, each direction counts 1 however often it is listed.
     """
-    keys, weights, _ = band
+    keys, weights = band.keys, band.weights
     # `links[i]` says that entries i - 1 and i share a place.
     change = keys[1:] ^ keys[:-1]
     links = np.concatenate([[False], change < 2, [False]])

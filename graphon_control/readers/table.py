@@ -6,19 +6,21 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 from .decoding import line_at
 from .naming import clean_name
 from .numerals import is_number
 from .request import Request
+from .tail import Tail, joined
 
 # Stands for any run of spaces and tabs.
 SPACES = " "
 SAMPLE_ROWS = 200
 PREAMBLE = re.compile(rb"(?:[ \t]*(?:[#%].*)?\n)*")
 COMMENT = re.compile(rb"\n[ \t]*([#%].*)")
+FILLED_ROW = re.compile(rb'^[ \t"]*[\w.-].*', re.MULTILINE)
 TRAILING_COMMENT = re.compile(rb'[ \t][#%][ \t][^"\n]*$', re.MULTILINE)
 # A line drawn under a header, which is sought near the top only.
 RULE = re.compile(rb"^[ \t|+:]*[-=]{3}[-=+:|,; \t]*\n", re.MULTILINE)
@@ -37,18 +39,24 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of cells in UTF-8 text. They follow its first `start` bytes, which are comments."""
+    """Rows of cells in UTF-8 text. They follow its first `start` bytes, which are comments.
+
+    The rows of a long file may go on in its `tail`. The `sample` is always within the text.
+    """
 
     text: bytes
     delimiter: str
     request: Request
     start: int = 0
     names: list[str] | None = None  # of the columns, if they are known and not in the text
+    tail: Tail | None = None
 
-    def rows(self) -> Iterator[Row]:
+    def rows(self, with_tail: bool = True) -> Iterator[Row]:
         """Every row, empty ones included."""
-        lines = io.BytesIO(self.text)
-        lines.seek(self.start)
+        head = io.BytesIO(self.text)
+        head.seek(self.start)
+        blocks = map(self.tail.lines, self.tail.spans) if self.tail and with_tail else iter(())
+        lines = chain(head, chain.from_iterable(map(io.BytesIO, blocks)))
         reader = _reader(map(bytes.decode, lines), self.delimiter)
         line = first_line = line_at(self.text, self.start)
         try:
@@ -75,23 +83,29 @@ class Table:
             if content.strip()
         ]
 
+    @cached_property
+    def ends_in_midline(self) -> bool:
+        return (self.tail.last_byte() if self.tail else self.text[-1:]) != b"\n"
+
     def offset_of(self, line: int) -> int:
         return sum(map(len, islice(io.BytesIO(self.text), line - 1)))
 
 
-def parse_table(text: bytes, request: Request) -> Table:
+def parse_table(text: bytes, request: Request, tail: Tail | None = None) -> Table:
     """Find the delimiter, and set the comments aside."""
+    if tail and len(list(islice(FILLED_ROW.finditer(text), 2 * SAMPLE_ROWS))) < 2 * SAMPLE_ROWS:
+        text, tail = joined(text, tail), None
     hint = EXCEL_HINT.match(text)
     if hint:
         text = text[hint.end() :]
     if RULE.search(text, 0, HEAD_BYTES):
-        text = RULE.sub(b"\n", text)
+        text, tail = RULE.sub(b"\n", joined(text, tail)), None
     preamble = PREAMBLE.match(text)
     start = preamble.end() if preamble else 0
     lines = (line.decode() for line in io.BytesIO(text) if line.strip()[:1] not in b"#%")
     head = list(islice(lines, SAMPLE_ROWS))
     if head and all(map(MATLAB_ROW.fullmatch, head[len(head) // 3 :])):
-        text = text[:start] + ROW_END.sub(b"", text[start:])
+        text, tail = text[:start] + ROW_END.sub(b"", joined(text[start:], tail)), None
         head = [line.replace(";", "") for line in head]
     delimiter = hint[1].decode() if hint else _delimiter(head)
 
@@ -100,7 +114,7 @@ def parse_table(text: bytes, request: Request) -> Table:
     if has_comments:
         rows = COMMENT.sub(b"\n", b"\n" + text[start:])[1:]
         clean = text[:start] + (TRAILING_COMMENT.sub(b"", rows) if delimiter == SPACES else rows)
-    table = Table(clean, delimiter, request, start)
+    table = Table(clean, delimiter, request, start, tail=tail)
     _warn_of_skipped_names(text if has_comments else text[:start], start, table)
     return table
 

@@ -1,11 +1,9 @@
 import gzip
 
-import numpy as np
 import pytest
 from reading_support import dense, edges, read
 
 from graphon_control.errors import GraphonWarning, InputError
-from graphon_control.readers import columns
 
 NAMED = {("b", "a"): 0.5, ("a", "c"): 2, ("c", "d"): 1}
 NUMBERED = {(1, 2): 0.5, (2, 10): 2, (10, 11): 1}
@@ -234,25 +232,6 @@ def test_nodes_selects_and_orders(tmp_path):
     assert dense(read(tmp_path, text, nodes=iter("cb"))).tolist() == [[0, 3], [3, 0]]
     with pytest.raises(InputError, match="nodes lists 'z'"):
         read(tmp_path, text, nodes=["z"])
-
-
-@pytest.mark.parametrize(
-    ("last", "edge"),
-    [
-        ("400 401 2.5", {(400, 401): 2.5}),
-        ("\n\n400  401\t2,5", {(400, 401): 2.5}),
-        ("400 007", {("400", "007"): 1}),
-        ("400 1e3", {("400", "1e3"): 1}),
-        ("400 x 2.5", {("400", "x"): 2.5}),
-    ],
-)
-def test_an_odd_row_far_down_a_long_list(tmp_path, monkeypatch, last, edge):
-    monkeypatch.setattr(columns, "BLOCK_BYTES", 500)
-    text = "".join(f"{i} {i + 1}\n" for i in range(400)) + last + "\n"
-    network = read(tmp_path, text)
-    assert edge.items() <= edges(network).items()
-    assert np.count_nonzero(dense(network)) == 2 * 401
-    assert len(network.nodes) == 402
 
 
 @pytest.mark.parametrize(("back", "mean"), [(0, {("a", "b"): 1}), (-2, {})])

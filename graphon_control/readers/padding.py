@@ -1,0 +1,51 @@
+"""Find ids such as "007", "-07" and "+7", which as numbers would lose their names."""
+
+import numpy as np
+
+from ..checks import Array
+from .table import SPACES
+
+ZERO, NINE, PLUS, MINUS, POINT, QUOTE = b'09+-."'
+# Pieces of this size stay in cache through several passes.
+PIECE_BYTES = 2**19
+
+
+def has_padded_id(block: bytes, delimiter: str, ids: tuple[int, int]) -> bool:
+    """Whether a cell in these columns may be such an id."""
+    starts = _padded_cells(block, ord(delimiter))
+    if not starts.size or b'"' in block:  # quotes may hide delimiters
+        return bool(starts.size)
+    codes = np.frombuffer(block, dtype=np.uint8)
+    line_ends = np.flatnonzero(codes == ord("\n"))
+    line_starts = np.append(0, line_ends + 1)[np.searchsorted(line_ends, starts)]
+    if delimiter == SPACES:
+        is_space = (codes == ord(" ")) | (codes == ord("\t")) | (codes == ord("\n"))
+        cell_ends = np.flatnonzero(is_space[1:] > is_space[:-1])
+    else:
+        cell_ends = np.flatnonzero(codes == ord(delimiter))
+    columns = np.searchsorted(cell_ends, starts) - np.searchsorted(cell_ends, line_starts)
+    return bool(np.isin(columns, ids).any())
+
+
+def _padded_cells(block: bytes, delimiter: int) -> Array:
+    """Where a cell starts with a zero and another digit, with "+", or with "-0" and no point."""
+    codes = np.frombuffer(block, dtype=np.uint8)
+    found = [np.flatnonzero([block[:1] == b"0" and block[1:2].isdigit()])]
+    for first in range(0, len(codes), PIECE_BYTES):
+        piece = codes[first : first + PIECE_BYTES + 2]
+        # Spaces, quotes and the usual delimiters all come before the point in ASCII.
+        suspect = piece[:-2] < POINT
+        if delimiter >= POINT:
+            suspect |= piece[:-2] == delimiter
+        suspect &= piece[1:-1] == ZERO
+        suspect &= piece[2:] >= ZERO
+        zeros = np.flatnonzero(suspect) + first + 1
+        found.append(zeros[codes[zeros + 1] <= NINE])
+    if PLUS in block:
+        found.append(np.flatnonzero(codes == PLUS))
+    if MINUS in block:
+        signs = np.flatnonzero((codes[:-1] == MINUS) & (codes[1:] == ZERO))
+        found.append(signs[codes.take(signs + 2, mode="clip") != POINT])
+    starts = np.concatenate(found)
+    before = codes[starts - 1]
+    return starts[(starts == 0) | (before <= QUOTE) | (before == delimiter)]
