@@ -7,9 +7,10 @@ import argparse
 import tempfile
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,38 +18,51 @@ import pandas as pd
 from graphon_control import read_network
 
 LINES_PER_NODE = 10
-KINDS = {
-    "integer ids": {},
-    "integer ids, weights": {"weighted": True},
-    "names, weights": {"weighted": True, "prefix": "bus"},
-}
+SPACES = {"sep": " ", "header": None}
+SPREADSHEET = {"sep": ";", "decimal": ",", "encoding": "utf-8-sig"}
 
 
-def write_edge_list(path: Path, n_lines: int, weighted: bool = False, prefix: str = "") -> None:
-    """Write distinct random edges in random order, which is the hardest order to assemble."""
+def random_edges(n_edges: int, n_nodes: int) -> pd.DataFrame:
+    """Distinct random edges in random order, which is the hardest order to assemble."""
     rng = np.random.default_rng(0)
-    n_nodes = n_lines // LINES_PER_NODE
     # Each edge steps less than halfway round a ring of the nodes, so no pair comes twice.
     steps, sources = np.divmod(
-        rng.choice(n_nodes * (n_nodes // 2 - 1), n_lines, replace=False), n_nodes
+        rng.choice(n_nodes * (n_nodes // 2 - 1), n_edges, replace=False), n_nodes
     )
-    columns = [sources, (sources + steps + 1) % n_nodes]
-    pattern = f"{prefix}{{}} {prefix}{{}}"
-    if weighted:
-        columns.append(rng.uniform(0.1, 10, n_lines).round(4))
-        pattern += " {}"
-    with path.open("w") as file:
-        file.writelines(map(f"{pattern}\n".format, *(column.tolist() for column in columns)))
+    targets, weights = (sources + steps + 1) % n_nodes, rng.uniform(0.1, 10, n_edges).round(4)
+    return pd.DataFrame({"Source": sources, "Target": targets, "Weight": weights})
 
 
-def best_times(tasks: list[Callable[[], object]], repeats: int) -> list[float]:
+def edge_lists(n_lines: int) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any]]]:
+    """Each kind of list, with the options that pandas needs to write and read it."""
+    n_nodes = n_lines // LINES_PER_NODE
+    weighted = random_edges(n_lines, n_nodes)
+    ends = weighted[["Source", "Target"]]
+    yield "integer ids", ends, SPACES
+    yield "integer ids, weights", weighted, SPACES
+    yield "decimal commas, CR LF", weighted, SPREADSHEET
+
+    half = ends[: n_lines // 2]
+    both_ways = pd.concat([half, half.set_axis(["Target", "Source"], axis=1)])
+    yield "both ways, sorted", both_ways.sort_values(["Source", "Target"]), SPACES | {"sep": "\t"}
+    ids = np.random.default_rng(0).choice(10**12, n_nodes, replace=False)
+    yield "scattered 12-digit ids", pd.DataFrame(ids[ends.to_numpy()]), SPACES
+    yield "names, weights", ("bus" + ends.astype(str)).assign(Weight=weighted.Weight), SPACES
+
+
+def write(path: Path, edges: pd.DataFrame, options: dict[str, Any]) -> None:
+    line_end = "\r\n" if options is SPREADSHEET else "\n"
+    edges.to_csv(path, index=False, lineterminator=line_end, **options)
+
+
+def run_times(tasks: list[Callable[[], object]], repeats: int) -> np.ndarray:
     """Run the tasks in turn, so that they share any other load on the machine."""
     times = np.empty((repeats, len(tasks)))
     for repeat, task in np.ndindex(times.shape):
         start = time.perf_counter()
         tasks[task]()
         times[repeat, task] = time.perf_counter() - start
-    return times.min(axis=0).tolist()
+    return times
 
 
 def peak_bytes(task: Callable[[], object]) -> int:
@@ -63,23 +77,23 @@ def peak_bytes(task: Callable[[], object]) -> int:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="50,000 lines instead of 5,000,000")
-    n_lines, repeats = (50_000, 1) if parser.parse_args().quick else (5_000_000, 7)
+    n_lines, repeats = (50_000, 1) if parser.parse_args().quick else (5_000_000, 9)
 
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "edges.txt")
         read = partial(read_network, path)
-        print(f"{n_lines:,} lines, best of {repeats}, pandas {pd.__version__}")
-        print(f"{'':<22}{'read_csv':>10}{'read_network':>14}{'ratio':>7}")
-        for kind, options in KINDS.items():
-            write_edge_list(path, n_lines, **options)
-            baseline, ours = best_times(
-                [partial(pd.read_csv, path, sep=" ", header=None), read], repeats
-            )
-            print(f"{kind:<22}{baseline:>8.2f} s{ours:>12.2f} s{ours / baseline:>7.1f}")
+        print(f"{n_lines:,} lines, median of {repeats}, pandas {pd.__version__}")
+        print(f"{'':<24}{'read_csv':>10}{'read_network':>14}{'ratio':>7}{'of best times':>15}")
+        for kind, edges, options in edge_lists(n_lines):
+            write(path, edges, options)
+            times = run_times([partial(pd.read_csv, path, **options), read], repeats)
+            (peer, ours), (best_peer, best) = np.median(times, axis=0), times.min(axis=0)
+            ratios = f"{ours / peer:>7.1f}{best / best_peer:>15.1f}"
+            print(f"{kind:<24}{peer:>8.2f} s{ours:>12.2f} s{ratios}")
 
         print(f"\n{'weighted lines':>14}{'peak memory':>14}{'bytes a line':>14}")
         for size in (n_lines // 8, n_lines // 4, n_lines // 2, n_lines):
-            write_edge_list(path, size, weighted=True)
+            write(path, random_edges(size, size // LINES_PER_NODE), SPACES)
             peak = peak_bytes(read)
             print(f"{size:>14,}{peak / 1e6:>11.1f} MB{peak / size:>14.0f}")
 

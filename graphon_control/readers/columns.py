@@ -14,6 +14,8 @@ from .blocks import BlockParser
 from .numerals import is_number
 from .table import Row, Table
 
+UNIT_SIGNS = "$€£¥% \xa0"
+
 
 class Columns:
     """The rows of a table from `rows[0]` on, held column by column and block by block."""
@@ -45,7 +47,7 @@ class Columns:
 
     def has_numbers(self, column: int) -> bool:
         return any(
-            any(map(is_number, pd.unique(cells)[:100]))
+            any(is_number(cell.strip(UNIT_SIGNS)) for cell in pd.unique(cells)[:100])
             if cells.dtype == object
             else _filled(cells).any()
             for cells in self[column]

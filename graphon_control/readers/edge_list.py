@@ -9,10 +9,11 @@ from ..checks import Array
 from ..threads import map_in_threads
 from .columns import Columns
 from .declarations import as_declared, read_declarations
+from .doubts import check_ids, check_rows
 from .edge_attributes import attribute_names, edge_directions, edge_weights
 from .edges import Edges, assemble
-from .headers import Header, find_header, named_header
-from .naming import as_integer, as_integers, clean_name
+from .headers import Header, find_header
+from .naming import as_integers, clean_name
 from .network import Network
 from .numbering import looked_up, number_by_spelling, number_by_value
 from .numerals import is_number
@@ -29,6 +30,7 @@ def read_edge_list(table: Table) -> Network:
     rows = table.sample[header.skipped :]
     if not rows:
         raise request.error("The list has a header and no edges. Add at least one.")
+    check_rows(rows, header, table)
     width = max(len(header.names or ()), header.target + 1)
     columns = Columns(table, rows, (header.source, header.target), width)
 
@@ -46,8 +48,7 @@ def read_edge_list(table: Table) -> Network:
         declared.directed if directed is None else directed,
         lambda i: columns.line_of(int(np.arange(ends.shape[1])[kept][i])),
     )
-    if request.format != "edgelist" and request.header is None:
-        _warn_of_odd_ids(edges, header, table)
+    check_ids(edges, header, table)
     return assemble(as_declared(edges, declared, request), request)
 
 
@@ -114,29 +115,3 @@ def _edge_rows(ends: Array, labels: Sequence[Hashable], columns: Columns) -> Arr
             columns.line_of(first),
         )
     return has_source & has_target
-
-
-def _warn_of_odd_ids(edges: Edges, header: Header, table: Table) -> None:
-    """Catch numbers in the columns of ids that are more likely something else."""
-    if not len(edges.sources) or named_header(table):
-        return
-    first = table.sample[header.skipped]
-    confirm = 'Pass format="edgelist" to confirm that.'
-    match as_integers(first.cells):
-        case [size, *columns, count] if (
-            columns in ([], [size])
-            and count == len(edges.sources) - 1 > 2
-            and size >= len(edges.labels) - 1
-        ):
-            table.request.warn(
-                "This row looks like the numbers of nodes and edges: if it is, remove it. "
-                f"It was read as an edge. {confirm}",
-                first.line,
-            )
-    for row in table.sample[header.skipped :]:
-        for cell in row.cells[header.source : header.target + 1]:
-            if "." in cell and is_number(cell) and as_integer(cell) is None:
-                table.request.warn(
-                    f"{cell!r} looks like a weight, and was read as a node. {confirm}", row.line
-                )
-                return

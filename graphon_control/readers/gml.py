@@ -13,6 +13,7 @@ TOKEN = re.compile(
     r"""(?P<string>"[^"]*")
       | (?P<comment>\#.*)
       | \b(?P<block>graph|node|edge)\s*\[
+      | \blabel[ \t]+(?P<number>[-+.\d][-+.\w]*)
       | \b(?P<reserved>directed|multigraph|key|_\w+)\b(?=\s+[-+\d"\[])
       | (?<![\w.])(?P<mantissa>\d+)(?=e[+-]?\d)
       | \n""",
@@ -54,6 +55,8 @@ def _repair(text: str) -> tuple[str, dict[str, list[int]]]:
                 added = {"graph": "directed 1 multigraph 1", "edge": f"key {len(lines['edge'])}"}
                 lines[block].append(start)
                 return f"{block} [ {added.get(block, '')} {breaks}"
+            case "number":  # networkx would read 007 as 7
+                return f'label "{token["number"]}"'
             case "reserved":
                 return RENAMED + token[0].lower()
             case "mantissa":  # networkx reads 1e-5 as 1, followed by an attribute e

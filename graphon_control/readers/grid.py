@@ -4,10 +4,10 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 
-from .headers import title_rows
 from .naming import as_integer, as_integers
 from .numerals import is_number, is_word
 from .table import Row, Table
+from .titles import title_rows
 
 ZERO = re.compile(r"0([.,]0*)?")
 

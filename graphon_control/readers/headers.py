@@ -1,4 +1,4 @@
-"""Find the header of an edge list, and what stands above it."""
+"""Find the header of an edge list."""
 
 import re
 from itertools import dropwhile
@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from .numerals import is_number, is_word
 from .table import SPACES, Row, Table
+from .titles import SEARCHED_ROWS, all_numbers, recurs, title_rows, warn_of_lost_edges
 
 END_NAMES = [
     ("source", "target"),
@@ -31,7 +32,8 @@ LEADING_NAMES = re.compile(
 EDGE_NAME = re.compile(r"(edge|link|line|branch|pipe)?(id|no|nr|number|name)?|index|weight")
 NUMBERED_END = re.compile(r"(node|vertex|bus)(id)?(\d+|[a-z])")
 FILLER = re.compile(r"node|vertex|name|(?<=..)bus|id$")
-SEARCHED_ROWS = 30
+UNIT = re.compile(r"\[.*\]|\(.*\)|-?")
+YEAR = re.compile(r"(19|20)\d\d")
 
 
 class Header(NamedTuple):
@@ -76,13 +78,17 @@ def named_header(table: Table) -> Header | None:
 def find_header(table: Table) -> Header:
     """The header by its names, or else by how the first row differs from the others."""
     if header := named_header(table):
-        return header
+        return header._replace(skipped=header.skipped + _has_units(header, table))
     start = title_rows(table)
     first, *later = table.sample[start:]
     margin = min(_indent(row) for row in table.sample[start:])
     is_header = table.request.header
     if is_header is None:
+        if _numbers_the_columns(first, later, margin, table):
+            return Header(None, start + 1, _indent(first), _indent(first) + 1)
         is_header = _looks_like_header(first, later, margin, table)
+    if not is_header:
+        warn_of_lost_edges(table.sample[:start], table.sample[start:], table)
     names = first.cells + [""] * (margin + 2 - len(first.cells)) if is_header else None
     has_id = names and len(names) > margin + 2 and EDGE_NAME.fullmatch(_key(names[margin]))
     if names and has_id and table.request.format != "edgelist":
@@ -95,41 +101,31 @@ def find_header(table: Table) -> Header:
     return Header(names, start + is_header, margin, margin + 1)
 
 
-def title_rows(table: Table) -> int:
-    """How many rows of the sample are a title, and neither header nor data."""
-    rows = table.sample
-    count = 0
-    while count < min(len(rows) - 1, SEARCHED_ROWS) and _is_title(count, table):
-        count += 1
-    return count
-
-
-def _is_title(index: int, table: Table) -> bool:
-    row, *later = table.sample[index:]
-    filled = [cell for cell in row.cells if cell]
-    if not is_word(filled[0]) or any(recurs(cell, later) for cell in filled[:2] if is_word(cell)):
-        return False
-    if len(filled) == 1:
-        return True
-    widths = [len(other.cells) for other in later[len(later) // 2 :]]
-    labels_columns = 2 < len(row.cells) == len(later) == max(widths) - 1
-    if labels_columns or min(widths) <= len(row.cells) <= max(widths):
-        return False
-    if _all_numbers(later[1:], 0):
-        return len(row.cells) < min(widths) or table.delimiter == SPACES
-    # Among names, two words may be an edge, and a number after them its weight.
-    is_sentence = len(filled) > 2 and is_word(filled[2]) and table.delimiter == SPACES
-    following = later[0].cells
-    is_above_labels = len(row.cells) < len(following) and (
-        not following[0] or (all(map(is_word, following)) and _all_numbers(later[1:], 2))
+def _has_units(header: Header, table: Table) -> bool:
+    """Whether the row under the header is one such as "[-], [-], [km]"."""
+    rows = table.sample[header.skipped :]
+    return (
+        len(rows) > 1
+        and all(map(UNIT.fullmatch, rows[0].cells))
+        and not any(cell.startswith(("[", "(")) for row in rows[1:] for cell in row.cells)
+        and not any("-" in row.cells for row in rows[1:])
     )
-    return is_sentence or is_above_labels
 
 
-def recurs(name: str, rows: list[Row]) -> bool:
-    """Whether the name, or the like of it with other digits, comes again in these rows."""
-    pattern = re.compile(r"\d+".join(map(re.escape, re.split(r"\d+", name))))
-    return any(pattern.fullmatch(cell) for row in rows for cell in row.cells)
+def _numbers_the_columns(first: Row, later: list[Row], margin: int, table: Table) -> bool:
+    """pandas heads columns that have no names with 0, 1, 2, which may also be an edge."""
+    indent = _indent(first)
+    numbers = first.cells[indent:]
+    if len(numbers) < 2 or numbers != list(map(str, range(len(numbers)))) or len(later) < 2:
+        return False
+    if any(len(row.cells) != len(first.cells) for row in later):
+        return False
+    columns = list(zip(*(row.cells[indent:] for row in later)))
+    if indent == margin + 1 or all(map(is_word, columns[0] + columns[1])):
+        return True
+    if len(later) > 2 and any(all("." in cell for cell in column) for column in columns):
+        _warn_of_first_row(numbers, first, table)
+    return False
 
 
 def _has_row_numbers(header: Row, rows: list[Row], table: Table) -> bool:
@@ -178,18 +174,13 @@ def _indent(row: Row) -> int:
     return next(column for column, cell in enumerate(row.cells) if cell)
 
 
-def _all_numbers(rows: list[Row], column: int) -> bool:
-    cells = [cell for row in rows for cell in row.cells[column : column + 1] if cell]
-    return bool(cells) and all(map(is_number, cells))
-
-
 def _looks_like_header(first: Row, later: list[Row], margin: int, table: Table) -> bool:
     ends = first.cells[margin : margin + 2]
     words = list(filter(is_word, ends))
     if not later or not words or any(recurs(word, later) for word in words):
         return False
     over_numbers = any(
-        is_word(cell) and _all_numbers(later, column) for column, cell in enumerate(first.cells)
+        is_word(cell) and all_numbers(later, column) for column, cell in enumerate(first.cells)
     )
     if over_numbers and words == ends and not any(map(is_number, first.cells)):
         return True
@@ -198,10 +189,22 @@ def _looks_like_header(first: Row, later: list[Row], margin: int, table: Table) 
     is_stray = over_numbers and not any(map(is_word, names))
     is_connected = bool(set(ends).intersection(names))
     has_weight = any(map(is_number, first.cells[margin + 2 :]))
-    if (is_stray or (is_odd_pair and not has_weight)) and not is_connected:
-        table.request.warn(
-            f"The first row ({', '.join(ends)}) could be a header or a title, and was read "
-            "as an edge. Pass header=True or header=False.",
-            first.line,
-        )
+    is_odd = is_stray or (is_odd_pair and not has_weight)
+    if (is_odd or (words == ends and _ends_in_year(first, later, table))) and not is_connected:
+        _warn_of_first_row(ends, first, table)
     return False
+
+
+def _ends_in_year(first: Row, later: list[Row], table: Table) -> bool:
+    """Whether the row is one such as "Power grid 2020", unlike those below."""
+    is_dated = table.delimiter == SPACES and len(first.cells) > 2 and len(later) > 1
+    years = [bool(YEAR.fullmatch(row.cells[-1])) for row in [first, *later]]
+    return is_dated and years[0] and not any(years[1:])
+
+
+def _warn_of_first_row(cells: list[str], first: Row, table: Table) -> None:
+    table.request.warn(
+        f"The first row ({', '.join(cells)}) could be a header or a title, and was read as an "
+        "edge. Pass header=True or header=False, or start a title with #.",
+        first.line,
+    )

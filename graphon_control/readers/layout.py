@@ -1,5 +1,8 @@
 """Decide whether a table is an edge list or a matrix, and read it as that."""
 
+import re
+from dataclasses import replace
+
 from .attribute_lists import expand_dictionaries, has_dictionaries
 from .declarations import read_declarations
 from .edge_list import read_edge_list
@@ -16,6 +19,7 @@ from .tail import Tail, joined
 EDGE_SUFFIXES = {".edges", ".edgelist", ".el", ".ncol", ".konect"}
 # Source, target, weight and time.
 WIDEST_BARE_LIST = 4
+TRUTH = re.compile(rb'(?<![^\s,;|"])(?:(True|TRUE|true)|False|FALSE|false)(?![^\s,;|"])')
 SETTLE = 'Pass format="matrix" or format="edgelist".'
 
 
@@ -31,7 +35,7 @@ def read_table(table: Table) -> Network:
         raise request.error("The file has no rows of data. A network needs at least one node.")
     if request.format == "edgelist" or (request.format != "matrix" and _is_surely_a_list(table)):
         return read_edge_list(table)
-    grid = as_grid(table)
+    grid = as_grid(_with_digits_for_truth(table))
     labelling = find_labelling(grid)
     if request.format == "matrix":
         guess = Labelling(any(map(is_word, grid.top[1:])), any(map(is_word, grid.side[1:])))
@@ -54,6 +58,15 @@ def read_table(table: Table) -> Network:
                 grid.rows[0].line,
             )
     return read_matrix(grid, labelling)
+
+
+def _with_digits_for_truth(table: Table) -> Table:
+    """pandas, R and Excel write a 0/1 matrix as True and False."""
+    cells = [cell.encode() for cell in table.sample[-1].cells[1:]]
+    if not (cells and all(map(TRUTH.fullmatch, cells))):
+        return table
+    text = TRUTH.sub(lambda word: b"1" if word[1] else b"0", joined(table.text, table.tail))
+    return replace(table, text=text, tail=None)
 
 
 def _is_surely_a_list(table: Table) -> bool:
@@ -114,8 +127,10 @@ def _refuse_broken_matrix(grid: Grid, shape: str) -> None:
     repeats = len({tuple(row.cells[:2]) for row in grid.rows}) < len(grid.rows)
     starts_as_matrix = grid.width > 2 and len(grid.rows) < grid.width and repeats
     if is_wide or starts_as_matrix:
+        has_spare_row = len(grid.rows) == grid.width + 1
         raise grid.table.request.error(
             f"This {shape} table is not a square matrix, and does not look like a list of edges. "
-            'If it is truncated, get a whole copy. If it is a list, pass format="edgelist".',
+            'If it is truncated, get a whole copy. If it is a list, pass format="edgelist".'
+            + (" If its first row holds labels, pass header=True." if has_spare_row else ""),
             grid.rows[-1].line,
         )

@@ -2,8 +2,6 @@
 
 import io
 import math
-import struct
-import zlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,15 +10,11 @@ from scipy import sparse
 from scipy.io import loadmat, whosmat
 from scipy.io.matlab import matfile_version
 
+from .matlab_limits import HEADER_BYTES, limit_sizes
 from .network import Network
 from .request import Request
 from .scipy_io import sparse_arrays
 from .variables import checked_matrix, choose_variable
-
-HEADER_BYTES = 128
-COMPRESSED = 15
-# Small enough that one step inflates to 2 MB at most.
-STEP = 2**11
 
 
 def read_matlab(data: bytes, request: Request) -> Network:
@@ -32,7 +26,7 @@ def read_matlab(data: bytes, request: Request) -> Network:
                 "Save it again with save(..., '-v7')."
             )
         if version == 1:
-            _limit_stored_size(data, request)
+            limit_sizes(data, request)
         for _, shape, kind in whosmat(io.BytesIO(data)):
             if kind in ("sparse", "logical"):  # SciPy reports a logical sparse matrix as logical
                 request.limit_nodes(min(shape))
@@ -48,22 +42,6 @@ def read_matlab(data: bytes, request: Request) -> Network:
             raise EOFError("nothing follows the header")
     name = choose_variable({name: array.shape for name, array in arrays.items()}, request)
     return checked_matrix(arrays[name], request)
-
-
-def _limit_stored_size(data: bytes, request: Request) -> None:
-    """Measure the variables as they would be after inflation, keeping none of them."""
-    tag = struct.Struct("<II" if data[HEADER_BYTES - 2 : HEADER_BYTES] == b"IM" else ">II")
-    end, total = HEADER_BYTES, 0
-    while end < len(data):
-        kind, length = tag.unpack_from(data, end)
-        start, end = end + tag.size, end + tag.size + length
-        if end > len(data):
-            raise EOFError("a variable runs past the end of the file")
-        if kind == COMPRESSED:
-            inflater = zlib.decompressobj()
-            for offset in range(start, end, STEP):
-                total += len(inflater.decompress(data[offset : min(offset + STEP, end)]))
-                request.limit_bytes(total)
 
 
 def _numeric_arrays(name: str, value: Any) -> Iterator[tuple[str, Any]]:

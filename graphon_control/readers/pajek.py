@@ -11,6 +11,12 @@ from .records import EdgeRecord, NodeRecord, from_records
 from .request import FRESH_COPY, Request
 
 WORD = re.compile(r'"([^"]*)"|(\S+)')
+DRAWING = (
+    "ellipse|box|diamond|triangle|cross|empty|house|man|woman"
+    "|sh|s_size|size|x_fact|y_fact|phi|r|q|ic|bc|bw|lc|la|lr|lphi|fos|font|url"
+)
+# A label without quotes goes on until a coordinate, a time or a drawing option.
+BARE_LABEL = re.compile(rf"^(\d+)\s+(\S+(?:\s+(?![-+.\d\[]|(?:{DRAWING})(?!\S))\S+)+)")
 EDGE_SECTIONS = ("edges", "arcs", "edgeslist", "arcslist", "matrix")
 # A project file follows its network with data on the vertices.
 OTHER_DATA = ("partition", "vector", "permutation", "cluster", "hierarchy")
@@ -54,6 +60,8 @@ def _sections(text: str) -> list[Section]:
             name, *arguments = content[1:].lower().split() or [""]
             sections.append(Section(name, line, arguments))
         elif sections and content and not content.startswith(("%", "#")):
+            if sections[-1].name == "vertices" and '"' not in content:
+                content = BARE_LABEL.sub(r'\1 "\2"', content)
             words = [quoted or bare for quoted, bare in WORD.findall(content)]
             sections[-1].rows.append((line, words))
     return sections

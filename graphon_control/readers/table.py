@@ -113,7 +113,7 @@ def parse_table(text: bytes, request: Request, tail: Tail | None = None) -> Tabl
     clean = text
     if has_comments:
         rows = COMMENT.sub(b"\n", b"\n" + text[start:])[1:]
-        clean = text[:start] + (TRAILING_COMMENT.sub(b"", rows) if delimiter == SPACES else rows)
+        clean = text[:start] + _without_trailing_comments(rows, delimiter)
     table = Table(clean, delimiter, request, start, tail=tail)
     _warn_of_skipped_names(text if has_comments else text[:start], start, table)
     return table
@@ -134,6 +134,16 @@ def write_table(
     buffer = io.StringIO()
     csv.writer(buffer, lineterminator="\n").writerows(rows)
     return Table(buffer.getvalue().encode(), ",", request, names=names)
+
+
+def _without_trailing_comments(rows: bytes, delimiter: str) -> bytes:
+    """Where names may contain spaces, only a comment after a number is surely one."""
+    if delimiter == SPACES:
+        return TRAILING_COMMENT.sub(b"", rows)
+    if b" # " not in rows and b"\t# " not in rows:
+        return rows
+    after_number = re.escape(delimiter.encode()) + rb' *[-+.\d][-+.,\deE]*)[ \t]+# [^"\n]*$'
+    return re.sub(b"(" + after_number, rb"\1", rows, flags=re.MULTILINE)
 
 
 def _reader(lines: Iterable[str], delimiter: str) -> Any:

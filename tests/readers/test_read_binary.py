@@ -3,9 +3,11 @@
 import gzip
 import io
 import pickle
+import struct
 import sys
 import tracemalloc
 import zipfile
+import zlib
 
 import numpy as np
 import pytest
@@ -215,3 +217,16 @@ def test_files_that_are_no_network(tmp_path, content, message):
 def test_bad_keywords_are_named(tmp_path, keywords):
     with pytest.raises(InputError, match=next(iter(keywords))):
         read(tmp_path, "a b\n", **keywords)
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+@pytest.mark.parametrize("inner", [np.full((1, 7), 2.0, dtype=object), "7 chars"])
+def test_a_shape_declared_inside_a_struct_is_limited(tmp_path, inner, compressed):
+    data = saved(savemat, {"Problem": {"A": MATRIX, "notes": inner}})
+    assert np.array_equal(dense(read(tmp_path, data)), MATRIX)
+    data = data.replace(struct.pack("=4I", 5, 8, 1, 7), struct.pack("=4I", 5, 8, 1, 2**30))
+    if compressed:
+        packed = zlib.compress(data[128:])
+        data = data[:128] + struct.pack("=II", 15, len(packed)) + packed
+    with pytest.raises(TooLargeError, match="max_bytes="):
+        read(tmp_path, data)

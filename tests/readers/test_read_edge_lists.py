@@ -1,4 +1,5 @@
 import gzip
+import re
 
 import pytest
 from reading_support import dense, edges, read
@@ -277,3 +278,60 @@ def test_row_numbers_need_a_sign(tmp_path):
 def test_a_list_with_no_ends(tmp_path):
     with pytest.raises(InputError, match="line 2: No row names a node"):
         read(tmp_path, "id,source,target\nx,,\n")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0,1,2\na,b,1.5\nb,c,2\nc,d,1\nd,e,1\n",
+        ",0,1,2\n0,a,b,1.5\n1,b,c,2\n2,c,d,1\n3,d,e,1\n",
+        "From,To,Weight\n[-],[-],[km]\na,b,1.5\nb,c,2\nc,d,1\nd,e,1\n",
+        "a,b,1.5 # new, 2020\nb,c,2\nc,d,1\nd,e,1\n",
+        "a\tb\t1.5\t# new\nb\tc\t2\nc\td\t1\nd\te\t1\n",
+    ],
+)
+def test_column_numbers_units_and_notes_are_no_data(tmp_path, text):
+    expected = {("a", "b"): 1.5, ("b", "c"): 2, ("c", "d"): 1, ("d", "e"): 1}
+    assert edges(read(tmp_path, text)) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("0,1,2\n5,6,1.5\n6,7,2.5\n7,8,1.0\n8,9,4.0\n", "line 1:.*header=True"),
+        ("Power grid 2020\na b\nb c\nc d\n", "line 1:.*title with #"),
+        ("New York Boston\nBoston Reno\nReno Denver\n", "line 1:.*put quotes"),
+        ("a,b\nb,c # new\nc,d\n", "line 2:.*read as one name"),
+        ("Source,Target,cost\na,b,$3\nb,c,$4.50\n", "numbers in 'cost'"),
+        ("1,2,3,4\n2,3\n3,4,5\n4,5\n5,6\n", "line 1:.*adjacency list"),
+    ],
+)
+def test_a_likely_misreading_gets_a_warning(tmp_path, text, message):
+    with pytest.warns(GraphonWarning) as caught:
+        read(tmp_path, text)
+    assert any(re.search(message, str(warning.message)) for warning in caught)
+
+
+@pytest.mark.parametrize(
+    ("text", "edge"),
+    [
+        ("0,1,2\n1,2,1.5\n2,3,2\n3,4,1\n", {(0, 1): 2}),
+        ('Pump # 2,"Tank # one"\nPump # 2,b\nb,c\n', {("Pump # 2", "Tank # one"): 1}),
+        ('Source,Target\n"(0, 0)","(0, 1)"\n"(0, 1)","(1, 1)"\n', {("(0, 0)", "(0, 1)"): 1}),
+    ],
+)
+def test_edges_that_resemble_those_stay_edges(tmp_path, text, edge):
+    assert edge.items() <= edges(read(tmp_path, text)).items()
+
+
+def test_rows_in_brackets_are_refused(tmp_path):
+    with pytest.raises(InputError, match="line 1:.*Remove the brackets"):
+        read(tmp_path, "(1, 2)\n(2, 3)\n(3, 4)\n")
+
+
+def test_unequal_repeats_can_be_added_as_the_error_says(tmp_path):
+    text = "1 2\n1 2\n2 1\n3 4\n"
+    with pytest.raises(InputError, match="line 3:.*2 times one way and 1.*'# Undirected'"):
+        read(tmp_path, text)
+    with pytest.warns(GraphonWarning, match="Parallel"):
+        assert edges(read(tmp_path, "# Undirected\n" + text)) == {(1, 2): 3, (3, 4): 1}

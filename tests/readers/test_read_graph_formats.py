@@ -124,3 +124,14 @@ def test_pajek_two_mode_matrix(tmp_path):
 def test_errors_give_the_file_and_the_line(tmp_path, text, message):
     with pytest.raises(InputError, match=f"network.txt, {message}"):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("text", "nodes"),
+    [
+        ("*Vertices 2\n1 New York 0.1 0.2\n2 Reno box ic Red\n*Edges\n1 2\n", ("New York", "Reno")),
+        ("graph [ node [ id 0 label 007 ] node [ id 1 label 8 ] ]", ("007", "8")),
+    ],
+)
+def test_labels_without_quotes_keep_their_spelling(tmp_path, text, nodes):
+    assert read(tmp_path, text).nodes == nodes

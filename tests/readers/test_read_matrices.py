@@ -135,3 +135,13 @@ def test_a_number_in_a_sheet_is_never_taken_for_thousands(tmp_path):
     with pytest.raises(InputError, match="line 3.*decimal="):
         read(tmp_path, data)
     assert edges(read(tmp_path, data, decimal=",")) == {("a", "b"): 0.5, ("b", "c"): 1.125}
+
+
+@pytest.mark.parametrize(
+    ("top", "no", "yes"),
+    [("", "False", "True"), ("", "FALSE", "TRUE"), ("5\n", "0", "1"), ("5 5\n", "0", "1")],
+)
+def test_truth_values_and_a_line_with_the_size(tmp_path, top, no, yes):
+    path = np.eye(5, k=1) + np.eye(5, k=-1)
+    text = top + "".join(" ".join(row) + "\n" for row in np.where(path, yes, no))
+    assert np.array_equal(dense(read(tmp_path, text)), path)

@@ -1,0 +1,85 @@
+"""Point out edge lists that can be read, but probably mean something else."""
+
+import re
+from collections.abc import Hashable, Sequence
+
+from .decoding import line_at
+from .edges import Edges
+from .headers import Header, named_header
+from .naming import as_integer, as_integers
+from .numerals import is_number, is_word
+from .table import Row, Table
+
+CONFIRM = 'Pass format="edgelist" to confirm that.'
+UNCLOSED = re.compile(r"\([^)]*|\[[^]]*")
+NOTE = re.compile(r" # [^\W\d]")
+
+
+def check_rows(rows: list[Row], header: Header, table: Table) -> None:
+    """Catch rows that are not edges with attributes."""
+    request = table.request
+    if request.format == "edgelist":
+        return
+    starts = ["".join(row.cells[header.source : header.source + 1]) for row in rows]
+    if all(map(UNCLOSED.fullmatch, starts)):
+        raise request.error(
+            f"The rows split inside brackets, which gives names such as {starts[0]!r}. Remove "
+            "the brackets around rows, and put double quotes around names that are tuples.",
+            rows[0].line,
+        )
+    lengths = {len(row.cells) for row in rows}
+    is_ragged = header.names is None and len(lengths) > 2 and max(lengths) > 3
+    if is_ragged and len(set(starts)) == len(rows) and _are_alike(rows):
+        request.warn(
+            "The rows look like an adjacency list, a node and then its neighbours, and were "
+            f"read as one edge each. {CONFIRM} For an adjacency list use networkx.read_adjlist.",
+            rows[0].line,
+        )
+
+
+def check_ids(edges: Edges, header: Header, table: Table) -> None:
+    """Catch cells in the columns of ids that are more likely something else."""
+    if table.request.format == "edgelist" or not len(edges.sources):
+        return
+    if b" # " in table.text:
+        _warn_of_notes(edges.labels, table)
+    if table.request.header is not None or named_header(table):
+        return
+    first = table.sample[header.skipped]
+    match as_integers(first.cells):
+        case [size, *columns, count] if (
+            columns in ([], [size])
+            and count == len(edges.sources) - 1 > 2
+            and size >= len(edges.labels) - 1
+        ):
+            table.request.warn(
+                "This row looks like the numbers of nodes and edges: if it is, remove it. "
+                f"It was read as an edge. {CONFIRM}",
+                first.line,
+            )
+    for row in table.sample[header.skipped :]:
+        for cell in row.cells[header.source : header.target + 1]:
+            if "." in cell and is_number(cell) and as_integer(cell) is None:
+                table.request.warn(
+                    f"{cell!r} looks like a weight, and was read as a node. {CONFIRM}", row.line
+                )
+                return
+
+
+def _are_alike(rows: list[Row]) -> bool:
+    """Whether all the cells are integers, or all are names."""
+    cells = [cell for row in rows for cell in row.cells]
+    return all(map(is_word, cells)) or as_integers(cells) is not None
+
+
+def _warn_of_notes(labels: Sequence[Hashable], table: Table) -> None:
+    for label in labels:
+        if isinstance(label, str) and NOTE.search(label):
+            offset = table.text.find(label.encode())
+            if table.text[offset - 1 : offset] != b'"':
+                table.request.warn(
+                    f"{label!r} was read as one name. If it ends in a comment, move that to a "
+                    "line of its own. If not, put the name in double quotes.",
+                    line_at(table.text, max(offset, 0)),
+                )
+                return
