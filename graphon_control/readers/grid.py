@@ -62,6 +62,7 @@ def as_grid(table: Table) -> Grid:
     if (margin := _indent(grid)) and not (is_bare and len(grid.rows) == grid.width):
         rows = [Row(row.line, row.cells[margin:], row.length - margin) for row in grid.rows]
         grid = Grid(table, rows)
+    grid = _with_labels_first(grid)
     # R and aligned text leave the corner out.
     first, *others = grid.rows
     if (
@@ -73,6 +74,22 @@ def as_grid(table: Table) -> Grid:
     ):
         return Grid(table, [Row(first.line, ["", *first.cells], first.length + 1), *others])
     return grid
+
+
+def _with_labels_first(grid: Grid) -> Grid:
+    """Move the row labels to the front, if a later column names the nodes of the header."""
+    width = grid.width
+    if len(grid.rows) != width or width < 3 or any(map(is_word, grid.side[1:])):
+        return grid
+    column = next((i for i, cell in enumerate(grid.rows[1].cells) if is_word(cell)), 0)
+    if not column:
+        return grid
+    rows = []
+    for row in grid.rows:
+        cells = row.cells + [""] * (width - len(row.cells))
+        rows.append(row._replace(cells=[cells.pop(column), *cells]))
+    moved = Grid(grid.table, rows)
+    return moved if _same_nodes(moved.top[1:], moved.side[1:]) else grid
 
 
 def find_labelling(grid: Grid) -> Labelling | None:
