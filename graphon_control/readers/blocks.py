@@ -36,11 +36,19 @@ class BlockParser:
         self._table, self._ids = table, ids
         self._width = max(width, *(row.length for row in sample))
         cells = [(column, cell) for row in sample for column, cell in enumerate(row.cells) if cell]
-        mark = table.request.decimal or _evident_mark([c for i, c in cells if i not in ids])
+        evidence = {
+            (i, mark) for i, cell in cells if i not in ids and (mark := _evident_mark(cell))
+        }
+        marks = {mark for _, mark in evidence}
+        mark = table.request.decimal or (marks.pop() if len(marks) == 1 else None)
         self.decimal = mark if mark and mark != table.delimiter else "."
         # Between semicolons, "1.250" may be a thousand and more.
         self._reads_fractions = mark == self.decimal or (not mark and table.delimiter != ";")
         self._textual = {column for column, cell in cells if not self._is_plain(cell, column)}
+        if not table.request.decimal and (self.decimal == "," or table.delimiter == ";"):
+            # One column does not settle the mark of another.
+            doubtful = {i for i, cell in cells if EITHER_MARK.fullmatch(cell)}
+            self._textual |= doubtful - {i for i, _ in evidence}
         longest = max((len(cell.encode()) for column, cell in cells if column in ids), default=0)
         self._name_bytes = longest // 8 * 8 + 8
 
@@ -151,17 +159,11 @@ def _with_point(cell: str) -> str:
     return cell.translate(str.maketrans(",.", ".,"))
 
 
-def _evident_mark(cells: list[str]) -> str | None:
-    """The decimal mark, if these cells show it beyond doubt and agree."""
-    marks = {
-        mark
-        for cell in cells
-        for mark in ".,"
-        if mark in cell
-        and PLAIN.fullmatch(cell.replace(",", "."))
-        and not EITHER_MARK.fullmatch(cell)
-    }
-    return marks.pop() if len(marks) == 1 else None
+def _evident_mark(cell: str) -> str | None:
+    """The decimal mark, if this cell shows it beyond doubt."""
+    if not PLAIN.fullmatch(cell.replace(",", ".")) or EITHER_MARK.fullmatch(cell):
+        return None
+    return next((mark for mark in ".," if mark in cell), None)
 
 
 def _has_long_float(block: bytes, decimal: str) -> bool:

@@ -11,6 +11,7 @@ from ..checks import Array
 from ..threads import map_in_threads
 from . import tail
 from .blocks import BlockParser
+from .decoding import line_at
 from .numerals import is_number
 from .table import Row, Table
 
@@ -54,15 +55,17 @@ class Columns:
         )
 
     def line_of(self, index: int) -> int:
-        if b'"' not in self.table.text:
+        text, on_disk = self.table.text, self.table.tail
+        if b'"' not in text:
             return self._first_line + index
         # A quoted cell may span lines, but not in the tail.
-        rows = self.table.rows(with_tail=False)
-        lines = [
-            row.line for row in islice((r for r in rows if r.line >= self._first_line), index + 1)
-        ]
-        beyond = index - len(lines)
-        return lines[index] if beyond < 0 else self.table.text.count(b"\n") + 1 + beyond
+        in_text = self._blocks[: -len(on_disk.spans)] if on_disk else self._blocks
+        n_rows = sum(len(block[0]) for block in in_text)
+        n_extra_lines = line_at(text, len(text) - 1) + 1 - self._first_line - n_rows
+        if not n_extra_lines or index >= n_rows:
+            return self._first_line + n_extra_lines + index
+        rows = (row for row in self.table.rows() if row.line >= self._first_line)
+        return next(islice(rows, index, None)).line
 
     def _loaders(self) -> Iterator[Callable[[], bytes]]:
         """Cut the text into blocks, at line ends outside quotes."""

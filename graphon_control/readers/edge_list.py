@@ -71,10 +71,8 @@ def _number_nodes(columns: Columns, header: Header) -> tuple[Sequence[Hashable],
                 names[is_title] = None
     positions, names = pd.factorize(names)
     if values := as_integers(names):
-        wide = max(map(abs, values)) >= 2**63
-        names, ranks = np.unique(
-            np.array(values, object if wide else np.int64), return_inverse=True
-        )
+        kind = np.int64 if max(map(abs, values)) < 2**63 else object
+        names, ranks = np.unique(np.array(values, kind), return_inverse=True)
         positions = np.append(ranks, NO_NODE)[positions]
     return names.tolist(), looked_up(codes, positions).reshape(-1, 2).T
 

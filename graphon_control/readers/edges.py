@@ -39,10 +39,8 @@ class Edges:
 
     def describe(self, source: int, target: int) -> tuple[str, int]:
         """Name a pair of nodes, and give the last line that joins them."""
-        line = self.line_of(
-            int(max([*self.listing(source, target), *self.listing(target, source)]))
-        )
-        return f"{self.labels[source]!r} and {self.labels[target]!r}", line
+        last = np.append(self.listing(source, target), self.listing(target, source)).max()
+        return f"{self.labels[source]!r} and {self.labels[target]!r}", self.line_of(int(last))
 
 
 def assemble(edges: Edges, request: Request) -> Network:

@@ -51,11 +51,11 @@ class Table:
     names: list[str] | None = None  # of the columns, if they are known and not in the text
     tail: Tail | None = None
 
-    def rows(self, with_tail: bool = True) -> Iterator[Row]:
+    def rows(self) -> Iterator[Row]:
         """Every row, empty ones included."""
         head = io.BytesIO(self.text)
         head.seek(self.start)
-        blocks = map(self.tail.lines, self.tail.spans) if self.tail and with_tail else iter(())
+        blocks = map(self.tail.lines, self.tail.spans) if self.tail else iter(())
         lines = chain(head, chain.from_iterable(map(io.BytesIO, blocks)))
         reader = _reader(map(bytes.decode, lines), self.delimiter)
         line = first_line = line_at(self.text, self.start)

@@ -335,3 +335,8 @@ def test_unequal_repeats_can_be_added_as_the_error_says(tmp_path):
         read(tmp_path, text)
     with pytest.warns(GraphonWarning, match="Parallel"):
         assert edges(read(tmp_path, "# Undirected\n" + text)) == {(1, 2): 3, (3, 4): 1}
+
+
+def test_another_column_does_not_settle_the_decimal_mark(tmp_path):
+    with pytest.raises(InputError, match="decimals or thousands"):
+        read(tmp_path, "From;To;Weight;Section\na;b;1.250;3.1\nb;c;2.500;3.2\n")
