@@ -18,7 +18,7 @@ from ..spectral.operators import Products
 
 Labels = Sequence[Hashable]
 
-# Asymmetry below this share of the largest entry is round-off.
+# AsymmetryError below this share of the largest entry is round-off.
 ROUND_OFF = 1e-12
 # Two tiles of this side fit in cache, so comparing one with the other's transpose is fast.
 TILE = 128
@@ -29,6 +29,14 @@ class Assembled(NamedTuple):
     """A CSR array that the package built symmetric, with distinct labels. It needs no check."""
 
     matrix: Any
+
+
+class AsymmetryError(InputError):
+    """The two directions between the nodes at `pair` differ."""
+
+    def __init__(self, message: str, pair: tuple[int, int] = (0, 0)) -> None:
+        super().__init__(message)
+        self.pair = pair
 
 
 def as_adjacency(
@@ -284,10 +292,11 @@ def _checked(matrix: Any, labels: Labels, round_off: float) -> Any:
     gap = abs(matrix - matrix.T)
     if gap.max() > round_off * abs(matrix).max():
         i, j = divmod(int(gap.argmax()), len(labels))
-        raise InputError(
+        raise AsymmetryError(
             f"The network is directed or not symmetric: the weight from {labels[i]!r} to "
             f"{labels[j]!r} is {matrix[i, j]:.12g}, and back it is {matrix[j, i]:.12g}. "
-            f"The method needs an undirected network. {SYMMETRIZE}"
+            f"The method needs an undirected network. {SYMMETRIZE}",
+            (i, j),
         )
     return _symmetrized(matrix, "mean")
 

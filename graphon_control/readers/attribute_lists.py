@@ -4,7 +4,7 @@ import io
 import re
 
 from .request import Request
-from .table import Table, split, write_table
+from .table import SPACES, Table, split, write_table
 
 EDGE = re.compile(r"([^{]+?)([ \t,;])\s*\{\s*((?:'[^']*'|\"[^\"]*\")\s*:.*)?\}\s*")
 ITEM = re.compile(
@@ -19,6 +19,32 @@ def has_dictionaries(text: bytes) -> bool:
 
 def expand_dictionaries(text: bytes, request: Request) -> Table:
     """Give each key a column. The values are matched as text, and never evaluated."""
+    return _all_alike(text, request) or _line_by_line(text, request)
+
+
+def _all_alike(text: bytes, request: Request) -> Table | None:
+    """Where all lines have the keys of the first, and numbers for values, just remove the keys."""
+    first = io.BytesIO(text).readline().decode().rstrip("\n")
+    edge = EDGE.fullmatch(first)
+    if not edge or edge[2] != SPACES or any(mark in text for mark in b'#%"\t'):
+        return None
+    keys = [key for key, _ in ITEM.findall(edge[3] or "")]
+    openings = [f"{', ' if i else ' {'}'{key}': ".encode() for i, key in enumerate(keys)]
+    n_lines = text.count(b"\n")
+    for mark, plain in [
+        *((opening, b" ") for opening in openings),
+        (b"}\n" if keys else b" {}\n", b"\n"),
+    ]:
+        n_bytes, text = len(text), text.replace(mark, plain)
+        if n_bytes - len(text) != n_lines * (len(mark) - 1):
+            return None
+    is_even = text.count(b" ") == n_lines * (len(keys) + 1) and text.endswith(b"\n")
+    if not is_even or any(mark in text for mark in b"{}[]()',"):
+        return None
+    return Table(text, SPACES, request, names=["source", "target", *keys])
+
+
+def _line_by_line(text: bytes, request: Request) -> Table:
     rows: list[tuple[list[str], dict[str, str]]] = []
     for line, content in enumerate(text.decode().split("\n"), start=1):
         if content.strip()[:1] in "#%":

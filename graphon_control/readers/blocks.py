@@ -3,6 +3,8 @@
 import io
 import re
 import threading
+from collections import Counter
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -13,10 +15,9 @@ from ..checks import Array
 from .naming import PLAIN_INTEGER
 from .numerals import EITHER_MARK, PLAIN
 from .padding import has_padded_id
-from .request import FRESH_COPY
 from .table import SPACES, Row, Table
 
-UNEVEN_SPACING = re.compile(rb"[ \t\n][ \t\r\n]")
+UNEVEN_SPACING = re.compile(rb"[ \t\n][ \t]")
 # Names shorter than this are held as bytes of one width, which spares a Python object for each.
 WIDEST_NAME = 64
 # Before 3.1, pandas rounds long floats badly unless asked not to. Since then, asking is deprecated.
@@ -49,6 +50,8 @@ class BlockParser:
             # One column does not settle the mark of another.
             doubtful = {i for i, cell in cells if EITHER_MARK.fullmatch(cell)}
             self._textual |= doubtful - {i for i, _ in evidence}
+        n_filled = Counter(column for column, _ in cells)
+        self._gappy = [column for column in range(self._width) if n_filled[column] < len(sample)]
         longest = max((len(cell.encode()) for column, cell in cells if column in ids), default=0)
         self._name_bytes = longest // 8 * 8 + 8
 
@@ -99,22 +102,28 @@ class BlockParser:
         return "if" if self._reads_fractions or is_blank else "i"
 
     def _parse_tidy(self, block: bytes, types: dict[int, Any]) -> list[Array] | None:
-        """Parse a block that has no empty cells or stray spaces, twice as fast. Else give None."""
-        separator = self._table.delimiter
-        if separator == SPACES:
+        """Parse a block of even rows without stray spaces, twice as fast. Else return None."""
+        separator, width = self._table.delimiter, self._width
+        is_spaced = separator == SPACES
+        if is_spaced:
             if UNEVEN_SPACING.search(block, 0, 1000) or (b"\t" in block and b" " in block):
                 return None
             separator = "\t" if b"\t" in block else " "
+            width += io.BytesIO(block).readline().rstrip(b"\r\n").endswith(separator.encode())
         if b'"' in block:
             return None
+        # Between spaces, an empty cell within a row means that the later ones are shifted.
+        may_be_empty = range(self._width, width) if is_spaced else self._gappy
         with suppress(pd.errors.ParserError, pd.errors.EmptyDataError):
-            columns = self._read_csv(block, types, sep=separator, na_filter=False)
-            is_whole = len(columns) == self._width and not self._mistyped(columns, types)
-            # Two spaces in a row would have made an empty cell, and shifted the later ones.
-            if is_whole and not (
-                self._table.delimiter == SPACES and any(_has_empty(columns[i]) for i in types)
+            columns = self._read_csv(block, types, may_be_empty, sep=separator)
+            if len(columns) != width or self._mistyped(columns, types):
+                return None
+            if is_spaced and (
+                any(_has_empty(columns[column]) for column in types)
+                or not all(np.isnan(cells).all() for cells in columns[self._width :])
             ):
-                return columns
+                return None
+            return columns[: self._width]
         return None
 
     def _parse(self, block: bytes, types: dict[int, Any], width: int) -> list[Array]:
@@ -125,24 +134,23 @@ class BlockParser:
             columns = self._read_csv(
                 zeros + block,
                 types,
+                range(width),
                 sep=r"\s+" if delimiter == SPACES else delimiter,
-                keep_default_na=False,
-                na_values={i: [""] for i in range(width) if i not in {*types, *self._ids}},
                 skipinitialspace=True,
             )
         except pd.errors.ParserError as error:
             wider = re.search(r"Expected \d+ fields in line \d+, saw (\d+)", str(error))
-            if wider:
-                return self._parse(block, types, int(wider[1]))
-            *_, last = self._table.rows()
-            raise self._table.request.error(
-                f"A quote is never closed, so the file is truncated or damaged. {FRESH_COPY}",
-                last.line,
-            ) from error
+            if not wider:
+                raise
+            return self._parse(block, types, int(wider[1]))
         return [cells[1:] for cells in columns]
 
-    def _read_csv(self, block: bytes, types: dict[int, Any], **options: Any) -> list[Array]:
-        # Blank lines stay, so that a row's position gives its line.
+    def _read_csv(
+        self, block: bytes, types: dict[int, Any], may_be_empty: Iterable[int], **options: Any
+    ) -> list[Array]:
+        blanks = {column: [""] for column in may_be_empty if column not in {*types, *self._ids}}
+        options.update(na_filter=bool(blanks), na_values=blanks or None, keep_default_na=False)
+        # No line is skipped, so that a row's position gives its line.
         options.update(header=None, skip_blank_lines=False, low_memory=False)
         options.update(dtype=types or None, decimal=self.decimal)
         if ROUNDS_BADLY and _has_long_float(block, self.decimal):

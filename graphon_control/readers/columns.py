@@ -1,8 +1,10 @@
 """The columns of a long table, read block by block in threads."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,11 +13,27 @@ from ..checks import Array
 from ..threads import map_in_threads
 from . import tail
 from .blocks import BlockParser
-from .decoding import line_at
+from .lines import Lines, without_blank_lines
 from .numerals import is_number
+from .request import FRESH_COPY
 from .table import Row, Table
 
+Loader = Callable[[], bytes]
 UNIT_SIGNS = "$€£¥% \xa0"
+
+
+class Block(NamedTuple):
+    columns: list[Array]  # none if all its lines are blank
+    lines: Lines
+    load: Loader
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.columns[0]) if self.columns else 0
+
+    @property
+    def has_cells_that_span_lines(self) -> bool:
+        return self.lines.kept is None and self.n_rows < self.lines.total
 
 
 class Columns:
@@ -24,16 +42,17 @@ class Columns:
     def __init__(self, table: Table, rows: list[Row], ids: tuple[int, int], width: int) -> None:
         self.table, self.ids = table, ids
         self._first_line = rows[0].line
-        parse = BlockParser(table, rows, ids, width)
-        self._blocks = map_in_threads(lambda load: parse(load()), list(self._loaders()))
-        self.width = max(map(len, self._blocks))
-        self.n_rows = sum(len(block[0]) for block in self._blocks)
-        self.decimal = parse.decimal  # of the blocks that hold numbers
+        self._parse = BlockParser(table, rows, ids, width)
+        self._blocks = self._read_blocks()
+        self.width = max(len(block.columns) for block in self._blocks)
+        self.n_rows = sum(block.n_rows for block in self._blocks)
+        self.decimal = self._parse.decimal  # of the blocks that hold numbers
 
     def __getitem__(self, column: int) -> list[Array]:
         return [
-            block[column] if column < len(block) else np.full(len(block[0]), np.nan)
+            block.columns[column] if column < len(block.columns) else np.full(block.n_rows, np.nan)
             for block in self._blocks
+            if block.n_rows
         ]
 
     def filled(self, column: int) -> Array:
@@ -54,26 +73,60 @@ class Columns:
             for cells in self[column]
         )
 
-    def line_of(self, index: int) -> int:
-        text, on_disk = self.table.text, self.table.tail
-        if b'"' not in text:
-            return self._first_line + index
-        # A quoted cell may span lines, but not in the tail.
-        in_text = self._blocks[: -len(on_disk.spans)] if on_disk else self._blocks
-        n_rows = sum(len(block[0]) for block in in_text)
-        n_extra_lines = line_at(text, len(text) - 1) + 1 - self._first_line - n_rows
-        if not n_extra_lines or index >= n_rows:
-            return self._first_line + n_extra_lines + index
-        rows = (row for row in self.table.rows() if row.line >= self._first_line)
-        return next(islice(rows, index, None)).line
+    def ends_in_midrow(self) -> bool:
+        """Whether the file stops in its last row, with no line end."""
+        last_line = self._first_line + sum(block.lines.total for block in self._blocks) - 1
+        kept = self._blocks[-1].lines.kept
+        is_last = kept is None or self.line_of(self.n_rows - 1) == last_line
+        return is_last and self.table.ends_in_midline
 
-    def _loaders(self) -> Iterator[Callable[[], bytes]]:
+    def line_of(self, index: int) -> int:
+        line = self._first_line
+        for block in self._blocks:
+            if index < block.n_rows:
+                break
+            index, line = index - block.n_rows, line + block.lines.total
+        if block.has_cells_that_span_lines:
+            rows = replace(self.table, text=block.load(), start=0, tail=None).rows()
+            return line + next(islice(rows, index, None)).line - 1
+        return line + (index if block.lines.kept is None else int(block.lines.kept[index]))
+
+    def spanning_cells(self) -> Iterator[tuple[int, int, str]]:
+        """The row, column and text of each cell that has a line end in it."""
+        first = 0
+        for block in self._blocks:
+            for column, cells in enumerate(
+                block.columns if block.has_cells_that_span_lines else ()
+            ):
+                for row, cell in enumerate(cells.tolist() if cells.dtype.kind in "OS" else ()):
+                    text = cell.decode() if isinstance(cell, bytes) else cell
+                    if "\n" in text.strip():
+                        yield first + row, column, text.strip()
+            first += block.n_rows
+
+    def _read_blocks(self) -> list[Block]:
+        # A quote inside a cell, such as an inch mark, may put a cut in the wrong place.
+        for size in (tail.BLOCK_BYTES, len(self.table.text)):
+            try:
+                return map_in_threads(self._read, list(self._loaders(size)))
+            except pd.errors.ParserError:
+                continue
+        *_, last = self.table.rows()
+        raise self.table.request.error(
+            f"A quote is never closed, so the file is truncated or damaged. {FRESH_COPY}", last.line
+        )
+
+    def _read(self, load: Loader) -> Block:
+        text, lines = without_blank_lines(load(), self.table.delimiter)
+        return Block(self._parse(text) if text else [], lines, load)
+
+    def _loaders(self, size: int) -> Iterator[Loader]:
         """Cut the text into blocks, at line ends outside quotes."""
         text = self.table.text
         start = end = self.table.offset_of(self._first_line)
         is_quoted, n_quotes = b'"' in text, 0
         while end < len(text):
-            previous, end = end, text.find(b"\n", end + tail.BLOCK_BYTES) + 1 or len(text)
+            previous, end = end, text.find(b"\n", end + size) + 1 or len(text)
             n_quotes += text.count(b'"', previous, end) if is_quoted else 0
             if n_quotes % 2 == 0 or end == len(text):
                 yield partial(bytes, memoryview(text)[start:end])

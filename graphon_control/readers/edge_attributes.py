@@ -61,8 +61,8 @@ def edge_weights(columns: Columns, attributes: dict[int, str], kept: Array | sli
     missing = np.isnan(weights)
     if not missing.any():
         return weights
-    is_cut = columns.table.ends_in_midline and len(weights) > REGULAR_ROWS
-    if is_cut and missing[-1] and missing.sum() == 1:
+    is_last = len(weights) > REGULAR_ROWS and missing[-1] and missing.sum() == 1
+    if is_last and columns.ends_in_midrow():
         request.warn(
             "Only the last edge has no weight, and it counts as 1. The file may be truncated: "
             "if it is not, end the line.",

@@ -9,7 +9,7 @@ from ..checks import Array
 from ..threads import map_in_threads
 from .columns import Columns
 from .declarations import as_declared, read_declarations
-from .doubts import check_ids, check_rows
+from .doubts import check_ids, check_quotes, check_rows
 from .edge_attributes import attribute_names, edge_directions, edge_weights
 from .edges import Edges, assemble
 from .headers import Header, find_header
@@ -34,6 +34,7 @@ def read_edge_list(table: Table) -> Network:
     width = max(len(header.names or ()), header.target + 1)
     columns = Columns(table, rows, (header.source, header.target), width)
 
+    check_quotes(columns)
     labels, ends = _number_nodes(columns, header)
     if not labels:
         raise request.error("No row names a node. Fill in the ends of the edges.", rows[0].line)
@@ -64,11 +65,8 @@ def _number_nodes(columns: Columns, header: Header) -> tuple[Sequence[Hashable],
     codes, spellings = number_by_spelling(rows)
     names = np.array([clean_name(name) or None for name in spellings], dtype=object)
     if header.names:  # joined files repeat their header
-        titles = [header.names[header.source], header.names[header.target]]
-        if (is_title := (names == titles[0]) | (names == titles[1])).any():
-            pairs = np.concatenate(codes).reshape(-1, 2)
-            if (names[pairs[is_title[pairs].any(axis=1)]] == titles).all():
-                names[is_title] = None
+        titles = header.names[header.source], header.names[header.target]
+        names[_repeated_titles(names, codes, titles)] = None
     positions, names = pd.factorize(names)
     if values := as_integers(names):
         kind = np.int64 if max(map(abs, values)) < 2**63 else object
@@ -77,17 +75,27 @@ def _number_nodes(columns: Columns, header: Header) -> tuple[Sequence[Hashable],
     return names.tolist(), looked_up(codes, positions).reshape(-1, 2).T
 
 
+def _repeated_titles(names: Array, codes: list[Array], titles: tuple[str, str]) -> Array:
+    """Which names only ever stand where the header does, in a row that repeats it."""
+    # A short title, such as "A", may well be a node in another case.
+    side_of = {
+        spelling: side
+        for side, title in enumerate(titles, start=1)
+        for spelling in (
+            [title, title.lower(), title.upper(), title.title()] if title[1:] else [title]
+        )
+    }
+    sides = np.array([side_of.get(name, 0) for name in names], dtype=np.int8)
+    if sides.any():
+        pairs = sides[np.concatenate(codes)].reshape(-1, 2)
+        if not (pairs[pairs.any(axis=1)] == (1, 2)).all():
+            sides[:] = 0
+    return sides > 0
+
+
 def _edge_rows(ends: Array, labels: Sequence[Hashable], columns: Columns) -> Array | slice:
     """Select the rows that have two ends. A row with only a source is an isolated node."""
     table, request = columns.table, columns.table.request
-    if b'"' in table.text:
-        for position, label in enumerate(labels):
-            if isinstance(label, str) and "\n" in label:
-                request.warn(
-                    f"The name {label[:40]!r} spans lines. If it should not, close its quote.",
-                    columns.line_of(int((ends == position).any(axis=0).argmax())),
-                )
-                break
     if ends.min() > NO_NODE:
         return slice(None)
     has_source, has_target = ends > NO_NODE
@@ -98,7 +106,7 @@ def _edge_rows(ends: Array, labels: Sequence[Hashable], columns: Columns) -> Arr
         cells = np.concatenate(columns[column])[others]
         has_data[others] |= np.array([is_number(str(cell)) for cell in cells], dtype=bool)
     broken = has_data | (lone & (has_target | (table.delimiter == SPACES)))
-    broken[-1] |= lone[-1] and table.ends_in_midline
+    broken[-1] |= lone[-1] and columns.ends_in_midrow()
     if broken.any():
         raise request.error(
             "An edge needs two ends, and this row lacks one. The file may be truncated: "

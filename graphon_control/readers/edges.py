@@ -37,10 +37,14 @@ class Edges:
         candidates = np.flatnonzero(self.sources == source)
         return candidates[self.targets[candidates] == target]
 
-    def describe(self, source: int, target: int) -> tuple[str, int]:
-        """Name a pair of nodes, and give the last line that joins them."""
+    def line_between(self, source: int, target: int) -> int:
+        """The last line that joins two nodes."""
         last = np.append(self.listing(source, target), self.listing(target, source)).max()
-        return f"{self.labels[source]!r} and {self.labels[target]!r}", self.line_of(int(last))
+        return self.line_of(int(last))
+
+    def describe(self, source: int, target: int) -> tuple[str, int]:
+        names = f"{self.labels[source]!r} and {self.labels[target]!r}"
+        return names, self.line_between(source, target)
 
 
 def assemble(edges: Edges, request: Request) -> Network:
@@ -64,7 +68,9 @@ def assemble(edges: Edges, request: Request) -> Network:
             "Pass weight=None for 0/1 entries, or remove the repeats.",
             line,
         )
-    return Network(matrix, edges.labels, from_edges=True, symmetric=symmetric)
+    return Network(
+        matrix, edges.labels, from_edges=True, symmetric=symmetric, line_between=edges.line_between
+    )
 
 
 def _of_one_kind(

@@ -1,6 +1,6 @@
 """What every reader returns."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 
@@ -13,3 +13,5 @@ class Network(NamedTuple):
     from_edges: bool = False
     # True for a canonical CSR array of floats that is symmetric by construction.
     symmetric: bool = False
+    # The last line that joins the nodes at two positions, if the file lists edges.
+    line_between: Callable[[int, int], int] | None = None

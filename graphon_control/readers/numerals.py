@@ -46,7 +46,7 @@ def is_word(cell: str) -> bool:
 
 
 def to_numbers(
-    cells: Array, request: Request, line_of: Callable[[int], int], delimiter: str = " "
+    cells: Array, request: Request, line_of: Callable[[int], int], delimiter: str = ""
 ) -> Array:
     """Convert a vector of strings that share one decimal mark. Blank cells give NaN."""
     codes, distinct = pd.factorize(cells)
@@ -64,6 +64,8 @@ def to_numbers(
     for text in distinct[np.isinf(values)][:1]:
         cause = f"does not use the decimal mark {decimal!r}" if is_number(text) else ""
         remedy = "Use one mark throughout, and pass it as decimal=." if cause else "Correct it."
+        if delimiter == " " and text.isalnum() and len(text) > 3:
+            remedy += " If it is part of a name, put quotes around that name."
         raise request.error(
             f"The weight {text.strip()[:40]!r} {cause or 'is not a finite number'}. {remedy}",
             line_of_text(text),

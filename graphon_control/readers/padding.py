@@ -6,8 +6,6 @@ from ..checks import Array
 from .table import SPACES
 
 ZERO, NINE, PLUS, MINUS, POINT, QUOTE = b'09+-."'
-# Pieces of this size stay in cache through several passes.
-PIECE_BYTES = 2**19
 
 
 def has_padded_id(block: bytes, delimiter: str, ids: tuple[int, int]) -> bool:
@@ -30,17 +28,15 @@ def has_padded_id(block: bytes, delimiter: str, ids: tuple[int, int]) -> bool:
 def _padded_cells(block: bytes, delimiter: int) -> Array:
     """Where a cell starts with a zero and another digit, with "+", or with "-0" and no point."""
     codes = np.frombuffer(block, dtype=np.uint8)
-    found = [np.flatnonzero([block[:1] == b"0" and block[1:2].isdigit()])]
-    for first in range(0, len(codes), PIECE_BYTES):
-        piece = codes[first : first + PIECE_BYTES + 2]
-        # Spaces, quotes and the usual delimiters all come before the point in ASCII.
-        suspect = piece[:-2] < POINT
-        if delimiter >= POINT:
-            suspect |= piece[:-2] == delimiter
-        suspect &= piece[1:-1] == ZERO
-        suspect &= piece[2:] >= ZERO
-        zeros = np.flatnonzero(suspect) + first + 1
-        found.append(zeros[codes[zeros + 1] <= NINE])
+    # Spaces, quotes and the usual delimiters all come before the point in ASCII.
+    suspect = codes[:-2] < POINT
+    if delimiter >= POINT:
+        suspect |= codes[:-2] == delimiter
+    suspect &= codes[1:-1] == ZERO
+    suspect &= codes[2:] >= ZERO
+    zeros = np.flatnonzero(suspect) + 1
+    opens_padded = block[:1] == b"0" and block[1:2].isdigit()
+    found = [np.flatnonzero([opens_padded]), zeros[codes[zeros + 1] <= NINE]]
     if PLUS in block:
         found.append(np.flatnonzero(codes == PLUS))
     if MINUS in block:

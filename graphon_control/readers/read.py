@@ -8,7 +8,7 @@ import numpy as np
 
 from ..checks import one_of, whole_number
 from ..errors import InputError
-from ..graphons.adjacency import Assembled
+from ..graphons.adjacency import Assembled, AsymmetryError
 from ..graphons.step import StepGraphon
 from .decoding import as_utf8
 from .detection import binary_format, text_format
@@ -156,6 +156,9 @@ def read_network(
             symmetrize=symmetrize,
             self_loops=self_loops,
         )
+    except AsymmetryError as error:
+        line = network.line_between(*error.pair) if network.line_between else None
+        raise request.error(str(error), line) from None
     except InputError as error:
         raise type(error)(f"{request.path}: {error}") from None
 
@@ -207,4 +210,4 @@ def _with_nodes(network: Network, nodes: Iterable[Hashable], request: Request) -
             f"nodes lists {error.args[0]!r}, which is not a node of the file. Use its own "
             f"labels, such as {next(iter(position))!r}."
         ) from None
-    return network._replace(matrix=network.matrix[order][:, order], labels=wanted, symmetric=False)
+    return Network(network.matrix[order][:, order], wanted, network.from_edges)

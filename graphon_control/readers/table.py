@@ -9,6 +9,7 @@ from functools import cached_property
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
+from .comments import comment_lines, without_comments
 from .decoding import line_at
 from .naming import clean_name
 from .numerals import is_number
@@ -19,15 +20,14 @@ from .tail import Tail, joined
 SPACES = " "
 SAMPLE_ROWS = 200
 PREAMBLE = re.compile(rb"(?:[ \t]*(?:[#%].*)?\n)*")
-COMMENT = re.compile(rb"\n[ \t]*([#%].*)")
 FILLED_ROW = re.compile(rb'^[ \t"]*[\w.-].*', re.MULTILINE)
-TRAILING_COMMENT = re.compile(rb'[ \t][#%][ \t][^"\n]*$', re.MULTILINE)
 # A line drawn under a header, which is sought near the top only.
 RULE = re.compile(rb"^[ \t|+:]*[-=]{3}[-=+:|,; \t]*\n", re.MULTILINE)
 HEAD_BYTES = 2**12
 # A semicolon that ends a row of numbers, and separates nothing.
 MATLAB_ROW = re.compile(r"\s*[-+.\deE]+([ \t]+[-+.\deE]+)+\s*;\s*")
 ROW_END = re.compile(rb";[ \t]*$", re.MULTILINE)
+CELL_OF_LINES = re.compile(r'(?<=[\t;,|])"[^"\n\t;,|][^"\n]*\n[^"]*"(?=[\t;,|\n])')
 EXCEL_HINT = re.compile(rb'"?sep=(.)"?[ \t]*(?=\n)', re.IGNORECASE)
 
 
@@ -109,13 +109,9 @@ def parse_table(text: bytes, request: Request, tail: Tail | None = None) -> Tabl
         head = [line.replace(";", "") for line in head]
     delimiter = hint[1].decode() if hint else _delimiter(head)
 
-    has_comments = text.find(b"#", start) >= 0 or text.find(b"%", start) >= 0
-    clean = text
-    if has_comments:
-        rows = COMMENT.sub(b"\n", b"\n" + text[start:])[1:]
-        clean = text[:start] + _without_trailing_comments(rows, delimiter)
+    clean = without_comments(text, start, None if delimiter == SPACES else delimiter)
     table = Table(clean, delimiter, request, start, tail=tail)
-    _warn_of_skipped_names(text if has_comments else text[:start], start, table)
+    _warn_of_skipped_names(text, start, table)
     return table
 
 
@@ -136,16 +132,6 @@ def write_table(
     return Table(buffer.getvalue().encode(), ",", request, names=names)
 
 
-def _without_trailing_comments(rows: bytes, delimiter: str) -> bytes:
-    """Where names may contain spaces, only a comment after a number is surely one."""
-    if delimiter == SPACES:
-        return TRAILING_COMMENT.sub(b"", rows)
-    if b" # " not in rows and b"\t# " not in rows:
-        return rows
-    after_number = re.escape(delimiter.encode()) + rb' *[-+.\d][-+.,\deE]*)[ \t]+# [^"\n]*$'
-    return re.sub(b"(" + after_number, rb"\1", rows, flags=re.MULTILINE)
-
-
 def _reader(lines: Iterable[str], delimiter: str) -> Any:
     if delimiter == SPACES:
         lines = (line.replace("\t", " ").strip(" \n") for line in lines)
@@ -161,6 +147,7 @@ def _row(line: int, cells: list[str]) -> Row:
 
 def _delimiter(lines: list[str]) -> str:
     """The first delimiter that splits most lines. Names may contain the later ones."""
+    lines = CELL_OF_LINES.sub("cell", "".join(lines)).split("\n")
     lines = [line for line in lines if re.search(r"[ \t;,|]", line)]
     lines = lines[len(lines) // 3 :]  # away from any title
     for delimiter in "\t;,|":
@@ -190,7 +177,7 @@ def _spaces_separate(lines: list[str], rows: list[list[str]], delimiter: str) ->
 def _warn_of_skipped_names(text: bytes, first_row: int, table: Table) -> None:
     """A row that starts with a name such as "#python" looks just like a comment."""
     width = len(table.sample[-1].cells) if table.sample else 0
-    for comment in COMMENT.finditer(b"\n" + text):
+    for comment in comment_lines(text):
         content = comment[1].decode()
         cells = split(content, table.delimiter)
         is_name = content[1:2].isalpha() if table.delimiter == SPACES else content[1:2].isalnum()

@@ -17,7 +17,7 @@ from ..threads import map_in_threads
 from .request import Request
 from .unpacking import GZIP_MAGIC, read_bytes
 
-HEAD_BYTES, BLOCK_BYTES = 2**17, 2**22
+HEAD_BYTES, BLOCK_BYTES = 2**17, 2**20
 # Quotes, comments, and what marks a binary file or the end of a DOS one.
 NOT_PLAIN = b'"#%\x00\x1a'
 ASCII_SUPERSETS = ("ascii", "utf-8", "cp125", "iso8859")
@@ -48,6 +48,8 @@ def read_head(request: Request) -> tuple[bytes, Tail | None]:
     """Return the top of the file and its plain tail, or else all of it and None."""
     size = request.path.stat().st_size
     request.limit_bytes(size)
+    if size > BLOCK_BYTES:
+        _keep_freed_memory()
     if size > HEAD_BYTES + BLOCK_BYTES and _keeps_ascii(request.encoding):
         with request.path.open("rb") as file:
             head = file.read(HEAD_BYTES)
@@ -67,6 +69,15 @@ def read_head(request: Request) -> tuple[bytes, Tail | None]:
 def joined(text: bytes, tail: Tail | None) -> bytes:
     """The cleaned top of a file, followed by its tail."""
     return b"".join([text, *map(tail.lines, tail.spans)]) if tail else text
+
+
+def _keep_freed_memory() -> None:
+    """Have the allocator reuse each block's scratch arrays, which saves a quarter of the time.
+
+    glibc hands freed memory back to the system, and must then fault it in again, until it has
+    freed one larger chunk, of at most 32 MiB. This array is never touched, so it costs nothing.
+    """
+    np.empty(30 * 2**20, dtype=np.uint8)
 
 
 def _keeps_ascii(encoding: str | None) -> bool:

@@ -286,11 +286,12 @@ def test_a_list_with_no_ends(tmp_path):
         "0,1,2\na,b,1.5\nb,c,2\nc,d,1\nd,e,1\n",
         ",0,1,2\n0,a,b,1.5\n1,b,c,2\n2,c,d,1\n3,d,e,1\n",
         "From,To,Weight\n[-],[-],[km]\na,b,1.5\nb,c,2\nc,d,1\nd,e,1\n",
+        "From,To,Weight\na,b,1.5\nb,c,2\nfrom,to,weight\nc,d,1\nd,e,1\n",
         "a,b,1.5 # new, 2020\nb,c,2\nc,d,1\nd,e,1\n",
         "a\tb\t1.5\t# new\nb\tc\t2\nc\td\t1\nd\te\t1\n",
     ],
 )
-def test_column_numbers_units_and_notes_are_no_data(tmp_path, text):
+def test_column_numbers_units_notes_and_repeated_headers_are_no_data(tmp_path, text):
     expected = {("a", "b"): 1.5, ("b", "c"): 2, ("c", "d"): 1, ("d", "e"): 1}
     assert edges(read(tmp_path, text)) == expected
 
@@ -302,6 +303,8 @@ def test_column_numbers_units_and_notes_are_no_data(tmp_path, text):
         ("Power grid 2020\na b\nb c\nc d\n", "line 1:.*title with #"),
         ("New York Boston\nBoston Reno\nReno Denver\n", "line 1:.*put quotes"),
         ("a,b\nb,c # new\nc,d\n", "line 2:.*read as one name"),
+        ('From,To,Note\na,b,"old\nb,c,ok\nc,d,"new" line\nd,e,ok\n', "line 2:.*spans lines"),
+        ("From,To,Weight\n1,2,0.5\n2,3,1.5\n5,6,1\n3;4;2,5\n", "line 5:.*another separator"),
         ("Source,Target,cost\na,b,$3\nb,c,$4.50\n", "numbers in 'cost'"),
         ("1,2,3,4\n2,3\n3,4,5\n4,5\n5,6\n", "line 1:.*adjacency list"),
     ],
@@ -340,3 +343,24 @@ def test_unequal_repeats_can_be_added_as_the_error_says(tmp_path):
 def test_another_column_does_not_settle_the_decimal_mark(tmp_path):
     with pytest.raises(InputError, match="decimals or thousands"):
         read(tmp_path, "From;To;Weight;Section\na;b;1.250;3.1\nb;c;2.500;3.2\n")
+
+
+def test_directed_data_that_is_not_symmetric_is_located(tmp_path):
+    with pytest.raises(InputError, match="line 4:.*from 2 to 3.*symmetrize="):
+        read(tmp_path, "# Directed\n1 2\n2 1\n2 3\n")
+
+
+@pytest.mark.parametrize(
+    "attributes",
+    [
+        [{}, {}, {}],
+        [{"weight": 2.5}, {"weight": -1e-05}, {"weight": 3}],
+        [{"km": 1, "weight": 2}, {"km": 3, "weight": 4}, {"km": 5, "weight": 6}],
+        [{"km": 1, "weight": 2}, {"weight": 4, "km": 3}, {"km": 5, "weight": 6}],
+        [{"weight": 2.5}, {}, {"weight": 3, "kind": "old line"}],
+    ],
+)
+def test_lists_with_dictionaries_whether_alike_or_not(tmp_path, attributes):
+    text = "".join(f"{i} {i + 1} {values}\n" for i, values in enumerate(attributes))
+    expected = {(i, i + 1): values.get("weight", 1) for i, values in enumerate(attributes)}
+    assert edges(read(tmp_path, text)) == expected

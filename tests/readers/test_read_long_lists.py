@@ -64,6 +64,8 @@ def test_every_kind_of_id_gives_the_graph_of_networkx(tmp_path, kind, both_ways)
         ("# Größe\n# Undirected\n", "{} {} {}\n", "."),
         ("", " {}  {} {} \r\n", "."),
         ('\ufeff"from","to","weight"\r\n', "{},{},{}\r\n", "."),
+        ("", "{} {} {} \n", "."),
+        ("From,To,Weight,,\n", "{},{},{},,\n,,,,\n\n", "."),
         ("Source;Target;Weight\r\n", "{};{};{}\r\n", ","),
         ("Day,Source,Target,Weight,Type\n", "2020-01-05 08:00+01,{},{},{},Undirected\n", "."),
     ],
@@ -90,7 +92,7 @@ def test_plain_rows_are_read_from_disk(tmp_path, monkeypatch, tail_only, top, ro
     ],
 )
 def test_an_odd_row_far_down(tmp_path, last, edge):
-    network = read(tmp_path, PATH + last + "\n")
+    network = read(tmp_path, PATH + last + "\n", format="edgelist")
     assert edge.items() <= edges(network).items()
     assert np.count_nonzero(dense(network)) == 2 * (LENGTH + 1)
     assert len(network.nodes) == LENGTH + 2
@@ -107,6 +109,25 @@ def test_an_error_far_down_gives_its_line(tmp_path, top, end, last, cause):
     line = top.count("\n") + LENGTH + 1
     with pytest.raises(InputError, match=f"line {line}:.*{cause}"):
         read(tmp_path, f"{top}{PATH}{last}\n7 9\n".replace("\n", end))
+
+
+@pytest.mark.parametrize("gap", ["\n", " \t\n" * 400, "# part 2\n"])
+def test_blank_lines_count_towards_the_line_of_an_error(tmp_path, gap):
+    text = PATH.replace("0\n", "0\n" + gap)
+    with pytest.raises(InputError, match=f"line {text.count(chr(10)) + 1}: The weight"):
+        read(tmp_path, text + "3 9 oops\n" + gap)
+
+
+@pytest.mark.parametrize("last", ["900\t901 2.5", "900\t0.532", "900\t#N/A", "(900\trows)"])
+def test_one_name_among_integers_gets_a_warning(tmp_path, last):
+    with pytest.warns(GraphonWarning, match=f"line {LENGTH + 1}: The ids are integers, but"):
+        read(tmp_path, PATH.replace(" ", "\t") + last + "\n")
+
+
+def test_an_inch_mark_does_not_disturb_notes_of_two_lines(tmp_path):
+    rows = PATH.replace(" ", ",").replace("\n", ',"laid\nin 2020"\n')
+    network = read(tmp_path, 'From,To,Note\n0,2,12" pipe\n' + rows)
+    assert np.count_nonzero(dense(network)) == 2 * (LENGTH + 1)
 
 
 def test_a_cut_last_row_is_noticed(tmp_path):
