@@ -3,7 +3,6 @@
 import io
 import re
 import threading
-from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
@@ -12,10 +11,9 @@ import numpy as np
 import pandas as pd
 
 from ..checks import Array
-from .naming import PLAIN_INTEGER
-from .numerals import EITHER_MARK, PLAIN
+from .forecast import Forecast
 from .padding import has_padded_id
-from .table import SPACES, Row, Table
+from .table import SPACES
 
 UNEVEN_SPACING = re.compile(rb"[ \t\n][ \t]")
 # Names shorter than this are held as bytes of one width, which spares a Python object for each.
@@ -28,42 +26,24 @@ CAREFUL_TURN = threading.Lock()
 
 
 class BlockParser:
-    """Reads blocks of a table whose first rows are `sample`.
+    """Reads the blocks of a table.
 
     Each block is typed on its own, so that one odd row does not slow down the whole file.
     """
 
-    def __init__(self, table: Table, sample: list[Row], ids: tuple[int, int], width: int) -> None:
-        self._table, self._ids = table, ids
-        self._width = max(width, *(row.length for row in sample))
-        cells = [(column, cell) for row in sample for column, cell in enumerate(row.cells) if cell]
-        evidence = {
-            (i, mark) for i, cell in cells if i not in ids and (mark := _evident_mark(cell))
-        }
-        marks = {mark for _, mark in evidence}
-        mark = table.request.decimal or (marks.pop() if len(marks) == 1 else None)
-        self.decimal = mark if mark and mark != table.delimiter else "."
-        # Between semicolons, "1.250" may be a thousand and more.
-        self._reads_fractions = mark == self.decimal or (not mark and table.delimiter != ";")
-        self._textual = {column for column, cell in cells if not self._is_plain(cell, column)}
-        if not table.request.decimal and (self.decimal == "," or table.delimiter == ";"):
-            # One column does not settle the mark of another.
-            doubtful = {i for i, cell in cells if EITHER_MARK.fullmatch(cell)}
-            self._textual |= doubtful - {i for i, _ in evidence}
-        n_filled = Counter(column for column, _ in cells)
-        self._gappy = [column for column in range(self._width) if n_filled[column] < len(sample)]
-        longest = max((len(cell.encode()) for column, cell in cells if column in ids), default=0)
-        self._name_bytes = longest // 8 * 8 + 8
+    def __init__(self, delimiter: str, forecast: Forecast) -> None:
+        self._delimiter, self._forecast = delimiter, forecast
+        self._ids, self._width = forecast.ids, forecast.width
 
     def __call__(self, block: bytes) -> list[Array]:
         """Return the columns: strings, or numbers with NaN for an empty cell.
 
-        The two columns of ids are plain integers, or else both are names, as bytes or strings.
+        The two columns of ids are integers, or else both are names, as bytes or strings.
         """
-        textual = set(self._textual)
-        if textual.isdisjoint(self._ids) and has_padded_id(block, self._table.delimiter, self._ids):
+        textual = set(self._forecast.textual)
+        if textual.isdisjoint(self._ids) and self._may_lose_names(block):
             textual.update(self._ids)
-        name_bytes = self._name_bytes
+        name_bytes = self._forecast.name_bytes
         columns = self._parse_tidy(block, self._types(textual, name_bytes))
         while True:
             types = self._types(textual, name_bytes)
@@ -73,13 +53,8 @@ class BlockParser:
             elif any(_may_be_cut(columns[column]) for column in self._ids):
                 name_bytes *= 2
             else:
-                return list(map(_narrowed, columns))
+                return [_narrowed(cells, i in self._ids) for i, cells in enumerate(columns)]
             columns = None
-
-    def _is_plain(self, cell: str, column: int) -> bool:
-        if column in self._ids:
-            return bool(PLAIN_INTEGER.fullmatch(cell))
-        return bool(PLAIN.fullmatch(_with_point(cell) if self.decimal == "," else cell))
 
     def _types(self, textual: set[int], name_bytes: int) -> dict[int, Any]:
         types: dict[int, Any] = dict.fromkeys(textual, object)
@@ -88,22 +63,31 @@ class BlockParser:
             types.update(dict.fromkeys(self._ids, names))
         return types
 
+    def _may_lose_names(self, block: bytes) -> bool:
+        """Whether an id may be a name that looks like a number, such as "007" or "1e3"."""
+        if self._forecast.float_ids == "f" and (b"e" in block or b"E" in block):
+            return True
+        return has_padded_id(block, self._delimiter, self._ids)
+
     def _mistyped(self, columns: list[Array], types: dict[int, Any]) -> set[int]:
         """The columns that were left to pandas, and did not come out as the right numbers."""
         return {
             column
             for column, cells in enumerate(columns)
-            if column not in types
-            and cells.dtype.kind not in ("i" if column in self._ids else self._numeric_kinds(cells))
+            if column not in types and not self._is_numeric(column, cells)
         }
 
-    def _numeric_kinds(self, cells: Array) -> str:
-        is_blank = not self._reads_fractions and cells.dtype.kind == "f" and np.isnan(cells).all()
-        return "if" if self._reads_fractions or is_blank else "i"
+    def _is_numeric(self, column: int, cells: Array) -> bool:
+        if cells.dtype.kind != "f":
+            return cells.dtype.kind == "i"
+        if column not in self._ids:
+            return self._forecast.reads_fractions or bool(np.isnan(cells).all())
+        is_exact = self._forecast.float_ids and np.abs(cells).max() < 2**53
+        return bool(is_exact and np.array_equal(np.rint(cells), cells))
 
     def _parse_tidy(self, block: bytes, types: dict[int, Any]) -> list[Array] | None:
         """Parse a block of even rows without stray spaces, twice as fast. Else return None."""
-        separator, width = self._table.delimiter, self._width
+        separator, width = self._delimiter, self._width
         is_spaced = separator == SPACES
         if is_spaced:
             if UNEVEN_SPACING.search(block, 0, 1000) or (b"\t" in block and b" " in block):
@@ -113,7 +97,7 @@ class BlockParser:
         if b'"' in block:
             return None
         # Between spaces, an empty cell within a row means that the later ones are shifted.
-        may_be_empty = range(self._width, width) if is_spaced else self._gappy
+        may_be_empty = range(self._width, width) if is_spaced else self._forecast.gappy
         with suppress(pd.errors.ParserError, pd.errors.EmptyDataError):
             columns = self._read_csv(block, types, may_be_empty, sep=separator)
             if len(columns) != width or self._mistyped(columns, types):
@@ -127,7 +111,7 @@ class BlockParser:
         return None
 
     def _parse(self, block: bytes, types: dict[int, Any], width: int) -> list[Array]:
-        delimiter = self._table.delimiter
+        delimiter = self._delimiter
         # pandas takes the width from the first row, so a row of zeros goes first.
         zeros = delimiter.join("0" * width).encode() + b"\n"
         try:
@@ -152,26 +136,14 @@ class BlockParser:
         options.update(na_filter=bool(blanks), na_values=blanks or None, keep_default_na=False)
         # No line is skipped, so that a row's position gives its line.
         options.update(header=None, skip_blank_lines=False, low_memory=False)
-        options.update(dtype=types or None, decimal=self.decimal)
-        if ROUNDS_BADLY and _has_long_float(block, self.decimal):
+        options.update(dtype=types or None, decimal=self._forecast.decimal)
+        if ROUNDS_BADLY and _has_long_float(block, self._forecast.decimal):
             with CAREFUL_TURN:
                 frame = pd.read_csv(io.BytesIO(block), float_precision="round_trip", **options)
         else:
             frame = pd.read_csv(io.BytesIO(block), **options)
         # Older versions of pandas turn bytes of one width into objects.
         return [np.asarray(frame[column].to_numpy(), types.get(column)) for column in frame]
-
-
-def _with_point(cell: str) -> str:
-    """Swap points and commas."""
-    return cell.translate(str.maketrans(",.", ".,"))
-
-
-def _evident_mark(cell: str) -> str | None:
-    """The decimal mark, if this cell shows it beyond doubt."""
-    if not PLAIN.fullmatch(cell.replace(",", ".")) or EITHER_MARK.fullmatch(cell):
-        return None
-    return next((mark for mark in ".," if mark in cell), None)
 
 
 def _has_long_float(block: bytes, decimal: str) -> bool:
@@ -196,7 +168,8 @@ def _may_be_cut(cells: Array) -> bool:
     return cells.dtype.kind == "S" and bool(_letters(cells)[:, -1].any())
 
 
-def _narrowed(cells: Array) -> Array:
-    if cells.dtype.kind == "i" and max(-int(cells.min()), cells.max()) < 2**31:
-        return cells.astype(np.int32)
-    return cells
+def _narrowed(cells: Array, are_ids: bool) -> Array:
+    if cells.dtype.kind not in ("if" if are_ids else "i"):
+        return cells
+    is_small = max(-int(cells.min()), cells.max()) < 2**31
+    return cells.astype(np.int32 if is_small else np.int64, copy=False)

@@ -13,6 +13,7 @@ from ..checks import Array
 from ..threads import map_in_threads
 from . import tail
 from .blocks import BlockParser
+from .forecast import Forecast, forecast
 from .lines import Lines, without_blank_lines
 from .numerals import is_number
 from .request import FRESH_COPY
@@ -42,11 +43,14 @@ class Columns:
     def __init__(self, table: Table, rows: list[Row], ids: tuple[int, int], width: int) -> None:
         self.table, self.ids = table, ids
         self._first_line = rows[0].line
-        self._parse = BlockParser(table, rows, ids, width)
-        self._blocks = self._read_blocks()
+        expected = forecast(table, rows, ids, width)
+        self._blocks = self._read_blocks(expected)
+        if expected.float_ids and any(cells.dtype.kind != "i" for cells in self[ids[0]]):
+            # Among names, "12.0" keeps its spelling.
+            self._blocks = self._read_blocks(expected._replace(textual={*expected.textual, *ids}))
         self.width = max(len(block.columns) for block in self._blocks)
         self.n_rows = sum(block.n_rows for block in self._blocks)
-        self.decimal = self._parse.decimal  # of the blocks that hold numbers
+        self.decimal = expected.decimal  # of the blocks that hold numbers
 
     def __getitem__(self, column: int) -> list[Array]:
         return [
@@ -104,21 +108,23 @@ class Columns:
                         yield first + row, column, text.strip()
             first += block.n_rows
 
-    def _read_blocks(self) -> list[Block]:
+    def _read_blocks(self, expected: Forecast) -> list[Block]:
+        parse = BlockParser(self.table.delimiter, expected)
+
+        def read(load: Loader) -> Block:
+            text, lines = without_blank_lines(load(), self.table.delimiter)
+            return Block(parse(text) if text else [], lines, load)
+
         # A quote inside a cell, such as an inch mark, may put a cut in the wrong place.
         for size in (tail.BLOCK_BYTES, len(self.table.text)):
             try:
-                return map_in_threads(self._read, list(self._loaders(size)))
+                return map_in_threads(read, list(self._loaders(size)))
             except pd.errors.ParserError:
                 continue
         *_, last = self.table.rows()
         raise self.table.request.error(
             f"A quote is never closed, so the file is truncated or damaged. {FRESH_COPY}", last.line
         )
-
-    def _read(self, load: Loader) -> Block:
-        text, lines = without_blank_lines(load(), self.table.delimiter)
-        return Block(self._parse(text) if text else [], lines, load)
 
     def _loaders(self, size: int) -> Iterator[Loader]:
         """Cut the text into blocks, at line ends outside quotes."""

@@ -1,5 +1,7 @@
 """Lists of many blocks. The blocks are made small, so that the files can be."""
 
+from itertools import pairwise
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -128,6 +130,16 @@ def test_an_inch_mark_does_not_disturb_notes_of_two_lines(tmp_path):
     rows = PATH.replace(" ", ",").replace("\n", ',"laid\nin 2020"\n')
     network = read(tmp_path, 'From,To,Note\n0,2,12" pipe\n' + rows)
     assert np.count_nonzero(dense(network)) == 2 * (LENGTH + 1)
+
+
+@pytest.mark.parametrize("spelling", ["{:.1f}", "{:.18e}"])
+@pytest.mark.parametrize("last", ["901", "901.5", "x", "0901", "9007199254740993.0"])
+def test_ids_written_as_floats_are_integers_unless_one_is_not(tmp_path, spelling, last):
+    names = [spelling.format(i) for i in range(LENGTH + 1)] + [last]
+    text = "".join(f"{source} {target}\n" for source, target in pairwise(names))
+    value = {"901": 901, "9007199254740993.0": 9007199254740993}.get(last)
+    expected = (*range(LENGTH + 1), value) if value else tuple(names)
+    assert read(tmp_path, text, format="edgelist").nodes == expected
 
 
 def test_a_cut_last_row_is_noticed(tmp_path):
