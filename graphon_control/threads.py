@@ -1,6 +1,7 @@
 """Share out work during which pandas, NumPy and SciPy release the interpreter's lock."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -18,8 +19,27 @@ def thread_count() -> int:
 
 
 def map_in_threads(task: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    n_threads = min(len(items), thread_count())
-    if n_threads < 2:
+    """Like `map`. The caller works too, since waking it for each result would stall a worker."""
+    n_helpers = min(len(items), thread_count()) - 1
+    if n_helpers < 1:
         return list(map(task, items))
-    with ThreadPoolExecutor(n_threads) as pool:
-        return list(pool.map(task, items))
+    waiting = deque(enumerate(items))
+    results: dict[int, Result] = {}
+
+    def work() -> None:
+        try:
+            while True:
+                try:
+                    number, item = waiting.popleft()
+                except IndexError:
+                    return
+                results[number] = task(item)
+        finally:
+            waiting.clear()  # after an error or an interrupt, the others stop too
+
+    with ThreadPoolExecutor(n_helpers) as pool:
+        helpers = [pool.submit(work) for _ in range(n_helpers)]
+        work()
+    for helper in helpers:
+        helper.result()
+    return [results[number] for number in range(len(items))]

@@ -17,7 +17,7 @@ from ..threads import map_in_threads
 from .request import Request
 from .unpacking import GZIP_MAGIC, read_bytes
 
-HEAD_BYTES, BLOCK_BYTES = 2**17, 2**20
+HEAD_BYTES, BLOCK_BYTES = 2**17, 2**21
 # Quotes, comments, and what marks a binary file or the end of a DOS one.
 NOT_PLAIN = b'"#%\x00\x1a'
 ASCII_SUPERSETS = ("ascii", "utf-8", "cp125", "iso8859")
