@@ -85,9 +85,10 @@ def _of_one_kind(
     if directed and is_lopsided and not symmetrize:
         return *_as_listed(edges, request), False  # the part that nodes= keeps may be symmetric
     if directed is None and is_lopsided:
-        if found.n_two_way and not symmetrize:
-            _report_direction(edges, found, request)
-        elif not found.n_two_way and symmetrize == "mean":  # undirected, so nothing is halved
+        n_pairs = found.n_two_way and (found.n_two_way - np.count_nonzero(matrix.diagonal())) // 2
+        if n_pairs and not symmetrize:
+            _report_direction(edges, found.unequal, int(n_pairs), request)
+        elif not n_pairs and symmetrize == "mean":  # undirected, so nothing is halved
             matrix, _ = _merged(edges, None, request)
     return matrix, found.parallel, True
 
@@ -128,10 +129,10 @@ def _merged(edges: Edges, symmetrize: str | None, request: Request) -> tuple[Any
     return matrix, found
 
 
-def _report_direction(edges: Edges, found: Findings, request: Request) -> None:
-    if found.unequal:
-        pair, line = edges.describe(*found.unequal)
-        counts = [len(edges.listing(*ends)) for ends in (found.unequal, found.unequal[::-1])]
+def _report_direction(edges: Edges, unequal: Pair | None, n_pairs: int, request: Request) -> None:
+    if unequal:
+        pair, line = edges.describe(*unequal)
+        counts = [len(edges.listing(*ends)) for ends in (unequal, unequal[::-1])]
         difference = "has a different weight each way"
         if edges.weights is None:
             difference = f"is listed {max(counts)} times one way and {min(counts)} the other"
@@ -142,7 +143,7 @@ def _report_direction(edges: Edges, found: Findings, request: Request) -> None:
             line,
         )
     request.warn(
-        f"Only some edges ({found.n_two_way:,}) are listed both ways, so the data may be directed. "
+        f"Only some edges ({n_pairs:,}) are listed both ways, so the data may be directed. "
         'The list was read as undirected. Pass symmetrize="max" to confirm that'
         + ("." if request.weight is None else ', or symmetrize="mean" to halve the one-way edges.')
     )

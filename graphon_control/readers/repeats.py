@@ -17,7 +17,7 @@ class Findings:
 
     parallel: Pair | None = None  # listed twice in one direction
     unequal: Pair | None = None  # listed both ways, with different weights
-    n_two_way: int = 0  # pairs of distinct nodes that are listed both ways
+    n_two_way: int = 0  # places with an entry each way: two for an edge, one for a self-loop
     has_one_way: bool = False
     has_zeros: bool = False  # among the merged entries
 
@@ -52,14 +52,13 @@ def merge_repeats(band: Band, symmetrize: str | None, binary: bool) -> Findings:
 
     # The usual repeat is an edge and its exact way back, which needs no sums.
     is_twin = (change == 1) & ~links[:-2] & ~links[2:] & (weights[1:] == weights[:-1])
-    twins = np.flatnonzero(is_twin)
-    rows, columns = band.pairs(twins)
-    found.n_two_way = int(np.count_nonzero((rows < columns) & is_listed[twins]))
+    found.n_two_way = int(np.count_nonzero(is_twin & is_listed[1:]))
     weights[1:] *= ~is_twin
     is_shared[1:] &= ~is_twin
     is_shared[:-1] &= ~is_twin
-    others = np.flatnonzero(is_shared)
-    return found + _merge_groups(band, others, ~links[others], symmetrize, binary)
+    if (others := np.flatnonzero(is_shared)).size:
+        found += _merge_groups(band, others, ~links[others], symmetrize, binary)
+    return found
 
 
 def _merge_groups(
@@ -90,6 +89,6 @@ def _merge_groups(
     return Findings(
         parallel=first_pair(n_forth > 1),
         unequal=first_pair(two_way & ~agree),
-        n_two_way=int(np.count_nonzero(two_way & (rows < columns))),
+        n_two_way=int(np.count_nonzero(two_way)),
         has_one_way=bool((is_listed & ~two_way).any()),
     )
