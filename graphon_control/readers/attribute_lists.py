@@ -54,8 +54,8 @@ def _line_by_line(text: bytes, request: Request) -> Table:
         ends = split(edge[1], edge[2]) if edge else []
         if not edge or len(ends) != 2:
             raise request.error(
-                "Expected two nodes and a dictionary, as on the first line. Complete the line, "
-                "and put quotes around names that contain the separator.",
+                "Expected two nodes and then a dictionary. If the line is cut, complete it. If "
+                "names contain the separator, put quotes around them, or save as GraphML.",
                 line,
             )
         rows.append((ends, {key: value.strip("'\"") for key, value in ITEM.findall(edge[3] or "")}))

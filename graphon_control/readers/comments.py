@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import partial
 
 COMMENT = re.compile(rb"^[ \t]*([#%].*)", re.MULTILINE)
 TRAILING_COMMENT = re.compile(rb'[ \t][#%][ \t][^"\n]*$', re.MULTILINE)
@@ -23,11 +24,28 @@ def without_comments(text: bytes, start: int, delimiter: str | None) -> bytes:
         trailing, kept = re.compile(pattern, re.MULTILINE), rb"\1"
     parts: list[bytes | memoryview] = []
     end = 0
+    in_cells = _lines_that_close_a_quote(text)
+
+    def blank(offset: int, line: re.Match[bytes]) -> bytes:
+        return line[0] if offset + line.start() in in_cells else b""
+
     for piece in _marked_pieces(text, start):
-        clean = trailing.sub(kept, COMMENT.sub(b"", text[piece]))
+        clean = trailing.sub(kept, COMMENT.sub(partial(blank, piece.start), text[piece]))
         parts += [memoryview(text)[end : piece.start], clean]
         end = piece.stop
     return b"".join([*parts, memoryview(text)[end:]]) if parts else text
+
+
+def _lines_that_close_a_quote(text: bytes) -> set[int]:
+    """Where the last line of a quoted cell looks like a comment."""
+    starts, n_quotes, counted = set(), 0, 0
+    for line in comment_lines(text) if b'"' in text else ():
+        if b'"' in line[0]:
+            n_quotes += text.count(b'"', counted, line.start())
+            if n_quotes % 2:
+                starts.add(line.start())
+            counted = line.start() if n_quotes % 2 else line.end()
+    return starts
 
 
 def _marked_pieces(text: bytes, start: int) -> Iterator[slice]:

@@ -14,6 +14,7 @@ from .numerals import is_number, is_word
 from .table import Row, Table, split
 
 CONFIRM = 'Pass format="edgelist" to confirm that.'
+IF_RIGHT = 'If it should, pass format="edgelist".'
 UNCLOSED = re.compile(r"\([^)]*|\[[^]]*")
 UNSPLIT = re.compile(r"\d+[ \t,;|][-\d \t,;|.]+")
 INTEGERS_PER_STRAY = 20
@@ -45,15 +46,15 @@ def check_rows(rows: list[Row], header: Header, table: Table) -> None:
 def check_quotes(columns: Columns) -> None:
     """A stray quote joins the rows up to the next one into a single cell."""
     table = columns.table
+    shortest_row = max(columns.width - 1, 2)
     for row, column, text in columns.spanning_cells():
         _, second_line, *_ = text.split("\n")
-        if column in columns.ids or len(split(second_line, table.delimiter)) >= max(
-            columns.width - 1, 2
-        ):
+        is_row = len(split(second_line, table.delimiter)) >= shortest_row
+        if column in columns.ids or (is_row and table.request.format != "edgelist"):
             kind = "name" if column in columns.ids else "cell"
             table.request.warn(
                 f"The {kind} {text[:40]!r} spans lines, and any edges on them were not read. "
-                "If it should not, close its quote.",
+                "If it should not, close its quote." + ("" if kind == "name" else f" {IF_RIGHT}"),
                 columns.line_of(row),
             )
             return
@@ -101,7 +102,7 @@ def _warn_of_weights(header: Header, table: Table) -> bool:
 def _warn_of_stray_names(edges: Edges, table: Table) -> None:
     """One damaged cell among integers makes every id a string, and changes their order."""
     names = [str(label) for label in edges.labels]
-    strays = [i for i, name in enumerate(names) if not name.lstrip("+-").isdigit()]
+    strays = [i for i, name in enumerate(names) if not _spells_integer(name)]
     if len(strays) == len(names):
         return
     if len(names) < INTEGERS_PER_STRAY * len(strays):
@@ -115,6 +116,10 @@ def _warn_of_stray_names(edges: Edges, table: Table) -> None:
                 'separator, correct it. If not, pass format="edgelist".',
                 edges.line_of(int(rows[0])),
             )
+
+
+def _spells_integer(name: str) -> bool:
+    return name.lstrip("+-").isdigit() or ("." in name and as_integer(name) is not None)
 
 
 def _are_alike(rows: list[Row]) -> bool:

@@ -364,3 +364,17 @@ def test_lists_with_dictionaries_whether_alike_or_not(tmp_path, attributes):
     text = "".join(f"{i} {i + 1} {values}\n" for i, values in enumerate(attributes))
     expected = {(i, i + 1): values.get("weight", 1) for i, values in enumerate(attributes)}
     assert edges(read(tmp_path, text)) == expected
+
+
+def test_a_quoted_note_may_end_in_a_line_like_a_comment(tmp_path):
+    text = (
+        'From,To,Weight,Note\n# 12" pipes\n1,2,3,"see\n#4"\n2,3,4,ok\n# 8" pipes\n'
+        '3,4,5,"load\n% of max"\n4,5,6,ok\n'
+    )
+    assert edges(read(tmp_path, text)) == {(1, 2): 3, (2, 3): 4, (3, 4): 5, (4, 5): 6}
+
+
+def test_one_name_among_ids_written_as_floats_gets_a_warning(tmp_path):
+    text = "From,To\n" + "".join(f"{i},{i + 1}.0\n" for i in range(30)) + "7,#N/A\n"
+    with pytest.warns(GraphonWarning, match="line 32: The ids are integers, but '#N/A'"):
+        read(tmp_path, text)
