@@ -77,6 +77,11 @@ def one_of(value: Any, name: str, choices: Sequence[str | None]) -> None:
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
 
 
+def index_type(bound: int) -> Any:
+    """The narrower of SciPy's two index types that holds integers up to this bound."""
+    return np.int32 if bound < 2**31 else np.int64
+
+
 def frozen(array: Array) -> Array:
     """Mark an array that the package owns as read-only, and return it."""
     array.flags.writeable = False

@@ -12,13 +12,13 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from ..checks import Array, frozen, one_of, real_array
+from ..checks import Array, frozen, index_type, one_of, real_array
 from ..errors import InputError, warn
 from ..spectral.operators import Products
 
 Labels = Sequence[Hashable]
 
-# AsymmetryError below this share of the largest entry is round-off.
+# Asymmetry below this share of the largest entry is round-off.
 ROUND_OFF = 1e-12
 # Two tiles of this side fit in cache, so comparing one with the other's transpose is fast.
 TILE = 128
@@ -247,7 +247,7 @@ def _own_copy(network: Any) -> Any:
     real_array(np.empty(0, network.dtype), "The adjacency matrix")
     # Convert before summing duplicates, which would overflow in a narrow integer type.
     source = sparse.csr_array(network if network.format == "csr" else network.astype(float))
-    narrow = np.int32 if max(source.nnz, source.shape[0]) < 2**31 else np.int64
+    narrow = index_type(max(source.nnz, source.shape[0]))
     matrix = sparse.csr_array(
         (source.data.astype(float), source.indices.astype(narrow), source.indptr.astype(narrow)),
         shape=source.shape,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..checks import Array
+from ..checks import Array, index_type
 from .forecast import Forecast
 from .padding import has_padded_id
 from .table import SPACES
@@ -171,5 +171,4 @@ def _may_be_cut(cells: Array) -> bool:
 def _narrowed(cells: Array, are_ids: bool) -> Array:
     if cells.dtype.kind not in ("if" if are_ids else "i"):
         return cells
-    is_small = max(-int(cells.min()), cells.max()) < 2**31
-    return cells.astype(np.int32 if is_small else np.int64, copy=False)
+    return cells.astype(index_type(max(-int(cells.min()), int(cells.max()))), copy=False)

@@ -95,17 +95,17 @@ class Columns:
             return line + next(islice(rows, index, None)).line - 1
         return line + (index if block.lines.kept is None else int(block.lines.kept[index]))
 
+    def line_among(self, kept: Array | slice, index: int) -> int:
+        """The line of a row that is counted among the kept ones."""
+        return self.line_of(int(np.arange(self.n_rows)[kept][index]))
+
     def spanning_cells(self) -> Iterator[tuple[int, int, str]]:
         """The row, column and text of each cell that has a line end in it."""
         first = 0
         for block in self._blocks:
-            for column, cells in enumerate(
-                block.columns if block.has_cells_that_span_lines else ()
-            ):
-                for row, cell in enumerate(cells.tolist() if cells.dtype.kind in "OS" else ()):
-                    text = cell.decode() if isinstance(cell, bytes) else cell
-                    if "\n" in text.strip():
-                        yield first + row, column, text.strip()
+            if block.has_cells_that_span_lines:
+                for column, cells in enumerate(block.columns):
+                    yield from ((first + row, column, text) for row, text in _spanning(cells))
             first += block.n_rows
 
     def _read_blocks(self, expected: Forecast) -> list[Block]:
@@ -139,6 +139,13 @@ class Columns:
                 start = end
         if on_disk := self.table.tail:
             yield from (partial(on_disk.block, span) for span in on_disk.spans)
+
+
+def _spanning(cells: Array) -> Iterator[tuple[int, str]]:
+    for row, cell in enumerate(cells.tolist() if cells.dtype.kind in "OS" else ()):
+        text = (cell.decode() if isinstance(cell, bytes) else cell).strip()
+        if "\n" in text:
+            yield row, text
 
 
 def _filled(cells: Array) -> Array:

@@ -66,7 +66,7 @@ def edge_weights(columns: Columns, attributes: dict[int, str], kept: Array | sli
         request.warn(
             "Only the last edge has no weight, and it counts as 1. The file may be truncated: "
             "if it is not, end the line.",
-            columns.line_of(int(np.arange(columns.n_rows)[kept][-1])),
+            columns.line_among(kept, -1),
         )
     weights[missing] = 1
     return weights

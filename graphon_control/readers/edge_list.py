@@ -1,6 +1,7 @@
 """Edge lists: a row for each edge, with its two ends and any attributes."""
 
 from collections.abc import Hashable, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -47,7 +48,7 @@ def read_edge_list(table: Table) -> Network:
         ends[1, kept],
         edge_weights(columns, attributes, kept),
         declared.directed if directed is None else directed,
-        lambda i: columns.line_of(int(np.arange(ends.shape[1])[kept][i])),
+        partial(columns.line_among, kept),
     )
     check_ids(edges, header, table)
     return assemble(as_declared(edges, declared, request), request)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..checks import Array
+from ..checks import Array, index_type
 from .mirroring import mirrored
 from .network import Network
 from .repeats import Findings, Pair, merge_repeats
@@ -101,8 +101,7 @@ def _first_pair(matrix: Any) -> Pair | None:
 def _as_listed(edges: Edges, request: Request) -> tuple[Any, Pair | None]:
     """Return the matrix of the edges as listed, and a pair that is listed twice."""
     size, n_edges = len(edges.labels), len(edges.sources)
-    index_type = np.int32 if size < 2**31 else np.int64
-    ends = tuple(end.astype(index_type, copy=False) for end in (edges.sources, edges.targets))
+    ends = tuple(end.astype(index_type(size), copy=False) for end in (edges.sources, edges.targets))
     weights = np.ones(n_edges, dtype=np.int32) if edges.weights is None else edges.weights
     matrix = sparse.csr_array((weights, ends), shape=(size, size))
     repeated = None

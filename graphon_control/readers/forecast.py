@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import NamedTuple
 
-from .naming import PLAIN_INTEGER, as_integer
+from .naming import PLAIN_INTEGER, as_integers
 from .numerals import EITHER_MARK, PLAIN
 from .table import Row, Table
 
@@ -40,7 +40,7 @@ def forecast(table: Table, sample: list[Row], ids: tuple[int, int], width: int) 
 
     float_ids = ""
     if not all(map(PLAIN_INTEGER.fullmatch, names)):
-        if decimal == "." and all(as_integer(name) is not None for name in names):
+        if decimal == "." and as_integers(names) is not None:
             float_ids = "e" if "e" in "".join(names) else "f"
         else:
             textual.update(ids)

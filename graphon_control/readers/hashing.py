@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..checks import Array
+from ..checks import Array, index_type
 from ..threads import map_in_threads
 
 IDS_PER_SLOT = 8
@@ -47,7 +47,7 @@ def assign_slots(parts: Sequence[Array]) -> Slots:
             new = new[owners.take(slots[new]) == new]
             values[slots[new]] = ids[new]
         crowded_out = absent[values.take(slots[absent]) != ids[absent]]
-        return slots.astype(np.int32 if n_ids < 2**30 else np.int64), crowded_out
+        return slots.astype(index_type(2 * n_ids)), crowded_out
 
     slots, crowded_out = zip(*map_in_threads(place, parts))
     codes, extra = pd.factorize(np.concatenate([p[out] for p, out in zip(parts, crowded_out)]))

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from scipy import sparse
 
-from ..checks import Array
+from ..checks import Array, index_type
 from ..threads import map_in_threads
 
 Report = TypeVar("Report")
@@ -70,9 +70,9 @@ def mirrored(
     runs = np.array(map_in_threads(count, chunks))
     run_starts = np.cumsum(runs.T).reshape(n_bins, -1).T - runs
     bin_starts = np.append(run_starts[0], total)
-    index_type: Any = np.int32 if max(size, total) < 2**31 else np.int64
-    indptr = np.full(size + 1, total, index_type)
-    indices, values = np.empty(total, index_type), np.empty(total)
+    narrow = index_type(max(size, total))
+    indptr = np.full(size + 1, total, narrow)
+    indices, values = np.empty(total, narrow), np.empty(total)
     entries = values.view(np.int64)
     steps = np.arange(2 * min(length, len(sources)))
 
@@ -136,6 +136,6 @@ def _sorted(entries: Array, n_rows: int, column_shift: int, node_bits: int) -> t
 
 def _grouped(items: Array, groups: Array, n_groups: int) -> tuple[Array, Array]:
     """A stable counting sort, which is how SciPy transposes a row. Also return group starts."""
-    ends = np.array([0, len(items)], dtype=np.int32 if len(items) < 2**31 else np.int64)
+    ends = np.array([0, len(items)], dtype=index_type(len(items)))
     columns = sparse.csr_array((items, groups, ends), shape=(1, n_groups)).tocsc()
     return columns.data, columns.indptr

@@ -3,12 +3,11 @@
 from array import array
 from collections.abc import Callable, Sequence
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..checks import Array
+from ..checks import Array, index_type
 from ..threads import map_in_threads, thread_count
 from .hashing import assign_slots, fingerprints
 
@@ -62,7 +61,7 @@ def number_by_spelling(parts: Sequence[Array]) -> tuple[list[Array], list[str]]:
 
 def looked_up(codes: Sequence[Array], positions: Array) -> Array:
     """The positions of all the codes, in one array."""
-    table = positions.astype(_index_type(len(positions)), copy=False)
+    table = positions.astype(index_type(len(positions)), copy=False)
     return _joined(codes, table.take, len(positions))
 
 
@@ -71,13 +70,9 @@ def _as_labels(values: Array) -> Sequence[int]:
     return array("q", values.astype(np.int64).tobytes())
 
 
-def _index_type(bound: int) -> Any:
-    return np.int32 if bound < 2**31 else np.int64
-
-
 def _inverse(slots: Array, n_slots: int) -> Array:
     """A table that gives the position of each slot in this list."""
-    position = np.zeros(n_slots, _index_type(n_slots))
+    position = np.zeros(n_slots, index_type(n_slots))
     position[slots] = np.arange(len(slots))
     return position
 
@@ -85,7 +80,7 @@ def _inverse(slots: Array, n_slots: int) -> Array:
 def _joined(parts: Sequence[Array], convert: Callable[[Array], Array], bound: int) -> Array:
     """Join the parts, each converted to integers below the bound."""
     starts = np.cumsum([0, *map(len, parts)])
-    result = np.empty(starts[-1], _index_type(bound))
+    result = np.empty(starts[-1], index_type(bound))
 
     def fill(number: int) -> None:
         result[starts[number] : starts[number + 1]] = convert(parts[number])
