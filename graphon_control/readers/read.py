@@ -13,18 +13,18 @@ from ..graphons.step import StepGraphon
 from ..support.checks import one_of, whole_number
 from .decoding import as_utf8
 from .detection import binary_format, text_format
-from .excel import read_excel
-from .gexf import read_gexf
-from .gml import read_gml
-from .graphml import read_graphml
-from .layout import read_delimited
-from .matlab import read_matlab
-from .matrix_market import read_matrix_market
+from .formats.excel import read_excel
+from .formats.gexf import read_gexf
+from .formats.gml import read_gml
+from .formats.graphml import read_graphml
+from .formats.matlab import read_matlab
+from .formats.matrix_market import read_matrix_market
+from .formats.numpy_arrays import read_npy, read_npz
+from .formats.pajek import read_pajek
 from .network import Network
-from .numpy_arrays import read_npy, read_npz
-from .pajek import read_pajek
 from .request import Request
-from .tail import joined, read_head
+from .tables.layout import read_delimited
+from .tables.tail import joined, read_head
 
 TABLE_FORMATS = ("edgelist", "matrix")
 TEXT_READERS = {

@@ -8,7 +8,8 @@ import pytest
 from reading_support import dense, edges, read
 
 from graphon_control import GraphonWarning, InputError
-from graphon_control.readers import hashing, mirroring, numbering, tail
+from graphon_control.readers import mirroring
+from graphon_control.readers.tables import hashing, numbering, tail
 
 LENGTH = 900
 PATH = "".join(f"{i} {i + 1}\n" for i in range(LENGTH))

@@ -1,0 +1,105 @@
+"""Excel workbooks, read by openpyxl and then treated as any other table."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from typing import Any
+from xml.parsers import expat
+
+from ..network import Network
+from ..numerals import EITHER_MARK
+from ..request import Request
+from ..tables.layout import read_table
+from ..tables.table import write_table
+from ..unpacking import open_zip
+from .markup import guarded_parser
+
+
+def read_excel(data: bytes, request: Request) -> Network:
+    _inspect_parts(data, request)
+    sheets = _read_sheets(data, request)
+    rows = sheets[_choose_sheet(sheets, request)]
+    # A sheet stores no empty cells, so its rows are never short.
+    width = max(map(len, rows), default=0)
+    request.limit_bytes(width * len(rows))
+    return read_table(write_table((row + [""] * (width - len(row)) for row in rows), request))
+
+
+def _inspect_parts(data: bytes, request: Request) -> None:
+    """Refuse entities, which openpyxl would expand."""
+    with open_zip(data, request) as archive, request.parsing(".xlsx"):
+        for name in archive.namelist():
+            with suppress(expat.ExpatError), archive.open(name) as part:  # pictures are not XML
+                guarded_parser(request).ParseFile(part)
+
+
+def _read_sheets(data: bytes, request: Request) -> dict[str, list[list[str]]]:
+    try:
+        from openpyxl import load_workbook
+    except ImportError:
+        raise ImportError(
+            f"Reading {request.path} needs openpyxl. Install graphon_control[excel], "
+            "or save the sheet as CSV."
+        ) from None
+    with request.parsing(".xlsx"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
+        with (
+            closing(load_workbook(io.BytesIO(data), read_only=True, data_only=True)) as values,
+            closing(load_workbook(io.BytesIO(data), read_only=True)) as formulas,
+        ):
+            titles = [sheet.title for sheet in values.worksheets]
+            if request.variable is not None and request.variable not in titles:
+                raise request.error(
+                    f"The workbook has no sheet {request.variable!r}. Pass one of "
+                    f"{', '.join(map(repr, titles))} as variable=."
+                )
+            return {
+                title: list(_rows(values[title], formulas[title], request))
+                for title in titles
+                if request.variable in (None, title)
+            }
+
+
+def _rows(values: Any, formulas: Any, request: Request) -> Iterator[list[str]]:
+    values.reset_dimensions()  # the declared ones are often wrong
+    formulas.reset_dimensions()
+    n_cells = 0
+    for line, (row, written) in enumerate(zip(values.rows, formulas.values), start=1):
+        n_cells += len(row) + 1
+        request.limit_bytes(8 * n_cells, line)
+        for cell, formula in zip(row, written):
+            if cell.value is None and formula and cell.data_type == "n":
+                raise request.error(
+                    f"Cell {cell.coordinate} of {values.title!r} has a formula with no saved "
+                    "value. Open the workbook in a spreadsheet program and save it.",
+                    line,
+                )
+        yield [_text(cell, request.decimal or ".") for cell in row]
+
+
+def _text(cell: Any, decimal: str) -> str:
+    value = cell.value
+    if isinstance(value, (int, float)) and float(value).is_integer() and abs(value) < 2**63:
+        # The format 000 shows the number 7 as the name 007.
+        padded = re.fullmatch("0+", cell.number_format or "")
+        return str(int(value)).zfill(len(padded[0]) if padded else 0)
+    if isinstance(value, float):  # 1.1250, unlike 1.125, cannot be taken for thousands
+        text = str(value).replace(".", decimal)
+        return text + "0" if EITHER_MARK.fullmatch(text) else text
+    return "" if value is None else " ".join(str(value).splitlines())
+
+
+def _choose_sheet(sheets: dict[str, list[list[str]]], request: Request) -> str:
+    # A sheet of notes has one cell to a row.
+    tables = [name for name, rows in sheets.items() if any(sum(map(bool, r)) > 1 for r in rows)]
+    candidates = tables or [name for name, rows in sheets.items() if any(map(any, rows))]
+    if len(candidates) > 1:
+        raise request.error(
+            f"The workbook has several sheets with data: {', '.join(map(repr, candidates))}. "
+            "Pass one as variable=."
+        )
+    if not candidates:
+        raise request.error("The workbook has no data. A network needs at least one node.")
+    return candidates[0]

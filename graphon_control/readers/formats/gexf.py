@@ -1,0 +1,46 @@
+"""GEXF of any version. networkx refuses Gephi's namespace and mixed edges."""
+
+from ..network import Network
+from ..request import Request
+from .markup import Element, parse_graph
+from .records import EdgeRecord, NodeRecord, from_records
+
+# Stands for an attribute with several values, and shows in the error if it is the weight.
+CHANGING = "(a value that changes in time)"
+
+
+def read_gexf(text: bytes, request: Request) -> Network:
+    _, graph = parse_graph(text, "gexf", request)
+    titles, defaults = {}, {}
+    for attribute in graph.every("attributes[@class='edge']/attribute"):
+        key = attribute.required("id", request)
+        titles[key] = "weight" if key == "weight" else attribute.get("title", key).strip()
+        if default := attribute.findtext("default"):
+            defaults[titles[key]] = default
+
+    nodes = [
+        NodeRecord(node.line, node.required("id", request), node.get("label"))
+        for node in graph.every(".//nodes/node")
+    ]
+    edges = [
+        EdgeRecord(
+            edge.line,
+            edge.required("source", request),
+            edge.required("target", request),
+            edge.get("type", graph.get("defaultedgetype", "")).lower() == "directed",
+            defaults | _attributes(edge, titles),
+        )
+        for edge in graph.every(".//edges/edge")
+    ]
+    return from_records(nodes, edges, request)
+
+
+def _attributes(edge: Element, titles: dict[str, str]) -> dict[str, str]:
+    values: dict[str, str] = {}
+    for entry in edge.every("attvalues/attvalue"):
+        key, value = entry.get("for", entry.get("id", "")), entry.get("value", "")
+        title = titles.get(key, key)
+        values[title] = value if values.get(title, value) == value else CHANGING
+    if weight := edge.get("weight"):
+        values.setdefault("weight", weight)
+    return values

@@ -1,0 +1,85 @@
+"""GML, parsed by networkx after the repairs that published files need."""
+
+import re
+from typing import Any
+
+import networkx as nx
+
+from ..network import Network
+from ..request import Request
+from .records import EdgeRecord, NodeRecord, from_records
+
+TOKEN = re.compile(
+    r"""(?P<string>"[^"]*")
+      | (?P<comment>\#.*)
+      | \b(?P<block>graph|node|edge)\s*\[
+      | \blabel[ \t]+(?P<number>[-+.\d][-+.\w]*)
+      | \b(?P<reserved>directed|multigraph|key|_\w+)\b(?=\s+[-+\d"\[])
+      | (?<![\w.])(?P<mantissa>\d+)(?=e[+-]?\d)
+      | \n""",
+    re.VERBOSE | re.IGNORECASE,
+)
+# Prefix of the attributes that networkx must not act on.
+RENAMED = "gml_"
+
+
+def read_gml(text: bytes, request: Request) -> Network:
+    repaired, lines = _repair(text.decode())
+    graph = _parse(repaired, lines, request)
+    directed = str(graph.graph.get(RENAMED + "directed", 0)).lower() in ("1", "true")
+    nodes = [
+        NodeRecord(line, str(node), None if label is None else str(label))
+        for line, (node, label) in zip(lines["node"], graph.nodes(data="label"))
+    ]
+    edges = [
+        EdgeRecord(lines["edge"][index], str(source), str(target), directed, _attributes(data))
+        for source, target, index, data in graph.edges(keys=True, data=True)
+    ]
+    return from_records(nodes, sorted(edges, key=lambda edge: edge.line), request)
+
+
+def _repair(text: str) -> tuple[str, dict[str, list[int]]]:
+    """Return text in which networkx keeps every edge as listed, and the line of each block."""
+    lines: dict[str, list[int]] = {"graph": [], "node": [], "edge": []}
+    line = 1
+
+    def replace(token: re.Match[str]) -> str:
+        nonlocal line
+        breaks = "\n" * token[0].count("\n")
+        start, line = line, line + len(breaks)
+        match token.lastgroup:
+            case "string":
+                return token[0].replace("\n", " ") + breaks
+            case "block":
+                block = token["block"].lower()
+                added = {"graph": "directed 1 multigraph 1", "edge": f"key {len(lines['edge'])}"}
+                lines[block].append(start)
+                return f"{block} [ {added.get(block, '')} {breaks}"
+            case "number":  # networkx would read 007 as 7
+                return f'label "{token["number"]}"'
+            case "reserved":
+                return RENAMED + token[0].lower()
+            case "mantissa":  # networkx reads 1e-5 as 1, followed by an attribute e
+                return token[0] + ".0"
+        return breaks
+
+    return TOKEN.sub(replace, text), lines
+
+
+def _parse(text: str, lines: dict[str, list[int]], request: Request) -> Any:
+    try:
+        return nx.parse_gml(text.rstrip().split("\n"), label=None)
+    except (nx.NetworkXError, AttributeError, RecursionError, TypeError, ValueError) as error:
+        cause, line = str(error), None
+        if place := re.search(r" at \((\d+), \d+\)$", cause):
+            cause, line = cause[: place.start()], int(place[1])
+        elif block := re.match(r"(node|edge) #(\d+)", cause):
+            line = next(iter(lines[block[1]][int(block[2]) :]), None)
+        raise request.error(
+            f"The GML is truncated or malformed ({cause:.100}). Correct it, or export it again.",
+            line,
+        ) from None
+
+
+def _attributes(data: dict[str, Any]) -> dict[str, str]:
+    return {name.removeprefix(RENAMED): str(value) for name, value in data.items()}

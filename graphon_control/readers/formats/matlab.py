@@ -1,0 +1,57 @@
+"""MATLAB .mat files up to version 7, parsed by SciPy."""
+
+import io
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.io import loadmat, whosmat
+from scipy.io.matlab import matfile_version
+
+from ..network import Network
+from ..request import Request
+from .matlab_limits import HEADER_BYTES, limit_sizes
+from .scipy_io import sparse_arrays
+from .variables import checked_matrix, choose_variable
+
+
+def read_matlab(data: bytes, request: Request) -> Network:
+    with request.parsing("MATLAB"):
+        version, _ = matfile_version(io.BytesIO(data))
+        if version == 2:
+            raise request.error(
+                "This is a MATLAB 7.3 (HDF5) file, which SciPy does not read. "
+                "Save it again with save(..., '-v7')."
+            )
+        if version == 1:
+            limit_sizes(data, request)
+        for _, shape, kind in whosmat(io.BytesIO(data)):
+            if kind in ("sparse", "logical"):  # SciPy reports a logical sparse matrix as logical
+                request.limit_nodes(min(shape))
+            else:
+                request.limit_bytes(8 * math.prod(shape))
+        arrays = {
+            path: array
+            for name, value in loadmat(io.BytesIO(data), **sparse_arrays(loadmat)).items()
+            if not name.startswith("__")
+            for path, array in _numeric_arrays(name, value)
+        }
+        if version == 1 and len(data) == HEADER_BYTES:
+            raise EOFError("nothing follows the header")
+    name = choose_variable({name: array.shape for name, array in arrays.items()}, request)
+    return checked_matrix(arrays[name], request)
+
+
+def _numeric_arrays(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """Yield the arrays inside a variable, named as in MATLAB: Problem.A, runs(2).A, layers{1}."""
+    if sparse.issparse(value) or (isinstance(value, np.ndarray) and value.dtype.kind in "biufc"):
+        yield name, value
+    elif isinstance(value, np.ndarray) and value.dtype.hasobject:
+        for number, item in enumerate(value.ravel(order="F"), start=1):
+            if value.dtype.names is None:
+                yield from _numeric_arrays(f"{name}{{{number}}}", item)
+            for field in value.dtype.names or ():
+                owner = name if value.size == 1 else f"{name}({number})"
+                yield from _numeric_arrays(f"{owner}.{field}", item[field])

@@ -1,0 +1,65 @@
+"""Check what a MATLAB file of version 5 to 7 would allocate, before SciPy reads it."""
+
+import math
+import struct
+import zlib
+from collections.abc import Iterator
+
+from ..request import Request
+
+HEADER_BYTES, TAG_BYTES = 128, 8
+INT32, ARRAY, COMPRESSED = 5, 14, 15
+CELL, STRUCT, OBJECT, TEXT = 1, 2, 3, 4
+# SciPy allocates these by their declared shape. Numbers take only the bytes that are stored.
+BYTES_PER_ITEM = {CELL: 8, STRUCT: 8, OBJECT: 8, TEXT: 4}
+# Small enough that one step inflates to 2 MB at most.
+STEP = 2**11
+
+
+def limit_sizes(data: bytes, request: Request) -> None:
+    """Refuse variables that inflate, or declare, more than `max_bytes`."""
+    order = "<" if data[HEADER_BYTES - 2 : HEADER_BYTES] == b"IM" else ">"
+    variables = list(_variables(memoryview(data), order))
+    inflated = declared = 0
+    for stored in (stored for kind, stored in variables if kind == COMPRESSED):
+        inflater = zlib.decompressobj()
+        for offset in range(TAG_BYTES, len(stored), STEP):
+            inflated += len(inflater.decompress(stored[offset : offset + STEP]))
+            request.limit_bytes(inflated)
+    for kind, stored in variables:
+        if kind == COMPRESSED:
+            stored = memoryview(zlib.decompressobj().decompress(stored[TAG_BYTES:]))
+        for size in _declared_sizes(stored, order):
+            declared += size
+            request.limit_bytes(declared)
+
+
+def _variables(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
+    start = HEADER_BYTES
+    while start < len(data):
+        kind, length = struct.unpack_from(f"{order}II", data, start)
+        end = start + TAG_BYTES + length
+        if end > len(data):
+            raise EOFError("a variable runs past the end of the file")
+        yield kind, data[start:end]
+        start = end
+
+
+def _declared_sizes(variable: memoryview, order: str) -> Iterator[int]:
+    """Walk through a variable's elements, and into the arrays among them at any depth."""
+    start = 0
+    while start + TAG_BYTES <= len(variable):
+        kind, length = struct.unpack_from(f"{order}II", variable, start)
+        start += TAG_BYTES
+        if kind == ARRAY and length:
+            # An array opens with an element of flags, and then one with its shape.
+            _, _, flags, _, shape_kind, shape_bytes = struct.unpack_from(
+                f"{order}6I", variable, start
+            )
+            if shape_kind == INT32 and flags & 0xFF in BYTES_PER_ITEM:
+                shape = struct.unpack_from(f"{order}{shape_bytes // 4}I", variable, start + 24)
+                yield BYTES_PER_ITEM[flags & 0xFF] * math.prod(shape)
+        elif kind < 2**16:  # else the tag itself holds the few bytes of data
+            if start + length > len(variable):
+                raise EOFError("an array runs past the end of its variable")
+            start += length + -length % TAG_BYTES

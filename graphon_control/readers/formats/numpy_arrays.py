@@ -1,0 +1,62 @@
+"""NumPy's .npy and .npz files, and SciPy's sparse .npz, with no unpickling."""
+
+import io
+import math
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+from scipy import sparse
+
+from ..network import Network
+from ..request import Request
+from ..unpacking import open_zip
+from .variables import Shape, checked_matrix, choose_variable
+
+
+def read_npy(data: bytes, request: Request) -> Network:
+    with request.parsing(".npy"):
+        _, dtype = _header(io.BytesIO(data), len(data), request)
+        _refuse_objects(dtype, request)
+        return checked_matrix(np.load(io.BytesIO(data), allow_pickle=False), request)
+
+
+def read_npz(data: bytes, request: Request) -> Network:
+    with open_zip(data, request) as archive, request.parsing(".npz"):
+        shapes, dtypes = {}, {}
+        for member in archive.infolist():
+            if member.filename.endswith(".npy"):
+                name = member.filename.removesuffix(".npy")
+                with archive.open(member) as stream:
+                    shapes[name], dtypes[name] = _header(stream, member.file_size, request)
+        if {"format", "shape", "data"} <= shapes.keys():
+            if request.variable is not None:
+                raise request.error("The file is one sparse matrix. Leave out variable=.")
+            return checked_matrix(sparse.load_npz(io.BytesIO(data)), request)
+
+        numeric = {name: shapes[name] for name in shapes if dtypes[name].kind in "biufc"}
+        for name, dtype in dtypes.items():
+            if name == request.variable or not numeric:
+                _refuse_objects(dtype, request)
+        with archive.open(choose_variable(numeric, request) + ".npy") as stream:
+            return checked_matrix(npy.read_array(stream, allow_pickle=False), request)
+
+
+def _header(stream: IO[bytes], stored_bytes: int, request: Request) -> tuple[Shape, Any]:
+    """Return an array's shape and type, once its declared size has been checked."""
+    major, _ = npy.read_magic(stream)
+    read = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
+    shape, _, dtype = read(stream)
+    declared_bytes = math.prod(shape) * dtype.itemsize
+    request.limit_bytes(declared_bytes)
+    if declared_bytes > stored_bytes and not dtype.hasobject:
+        raise EOFError(f"{declared_bytes:,} bytes are declared and {stored_bytes:,} stored")
+    return shape, dtype
+
+
+def _refuse_objects(dtype: Any, request: Request) -> None:
+    if dtype.hasobject:
+        raise request.error(
+            "The array holds pickled Python objects, which are never loaded. Save a numeric "
+            "array with numpy.save, or a sparse matrix with scipy.sparse.save_npz."
+        )

@@ -1,0 +1,143 @@
+"""Pajek networks. networkx reads only the first section of edges, and mistakes its direction."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from ...support.checks import require_memory
+from ..network import Network
+from ..numerals import is_number, to_number
+from ..request import FRESH_COPY, Request
+from .records import EdgeRecord, NodeRecord, from_records
+
+WORD = re.compile(r'"([^"]*)"|(\S+)')
+DRAWING = (
+    "ellipse|box|diamond|triangle|cross|empty|house|man|woman"
+    "|sh|s_size|size|x_fact|y_fact|phi|r|q|ic|bc|bw|lc|la|lr|lphi|fos|font|url"
+)
+# A label without quotes goes on until a coordinate, a time or a drawing option.
+BARE_LABEL = re.compile(rf"^(\d+)\s+(\S+(?:\s+(?![-+.\d\[]|(?:{DRAWING})(?!\S))\S+)+)")
+EDGE_SECTIONS = ("edges", "arcs", "edgeslist", "arcslist", "matrix")
+# A project file follows its network with data on the vertices.
+OTHER_DATA = ("partition", "vector", "permutation", "cluster", "hierarchy")
+# What the Python objects of one vertex weigh, whether or not the file lists it.
+FLOATS_PER_NODE = 70
+
+
+@dataclass
+class Section:
+    name: str
+    line: int
+    arguments: list[str]
+    rows: list[tuple[int, list[str]]] = field(default_factory=list)
+
+
+def read_pajek(text: bytes, request: Request) -> Network:
+    sections = list(_network_sections(_sections(text.decode()), request))
+    if not sections or sections[0].name != "vertices":
+        raise request.error("A Pajek network starts with *Vertices. Check the file, or format=.")
+    vertices, *others = sections
+    nodes = _nodes(vertices, request)
+    if not others and vertices.rows:
+        raise request.error(
+            "The file has no *Edges or *Arcs, so it looks truncated. For a network without "
+            "edges, add an empty *Edges section.",
+            vertices.rows[-1][0],
+        )
+    edges: list[EdgeRecord] = []
+    for section in others:
+        if section.name == "matrix":
+            edges += _matrix_edges(section, vertices, request)
+        else:
+            edges += _listed_edges(section, request)
+    return from_records(nodes, edges, request)
+
+
+def _sections(text: str) -> list[Section]:
+    sections: list[Section] = []
+    for line, content in enumerate(map(str.strip, text.split("\n")), start=1):
+        if content.startswith("*"):
+            name, *arguments = content[1:].lower().split() or [""]
+            sections.append(Section(name, line, arguments))
+        elif sections and content and not content.startswith(("%", "#")):
+            if sections[-1].name == "vertices" and '"' not in content:
+                content = BARE_LABEL.sub(r'\1 "\2"', content)
+            words = [quoted or bare for quoted, bare in WORD.findall(content)]
+            sections[-1].rows.append((line, words))
+    return sections
+
+
+def _network_sections(sections: list[Section], request: Request) -> Iterator[Section]:
+    previous, has_vertices = "", False
+    for section in sections:
+        if section.name == "vertices" and previous not in OTHER_DATA:
+            if has_vertices:
+                raise request.error(
+                    "A second network starts here. Save each in its own file.", section.line
+                )
+            has_vertices = True
+            yield section
+        elif section.name in EDGE_SECTIONS:
+            yield section
+        elif section.name not in ("network", "vertices", *OTHER_DATA):
+            raise request.error(
+                f"*{section.name} is not a Pajek section. Correct or remove it.", section.line
+            )
+        previous = section.name
+
+
+def _whole(word: str, line: int, request: Request) -> int:
+    if not re.fullmatch(r"[0-9]{1,30}", word):
+        raise request.error(f"Expected a vertex number or count, not {word!r}. Correct it.", line)
+    return int(word)
+
+
+def _nodes(section: Section, request: Request) -> list[NodeRecord]:
+    count = _whole("".join(section.arguments[:1]), section.line, request)
+    request.limit_nodes(count, section.line)
+    require_memory(FLOATS_PER_NODE * count, f"Reading {request.path}", "Save it as an edge list.")
+    numbers = [_whole(words[0], line, request) for line, words in section.rows]
+    first = 0 if 0 in numbers else 1
+    nodes = []
+    for number, (line, words) in zip(numbers, section.rows):
+        if number >= first + count:
+            raise request.error(
+                f"Vertex {number} is past the {count} declared. Correct *Vertices.", line
+            )
+        nodes.append(NodeRecord(line, str(number), "".join(words[1:2])))
+    unlisted = set(range(first, first + count)).difference(numbers)
+    return nodes + [NodeRecord(section.line, str(number)) for number in unlisted]
+
+
+def _listed_edges(section: Section, request: Request) -> Iterator[EdgeRecord]:
+    directed = section.name.startswith("arcs")
+    for line, words in section.rows:
+        attributes = {}
+        if not section.name.endswith("list"):
+            if len(words) < 2:
+                raise request.error(f"This edge has only one end. {FRESH_COPY}", line)
+            words, rest = words[:2], words[2:]
+            # Drawing options, such as "c Blue", come in pairs and may stand in for the weight.
+            if len(rest) % 2 or (rest and not rest[0].isalpha()):
+                attributes["weight"] = rest[0]
+        source, *targets = (str(_whole(word, line, request)) for word in words)
+        yield from (EdgeRecord(line, source, target, directed, attributes) for target in targets)
+
+
+def _matrix_edges(section: Section, vertices: Section, request: Request) -> Iterator[EdgeRecord]:
+    count = int(vertices.arguments[0])
+    # A two-mode matrix has a row for each vertex of the first mode, and is undirected.
+    first_mode = _whole((vertices.arguments[1:] or ["0"])[0], vertices.line, request)
+    n_rows, n_columns = first_mode or count, count - first_mode
+    cells = [(line, word) for line, words in section.rows for word in words]
+    if len(cells) != n_rows * n_columns:
+        raise request.error(
+            f"The matrix has {len(cells)} entries, not {n_rows} × {n_columns}, so it is "
+            f"truncated or damaged. {FRESH_COPY}",
+            section.line,
+        )
+    for index, (line, word) in enumerate(cells):
+        if not is_number(word) or to_number(word.replace(",", "."), ".") != 0:
+            row, column = divmod(index, n_columns)
+            source, target = str(row + 1), str(first_mode + column + 1)
+            yield EdgeRecord(line, source, target, not first_mode, {"weight": word})

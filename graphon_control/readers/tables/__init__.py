@@ -1,0 +1,1 @@
+"""Text into cells, and cells into an edge list or a matrix."""
