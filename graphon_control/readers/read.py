@@ -23,8 +23,8 @@ from .formats.numpy_arrays import read_npy, read_npz
 from .formats.pajek import read_pajek
 from .network import Network
 from .request import Request
-from .tables.layout import read_delimited
-from .tables.tail import joined, read_head
+from .tables import read_delimited
+from .unpacking import read_bytes
 
 TABLE_FORMATS = ("edgelist", "matrix")
 TEXT_READERS = {
@@ -42,12 +42,15 @@ def read_network(
     *,
     format: str | None = None,
     variable: str | None = None,
+    source: str | None = None,
+    target: str | None = None,
     weight: str | None = "weight",
     nodes: Iterable[Hashable] | None = None,
     symmetrize: str | None = None,
     self_loops: bool = True,
     directed: str | None = None,
     header: bool | None = None,
+    delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     max_nodes: int = 50_000_000,
@@ -69,6 +72,9 @@ def read_network(
         By default the content decides.
     variable : str, optional
         The matrix in a .mat or .npz file, such as "Problem.A", or the sheet in a workbook.
+    source, target : str, optional
+        The columns of an edge list that hold the two ends, by name or as "column 2". Pass both
+        or neither. By default the header decides, or else they are the first two.
     weight : str or None, default "weight"
         The edge attribute or column that holds the weights. None gives 0/1 entries.
     nodes : iterable, optional
@@ -82,6 +88,9 @@ def read_network(
         its target, unless the file declares it undirected.
     header : bool, optional
         Whether the first row of a table holds names. By default its content decides.
+    delimiter : str, optional
+        The character between the cells of a text table. " " stands for any run of spaces and
+        tabs. By default the first rows decide.
     decimal : {".", ","}, optional
         The decimal mark, where the numbers themselves leave it open.
     encoding : str, optional
@@ -133,17 +142,21 @@ def read_network(
     one_of(decimal, "decimal", (None, ".", ","))
     if not (header is None or isinstance(header, bool)):
         raise InputError(f"header must be True, False or None, not {header!r}.")
-    for keyword, name in {"variable": variable, "weight": weight, "encoding": encoding}.items():
+    names = dict(variable=variable, source=source, target=target, weight=weight, encoding=encoding)
+    for keyword, name in names.items():
         if not (name is None or isinstance(name, str)):
             raise InputError(f"{keyword} must be a name or None, not {name!r}.")
     request = Request(
         path=Path(path).expanduser(),
         format=format,
         variable=variable,
+        source=source,
+        target=target,
         weight=weight,
         symmetrize=symmetrize,
         directed=bool(directed),
         header=header,
+        delimiter=delimiter,
         decimal=decimal,
         encoding=encoding,
         max_nodes=whole_number(max_nodes, "max_nodes", 1),
@@ -172,7 +185,7 @@ def read_network(
 
 
 def _parse(request: Request) -> Network:
-    data, tail = read_head(request)
+    data = read_bytes(request)
     format = request.format
     if format is None or format in TABLE_FORMATS:
         detected = binary_format(data, request)
@@ -180,14 +193,16 @@ def _parse(request: Request) -> Network:
     if request.variable is not None and format not in ("mat", "npz", "xlsx"):
         raise request.error("Only .mat, .npz and .xlsx files have variables. Leave out variable=.")
     if format in BINARY_READERS:
+        request.refuse_keywords(format, allowed=("source", "target") if format == "xlsx" else ())
         return BINARY_READERS[format](data, request)
 
     data, code_page = as_utf8(data, request)
     format = format or text_format(data, request)
     if format in TEXT_READERS:
-        network = TEXT_READERS[format](joined(data, tail), request)
+        request.refuse_keywords(format)
+        network = TEXT_READERS[format](data, request)
     else:
-        network = read_delimited(data, request, tail)
+        network = read_delimited(data, request)
     if code_page:
         _warn_of_guessed_names(network, code_page, request)
     return network

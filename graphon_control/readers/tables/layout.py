@@ -23,7 +23,7 @@ TRUTH = re.compile(rb'(?<![^\s,;|"])(?:(True|TRUE|true)|False|FALSE|false)(?![^\
 SETTLE = 'Pass format="matrix" or format="edgelist".'
 
 
-def read_delimited(text: bytes, request: Request, tail: Tail | None) -> Network:
+def read_delimited(text: bytes, request: Request, tail: Tail | None = None) -> Network:
     if request.format != "matrix" and has_dictionaries(text):
         return read_edge_list(expand_dictionaries(joined(text, tail), request))
     return read_table(parse_table(text, request, tail))

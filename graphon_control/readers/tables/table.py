@@ -107,7 +107,7 @@ def parse_table(text: bytes, request: Request, tail: Tail | None = None) -> Tabl
     if head and all(map(MATLAB_ROW.fullmatch, head[len(head) // 3 :])):
         text, tail = text[:start] + ROW_END.sub(b"", joined(text[start:], tail)), None
         head = [line.replace(";", "") for line in head]
-    delimiter = hint[1].decode() if hint else _delimiter(head)
+    delimiter = request.delimiter or (hint[1].decode() if hint else _delimiter(head))
 
     clean = without_comments(text, start, None if delimiter == SPACES else delimiter)
     table = Table(clean, delimiter, request, start, tail=tail)
