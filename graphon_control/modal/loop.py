@@ -35,9 +35,9 @@ class Loop(ABC):
         """The cost to go, (T, k, n, n). Only a loop that knows it overrides this."""
         raise NotImplementedError
 
-    def check_accuracy(self, influence: Array) -> None:
-        """Warn of errors that matter, given each direction's influence. Closed forms have none."""
-        return
+    def accuracy_warning(self, influence: Array) -> str | None:
+        """The error that matters, given each direction's influence. Closed forms have none."""
+        return None
 
     def poles(self) -> Array:
         """The eigenvalues of the closed loop at time 0, (k, n).

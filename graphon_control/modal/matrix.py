@@ -45,18 +45,23 @@ def _matters(error: Array | float, influence: Array) -> Array:
     return np.minimum(error, 1) * influence > TOLERANCE / np.sqrt(len(influence))
 
 
-def _report(data: ModalData, error: Array) -> None:
-    """Warn of the largest error on a valid direction."""
+def _warning(data: ModalData, error: Array) -> str | None:
+    """Names the largest error on a valid direction, if it is above the tolerance."""
     error = np.where(data.valid, error, 0)
-    if (error > TOLERANCE).any():
-        worst = int(error.argmax())
-        accuracy = f"can be trusted to a relative {error[worst]:.1e} only"
-        warn(
-            f"The Riccati equation on {data.directions.describe(worst)} is ill-conditioned: its "
-            f"solution {accuracy if error[worst] < np.inf else 'may have no correct digit'}. "
-            f"{data.words.ill_conditioned_direction}",
-            AccuracyWarning,
-        )
+    if not (error > TOLERANCE).any():
+        return None
+    worst = int(error.argmax())
+    accuracy = f"can be trusted to a relative {error[worst]:.1e} only"
+    return (
+        f"The Riccati equation on {data.directions.describe(worst)} is ill-conditioned: its "
+        f"solution {accuracy if error[worst] < np.inf else 'may have no correct digit'}. "
+        f"{data.words.ill_conditioned_direction}"
+    )
+
+
+def _report(data: ModalData, error: Array) -> None:
+    if message := _warning(data, error):
+        warn(message, AccuracyWarning)
 
 
 def matrix_steady_loop(data: ModalData) -> Loop:
@@ -80,8 +85,8 @@ class MatrixSteadyLoop(ConstantLoop):
         super().__init__(data, _gain(data, riccati), riccati)
         self._error = error
 
-    def check_accuracy(self, influence: Array) -> None:
-        _report(self.data, np.where(_matters(self._error, influence), self._error, 0))
+    def accuracy_warning(self, influence: Array) -> str | None:
+        return _warning(self.data, np.where(_matters(self._error, influence), self._error, 0))
 
 
 class MatrixFiniteLoop(Loop):
@@ -103,10 +108,11 @@ class MatrixFiniteLoop(Loop):
         if data.directions.exact:
             _report(data, self._error(data.valid))
 
-    def check_accuracy(self, influence: Array) -> None:
-        if self.data.b.shape[1:] != (1, 1):  # a scalar recursion has no terms that cancel
-            error = self._error(_matters(np.inf, influence))
-            _report(self.data, np.where(_matters(error, influence), error, 0))
+    def accuracy_warning(self, influence: Array) -> str | None:
+        if self.data.b.shape[1:] == (1, 1):  # a scalar recursion has no terms that cancel
+            return None
+        error = self._error(_matters(np.inf, influence))
+        return _warning(self.data, np.where(_matters(error, influence), error, 0))
 
     def _has_cheap_input(self, riccati: Array) -> bool:
         weights = size(riccati) + size(self._equation.q)

@@ -117,13 +117,13 @@ class Problem:
             loop = scalar_steady_loop(data) if data.scalar_continuous else matrix_steady_loop(data)
         return self._solved.setdefault(directions, loop)
 
-    def check_accuracy(self, directions: Directions, influence: Array) -> None:
-        """Warn of ill-conditioned Riccati equations at trial points that a result rests on.
+    def accuracy_warning(self, directions: Directions, influence: Array) -> str | None:
+        """Names an ill-conditioned Riccati equation at trial points that a result rests on.
 
         A result that solved none there, such as that of a polynomial gain, has nothing to check.
         """
-        if directions in self._solved:
-            self._solved[directions].check_accuracy(influence)
+        loop = self._solved.get(directions)
+        return loop.accuracy_warning(influence) if loop else None
 
     def is_valid(self, directions: Directions) -> Array:
         """Where the problem has a solution. On exact directions, a fault raises instead."""

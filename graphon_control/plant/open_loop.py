@@ -61,8 +61,9 @@ class _Unforced:
     def is_valid(self, directions: Directions) -> Array:
         return np.ones(len(directions.values), dtype=bool)
 
-    def check_accuracy(self, directions: Directions, influence: Array) -> None:
+    def accuracy_warning(self, directions: Directions, influence: Array) -> str | None:
         """No equation is solved, so none is ill-conditioned."""
+        return None
 
     def loop(self, directions: Directions) -> ConstantLoop:
         data = self._problem.data(directions)

@@ -11,19 +11,13 @@ from ..support.checks import fits_in_memory
 from ..support.diagnostics import USELESS, Diagnostics, Result
 from ..support.directions import Directions, Domain, ModalFunction, snapped
 from ..support.vocabulary import REGULATOR, Vocabulary
+from . import work
 from .bases import NodeState, State
+from .expansion import MOST_DEGREE, Expansion, Grid
 from .krylov import Applied, Krylov
 from .operators import EIGH_COPIES, SMALL, Operator
 from .probe import SCREENING_STEPS
 from .sources import Source
-
-# The cost model, in seconds; fitted to `examples/benchmark.py`. Only ratios matter.
-EIGH_PER_NODE_CUBED = 1.1e-10
-DENSE_PER_ENTRY, SPARSE_PER_ENTRY = 3e-10, 2e-9
-STEP_PER_NODE, STEP_OVERHEAD = 6e-9, 1.5e-4
-TYPICAL_STEPS = 25
-# An ODE solver calls a controller about this often.
-TYPICAL_CALLS = 1000
 
 # A full eigendecomposition is started unasked up to this size only.
 MOST_NODES_FOR_EIG = 10_000
@@ -62,30 +56,34 @@ class Calculus:
         size = operator.size
         return size <= MOST_NODES_FOR_EIG and fits_in_memory(EIGH_COPIES * size**2)
 
-    def prefers_products(self, columns: float = 1, steps: float = TYPICAL_STEPS) -> bool:
+    def prefers_products(self, columns: float = 1, steps: float = work.TYPICAL_STEPS) -> bool:
         """Whether products are the path for this much work, whatever was computed before."""
         operator, method = self.source.operator, self.settings.method
         if operator is None or method != "auto":
             return operator is not None and method == "matrix-free"
         if operator.size <= SMALL or operator.has_low_rank:
             return False
-        by_products = columns * steps * _step_seconds(operator)
-        by_eigenpairs = max(_eigh_seconds(operator), _projection_seconds(operator, columns))
+        by_products = columns * steps * work.lanczos_step(operator)
+        by_eigenpairs = max(work.eigh(operator), work.projection(operator, columns))
         return by_products < by_eigenpairs or not self.can_decompose
 
-    def pinned(self, func: ModalFunction, n: int) -> "Calculus":
+    def pinned(self, func: ModalFunction, n: int, by_series: float | None = None) -> "Calculus":
         """A copy for many calls, which gives the same bits for the same state.
 
-        One trial of `func` on a fixed state of `n` components fixes its path.
+        One trial of `func` on a fixed state of `n` components fixes its path, unless a stored
+        series serves and takes `by_series` seconds a call.
         """
         settings, operator = replace(self.settings, adaptive=False), self.source.operator
         method = "eig"
         if operator and self.prefers_products():
-            state = NodeState(np.random.default_rng(0).standard_normal((operator.size, n, 1)))
-            trial = Calculus(operator, settings).apply(func, state, None).diagnostics
-            seconds = trial.products * _step_seconds(operator) - _projection_seconds(operator, n)
-            faster = settings.method == "auto" and TYPICAL_CALLS * seconds > _eigh_seconds(operator)
-            method = "eig" if faster and self.can_decompose else trial.method
+            method, seconds = "matrix-free", by_series
+            if seconds is None:
+                trial = Calculus(operator, settings).apply(func, trial_state(operator, n), None)
+                method = trial.diagnostics.method
+                seconds = trial.diagnostics.products * work.lanczos_step(operator)
+            saved = work.TYPICAL_CALLS * (seconds - work.projection(operator, n))
+            if settings.method == "auto" and saved > work.eigh(operator) and self.can_decompose:
+                method = "eig"
         return Calculus(self.source, replace(settings, method=method))
 
     def validate(self, by_products: bool) -> None:
@@ -121,8 +119,43 @@ class Calculus:
         return Result(total, self._eig_diagnostics(func, state, 2))
 
     def dense(self, func: ModalFunction) -> Result:
-        """The matrix of one function, which always takes eigenpairs."""
-        return Result(self.source.eigenpairs.dense(func), EXACT)
+        """The matrix of one function, by products only if they are faster and about as exact."""
+        return self._dense_by_products(func) or Result(self.source.eigenpairs.dense(func), EXACT)
+
+    def expansion(self, func: ModalFunction) -> Expansion | None:
+        """One function as a series, if it is smooth and accurate all over the spectrum's range."""
+        operator, domain = self.source.operator, self.settings.domain
+        if operator is None or operator.is_restriction or not self._valid_by_products:
+            return None
+        expansion = Grid.around(operator, domain).expand(func, self.settings.tol, MOST_DEGREE)
+        if expansion is None:
+            return None
+        # Whether a doubtful point matters depends on the state, which only a Lanczos run can tell.
+        points = expansion.grid.directions
+        evenly = np.full(len(points.values), len(points.values) ** -0.5)
+        return None if domain.accuracy_warning(points, evenly) else expansion
+
+    def record(self, seconds: float) -> None:
+        """Count work that was done by products."""
+        self._seconds_on_products += seconds
+
+    def _dense_by_products(self, func: ModalFunction) -> Result | None:
+        operator = self.source.operator
+        if not (operator and operator.is_sparse and self.prefers_products()):
+            return None
+        owed = (
+            0.0 if operator.decomposed else max(work.eigh(operator) - self._seconds_on_products, 0)
+        )
+
+        def is_faster(terms: int, entries: int) -> bool:
+            by_eigenpairs = owed + work.eigenvector_matrix(operator, entries)
+            return work.series_matrix(operator, terms, entries) < by_eigenpairs
+
+        expansion = self.expansion(func) if is_faster(work.TYPICAL_STEPS, 1) else None
+        if not (expansion and is_faster(expansion.dense_degree, expansion.sizes.size)):
+            return None
+        self.record(work.series_matrix(operator, expansion.dense_degree, expansion.sizes.size))
+        return expansion.dense()
 
     def _eig_diagnostics(self, func: ModalFunction, state: State, power: int) -> Diagnostics:
         error = self.source.eigenpairs.error_estimate(func, state, power)
@@ -161,18 +194,23 @@ class Calculus:
         )
         return True
 
-    def _earlier_work_favours_eigenpairs(self, operator: Operator, columns: int) -> bool:
-        """Whether they are at hand and faster, or products have by now cost as much as they do."""
+    def earlier_work_favours_eigenpairs(self, by_products: float, columns: int) -> bool:
+        """Whether they are at hand and faster, or products have by now cost as much as they do.
+
+        `by_products` is the seconds that these columns would take.
+        """
+        operator = self.source.operator
+        if not (operator and self.settings.adaptive):
+            return False
         if self._seconds_on_products == np.inf:
             return True
         if self.settings.method != "auto" or not (operator.decomposed or self.can_decompose):
             return False
-        by_products = columns * TYPICAL_STEPS * _step_seconds(operator)
-        by_eigenpairs = _projection_seconds(operator, columns)
+        by_eigenpairs = work.projection(operator, columns)
         if operator.decomposed:
             return by_eigenpairs * len(operator.eigenpairs.values) / operator.size < by_products
         spent = self._seconds_on_products + by_products
-        return by_eigenpairs < by_products and spent > _eigh_seconds(operator)
+        return by_eigenpairs < by_products and spent > work.eigh(operator)
 
     def _by_products(self, func: ModalFunction, state: State, where: Any) -> Applied | None:
         """The matrix-free result, or None if eigenpairs should do the work."""
@@ -183,15 +221,16 @@ class Calculus:
         columns = x[0].size
         if not self.prefers_products(columns):
             return None
-        if settings.adaptive and self._earlier_work_favours_eigenpairs(operator, columns):
+        seconds = columns * work.TYPICAL_STEPS * work.lanczos_step(operator)
+        if self.earlier_work_favours_eigenpairs(seconds, columns):
             return None
         if not self._valid_by_products:
             return None
         fallback = self.can_decompose or (settings.adaptive and operator.decomposed)
         steps = MOST_STEPS
         if fallback and settings.method == "auto":
-            affordable = _eigh_seconds(operator) / (columns * _step_seconds(operator))
-            steps = int(np.clip(affordable, 2 * TYPICAL_STEPS, MOST_STEPS))
+            affordable = work.eigh(operator) / (columns * work.lanczos_step(operator))
+            steps = int(np.clip(affordable, 2 * work.TYPICAL_STEPS, MOST_STEPS))
         elif fallback:
             steps = min(steps, 200 + 4 * operator.size)
         krylov = Krylov(operator, func, settings.domain, settings.tol, steps, not fallback)
@@ -202,10 +241,15 @@ class Calculus:
                 raise
             self._seconds_on_products = np.inf
             return None
-        self._seconds_on_products += result.products * _step_seconds(operator)
+        self.record(result.products * work.lanczos_step(operator))
         if result.error > settings.tol:
             _fall_short(result, settings, operator.size)
         return result
+
+
+def trial_state(operator: Operator, n: int) -> NodeState:
+    """One fixed random state with `n` components, by which to judge a path."""
+    return NodeState(np.random.default_rng(0).standard_normal((operator.size, n, 1)))
 
 
 def _diagnostics(result: Applied) -> Diagnostics:
@@ -222,17 +266,3 @@ def _fall_short(result: Applied, settings: Settings, size: int) -> None:
     if not result.error < USELESS:
         raise ConvergenceError(message)
     warn(message, AccuracyWarning)
-
-
-def _step_seconds(operator: Operator) -> float:
-    per_entry = SPARSE_PER_ENTRY if operator.is_sparse else DENSE_PER_ENTRY
-    return per_entry * operator.entries + STEP_PER_NODE * operator.size + STEP_OVERHEAD
-
-
-def _eigh_seconds(operator: Operator) -> float:
-    return EIGH_PER_NODE_CUBED * operator.size**3
-
-
-def _projection_seconds(operator: Operator, columns: float) -> float:
-    """Eigenvectors are read once for all columns, which then cost little more."""
-    return 2 * DENSE_PER_ENTRY * operator.size**2 * (1 + columns / 8)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import ConvergenceError
+from ..errors import AccuracyWarning, ConvergenceError, warn
 from ..support.checks import EPS, TINY, Array, machine_memory
 from ..support.directions import Directions, Domain, ModalFunction, snapped
 from ..support.progress import progress_bar
@@ -110,7 +110,8 @@ class Krylov:
         error, fits, directions = best
         if error > self.tol and not self.accept_best:
             raise ConvergenceError(f"{run.steps} products reached a relative error of {error:.1e}.")
-        self.domain.check_accuracy(directions, _influence(fits, norms, n))
+        if message := self.domain.accuracy_warning(directions, _influence(fits, norms, n)):
+            warn(message, AccuracyWarning)
 
         steps = max(len(fit.coefficients) for fit in fits)
         coefficients = np.zeros((len(fits), steps, *fits[0].coefficients.shape[1:]))

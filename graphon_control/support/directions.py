@@ -79,8 +79,8 @@ class Domain(Protocol):
     @property
     def critical_points(self) -> Array: ...
 
-    def check_accuracy(self, directions: Directions, influence: Array) -> None:
-        """Warn if a result rests on trial points where the function was evaluated inaccurately.
+    def accuracy_warning(self, directions: Directions, influence: Array) -> str | None:
+        """What to warn of, if a result rests on trial points that were evaluated inaccurately.
 
         A relative error e at point j changes the result by a relative e × influence[j].
         """

@@ -76,6 +76,6 @@ def test_scalar_nodes_solve_nothing_more_for_the_check(horizon, monkeypatch):
     GraphonLQR(system, W, horizon=horizon, method="matrix-free").control(x)
     with_check = solves.copy()
     solves.clear()
-    monkeypatch.setattr("graphon_control.modal.problem.Problem.check_accuracy", lambda *_: None)
+    monkeypatch.setattr("graphon_control.modal.problem.Problem.accuracy_warning", lambda *_: None)
     GraphonLQR(system, W, horizon=horizon, method="matrix-free").control(x)
     assert with_check == solves != []

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +14,9 @@ from ...modal.targets.forced import forced_sweep
 from ...spectral.bases import State
 from ...spectral.calculus import Calculus
 from ...spectral.in_time import apply_in_time
+from ...spectral.repeated import Repeated
 from ...spectral.signals import TimeSignal
+from ...support.caching import cached_property
 from ...support.checks import Array
 from ...support.diagnostics import Result
 from ...support.directions import Directions, ModalFunction
@@ -20,6 +24,12 @@ from .closed_loop import ClosedLoop, Trajectory
 
 # A quantity (F, k, p, n) of the loop on k directions.
 Quantity = Callable[[Loop], Array]
+# One such quantity at a tick. It names a stored series, so it is a function of a module.
+TimedQuantity = Callable[[Loop, Array], Array]
+
+
+def gain_at(loop: Loop, tick: Array) -> Array:
+    return loop.gain(tick)
 
 
 class Part(NamedTuple):
@@ -36,6 +46,9 @@ class Part(NamedTuple):
             return loop.masked(quantity(loop))
 
         return evaluate
+
+    def at(self, quantity: TimedQuantity, tick: Array, directions: Directions) -> Array:
+        return self.function(lambda loop: quantity(loop, tick))(directions)
 
     def forced(self, signal: TimeSignal, where: Any) -> Result:
         """The state stacked on the input, at the signal's ticks."""
@@ -69,9 +82,23 @@ class DecoupledLoop(ClosedLoop):
         """The quantity as a matrix over all nodes."""
         return _total([p.calculus.dense(p.function(quantity)) for p in self.parts])
 
+    @cached_property
+    def _stored(self) -> dict[TimedQuantity, list[Repeated]]:
+        return {}
+
+    def _repeated(self, quantity: TimedQuantity) -> list[Repeated]:
+        if quantity not in self._stored:
+            fresh = [Repeated(part.calculus, partial(part.at, quantity)) for part in self.parts]
+            self._stored.setdefault(quantity, fresh)
+        return self._stored[quantity]
+
+    def apply_often(self, quantity: TimedQuantity, state: State, tick: Array, where: Any) -> Result:
+        """What a control loop asks for at each step, times the states: (places, p, S)."""
+        tick = tick * self.problem.timeline.finite  # one series serves all of an infinite horizon
+        return _total([part.apply(state, tick, where) for part in self._repeated(quantity)])
+
     def feedback(self, state: State, tick: Array, where: Any) -> Result:
-        values, diagnostics = self.apply(lambda loop: loop.gain(tick), state, where)
-        return Result(values[:, 0], diagnostics)
+        return self.apply_often(gain_at, state, tick, where)
 
     def gain(self, tick: Array) -> Result:
         return self.dense(lambda loop: loop.gain(tick))
@@ -80,11 +107,12 @@ class DecoupledLoop(ClosedLoop):
         return self.dense(lambda loop: loop.riccati(tick))
 
     def timed_gain(self) -> tuple[Array, float]:
-        """The eigendecomposition counts, whenever it ran."""
+        """An eigendecomposition that the gain uses counts, whenever it ran."""
         sources = [part.calculus.source for part in self.parts]
         earlier = max(source.eigenpairs.seconds if source.decomposed else 0.0 for source in sources)
-        gain, seconds = super().timed_gain()
-        return gain, seconds + earlier
+        started = perf_counter()
+        gain, diagnostics = self.gain(np.zeros(1))
+        return gain, perf_counter() - started + earlier * (diagnostics.method == "eig")
 
     def costs(self, state: State) -> Result:
         return self.quadratic(lambda loop: loop.cost[None], state)
@@ -107,11 +135,11 @@ class DecoupledLoop(ClosedLoop):
         return np.concatenate([loop.poles()[loop.data.valid].ravel() for loop in loops])
 
     def pinned(self) -> "DecoupledLoop":
-        def pin(part: Part) -> Part:
-            gain = part.function(lambda loop: loop.gain(np.zeros(1)))
-            return Part(part.calculus.pinned(gain, self.problem.n_states), part.loop)
-
-        return replace(self, parts=list(map(pin, self.parts)))
+        parts = [
+            part._replace(calculus=gain.pinned_calculus(self.problem.n_states))
+            for part, gain in zip(self.parts, self._repeated(gain_at))
+        ]
+        return replace(self, parts=parts)
 
     def direction_gains(self, tick: Array) -> tuple[Array, Array]:
         """The gain on each nonzero eigenvalue, (d, m, n), and the one at 0."""

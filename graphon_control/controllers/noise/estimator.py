@@ -25,6 +25,7 @@ from ...coupled.regulator import Regulator
 from ...coupled.targets.forced import FEW_INPUTS, FEW_STATES
 from ...errors import ConvergenceError, InputError
 from ...modal.batched import transpose
+from ...modal.loop import Loop
 from ...modal.noise.steps import ConstantSteps
 from ...plant.covariance import Covariance
 from ...plant.expression import term_of
@@ -40,7 +41,7 @@ from ...support.matrices import NetworkMatrix
 from ...support.products import ProductOperator
 from ...support.vocabulary import FILTER
 from ..loops.closed_loop import in_order
-from ..loops.decoupled import DecoupledLoop, Part, Quantity
+from ..loops.decoupled import DecoupledLoop, Part, TimedQuantity
 from ..loops.whole_network import OptimalWholeNetworkLoop
 from ..specification import Specification
 from .filter_errors import NOT_SOLVED, in_filter_words
@@ -175,15 +176,17 @@ class Estimator:
         """The dual loop on a path that no call changes."""
         return self.ask(lambda loop: loop.pinned())
 
-    def _modal_times(self, quantity: Quantity, width: int, x: Array) -> Result:
+    def _modal_times(self, quantity: TimedQuantity, width: int, x: Array) -> Result:
         state = NodeState(x.reshape(-1, width, x.shape[1]))
-        values, diagnostics = self.ask(lambda _: self._pinned.apply(quantity, state, None))
+        values, diagnostics = self.ask(
+            lambda _: self._pinned.apply_often(quantity, state, NOW, None)
+        )
         return Result(values.reshape(-1, x.shape[1]), diagnostics)
 
     def times_covariance(self, x: Array) -> Result:
         """P x."""
         if self.is_modal:
-            return self._modal_times(lambda loop: loop.riccati(NOW), self.sensors.shape[1], x)
+            return self._modal_times(_covariance_at, self.sensors.shape[1], x)
         state = NodeState(x.reshape(-1, self.sensors.shape[1], x.shape[1]))
         return self.ask(lambda _: self._pinned.costate(state, NOW))
 
@@ -204,7 +207,7 @@ class Estimator:
     def _times_gain(self, y: Array) -> Array:
         if self.is_modal:
             width = self.sensors.shape[0]
-            return self._modal_times(lambda loop: transpose(loop.gain(NOW)), width, y).values
+            return self._modal_times(_gain_at, width, y).values
         return self._unweighted_gain(self._solved(y) if self.discrete else self._precision @ y)
 
     def _times_transposed_gain(self, x: Array) -> Array:
@@ -245,3 +248,11 @@ class Estimator:
         identity = np.broadcast_to(np.eye(a.shape[-1]), a.shape)
         drive = np.concatenate([identity, gain], axis=-1) if pushed else gain
         return ConstantSteps(a - gain @ c, drive, a[..., :0], a[:, :0], self.discrete), valid
+
+
+def _covariance_at(dual: Loop, tick: Array) -> Array:
+    return dual.riccati(tick)
+
+
+def _gain_at(dual: Loop, tick: Array) -> Array:
+    return transpose(dual.gain(tick))

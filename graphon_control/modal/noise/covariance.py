@@ -66,8 +66,9 @@ class ModalCovariance:
     def is_valid(self, directions: Directions) -> Array:
         return self.on(directions)[1]
 
-    def check_accuracy(self, directions: Directions, influence: Array) -> None:
+    def accuracy_warning(self, directions: Directions, influence: Array) -> str | None:
         """No equation is solved here, so there is nothing to warn of."""
+        return None
 
     @cached_property
     def critical_points(self) -> Array:

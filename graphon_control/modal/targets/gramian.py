@@ -40,8 +40,9 @@ class Gramians:
     def is_valid(self, directions: Directions) -> Array:
         return ~np.isnan(self.average(directions)[0].sum(axis=(1, 2)))
 
-    def check_accuracy(self, directions: Directions, influence: Array) -> None:
+    def accuracy_warning(self, directions: Directions, influence: Array) -> str | None:
         """No Riccati equation is solved, so none is ill-conditioned."""
+        return None
 
     def gramian(self, directions: Directions) -> Array:
         data = self.problem.data(directions)
