@@ -66,7 +66,7 @@ class Grid:
         points = center + radius * np.cos(np.linspace(0, np.pi, self.degree + 1))
         bounds, resolution = self.polynomials.operator.bounds, self.polynomials.operator.resolution
         values = snapped(np.r_[points, self.marks], bounds, resolution)
-        return Directions(values, resolution, exact=False)
+        return Directions(values, resolution, exact=False, recurring=True)
 
     @cached_property
     def _at_marks(self) -> Array:

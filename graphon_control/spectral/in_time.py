@@ -33,9 +33,7 @@ def apply_in_time(calculus: Calculus, time_map: TimeMap, signal: TimeSignal, whe
         sweep = sweeps.get(directions) or time_map(directions)
         if directions.exact:
             sweeps[directions] = sweep
-        count, size = len(directions.values), n * directions.width
-        samples = profile[:, None, None, None] * np.eye(size)
-        return sweep(np.broadcast_to(samples, (len(profile), count, size, size)), np.arange(count))
+        return on_profiles(sweep, profile[:, None], n, directions)
 
     total, records = np.zeros(()), []
     for column, profile in enumerate(signal.profiles.toarray().T):
@@ -44,3 +42,11 @@ def apply_in_time(calculus: Calculus, time_map: TimeMap, signal: TimeSignal, whe
         total = total + values
         records.append(diagnostics)
     return Result(total, joined(*records))
+
+
+def on_profiles(sweep: Sweep, profiles: Array, n: int, directions: Directions) -> Array:
+    """A sweep as a function of W, (F, k, p, n × r), on r shapes with these profiles (K, r)."""
+    count, size = len(directions.values), n * directions.width
+    samples = np.einsum("kr,ij->kijr", profiles, np.eye(size)).reshape(len(profiles), 1, size, -1)
+    shape = len(profiles), count, *samples.shape[2:]
+    return sweep(np.broadcast_to(samples, shape), np.arange(count))

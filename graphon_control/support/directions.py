@@ -21,6 +21,8 @@ class Directions:
     resolution: Any  # one number, or one for each
     exact: bool = True
     wording: str = "the direction with eigenvalue"
+    # Trial points that later calls will ask about again, so that what is solved is worth keeping.
+    recurring: bool = False
 
     @property
     def width(self) -> int:

@@ -161,6 +161,21 @@ def test_iosystems_use_the_series(monkeypatch):
     assert_close(observer.dynamics(1, 0 * x, y), gains[1] @ x[:SIZE], 1e-10)
 
 
+@pytest.mark.parametrize("plant", ["sampled", "one input"])
+def test_a_tracker_stores_its_feedforward_too(plant, monkeypatch):
+    width = 1 if plant == "sampled" else 2
+    x, reference = random_state(width * SIZE), random_state(width * SIZE, 3)
+    ours, by_eigenpairs = (
+        design(plant, horizon=4, Qf=1, method=method).track(reference, [0, 1, 4], load=0.3)
+        for method in ("matrix-free", "eig")
+    )
+    assert_close(ours.control(x), by_eigenpairs.control(x), 1e-9)
+    ours.control(x)
+    forbid(monkeypatch, LANCZOS)
+    for t in (0, 1, 3, 4):
+        assert_close(ours.control(x, t), by_eigenpairs.control(x, t), 1e-9)
+
+
 def test_an_operator_takes_one_pass_a_term_for_all_states():
     passes, adjacency = [], nx.to_scipy_sparse_array(GRAPH, dtype=float)
     network = aslinearoperator(adjacency)

@@ -1,15 +1,16 @@
 """Follow a reference on a finite horizon, where the problem splits by eigendirection."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...modal.targets.tracking import Tracking, stops
-from ...spectral.bases import State
+from ...spectral.bases import NodeState, State
 from ...spectral.calculus import Calculus
-from ...spectral.in_time import apply_in_time
+from ...spectral.in_time import apply_in_time, on_profiles
+from ...spectral.repeated import Repeated
 from ...spectral.signals import TimeSignal, combined, inner, state_of
 from ...support.caching import cached_property
 from ...support.checks import Array
@@ -18,6 +19,9 @@ from ...support.directions import Directions, Sweep, TimeMap
 from ..loops.closed_loop import ClosedLoop, Trajectory
 from ..specification import Specification
 from .affine import AffineLoop, stacked
+
+# The sweeps behind a stored feedforward take time and memory with each shape of the signal.
+MOST_STORED_SHAPES = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +32,6 @@ class FollowingLoop(AffineLoop):
     calculus: Calculus
     reference: TimeSignal
     load: TimeSignal
-    _solved: dict[Directions, Tracking] = field(default_factory=dict)
 
     def with_linear(self, linear: ClosedLoop) -> "FollowingLoop":
         gain = partial(_first_gain, self.problem)
@@ -43,21 +46,36 @@ class FollowingLoop(AffineLoop):
         by_shapes = not both.shapes.on_nodes or self.calculus.prefers_products(both.width)
         return both.compressed if by_shapes else both
 
-    def _tracking(self, directions: Directions) -> Tracking:
-        if directions in self._solved:
-            return self._solved[directions]
-        problem = self.problem
-        found = Tracking(problem.modal, problem.plant.integrators, self._signal.ticks, directions)
-        return self._solved.setdefault(directions, found) if directions.exact else found
+    @cached_property
+    def _tracking(self) -> "_Solutions":
+        return _Solutions(self.problem, self._signal)
+
+    @cached_property
+    def _stored_feedforward(self) -> Repeated | None:
+        """One function of W on all the shapes, if they are few and products are the path."""
+        shapes = self._signal.shapes
+        columns = self._signal.width * shapes.count
+        if shapes.count > MOST_STORED_SHAPES or not self.calculus.prefers_products(columns):
+            return None
+        return Repeated(self.calculus, self._tracking.feedforward)
+
+    def _feedforward(self, tick: Array, where: Any) -> Result:
+        if self._stored_feedforward:
+            shapes = self._signal.shapes.at(None)
+            state = NodeState(shapes.reshape(len(shapes), -1, 1))
+            return self._stored_feedforward.apply(state, tick, where)
+        grid = self._stops(tick)[0]
+        values, diagnostics = self._apply(
+            lambda d: self._tracking(d).feedforward(grid), grid, where
+        )
+        return Result(values[:, 0], diagnostics)
 
     def _apply(self, time_map: TimeMap, grid: Array, where: Any) -> Result:
         return apply_in_time(self.calculus, time_map, self._signal.resampled(grid), where)
 
     def feedback(self, state: State, tick: Array, where: Any) -> Result:
-        linear, grid = self.linear.feedback(state, tick, where), self._stops(tick)[0]
-        known = self._apply(lambda d: self._tracking(d).feedforward(grid), grid, where)
-        record = joined(linear.diagnostics, known.diagnostics)
-        return Result(linear.values - known.values[:, 0], record)
+        linear, known = self.linear.feedback(state, tick, where), self._feedforward(tick, where)
+        return Result(linear.values - known.values, joined(linear.diagnostics, known.diagnostics))
 
     def _stops(self, ticks: Array) -> tuple[Array, Array]:
         return stops(self._signal.ticks, ticks, self.problem.timeline)
@@ -92,6 +110,29 @@ class FollowingLoop(AffineLoop):
         )
         costs = costs + 2 * inner(error, offset) + inner(signal.shapes, gradient).sum()
         return Result(np.where(np.isnan(costs), np.inf, costs), joined(*records))
+
+
+class _Solutions:
+    """The tracking problem of one signal, on any directions."""
+
+    def __init__(self, problem: Specification, signal: TimeSignal) -> None:
+        self._problem, self._signal = problem, signal
+        self._kept: dict[Directions, Tracking] = {}
+
+    def __call__(self, directions: Directions) -> Tracking:
+        if directions in self._kept:
+            return self._kept[directions]
+        problem = self._problem
+        found = Tracking(problem.modal, problem.plant.integrators, self._signal.ticks, directions)
+        is_lasting = directions.exact or directions.recurring
+        return self._kept.setdefault(directions, found) if is_lasting else found
+
+    def feedforward(self, tick: Array, directions: Directions) -> Array:
+        """The input at x = 0, as a function of W on the signal's shapes."""
+        signal = self._signal
+        grid = stops(signal.ticks, tick, self._problem.timeline)[0]
+        profiles = signal.resampled(grid).profiles.toarray()
+        return on_profiles(self(directions).feedforward(grid), profiles, signal.width, directions)
 
 
 def _first_gain(problem: Specification, directions: Directions) -> Array:
