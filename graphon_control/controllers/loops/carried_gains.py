@@ -5,6 +5,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
 
 from ...coupled.targets.forced import FEW_INPUTS, FEW_STATES
 from ...errors import InputError
@@ -13,7 +15,7 @@ from ...spectral.bases import Basis, NodeState
 from ...support.caching import cached_property
 from ...support.checks import Array, require_memory
 from ...support.functions import unit_points
-from ...support.matrices import NetworkMatrix, chosen, entries_of
+from ...support.matrices import NetworkMatrix, chosen, entries_of, kron
 from ...support.products import ProductOperator
 from ...support.timeline import TIME_ROUND_OFF
 from .closed_loop import ClosedLoop
@@ -65,21 +67,43 @@ class LimitGain:
         points = network.positions if positions is None else unit_points(positions, "positions")
         if points.shape != (network.n_nodes,):
             raise InputError(f"positions has shape {points.shape}, not {(network.n_nodes,)}.")
-        self._loop, self._functions, self._shape = loop, basis.at(points), plant.shape
+        self._loop, self._functions = loop, basis.at(points)
 
     def __call__(self, tick: Array) -> NetworkMatrix:
-        on_basis, at_zero = self._loop.direction_gains(tick)
-        return ProductOperator(
-            self._shape[::-1],
-            partial(self._times, on_basis, at_zero),
-            partial(self._times, on_basis.swapaxes(1, 2), at_zero.T),
-        )
+        return _LocalizedGain(self._functions, *self._loop.direction_gains(tick))
 
-    def _times(self, on_basis: Array, at_zero: Array, columns: Array) -> Array:
-        x = columns.reshape(len(self._functions), at_zero.shape[1], -1)
-        eigenstates = np.tensordot(self._functions, x, (0, 0)) / len(x)
-        u = at_zero @ x + np.tensordot(self._functions, (on_basis - at_zero) @ eigenstates, 1)
+
+class _LocalizedGain(LinearOperator):
+    """`at_zero` on each node's own state, and `on_basis` on the eigenstates of the `functions`.
+
+    It is a `SplitGain`.
+    """
+
+    def __init__(self, functions: Array, on_basis: Array, at_zero: Array) -> None:
+        super().__init__(float, [len(functions) * side for side in at_zero.shape])
+        self._functions, self._on_basis, self._at_zero = functions, on_basis, at_zero
+        self.rank = functions.shape[1] * at_zero.shape[1]
+
+    def _matmat(self, columns: Array) -> Array:
+        functions, at_zero = self._functions, self._at_zero
+        x = columns.reshape(len(functions), at_zero.shape[1], -1)
+        eigenstates = np.tensordot(functions, x, (0, 0)) / len(x)
+        u = at_zero @ x + np.tensordot(functions, (self._on_basis - at_zero) @ eigenstates, 1)
         return u.reshape(-1, columns.shape[1])
+
+    def _adjoint(self) -> "_LocalizedGain":
+        return _LocalizedGain(self._functions, self._on_basis.swapaxes(1, 2), self._at_zero.T)
+
+    _transpose = _adjoint
+
+    def parts(self) -> tuple[sparse.csr_array, Array, Array]:
+        functions, at_zero, size = self._functions, self._at_zero, len(self._functions)
+        spread = np.einsum("xd,dmn->xmdn", functions, self._on_basis - at_zero)
+        return (
+            kron(sparse.eye_array(size, format="csr"), at_zero),
+            spread.reshape(self.shape[0], self.rank),
+            np.kron(functions.T / size, np.eye(at_zero.shape[1])),
+        )
 
 
 def _operator(rows: int, columns: int, multiply: Callable[[Array], Array]) -> NetworkMatrix:

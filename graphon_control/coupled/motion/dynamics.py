@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from scipy import linalg, sparse
@@ -18,6 +20,16 @@ from ..problem import Matrix
 MOST_CORRECTED_ROWS = 200
 
 Solver = Callable[[Array], Array]
+
+
+@runtime_checkable
+class SplitGain(Protocol):
+    """A gain that is sparse but for a term of this `rank`, so that a factorisation can use it."""
+
+    rank: int
+
+    def parts(self) -> tuple[sparse.csr_array, Array, Array]:
+        """The gain as sparse + left @ right."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,22 +63,38 @@ class Dynamics:
         return to_dense(self.a) - self.b @ to_dense(self.gain)
 
     @cached_property
-    def parts(self) -> tuple[sparse.csr_array, Array, Array] | None:
-        """M as sparse - left @ right with few columns on the left, if its factors would fit."""
-        if not sparse.issparse(self.a):
+    def split(self) -> tuple[sparse.csr_array, Array, Array] | None:
+        """M as sparse - left @ right with few columns on the left, if it has that form."""
+        a, b, gain = self.a, self.b, self.gain
+        if not sparse.issparse(a):
             return None
-        matrix, left, right = self.a, np.zeros((self.size, 0)), np.zeros((0, self.size))
-        if self.gain is not None and self.b is not None:
-            rows = self.gain.shape[0]
-            if sparse.issparse(self.gain) and sparse.issparse(self.b):
-                matrix = sparse.csr_array(self.a - self.b @ self.gain)
-            elif rows <= MOST_CORRECTED_ROWS and fits_in_memory(8 * rows * self.size):
-                left, right = to_dense(self.b), to_dense(self.gain.T).T
-            else:
-                return None
-        return (matrix, left, right) if factorisation_fits(matrix) else None
+        left, right = np.zeros((self.size, 0)), np.zeros((0, self.size))
+        if gain is None or b is None:
+            return a, left, right
+        if sparse.issparse(gain) and sparse.issparse(b):
+            return sparse.csr_array(a - b @ gain), left, right
+        if self._is_low_rank(gain.shape[0]):
+            return a, to_dense(b), to_dense(gain.T).T
+        if isinstance(gain, SplitGain) and sparse.issparse(b) and self._is_low_rank(gain.rank):
+            local, left, right = gain.parts()
+            return sparse.csr_array(a - b @ local), b @ left, right
+        return None
 
-    def shifted_solver(self, shift: float) -> Solver | None:
+    def _is_low_rank(self, rows: int) -> bool:
+        return rows <= MOST_CORRECTED_ROWS and fits_in_memory(8 * rows * self.size)
+
+    @cached_property
+    def parts(self) -> tuple[sparse.csr_array, Array, Array] | None:
+        """That form, if the factors of its sparse part would fit."""
+        return self.split if self.split and factorisation_fits(self.split[0]) else None
+
+    def dense_solver(self, shift: complex) -> Solver | None:
+        """Solves (shift - M) y = x by dense factors. None if that is singular."""
+        shifted = shift * np.eye(self.size) - self.dense
+        factors, pivots, fault = linalg.get_lapack_funcs("getrf", [shifted])(shifted)
+        return None if fault else partial(linalg.lu_solve, (factors, pivots), check_finite=False)
+
+    def shifted_solver(self, shift: complex) -> Solver | None:
         """Solves (shift - M) y = x, by Woodbury's formula. None if that is singular or too big."""
         if self.parts is None:
             return None
@@ -89,7 +117,7 @@ class Dynamics:
         return corrected
 
 
-def shifted_factors(matrix: sparse.csr_array, shift: float) -> SuperLU | None:
+def shifted_factors(matrix: sparse.csr_array, shift: complex) -> SuperLU | None:
     """The LU factors of shift - matrix, or None if that is singular."""
     shifted = sparse.csc_array(shift * sparse.identity(matrix.shape[0]) - matrix)
     try:

@@ -2,40 +2,47 @@
 
     dx/dt = (a - b K(t)) x + f(t),    or x⁺ = (a - b K(t)) x + f(t).
 
-Stiff loops take an implicit Runge-Kutta method (Radau IIA), and others an explicit one (DOP853).
+Stiff loops take an `implicit` Runge-Kutta method, and others an `explicit` one.
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.integrate import DOP853, Radau
 
 from ...errors import ConvergenceError
-from ...support.checks import Array
+from ...support.checks import Array, fits_in_memory
 from ...support.diagnostics import Diagnostics
 from ...support.progress import progress_bar
-from ..fill import factorisation_fits
+from ..fill import FLOATS_PER_ENTRY, affordable_fill
 from ..problem import CoupledProblem, Matrix
 from .dynamics import Dynamics
+from .explicit import ExplicitSteps
+from .implicit import FACTORISATIONS, ImplicitSteps, Jacobian, Rates, Tolerance
+from .remembered import remembering
 
 Schedule = Callable[[Array], Matrix | Array]
 
 # Explicit steps number about the fastest rate times the span. Past this, implicit ones are fewer.
 STIFF = 2000
-# Up to this size the implicit method takes the whole loop as its Jacobian, and not just the plant.
-MOST_DENSE_JACOBIAN = 500
+# The plant alone serves as the Jacobian if the feedback is this many times slower than the loop.
+SLOW_FEEDBACK = 100
+# Dense factors serve any loop up to the first size, and up to the second one whose sparse factors
+# would hold more than this share of the entries.
+MOST_DENSE_JACOBIAN, MOST_FILLED_JACOBIAN, FILLED = 500, 2000, 0.2
+# Steps of the power method that give a rate.
+POWER_STEPS = 6
 # SciPy's methods cannot be asked for less.
 LEAST_TOL = 1e-13
 MOST_STEPS = 200_000
 
 
 class VaryingRun:
-    """Iterate over this for the states (size, S) and the costs so far (S,) at each tick.
+    """Iterate over this for the states (size, S) at each tick, each with the costs (S,).
 
-    The `forcing` f is as for `Propagation`.
+    The costs are complete at the last tick. The `forcing` f is as for `Propagation`.
     """
 
     def __init__(
@@ -59,17 +66,21 @@ class VaryingRun:
     def __iter__(self) -> Iterator[tuple[Array, Array]]:
         return self._by_steps() if self._problem.timeline.discrete else self._by_integration()
 
-    def _dynamics(self, tick: float) -> Dynamics:
-        problem = self._problem
+    def _dynamics(self, problem: CoupledProblem, tick: float) -> Dynamics:
         gain = self._gain(np.array([min(tick, problem.timeline.span)], dtype=float))
         return Dynamics(problem.a, problem.timeline.discrete, problem.b, gain)
 
-    def _rates(self, tick: float, x: Array) -> tuple[Array, Array]:
-        """The derivative, or the next value, of the state; and the running cost."""
-        problem, (moved, u) = self._problem, self._dynamics(tick).apply(x)
-        self._products += x.shape[1]
-        on_states = (x * (problem.q @ x + 2 * (problem.n @ u))).sum(axis=0)
-        return moved, on_states + (u * (problem.r @ u)).sum(axis=0)
+    def _rates(self, problem: CoupledProblem, tick: float, force: Array | float = 0.0) -> Rates:
+        """From a state to its derivative, or its next value, and the running cost."""
+        dynamics = self._dynamics(problem, tick)
+
+        def rates(x: Array) -> tuple[Array, Array]:
+            moved, u = dynamics.apply(x)
+            self._products += x.shape[1]
+            on_states = (x * (problem.q @ x + 2 * (problem.n @ u))).sum(axis=0)
+            return moved + force, on_states + (u * (problem.r @ u)).sum(axis=0)
+
+        return rates
 
     def _force(self, tick: float, index: int) -> Array:
         """f at a time in the interval that ends on the tick with this index."""
@@ -84,65 +95,74 @@ class VaryingRun:
         x, costs = self._x, np.zeros(self._x.shape[1])
         for index, (earlier, later) in enumerate(zip(np.r_[0, self._ticks], self._ticks)):
             for tick in range(round(earlier), round(later)):
-                x, added = self._rates(tick, x)
-                x, costs = x + self._force(tick, index), costs + added
+                x, added = self._rates(self._problem, tick, self._force(tick, index))(x)
+                costs = costs + added
             yield x, costs
+
+    def _speed(self, multiply: Callable[[Array], Array]) -> float:
+        """About the largest magnitude of an eigenvalue."""
+        x = np.random.default_rng(0).normal(size=(len(self._x), 1))
+        for _ in range(POWER_STEPS):
+            x = multiply(x / (np.linalg.norm(x) or 1))
+        return float(np.linalg.norm(x))
 
     def _scales(self) -> tuple[float, float]:
         """About the fastest rate of the loop, and the running cost of a state of norm 1."""
-        x = np.random.default_rng(0).normal(size=(len(self._x), 1))
-        speed, weight = 1.0, 0.0
-        for _ in range(6):
-            x, cost = self._rates(0, x / speed if weight else x / np.linalg.norm(x))
-            speed, weight = float(np.linalg.norm(x)) or 1.0, weight or float(cost[0]) or 1.0
-        return speed, weight
+        rates, x = self._rates(self._problem, 0), np.random.default_rng(0).normal(size=len(self._x))
+        weight = float(rates(x[:, None] / np.linalg.norm(x))[1][0])
+        return self._speed(lambda x: rates(x)[0]) or 1.0, weight or 1.0
 
-    def _jacobian(self) -> Any:
-        """For states stacked column by column, then costs; None if it cannot be factorised."""
-        a, columns = self._problem.a, self._x.shape[1]
-
-        def stacked(matrix: Any) -> Any:
-            blocks = [sparse.csc_array(matrix)] * columns + [sparse.csc_array((columns, columns))]
-            return sparse.block_diag(blocks, format="csc")
-
-        if len(self._x) <= MOST_DENSE_JACOBIAN:
-            return lambda tick, _: stacked(self._dynamics(tick).dense)
-        return stacked(a) if sparse.issparse(a) and factorisation_fits(a) else None
+    def _jacobian(self, speed: float) -> Jacobian | None:
+        """The cheapest to factorise of those near the loop; None if there is none."""
+        problem, size = self._problem, len(self._x)
+        plant, whole = Dynamics(problem.a, False), partial(self._dynamics, problem)
+        first = whole(0)
+        is_slow = SLOW_FEEDBACK * self._speed(lambda x: problem.b @ first.apply(x)[1]) <= speed
+        near = (lambda _: plant) if is_slow else whole
+        # The form of a small gain costs as much to find as its entries.
+        split = near(0).split if is_slow or size > MOST_DENSE_JACOBIAN else None
+        fill = affordable_fill(split[0]) if split else np.inf
+        is_filled = fill > FILLED * size**2
+        if is_filled and size <= (MOST_FILLED_JACOBIAN if split else MOST_DENSE_JACOBIAN):
+            return lambda tick: near(tick).dense_solver
+        if fits_in_memory(FACTORISATIONS * FLOATS_PER_ENTRY * fill):
+            return lambda tick: near(tick).shifted_solver
+        return None
 
     def _by_integration(self) -> Iterator[tuple[Array, Array]]:
-        (size, columns), end = self._x.shape, float(self._ticks[-1])
-        speed, weight = self._scales()
+        end, (speed, weight) = float(self._ticks[-1]), self._scales()
         pushed = np.linalg.norm(self._forcing, axis=1).max(axis=0) * min(end, 1 / speed)
         norms = np.maximum(np.linalg.norm(self._x, axis=0), pushed)
         norms[norms == 0] = 1
+        problem, x = self._problem, self._x / norms
+        small = 1e-2 / np.sqrt(len(x)), 1e-2 * weight / speed
+        steps: ImplicitSteps | ExplicitSteps
+        if speed * end > STIFF and (jacobian := self._jacobian(speed)):
+            # Its estimate is of a lower order than its result, and so leaves a margin of its own.
+            tolerance = Tolerance(max(self._tol / 10, LEAST_TOL), *small)
+            steps = ImplicitSteps(jacobian, x, 1 / speed, tolerance)
+        else:
+            tolerance = Tolerance(max(self._tol / 100, LEAST_TOL), *small)
+            steps = ExplicitSteps(x, tolerance)
+            if x.shape[1] == 1:  # several states share each pass through a matrix already
+                share = tolerance.relative / (1 + speed * end)  # of each time constant
+                kept: Any = {name: remembering(getattr(problem, name), share) for name in "abqrn"}
+                problem = replace(problem, **kept)
 
-        def derivative(index: int, tick: float, flat: Array) -> Array:
-            moved, cost = self._rates(tick, flat[:-columns].reshape(columns, size).T)
-            return np.r_[(moved + self._force(tick, index) / norms).T.ravel(), cost]
+        def rates_at(index: int, tick: float) -> Rates:
+            return self._rates(problem, tick, self._force(tick, index) / norms)
 
-        flat = np.r_[(self._x / norms).T.ravel(), np.zeros(columns)]
-        jacobian = self._jacobian() if speed * end > STIFF else None
-        # Radau's estimate is of a lower order than its result, and so leaves a margin of its own.
-        rtol = max(self._tol * (1e-2 if jacobian is None else 1e-1), LEAST_TOL)
-        floors = np.repeat([1e-2 / np.sqrt(size), 1e-2 * weight / speed], [size * columns, columns])
-        method, options = (DOP853, {}) if jacobian is None else (Radau, {"jac": jacobian})
-        started = partial(method, rtol=rtol, atol=rtol * floors, **options)
-        has_kinks = len(self._forcing) > 1  # no step may cross one
-        solver = started(partial(derivative, 0), 0, flat, self._ticks[0] if has_kinks else end)
-        steps, between = 0, None
+        has_kinks, taken = len(self._forcing) > 1, 0  # no step may cross one
         with progress_bar("Integrating the closed loop", " steps") as bar:
             for index, tick in enumerate(self._ticks):
-                if has_kinks and solver.t_bound < tick:
-                    solver = started(partial(derivative, index), solver.t, solver.y, tick)
-                while solver.t < tick:
-                    failure, steps, between = solver.step(), steps + 1, None
+                while steps.time < tick:
+                    moving = steps.advance(partial(rates_at, index), tick if has_kinks else end)
+                    taken += 1
                     bar.update()
-                    if failure or steps > MOST_STEPS:
+                    if not moving or taken > MOST_STEPS:
                         raise ConvergenceError(
-                            f"The closed loop could not be integrated past t = {solver.t:g} in "
-                            f"{steps:,} steps: it is too stiff, or overflows. Shorten the horizon."
+                            f"The closed loop could not be integrated past t = {steps.time:g} in "
+                            f"{taken:,} steps: it is too stiff, or overflows. Shorten the horizon."
                         )
-                if tick < solver.t:
-                    between = between or solver.dense_output()
-                flat = between(tick) if between and tick < solver.t else solver.y
-                yield flat[:-columns].reshape(columns, size).T * norms, flat[-columns:] * norms**2
+                x = steps.state_at(tick) if tick < steps.time else steps.x
+                yield x * norms, steps.costs * norms**2
