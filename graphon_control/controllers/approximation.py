@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.lines import Line2D
 from scipy import sparse
 
-from .. import plotting
 from ..errors import InputError, warn
 from ..graphons.base import Graphon
 from ..graphons.continuum import finite_rank_graphon
@@ -15,6 +14,7 @@ from ..graphons.topology import UndirectedNetwork
 from ..modal.laws.law import PolynomialLaw
 from ..modal.laws.loss import state_ratio
 from ..plant.polynomial import Polynomial
+from ..plotting.by_eigenvalue import cost_bounds
 from ..results.records import EigendirectionRatios
 from ..spectral.calculus import Calculus
 from ..spectral.eigenpairs import Eigenpairs
@@ -208,7 +208,7 @@ class SpectralApproximation(ModalDesign):
 
     def plot_cost_bound(self, ax: Any = None, *, max_rank: int | None = None) -> Line2D:
         """Draw `cost_bound_by_rank`, with this rank marked; returns the Line2D."""
-        return plotting.cost_bounds(self.cost_bound_by_rank(max_rank), self.rank, ax)
+        return cost_bounds(self.cost_bound_by_rank(max_rank), self.rank, ax)
 
     @quiet
     def gain_polynomial(self, t: float = 0) -> Polynomial:

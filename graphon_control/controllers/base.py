@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 from control import NonlinearIOSystem, StateSpace
+from matplotlib.lines import Line2D
 
 from ..errors import InputError
 from ..plant.recording import Recording
 from ..plant.states import Signal
 from ..plant.system import GraphonSystem
+from ..plotting.poles import pole_map
 from ..results.comparison import Comparison, FullSolution
 from ..results.response import NetworkResponse
 from ..spectral.bases import NodeState
@@ -19,7 +21,9 @@ from ..support.diagnostics import Diagnostics, Result, representable
 from .comparing import controller_comparison
 from .loops import wiring
 from .loops.closed_loop import ClosedLoop, in_order
+from .loops.decoupled import Part
 from .noise.average_cost import state_feedback_cost
+from .pictures import gain_picture, open_loop_poles
 from .simulation import motion_of, read_noise, simulation_times
 from .specification import Specification
 from .targets.target import Target
@@ -110,6 +114,26 @@ class Controller(ABC):
                 "Design with horizon=None."
             )
         return in_order(self._loop.poles())
+
+    @quiet
+    def plot_poles(self, ax: Any = None) -> Line2D:
+        """Draw `poles` beside those of the open loop, with the stability boundary.
+
+        If all are real, each set gets a row. Returns the markers of the closed loop.
+        """
+        closed = self.poles()
+        return pole_map(open_loop_poles(self._plant), closed, self._timeline.discrete, ax)
+
+    @quiet
+    def plot_gain(self, ax: Any = None, t: float = 0) -> list[Line2D]:
+        """Draw each entry of the gain at time `t` against the eigenvalue, on a decoupled problem.
+
+        Returns the curves: those of the optimal gain, and then those of an approximation.
+        """
+        return gain_picture(self._specification, self._parts(), t, ax)
+
+    def _parts(self) -> list[Part]:
+        return self._loop.linear_part().by_direction()
 
     @quiet
     def cost(self, x0: Any) -> float | Array:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from control import NonlinearIOSystem, StateSpace, nlsys
 
+from ..graphons.drawing import Drawable, Subject
 from ..plant.covariance import Covariance
 from ..plant.expression import term_of
 from ..plant.noise import Noise, require_finite
@@ -20,7 +21,7 @@ from .noise.estimator import Estimator
 from .specification import by_name
 
 
-class GraphonKalman:
+class GraphonKalman(Drawable):
     """The stationary Kalman filter of a network, as `control.lqe` and `control.dlqe` define it.
 
     The plant is dx/dt = A x + B u + G w with the measurements y = C x + v, where w and v are
@@ -202,6 +203,9 @@ class GraphonKalman:
             f"GraphonKalman({self.system!r}, QN={noise.covariance.term}, "
             f"RN={self._estimator.sensor_noise.term}, C={sensors.c}, G={noise.g}{measured})"
         )
+
+    def _subject(self) -> Subject:
+        return self._estimator.sensors.subject
 
     def _recorded(self, result: Result, what: str) -> Array:
         self._diagnostics = result.diagnostics

@@ -6,6 +6,7 @@ import numpy as np
 from control import NonlinearIOSystem, StateSpace
 
 from ..errors import InputError
+from ..graphons.drawing import Drawable, Subject
 from ..plant.recording import Recording
 from ..plant.signals import read_one_state, read_signal
 from ..plant.states import padded
@@ -23,7 +24,7 @@ from .noise.processes import Run
 from .simulation import simulation_times
 
 
-class GraphonLQG:
+class GraphonLQG(Drawable):
     """A controller that sees only the measurements: it acts on a Kalman filter's estimate.
 
     With a `GraphonLQR` this is the optimal output feedback. In discrete time the estimate is the
@@ -146,7 +147,11 @@ class GraphonLQG:
             levels = NodeState(target.reference.reshape(network.n_nodes, -1, 1)).at(where)[:, :n]
             reference = np.broadcast_to(levels, (len(levels), n, len(times)))
         inputs += planned.inputs
-        return recording.response(states, inputs, estimates=estimates, reference=reference)
+        shown = {"reference": reference, "network": self._subject().marked}
+        return recording.response(states, inputs, estimates=estimates, **shown)
+
+    def _subject(self) -> Subject:
+        return self._estimator.sensors.subject
 
     def _typical_poles(self) -> Array:
         filtering = self._estimator.ask(lambda loop: loop.typical_poles())

@@ -111,6 +111,7 @@ class GraphonLQR(ModalDesign):
             M=eigen.swapaxes(0, 1),
             L=np.array(auxiliary) if pairs.null else None,
             n_equations=len(pairs.directions.values),
+            _stationary=not self._timeline.finite,
         )
 
     @quiet
@@ -145,6 +146,9 @@ class GraphonLQR(ModalDesign):
         problem = self._specification
         problem.require_decoupled(what)
         return DecoupledLoop(problem.modal, [Part(problem.calculus, problem.modal.optimal)])
+
+    def _parts(self) -> list[Part]:
+        return self._decoupled_loop("The gain against λ").parts
 
     def _check_reaches(self, point: SetPoint) -> None:
         """The optimal gain never acts on a costless position."""

@@ -1,17 +1,18 @@
 """What finite networks and continuum graphons have in common."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from typing import Any
 
 import networkx as nx
 import numpy as np
 from matplotlib.image import AxesImage
 
-from .. import plotting
 from ..errors import InputError
+from ..plotting import heat_maps, style
 from ..spectral.galerkin import require_symmetric
 from ..support.checks import Array, quiet, require_memory, whole_number
 from ..support.functions import midpoints, unit_points
+from .drawing import Drawable, Subject
 from .spectrum import Spectrum
 from .topology import Topology
 
@@ -22,7 +23,7 @@ PIXELS = 400
 PROBABILITY_SLACK = 1e-12
 
 
-class Graphon(ABC):
+class Graphon(Drawable):
     """A bounded symmetric function on [0, 1]², and the operator that it defines."""
 
     _topology: Topology
@@ -106,13 +107,17 @@ class Graphon(ABC):
             graph.add_edges_from(zip(*ends))
         return graph
 
-    def _picture(self) -> Array:
-        return self._grid(midpoints(PIXELS))
+    def _subject(self) -> Subject:
+        return Subject(self._topology)
+
+    def _heat_map(self, ax: Any) -> AxesImage:
+        names = f"{style.POSITION}′", style.POSITION, "weight"
+        return heat_maps.heat_map(self._grid(midpoints(PIXELS)), names, ax)
 
     @quiet
     def plot(self, ax: Any = None) -> AxesImage:
-        """Draw the graphon as a heat map on `ax`; returns the AxesImage."""
-        return plotting.heat_map(self._picture(), (0, 1, 1, 0), ("y", "x", "weight"), ax)
+        """Draw the graphon or adjacency matrix as a heat map on `ax`; returns the AxesImage."""
+        return self._heat_map(ax)
 
 
 def topology_of(graphon: Graphon) -> Topology:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.lines import Line2D
 
-from .. import plotting
 from ..errors import InputError
+from ..plotting import by_eigenvalue, style
 from ..spectral.eigenpairs import Eigenpairs
 from ..support.checks import Array, quiet, whole_number
 from ..support.functions import cell_of, unit_points
@@ -60,7 +60,7 @@ class Spectrum:
         """Draw the first `count` eigenvalues (all, or 30 of a continuum); returns the Line2D."""
         if count is None:
             count = self.rank if self._pairs.basis.on_nodes else 30
-        return plotting.spectrum(self.eigenvalues[: whole_number(count, "count")], ax)
+        return by_eigenvalue.spectrum(self.eigenvalues[: whole_number(count, "count")], ax)
 
     def plot_eigenfunctions(self, ax: Any = None, *, count: int = 4) -> list[Line2D]:
         """Draw the first `count` eigenfunctions; returns their lines."""
@@ -69,9 +69,10 @@ class Spectrum:
         if leading.basis.on_nodes:
             places, name = np.arange(len(leading.basis.vectors)), "node index"
         else:
-            places, name = np.linspace(0, 1, 801), "position γ"
-        return plotting.eigenfunctions(places, leading.basis.at(places), leading.values, name, ax)
+            places, name = np.linspace(0, 1, 801), style.POSITION
+        values = leading.basis.at(places)
+        return by_eigenvalue.eigenfunctions(places, values, leading.values, name, ax)
 
     def __repr__(self) -> str:
-        shown = np.array2string(self.eigenvalues, precision=4, threshold=6)
+        shown = np.array2string(self.eigenvalues, precision=4, threshold=6, max_line_width=200)
         return f"Spectrum(rank={self.rank}, eigenvalues={shown})"

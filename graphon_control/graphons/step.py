@@ -5,14 +5,16 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
+from matplotlib.image import AxesImage
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from ..spectral.operators import Factored, Matrix, Products
+from ..spectral.operators import Matrix, Products
 from ..support.checks import Array, frozen, quiet
-from ..support.functions import cell_of, midpoints, unit_points
+from ..support.functions import cell_of, unit_points
 from .adjacency import as_adjacency
-from .base import PIXELS, POSITION, Graphon, topology_of
+from .adjacency_picture import adjacency_picture
+from .base import POSITION, Graphon, topology_of
 from .directed import DirectedNetwork, check_direction
 from .topology import Network, UndirectedNetwork
 
@@ -111,15 +113,8 @@ class StepGraphon(Graphon):
             return (factors[rows] * factors[columns]) @ weights
         return np.asarray(self._topology.entries()[rows, columns]).ravel()
 
-    def _picture(self) -> Array:
-        """Means over blocks of nodes, so that no edge of a large network falls between pixels."""
-        count = min(self.n_nodes, PIXELS)
-        pixel = cell_of(midpoints(self.n_nodes), count)
-        mean = sparse.csr_array((1 / np.bincount(pixel)[pixel], (pixel, np.arange(self.n_nodes))))
-        if factored := self._topology.factors:
-            return Factored(mean @ factored[0], factored[1]).matrix()
-        picture = mean @ self._topology.entries() @ mean.T
-        return picture.toarray() if sparse.issparse(picture) else picture
+    def _heat_map(self, ax: Any) -> AxesImage:
+        return adjacency_picture(self._topology, ax)
 
     def to_networkx(self) -> nx.Graph:
         """The network as a `networkx.Graph` or `DiGraph`, with the entries as ``"weight"``."""

@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ..errors import InputError
+from ..plotting.diagram import Diagram
 from ..spectral.operators import SMALL, Operator
 from ..spectral.sources import Source
 from ..support.caching import cached_property
@@ -159,6 +160,12 @@ class Network(Topology):
     @property
     def has_entries(self) -> bool:
         return bool(self.factors) or not isinstance(self.adjacency, LinearOperator)
+
+    @cached_property
+    def diagram(self) -> Diagram:
+        """What all pictures of the network share."""
+        adjacency = self.factors or (self.adjacency if self.has_entries else None)
+        return Diagram(self.labels, adjacency, self.directed)
 
     def entries(self) -> Entries:
         """The adjacency matrix, dense or sparse."""

@@ -11,6 +11,8 @@ import numpy as np
 from ..errors import InputError
 from ..graphons.base import Graphon, topology_of
 from ..graphons.couplings import COUPLINGS
+from ..graphons.drawing import Subject
+from ..graphons.node_values import Signals
 from ..graphons.topology import Network, Topology, UndirectedNetwork
 from ..spectral.eigenpairs import Eigenpairs
 from ..spectral.operators import Factored
@@ -132,6 +134,12 @@ class Plant:
         network = self.frame.network
         direction = f", with directed={network.directed!r}" if network.directed else ""
         return COUPLINGS[self.coupling].format(N=network.n_nodes) + direction
+
+    @property
+    def subject(self) -> Subject:
+        """What a picture of the plant shows."""
+        signals = Signals(self.names[0]), Signals(self.names[1], self.actuated)
+        return Subject(self.topology, signals, self.actuated)
 
     def read(self, x: Any) -> Given:
         """Accept a state as a user writes it."""

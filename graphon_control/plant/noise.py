@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..graphons.drawing import Subject
+from ..graphons.node_values import Signals
 from ..modal.batched import transpose
 from ..modal.noise.covariance import square_root
 from ..support.caching import cached_property
@@ -96,6 +98,13 @@ class Sensors:
     def nodes(self) -> Sequence[Hashable]:
         labels = self._plant.frame.network.labels
         return labels if self.measured is None else [labels[i] for i in self.measured]
+
+    @property
+    def subject(self) -> Subject:
+        """What a picture of the plant with these sensors shows."""
+        plant = self._plant.subject
+        signals = *plant.signals, Signals(self.names, self.measured)
+        return plant._replace(signals=signals, measured=self.measured)
 
     @property
     def count(self) -> int:

@@ -160,12 +160,19 @@ class Polynomial:
         terms = []
         for word, value in sorted(self._words.items(), key=lambda item: (len(item[0]), item[0])):
             if np.any(value) or len(self._words) == 1:
-                factor = str(value.tolist()) if self.shape else f"{value:.12g}"
+                factor = _matrix_text(value) if self.shape else f"{value:.12g}"
                 symbol = " * ".join("W.T" if flipped else "W" for flipped in word)
                 symbol = f"W**{len(word)}" if len(word) > 1 and not any(word) else symbol
                 unit = symbol and factor in ("1", "-1")
                 terms.append(factor[:-1] + symbol if unit else f"{factor} * {symbol}".strip(" *"))
         return " + ".join(terms).replace("+ -", "- ")
+
+
+def _matrix_text(matrix: Array) -> str:
+    """A node matrix for a repr: its entries to 12 digits, or of a large one the shape."""
+    if matrix.size > 16:
+        return "<{} × {} matrix>".format(*matrix.shape)
+    return str([[float(f"{entry:.12g}") for entry in row] for row in matrix])
 
 
 def words_of(polynomial: Polynomial) -> dict[Word, Array]:

@@ -45,7 +45,7 @@ class Recording:
             many=self._many,
             continuum=plant.topology.n_nodes is None,
             discrete=bool(plant.dt),
-            **options,
+            **{"network": plant.subject.marked, **options},
         )
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 from ..errors import InputError, warn
 from ..graphons.base import Graphon, topology_of
 from ..graphons.couplings import COUPLINGS
+from ..graphons.drawing import Drawable, Subject
 from ..graphons.spectrum import Spectrum
 from ..graphons.step import StepGraphon
 from ..graphons.topology import Topology
@@ -33,7 +34,7 @@ from .noise import Sensors
 from .polynomial import Polynomial, W
 
 
-class GraphonSystem:
+class GraphonSystem(Drawable):
     """The network dynamics dx/dt = A x + B u, or x⁺ = A x + B u, with A and B written in W.
 
     Parameters
@@ -240,6 +241,9 @@ class GraphonSystem:
             f"GraphonSystem({self.network!r}, A={self.A}, B={self.B}, "
             f"coupling={self.coupling!r}, dt={self.dt}{actuated})"
         )
+
+    def _subject(self) -> Subject:
+        return self._plant.subject
 
     def _small_systems(self, directions: Directions) -> list[control.StateSpace]:
         plant = self._plant

@@ -1,7 +1,7 @@
 """Classical LQR on the full matrices, as a check. It shares no code with the decoupled solver."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import control
@@ -9,8 +9,10 @@ import numpy as np
 from scipy.integrate import DOP853
 
 from ..errors import ConvergenceError
+from ..plotting.poles import REAL_POLE
 from ..support.checks import TINY, Array
 from ..support.progress import progress_bar
+from .printing import html_table
 
 # A reference with a larger relative residual, or with a pole that is closer to the stability
 # boundary beside the fastest one, gets a caveat.
@@ -21,8 +23,6 @@ RELATIVE_TOL, ABSOLUTE_TOL = 1e-12, 1e-13
 # The solution is steady if, past the short first steps, it moves by less than this many absolute
 # tolerances while the time grows by half.
 FIRST_STEPS, STEADY = 200, 100
-# Round-off splits a double real pole into a pair with imaginary parts up to this relative size.
-REAL_POLE = 1e-7
 
 
 class FullSolution(NamedTuple):
@@ -151,15 +151,29 @@ class Comparison:
     cost_error: float
     cost: float
     reference_cost: float
-    poles: Array | None = field(repr=False)
-    reference_poles: Array | None = field(repr=False)
+    poles: Array | None
+    reference_poles: Array | None
     seconds: float
     reference_seconds: float
     reference: str
     caveat: str
     W: str
 
+    def __repr__(self) -> str:
+        caveat = f", caveat={self.caveat!r}" if self.caveat else ""
+        return (
+            f"Comparison(reference={self.reference!r}, gain_error={self.gain_error:.1e}, "
+            f"cost_error={self.cost_error:.1e}, cost={self.cost:.6g}{caveat})"
+        )
+
     def __str__(self) -> str:
+        lines = [f"{name:<14}{ours:<26}{theirs}" for name, ours, theirs in self._rows()]
+        return "\n".join([f"W = {self.W}", *lines, self._errors(), self.caveat]).rstrip()
+
+    def _repr_html_(self) -> str:
+        return html_table(self._rows(), [self._errors(), f"W = {self.W}", self.caveat])
+
+    def _rows(self) -> list[tuple[str, str, str]]:
         rows = [
             ("", "graphon_control", self.reference),
             ("cost", f"{self.cost:.12g}", f"{self.reference_cost:.12g}"),
@@ -168,9 +182,10 @@ class Comparison:
         if self.poles is not None and self.reference_poles is not None:
             ours, theirs = (self._slowest(poles) for poles in (self.poles, self.reference_poles))
             rows.insert(2, ("slowest pole", ours, theirs))
-        lines = [f"{name:<14}{ours:<26}{theirs}" for name, ours, theirs in rows]
-        errors = f"relative error: gain {self.gain_error:.1e}, cost {self.cost_error:.1e}"
-        return "\n".join([f"W = {self.W}", *lines, errors, self.caveat]).rstrip()
+        return rows
+
+    def _errors(self) -> str:
+        return f"relative error: gain {self.gain_error:.1e}, cost {self.cost_error:.1e}"
 
     def _slowest(self, poles: Array) -> str:
         pole = poles[np.argmax(abs(poles) if self.reference == "control.dlqr" else poles.real)]

@@ -9,8 +9,9 @@ import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from .. import plotting
+from ..plotting import by_eigenvalue
 from ..support.checks import Array
+from .printing import brief, counted, span
 
 # Ratios further from 1 than this factor are drawn as logarithms.
 LARGEST_PLAIN_RATIO = 20
@@ -29,6 +30,14 @@ class StateSplit(NamedTuple):
 
     eigenstates: Array
     auxiliary: Array | dict[Hashable, Any] | pd.Series | pd.DataFrame | Callable[[Any], Array]
+
+    def __repr__(self) -> str:
+        rest: Any = self.auxiliary
+        form = "function on [0, 1]"
+        if not callable(rest):
+            size = counted(len(rest), "node") if isinstance(rest, dict) else f"shape {rest.shape}"
+            form = f"{type(rest).__name__} of {size}"
+        return f"StateSplit(eigenstates: {brief(self.eigenstates)}, auxiliary: {form})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +62,13 @@ class CostSplit:
         """The whole cost."""
         return self.eigen_costs.sum(axis=0) + self.auxiliary_cost
 
+    def __repr__(self) -> str:
+        return (
+            f"CostSplit(total: {brief(self.total)}, on "
+            f"{counted(len(self.eigenvalues), 'eigendirection')}: "
+            f"{brief(self.eigen_costs.sum(axis=0))}, auxiliary: {brief(self.auxiliary_cost)})"
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class RiccatiSolutions:
@@ -71,20 +87,32 @@ class RiccatiSolutions:
 
     eigenvalues: Array
     time: Array
-    M: Array = field(repr=False)
-    L: Array | None = field(repr=False)
+    M: Array
+    L: Array | None
     n_equations: int
+    _stationary: bool = field(default=False, kw_only=True)
+
+    def __repr__(self) -> str:
+        times = "constant in time" if self._stationary else span(self.time, "time")
+        return (
+            f"RiccatiSolutions({span(self.eigenvalues, 'eigenvalue')}, {times}, M of shape "
+            f"{self.M.shape}, {'no' if self.L is None else 'with'} auxiliary L)"
+        )
 
     def plot(self, ax: Any = None) -> LineCollection:
-        """Draw the solutions (for matrices, their traces) over time."""
+        """Draw the solutions (for matrices, their traces) over time; if constant, against λ."""
         matrices = self.M.ndim > 2
 
         def curve(values: Array) -> Array:
             return np.einsum("...ii", values) if matrices else values
 
         name = "trace of the Riccati solution" if matrices else "Riccati solution"
+        if self._stationary:
+            level = None if self.L is None else float(curve(self.L)[0])
+            values = curve(self.M)[:, 0]
+            return by_eigenvalue.solutions_by_eigenvalue(self.eigenvalues, values, level, name, ax)
         auxiliary = None if self.L is None else (curve(self.L), "auxiliary L")
-        return plotting.curves_by_eigenvalue(
+        return by_eigenvalue.curves_by_eigenvalue(
             self.time, curve(self.M), self.eigenvalues, f"{name} M", auxiliary, ax
         )
 
@@ -110,21 +138,29 @@ class EigendirectionRatios:
 
     eigenvalues: Array
     time: Array
-    ratios: Array = field(repr=False)
-    log_ratios: Array = field(repr=False)
+    ratios: Array
+    log_ratios: Array
     sampled: bool
+
+    def __repr__(self) -> str:
+        directions = span(self.eigenvalues, "sampled eigenvalue" if self.sampled else "eigenvalue")
+        last = self.ratios[:, -1]
+        final = f", last ratios from {last.min():.4g} to {last.max():.4g}" if last.size else ""
+        return f"EigendirectionRatios({directions}, {span(self.time, 'time')}{final})"
 
     def plot(self, ax: Any = None) -> LineCollection:
         """Draw the ratios over time, coloured by eigenvalue."""
         values, name, level = self._drawable()
         optimal = (np.full(len(self.time), level), "optimal")
-        return plotting.curves_by_eigenvalue(self.time, values, self.eigenvalues, name, optimal, ax)
+        return by_eigenvalue.curves_by_eigenvalue(
+            self.time, values, self.eigenvalues, name, optimal, ax
+        )
 
     def plot_by_eigenvalue(self, ax: Any = None) -> Line2D:
         """Draw the ratios at the last time against the eigenvalue."""
         values, name, level = self._drawable()
         name = f"{name} at t = {self.time[-1]:g}"
-        return plotting.against_eigenvalue(self.eigenvalues, values[:, -1], name, level, ax)
+        return by_eigenvalue.against_eigenvalue(self.eigenvalues, values[:, -1], name, level, ax)
 
     def _drawable(self) -> tuple[Array, str, float]:
         """The ratios, or their logarithms if they span decades, and the level of no loss."""

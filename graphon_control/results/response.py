@@ -6,13 +6,18 @@ from typing import Any
 import control
 import numpy as np
 import pandas as pd
-from matplotlib.collections import QuadMesh
+from matplotlib.animation import FuncAnimation
+from matplotlib.collections import PathCollection, QuadMesh
 
-from .. import plotting
 from ..errors import InputError
-from ..support.checks import Array, one_of, whole_number
+from ..graphons.drawing import NO_NODES
+from ..plotting import heat_maps, style
+from ..plotting.network import MarkedNetwork
+from ..support.checks import Array, one_of, quiet, whole_number
 from ..support.labels import signal_labels
+from .printing import counted, span
 from .response_plot import ResponsePlot, Signal
+from .snapshots import Snapshots
 
 
 class NetworkResponse(control.TimeResponseData):
@@ -46,14 +51,16 @@ class NetworkResponse(control.TimeResponseData):
         title: str = "Closed-loop response",
         reference: Array | None = None,
         estimates: Array | None = None,
+        network: MarkedNetwork | None = None,
     ) -> None:
         """`states` is (nodes, times, n, traces), and `inputs` (input nodes, times, m, traces).
 
         `names` holds those of a node's states and of its inputs. `many` keeps the axis of traces.
         A `reference` (nodes, states, times) is drawn with a node's first states.
-        `estimates` are shaped as the states, or as the first few at each node.
+        `estimates` are shaped as the states, or as the first few at each node. A continuum has no
+        `network`.
         """
-        self._reference = reference
+        self._reference, self._network = reference, network
         self.nodes, self.input_nodes = tuple(nodes), tuple(input_nodes)
         self._names, self._continuum, self._discrete = names, continuum, discrete
         n_traces = states.shape[-1]
@@ -76,6 +83,19 @@ class NetworkResponse(control.TimeResponseData):
         self.x, self.nstates, self.state_labels = self.y, self.noutputs, self.output_labels
         self.estimates = None if estimates is None else np.moveaxis(estimates, 1, -1).reshape(shape)
         self._draws_estimates = estimates is not None and estimates is not states
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(self._facts())})"
+
+    def _facts(self) -> list[str]:
+        noun = "position" if self._continuum else "node"
+        facts = [repr(self.title)]
+        for names, nodes in zip(self._names, (self.nodes, self.input_nodes)):
+            listed = " ".join(names) if len(names) <= 4 else f"{names[0]} … {names[-1]}"
+            facts += [f"{listed} at {counted(len(nodes), noun)}"] if nodes else []
+        facts += ["with estimates"] if self._draws_estimates else []
+        traces = [counted(self.ntraces, "trace")] if self.ntraces else []
+        return [*facts, span(self.t, "time"), *traces]
 
     def to_pandas(self) -> pd.DataFrame:
         """python-control's table, with columns such as ``x_hat[node]`` for an LQG's estimates."""
@@ -168,7 +188,8 @@ class NetworkResponse(control.TimeResponseData):
         ----------
         ax : Axes, optional
         signal : str, optional
-            A signal of a node, such as ``"u"``. The default is the first state.
+            A signal of a node, such as ``"u"``, or ``"x_hat"`` for an LQG's estimate of x. The
+            default is the first state.
         trace : int
             Which initial state to show, if there were several.
 
@@ -176,14 +197,87 @@ class NetworkResponse(control.TimeResponseData):
         -------
         matplotlib.collections.QuadMesh
         """
-        self._require_trace(trace)
-        signals = self._signals()
-        names = [each.name for each in signals]
-        signal = signal or names[0]
-        one_of(signal, "signal", names)
-        chosen = signals[names.index(signal)]
+        chosen = self._chosen(signal, trace)
         nodes = self.input_nodes if chosen.is_input else self.nodes
         places = np.array(nodes) if self._continuum else np.arange(len(nodes))
         axis = "node index" if len(nodes) == len(self.nodes) else "index among the input nodes"
-        labels = ("position γ" if self._continuum else axis, signal)
-        return plotting.state_map(self.t, places, chosen.values[:, trace], labels, ax)
+        labels = (style.POSITION if self._continuum else axis, style.plain(chosen.name))
+        return heat_maps.state_map(self.t, places, chosen.values[:, trace], labels, ax)
+
+    @quiet
+    def draw(
+        self,
+        times: Any = None,
+        *,
+        signal: str | None = None,
+        trace: int = 0,
+        ax: Any = None,
+        label: str | None = None,
+        **options: Any,
+    ) -> list[PathCollection]:
+        """Draw one signal on the network, with a panel for each time, on one colour scale.
+
+        Parameters
+        ----------
+        times : float or array_like, optional
+            Each panel shows the nearest recorded time. The default is four, or one for each of
+            `ax`, between which the signal changes equally much.
+        signal, trace
+            As for `plot_heatmap`. Nodes where it was not recorded stay blank.
+        ax : Axes or array of Axes, optional
+        label, **options
+            As for `GraphonSystem.draw`: `pos`, `names`, `colorbar`, `cmap`, `norm`, `vmin`, `vmax`.
+
+        Returns
+        -------
+        list of matplotlib.collections.PathCollection
+            The nodes of each panel.
+        """
+        return self._snapshots(signal, trace, label, options).panels(times, ax)
+
+    @quiet
+    def animate(
+        self,
+        times: Any = None,
+        *,
+        signal: str | None = None,
+        trace: int = 0,
+        interval: float = 80,
+        ax: Any = None,
+        label: str | None = None,
+        **options: Any,
+    ) -> FuncAnimation:
+        """Show one signal on the network as time passes.
+
+        Parameters
+        ----------
+        times : array_like, optional
+            One for each frame. The default is the recorded times, thinned out evenly to 100.
+        interval : float
+            Milliseconds between frames.
+        signal, trace, ax, label, **options
+            As for `draw`.
+
+        Returns
+        -------
+        matplotlib.animation.FuncAnimation
+            Keep it in a variable while it plays. It has ``save("x.gif")`` and ``to_jshtml()``.
+        """
+        return self._snapshots(signal, trace, label, options).animation(times, interval, ax)
+
+    def _snapshots(self, signal: Any, trace: int, label: Any, options: dict[str, Any]) -> Snapshots:
+        if self._network is None:
+            raise InputError(NO_NODES)
+        return Snapshots(self._network, self.t, self._chosen(signal, trace), trace, label, options)
+
+    def _chosen(self, name: str | None, trace: int) -> Signal:
+        """A signal by its name, once the trace is known to exist."""
+        self._require_trace(trace)
+        signals = {each.name: each for each in self._signals()}
+        for each in list(signals.values()):
+            if each.estimates is not None:
+                hat = f"{each.name}_hat"
+                signals.setdefault(hat, each._replace(name=hat, values=each.estimates))
+        name = name or self._names[0][0]
+        one_of(name, "signal", list(signals))
+        return signals[name]

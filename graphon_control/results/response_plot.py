@@ -12,13 +12,13 @@ from matplotlib.cbook import normalize_kwargs
 from matplotlib.lines import Line2D
 
 from ..errors import InputError
-from ..plotting import require_axes
+from ..plotting import curves
+from ..plotting.style import plain, require_axes
 from ..support.checks import Array
-from . import curves
 
 # More traces than this, side by side, would be too narrow to read.
 MOST_COLUMNS = 6
-TITLES = {"x": "state x", "u": "input u"}
+TITLES = {"x": "state x", "u": "input u", "x_hat": "estimate of x"}
 
 
 class Signal(NamedTuple):
@@ -141,7 +141,7 @@ class ResponsePlot:
                 curves.reference_curves(self.response.time, signal.reference, axis)
         if self.options.relabel:
             names = [TITLES.get(signal.name, signal.name) for signal in signals]
-            axis.set_ylabel(curves.plain(", ".join(names)))
+            axis.set_ylabel(plain(", ".join(names)))
             if axis.get_xticklabels():  # else it shares the time axis of the one below
                 axis.set_xlabel(self.options.time_label)
         return lines
@@ -163,7 +163,7 @@ class ResponsePlot:
     def _label(self, signal: Signal, trace: int, parts: list[str]) -> str | list[str] | None:
         """`parts` tell these curves from the others on their axis."""
         if self.labels is None:
-            return curves.plain(", ".join(parts)) or None
+            return plain(", ".join(parts)) or None
         if self.labels.ndim > 1:
             return list(self.labels[trace, signal.numbers, int(signal.is_input)])
         if self.options.overlay_traces and len(set(self.labels)) == self.n_traces > 1:

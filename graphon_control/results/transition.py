@@ -4,6 +4,7 @@ from typing import Any
 
 from ..support.checks import Array
 from ..support.diagnostics import Diagnostics
+from .printing import brief
 from .response import NetworkResponse
 
 
@@ -37,3 +38,6 @@ class SteeringResponse(NetworkResponse):
         self.cost, self.energy, self.diagnostics = cost, energy, diagnostics
         if options["many"]:
             self.trace_labels = [f"transition {i}" for i in range(self.ntraces)]
+
+    def _facts(self) -> list[str]:
+        return [*super()._facts(), f"cost: {brief(self.cost)}"]

@@ -37,6 +37,13 @@ class Diagnostics:
     products: int
     standard_error: float = 0.0
 
+    def __repr__(self) -> str:
+        spread = f", standard_error={self.standard_error:.2g}" if self.standard_error else ""
+        return (
+            f"Diagnostics(method={self.method!r}, error_estimate={self.error_estimate:.2g}, "
+            f"products={self.products}{spread})"
+        )
+
 
 class Result(NamedTuple):
     """Values, and how they were reached. Engines return this and keep no record themselves."""

@@ -61,4 +61,31 @@ def test_python_controls_own_options_still_work():
 
 def test_a_large_heat_map_loses_no_edge():
     image = StepGraphon(nx.path_graph(2000)).plot()
-    assert np.sum(image.get_array()) * 25 == pytest.approx(2 * 1999)
+    blocks = np.arange(200)
+    assert np.array_equal(image.get_array(), abs(blocks - blocks[:, None]) <= 1)
+    assert image.get_clim() == (0, 1)
+    assert_close(image.to_rgba(0.0), (1, 1, 1, 1), 0)
+
+
+def test_a_large_dense_heat_map_shows_the_means_of_blocks():
+    upper = np.triu(np.random.default_rng(0).random((800, 800)) < 0.3, 1)
+    matrix = 1.0 * (upper + upper.T)
+    means = matrix.reshape(400, 2, 400, 2).mean(axis=(1, 3))
+    assert_close(np.asarray(StepGraphon(matrix).plot().get_array()), means, 1e-14)
+
+
+def test_the_lightest_edge_of_a_sparse_network_differs_from_no_edge():
+    graph = nx.path_graph(30)
+    nx.set_edge_attributes(graph, {(i, i + 1): 10.0**-i for i in range(29)}, "weight")
+    image = StepGraphon(graph).plot()
+    brightness = image.to_rgba(image.get_array())[..., :3].mean(axis=2)
+    edges = nx.to_numpy_array(graph) > 0
+    assert brightness[edges].max() < 0.75 and brightness[~edges].min() == 1
+
+
+def test_a_small_heat_map_names_its_nodes_and_no_position_is_called_x():
+    ax = StepGraphon(nx.DiGraph([("pump", "tank")]), directed="drives").plot().axes
+    assert [text.get_text() for text in ax.get_yticklabels()] == ["pump", "tank"]
+    assert (ax.get_ylabel(), ax.get_xlabel()) == ("driving node", "driven node")
+    ax = graphons.sinusoidal().plot().axes
+    assert (ax.get_ylabel(), ax.get_xlabel()) == ("position γ", "position γ′")

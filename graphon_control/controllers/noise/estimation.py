@@ -34,5 +34,5 @@ def estimated_response(
     estimates = representable(values, "The estimate")
     recorded = pushes.samples(None if where is None else plant.inputs_among(where))
     applied = recorded.swapaxes(1, 2)[..., None]
-    response = recording.response(estimates, applied, estimates=estimates, title="Estimated state")
-    return response, diagnostics
+    shown = {"title": "Estimated state", "network": sensors.subject.marked}
+    return recording.response(estimates, applied, estimates=estimates, **shown), diagnostics

@@ -1,96 +1,24 @@
-"""Drawing. Every function takes plain arrays, and returns what it drew."""
+"""What depends on the eigenvalue: spectra, Riccati solutions, gains and cost bounds."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, QuadMesh
-from matplotlib.colors import CenteredNorm, Normalize
-from matplotlib.image import AxesImage
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from .errors import InputError
-from .support.checks import Array
+from ..support.checks import Array
+from .style import BLUE, EIGENVALUE, PALETTE, SEQUENTIAL, VERMILION, labelled_axes, plain, thinned
 
-# Okabe and Ito's palette and these maps stay distinct under colour blindness.
-BLUE, VERMILION = "#0072B2", "#D55E00"
-PALETTE = (BLUE, VERMILION, "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000", "#999999")
-SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
-# More curves than this are thinned out evenly.
-MOST_CURVES = 120
 # A cost bound this close to 1 differs from it by round-off only.
 NO_LOSS = 1e-12
-EIGENVALUE = "eigenvalue λ"
-
-
-def _axes(ax: Any, xlabel: str, ylabel: str) -> Axes:
-    if ax is None:
-        _, ax = plt.subplots(layout="constrained")
-    require_axes([ax])
-    ax.set(xlabel=xlabel, ylabel=ylabel)
-    return ax
-
-
-def require_axes(axes: Any) -> None:
-    """Refuse a sequence that holds anything but Axes."""
-    if not all(isinstance(axis, Axes) for axis in axes):
-        raise InputError("ax must be matplotlib Axes, as from plt.subplots(), or None.")
-
-
-def thinned(count: int) -> Array:
-    """Which of this many curves to draw."""
-    return np.linspace(0, count - 1, min(count, MOST_CURVES)).round().astype(int)
-
-
-def heat_map(
-    values: Array, extent: Sequence[float], names: tuple[str, str, str], ax: Any
-) -> AxesImage:
-    """A graphon's values, with the origin at the top left as in a matrix."""
-    ax = _axes(ax, *names[:2])
-    image = ax.imshow(values, extent=extent, **_colour_scale(values))
-    # A few heavy edges or hubs would leave all the others dark.
-    usual = np.percentile(values[values > 0], 95) if values.min() >= 0 < values.max() else np.inf
-    clipped = values.max() > 2 * usual
-    if clipped:
-        image.set_clim(0, usual)
-    ax.figure.colorbar(image, ax=ax, label=names[2], extend="max" if clipped else "neither")
-    return image
-
-
-def _colour_scale(values: Array) -> dict[str, Any]:
-    if values.min() < 0 < values.max():
-        return {"cmap": DIVERGING, "norm": CenteredNorm()}
-    return {"cmap": SEQUENTIAL}
-
-
-def state_map(
-    time: Array, places: Array, values: Array, names: tuple[str, str], ax: Any
-) -> QuadMesh:
-    """Values (places, times) as colours."""
-    ax = _axes(ax, "time", names[0])
-    order = np.argsort(places, kind="stable")[:: 1 + len(places) // 2000]
-    mesh = ax.pcolormesh(
-        time,
-        places[order],
-        values[order],
-        shading="nearest",
-        rasterized=True,
-        **_colour_scale(values),
-    )
-    if time[-1] > time[0]:
-        ax.set_xlim(time[0], time[-1])
-    if places.dtype.kind == "i":
-        ax.yaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.figure.colorbar(mesh, ax=ax, label=names[1])
-    return mesh
 
 
 def spectrum(eigenvalues: Array, ax: Any) -> Line2D:
     """Eigenvalues in the order in which a truncation keeps them."""
-    ax = _axes(ax, "index, by decreasing magnitude", EIGENVALUE)
+    ax = labelled_axes(ax, "index, by decreasing magnitude", EIGENVALUE)
     ax.axhline(0, color="0.6", lw=0.8)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     marker = 6 if len(eigenvalues) < 40 else 3
@@ -101,7 +29,7 @@ def eigenfunctions(
     places: Array, values: Array, eigenvalues: Array, xlabel: str, ax: Any
 ) -> list[Line2D]:
     """Columns of `values`, each named by its eigenvalue."""
-    ax = _axes(ax, xlabel, "eigenfunction")
+    ax = labelled_axes(ax, xlabel, "eigenfunction")
     style = "steps-mid" if places.dtype.kind == "i" else "default"
     lines = []
     for i, eigenvalue in enumerate(eigenvalues):
@@ -123,7 +51,7 @@ def curves_by_eigenvalue(
     ax: Any,
 ) -> LineCollection:
     """Curves (directions, times) coloured by eigenvalue, beside a dashed reference."""
-    ax = _axes(ax, "time", ylabel)
+    ax = labelled_axes(ax, "time", ylabel)
     distinct, first = np.unique(eigenvalues, return_index=True)
     chosen = first[thinned(len(distinct))]
     lines = LineCollection([np.c_[time, curve] for curve in curves[chosen]], cmap=SEQUENTIAL)
@@ -150,14 +78,69 @@ def against_eigenvalue(
     eigenvalues: Array, values: Array, ylabel: str, level: float, ax: Any
 ) -> Line2D:
     """One point a direction, beside a dashed level."""
-    ax = _axes(ax, EIGENVALUE, ylabel)
+    ax = labelled_axes(ax, EIGENVALUE, ylabel)
     ax.axhline(level, color="k", ls="--", lw=1)
     return ax.plot(eigenvalues, values, "o", color=BLUE, ms=4)[0]
 
 
+def solutions_by_eigenvalue(
+    eigenvalues: Array, values: Array, auxiliary: float | None, ylabel: str, ax: Any
+) -> LineCollection:
+    """One point a direction, and the auxiliary system's at 0; returns the line that joins them."""
+    ax = labelled_axes(ax, EIGENVALUE, ylabel)
+    points = np.unique(np.c_[eigenvalues, values], axis=0)
+    ax.plot(*points.T, "o", color=BLUE, ms=_dot_size(len(points)), label="M, on an eigendirection")
+    if auxiliary is not None:
+        ax.plot(0, auxiliary, "D", color=VERMILION, label="L, of the auxiliary system")
+        points = np.unique(np.r_[points, [[0, auxiliary]]], axis=0)
+        ax.legend(fontsize="small")
+    line = LineCollection([points], colors=BLUE, linewidths=0.8, alpha=0.4, zorder=1)
+    ax.add_collection(line)
+    return line
+
+
+class Gains(NamedTuple):
+    """Gains (points, entries) along a range of λ, and at those eigenvalues that are known."""
+
+    points: Array
+    curves: Array
+    eigenvalues: Array
+    dots: Array
+
+
+def gains(
+    optimal: Gains, approximate: Gains | None, entries: Sequence[str], ylabel: str, ax: Any
+) -> list[Line2D]:
+    """The optimal gain, solid, and an approximate one, dashed; returns their curves."""
+    ax = labelled_axes(ax, EIGENVALUE, ylabel)
+    lines, several = [], len(entries) > 1
+    for i, entry in enumerate(entries):
+        label = plain(entry) if several else "optimal"
+        lines += ax.plot(optimal.points, optimal.curves[:, i], color=PALETTE[i], label=label)
+    if several and approximate:
+        ax.plot([], [], "k-", label="optimal")
+    colours = PALETTE if several or not approximate else (VERMILION,)
+    own = approximate or optimal
+    for i, colour in enumerate(colours[: len(entries)]):
+        if approximate:
+            lines += ax.plot(own.points, own.curves[:, i], "--", color=colour)
+        ax.plot(own.eigenvalues, own.dots[:, i], "o", color=colour, ms=_dot_size(len(own.dots)))
+    key = "k" if several else colours[0]
+    if approximate and len(own.points):
+        ax.plot([], [], "--", color=key, label="approximation")
+    if len(own.eigenvalues):
+        ax.plot([], [], "o", color=key, ms=4, label="gain used at an eigenvalue")
+    ax.legend(fontsize="small", ncols=1 + (len(entries) > 4))
+    return lines
+
+
+def _dot_size(count: int) -> float:
+    return 5 if count < 40 else 3
+
+
 def cost_bounds(bounds: Array, chosen: int, ax: Any) -> Line2D:
     """The worst excess cost at ranks 0, 1, ...; an unbounded one is marked along the top."""
-    ax = _axes(ax, "rank", "worst excess cost, cost_bound − 1")
+    ax = labelled_axes(ax, "rank", "worst excess cost, cost_bound − 1")
     ranks, excess = np.arange(len(bounds)), bounds - 1
     visible = np.isfinite(excess) & (excess > NO_LOSS)
     (line,) = ax.plot(ranks, np.where(visible, excess, np.nan), "o-", color=BLUE, ms=3, lw=1)

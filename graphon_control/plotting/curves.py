@@ -11,8 +11,8 @@ from matplotlib.colors import is_color_like, to_hex
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 
-from ..plotting import PALETTE, thinned
 from ..support.checks import Array
+from .style import PALETTE, plain, thinned
 
 LINE_STYLES = ("-", "--", ":", "-.")
 # A line's draw styles, as fill_between calls them.
@@ -132,11 +132,6 @@ def _unused_line_style(ax: Axes) -> str:
         line.get_linestyle() for line in ax.lines if line.get_color() == PALETTE[0]
     ]
     return min(LINE_STYLES, key=used.count)
-
-
-def plain(text: str) -> str:
-    """Keep matplotlib from reading a name as mathematics, or hiding it for its underscore."""
-    return text.replace("$", r"\$").replace("_", " _", text.startswith("_"))
 
 
 def heading(title: str | None, subtitle: str | None, ax: Axes) -> None:

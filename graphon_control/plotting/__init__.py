@@ -1,0 +1,1 @@
+"""Drawing. Every function takes plain arrays, and returns what it drew."""

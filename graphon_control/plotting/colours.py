@@ -1,0 +1,97 @@
+"""One colour scale for all the values of a picture."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Colormap, Normalize
+
+from ..errors import InputError
+from ..support.checks import Array
+from .style import DIVERGING, SEQUENTIAL
+
+# Beside the largest value, a negative one or a spread of this size is a solver's error.
+NEGLIGIBLE = 1e-8
+
+
+class Scale(NamedTuple):
+    """`extend` names the ends beyond which values lie, and a `signed` scale is about zero."""
+
+    cmap: Colormap
+    norm: Normalize
+    extend: str
+    signed: bool
+
+    def placed(self, values: Array) -> Array:
+        """The values, with those that the norm cannot take, such as log 0, at its lower end."""
+        outside = np.ma.getmaskarray(self.norm(values)) & ~np.isnan(values)
+        return np.where(outside, self.norm.vmin or 0, values)
+
+    def strength(self, values: Array) -> Array:
+        """How far each value lies from the bottom, or from zero, with 1 at the scale's end."""
+        share = np.ma.filled(self.norm(values), np.nan)
+        return np.nan_to_num(abs(2 * share - 1) if self.signed else share)
+
+
+@dataclass(frozen=True)
+class Colours:
+    """A user's choices, with matplotlib's meaning."""
+
+    cmap: Any = None
+    norm: Any = None
+    vmin: float | None = None
+    vmax: float | None = None
+
+    def scale(self, values: Array) -> Scale:
+        """The scale for these values, among which NaN stands for none."""
+        known = values[np.isfinite(values)]
+        low, high = (known.min(), known.max()) if known.size else (0.0, 1.0)
+        slack = NEGLIGIBLE * max(-low, high)
+        if self.norm is not None:
+            norm, signed = self._given_norm(known), False
+        else:
+            norm, signed = self._linear_norm(low, high, slack)
+        below, above = low < norm.vmin - slack, high > norm.vmax + slack
+        extend = ("neither", "min", "max", "both")[int(below) + 2 * int(above)]
+        try:
+            cmap = colormaps.get_cmap(self.cmap or (DIVERGING if signed else SEQUENTIAL))
+        except (TypeError, ValueError):
+            raise InputError(f"cmap={self.cmap!r} is none of matplotlib's colour maps.") from None
+        return Scale(cmap.with_extremes(bad="white"), norm, extend, signed)
+
+    def _linear_norm(self, low: float, high: float, slack: float) -> tuple[Any, bool]:
+        signed = low < -slack if self.vmin is None else self.vmin < 0
+        if signed:
+            high = max(-low, high) if self.vmax is None else self.vmax
+            low = -high if high > 0 else low
+        elif high - low <= slack:  # all alike
+            low, high = 0, high or 1
+        low = low if self.vmin is None else self.vmin
+        high = high if self.vmax is None else self.vmax
+        if not low < high:
+            raise InputError(
+                f"The colour scale would run from {low:g} to {high:g}. Pass a vmin below vmax."
+            )
+        return Normalize(low, high), signed
+
+    def _given_norm(self, known: Array) -> Any:
+        try:
+            mappable = ScalarMappable(self.norm)
+        except (TypeError, ValueError):
+            raise InputError(
+                f'norm must be a matplotlib norm or a scale such as "log", not {self.norm!r}.'
+            ) from None
+        mappable.set_clim(self.vmin, self.vmax)
+        mappable.norm.autoscale_None(known)
+        try:
+            mappable.norm(known)
+            if mappable.norm.vmin == mappable.norm.vmax:  # matplotlib checks no such range above
+                mappable.norm.inverse(0.0)
+        except ValueError:
+            raise InputError(
+                f"The scale norm={self.norm!r} has no valid range: no value lies on it, or vmin or "
+                "vmax does not. Change them, or leave norm out."
+            ) from None
+        return mappable.norm

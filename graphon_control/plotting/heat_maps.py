@@ -1,0 +1,99 @@
+"""Graphons, adjacency matrices and responses as colours on a grid."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axis import Axis
+from matplotlib.collections import QuadMesh
+from matplotlib.colors import CenteredNorm, ListedColormap, Normalize
+from matplotlib.image import AxesImage
+from matplotlib.ticker import MaxNLocator
+
+from ..support.checks import Array
+from .style import BLUE, DIVERGING, MOST_NAMES, SEQUENTIAL, labelled_axes, node_name
+
+
+def heat_map(values: Array, names: tuple[str, str, str], ax: Any) -> AxesImage:
+    """A graphon's values on [0, 1]², with the origin at the top left as in a matrix."""
+    ax = labelled_axes(ax, *names[:2])
+    image = ax.imshow(values, extent=(0, 1, 1, 0), **_colour_scale(values))
+    # A few heavy edges or hubs would leave all the others dark.
+    usual = np.percentile(values[values > 0], 95) if values.min() >= 0 < values.max() else np.inf
+    clipped = values.max() > 2 * usual
+    if clipped:
+        image.set_clim(0, usual)
+    ax.figure.colorbar(image, ax=ax, label=names[2], extend="max" if clipped else "neither")
+    return image
+
+
+def adjacency_map(
+    values: Array, nodes: Sequence[Any], names: tuple[str, str, str], on_white: bool, ax: Any
+) -> AxesImage:
+    """Likewise for a network, whose pixels may each stand for a block of nodes."""
+    image = heat_map(values, names, ax)
+    if on_white:
+        image.set_interpolation("nearest")
+    if on_white and values.min() >= 0:
+        _edges_on_white(image, values[values > 0])
+    for axis in (image.axes.xaxis, image.axes.yaxis):
+        _tick_nodes(axis, nodes)
+    if len(nodes) <= MOST_NAMES and max(len(str(node)) for node in nodes) * len(nodes) > 40:
+        image.axes.tick_params("x", labelrotation=90)
+    return image
+
+
+def _edges_on_white(image: Any, weights: Array) -> None:
+    if len(np.unique(weights)) <= 1:
+        weight = weights.max() if weights.size else 1
+        image.set(cmap=ListedColormap(["white", BLUE]), clim=(0, weight))
+        image.colorbar.set_ticks([0, weight])
+    else:
+        # The lightest blue must stand out from the white of no edge.
+        blues = ListedColormap(colormaps["Blues"](np.linspace(0.45, 1, 256)))
+        image.set(
+            cmap=blues.with_extremes(under="white"), clim=(weights.min() / 2, image.norm.vmax)
+        )
+
+
+def _tick_nodes(axis: Axis, nodes: Sequence[Any]) -> None:
+    """Name every node, or number a few, at the middles of their cells of [0, 1]."""
+    count = len(nodes)
+    if count <= MOST_NAMES:
+        size = "medium" if count <= 12 else "x-small"
+        axis.set_ticks((np.arange(count) + 0.5) / count, list(map(node_name, nodes)), size=size)
+        return
+    indices = [
+        int(i) for i in MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, count) if i < count
+    ]
+    axis.set_ticks([(i + 0.5) / count for i in indices], [f"{i:,}" for i in indices])
+    axis.set_label_text(f"{axis.get_label_text()} index")
+
+
+def _colour_scale(values: Array) -> dict[str, Any]:
+    if values.min() < 0 < values.max():
+        return {"cmap": DIVERGING, "norm": CenteredNorm()}
+    return {"cmap": SEQUENTIAL, "norm": Normalize()}
+
+
+def state_map(
+    time: Array, places: Array, values: Array, names: tuple[str, str], ax: Any
+) -> QuadMesh:
+    """Values (places, times) as colours."""
+    ax = labelled_axes(ax, "time", names[0])
+    order = np.argsort(places, kind="stable")[:: 1 + len(places) // 2000]
+    mesh = ax.pcolormesh(
+        time,
+        places[order],
+        values[order],
+        shading="nearest",
+        rasterized=True,
+        **_colour_scale(values),
+    )
+    if time[-1] > time[0]:
+        ax.set_xlim(time[0], time[-1])
+    if places.dtype.kind == "i":
+        ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.figure.colorbar(mesh, ax=ax, label=names[1])
+    return mesh

@@ -1,0 +1,54 @@
+"""The colours, axes and wording that all pictures share."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..errors import InputError
+from ..support.checks import Array
+
+# Okabe and Ito's palette and these maps stay distinct under colour blindness.
+BLUE, VERMILION, GREEN = "#0072B2", "#D55E00", "#009E73"
+PALETTE = (BLUE, VERMILION, GREEN, "#E69F00", "#CC79A7", "#56B4E9", "#000000", "#999999")
+SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
+# More curves than this are thinned out evenly.
+MOST_CURVES = 120
+# The names of more nodes than this would cover each other.
+MOST_NAMES = 40
+LONGEST_NAME = 18
+# More nodes or edges than this go into a vector file as an image, which keeps it small.
+MOST_VECTOR_ITEMS = 10_000
+EIGENVALUE, POSITION = "eigenvalue λ", "position γ"
+
+
+def labelled_axes(ax: Any, xlabel: str, ylabel: str) -> Axes:
+    """The user's axes, or new ones, with these labels."""
+    if ax is None:
+        _, ax = plt.subplots(layout="constrained")
+    require_axes([ax])
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    return ax
+
+
+def require_axes(axes: Any) -> None:
+    """Refuse a sequence that holds anything but Axes."""
+    if not all(isinstance(axis, Axes) for axis in axes):
+        raise InputError("ax must be matplotlib Axes, as from plt.subplots(), or None.")
+
+
+def thinned(count: int) -> Array:
+    """Which of this many curves to draw."""
+    return np.linspace(0, count - 1, min(count, MOST_CURVES)).round().astype(int)
+
+
+def plain(text: str) -> str:
+    """Keep matplotlib from reading a name as mathematics, or hiding it for its underscore."""
+    return text.replace("$", r"\$").replace("_", " _", text.startswith("_"))
+
+
+def node_name(node: object) -> str:
+    """A node's label, short enough for a picture. Names often differ at their ends only."""
+    text, half = str(node), LONGEST_NAME // 2
+    return plain(text if len(text) <= LONGEST_NAME else f"{text[:half]}…{text[1 - half :]}")

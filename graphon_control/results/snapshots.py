@@ -1,0 +1,91 @@
+"""Draw one signal of a response on its network: at chosen times, or as an animation."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.animation import FuncAnimation
+from matplotlib.collections import PathCollection
+
+from ..errors import InputError
+from ..plotting.network import MarkedNetwork, NetworkPicture
+from ..plotting.nodes import Nodes
+from ..plotting.style import plain
+from ..support.checks import Array, finite_array, positive_number
+from ..support.timeline import TIME_ROUND_OFF
+from .response_plot import TITLES, Signal
+
+DEFAULT_PANELS, MOST_PANELS, DEFAULT_FRAMES = 4, 36, 100
+
+
+class Snapshots:
+    """One trace of a signal. `options` are those of `NetworkPicture`."""
+
+    def __init__(
+        self,
+        network: MarkedNetwork,
+        time: Array,
+        signal: Signal,
+        trace: int,
+        label: str | None,
+        options: dict[str, Any],
+    ) -> None:
+        self._picture = NetworkPicture(network, **options)
+        index = {node: i for i, node in enumerate(network.diagram.labels)}
+        self._size, self._rows = len(index), [index[node] for node in signal.nodes]
+        self._time, self._values = time, signal.values[:, trace]
+        self._label = plain(TITLES.get(signal.name, signal.name)) if label is None else label
+
+    def panels(self, times: Any, ax: Any) -> list[PathCollection]:
+        count = DEFAULT_PANELS if ax is None else max(np.size(ax), 1)
+        steps = self._by_equal_change(count) if times is None else self._nearest(times)
+        if len(steps) > MOST_PANELS:
+            raise InputError(
+                f"{len(steps):,} times are too many panels: {MOST_PANELS} fit. Pass fewer, or use "
+                "animate()."
+            )
+        drawn = self._picture.draw([self._at(step) for step in steps], self._label, ax)
+        for nodes, step in zip(drawn, steps):
+            self._title(nodes, step)
+        return [nodes.discs for nodes in drawn]
+
+    def animation(self, times: Any, interval: float, ax: Any) -> FuncAnimation:
+        interval, last = positive_number(interval, "interval"), len(self._time) - 1
+        steps = np.linspace(0, last, min(last + 1, DEFAULT_FRAMES)).round().astype(int)
+        steps = steps if times is None else self._nearest(times)
+        (nodes,) = self._picture.draw([self._at(steps[0])], self._label, ax, self._values[:, steps])
+
+        def show(step: int) -> list[PathCollection]:
+            nodes.show(self._at(step))
+            self._title(nodes, step)
+            return [nodes.discs]
+
+        show(steps[0])
+        figure: Any = nodes.ax.figure
+        return FuncAnimation(figure.figure, show, steps.tolist(), interval=interval)
+
+    def _at(self, step: int) -> Array:
+        values = np.full(self._size, np.nan)
+        values[self._rows] = self._values[:, step]
+        return values
+
+    def _title(self, nodes: Nodes, step: int) -> None:
+        nodes.ax.set_title(f"t = {self._time[step]:.6g}", fontsize="medium")
+
+    def _nearest(self, times: Any) -> Array:
+        wanted, (first, last) = finite_array(times, "times").ravel(), self._time[[0, -1]]
+        slack = TIME_ROUND_OFF * max(abs(first), abs(last))
+        if not wanted.size or wanted.min() < first - slack or wanted.max() > last + slack:
+            raise InputError(
+                f"times must hold at least one time, within the response's {first:g} to {last:g}."
+            )
+        return np.searchsorted((self._time[1:] + self._time[:-1]) / 2, wanted)
+
+    def _by_equal_change(self, count: int) -> Array:
+        """The first and last step and some between. Even times would show a settled state only."""
+        count = min(count, len(self._time))
+        moves = np.diff(self._values / (abs(self._values).max() or 1), axis=1)
+        way = np.r_[0, np.cumsum(np.linalg.norm(moves, axis=0) + TIME_ROUND_OFF)]
+        steps, order = np.searchsorted(way, np.linspace(0, way[-1], count)), np.arange(count)
+        steps[-1] = len(way) - 1
+        # Each at least one step after the one before.
+        return np.minimum(np.maximum.accumulate(steps - order), len(way) - count) + order
