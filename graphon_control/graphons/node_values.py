@@ -123,7 +123,8 @@ def _in_order(values: Any, everyone: Array, kinds: Sequence[_Kind], chosen: bool
     if not tables and array.ndim == 1 and array.size and not array.size % size:
         return _Table(everyone, array.reshape(size, -1))  # such as a state with integrators
     if not tables:
-        others = {f"({len(at) * len(own)},) for {', '.join(own)}": 0 for own, at in kinds}
+        counts = {", ".join(own): len(at) * len(own) for own, at in kinds}
+        others = [f"({count},) for {own}" for own, count in counts.items() if count != size]
         raise InputError(
             f"values has shape {array.shape}, but needs one entry or row for each of the {size:,} "
             f"nodes{''.join(f', or shape {other}' for other in others)}. Of a batch, take one. "

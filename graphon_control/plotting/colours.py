@@ -9,7 +9,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, Normalize
 
 from ..errors import InputError
-from ..support.checks import Array
+from ..support.checks import Array, finite_array
 from .style import DIVERGING, SEQUENTIAL
 
 # Beside the largest value, a negative one or a spread of this size is a solver's error.
@@ -43,6 +43,11 @@ class Colours:
     norm: Any = None
     vmin: float | None = None
     vmax: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, end in (("vmin", self.vmin), ("vmax", self.vmax)):
+            if end is not None and finite_array(end, name).ndim:
+                raise InputError(f"{name} must be one number, or None.")
 
     def scale(self, values: Array) -> Scale:
         """The scale for these values, among which NaN stands for none."""
@@ -78,7 +83,7 @@ class Colours:
 
     def _given_norm(self, known: Array) -> Any:
         try:
-            mappable = ScalarMappable(self.norm)
+            mappable: Any = ScalarMappable(self.norm)
         except (TypeError, ValueError):
             raise InputError(
                 f'norm must be a matplotlib norm or a scale such as "log", not {self.norm!r}.'

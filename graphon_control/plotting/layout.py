@@ -21,7 +21,8 @@ FITTING_ROUNDS, SPREADING_ROUNDS = 30, 30
 LONGEST_ROW = 12
 # Width over height, for rows of a path and of components.
 ASPECT = 1.4
-GAP = 1.0
+# Between components: clearly more than an edge.
+GAP = 2.0
 
 
 def layout(links: sparse.csr_array) -> Array:
@@ -32,16 +33,18 @@ def layout(links: sparse.csr_array) -> Array:
     links, ends = sparse.csr_array(links[order][:, order] != 0, dtype=float), np.cumsum(sizes)
     points = np.zeros(len(order), complex)
     members, shapes = [], []
+    known: dict[tuple[bytes, bytes], Array] = {}  # small components are often alike
     for rank, which in enumerate(np.argsort(-sizes, kind="stable")):
         part = slice(ends[which] - sizes[which], ends[which])
         members.append(order[part])
         if sizes[which] <= 2:
             shapes.append(np.arange(sizes[which]) + 0j)
-        else:
-            landmarks = (
-                LANDMARKS if rank == 0 or 10 * sizes[which] > len(order) else MINOR_LANDMARKS
-            )
-            shapes.append(_connected(links[part, part], landmarks, random))
+            continue
+        own, is_major = links[part, part], rank == 0 or 10 * sizes[which] > len(order)
+        pattern = own.indptr.tobytes(), own.indices.tobytes()
+        if pattern not in known:
+            known[pattern] = _connected(own, LANDMARKS if is_major else MINOR_LANDMARKS, random)
+        shapes.append(known[pattern])
     points[np.concatenate(members)] = np.concatenate(_packed(shapes))
     return np.c_[points.real, points.imag]
 

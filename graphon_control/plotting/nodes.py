@@ -58,6 +58,8 @@ class Nodes:
         # A few marks among thousands of nodes must still be found.
         size = max(factor * self._diameter + 1.5, 8 * factor if len(nodes) <= MOST_NAMES else 0)
         style: dict[str, Any] = {"mfc": "none", "mew": min(1.3, size / 8), "zorder": 3}
+        if self._diameter < CROWDED and len(nodes) <= MOST_NAMES:
+            style["path_effects"] = [withStroke(linewidth=3.5, foreground="white")]
         self.ax.plot(*self._points[nodes].T, marker, color=colour, ms=size, label=name, **style)
         self._radii[nodes] = np.maximum(self._radii[nodes], size * (0.7 if marker == "D" else 0.5))
 

@@ -10,11 +10,12 @@ from ..errors import InputError
 from ..plotting.network import MarkedNetwork, NetworkPicture
 from ..plotting.nodes import Nodes
 from ..plotting.style import plain
-from ..support.checks import Array, finite_array, positive_number
+from ..support.checks import Array, finite_array, one_of, positive_number
 from ..support.timeline import TIME_ROUND_OFF
 from .response_plot import TITLES, Signal
 
 DEFAULT_PANELS, MOST_PANELS, DEFAULT_FRAMES = 4, 36, 100
+OPTIONS = ("pos", "names", "colorbar", "cmap", "norm", "vmin", "vmax")
 
 
 class Snapshots:
@@ -29,6 +30,8 @@ class Snapshots:
         label: str | None,
         options: dict[str, Any],
     ) -> None:
+        for keyword in options:
+            one_of(keyword, "A further keyword", OPTIONS)
         self._picture = NetworkPicture(network, **options)
         index = {node: i for i, node in enumerate(network.diagram.labels)}
         self._size, self._rows = len(index), [index[node] for node in signal.nodes]

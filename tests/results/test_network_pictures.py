@@ -139,6 +139,8 @@ def test_a_lone_peak_among_thousands_of_nodes_is_drawn_on_top():
         (lambda: PATH.draw(X[:, 0], cmap="none such"), "colour maps"),
         (lambda: PATH.draw(-X[:, 0], norm="log"), "no valid range"),
         (lambda: PATH.draw(X[:, 0], norm="log", vmin=0), "no valid range"),
+        (lambda: PATH.draw(X[:, 0], vmax="top"), "vmax must hold real numbers"),
+        (lambda: LQR.simulate(X, TIMES).draw(colour="red"), "'cmap'"),
         (lambda: PATH.draw(ax="left"), "matplotlib Axes"),
         (lambda: gc.graphons.sinusoidal().draw(), "continuum"),
         (lambda: GraphonSystem(gc.graphons.sinusoidal()).simulate(1, 1).draw(), "continuum"),
