@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..support.checks import TINY, Array
 from .colours import Colours, Scale
 from .diagram import Diagram
-from .nodes import MARKS, OUTLINE, Nodes
+from .nodes import CROWDED, MARKS, OUTLINE, Nodes, are_short
 from .style import MOST_NAMES, MOST_VECTOR_ITEMS, VERMILION, require_axes
 
 # Diameters of a node, in points.
@@ -92,7 +92,7 @@ class NetworkPicture:
         columns = 1 if shape < 0.3 and count <= 6 else columns
         rows = -(-count // columns)
         width = min(
-            np.clip(2.5 + 0.6 * np.sqrt(self.diagram.size) / shape**0.5, 4, 7), 11 / columns
+            np.clip(2.5 + 0.6 * np.sqrt(self.diagram.size) / shape**0.5, 4, 7), 12 / columns
         )
         size = (columns * width + 1, rows * (shape * width + 0.3) + 0.6)
         figure = plt.figure(figsize=size, layout="constrained")
@@ -103,12 +103,15 @@ class NetworkPicture:
         # Points for one unit of the layout, once a colour bar has taken its share.
         per_unit = 0.9 * (box / self.span).min() * 72 / ax.figure.dpi
         diameter = self._diameter(per_unit)
+        has_room = self.diagram.size <= MOST_NAMES and diameter >= SMALLEST_NAMED_NODE
+        is_named = has_room if self.names is None else self.names
+        if is_named and not are_short(self.diagram.labels):
+            diameter *= 0.7  # leaves room for the names between the nodes
         self._edges(ax, diameter, per_unit)
         nodes = Nodes(ax, self.points, diameter, scale)
         for name, at in self.marks.items():
             nodes.mark(name, at)
-        has_room = self.diagram.size <= MOST_NAMES and diameter >= SMALLEST_NAMED_NODE
-        if has_room if self.names is None else self.names:
+        if is_named:
             nodes.name(self.diagram.labels)
         if values is not None:
             nodes.show(values)
@@ -126,7 +129,7 @@ class NetworkPicture:
         nearest = np.median(KDTree(distinct).query(distinct, [2])[0])
         # Where nodes crowd along lines, as on roads, their colours matter more than the gaps.
         even = np.sqrt(self.span.prod() / len(distinct))
-        wanted = per_unit * max(0.7 * nearest, 0.45 * even)
+        wanted = max(0.7 * nearest * per_unit, min(0.45 * even * per_unit, CROWDED))
         return float(np.clip(wanted, SMALLEST_NODE, LARGEST_NODE))
 
     def _edges(self, ax: Axes, diameter: float, per_unit: float) -> None:

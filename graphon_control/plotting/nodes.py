@@ -22,6 +22,11 @@ OUTLINE = "0.25"
 LUMA = np.array([0.299, 0.587, 0.114])
 
 
+def are_short(labels: Sequence[Any]) -> bool:
+    """Whether these names would fit inside their nodes."""
+    return all(len(str(label)) <= 2 for label in labels)
+
+
 class Nodes:
     """Discs of this `diameter` in points. Without a `scale` they are all alike."""
 
@@ -66,7 +71,7 @@ class Nodes:
     def name(self, labels: Sequence[Any]) -> None:
         """Short names stand inside their nodes, and longer ones above."""
         texts, roomy = list(map(node_name, labels)), self._diameter >= ROOMY
-        inside = roomy and max(map(len, texts)) <= 2
+        inside = roomy and are_short(labels)
         style: dict[str, Any] = {"ha": "center", "va": "center_baseline", "size": 8 if roomy else 7}
         if not inside:
             style.update(va="bottom", path_effects=[withStroke(linewidth=2, foreground="white")])
