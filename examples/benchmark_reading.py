@@ -1,5 +1,7 @@
-"""Time `read_network` beside `pandas.read_csv` on long edge lists, and measure its memory.
+"""Time `read_network` on long edge lists beside the plain recipe, and measure its memory.
 
+The recipe is told the separator, checks nothing and leaves the nodes unsorted: `read_csv`,
+`factorize`, `coo_array`, and adding the transpose.
 Run with --quick for a small version.
 """
 
@@ -14,6 +16,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from graphon_control import read_network
 
@@ -55,6 +58,14 @@ def write(path: Path, edges: pd.DataFrame, options: dict[str, Any]) -> None:
     edges.to_csv(path, index=False, lineterminator=line_end, **options)
 
 
+def plain_recipe(path: Path, options: dict[str, Any]) -> tuple[Any, Any]:
+    edges = pd.read_csv(path, **options)
+    ends, nodes = pd.factorize(pd.concat([edges.iloc[:, 0], edges.iloc[:, 1]]))
+    weights = edges.iloc[:, 2].to_numpy() if edges.shape[1] > 2 else np.ones(len(edges))
+    arcs = sparse.coo_array((weights, ends.reshape(2, -1)), shape=(len(nodes), len(nodes)))
+    return arcs + arcs.T, nodes
+
+
 def run_times(tasks: list[Callable[[], object]], repeats: int) -> np.ndarray:
     """Run the tasks in turn, so that they share any other load on the machine."""
     times = np.empty((repeats, len(tasks)))
@@ -77,22 +88,20 @@ def peak_bytes(task: Callable[[], object]) -> int:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="50,000 lines instead of 5,000,000")
-    n_lines, repeats = (50_000, 1) if parser.parse_args().quick else (5_000_000, 9)
+    n_lines, repeats = (50_000, 1) if parser.parse_args().quick else (5_000_000, 2)
 
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "edges.txt")
         read = partial(read_network, path)
-        print(f"{n_lines:,} lines, median of {repeats}, pandas {pd.__version__}")
-        print(f"{'':<24}{'read_csv':>10}{'read_network':>14}{'ratio':>7}{'of best times':>15}")
+        print(f"{n_lines:,} lines, best of {repeats}, pandas {pd.__version__}")
+        print(f"{'':<24}{'recipe':>10}{'read_network':>14}{'ratio':>7}")
         for kind, edges, options in edge_lists(n_lines):
             write(path, edges, options)
-            times = run_times([partial(pd.read_csv, path, **options), read], repeats)
-            (peer, ours), (best_peer, best) = np.median(times, axis=0), times.min(axis=0)
-            ratios = f"{ours / peer:>7.1f}{best / best_peer:>15.1f}"
-            print(f"{kind:<24}{peer:>8.2f} s{ours:>12.2f} s{ratios}")
+            recipe, ours = run_times([partial(plain_recipe, path, options), read], repeats).min(0)
+            print(f"{kind:<24}{recipe:>8.2f} s{ours:>12.2f} s{ours / recipe:>7.2f}")
 
         print(f"\n{'weighted lines':>14}{'peak memory':>14}{'bytes a line':>14}")
-        for size in (n_lines // 8, n_lines // 4, n_lines // 2, n_lines):
+        for size in (n_lines // 16, n_lines // 4, n_lines):
             write(path, random_edges(size, size // LINES_PER_NODE), SPACES)
             peak = peak_bytes(read)
             print(f"{size:>14,}{peak / 1e6:>11.1f} MB{peak / size:>14.0f}")

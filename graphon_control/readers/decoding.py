@@ -112,6 +112,6 @@ def _refuse_binary(data: bytes, request: Request) -> None:
     if offset >= 0:
         raise request.error(
             f"The file is binary or damaged: it has the byte {data[offset]:#04x}, which text "
-            f"does not. The binary formats read are .mat, .npy, .npz and .xlsx. {FRESH_COPY}",
+            f"does not, and it is in none of the binary formats read. {FRESH_COPY}",
             line_at(data, offset),
         )

@@ -2,18 +2,17 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ..graphons.symmetry import DIRECTION_REMEDY
+from ..graphons.symmetry import DIRECTION_REMEDY, ROUND_OFF
 from ..support.checks import Array, index_type
-from .mirroring import mirrored
 from .network import Network
-from .repeats import Findings, Pair, merge_repeats
 from .request import Request
+
+Pair = tuple[int, int]
 
 
 @dataclass(frozen=True)
@@ -25,7 +24,7 @@ class Edges:
     targets: Array
     weights: Array | None  # None if each edge counts 1
     directed: Array | bool | None  # for each edge, for all, or None if the file does not say
-    line_of: Callable[[int], int]
+    line_of: Callable[[int], int | None]
 
     def select(self, chosen: Array) -> "Edges":
         weights = None if self.weights is None else self.weights[chosen]
@@ -35,112 +34,104 @@ class Edges:
 
     def listing(self, source: int, target: int) -> Array:
         """The edges that go from this source to this target."""
-        candidates = np.flatnonzero(self.sources == source)
-        return candidates[self.targets[candidates] == target]
+        return np.flatnonzero((self.sources == source) & (self.targets == target))
 
-    def line_between(self, source: int, target: int) -> int:
+    def line_between(self, source: int, target: int) -> int | None:
         """The last line that joins two nodes."""
         last = np.append(self.listing(source, target), self.listing(target, source)).max()
         return self.line_of(int(last))
 
-    def describe(self, source: int, target: int) -> tuple[str, int]:
-        names = f"{self.labels[source]!r} and {self.labels[target]!r}"
-        return names, self.line_between(source, target)
+    def describe(self, source: int, target: int) -> str:
+        return f"{self.labels[source]!r} and {self.labels[target]!r}"
 
 
 def assemble(edges: Edges, request: Request) -> Network:
-    """Return the matrix of these edges. It is asymmetric only if the data are directed."""
+    """Return the matrix of these edges. Directed data are left for `StepGraphon` to judge."""
     request.limit_nodes(len(edges.labels))
     directed = True if request.directed and edges.directed is None else edges.directed
-    if isinstance(directed, np.ndarray) and (directed.all() or not directed.any()):
-        directed = bool(directed.any())
-    if isinstance(directed, np.ndarray):
-        arcs, parallel_arcs = _as_listed(edges.select(directed), request)
-        links, found = _merged(edges.select(~directed), None, request)
+    if directed is None or not np.any(directed):
+        matrix, added, symmetric = _undirected(edges, request, is_declared=directed is not None)
+    elif isinstance(directed, np.ndarray) and not directed.all():
+        arcs, added_arcs = _as_listed(edges.select(directed), request)
+        links, added_links, _ = _undirected(edges.select(~directed), request, is_declared=True)
         matrix, symmetric = arcs + links, False
-        parallel = parallel_arcs or found.parallel or found.unequal
-        parallel = parallel or _first_pair(arcs.multiply(links))
+        added = added_arcs or added_links or next(zip(*arcs.multiply(links).nonzero()), None)
     else:
-        matrix, parallel, symmetric = _of_one_kind(edges, directed, request)
-    if parallel and request.weight is not None:
-        names, line = edges.describe(*parallel)
+        (matrix, added), symmetric = _as_listed(edges, request), False
+    if added and request.weight is not None:
         request.warn(
-            f"Parallel edges, such as those between {names}, were added up. "
+            f"Parallel edges, such as those between {edges.describe(*added)}, were added up. "
             "Pass weight=None for 0/1 entries, or remove the repeats.",
-            line,
+            edges.line_between(*added),
         )
     return Network(
         matrix, edges.labels, from_edges=True, symmetric=symmetric, line_between=edges.line_between
     )
 
 
-def _of_one_kind(
-    edges: Edges, directed: bool | None, request: Request
-) -> tuple[Any, Pair | None, bool]:
-    """Return the matrix, a pair whose edges were added, and whether the matrix is symmetric."""
-    symmetrize = None if directed is False else request.symmetrize
-    matrix, found = _merged(edges, symmetrize, request)
-    if directed is False:
-        return matrix, found.parallel or found.unequal, True
-    is_lopsided = found.unequal or found.has_one_way
-    if directed and is_lopsided and not symmetrize:
-        return *_as_listed(edges, request), False  # the part that nodes= keeps may be symmetric
-    if directed is None and is_lopsided:
-        n_pairs = found.n_two_way and (found.n_two_way - np.count_nonzero(matrix.diagonal())) // 2
-        if n_pairs and not symmetrize:
-            _report_direction(edges, found.unequal, int(n_pairs), request)
-        elif not n_pairs and symmetrize == "mean":  # undirected, so nothing is halved
-            matrix, _ = _merged(edges, None, request)
-    return matrix, found.parallel, True
-
-
-def _first_pair(matrix: Any) -> Pair | None:
-    rows, columns = matrix.nonzero()
-    return (int(rows[0]), int(columns[0])) if len(rows) else None
-
-
 def _as_listed(edges: Edges, request: Request) -> tuple[Any, Pair | None]:
-    """Return the matrix of the edges as listed, and a pair that is listed twice."""
+    """Return the matrix of the edges, with zero weights stored, and a pair that is listed twice."""
     size, n_edges = len(edges.labels), len(edges.sources)
     ends = tuple(end.astype(index_type(size), copy=False) for end in (edges.sources, edges.targets))
-    weights = np.ones(n_edges, dtype=np.int32) if edges.weights is None else edges.weights
-    matrix = sparse.csr_array((weights, ends), shape=(size, size))
-    repeated = None
+    weights = np.ones(n_edges) if edges.weights is None else edges.weights
+    matrix = sparse.csr_array((weights, ends), shape=(size, size), dtype=float)
     if request.weight is None:
         matrix.data[:] = 1
     elif matrix.nnz < n_edges:
         source = int(np.argmax(np.bincount(ends[0], minlength=size) > np.diff(matrix.indptr)))
-        targets, counts = np.unique(ends[1][ends[0] == source], return_counts=True)
-        repeated = source, int(targets[counts.argmax()])
-    if not matrix.data.all():
-        matrix.eliminate_zeros()
-    return matrix, repeated
+        return matrix, (source, int(np.bincount(ends[1][ends[0] == source]).argmax()))
+    return matrix, None
 
 
-def _merged(edges: Edges, symmetrize: str | None, request: Request) -> tuple[Any, Findings]:
-    """Return the symmetric matrix of the edges, and how they were repeated."""
-    binary = request.weight is None
-    merge = partial(merge_repeats, symmetrize=symmetrize, binary=binary)
-    weights = None if binary else edges.weights
-    matrix, reports = mirrored(edges.sources, edges.targets, weights, len(edges.labels), merge)
-    found = sum(reports, Findings())
-    if found.has_zeros:
-        matrix.eliminate_zeros()
-    return matrix, found
+def _undirected(edges: Edges, request: Request, is_declared: bool) -> tuple[Any, Pair | None, bool]:
+    """Return the matrix, a pair whose edges were added, and whether the matrix is symmetric."""
+    arcs, added = _as_listed(edges, request)
+    mirror = arcs.T.tocsr()
+    parts = ("indptr", "indices", "data")
+    if all(np.array_equal(getattr(arcs, part), getattr(mirror, part)) for part in parts):
+        arcs.eliminate_zeros()
+        return arcs, added, True
+    here = _shared_entries(arcs, mirror)
+    there = _shared_entries(mirror, arcs) if here.size else here
+    forth, back = arcs.data[here], mirror.data[there]
+    agree = np.abs(forth - back) <= ROUND_OFF * np.abs(forth)
+    unequal = None if agree.all() else _place(arcs, here[agree.argmin()])
+    if not is_declared:
+        has_one_way = np.count_nonzero(arcs.data) > np.count_nonzero(forth)
+        n_pairs = (np.count_nonzero(forth) - np.count_nonzero(arcs.diagonal())) // 2
+        if unequal or (has_one_way and n_pairs):
+            if request.symmetrize:
+                return arcs, added, False
+            _report_direction(edges, unequal, int(n_pairs), request)
+    # Two directions with one weight are one edge, and so is a self-loop. Other weights add.
+    arcs.data[here[agree]] /= 2
+    mirror.data[there[agree]] /= 2
+    return arcs + mirror, added or unequal, True
+
+
+def _shared_entries(matrix: Any, other: Any) -> Array:
+    """The positions in `matrix.data` of the places that both matrices store."""
+    numbers = np.arange(1, matrix.nnz + 1, dtype=matrix.indptr.dtype)
+    numbered = sparse.csr_array((numbers, matrix.indices, matrix.indptr), matrix.shape)
+    stored = sparse.csr_array((np.ones(other.nnz, bool), other.indices, other.indptr), other.shape)
+    return numbered.multiply(stored).data - 1
+
+
+def _place(matrix: Any, position: int) -> Pair:
+    return int(np.searchsorted(matrix.indptr, position, "right")) - 1, int(matrix.indices[position])
 
 
 def _report_direction(edges: Edges, unequal: Pair | None, n_pairs: int, request: Request) -> None:
     if unequal:
-        pair, line = edges.describe(*unequal)
         counts = [len(edges.listing(*ends)) for ends in (unequal, unequal[::-1])]
         difference = "has a different weight each way"
         if edges.weights is None:
             difference = f"is listed {max(counts)} times one way and {min(counts)} the other"
         raise request.error(
-            f"The list is directed and not symmetric: the edge between {pair} {difference}. "
-            f"{DIRECTION_REMEDY} "
+            f"The list is directed and not symmetric: the edge between {edges.describe(*unequal)} "
+            f"{difference}. {DIRECTION_REMEDY} "
             "To add up the two directions, start the file with the line '# Undirected'.",
-            line,
+            edges.line_between(*unequal),
         )
     request.warn(
         f"Only some edges ({n_pairs:,}) are listed both ways, so the data may be directed. "

@@ -13,12 +13,16 @@ from ..support.checks import Array
 PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
 # As pandas and numpy.savetxt write whole numbers that were stored as floats.
 FLOAT_INTEGER = re.compile(r"-?(0|[1-9][0-9]{0,99})\.0+|-?[0-9]\.[0-9]{6,30}e\+[0-9]{2}")
+# Normalizing takes quadratic time on a long run of accents.
+LONGEST_NORMALIZED = 1000
 
 
 def clean_name(name: str) -> str:
     """Drop the differences that a reader cannot see."""
     name = name.strip()
-    return name if name.isascii() else unicodedata.normalize("NFC", name.replace("\xa0", " "))
+    if name.isascii() or len(name) > LONGEST_NORMALIZED:
+        return name
+    return unicodedata.normalize("NFC", name.replace("\xa0", " "))
 
 
 def as_integer(name: str) -> int | None:

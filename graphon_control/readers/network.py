@@ -14,4 +14,4 @@ class Network(NamedTuple):
     # True for a canonical CSR array of floats that is symmetric by construction.
     symmetric: bool = False
     # The last line that joins the nodes at two positions, if the file lists edges.
-    line_between: Callable[[int, int], int] | None = None
+    line_between: Callable[[int, int], int | None] | None = None

@@ -10,7 +10,7 @@ import pandas as pd
 from ..support.checks import Array
 from .request import Request
 
-NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 PLAIN = re.compile(NUMBER)
 # Thousands set apart by the other mark, a space or an apostrophe, for each decimal mark.
 GROUPED = {
@@ -46,12 +46,12 @@ def is_word(cell: str) -> bool:
 
 
 def to_numbers(
-    cells: Array, request: Request, line_of: Callable[[int], int], delimiter: str = ""
+    cells: Array, request: Request, line_of: Callable[[int], int | None], delimiter: str = ""
 ) -> Array:
     """Convert a vector of strings that share one decimal mark. Blank cells give NaN."""
     codes, distinct = pd.factorize(cells)
 
-    def line_of_text(text: str) -> int:
+    def line_of_text(text: str) -> int | None:
         return line_of(int(np.argmax(cells == text)))
 
     if request.decimal == "." or (request.decimal is None and delimiter != ";"):
@@ -74,7 +74,7 @@ def to_numbers(
 
 
 def _decimal_mark(
-    texts: Array, delimiter: str, request: Request, line_of: Callable[[str], int]
+    texts: Array, delimiter: str, request: Request, line_of: Callable[[str], int | None]
 ) -> str:
     doubtful = None
     for text in texts:

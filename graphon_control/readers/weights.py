@@ -2,11 +2,20 @@
 
 from collections.abc import Callable, Sequence
 
-from ..graphons.adjacency import report_missing_weight
+from ..graphons.labelled import report_missing_weight
+from .naming import clean_name
 from .request import Request
 
 # Numbers under these names identify an edge and do not measure it.
 IDENTIFIERS = {"", "id", "edge id", "edge_id", "key", "networkx_key"}
+
+
+def matching(wanted: str, names: Sequence[str]) -> list[int]:
+    """Where this name stands, in the same case or failing that in any."""
+    wanted = clean_name(wanted)
+    names = list(map(clean_name, names))
+    exact = [i for i, name in enumerate(names) if name == wanted]
+    return exact or [i for i, name in enumerate(names) if name.casefold() == wanted.casefold()]
 
 
 def weight_attribute(
@@ -16,9 +25,7 @@ def weight_attribute(
     if request.weight is None:
         return None
     wanted = request.weight.strip()
-    matches = [i for i, name in enumerate(names) if name == wanted] or [
-        i for i, name in enumerate(names) if name.casefold() == wanted.casefold()
-    ]
+    matches = matching(wanted, names)
     if len(matches) > 1:
         raise request.error(f"Several edge attributes are called {wanted!r}. Rename all but one.")
     if matches:

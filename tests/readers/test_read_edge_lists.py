@@ -14,10 +14,10 @@ NUMBERED = {(1, 2): 0.5, (2, 10): 2, (10, 11): 1}
     "text",
     [
         "b a 0.5\na c 2\nc d 1\n",
-        "b\ta\t0.5\na\tc\t2\nc\td\n",
-        "  b   a  .5 \n\n a c 2e0 # note\n% remark here and there\nc d",
+        "b\ta\t0.5\na\tc\t2\nc\td\t1\n",
+        "  b   a  .5 \n\n a c 2e0 # note\n% remark here and there\nc d 1",
         "b a 0,5\na c 2\nc d 1\n",
-        "b,a,0.5,\n,,\na,c,2,\nc,d,,\n",
+        "b,a,0.5,\n,,\na,c,2,\nc,d,1,\n",
         "b | a | 0.5\na | c | 2\nc | d | 1\n",
         "sep=;\nb;a;0,5\na;c;2\nc;d;1\n",
         '"b","a","0,5"\n"a","c","2"\n"c","d","1"\n',
@@ -54,7 +54,7 @@ def test_spellings_of_a_named_list(tmp_path, text):
         "\t10\t11\t1;\n\t1\t2\t0.5;\n\t2\t10\t2;\n\t11\t1\t0;",
         "from to weight\n---- --- ------\n10 11 1\n1 2 0.5\n2 10 2\n",
         "| from | to | weight |\n|---|---|---|\n| 10 | 11 | 1 |\n| 1 | 2 | 0.5 |\n| 2 | 10 | 2 |\n",
-        "u v weight\n10 11\n1 2 0.5\n2 10 2\n",
+        "u v weight\n10 11 1\n1 2 0.5\n2 10 2\n",
         "% sym posweighted\n10 11  1 999\n1 2  0.5 999\n2 10  2 999\n",
     ],
 )
@@ -264,7 +264,7 @@ def test_the_weight_may_precede_ends_of_any_name(tmp_path):
 
 
 def test_an_id_taken_as_an_end_is_reported(tmp_path):
-    with pytest.warns(GraphonWarning, match="line 1.*'id' and 'Von'.*Source and Target"):
+    with pytest.warns(GraphonWarning, match="'id' and 'Von'.*source='Von', target='Nach'"):
         read(tmp_path, "id,Von,Nach,weight\n7,a,b,2\n8,b,c,3\n")
 
 

@@ -1,4 +1,4 @@
-"""Lists of many blocks. The blocks are made small, so that the files can be."""
+"""Lists that go on far past the rows from which their layout is guessed."""
 
 from itertools import pairwise
 
@@ -8,8 +8,6 @@ import pytest
 from reading_support import dense, edges, read
 
 from graphon_control import GraphonWarning, InputError
-from graphon_control.readers import mirroring
-from graphon_control.readers.tables import hashing, numbering, tail
 
 LENGTH = 900
 PATH = "".join(f"{i} {i + 1}\n" for i in range(LENGTH))
@@ -20,21 +18,6 @@ NAMES = {
     "short names": lambda i: f"n{i}",
     "long names": lambda i: f"substation-{i}" + "x" * (i % 9) ** 2,
 }
-
-
-@pytest.fixture(autouse=True)
-def small_blocks(monkeypatch):
-    monkeypatch.setattr(tail, "BLOCK_BYTES", 500)
-    monkeypatch.setattr(tail, "HEAD_BYTES", 5000)
-    monkeypatch.setattr(mirroring, "CHUNK_EDGES", 100)
-    monkeypatch.setattr(mirroring, "BAND_ENTRIES", 300)
-
-
-@pytest.fixture
-def tail_only(monkeypatch):
-    """Fail if the file is loaded whole."""
-    monkeypatch.setattr(tail, "read_bytes", None)
-    monkeypatch.setattr(tail.Tail, "lines", None)
 
 
 def random_rows(name, seed=0):
@@ -73,8 +56,7 @@ def test_every_kind_of_id_gives_the_graph_of_networkx(tmp_path, kind, both_ways)
         ("Day,Source,Target,Weight,Type\n", "2020-01-05 08:00+01,{},{},{},Undirected\n", "."),
     ],
 )
-def test_plain_rows_are_read_from_disk(tmp_path, monkeypatch, tail_only, top, row, mark):
-    monkeypatch.setattr(tail, "HEAD_BYTES", 30_000)
+def test_spellings_of_a_long_list(tmp_path, top, row, mark):
     rows = random_rows(NAMES["consecutive"]) + [(i, i + 1, 0.5) for i in range(400, 1400)]
     text = top + "".join(row.format(i, j, str(w).replace(".", mark)) for i, j, w in rows)
     assert_is_graph_of(read(tmp_path, text), rows)
@@ -94,6 +76,7 @@ def test_plain_rows_are_read_from_disk(tmp_path, monkeypatch, tail_only, top, ro
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*has no weight")
 def test_an_odd_row_far_down(tmp_path, last, edge):
     network = read(tmp_path, PATH + last + "\n", format="edgelist")
     assert edge.items() <= edges(network).items()
@@ -144,7 +127,9 @@ def test_ids_written_as_floats_are_integers_unless_one_is_not(tmp_path, spelling
 
 
 def test_a_cut_last_row_is_noticed(tmp_path):
-    with pytest.warns(GraphonWarning, match=f"line {LENGTH + 1}: Only the last edge"):
+    with pytest.warns(
+        GraphonWarning, match=f"line {LENGTH + 1}: This edge has no weight.*truncated"
+    ):
         read(tmp_path, PATH.replace("\n", " 2\n") + "3 9")
 
 
@@ -166,7 +151,7 @@ def test_a_doubtful_mark_far_down_is_refused(tmp_path, first, last):
         ),
     ],
 )
-def test_other_formats_get_their_tail_too(tmp_path, write):
+def test_a_large_matrix_is_no_list(tmp_path, write):
     matrix = np.random.default_rng(0).integers(0, 5, (80, 80))
     assert np.array_equal(dense(read(tmp_path, write(matrix + matrix.T))), matrix + matrix.T)
 
@@ -181,19 +166,3 @@ def test_symmetrizing_equals_the_dense_formula(tmp_path, top, symmetrize):
     text = top + "".join(f"{i} {j} {weight}\n" for i, j, weight in rows)
     expected = (arcs + arcs.T) / 2 if symmetrize == "mean" else np.maximum(arcs, arcs.T)
     assert np.array_equal(dense(read(tmp_path, text, symmetrize=symmetrize)), expected)
-
-
-def test_names_that_share_a_fingerprint_stay_apart(tmp_path, monkeypatch):
-    monkeypatch.setattr(numbering, "fingerprints", lambda names: hashing.fingerprints(names) % 7)
-    rows = random_rows(NAMES["short names"])
-    assert_is_graph_of(read(tmp_path, "".join(f"{i} {j} {w}\n" for i, j, w in rows)), rows)
-
-
-@pytest.mark.parametrize("n_distinct", [3, 50_000, 2_000_000])
-def test_threads_give_each_id_one_slot_of_its_own(n_distinct):
-    rng = np.random.default_rng(0)
-    distinct = np.append([0, 1], rng.integers(-(2**63), 2**63, n_distinct))
-    ids = rng.choice(distinct, 1_000_000)
-    slots, values, is_used = hashing.assign_slots(np.split(ids, 20))
-    assert np.array_equal(values[np.concatenate(slots)], ids)
-    assert np.array_equal(np.sort(values[is_used]), np.unique(ids))

@@ -1,154 +1,183 @@
-"""The columns of a long table, read block by block in threads."""
+"""The columns of an edge list, parsed by pandas."""
 
+import io
+import re
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
-from itertools import islice
-from typing import NamedTuple
+from itertools import islice, zip_longest
+from statistics import median
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...support.checks import Array
-from ...support.threads import map_in_threads
-from ..numerals import is_number
-from ..request import FRESH_COPY
-from . import tail
-from .blocks import BlockParser
-from .forecast import Forecast, forecast
-from .lines import Lines, without_blank_lines
-from .table import Row, Table
+from ..numerals import EITHER_MARK, PLAIN, is_number, to_numbers
+from ..request import FRESH_COPY, Request
+from .table import SPACES, Row, Table
 
-Loader = Callable[[], bytes]
+# Before 3.1, pandas rounds long floats badly unless asked not to, and cuts a row that is too wide
+# if it starts a chunk. Chunks save a third of the time, and most of the memory.
+IS_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+OPTIONS: dict[str, Any] = (
+    {"chunksize": 2**40, "float_precision": "round_trip"} if IS_OLD_PANDAS else {"chunksize": 2**17}
+)
+# Every row is filled up to the longest, so none may have more cells than this beyond the usual.
+SPARE_CELLS = 100
 UNIT_SIGNS = "$€£¥% \xa0"
 
 
-class Block(NamedTuple):
-    columns: list[Array]  # none if all its lines are blank
-    lines: Lines
-    load: Loader
-
-    @property
-    def n_rows(self) -> int:
-        return len(self.columns[0]) if self.columns else 0
-
-    @property
-    def has_cells_that_span_lines(self) -> bool:
-        return self.lines.kept is None and self.n_rows < self.lines.total
-
-
+@dataclass(frozen=True)
 class Columns:
-    """The rows of a table from `rows[0]` on, held column by column and block by block."""
+    """A frame with columns 0, 1, 2 and so on, and with NaN for an empty cell."""
 
-    def __init__(self, table: Table, rows: list[Row], ids: tuple[int, int], width: int) -> None:
-        self.table, self.ids = table, ids
-        self._first_line = rows[0].line
-        expected = forecast(table, rows, ids, width)
-        self._blocks = self._read_blocks(expected)
-        if expected.float_ids and any(cells.dtype.kind != "i" for cells in self[ids[0]]):
-            # Among names, "12.0" keeps its spelling.
-            self._blocks = self._read_blocks(expected._replace(textual={*expected.textual, *ids}))
-        self.width = max(len(block.columns) for block in self._blocks)
-        self.n_rows = sum(block.n_rows for block in self._blocks)
-        self.decimal = expected.decimal  # of the blocks that hold numbers
+    frame: pd.DataFrame
+    request: Request
+    line_of: Callable[[int], int | None]
+    delimiter: str = ""
+    ends_in_midrow: bool = False
 
-    def __getitem__(self, column: int) -> list[Array]:
-        return [
-            block.columns[column] if column < len(block.columns) else np.full(block.n_rows, np.nan)
-            for block in self._blocks
-            if block.n_rows
-        ]
+    def text(self, column: int, rows: Array | slice = slice(None)) -> Array:
+        cells = self.frame[column].iloc[rows]
+        return np.where(cells.isna(), "", cells.astype(str).to_numpy(object))
 
-    def filled(self, column: int) -> Array:
-        """Which rows have something in this column."""
-        return np.concatenate([_filled(cells) for cells in self[column]])
-
-    def is_empty(self, column: int) -> bool:
-        return not any(
-            any(map(str.strip, cells)) if cells.dtype == object else _filled(cells).any()
-            for cells in self[column]
-        )
+    def spellings(self, column: int) -> Iterator[str]:
+        """What the filled cells hold. The first cells come at once, and often tell enough."""
+        for rows in (slice(100), slice(100, None)):
+            cells = self.frame[column].iloc[rows].dropna().astype(str).unique()
+            yield from filter(None, map(str.strip, cells))
 
     def has_numbers(self, column: int) -> bool:
-        return any(
-            any(is_number(cell.strip(UNIT_SIGNS)) for cell in pd.unique(cells)[:100])
-            if cells.dtype == object
-            else _filled(cells).any()
-            for cells in self[column]
-        )
+        return any(is_number(text.strip(UNIT_SIGNS)) for text in islice(self.spellings(column), 99))
 
-    def ends_in_midrow(self) -> bool:
-        """Whether the file stops in its last row, with no line end."""
-        last_line = self._first_line + sum(block.lines.total for block in self._blocks) - 1
-        kept = self._blocks[-1].lines.kept
-        is_last = kept is None or self.line_of(self.n_rows - 1) == last_line
-        return is_last and self.table.ends_in_midline
+    def numbers(self, column: int, kept: Array) -> Array:
+        """The numbers in these rows, with NaN for a blank."""
+        if self.frame[column].dtype.kind in "iuf":
+            values = self.frame[column].to_numpy(float, na_value=np.nan)[kept]
+            if not np.isinf(values).any():
+                return values
+        line_of = partial(self.line_among, kept)
+        return to_numbers(self.text(column, kept), self.request, line_of, self.delimiter)
 
-    def line_of(self, index: int) -> int:
-        line = self._first_line
-        for block in self._blocks:
-            if index < block.n_rows:
-                break
-            index, line = index - block.n_rows, line + block.lines.total
-        if block.has_cells_that_span_lines:
-            rows = replace(self.table, text=block.load(), start=0, tail=None).rows()
-            return line + next(islice(rows, index, None)).line - 1
-        return line + (index if block.lines.kept is None else int(block.lines.kept[index]))
-
-    def line_among(self, kept: Array | slice, index: int) -> int:
+    def line_among(self, kept: Array, index: int) -> int | None:
         """The line of a row that is counted among the kept ones."""
-        return self.line_of(int(np.arange(self.n_rows)[kept][index]))
+        return self.line_of(int(np.flatnonzero(kept)[index]))
 
-    def spanning_cells(self) -> Iterator[tuple[int, int, str]]:
-        """The row, column and text of each cell that has a line end in it."""
-        first = 0
-        for block in self._blocks:
-            if block.has_cells_that_span_lines:
-                for column, cells in enumerate(block.columns):
-                    yield from ((first + row, column, text) for row, text in _spanning(cells))
-            first += block.n_rows
 
-    def _read_blocks(self, expected: Forecast) -> list[Block]:
-        parse = BlockParser(self.table.delimiter, expected)
+def read_columns(table: Table, rows: list[Row], ends: tuple[int, int]) -> Columns:
+    """Parse the table from `rows[0]` on. The ends are integers, or else spelled as in the file."""
+    start = table.offset_of(rows[0].line)
+    body = Table(table.text, table.delimiter, table.request, start)
+    n_lines = body.text.count(b"\n", start) + body.ends_in_midline
+    lengths = [row.length for row in rows]
+    is_even = max(lengths) <= SPARE_CELLS + min(median(lengths), len(body.text) / n_lines)
+    decimal, doubtful = _decimal_mark(table, rows, ends)
 
-        def read(load: Loader) -> Block:
-            text, lines = without_blank_lines(load(), self.table.delimiter)
-            return Block(parse(text) if text else [], lines, load)
+    def parse(textual: list[int]) -> pd.DataFrame:
+        frame = _parse_even(body, max(lengths), decimal, textual) if is_even else None
+        frame = _parse_uneven(body) if frame is None else frame
+        return frame.reindex(columns=range(max(ends) + 1)) if max(ends) not in frame else frame
 
-        # A quote inside a cell, such as an inch mark, may put a cut in the wrong place.
-        for size in (tail.BLOCK_BYTES, len(self.table.text)):
-            try:
-                return map_in_threads(read, list(self._loaders(size)))
-            except pd.errors.ParserError:
-                continue
-        *_, last = self.table.rows()
-        raise self.table.request.error(
-            f"A quote is never closed, so the file is truncated or damaged. {FRESH_COPY}", last.line
+    frame = parse(doubtful)
+    kinds = [pd.api.types.infer_dtype(frame[column]) for column in frame]
+    mistyped = [column for column, kind in enumerate(kinds) if kind.startswith("mixed")]
+    end_kinds = {kinds[end] for end in ends}
+    if end_kinds != {"string"} and (end_kinds != {"integer"} or _has_padded_number(body)):
+        mistyped += ends
+    if mistyped:
+        frame = parse(doubtful + mistyped)
+
+    def line_of(index: int) -> int | None:
+        if len(frame) == n_lines:
+            return rows[0].line + index
+        return next((line for line, _ in islice(_filled_records(body), index, None)), None)
+
+    return Columns(frame, table.request, line_of, table.delimiter, table.ends_in_midline)
+
+
+def _parse_even(body: Table, width: int, decimal: str, textual: list[int]) -> pd.DataFrame | None:
+    """Return None if a row is wider than the first ones."""
+
+    def read(separator: str) -> pd.DataFrame:
+        stream = io.BytesIO(body.text)
+        stream.seek(body.start)
+        chunks = pd.read_csv(
+            stream,
+            sep=separator,
+            names=range(width),
+            dtype=dict.fromkeys(textual, object) or None,
+            decimal=decimal,
+            skipinitialspace=b'"' in body.text and b' "' in body.text,
+            keep_default_na=False,
+            na_values=[""],
+            low_memory=False,
+            **OPTIONS,
         )
+        with chunks:
+            return pd.concat(chunks, ignore_index=True)
 
-    def _loaders(self, size: int) -> Iterator[Loader]:
-        """Cut the text into blocks, at line ends outside quotes."""
-        text = self.table.text
-        start = end = self.table.offset_of(self._first_line)
-        is_quoted, n_quotes = b'"' in text, 0
-        while end < len(text):
-            previous, end = end, text.find(b"\n", end + size) + 1 or len(text)
-            n_quotes += text.count(b'"', previous, end) if is_quoted else 0
-            if n_quotes % 2 == 0 or end == len(text):
-                yield partial(bytes, memoryview(text)[start:end])
-                start = end
-        if on_disk := self.table.tail:
-            yield from (partial(on_disk.block, span) for span in on_disk.spans)
-
-
-def _spanning(cells: Array) -> Iterator[tuple[int, str]]:
-    for row, cell in enumerate(cells.tolist() if cells.dtype.kind in "OS" else ()):
-        text = (cell.decode() if isinstance(cell, bytes) else cell).strip()
-        if "\n" in text:
-            yield row, text
+    if body.delimiter == SPACES and b"\t" not in body.text:
+        # Single spaces parse twice as fast. Any others show as an empty cell, or as one too many.
+        first_end = body.text.find(b"\n", body.start) + 1 or None
+        with suppress(pd.errors.ParserError):
+            if body.text.count(b" ", body.start, first_end) < width and (
+                frame := read(" ")
+            ).notna().all(axis=None):
+                return frame
+    try:
+        return read(r"\s+" if body.delimiter == SPACES else body.delimiter)
+    except pd.errors.ParserError as error:
+        if "EOF inside string" not in str(error):
+            return None
+    message = f"A quote is never closed, so the file is truncated or damaged. {FRESH_COPY}"
+    raise body.request.error(message, max(line for line, _ in body.records()))
 
 
-def _filled(cells: Array) -> Array:
-    if cells.dtype == object:
-        return np.array([bool(cell.strip()) for cell in cells], dtype=bool)
-    return ~np.isnan(cells)
+def _parse_uneven(body: Table) -> pd.DataFrame:
+    lines, rows = zip(*_filled_records(body))
+    for cells in rows:
+        while cells and not cells[-1]:
+            cells.pop()
+    lengths = list(map(len, rows))
+    if max(lengths) > SPARE_CELLS + median(lengths):
+        raise body.request.error(
+            f"This row has {max(lengths):,} cells, and most have {median(lengths):.0f}. "
+            "Give each edge a line of its own, or pass the right delimiter=.",
+            lines[np.argmax(lengths)],
+        )
+    frame = pd.DataFrame(dict(enumerate(zip_longest(*rows, fillvalue=""))), dtype=object)
+    return frame.mask(frame == "")
+
+
+def _filled_records(body: Table) -> Iterator[tuple[int, list[str]]]:
+    """The rows that pandas does not skip as blank."""
+    return ((line, cells) for line, cells in body.records() if cells[1:] or "".join(cells).strip())
+
+
+def _has_padded_number(body: Table) -> bool:
+    """Whether a cell is one such as 007, +7 or -07, which as an id is a name."""
+    inside = rb'[^\s"%b]' % re.escape(body.delimiter.encode())
+    # Each pattern starts with a fixed character, which the search can skip to.
+    for first, rest in [(b"0", rb"\d+"), (b"+", rb"\d+"), (b"-", rb"0\d*")]:
+        pattern = re.compile(rb"%b(?<!%b.)%b(?!%b)" % (re.escape(first), inside, rest, inside))
+        if first in body.text and pattern.search(body.text, body.start):
+            return True
+    return False
+
+
+def _decimal_mark(table: Table, rows: list[Row], ends: tuple[int, int]) -> tuple[str, list[int]]:
+    """Return the mark that pandas should try, and the columns that may use it for thousands."""
+    if table.request.decimal:
+        return table.request.decimal, []
+    usual, unusual = ",." if table.delimiter == ";" else ".,"
+    marked = [
+        (column, bool(EITHER_MARK.fullmatch(cell)))
+        for row in rows
+        for column, cell in enumerate(row.cells)
+        if column not in ends and unusual in cell and PLAIN.fullmatch(cell.replace(",", "."))
+    ]
+    # One column does not settle the mark of another.
+    settled = {column for column, is_doubtful in marked if not is_doubtful}
+    return (unusual, list({column for column, _ in marked} - settled)) if settled else (usual, [])

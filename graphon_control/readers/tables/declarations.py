@@ -60,7 +60,13 @@ def as_declared(edges: Edges, declared: Declarations, request: Request) -> Edges
     ids = np.array(edges.labels)
     if ids.dtype.kind == "i":
         sources, targets = ids[edges.sources], ids[edges.targets]
-        if declared.bipartite:  # each side counts from 1
+        if declared.bipartite:
+            if ids[0] < 1:
+                raise request.error(
+                    f"Each side of a bipartite list counts from 1, and this one has the id "
+                    f"{ids[0]}. Renumber the nodes, or remove the line '% bip'."
+                )
+            request.limit_nodes(int(ids[-1]))
             targets = targets + max(declared.n_left, sources.max())
             n_nodes = max(n_nodes, int(targets.max()))
         first = int(ids[0] > 0 and (declared.konect or ids[-1] == n_nodes))

@@ -1,27 +1,29 @@
 """Edge lists: a row for each edge, with its two ends and any attributes."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from ...support.checks import Array
-from ...support.threads import map_in_threads
+from ...support.checks import Array, index_type
 from ..edges import Edges, assemble
 from ..naming import as_integers, clean_name
 from ..network import Network
 from ..numerals import is_number
-from .columns import Columns
+from ..request import Request
+from ..weights import weight_attribute
+from .columns import Columns, read_columns
 from .declarations import as_declared, read_declarations
-from .doubts import check_ids, check_quotes, check_rows
-from .edge_attributes import attribute_names, edge_directions, edge_weights
-from .headers import Header, find_header
-from .numbering import looked_up, number_by_spelling, number_by_value
-from .table import SPACES, Table
+from .doubts import check_ids, check_quotes, check_rows, warn_of_other_ends
+from .headers import Header, column_number, find_header, header_of_names
+from .table import SPACES, Table, write_table
+from .titles import TOTAL
 
 # The position that pandas.factorize gives to an empty cell.
 NO_NODE = -1
+DIRECTIONS = {"directed": True, "undirected": False, "mutual": False}
 
 
 def read_edge_list(table: Table) -> Network:
@@ -32,93 +34,179 @@ def read_edge_list(table: Table) -> Network:
     if not rows:
         raise request.error("The list has a header and no edges. Add at least one.")
     check_rows(rows, header, table)
-    width = max(len(header.names or ()), header.target + 1)
-    columns = Columns(table, rows, (header.source, header.target), width)
-
-    check_quotes(columns)
-    labels, ends = _number_nodes(columns, header)
-    if not labels:
-        raise request.error("No row names a node. Fill in the ends of the edges.", rows[0].line)
-    kept = _edge_rows(ends, labels, columns)
-    attributes = attribute_names(columns, header, declared)
-    directed = edge_directions(columns, attributes, kept)
-    edges = Edges(
-        labels,
-        ends[0, kept],
-        ends[1, kept],
-        edge_weights(columns, attributes, kept),
-        declared.directed if directed is None else directed,
-        partial(columns.line_among, kept),
-    )
+    warn_of_other_ends(rows, header, request)
+    columns = read_columns(table, rows, header.ends)
+    if b'"' in table.text:
+        check_quotes(columns, header)
+    if declared.konect and request.weight == "weight" and not (header.names or request.source):
+        columns = replace(columns, frame=columns.frame.iloc[:, : header.target + 2])  # not times
+    # networkx leaves out the weights that are 1.
+    edges = _edges(columns, header, declared.directed, expects_weights=not table.names)
     check_ids(edges, header, table)
     return assemble(as_declared(edges, declared, request), request)
 
 
+def read_frame(
+    frame: pd.DataFrame,
+    request: Request,
+    directed: bool | None = None,
+    lines: Sequence[int] | None = None,
+) -> Network:
+    """Read a row for each edge, by the rules of a CSV file with these column names.
+
+    `directed` is what the file declares, and `lines` has the line of each row, if there is one.
+    """
+    if not len(frame) or frame.shape[1] < 2:
+        raise request.error("The table has no edges. It needs a row for each, with its two ends.")
+    names = [clean_name(str(name)) for name in frame.columns]
+    frame = frame.set_axis(range(len(names)), axis=1)
+    columns = Columns(frame, request, lambda row: None if lines is None else lines[row])
+    first_rows = zip(*(columns.text(column, slice(100)) for column in frame))
+    table = write_table(first_rows, request, names)
+    header = header_of_names(names, table)
+    warn_of_other_ends(table.sample, header, request)
+    return assemble(_edges(columns, header, directed, expects_weights=True), request)
+
+
+def _edges(columns: Columns, header: Header, directed: bool | None, expects_weights: bool) -> Edges:
+    labels, ends = _number_nodes(columns, header)
+    if not labels:
+        message = "No row names a node. Fill in the ends, or choose them with source= and target=."
+        raise columns.request.error(message, columns.line_of(0))
+    kept = _edge_rows(ends, labels, columns, header)
+    sources, targets = ends if kept.all() else ends[:, kept]
+    attributes = _attribute_names(columns, header)
+    weights = _weights(columns, attributes, kept, expects_weights)
+    directions = _directions(columns, attributes, kept)
+    stated = directed if directions is None else directions
+    return Edges(labels, sources, targets, weights, stated, partial(columns.line_among, kept))
+
+
 def _number_nodes(columns: Columns, header: Header) -> tuple[Sequence[Hashable], Array]:
-    """Return the labels, and each row's two ends as positions among them."""
-    sources, targets = columns[header.source], columns[header.target]
-    if all(ids.dtype.kind == "i" for ids in sources + targets):
-        labels, ends = number_by_value(sources + targets)
-        return labels, ends.reshape(2, -1)
+    """Return the labels, and the rows' sources and targets as positions among them."""
+    pair = [columns.frame[end] for end in header.ends]
+    if pair[0].dtype != pair[1].dtype:  # as one type, large integers might be rounded
+        pair = [ids.astype(object) for ids in pair]
+    codes, ids = pd.factorize(pd.concat(pair, ignore_index=True))
+    codes = codes.reshape(2, -1)
+    if ids.dtype.kind in "iu":
+        labels, positions = np.unique(ids.to_numpy(), return_inverse=True)
+    else:
+        names = np.array([clean_name(str(name)) or None for name in ids.tolist()] + [None], object)
+        if header.names:
+            names[_repeated_titles(names, codes, header)] = None
+        # Row by row, source before target, is the order in which the file first lists its nodes.
+        first = np.full(len(names), codes.size)
+        np.minimum.at(first, codes.ravel("F"), np.arange(codes.size))
+        order = first.argsort()
+        positions = np.full(len(ids) + 1, NO_NODE)
+        positions[order], labels = pd.factorize(names[order])
+        if values := as_integers(labels):
+            kind = np.int64 if max(map(abs, values)) < 2**63 else object
+            labels, ranks = np.unique(np.array(values, kind), return_inverse=True)
+            positions = np.append(ranks, NO_NODE)[positions]
+    return labels.tolist(), np.append(positions, NO_NODE).astype(index_type(len(ids)))[codes]
 
-    # Row by row, source before target, is the order in which the file first lists its nodes.
-    rows = map_in_threads(lambda pair: np.column_stack(pair).ravel(), list(zip(sources, targets)))
-    codes, spellings = number_by_spelling(rows)
-    names = np.array([clean_name(name) or None for name in spellings], dtype=object)
-    if header.names:  # joined files repeat their header
-        titles = header.names[header.source], header.names[header.target]
-        names[_repeated_titles(names, codes, titles)] = None
-    positions, names = pd.factorize(names)
-    if values := as_integers(names):
-        kind = np.int64 if max(map(abs, values)) < 2**63 else object
-        names, ranks = np.unique(np.array(values, kind), return_inverse=True)
-        positions = np.append(ranks, NO_NODE)[positions]
-    return names.tolist(), looked_up(codes, positions).reshape(-1, 2).T
 
-
-def _repeated_titles(names: Array, codes: list[Array], titles: tuple[str, str]) -> Array:
-    """Which names only ever stand where the header does, in a row that repeats it."""
+def _repeated_titles(names: Array, codes: Array, header: Header) -> Array:
+    """Which names only ever stand in a row that repeats the header, as in joined files."""
     # A short title, such as "A", may well be a node in another case.
     side_of = {
         spelling: side
-        for side, title in enumerate(titles, start=1)
-        for spelling in (
-            [title, title.lower(), title.upper(), title.title()] if title[1:] else [title]
-        )
+        for side, title in enumerate(map(header.name, header.ends), start=1)
+        for spelling in [title, title.lower(), title.upper(), title.title()]
+        if title[1:] or spelling == title
     }
     sides = np.array([side_of.get(name, 0) for name in names], dtype=np.int8)
-    if sides.any():
-        pairs = sides[np.concatenate(codes)].reshape(-1, 2)
-        if not (pairs[pairs.any(axis=1)] == (1, 2)).all():
-            sides[:] = 0
-    return sides > 0
+    pairs = sides[codes].T
+    return (sides > 0) & (pairs[pairs.any(axis=1)] == (1, 2)).all()
 
 
-def _edge_rows(ends: Array, labels: Sequence[Hashable], columns: Columns) -> Array | slice:
-    """Select the rows that have two ends. A row with only a source is an isolated node."""
-    table, request = columns.table, columns.table.request
-    if ends.min() > NO_NODE:
-        return slice(None)
+def _edge_rows(ends: Array, labels: Sequence[Hashable], columns: Columns, header: Header) -> Array:
+    """Which rows have two ends. A row with only a source is an isolated node."""
     has_source, has_target = ends > NO_NODE
-    lone = has_source != has_target
-    has_data = np.zeros_like(lone)
-    others = np.flatnonzero(~(has_source & has_target))
-    for column in set(range(columns.width)).difference(columns.ids):
-        cells = np.concatenate(columns[column])[others]
-        has_data[others] |= np.array([is_number(str(cell)) for cell in cells], dtype=bool)
-    broken = has_data | (lone & (has_target | (table.delimiter == SPACES)))
-    broken[-1] |= lone[-1] and columns.ends_in_midrow()
+    kept, lone = has_source & has_target, has_source != has_target
+    if kept.all():
+        return kept
+    broken = lone & (has_target | (columns.delimiter == SPACES))
+    broken[-1] |= lone[-1] and columns.ends_in_midrow
+    for column in columns.frame.columns.difference(header.ends):
+        broken[~kept] |= np.array([is_number(cell) for cell in columns.text(column, ~kept)])
     if broken.any():
-        raise request.error(
-            "An edge needs two ends, and this row lacks one. The file may be truncated: "
-            "complete the row or remove it.",
-            columns.line_of(int(broken.argmax())),
+        row = int(broken.argmax())
+        is_total = any(TOTAL.fullmatch(str(cell).strip()) for cell in columns.frame.iloc[row])
+        raise columns.request.error(
+            "This is a row of totals, and not an edge. Remove it."
+            if is_total
+            else "An edge needs two ends, and this row lacks one. If the file is truncated, "
+            "complete the row or remove it. If not, pass delimiter=, or source= and target=.",
+            columns.line_of(row),
         )
     if lone.any():
-        first = int(lone.argmax())
-        request.warn(
-            f"Rows without a target, such as {labels[ends[0, first]]!r}, were read as nodes "
-            "without an edge. Remove them if they are not nodes.",
-            columns.line_of(first),
+        columns.request.warn(
+            f"Rows without a target, such as {labels[ends[0, lone.argmax()]]!r}, were read as "
+            "nodes without an edge. Remove them if they are not nodes.",
+            columns.line_among(lone, 0),
         )
-    return has_source & has_target
+    return kept
+
+
+def _attribute_names(columns: Columns, header: Header) -> dict[int, str]:
+    """Name the columns other than the ends. An empty column is no attribute."""
+    request = columns.request
+    others = [c for c in columns.frame if c not in header.ends and any(columns.spellings(c))]
+    # Unnamed columns before the ends number the rows, unless the caller chose the ends.
+    names = {
+        c: header.name(c) or (f"column {c + 1}" if c > header.target or request.source else "")
+        for c in others
+    }
+    if header.names and others and others[-1] >= len(header.names):
+        is_filled = [bool(cell.strip()) for cell in columns.text(others[-1])]
+        raise request.error(
+            f"This row has more cells than the header's {len(header.names)}. Name every column, "
+            "put quotes around cells that contain the separator, or pass the right delimiter=.",
+            columns.line_of(is_filled.index(True)),
+        )
+    chosen, after = column_number(request.weight), max(header.ends) + 1
+    if chosen is not None:
+        if chosen in others and request.weight not in names.values():
+            names[chosen] = str(request.weight)
+    elif header.names is None and after in names:
+        names[after] = "weight"
+        unused = [c for c in others if c != after and names[c] and columns.has_numbers(c)]
+        if unused and request.weight == "weight":
+            request.warn(
+                f"With no header, column {after + 1} was taken as the weight, but column "
+                f"{unused[0] + 1} has numbers too. Pass weight='column {after + 1}' to "
+                "confirm that, or name another column."
+            )
+    return names
+
+
+def _weights(columns: Columns, names: dict[int, str], kept: Array, expected: bool) -> Array | None:
+    request, places = columns.request, list(names)
+    chosen = weight_attribute([*names.values()], lambda i: columns.has_numbers(places[i]), request)
+    if chosen is None:
+        return None
+    weights = columns.numbers(places[chosen], kept)
+    missing = np.flatnonzero(np.isnan(weights))
+    if missing.size and expected:
+        is_cut = missing[0] == len(weights) - 1 and columns.ends_in_midrow
+        request.warn(
+            f"This edge has no weight, and counts as 1 ({missing.size:,} in all). "
+            + ("The file may be truncated. " if is_cut else "")
+            + "Fill in the weights, or pass weight=None for 0/1 entries.",
+            columns.line_among(kept, missing[0]),
+        )
+    weights[missing] = 1
+    return weights
+
+
+def _directions(columns: Columns, names: dict[int, str], kept: Array) -> Array | None:
+    """Whether each edge is directed, according to Gephi's Type column."""
+    for column in (column for column, name in names.items() if name.casefold() == "type"):
+        codes, spellings = pd.factorize(columns.frame[column][kept])
+        kinds = [str(kind).strip().casefold() for kind in spellings] + [""]
+        if any(kinds) and all(kind in DIRECTIONS for kind in kinds if kind):
+            return np.array([DIRECTIONS.get(kind, False) for kind in kinds])[codes]
+    return None

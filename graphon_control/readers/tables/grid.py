@@ -7,7 +7,7 @@ from ...support.caching import cached_property
 from ..naming import as_integer, as_integers
 from ..numerals import is_number, is_word
 from .table import Row, Table
-from .titles import title_rows
+from .titles import TOTAL, has_units, title_rows
 
 ZERO = re.compile(r"0([.,]0*)?")
 
@@ -29,11 +29,18 @@ class Grid:
 
     @cached_property
     def side(self) -> list[str]:
-        return ["".join(row.cells[:1]) for row in self.rows]
+        return [row.cell(0) for row in self.rows]
 
     @cached_property
     def spells_zeros(self) -> bool:
         return any(ZERO.fullmatch(cell) for row in self.rows[1:] for cell in row.cells[1:])
+
+    def refuse_totals(self) -> None:
+        """Name the cause, if totals are why the table is not square."""
+        for kind, label, row in [("row", self.side[-1], -1), ("column", self.top[-1], 0)]:
+            if TOTAL.fullmatch(label):
+                message = f"The matrix is not square, as {label!r} is a {kind} of totals."
+                raise self.table.request.error(f"{message} Remove it.", self.rows[row].line)
 
 
 @dataclass(frozen=True)
@@ -49,17 +56,20 @@ def as_grid(table: Table) -> Grid:
     title_end = table.sample[start - 1].line if start else 0
     rows = [row for row in table.rows() if row.line > title_end and (row.cells or row.length > 1)]
     grid = Grid(table, [row for row in rows if row.cells])
+    if has_units(grid.rows[1:]):
+        del grid.rows[1]
+    margin = min(row.indent for row in grid.rows)
     # Where empty cells mean zero, an empty row and column are an isolated node.
     is_bare = not any(map(is_word, grid.top + grid.side)) and not grid.spells_zeros
     if (
         len(grid.rows) < len(rows)
         and is_bare
         and grid.width <= len(rows) <= max(row.length for row in rows)
-        and any("" in row.cells[_indent(grid) :] for row in grid.rows)
+        and any("" in row.cells[margin:] for row in grid.rows)
         and not table.request.header
     ):
         return Grid(table, rows)
-    if (margin := _indent(grid)) and not (is_bare and len(grid.rows) == grid.width):
+    if margin and not (is_bare and len(grid.rows) == grid.width):
         rows = [Row(row.line, row.cells[margin:], row.length - margin) for row in grid.rows]
         grid = Grid(table, rows)
     grid = _with_labels_first(grid)
@@ -84,10 +94,10 @@ def _with_labels_first(grid: Grid) -> Grid:
     column = next((i for i, cell in enumerate(grid.rows[1].cells) if is_word(cell)), 0)
     if not column:
         return grid
-    rows = []
-    for row in grid.rows:
-        cells = row.cells + [""] * (width - len(row.cells))
-        rows.append(row._replace(cells=[cells.pop(column), *cells]))
+    rows = [
+        row._replace(cells=[row.cell(column), *row.cells[:column], *row.cells[column + 1 :]])
+        for row in grid.rows
+    ]
     moved = Grid(grid.table, rows)
     return moved if _same_nodes(moved.top[1:], moved.side[1:]) else grid
 
@@ -139,7 +149,7 @@ def _has_numeric_labels(grid: Grid, matched: bool) -> bool:
     values = as_integers(top)
     are_ids = values is not None or all(map(str.isdigit, top))
     are_rising = values is None or values == sorted(values)
-    diagonal = ["".join(row.cells[i : i + 1]) for i, row in enumerate(grid.rows)]
+    diagonal = [row.cell(i) for i, row in enumerate(grid.rows)]
     if is_number(corner):
         is_likely = _counts_up(top) if len(top) < 5 else are_ids and are_rising
         is_doubtful = matched and is_likely and len(top) >= 3 and bool(ZERO.fullmatch(corner))
@@ -161,10 +171,6 @@ def _has_numeric_labels(grid: Grid, matched: bool) -> bool:
             grid.rows[0].line,
         )
     return not is_number(corner)
-
-
-def _indent(grid: Grid) -> int:
-    return min(next(i for i, cell in enumerate(row.cells) if cell) for row in grid.rows)
 
 
 def _counts_up(cells: list[str]) -> bool:

@@ -4,9 +4,11 @@ import re
 from itertools import dropwhile
 from typing import NamedTuple
 
+from ..naming import clean_name
 from ..numerals import is_number, is_word
+from ..weights import matching
 from .table import SPACES, Row, Table
-from .titles import SEARCHED_ROWS, all_numbers, recurs, title_rows, warn_of_lost_edges
+from .titles import SEARCHED_ROWS, all_numbers, has_units, recurs, title_rows, warn_of_lost_edges
 
 END_NAMES = [
     ("source", "target"),
@@ -21,6 +23,7 @@ END_NAMES = [
     ("sender", "receiver"),
     ("sender", "recipient"),
     ("fbus", "tbus"),
+    ("init", "term"),
 ]
 # These may also be nodes or other attributes, so only an edge's own name may stand before them.
 LEADING_NAMES = re.compile(
@@ -32,7 +35,7 @@ LEADING_NAMES = re.compile(
 EDGE_NAME = re.compile(r"(edge|link|line|branch|pipe)?(id|no|nr|number|name)?|index|weight")
 NUMBERED_END = re.compile(r"(node|vertex|bus)(id)?(\d+|[a-z])")
 FILLER = re.compile(r"node|vertex|name|(?<=..)bus|id$")
-UNIT = re.compile(r"\[.*\]|\(.*\)|-?")
+COLUMN = re.compile(r"column ?([1-9]\d{0,5})", re.IGNORECASE)
 YEAR = re.compile(r"(19|20)\d\d")
 
 
@@ -43,13 +46,37 @@ class Header(NamedTuple):
     skipped: int
     source: int
     target: int
+    is_sure: bool = True  # False if the ends are merely the first two columns
+
+    @property
+    def ends(self) -> tuple[int, int]:
+        return self.source, self.target
+
+    def name(self, column: int) -> str:
+        return self.names[column] if self.names and column < len(self.names) else ""
+
+
+def find_header(table: Table) -> Header:
+    """The header by its names, or else by how the first row differs from the others."""
+    request = table.request
+    if table.names:
+        return header_of_names(table.names, table)
+    header = _header_with_chosen_names(table) or named_header(table) or _unnamed_header(table)
+    if header.names:
+        header = header._replace(skipped=header.skipped + has_units(table.sample[header.skipped :]))
+    return _with_chosen_ends(header, table) if request.source is not None else header
+
+
+def header_of_names(names: list[str], table: Table) -> Header:
+    """The header of a table whose names stand apart from its rows."""
+    ends = known_ends(names) or _leading_ends(names, table)
+    header = Header(names, 0, *(ends or (0, 1)), is_sure=bool(ends))
+    return _with_chosen_ends(header, table) if table.request.source is not None else header
 
 
 def named_header(table: Table) -> Header | None:
     """The header, if it names the two ends in a known way. It may be the last comment."""
     rows = table.sample
-    if table.names:
-        return Header(table.names, 0, 0, 1)
     if table.request.header is False:
         return None
     first = title_rows(table)
@@ -59,7 +86,7 @@ def named_header(table: Table) -> Header | None:
             has_weight = "weight" in map(str.casefold, row.cells)
             # Names that come again in the rows below are nodes.
             for ends, too_many in (
-                (_named_ends(row.cells), all),
+                (known_ends(row.cells), all),
                 (_leading_ends(row.cells, table) if index == first else None, any),
             ):
                 if ends and (has_weight or not too_many(recurs(row.cells[i], later) for i in ends)):
@@ -69,52 +96,77 @@ def named_header(table: Table) -> Header | None:
         if row.cells[0] and any(row.cells[0] in other.cells[:2] for other in later):
             break  # the data have begun
     for row in table.comments[-1:]:
-        ends = _named_ends(row.cells) or _leading_ends(row.cells, table)
+        ends = known_ends(row.cells) or _leading_ends(row.cells, table)
         if ends and rows and len(row.cells) == max(len(other.cells) for other in rows):
             return Header(row.cells, 0, *ends)
     return None
 
 
-def find_header(table: Table) -> Header:
-    """The header by its names, or else by how the first row differs from the others."""
-    if header := named_header(table):
-        return header._replace(skipped=header.skipped + _has_units(header, table))
-    start = title_rows(table)
-    first, *later = table.sample[start:]
-    margin = min(_indent(row) for row in table.sample[start:])
-    is_header = table.request.header
+def column_number(name: str | None) -> int | None:
+    """The position that a name such as "column 2" stands for."""
+    match = COLUMN.fullmatch((name or "").strip())
+    return int(match[1]) - 1 if match else None
+
+
+def describes_edge(name: str) -> bool:
+    """Whether a column of this name is more likely about the edge than one of its ends."""
+    return bool(EDGE_NAME.fullmatch(_key(name)))
+
+
+def _header_with_chosen_names(table: Table) -> Header | None:
+    """The first row, or else the last comment, with the names passed as source= and target=."""
+    request = table.request
+    chosen = [name for name in (request.source, request.target) if column_number(name) is None]
+    wanted = {clean_name(name).casefold() for name in chosen if name}
+    rows = [*enumerate(table.sample[:SEARCHED_ROWS], 1), *((0, r) for r in table.comments[-1:])]
+    for skipped, row in rows if wanted and request.header is not False else ():
+        if wanted <= set(map(str.casefold, row.cells)):
+            shift = _has_row_numbers(row, table.sample[skipped:], table)
+            return Header([""] * shift + row.cells, skipped, 0, 1)
+    return None
+
+
+def _with_chosen_ends(header: Header, table: Table) -> Header:
+    request, names = table.request, header.names or []
+    width = max([len(names), *(len(row.cells) for row in table.sample[header.skipped :])])
+    ends = []
+    for keyword, name in (("source", request.source or ""), ("target", request.target or "")):
+        matches, number = matching(name, names), column_number(name)
+        if not matches and number is not None and number < width:
+            matches = [number]
+        if len(matches) != 1:
+            known = ", ".join(map(repr, names[:20]))
+            raise request.error(
+                f"{keyword}={name!r} names {'several columns' if matches else 'no column'}. Pass "
+                + (f"one of {known}, or " if known else "")
+                + f"a position from 'column 1' to 'column {width}'."
+            )
+        ends += matches
+    if ends[0] == ends[1]:
+        raise request.error("source= and target= name the same column. Pass one for each end.")
+    return Header(header.names, header.skipped, ends[0], ends[1])
+
+
+def _unnamed_header(table: Table) -> Header:
+    request, start = table.request, title_rows(table)
+    first, *later = rows = table.sample[start:]
+    margin = min(row.indent for row in rows)
+    source, target = column_number(request.source), column_number(request.target)
+    ends = (margin, margin + 1) if source is None or target is None else (source, target)
+    is_header = request.header
     if is_header is None:
         if _numbers_the_columns(first, later, margin, table):
-            return Header(None, start + 1, _indent(first), _indent(first) + 1)
-        is_header = _looks_like_header(first, later, margin, table)
+            return Header(None, start + 1, first.indent, first.indent + 1, is_sure=False)
+        is_header = _looks_like_header(first, later, ends, table)
     if not is_header:
-        warn_of_lost_edges(table.sample[:start], table.sample[start:], table)
+        warn_of_lost_edges(table.sample[:start], rows, table)
     names = first.cells + [""] * (margin + 2 - len(first.cells)) if is_header else None
-    has_id = names and len(names) > margin + 2 and EDGE_NAME.fullmatch(_key(names[margin]))
-    if names and has_id and table.request.format != "edgelist":
-        table.request.warn(
-            f"The columns {names[margin]!r} and {names[margin + 1]!r} were taken as the two ends, "
-            'but the first may describe the edge. Pass format="edgelist" to confirm that, '
-            "or call the ends Source and Target.",
-            first.line,
-        )
-    return Header(names, start + is_header, margin, margin + 1)
-
-
-def _has_units(header: Header, table: Table) -> bool:
-    """Whether the row under the header is one such as "[-], [-], [km]"."""
-    rows = table.sample[header.skipped :]
-    return (
-        len(rows) > 1
-        and all(map(UNIT.fullmatch, rows[0].cells))
-        and not any(cell.startswith(("[", "(")) for row in rows[1:] for cell in row.cells)
-        and not any("-" in row.cells for row in rows[1:])
-    )
+    return Header(names, start + is_header, *ends, is_sure=False)
 
 
 def _numbers_the_columns(first: Row, later: list[Row], margin: int, table: Table) -> bool:
     """pandas heads columns that have no names with 0, 1, 2, which may also be an edge."""
-    indent = _indent(first)
+    indent = first.indent
     numbers = first.cells[indent:]
     if len(numbers) < 2 or numbers != list(map(str, range(len(numbers)))) or len(later) < 2:
         return False
@@ -144,7 +196,8 @@ def _key(cell: str) -> str:
     return re.sub(r"[\W_]", "", cell.casefold())
 
 
-def _named_ends(cells: list[str]) -> tuple[int, int] | None:
+def known_ends(cells: list[str]) -> tuple[int, int] | None:
+    """The columns with names such as Source and Target."""
     keys = [FILLER.sub("", _key(cell)) for cell in cells]
     for source, target in END_NAMES:
         if source in keys and target in keys:
@@ -161,7 +214,7 @@ def _leading_ends(cells: list[str], table: Table) -> tuple[int, int] | None:
     body = [tuple(row.cells) for row in table.sample[-len(cells) :]]
     if len(numbered) == 2 and body != list(zip(*body)):  # a symmetric matrix has labels
         filled = numbered
-    filled = list(dropwhile(lambda column: EDGE_NAME.fullmatch(_key(cells[column])), filled))
+    filled = list(dropwhile(lambda column: describes_edge(cells[column]), filled))
     keys = [_key(cells[column]) for column in filled[:3]]
     if not LEADING_NAMES.fullmatch(" ".join(keys[:2])):
         return None
@@ -170,12 +223,8 @@ def _leading_ends(cells: list[str], table: Table) -> tuple[int, int] | None:
     return None if keys[2:] == [next_label] and next_label != "w" else (filled[0], filled[1])
 
 
-def _indent(row: Row) -> int:
-    return next(column for column, cell in enumerate(row.cells) if cell)
-
-
-def _looks_like_header(first: Row, later: list[Row], margin: int, table: Table) -> bool:
-    ends = first.cells[margin : margin + 2]
+def _looks_like_header(first: Row, later: list[Row], places: tuple[int, int], table: Table) -> bool:
+    ends = [first.cells[column] for column in places if column < len(first.cells)]
     words = list(filter(is_word, ends))
     if not later or not words or any(recurs(word, later) for word in words):
         return False
@@ -184,11 +233,11 @@ def _looks_like_header(first: Row, later: list[Row], margin: int, table: Table) 
     )
     if over_numbers and words == ends and not any(map(is_number, first.cells)):
         return True
-    names = [cell for row in later for cell in row.cells[margin : margin + 2]]
+    names = [row.cells[column] for row in later for column in places if column < len(row.cells)]
     is_odd_pair = words == ends and len(set(names)) < len(names)  # the other nodes come again
     is_stray = over_numbers and not any(map(is_word, names))
     is_connected = bool(set(ends).intersection(names))
-    has_weight = any(map(is_number, first.cells[margin + 2 :]))
+    has_weight = any(map(is_number, first.cells[max(places) + 1 :]))
     is_odd = is_stray or (is_odd_pair and not has_weight)
     if (is_odd or (words == ends and _ends_in_year(first, later, table))) and not is_connected:
         _warn_of_first_row(ends, first, table)

@@ -6,27 +6,18 @@ from dataclasses import replace
 from ..naming import as_integer
 from ..network import Network
 from ..numerals import is_word
-from ..request import Request
-from .attribute_lists import expand_dictionaries, has_dictionaries
 from .declarations import read_declarations
 from .edge_list import read_edge_list
 from .grid import Grid, Labelling, as_grid, find_labelling
 from .headers import named_header
 from .matrix_table import entries, read_matrix
-from .table import SAMPLE_ROWS, Table, parse_table
-from .tail import Tail, joined
+from .table import SAMPLE_ROWS, Table
 
 EDGE_SUFFIXES = {".edges", ".edgelist", ".el", ".ncol", ".konect"}
 # Source, target, weight and time.
 WIDEST_BARE_LIST = 4
 TRUTH = re.compile(rb'(?<![^\s,;|"])(?:(True|TRUE|true)|False|FALSE|false)(?![^\s,;|"])')
 SETTLE = 'Pass format="matrix" or format="edgelist".'
-
-
-def read_delimited(text: bytes, request: Request, tail: Tail | None = None) -> Network:
-    if request.format != "matrix" and has_dictionaries(text):
-        return read_edge_list(expand_dictionaries(joined(text, tail), request))
-    return read_table(parse_table(text, request, tail))
 
 
 def read_table(table: Table) -> Network:
@@ -65,13 +56,13 @@ def _with_digits_for_truth(table: Table) -> Table:
     cells = [cell.encode() for cell in table.sample[-1].cells[1:]]
     if not (cells and all(map(TRUTH.fullmatch, cells))):
         return table
-    text = TRUTH.sub(lambda word: b"1" if word[1] else b"0", joined(table.text, table.tail))
-    return replace(table, text=text, tail=None)
+    text = TRUTH.sub(lambda word: b"1" if word[1] else b"0", table.text)
+    return replace(table, text=text)
 
 
 def _is_surely_a_list(table: Table) -> bool:
-    path = table.request.path
-    if EDGE_SUFFIXES.intersection(map(str.lower, path.suffixes)):
+    suffixes = set(map(str.lower, table.request.path.suffixes))
+    if table.names or table.request.source is not None or suffixes & EDGE_SUFFIXES:
         return True
     longest = max(row.length for row in table.sample)
     if len(table.sample) == SAMPLE_ROWS and longest < SAMPLE_ROWS // 2:
@@ -94,7 +85,7 @@ def _could_be_edges(grid: Grid, labelling: Labelling) -> bool:
     if labelling == Labelling(True, True) or not 2 <= grid.width <= WIDEST_BARE_LIST:
         return False
     rows = grid.rows[labelling.columns :]
-    ends = [(row.cells + ["", ""])[:2] for row in rows]
+    ends = [(row.cell(0), row.cell(1)) for row in rows]
     if not all(_could_be_id(cell) for pair in ends for cell in pair):
         return False
     # Four columns are rarely a list, so an empty diagonal is evidence enough of a matrix.
@@ -127,6 +118,7 @@ def _refuse_broken_matrix(grid: Grid, shape: str) -> None:
     repeats = len({tuple(row.cells[:2]) for row in grid.rows}) < len(grid.rows)
     starts_as_matrix = grid.width > 2 and len(grid.rows) < grid.width and repeats
     if is_wide or starts_as_matrix:
+        grid.refuse_totals()
         has_spare_row = len(grid.rows) == grid.width + 1
         raise grid.table.request.error(
             f"This {shape} table is not a square matrix, and does not look like a list of edges. "

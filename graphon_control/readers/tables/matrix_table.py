@@ -1,19 +1,20 @@
 """Adjacency matrices written out as a table, with or without labels."""
 
-import re
 from collections import Counter
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from ...support.checks import Array
 from ..naming import in_order
 from ..network import Network
 from ..numerals import to_numbers
 from .grid import Grid, Labelling, loose_name, only_numbered
 from .table import SPACES, Row
+from .titles import TOTAL
 
-# As pivot tables and pandas.crosstab label their margins.
-TOTAL = re.compile(r"^((grand )?totals?|sum|all)$", re.IGNORECASE)
+# A matrix whose rows stop early is held as a sparse one if less than this share is written.
+SPARSE_SHARE = 0.01
 
 
 def read_matrix(grid: Grid, labelling: Labelling) -> Network:
@@ -24,6 +25,7 @@ def read_matrix(grid: Grid, labelling: Labelling) -> Network:
     column_names = grid.top[labelling.rows :] if labelling.columns else None
     row_names = grid.side[labelling.columns :] if labelling.rows else None
     if column_names is not None and len(column_names) != size:
+        grid.refuse_totals()
         raise request.error(
             f"The matrix has {len(column_names)} labelled columns and {size} rows, so it is "
             "truncated or not square. Give each node one row and one column.",
@@ -42,36 +44,40 @@ def read_matrix(grid: Grid, labelling: Labelling) -> Network:
     column_order = order
     if row_names and column_names:
         column_order = np.array(_match_columns(row_names, column_names, rows, grid))[order]
-    return Network(matrix[np.ix_(order, column_order)], labels)
+    return Network(matrix[order][:, column_order], labels)
 
 
-def entries(grid: Grid, labelling: Labelling) -> Array:
+def entries(grid: Grid, labelling: Labelling) -> Any:
     """The numbers of the matrix, in the file's order."""
     table = grid.table
     rows = grid.rows[labelling.columns :]
     size = len(rows)
     table.request.limit_bytes(8 * size**2)
     may_be_short = table.delimiter != SPACES and not grid.spells_zeros
-    cells = np.full((size, size), "", dtype=object)
-    for row, target in zip(rows, cells):
+    for row in rows:
         values = row.cells[labelling.rows :]
         length = len(values) if len(values) > size else row.length - labelling.rows
         is_cut = row is rows[-1] and table.ends_in_midline
         if len(values) > size or (length < size and (is_cut or not may_be_short)):
+            grid.refuse_totals()
             raise table.request.error(
                 f"This row has {length} entries, and a matrix of {size} rows needs {size}. "
                 'Complete the truncated or uneven rows, or pass format="edgelist".',
                 row.line,
             )
-        target[: len(values)] = values
+    written = [row.cells[labelling.rows :] for row in rows]
+    cells = np.array([cell for values in written for cell in values], dtype=object)
+    columns = np.concatenate([np.arange(len(values)) for values in written])
+    starts = np.cumsum([0, *map(len, written)])
     numbers = to_numbers(
-        cells.ravel(), table.request, lambda i: rows[i // size].line, table.delimiter
+        cells, table.request, lambda i: rows[(starts <= i).sum() - 1].line, table.delimiter
     )
-    return np.nan_to_num(numbers, copy=False).reshape(size, size)
+    matrix = sparse.csr_array((np.nan_to_num(numbers), columns, starts), shape=(size, size))
+    return matrix if len(cells) + size < SPARSE_SHARE * size**2 else matrix.toarray()
 
 
 def _warn_of_doubtful_labels(
-    names: list[str], matrix: Array, grid: Grid, labelling: Labelling
+    names: list[str], matrix: Any, grid: Grid, labelling: Labelling
 ) -> None:
     request = grid.table.request
     is_prose = grid.table.delimiter == SPACES and any(name[1:].isalpha() for name in names)
@@ -81,7 +87,7 @@ def _warn_of_doubtful_labels(
             "Pass header=True to confirm that, or start a title with #.",
             grid.rows[0].line,
         )
-    if len(names) > 2 and matrix[-1, -1] and TOTAL.search(names[-1]):
+    if len(names) > 2 and matrix[-1, -1] and TOTAL.fullmatch(names[-1]):
         request.warn(
             f"{names[-1]!r} looks like a row and column of totals, and was read as a node. "
             "If it is not one, remove it.",

@@ -1,4 +1,4 @@
-"""Find the rows at the top of a table that are neither header nor data."""
+"""Find the rows of a table that are neither header nor data: titles, units and totals."""
 
 import re
 
@@ -6,6 +6,9 @@ from ..numerals import is_number, is_word
 from .table import SAMPLE_ROWS, SPACES, Row, Table
 
 SEARCHED_ROWS = 30
+UNIT = re.compile(r"\[.*\]|\(.*\)|-?")
+# As pivot tables and pandas.crosstab label their margins.
+TOTAL = re.compile(r"((grand )?totals?|sum|all):?", re.IGNORECASE)
 
 
 def title_rows(table: Table) -> int:
@@ -46,6 +49,16 @@ def _is_size_of(size: int, rows: list[Row]) -> bool:
     is_square = len(rows) == size or size > len(rows) > SAMPLE_ROWS - SEARCHED_ROWS
     is_even = all(len(row.cells) == size for row in rows)
     return size > 2 and is_square and is_even and all_numbers(rows, 0)
+
+
+def has_units(rows: list[Row]) -> bool:
+    """Whether the first of the rows under a header is one such as "[-], [-], [km]"."""
+    return (
+        len(rows) > 1
+        and all(map(UNIT.fullmatch, rows[0].cells))
+        and not any(cell.startswith(("[", "(")) for row in rows[1:] for cell in row.cells)
+        and not any("-" in row.cells for row in rows[1:])
+    )
 
 
 def warn_of_lost_edges(titles: list[Row], rows: list[Row], table: Table) -> None:
