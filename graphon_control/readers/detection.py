@@ -2,71 +2,87 @@
 
 import re
 
+from .formats import FORMATS, Kind
 from .request import Request
-from .unpacking import open_zip
+from .unpacking import zip_names
 
 SNIFF = 2**16
-UNREAD = {
-    b"\x89HDF": "an HDF5 file. Save the matrix as .npy, or as .mat with '-v7'",
-    b"\xd0\xcf\x11\xe0": "an .xls or password-protected workbook. Save it as plain .xlsx or CSV",
-    b"BZh91AY": "compressed with bzip2. Unpack it, or use gzip",
-    b"\xfd7zXZ": "compressed with xz. Unpack it, or use gzip",
-    b"\x80\x04\x95": "a binary pickle, which is never loaded. Save the network as GraphML or .npz",
-    b"\x80\x05\x95": "a binary pickle, which is never loaded. Save the network as GraphML or .npz",
+ZIP_SIGNS = (b"PK\x03\x04", b"PK\x05\x06")
+UNPACK = "Unpack it first"
+EXPORT = "Export the network as CSV or GraphML"
+AS_CASE = "Save it as a MATPOWER case"
+# The sign, the name and the remedy for each format that is not read.
+UNREAD: dict[Kind, list[tuple[bytes, str, str]]] = {
+    "binary": [
+        (rb"\A7z\xbc\xaf", "a 7z archive", UNPACK),
+        (rb"\ARar!\x1a", "a RAR archive", UNPACK),
+        (rb"\A(?s:.{257})ustar *\0", "a tar archive", UNPACK),
+        (rb"\A\x28\xb5\x2f\xfd", "compressed with zstd", UNPACK),
+        (rb"\A\x04\x22\x4d\x18", "compressed with LZ4", UNPACK),
+        (rb"\A\x89HDF", "plain HDF5", "Save the matrix as .npy, or from MATLAB as .mat"),
+        (rb"\AOctave-1-[LB]", "in Octave's binary format", "Save it with save -v7"),
+        (rb"\A\xd0\xcf\x11\xe0", "an .xls or locked workbook", "Save it as plain .xlsx or CSV"),
+        (rb"\A(ARROW|FEA)1\0", "a Feather (Arrow) table", "Save it as Parquet or CSV"),
+        (rb"\ASQLite format 3\0", "an SQLite database", EXPORT),
+        (rb"\A\x80[\x02-\x05]", "a pickle, which is never loaded", EXPORT),
+        (rb"\A(RDX[23]\n)?X\n\0\0\0", "R data", EXPORT),
+        (rb"\ACDF[\x01\x02\x05]", "NetCDF", EXPORT),
+        (rb"\A\xe2\x9b\xbe gt", "in graph-tool's format", EXPORT),
+        (rb"\A\0\0\x27\x0a\0{20}", "a shapefile", EXPORT),
+        (rb"\A(?s:.{6})OSMHeader", "an OpenStreetMap extract", EXPORT),
+        (rb"\A(%PDF-\d|\x89PNG|\xff\xd8\xff)", "a PDF or a picture", EXPORT),
+    ],
+    "zip": [(rb"^(mimetype|\[Content_Types\]\.xml)$", "an office document, but not .xlsx", EXPORT)],
+    "text": [
+        (rb"\A(c.*\n|\n)*p +(sp|edge|col|max|min|asn|tw)[ \t]+\d+[ \t]+\d", "DIMACS", EXPORT),
+        (rb"\A(@!IC| *[01], *\d+\.[ \d.,]* /)|^ *0 */ *end of", "a PSS/E RAW case", AS_CASE),
+        (rb"^BUS DATA FOLLOWS", "in the IEEE Common Data Format", AS_CASE),
+        (rb"^new +(object=)?circuit\.", "an OpenDSS script", EXPORT),
+        (rb"^\[(junctions|pipes)\]", "an EPANET model", EXPORT),
+        (
+            rb"\A([ \t]*([/#*].*)?\n)*(strict +)?(di)?graph\b.{0,99}\n?\{(?!\}|\S[\w ]+['\"]:)",
+            "Graphviz DOT",
+            EXPORT,
+        ),
+        (rb"\A\s*dl[\s,]+n[rc]? *=", "UCINET DL", EXPORT),
+        (rb"\A\s*nodedef>", "GUESS GDF", EXPORT),
+        (rb"\A(.*\n){2}[rcp][suhzr][ae] {11,}\d", "Harwell-Boeing", "Save it as Matrix Market"),
+        (rb"\Aversion https:", "a Git LFS link", "Download the file that it stands for"),
+        (rb"\A\s*<(!doctype html|html)", "a web page", "Check the download"),
+        (rb"\A\s*<(\?xml|!doctype)", "XML, but neither GraphML nor GEXF", EXPORT),
+    ],
 }
-TEXT_SIGNS = {
-    "graphml": rb"\A\s*(?=<)(?s:.*?)<(\w+:)?graphml\b",
-    "gexf": rb"\A\s*(?=<)(?s:.*?)<(\w+:)?gexf\b",
-    "mtx": rb"^[ \t]*%+[ \t]*MatrixMarket",
-    "pajek": rb"^[ \t]*\*vertices[ \t]+\d",
-    "gml": rb'(^|")[ \t]*graph\s*\[',
-}
-BINARY_SUFFIXES = {".npy": "npy", ".npz": "npz", ".xlsx": "xlsx"}
-TEXT_SUFFIXES = {".graphml": "graphml", ".gexf": "gexf", ".gml": "gml", ".mtx": "mtx"}
 
 
-def binary_format(data: bytes, request: Request) -> str | None:
-    """The format of a binary file, or None for what should be text."""
-    if data.startswith(b"\x93NUMPY"):
-        return "npy"
-    if data.startswith(b"MATLAB ") and b"MAT-file" in data[:32]:
-        return "mat"
-    if data.startswith(b"PK\x03\x04"):
-        return _archive_format(data, request)
-    for magic, description in UNREAD.items():
-        if data.startswith(magic):
-            raise request.error(f"The file is {description}.")
-    if _suffix(request) == ".mat" and 0 in data[:4]:  # version 4 has no signature
-        return "mat"
-    return BINARY_SUFFIXES.get(_suffix(request))
-
-
-def text_format(text: bytes, request: Request) -> str | None:
-    """The format of a text, or None for a table."""
-    head = text[:SNIFF]
-    for name, sign in TEXT_SIGNS.items():
-        if re.search(sign, head, re.IGNORECASE | re.MULTILINE):
+def detect(content: bytes, kind: Kind, request: Request) -> str | None:
+    """The format of this kind whose sign the content has. One that is not read is an error."""
+    head = content if kind == "zip" else content[:SNIFF]
+    flags = re.MULTILINE | (re.IGNORECASE if kind == "text" else 0)
+    for name, format in FORMATS.items():
+        if format.kind == kind and re.search(format.sign, head, flags):
             return name
-    if _suffix(request) in TEXT_SUFFIXES:
-        return TEXT_SUFFIXES[_suffix(request)]
-    if re.match(rb'\s*(<\?xml|<!doctype|<html|\{\s*"|\[\s*[{\[]|version https:)', head, re.I):
-        raise request.error(
-            "The file is a web page, a download link, JSON or other XML, and in none of the "
-            "formats read. Check the download, or export the network as CSV or GraphML.",
-            1,
-        )
+    for sign, description, remedy in UNREAD[kind]:
+        if re.search(sign, head, flags):
+            raise request.error(f"This format is not read: the file is {description}. {remedy}.")
     return None
 
 
-def _suffix(request: Request) -> str:
-    return "." + request.path.name.lower().removesuffix(".gz").partition(".")[2].split(".")[-1]
+def binary_format(data: bytes, request: Request) -> str | None:
+    """The format of a binary file, "zip" for an archive of other files, or None for text."""
+    if not data.startswith(ZIP_SIGNS):
+        return detect(data, "binary", request)
+    if request.format in FORMATS and FORMATS[request.format].kind == "zip":
+        return request.format
+    names = zip_names(data, request)
+    if request.variable in names:
+        return "zip"
+    return detect("\n".join(names).encode(), "zip", request) or "zip"
 
 
-def _archive_format(data: bytes, request: Request) -> str:
-    with open_zip(data, request) as archive:
-        names = archive.namelist()
-    if "[Content_Types].xml" in names:
-        return "xlsx"
-    if any(name.endswith(".npy") for name in names):
-        return "npz"
-    raise request.error("The file is a zip archive, and not .npz or .xlsx. Unpack it first.")
+def by_suffix(content: bytes, request: Request) -> str | None:
+    """The format that the file's name promises."""
+    name = re.sub(r"\.(gz|bz2|xz)$", "", request.path.name.lower())
+    if name.endswith(".mat") and 0 in content[:4]:  # version 4 has no sign
+        return "mat"
+    suffix = name[name.rfind(".") :]
+    return next((name for name, format in FORMATS.items() if format.suffix == suffix), None)

@@ -12,29 +12,17 @@ from ..graphons.directed import check_direction
 from ..graphons.step import StepGraphon
 from ..support.checks import one_of, whole_number
 from .decoding import as_utf8
-from .detection import binary_format, text_format
-from .formats.excel import read_excel
-from .formats.gexf import read_gexf
-from .formats.gml import read_gml
-from .formats.graphml import read_graphml
-from .formats.matlab import read_matlab
-from .formats.matrix_market import read_matrix_market
-from .formats.numpy_arrays import read_npy, read_npz
-from .formats.pajek import read_pajek
+from .detection import binary_format, by_suffix, detect
+from .formats import FORMATS
+from .formats.parquet import parquet_parts, read_parquet_parts
 from .network import Network
 from .request import Request
 from .tables import read_delimited
-from .unpacking import read_bytes
+from .unpacking import read_bytes, unzip
 
 TABLE_FORMATS = ("edgelist", "matrix")
-TEXT_READERS = {
-    "mtx": read_matrix_market,
-    "graphml": read_graphml,
-    "gml": read_gml,
-    "gexf": read_gexf,
-    "pajek": read_pajek,
-}
-BINARY_READERS = {"xlsx": read_excel, "mat": read_matlab, "npy": read_npy, "npz": read_npz}
+# Here format= describes what a binary file holds, and does not overrule its detection.
+CONTENTS = {("xlsx", "edgelist"), ("xlsx", "matrix"), ("parquet", "edgelist"), ("mat", "matpower")}
 
 
 def read_network(
@@ -65,13 +53,14 @@ def read_network(
     Parameters
     ----------
     path : str or path-like
-        A local file, gzipped or not.
+        A local file, plain or packed with gzip, bzip2, xz or zip, or a folder of Parquet parts.
     format : str, optional
-        One of "edgelist", "matrix", "xlsx", "mtx", "mat", "npy", "npz", "graphml", "gml",
-        "gexf" and "pajek". The first two also say how a workbook's sheet is laid out.
-        By default the content decides.
+        One of "edgelist", "matrix", "xlsx", "parquet", "matpower", "tntp", "mtx", "mat", "npy",
+        "npz", "graphml", "gml", "gexf", "pajek" and "json". The first two also say how a
+        workbook's sheet is laid out. By default the content decides.
     variable : str, optional
-        The matrix in a .mat or .npz file, such as "Problem.A", or the sheet in a workbook.
+        The matrix or MATPOWER case in a .mat or .npz file, such as "Problem.A", the sheet in a
+        workbook, or the file in a zip archive. "grids.mat/A" is a matrix in a file in an archive.
     source, target : str, optional
         The columns of an edge list that hold the two ends, by name or as "column 2". Pass both
         or neither. By default the header decides, or else they are the first two.
@@ -114,6 +103,8 @@ def read_network(
         If the file is past `max_nodes` or `max_bytes`.
     OSError
         If the file cannot be opened.
+    ImportError
+        If the format needs an extra that is not installed.
 
     Warns
     -----
@@ -136,7 +127,7 @@ def read_network(
     """
     if not isinstance(path, (str, os.PathLike)):
         raise InputError(f"path must be a file's name, not a {type(path).__name__}.")
-    one_of(format, "format", (None, *TABLE_FORMATS, *TEXT_READERS, *BINARY_READERS))
+    one_of(format, "format", (None, *TABLE_FORMATS, *FORMATS))
     one_of(symmetrize, "symmetrize", (None, "mean", "max"))
     check_direction(directed, symmetrize)
     one_of(decimal, "decimal", (None, ".", ","))
@@ -185,27 +176,38 @@ def read_network(
 
 
 def _parse(request: Request) -> Network:
+    if request.path.is_dir() and (parts := parquet_parts(request.path)):
+        _check_keywords("parquet", request)
+        return read_parquet_parts(parts, request)
     data = read_bytes(request)
+    if (detected := binary_format(data, request)) == "zip":
+        data, request = unzip(data, request)
+        if (detected := binary_format(data, request)) == "zip":
+            raise request.error("The file is an archive inside an archive. Unpack it first.")
     format = request.format
-    if format is None or format in TABLE_FORMATS:
-        detected = binary_format(data, request)
-        format = detected if format is None or detected == "xlsx" else format
-    if request.variable is not None and format not in ("mat", "npz", "xlsx"):
-        raise request.error("Only .mat, .npz and .xlsx files have variables. Leave out variable=.")
-    if format in BINARY_READERS:
-        request.refuse_keywords(format, allowed=("source", "target") if format == "xlsx" else ())
-        return BINARY_READERS[format](data, request)
+    if format is None or (detected, format) in CONTENTS:
+        format = detected or by_suffix(data, request)
+    if format in FORMATS and FORMATS[format].kind != "text":
+        _check_keywords(format, request)
+        return FORMATS[format].read(data, request)
 
-    data, code_page = as_utf8(data, request)
-    format = format or text_format(data, request)
-    if format in TEXT_READERS:
-        request.refuse_keywords(format)
-        network = TEXT_READERS[format](data, request)
-    else:
-        network = read_delimited(data, request)
+    text, code_page = as_utf8(data, request)
+    format = request.format or detect(text, "text", request) or format
+    _check_keywords(format, request)
+    network = (FORMATS[format].read if format in FORMATS else read_delimited)(text, request)
     if code_page:
         _warn_of_guessed_names(network, code_page, request)
     return network
+
+
+def _check_keywords(format: str | None, request: Request) -> None:
+    keywords = FORMATS[format].keywords if format in FORMATS else ("source", "target", "delimiter")
+    if request.variable is not None and "variable" not in keywords:
+        raise request.error(
+            f"variable={request.variable!r} names nothing here. It chooses a file in a zip "
+            "archive, or a part of a .mat, .npz or .xlsx file. Correct it, or leave it out."
+        )
+    request.refuse_keywords(format or "table", allowed=keywords)
 
 
 def _warn_of_guessed_names(network: Network, code_page: str, request: Request) -> None:

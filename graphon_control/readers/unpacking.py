@@ -1,41 +1,105 @@
 """Get at a file's bytes, within the limit on their number."""
 
-import gzip
+import importlib
 import io
+import re
 import zipfile
+from dataclasses import replace
 
 from .request import Request
 
-GZIP_MAGIC = b"\x1f\x8b"
+# The standard module for each compression, imported when needed: some builds of Python lack one.
+COMPRESSIONS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9](1AY&SY|\x17rE8)", "lzma": rb"\xfd7zXZ\0"}
 CHUNK = 2**20
-# Deflate cannot shrink data by more than this factor.
-BEST_RATIO = 1032
+# Past this share of `max_bytes`, a stream is measured to its end before more of it is kept.
+UNMEASURED_SHARE = 1 / 8
+HIDDEN = re.compile(r"(^|/)(\.[^./]|__MACOSX/|Thumbs\.db$|desktop\.ini$|$)")
+NOTES = re.compile(
+    r"(^|/)(read_?me|licen[cs]e|copying|copyright|notice|authors|changelog)[^/]{0,99}$"
+    r"|(^|/)(citation|notes?|info|about|description)(\.txt)?$"
+    r"|\.(md|rst|html?|pdf|docx?|rtf|bib|cff|png|jpe?g|svg)$|_(trips|node|flow)\.tntp$",
+    re.IGNORECASE,
+)
 
 
 def read_bytes(request: Request) -> bytes:
-    """Return the file's content, decompressed if it is gzipped."""
+    """Return the file's content, decompressed."""
     request.limit_bytes(request.path.stat().st_size)
-    data = request.path.read_bytes()
-    if data.startswith(GZIP_MAGIC):
-        data = _gunzip(data, request)
-    if not data:
-        raise request.error("The file is empty. A network needs at least one node.")
-    return data
+    return _decompressed(request.path.read_bytes(), request)
+
+
+def zip_names(data: bytes, request: Request) -> list[str]:
+    """The files in an archive, without folders and what operating systems add."""
+    return [name for name in _open(data, request).namelist() if not HIDDEN.search(name)]
 
 
 def open_zip(data: bytes, request: Request) -> zipfile.ZipFile:
-    """Open an archive. `zipfile` reads no member past its declared size, so that is the check."""
-    with request.parsing("zip (.npz or .xlsx)"):
-        archive = zipfile.ZipFile(io.BytesIO(data))
-    request.limit_bytes(sum(member.file_size for member in archive.infolist()))
+    """Open an archive of which every member may be read."""
+    archive = _open(data, request)
+    _check_members(archive.infolist(), request)
     return archive
 
 
-def _gunzip(data: bytes, request: Request) -> bytes:
-    with request.parsing("gzip"), gzip.open(io.BytesIO(data)) as stream:
-        # The size in the trailer wraps at 4 GB, so measure first and keep nothing.
-        if len(data) * BEST_RATIO > request.max_bytes:
-            while stream.read(CHUNK):
+def unzip(data: bytes, request: Request) -> tuple[bytes, Request]:
+    """Return the network among an archive's files, and a request to read that file."""
+    name, variable = _choose_member(zip_names(data, request), request)
+    with _open(data, request) as archive, request.parsing("zip"):
+        member = archive.getinfo(name)
+        _check_members([member], request)
+        with archive.open(member) as stream:
+            content = stream.read(member.file_size)
+    inner = replace(request, path=request.path / name.lstrip("/"), variable=variable)
+    return _decompressed(content, inner), inner
+
+
+def _choose_member(names: list[str], request: Request) -> tuple[str, str | None]:
+    """Return a member, and what is left of `variable=` for its content."""
+    if (wanted := request.variable) is not None:
+        for spellings in (names, [name.rpartition("/")[2] for name in names]):
+            found = [(n, s) for n, s in zip(names, spellings) if f"{wanted}/".startswith(f"{s}/")]
+            if len(found) == 1:
+                return found[0][0], wanted[len(found[0][1]) + 1 :] or None
+    files = [name for name in names if not NOTES.search(name)]
+    # karate.txt describes the karate.gml beside it.
+    graphs = filter(None, (re.fullmatch(r"(.*)\.(gml|graphml|gexf|net|mtx)", n) for n in files))
+    descriptions = {f"{graph[1]}.txt" for graph in graphs}
+    files = [name for name in files if name not in descriptions]
+    if len(files) != 1:
+        problem = "several files" if files else "no file that looks like a network"
+        raise request.error(
+            f"The archive holds {problem}: {', '.join(map(repr, files or names)) or 'it is empty'}."
+            " Pass one as variable=."
+        )
+    return files[0], wanted
+
+
+def _open(data: bytes, request: Request) -> zipfile.ZipFile:
+    with request.parsing("zip (or .npz or .xlsx)"):
+        return zipfile.ZipFile(io.BytesIO(data))
+
+
+def _check_members(members: list[zipfile.ZipInfo], request: Request) -> None:
+    """`zipfile` inflates no member past its declared size, but bounds no other method."""
+    request.limit_bytes(sum(member.file_size for member in members))
+    for member in members:
+        is_plain = member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+        if member.flag_bits & 1 or not is_plain:
+            cause = "encrypted" if member.flag_bits & 1 else "packed by a method other than Deflate"
+            raise request.error(f"{member.filename!r} is {cause}. Unpack the archive first.")
+
+
+def _decompressed(data: bytes, request: Request) -> bytes:
+    module = next((name for name, sign in COMPRESSIONS.items() if re.match(sign, data)), None)
+    if module:
+        open_stream = importlib.import_module(module).open
+        with request.parsing("compressed"), open_stream(io.BytesIO(data)) as stream:
+            kept = []
+            while chunk := stream.read(CHUNK):
                 request.limit_bytes(stream.tell())
-            stream.seek(0)
-        return stream.read()
+                if stream.tell() <= UNMEASURED_SHARE * request.max_bytes:
+                    kept.append(chunk)
+            stream.seek(sum(map(len, kept)))
+            data = b"".join([*kept, stream.read()])
+    if not data:
+        raise request.error("The file is empty. A network needs at least one node.")
+    return data

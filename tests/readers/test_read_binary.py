@@ -46,11 +46,17 @@ def test_matlab_matrix_among_other_variables(tmp_path, variables):
     assert (dense(read(tmp_path, saved(savemat, variables))) == MATRIX).all()
 
 
-def test_matlab_version_4_and_7_3(tmp_path):
+def test_matlab_version_4(tmp_path):
     data = saved(savemat, {"A": MATRIX}, format="4")
     assert (dense(read(tmp_path, data, "old.mat")) == MATRIX).all()
-    with pytest.raises(InputError, match="-v7"):
-        read(tmp_path, b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM" + bytes(400))
+
+
+@pytest.mark.parametrize("save", [savemat, lambda file, arrays: np.savez(file, **arrays)])
+def test_a_lone_number_is_no_network(tmp_path, save):
+    data = saved(save, {"edges": np.ones((5, 2)), "count": np.array([[4]])})
+    with pytest.raises(InputError, match=r"lone number.*'edges' \(5, 2\), 'count' \(1, 1\)"):
+        read(tmp_path, data)
+    assert dense(read(tmp_path, data, variable="count")) == 4
 
 
 @pytest.mark.parametrize("save", [savemat, lambda file, arrays: np.savez(file, **arrays)])

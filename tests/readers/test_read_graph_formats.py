@@ -1,5 +1,10 @@
+import json
+import sys
+import tracemalloc
+
+import networkx as nx
 import pytest
-from reading_support import edges, read
+from reading_support import dense, edges, read
 
 from graphon_control.errors import GraphonWarning, InputError
 
@@ -135,3 +140,166 @@ def test_errors_give_the_file_and_the_line(tmp_path, text, message):
 )
 def test_labels_without_quotes_keep_their_spelling(tmp_path, text, nodes):
     assert read(tmp_path, text).nodes == nodes
+
+
+TWO_NODES = 'graph [ multigraph 1 node [ id 1 label "a" ] node [ id 2 label "b" ]\n'
+TWO_VERTICES = '*Vertices 2\n1 "a"\n2 "b"\n'
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        TWO_NODES + "edge [ source 1 target 2 key 0 ] edge [ source 2 target 1 key 1 ] ]",
+        TWO_NODES + "edge [ source 1 target 2 ] edge [ source 2 target 1 ] ]",
+        '<gexf><graph><nodes><node id="a"/><node id="b"/></nodes><edges>'
+        '<edge source="a" target="b" kind="road"/><edge source="b" target="a" kind="rail"/>'
+        "</edges></graph></gexf>",
+        TWO_VERTICES + '*Edges :1 "road"\n1 2 1\n*Edges :2 "rail"\n2 1 1\n',
+        TWO_VERTICES + "*Edges\n1: 1 2\n1: 2 1\n2: 2 1\n",
+        '{"multigraph": true, "directed": false, "nodes": [{"id": "a"}, {"id": "b"}], '
+        '"links": [{"source": "a", "target": "b"}, {"source": "b", "target": "a"}]}',
+    ],
+    ids=["gml keys", "gml", "gexf", "pajek sections", "pajek rows", "json"],
+)
+def test_edges_that_are_declared_distinct_add(tmp_path, text):
+    with pytest.warns(GraphonWarning, match="Parallel"):
+        assert edges(read(tmp_path, text)) == {("a", "b"): 2}
+
+
+def test_graphml_data_may_hold_foreign_elements(tmp_path):
+    foreign = '<data key="x"><m:node xmlns:m="urn:m" id="pin"/><graph><edge/></graph></data>'
+    text = GRAPHML.replace('<node id="b"/>', f'<node id="b">{foreign}</node>')
+    assert read(tmp_path, text).nodes == ("b", "a", "inner", "alone")
+
+
+@pytest.mark.parametrize("value", ["-Inf", "+INF", "Inf", "NaN", "infinity"])
+def test_gml_values_that_are_not_finite(tmp_path, value):
+    text = f"graph [ node [ id 1 cap {value} inf 2 ] node [ id 2 ] edge [ source 1 target 2 ] ]"
+    assert edges(read(tmp_path, text)) == {(1, 2): 1}
+    with pytest.raises(InputError, match="not a finite number"):
+        read(tmp_path, text.replace("target 2", f"target 2 weight {value}"))
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "1 2 3 % note\n2 3 % note\n",
+        "1 2 3 [1-5]\n2 3 [2-4, 7-*]\n",
+        "1: 1 2 3\n2 :2 3\n",
+        "1 2 3 c #FF0000\n2 3 l [x] # note\n",
+        '1 2 3 l "50% [a"\n2 3 l ""\n',
+    ],
+)
+def test_what_may_surround_a_pajek_edge(tmp_path, rows):
+    text = "*Vertices 3 % all\n1 a % first\n2 b [1-9]\n3 c\n*Edges % both\n" + rows
+    assert edges(read(tmp_path, text)) == {("a", "b"): 3, ("b", "c"): 1}
+
+
+def test_pajek_vertices_without_labels_take_no_objects(tmp_path):
+    size = 500_000
+    tracemalloc.start()
+    try:
+        network = read(tmp_path, f"*Vertices {size}\n*Edges\n1 {size}\n")
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < size * (sys.getsizeof(size) + 8)  # an integer, and the pointer to it
+    assert network.adjacency[0, size - 1] == 1
+    assert network.nodes[-1] == size
+
+
+ROADS = """<NUMBER OF NODES> 4\t
+<NUMBER OF LINKS> 4
+<ORIGINAL HEADER>~ From To
+<END OF METADATA>
+
+~ \tInit node \tTerm node \tCapacity \tFree Flow Time \t;
+\t1\t2\t900\t1.5\t;
+\t2\t1\t900\t1.5\t;
+~ a comment
+\t2\t3\t500\t2;
+\t3\t2\t700\t2
+"""
+
+
+def test_tntp(tmp_path):
+    with pytest.warns(GraphonWarning, match="numbers in 'Capacity', 'Free Flow Time'"):
+        network = read(tmp_path, ROADS)
+    assert network.nodes == (1, 2, 3, 4)
+    assert edges(network) == {(1, 2): 1, (2, 3): 1}
+    assert edges(read(tmp_path, ROADS, weight="free flow time")) == {(1, 2): 1.5, (2, 3): 2}
+    arcs = read(tmp_path, ROADS, weight="capacity", directed="drives").adjacency
+    assert (arcs.nnz, arcs[1, 2], arcs[2, 1]) == (4, 500, 700)
+    with pytest.raises(InputError, match="line 11.*symmetrize="):
+        read(tmp_path, ROADS, weight="capacity")
+
+
+def test_tntp_without_a_header_and_with_ids_from_a_map(tmp_path):
+    text = "<NUMBER OF NODES> 2\n<NUMBER OF LINKS> 1\n<END OF METADATA>\n750 80 900 3 ;\n"
+    assert edges(read(tmp_path, text, weight="length", symmetrize="max")) == {(80, 750): 3}
+    with pytest.warns(GraphonWarning, match="declares 3 nodes"):
+        read(tmp_path, text.replace("> 2", "> 3"), weight=None, symmetrize="max")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (ROADS[:-11], "line 2: .* 4 links and lists 3"),
+        (ROADS[:-4], "line 11: Expected 4 values"),
+        (ROADS.replace("\t3\t2", "\tc\t2"), "line 11: .*'c'"),
+        ("<NUMBER OF ZONES> 2\n<END OF METADATA>\nOrigin 1\n2 : 5.0;\n", "trips is not read"),
+    ],
+    ids=range(4),
+)
+def test_faulty_tntp(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, text)
+
+
+@pytest.mark.parametrize("key", ["links", "edges"])
+@pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph, nx.MultiGraph, nx.MultiDiGraph])
+@pytest.mark.filterwarnings("ignore:.*Parallel edges", "ignore::FutureWarning")
+def test_node_link_json(tmp_path, kind, key):
+    graph = kind()
+    graph.add_nodes_from(["Zürich", "alone", (0, 1)])
+    graph.add_weighted_edges_from([("b", (0, 1), 1 / 3), ("b", (0, 1), 2), ("b", "b", -1e-9)])
+    graph.add_edge("Zürich", "b")
+    data = nx.node_link_data(graph)
+    data[key] = data.pop("links" if "links" in data else "edges")
+    network = read(tmp_path, json.dumps(data), directed="listens")
+    assert network.nodes == tuple(map(str, graph))
+    assert (dense(network) == nx.to_numpy_array(graph)).all()
+
+
+def test_json_as_d3_has_it(tmp_path):
+    text = '{"nodes": [{"name": "2"}, {"name": "1"}, {"name": "x"}],\n"links": [%s]}'
+    link = '{"source": 1, "target": 2, "value": 4}'
+    assert edges(read(tmp_path, text % link, weight="value")) == {("1", "x"): 4}
+    assert read(tmp_path, text % link, weight=None, directed="drives").adjacency.nnz == 1
+    with pytest.raises(InputError, match="line 2: .*truncated"):
+        read(tmp_path, (text % link)[:-5])
+    with pytest.raises(InputError, match="'7', which is not declared"):
+        read(tmp_path, text % link.replace("2", "7"))
+
+
+LONG = 200_000
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "%%MatrixMarket matrix coordinate real general\n1 1 1\n1 1 " + "1" * LONG + "x\n",
+        "%%MatrixMarket matrix array pattern general\n1 1\n" + " " * LONG + "x\n",
+        "mpc.bus = [\n" + "1" * LONG + "x 1];",
+        "function mpc = a\n" + "bus(" * (LONG // 20),
+        "*Vertices 1\n*Edges\n1 " + "[1 " * LONG,
+        "graph [ " + "1" * LONG + " " * LONG,
+        "<NUMBER OF NODES> 1\n" + "<" * LONG,
+        "[" * LONG,
+    ],
+    ids=range(8),
+)
+def test_long_tokens_are_refused(tmp_path, text):
+    """In quadratic time, each of these would take many minutes."""
+    with pytest.raises(InputError):
+        read(tmp_path, text)

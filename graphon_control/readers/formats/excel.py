@@ -14,6 +14,7 @@ from ..request import Request
 from ..tables.layout import read_table
 from ..tables.table import write_table
 from ..unpacking import open_zip
+from .libraries import import_extra
 from .markup import guarded_parser
 
 
@@ -36,13 +37,9 @@ def _inspect_parts(data: bytes, request: Request) -> None:
 
 
 def _read_sheets(data: bytes, request: Request) -> dict[str, list[list[str]]]:
-    try:
-        from openpyxl import load_workbook
-    except ImportError:
-        raise ImportError(
-            f"Reading {request.path} needs openpyxl. Install graphon_control[excel], "
-            "or save the sheet as CSV."
-        ) from None
+    load_workbook = import_extra(
+        "openpyxl", "excel", "save the sheet as CSV", request
+    ).load_workbook
     with request.parsing(".xlsx"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
         with (

@@ -28,11 +28,12 @@ def read_gexf(text: bytes, request: Request) -> Network:
             edge.required("source", request),
             edge.required("target", request),
             edge.get("type", graph.get("defaultedgetype", "")).lower() == "directed",
-            defaults | _attributes(edge, titles),
+            _attributes(edge, titles),
+            layer=edge.get("kind", ""),
         )
         for edge in graph.every(".//edges/edge")
     ]
-    return from_records(nodes, edges, request)
+    return from_records(nodes, edges, request, defaults)
 
 
 def _attributes(edge: Element, titles: dict[str, str]) -> dict[str, str]:

@@ -15,6 +15,7 @@ TOKEN = re.compile(
       | \b(?P<block>graph|node|edge)\s*\[
       | \blabel[ \t]+(?P<number>[-+.\d][-+.\w]*)
       | \b(?P<reserved>directed|multigraph|key|_\w+)\b(?=\s+[-+\d"\[])
+      | (?<=\s)(?P<infinite>[-+]?(?:inf|infinity|nan))(?![^\s\]])(?!\s+[-+.\d"\[])
       | (?<![\w.])(?P<mantissa>\d+)(?=e[+-]?\d)
       | \n""",
     re.VERBOSE | re.IGNORECASE,
@@ -26,16 +27,26 @@ RENAMED = "gml_"
 def read_gml(text: bytes, request: Request) -> Network:
     repaired, lines = _repair(text.decode())
     graph = _parse(repaired, lines, request)
-    directed = str(graph.graph.get(RENAMED + "directed", 0)).lower() in ("1", "true")
+    directed, multigraph = (
+        str(graph.graph.get(RENAMED + name)).lower() in ("1", "true")
+        for name in ("directed", "multigraph")
+    )
     nodes = [
         NodeRecord(line, str(node), None if label is None else str(label))
         for line, (node, label) in zip(lines["node"], graph.nodes(data="label"))
     ]
     edges = [
-        EdgeRecord(lines["edge"][index], str(source), str(target), directed, _attributes(data))
+        EdgeRecord(
+            lines["edge"][index],
+            str(source),
+            str(target),
+            directed,
+            {name.removeprefix(RENAMED): str(value) for name, value in data.items()},
+            layer=str(data.get(RENAMED + "key", f"#{index}")) if multigraph else "",
+        )
         for source, target, index, data in graph.edges(keys=True, data=True)
     ]
-    return from_records(nodes, sorted(edges, key=lambda edge: edge.line), request)
+    return from_records(nodes, sorted(edges, key=lambda edge: edge.line or 0), request)
 
 
 def _repair(text: str) -> tuple[str, dict[str, list[int]]]:
@@ -59,6 +70,8 @@ def _repair(text: str) -> tuple[str, dict[str, list[int]]]:
                 return f'label "{token["number"]}"'
             case "reserved":
                 return RENAMED + token[0].lower()
+            case "infinite":  # networkx knows only INF and NAN
+                return f'"{token[0]}"'
             case "mantissa":  # networkx reads 1e-5 as 1, followed by an attribute e
                 return token[0] + ".0"
         return breaks
@@ -79,7 +92,3 @@ def _parse(text: str, lines: dict[str, list[int]], request: Request) -> Any:
             f"The GML is truncated or malformed ({cause:.100}). Correct it, or export it again.",
             line,
         ) from None
-
-
-def _attributes(data: dict[str, Any]) -> dict[str, str]:
-    return {name.removeprefix(RENAMED): str(value) for name, value in data.items()}

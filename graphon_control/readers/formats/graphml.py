@@ -10,6 +10,8 @@ TRUTH = {"true": True, "1": True, "false": False, "0": False}
 
 def read_graphml(text: bytes, request: Request) -> Network:
     root, top = parse_graph(text, "graphml", request)
+    for data in top.every(".//data"):
+        del data[:]  # other programs keep their own elements here, under any name
     for hyperedge in top.every(".//hyperedge"):
         raise request.error(
             "A hyperedge has no adjacency matrix. Replace it with edges.", hyperedge.line
@@ -27,7 +29,7 @@ def read_graphml(text: bytes, request: Request) -> Network:
     for graph in [top, *top.every(".//graph")]:
         all_directed = graph.get("edgedefault", top.get("edgedefault", "")).lower() == "directed"
         for edge in graph.every("edge"):
-            attributes = dict(defaults)
+            attributes = {}
             if weight := edge.get("weight"):  # not in the standard, but some programs write it
                 attributes["weight"] = weight
             for data in edge.every("data"):
@@ -37,4 +39,4 @@ def read_graphml(text: bytes, request: Request) -> Network:
             source, target = edge.required("source", request), edge.required("target", request)
             directed = TRUTH.get(edge.get("directed", "").lower(), all_directed)
             edges.append(EdgeRecord(edge.line, source, target, directed, attributes))
-    return from_records(nodes, edges, request)
+    return from_records(nodes, edges, request, defaults)

@@ -1,4 +1,4 @@
-"""MATLAB .mat files up to version 7, parsed by SciPy."""
+"""MATLAB .mat files. SciPy parses those up to version 7."""
 
 import io
 import math
@@ -12,19 +12,18 @@ from scipy.io.matlab import matfile_version
 
 from ..network import Network
 from ..request import Request
+from .libraries import sparse_arrays
+from .matlab_hdf5 import read_matlab_hdf5
 from .matlab_limits import HEADER_BYTES, limit_sizes
-from .scipy_io import sparse_arrays
-from .variables import checked_matrix, choose_variable
+from .variables import from_variables
 
 
 def read_matlab(data: bytes, request: Request) -> Network:
     with request.parsing("MATLAB"):
         version, _ = matfile_version(io.BytesIO(data))
-        if version == 2:
-            raise request.error(
-                "This is a MATLAB 7.3 (HDF5) file, which SciPy does not read. "
-                "Save it again with save(..., '-v7')."
-            )
+    if version == 2:
+        return read_matlab_hdf5(data, request)
+    with request.parsing("MATLAB"):
         if version == 1:
             limit_sizes(data, request)
         for _, shape, kind in whosmat(io.BytesIO(data)):
@@ -40,8 +39,8 @@ def read_matlab(data: bytes, request: Request) -> Network:
         }
         if version == 1 and len(data) == HEADER_BYTES:
             raise EOFError("nothing follows the header")
-    name = choose_variable({name: array.shape for name, array in arrays.items()}, request)
-    return checked_matrix(arrays[name], request)
+        shapes = {name: array.shape for name, array in arrays.items()}
+        return from_variables(shapes, arrays.__getitem__, request)
 
 
 def _numeric_arrays(name: str, value: Any) -> Iterator[tuple[str, Any]]:

@@ -11,7 +11,7 @@ from ..edges import Edges, assemble
 from ..network import Network
 from ..numerals import NUMBER
 from ..request import FRESH_COPY, Request
-from .scipy_io import sparse_arrays
+from .libraries import sparse_arrays
 
 BANNER = re.compile(
     rb"^[ \t]*%+[ \t]*MatrixMarket[ \t]+matrix[ \t]+(coordinate|array)[ \t]+"
@@ -34,10 +34,11 @@ def read_matrix_market(text: bytes, request: Request) -> Network:
         )
     layout, field, symmetry = (word.decode().lower() for word in banner.groups())
     symmetry = symmetry or "general"
-    if field not in ("real", "double", "integer", "pattern") or symmetry not in SYMMETRIES:
+    fields = ("real", "double", "integer") + (("pattern",) if layout == "coordinate" else ())
+    if field not in fields or symmetry not in SYMMETRIES:
         raise request.error(
             f"The matrix is declared {field} {symmetry}, and a network needs a real, integer or "
-            "pattern matrix. Correct the banner, or save real weights.",
+            "coordinate pattern matrix. Correct the banner, or save real weights.",
             line_at(text, banner.start()),
         )
     size_line = SIZE.match(text, banner.end())

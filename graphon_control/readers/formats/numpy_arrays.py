@@ -10,8 +10,8 @@ from scipy import sparse
 
 from ..network import Network
 from ..request import Request
-from ..unpacking import open_zip
-from .variables import Shape, checked_matrix, choose_variable
+from ..unpacking import HIDDEN, open_zip
+from .variables import Shape, checked_matrix, from_variables
 
 
 def read_npy(data: bytes, request: Request) -> Network:
@@ -25,7 +25,7 @@ def read_npz(data: bytes, request: Request) -> Network:
     with open_zip(data, request) as archive, request.parsing(".npz"):
         shapes, dtypes = {}, {}
         for member in archive.infolist():
-            if member.filename.endswith(".npy"):
+            if member.filename.endswith(".npy") and not HIDDEN.search(member.filename):
                 name = member.filename.removesuffix(".npy")
                 with archive.open(member) as stream:
                     shapes[name], dtypes[name] = _header(stream, member.file_size, request)
@@ -38,8 +38,8 @@ def read_npz(data: bytes, request: Request) -> Network:
         for name, dtype in dtypes.items():
             if name == request.variable or not numeric:
                 _refuse_objects(dtype, request)
-        with archive.open(choose_variable(numeric, request) + ".npy") as stream:
-            return checked_matrix(npy.read_array(stream, allow_pickle=False), request)
+        with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
+            return from_variables(numeric, arrays.__getitem__, request)
 
 
 def _header(stream: IO[bytes], stored_bytes: int, request: Request) -> tuple[Shape, Any]:

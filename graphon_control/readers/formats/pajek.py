@@ -4,13 +4,17 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from ...support.caching import cached_property
 from ...support.checks import require_memory
 from ..network import Network
 from ..numerals import is_number, to_number
 from ..request import FRESH_COPY, Request
-from .records import EdgeRecord, NodeRecord, from_records
+from .records import EdgeRecord, NodeRecord, from_records, whole
 
 WORD = re.compile(r'"([^"]*)"|(\S+)')
+# What may follow an edge, and is skipped: the times at which it exists, and a comment.
+EDGE_WORD = re.compile(r'"([^"]*)"|\[[-\d ,*]*\]|%.*|#\s.*|(\S+)')
+RELATION = re.compile(r"^([0-9]+) ?:")
 DRAWING = (
     "ellipse|box|diamond|triangle|cross|empty|house|man|woman"
     "|sh|s_size|size|x_fact|y_fact|phi|r|q|ic|bc|bw|lc|la|lr|lphi|fos|font|url"
@@ -20,7 +24,7 @@ BARE_LABEL = re.compile(rf"^(\d+)\s+(\S+(?:\s+(?![-+.\d\[]|(?:{DRAWING})(?!\S))\
 EDGE_SECTIONS = ("edges", "arcs", "edgeslist", "arcslist", "matrix")
 # A project file follows its network with data on the vertices.
 OTHER_DATA = ("partition", "vector", "permutation", "cluster", "hierarchy")
-# What the Python objects of one vertex weigh, whether or not the file lists it.
+# What the Python objects of one vertex weigh, if any vertex has a label.
 FLOATS_PER_NODE = 70
 
 
@@ -30,6 +34,12 @@ class Section:
     line: int
     arguments: list[str]
     rows: list[tuple[int, list[str]]] = field(default_factory=list)
+
+    @cached_property
+    def relation(self) -> str:
+        """The number in `*Edges :2 "rail"`."""
+        number = re.match(r": ?([0-9]+)", " ".join(self.arguments))
+        return number[1] if number else ""
 
 
 def read_pajek(text: bytes, request: Request) -> Network:
@@ -57,12 +67,16 @@ def _sections(text: str) -> list[Section]:
     sections: list[Section] = []
     for line, content in enumerate(map(str.strip, text.split("\n")), start=1):
         if content.startswith("*"):
-            name, *arguments = content[1:].lower().split() or [""]
+            name, *arguments = content[1:].partition("%")[0].lower().split() or [""]
             sections.append(Section(name, line, arguments))
         elif sections and content and not content.startswith(("%", "#")):
-            if sections[-1].name == "vertices" and '"' not in content:
-                content = BARE_LABEL.sub(r'\1 "\2"', content)
-            words = [quoted or bare for quoted, bare in WORD.findall(content)]
+            if sections[-1].name == "vertices":
+                if '"' not in content:
+                    content = BARE_LABEL.sub(r'\1 "\2"', content.partition(" % ")[0])
+                words = [quoted or bare for quoted, bare in WORD.findall(content)]
+            else:
+                found = EDGE_WORD.finditer(RELATION.sub(r"\1: ", content))
+                words = [word[word.lastindex] for word in found if word.lastindex]
             sections[-1].rows.append((line, words))
     return sections
 
@@ -86,48 +100,46 @@ def _network_sections(sections: list[Section], request: Request) -> Iterator[Sec
         previous = section.name
 
 
-def _whole(word: str, line: int, request: Request) -> int:
-    if not re.fullmatch(r"[0-9]{1,30}", word):
-        raise request.error(f"Expected a vertex number or count, not {word!r}. Correct it.", line)
-    return int(word)
-
-
-def _nodes(section: Section, request: Request) -> list[NodeRecord]:
-    count = _whole("".join(section.arguments[:1]), section.line, request)
+def _nodes(section: Section, request: Request) -> list[NodeRecord] | range:
+    count = whole("".join(section.arguments[:1]), section.line, request)
     request.limit_nodes(count, section.line)
-    require_memory(FLOATS_PER_NODE * count, f"Reading {request.path}", "Save it as an edge list.")
-    numbers = [_whole(words[0], line, request) for line, words in section.rows]
-    first = 0 if 0 in numbers else 1
+    numbers = [whole(words[0], line, request) for line, words in section.rows]
+    every = range(count) if 0 in numbers else range(1, count + 1)
     nodes = []
     for number, (line, words) in zip(numbers, section.rows):
-        if number >= first + count:
+        if number not in every:
             raise request.error(
                 f"Vertex {number} is past the {count} declared. Correct *Vertices.", line
             )
         nodes.append(NodeRecord(line, str(number), "".join(words[1:2])))
-    unlisted = set(range(first, first + count)).difference(numbers)
-    return nodes + [NodeRecord(section.line, str(number)) for number in unlisted]
+    if all(node.label in ("", node.id) for node in nodes) and len(set(numbers)) == len(numbers):
+        return every
+    require_memory(FLOATS_PER_NODE * count, f"Reading {request.path}", "Save it as an edge list.")
+    return nodes + [NodeRecord(section.line, str(n)) for n in set(every).difference(numbers)]
 
 
 def _listed_edges(section: Section, request: Request) -> Iterator[EdgeRecord]:
-    directed = section.name.startswith("arcs")
+    directed, is_list = section.name.startswith("arcs"), section.name.endswith("list")
     for line, words in section.rows:
-        attributes = {}
-        if not section.name.endswith("list"):
-            if len(words) < 2:
-                raise request.error(f"This edge has only one end. {FRESH_COPY}", line)
+        relation, attributes = section.relation, {}
+        if words and words[0].endswith(":"):
+            relation, words = words[0][:-1], words[1:]
+        if len(words) < (1 if is_list else 2):
+            raise request.error(f"This edge lacks an end. {FRESH_COPY}", line)
+        if not is_list:
             words, rest = words[:2], words[2:]
             # Drawing options, such as "c Blue", come in pairs and may stand in for the weight.
             if len(rest) % 2 or (rest and not rest[0].isalpha()):
                 attributes["weight"] = rest[0]
-        source, *targets = (str(_whole(word, line, request)) for word in words)
-        yield from (EdgeRecord(line, source, target, directed, attributes) for target in targets)
+        source, *targets = (str(whole(word, line, request)) for word in words)
+        for target in targets:
+            yield EdgeRecord(line, source, target, directed, attributes, relation)
 
 
 def _matrix_edges(section: Section, vertices: Section, request: Request) -> Iterator[EdgeRecord]:
     count = int(vertices.arguments[0])
     # A two-mode matrix has a row for each vertex of the first mode, and is undirected.
-    first_mode = _whole((vertices.arguments[1:] or ["0"])[0], vertices.line, request)
+    first_mode = whole((vertices.arguments[1:2] or ["0"])[0], vertices.line, request)
     n_rows, n_columns = first_mode or count, count - first_mode
     cells = [(line, word) for line, words in section.rows for word in words]
     if len(cells) != n_rows * n_columns:
@@ -140,4 +152,6 @@ def _matrix_edges(section: Section, vertices: Section, request: Request) -> Iter
         if not is_number(word) or to_number(word.replace(",", "."), ".") != 0:
             row, column = divmod(index, n_columns)
             source, target = str(row + 1), str(first_mode + column + 1)
-            yield EdgeRecord(line, source, target, not first_mode, {"weight": word})
+            yield EdgeRecord(
+                line, source, target, not first_mode, {"weight": word}, section.relation
+            )

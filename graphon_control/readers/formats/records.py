@@ -1,6 +1,8 @@
 """Networks from formats that declare their nodes and then list edges with attributes."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,30 +17,44 @@ from ..weights import weight_attribute
 
 
 class NodeRecord(NamedTuple):
-    line: int
+    line: int | None
     id: str
     label: str | None = None
 
 
 class EdgeRecord(NamedTuple):
-    line: int
+    line: int | None
     source: str
     target: str
-    directed: bool
+    directed: bool | None
     attributes: Mapping[str, str]
+    layer: str = ""  # edges in different layers are distinct, whichever way they are listed
 
 
 def from_records(
-    nodes: Sequence[NodeRecord], edges: Sequence[EdgeRecord], request: Request
+    nodes: Sequence[NodeRecord] | range,
+    edges: Sequence[EdgeRecord],
+    request: Request,
+    defaults: Mapping[str, str] | None = None,
 ) -> Network:
-    """Name and order the nodes, choose the weights, and build the matrix."""
+    """Name and order the nodes, choose the weights, and build the matrix.
+
+    A range stands for nodes that have only numbers, and takes no memory.
+    """
     if not nodes:
         raise request.error("The file declares no nodes. A network needs at least one.")
-    ids = _distinct_ids(nodes, request)
-    labels, order = in_order(_names(nodes, request), ids)
-    position = {ids[i]: place for place, i in enumerate(order.tolist())}
+    labels: Sequence[Hashable]
+    if isinstance(nodes, range):
+        ends = {end for edge in edges for end in (edge.source, edge.target)}
+        labels, position = nodes, {end: nodes.index(int(end)) for end in ends if int(end) in nodes}
+    else:
+        ids = _distinct_ids(nodes, request)
+        labels, order = in_order(_names(nodes, request), ids)
+        position = {ids[i]: place for place, i in enumerate(order.tolist())}
+    if len({edge.layer for edge in edges}) > 1:
+        edges = list(_one_way(edges))
 
-    def locate(end: str, line: int) -> int:
+    def locate(end: str, line: int | None) -> int:
         if end not in position:
             raise request.error(
                 f"An edge ends at {end!r}, which is not declared as a node. "
@@ -47,15 +63,37 @@ def from_records(
             )
         return position[end]
 
+    directions = [edge.directed for edge in edges]
     listed = Edges(
         labels,
         sources=np.array([locate(edge.source, edge.line) for edge in edges], dtype=int),
         targets=np.array([locate(edge.target, edge.line) for edge in edges], dtype=int),
-        weights=_weights(edges, request),
-        directed=np.array([edge.directed for edge in edges], dtype=bool),
+        weights=_weights(edges, defaults or {}, request),
+        directed=None if None in directions else np.array(directions, dtype=bool),
         line_of=lambda i: edges[i].line,
     )
     return assemble(listed, request)
+
+
+def whole(word: str, line: int, request: Request) -> int:
+    """The number of a node, or a count."""
+    if not re.fullmatch(r"[0-9]{1,30}", word):
+        raise request.error(f"Expected a whole number, not {word[:40]!r}. Correct it.", line)
+    return int(word)
+
+
+def _one_way(edges: Sequence[EdgeRecord]) -> Iterator[EdgeRecord]:
+    """Turn undirected edges one way, so that they add. A way back in the same layer is dropped."""
+    unpaired: Counter[Hashable] = Counter()
+    for edge in edges:
+        ends, rest = (edge.source, edge.target), (edge.layer, frozenset(edge.attributes.items()))
+        if edge.directed is not False or edge.source == edge.target:
+            yield edge
+        elif unpaired[ends[::-1], rest]:
+            unpaired[ends[::-1], rest] -= 1
+        else:
+            unpaired[ends, rest] += 1
+            yield edge._replace(source=min(ends), target=max(ends))
 
 
 def _distinct_ids(nodes: Sequence[NodeRecord], request: Request) -> list[str]:
@@ -84,14 +122,17 @@ def _names(nodes: Sequence[NodeRecord], request: Request) -> list[str]:
     return list(names)
 
 
-def _weights(edges: Sequence[EdgeRecord], request: Request) -> Array | None:
-    names = list({name: None for edge in edges for name in edge.attributes})
-
-    def cells(i: int) -> list[str]:
-        return [edge.attributes.get(names[i], "") for edge in edges]
-
-    chosen = weight_attribute(names, lambda i: any(map(is_number, set(cells(i)))), request)
+def _weights(
+    edges: Sequence[EdgeRecord], defaults: Mapping[str, str], request: Request
+) -> Array | None:
+    values = defaultdict(set)
+    for attributes in [defaults, *(edge.attributes for edge in edges)] if edges else []:
+        for name, value in attributes.items():
+            values[name].add(value)
+    names = list(values)
+    chosen = weight_attribute(names, lambda i: any(map(is_number, values[names[i]])), request)
     if chosen is None:
         return None
-    weights = to_numbers(np.array(cells(chosen), dtype=object), request, lambda i: edges[i].line)
+    cells = [edge.attributes.get(names[chosen], defaults.get(names[chosen], "")) for edge in edges]
+    weights = to_numbers(np.array(cells, dtype=object), request, lambda i: edges[i].line)
     return np.nan_to_num(weights, nan=1.0)

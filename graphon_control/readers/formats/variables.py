@@ -1,48 +1,31 @@
-"""Choose the adjacency matrix among the variables of a file."""
+"""Find the network among the variables of a file: a square matrix, or a MATPOWER case."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from itertools import accumulate
 from typing import Any
 
 from scipy import sparse
 
 from ..network import Network
 from ..request import Request
+from .matpower import COLUMNS, from_case
 
 Shape = tuple[int, ...]
+# What MATPOWER and PYPOWER save beside a case that is not in a struct. Any may happen to be square.
+CASE_FIELDS = {"bus", "branch", "gen", "gencost", "areas", "dcline", "order"}
+# How deep in structs a case hides its other fields. It bounds the work on a name full of dots.
+MAX_DEPTH = 16
 
 
-def choose_variable(shapes: Mapping[str, Shape], request: Request) -> str:
-    """Return the name that `variable=` asks for, or else that of the only square matrix."""
-    contents = ", ".join(f"{name!r} {shape}" for name, shape in shapes.items()) or "none"
-    if (wanted := request.variable) is None:
-        square = [name for name, shape in shapes.items() if _is_square(shape)]
-        candidates = [name for name in square if shapes[name] != (1, 1)] or square
-        if not candidates:
-            raise request.error(
-                f"The file holds no square matrix. Its numeric arrays: {contents}. "
-                "Save the adjacency matrix in it."
-            )
-    elif wanted in shapes:
-        return wanted
-    else:  # a struct by its name, or a field without it
-        candidates = [
-            name
-            for name, shape in shapes.items()
-            if wanted in name.split(".") and _is_square(shape) and shape != (1, 1)
-        ]
-        if not candidates:
-            raise request.error(
-                f"The file has no matrix {wanted!r}. Its numeric arrays: {contents}. "
-                "Pass one as variable=."
-            )
-    if "Problem.A" in candidates and all(name.startswith("Problem.") for name in candidates):
-        return "Problem.A"  # SuiteSparse keeps auxiliary matrices beside it
-    if len(candidates) > 1:
-        raise request.error(
-            f"The file holds several square matrices: {', '.join(map(repr, candidates))}. "
-            "Pass one as variable=."
-        )
-    return candidates[0]
+def from_variables(
+    shapes: Mapping[str, Shape], load: Callable[[str], Any], request: Request
+) -> Network:
+    """Read the network that `variable=` names, or else the only one."""
+    cases = {name for name in shapes if _is_branch_table(name, shapes)}
+    name = _choose(shapes, cases, request)
+    if name in cases:
+        return from_case(load(name.removesuffix("branch") + "bus"), load(name), request)
+    return checked_matrix(load(name), request)
 
 
 def checked_matrix(matrix: Any, request: Request) -> Network:
@@ -57,6 +40,60 @@ def checked_matrix(matrix: Any, request: Request) -> Network:
         with request.parsing("sparse matrix"):
             matrix.check_format(full_check=True)
     return Network(matrix)
+
+
+def _choose(shapes: Mapping[str, Shape], cases: set[str], request: Request) -> str:
+    """Return the name of a matrix, or of a case's table of branches."""
+    if (wanted := request.variable) is not None and wanted in shapes:
+        return wanted
+    candidates = [
+        name
+        for name, shape in shapes.items()
+        if (name in cases or (_is_square(shape) and shape != (1, 1)))
+        and not _is_inside_a_case(name, cases)
+        # `variable=` may name a struct, or a field without it.
+        and (wanted is None or f".{wanted}." in f".{name}.")
+    ]
+    if not candidates:
+        contents = ", ".join(f"{name!r} {shape}" for name, shape in shapes.items()) or "none"
+        raise request.error(
+            f"The file has no matrix {wanted!r}. Its numeric arrays: {contents}. "
+            "Pass one as variable=."
+            if wanted is not None
+            else "The file holds no square matrix, and a lone number is no network. Its numeric "
+            f"arrays: {contents}. Save the adjacency matrix in it, or a list of edges as text."
+        )
+    if "Problem.A" in candidates and all(name.startswith("Problem.") for name in candidates):
+        return "Problem.A"  # SuiteSparse keeps auxiliary matrices beside it
+    matrices = [name for name in candidates if name not in cases]
+    if len(matrices) == 1 < len(candidates):
+        request.warn(
+            f"The matrix {matrices[0]!r} was read, and not the MATPOWER case beside it. Pass "
+            f"variable={matrices[0]!r} to confirm that, or variable={min(cases, key=len)!r}."
+        )
+        return matrices[0]
+    if len(candidates) > 1:
+        raise request.error(
+            f"The file holds several square matrices or cases: {', '.join(map(repr, candidates))}. "
+            "Pass one as variable=."
+        )
+    return candidates[0]
+
+
+def _is_branch_table(name: str, shapes: Mapping[str, Shape]) -> bool:
+    tables = (shapes.get(name.removesuffix("branch") + table, ()) for table in COLUMNS)
+    return name.rpartition(".")[2] == "branch" and all(
+        len(shape) == 2 and shape[1] > columns[-1]
+        for shape, columns in zip(tables, COLUMNS.values())
+    )
+
+
+def _is_inside_a_case(name: str, cases: set[str]) -> bool:
+    """Whether this is another field of a case, such as the copy of its tables in `order`."""
+    *owners, _ = parts = name.split(".", MAX_DEPTH)
+    tables = [owner + "branch" for owner in accumulate(owner + "." for owner in owners)]
+    tables += ["branch"] * (parts[0] in CASE_FIELDS)
+    return any(table in cases and table != name for table in tables)
 
 
 def _is_square(shape: Shape) -> bool:

@@ -1,0 +1,158 @@
+"""MATPOWER cases, parsed as data and never run.
+
+A branch in service weighs its susceptance 1 / (x tap), so that the Laplacian is the matrix B of
+the DC power flow P = B angles. The columns are those of MATPOWER's `caseformat`, versions 1 and 2.
+"""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from ...support.checks import Array
+from ..network import Network
+from ..numerals import NUMBER
+from ..request import FRESH_COPY, Request
+
+# Counted from 0. A bus: number and type. A branch: from, to, reactance, tap ratio and status.
+COLUMNS = {"bus": [0, 1], "branch": [0, 1, 3, 8, 10]}
+ISOLATED = 4  # the type of a bus that MATPOWER takes out of service, with its branches
+# An assignment to a table or to a part of one, in MATLAB or in PYPOWER's Python.
+ASSIGNMENT = re.compile(
+    r"""\b(bus|branch)\b(?:["']\])?([(\[][^;\n]{0,200}?)?[ \t]{0,99}[-+*/]?(?<![=<>~!])="""
+    r"(?!=| *\1;)([\s\\]*(?:array\()?\[)?"
+)
+NEW_CASE = re.compile(r"^[ \t]*[mp]pc[ \t]*=(?!=)", re.MULTILINE)
+OCTAVE_TABLE = re.compile(r"^# name: (bus|branch)\n# type: matrix\n.*\n.*\n([^#]*)", re.MULTILINE)
+# What would shift the columns: arithmetic with spaces, and decimal commas between blanks.
+SPLIT_CELL = re.compile(r"[-+*/^]\s|\s[*/^]|\d\s+\d+,\d")
+SEPARATORS = str.maketrans(",[]", "  ;")
+PLAIN_NUMBER = re.compile(NUMBER)
+
+
+def read_matpower(text: bytes, request: Request) -> Network:
+    code = _without_comments(OCTAVE_TABLE.sub(r"\1 = [\n\n\n\n\2];", text.decode()))
+    tables: dict[str, tuple[Array, list[int]]] = {}
+    changes = {}
+    for assignment in ASSIGNMENT.finditer(code):
+        name, part, opening = assignment.groups()
+        if name in tables or part or not opening:
+            changes[name] = assignment.start()
+            continue
+        start = assignment.end()
+        end = code.find("])" if "array" in opening else "]", start)
+        line = code.count("\n", 0, start) + 1
+        if end < 0:
+            raise request.error(f"The {name} table is truncated. {FRESH_COPY}", line)
+        tables[name] = _table(name, code[start:end], line, request)
+        if code[end + 1 : end + 99].lstrip(" \t)")[:1] not in ";,\n":
+            changes[name] = end
+        if new_case := NEW_CASE.search(code, end):
+            changes["case"] = new_case.start()
+    for name in COLUMNS:
+        if name not in tables:
+            raise request.error(
+                f"The case does not write out its {name} table: it is truncated, or builds the "
+                "table by code, which is never run. Save it with MATPOWER's savecase."
+            )
+    if changes:
+        request.warn(
+            "The file changes its tables by code, which is never run, so they are read as first "
+            "written. If it converts ohms, the weights are in siemens and not per unit. To apply "
+            "the code, load the case in MATPOWER and save it with savecase.",
+            code.count("\n", 0, changes.get("branch", min(changes.values()))) + 1,
+        )
+    return _network(tables["bus"][0], tables["branch"][0], request, tables["branch"][1])
+
+
+def from_case(bus: Array, branch: Array, request: Request) -> Network:
+    """The network of a case's two whole tables. pandapower stores them as complex numbers."""
+    buses, branches = (
+        np.real(table[:, columns]).astype(float)
+        for table, columns in zip((bus, branch), COLUMNS.values())
+    )
+    return _network(buses, branches, request)
+
+
+def _without_comments(code: str) -> str:
+    """Blank the comments, and mark each continued line with a final backslash."""
+    lines, depth = [], 0
+    for line in code.split("\n"):
+        depth += line.strip() == "%{"
+        kept, continued, _ = line.partition("%")[0].partition("#")[0].partition("...")
+        lines.append("" if depth else kept + "\\" * bool(continued))
+        depth -= depth > 0 and line.strip() == "%}"
+    return "\n".join(lines)
+
+
+def _table(name: str, body: str, first_line: int, request: Request) -> tuple[Array, list[int]]:
+    """Return the columns that are used, and each row's line. Other columns may hold formulas."""
+    columns, values, lines = COLUMNS[name], [], []
+    row: list[str] = []
+    width = 0
+    for line, content in enumerate(body.split("\n"), start=first_line):
+        if SPLIT_CELL.search(content):
+            raise request.error("A formula or a decimal comma splits a cell. Write a number.", line)
+        ended = content[:-1] if content.endswith("\\") else content + ";"
+        pieces = ended.translate(SEPARATORS).split(";")
+        for count, piece in enumerate(pieces, start=1):
+            row += piece.split()
+            if row and count < len(pieces):
+                width = width or max(len(row), columns[-1] + 1)
+                if len(row) != width:
+                    raise request.error(
+                        f"This {name} has {len(row)} columns, not {width}. Correct the row.", line
+                    )
+                values.append([_number(row[column], line, request) for column in columns])
+                lines.append(line)
+                row = []
+    return np.array(values).reshape(-1, len(columns)), lines
+
+
+def _number(cell: str, line: int, request: Request) -> float:
+    if not PLAIN_NUMBER.fullmatch(cell):
+        raise request.error(
+            f"{cell[:40]!r} is not a plain number, and code is never run. Write its value.", line
+        )
+    return float(cell)
+
+
+def _network(bus: Array, branch: Array, request: Request, lines: Sequence[int] = ()) -> Network:
+    if request.weight not in ("weight", None):
+        raise request.error(
+            "A branch weighs its susceptance. Leave out weight=, or pass None for 0/1 entries."
+        )
+    if not len(bus):
+        raise request.error("The bus table is empty. Three-phase tables (bus3p) are not read.")
+    request.limit_nodes(len(bus))
+    numbers, types = bus[np.argsort(bus[:, 0])].T
+    is_whole = np.isfinite(numbers).all() and (numbers % 1 == 0).all()
+    if not (is_whole and np.diff(numbers).all()):
+        raise request.error("The buses need distinct whole numbers. Correct the bus table.")
+
+    def refuse(is_faulty: Array, fault: str) -> None:
+        for row in np.flatnonzero(is_faulty)[:1]:
+            raise request.error(
+                f"Branch {row + 1}, from bus {branch[row, 0]:.15g} to bus {branch[row, 1]:.15g}, "
+                f"{fault}",
+                lines[row] if lines else None,
+            )
+
+    ends = np.searchsorted(numbers, branch[:, :2]).clip(max=len(bus) - 1)
+    refuse((numbers[ends] != branch[:, :2]).any(axis=1), "ends at no listed bus. Add the bus.")
+    reactance, tap, status = branch[:, 2:].T
+    refuse(np.isnan(status), "has no status. Set it to 0 or 1.")
+    in_service = (status != 0) & (types[ends] != ISOLATED).all(axis=1)
+    weights = np.ones(len(branch))
+    if request.weight is not None:
+        with np.errstate(all="ignore"):
+            weights = 1 / (reactance * np.where(tap == 0, 1, tap))
+        refuse(
+            in_service & ~np.isfinite(weights),
+            "has a reactance that is 0 or not a number, so its susceptance is not finite. Give "
+            "it a small reactance, merge its buses, or pass weight=None for 0/1 entries.",
+        )
+    ends = np.sort(ends[in_service], axis=1)
+    upper = sparse.csr_array((weights[in_service], tuple(ends.T)), shape=(len(bus),) * 2)
+    return Network(upper + sparse.triu(upper, 1).T, [int(number) for number in numbers])

@@ -1,0 +1,178 @@
+"""Parquet and MATLAB 7.3, which need extras."""
+
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.io
+from reading_support import dense, edges, read
+from scipy import sparse
+
+from graphon_control import read_network
+from graphon_control.errors import InputError, TooLargeError
+
+h5py = pytest.importorskip("h5py")
+pytest.importorskip("pyarrow")
+
+LINES = pd.DataFrame({"weight": [0.1, 1 / 3], "source": ["007", "NA"], "target": ["NA", "a,b"]})
+WEIGHTS = {("007", "NA"): 0.1, ("NA", "a,b"): 1 / 3}
+ARCS = np.array([[0, 2.5, 0], [0, 0, 1], [4, 0, 0]])
+HEADER = b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM"
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        LINES,
+        LINES.set_axis([5, 3]),
+        LINES.set_index(["source", "target"]),
+        LINES.astype({"source": "category"}),
+    ],
+)
+def test_parquet(tmp_path, frame):
+    assert edges(read(tmp_path, frame.to_parquet())) == WEIGHTS
+
+
+def test_parquet_columns_are_chosen_by_name(tmp_path):
+    data = LINES.set_axis(["km", "x", "y"], axis=1).to_parquet()
+    assert edges(read(tmp_path, data, source="x", target="y", weight="km")) == WEIGHTS
+    with pytest.raises(InputError, match="delimiter= applies"):
+        read(tmp_path, data, delimiter=",")
+
+
+def test_parquet_keeps_long_integers(tmp_path):
+    frame = pd.DataFrame({"u": [2**62 + 1, 1], "v": [2**62, 2**62]})
+    assert read(tmp_path, frame.to_parquet(), format="edgelist").nodes == (1, 2**62, 2**62 + 1)
+
+
+def test_a_folder_of_parquet_parts(tmp_path):
+    for row in range(2):
+        LINES[row : row + 1].to_parquet(tmp_path / f"part.{row}.parquet", index=False)
+    (tmp_path / "_SUCCESS").touch()
+    assert edges(read_network(tmp_path)) == WEIGHTS
+    LINES[["source"]].to_parquet(tmp_path / "nodes.parquet")
+    with pytest.raises(InputError, match="different columns"):
+        read_network(tmp_path)
+
+
+def test_parquet_that_is_refused(tmp_path):
+    with pytest.raises(InputError, match="truncated"):
+        read(tmp_path, LINES.to_parquet()[:-20])
+    with pytest.raises(InputError, match="adjacency matrix"):
+        read(tmp_path, pd.DataFrame(ARCS, list("abc"), list("abc")).to_parquet())
+    data = pd.DataFrame(np.zeros((50_000, 2), int), columns=["u", "v"]).to_parquet()
+    with pytest.raises(TooLargeError, match="max_bytes="):
+        read(tmp_path, data, max_bytes=10 * len(data))
+
+
+@contextmanager
+def matlab_file(path):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        yield file
+    with path.open("r+b") as stream:
+        stream.write(HEADER)
+
+
+def marked(item, kind):
+    item.attrs["MATLAB_class"] = np.bytes_(kind)
+    return item
+
+
+def store(group, name, value):
+    """Write a value in MATLAB's layout. A list is a cell, and a tuple an array of structs."""
+
+    def references(values):
+        hidden = group.file.require_group("#refs#")
+        slots = [hidden.create_group(str(len(hidden))) for _ in values]
+        refs = [[store(slot, "value", inner).ref] for slot, inner in zip(slots, values)]
+        return np.array(refs, dtype=h5py.ref_dtype)
+
+    if isinstance(value, list):
+        return marked(group.create_dataset(name, data=references(value)), "cell")
+    if isinstance(value, (dict, tuple)):
+        struct = marked(group.create_group(name), "struct")
+        for key in value if isinstance(value, dict) else value[0]:
+            if isinstance(value, dict):
+                store(struct, key, value[key])
+            else:
+                struct[key] = references([item[key] for item in value])
+        return struct
+    if isinstance(value, str):
+        return marked(group.create_dataset(name, data=np.full((2, 2), 65, np.uint16)), "char")
+    kind, dtype = ("logical", np.uint8) if value.dtype == bool else ("double", float)
+    if not sparse.issparse(value):
+        return marked(group.create_dataset(name, data=value.T.astype(dtype)), kind)
+    item = marked(group.create_group(name), kind)
+    item.attrs["MATLAB_sparse"] = np.uint64(value.shape[0])
+    item["jc"] = value.indptr.astype(np.uint64)
+    if value.nnz:
+        item["data"], item["ir"] = value.data.astype(dtype), value.indices.astype(np.uint64)
+    return item
+
+
+@pytest.mark.parametrize("matrix", [ARCS, ARCS > 0, 0 * ARCS], ids=["real", "logical", "zero"])
+@pytest.mark.parametrize("form", [np.array, sparse.csc_array])
+def test_matlab_7_3_matrices(tmp_path, matrix, form):
+    with matlab_file(tmp_path / "a.mat") as file:
+        store(file, "Problem", {"A": form(matrix), "id": np.ones((1, 1))})
+        store(file, "names", "text")
+    assert (dense(read_network(tmp_path / "a.mat", directed="listens")) == matrix).all()
+
+
+def test_matlab_7_3_cells_structs_and_cases(tmp_path):
+    branch = np.array([[1, 7, 0, 0.25, 0, 0, 0, 0, 2, 0, 1]])
+    with matlab_file(path := tmp_path / "a.mat") as file:
+        store(file, "layers", [np.eye(2), ["text", np.eye(3)]])
+        store(file, "runs", ({"A": np.eye(4)}, {"A": np.eye(5)}))
+        store(file, "mpc", {"bus": np.array([[1, 3], [7, 1]]), "branch": branch})
+    for size, name in enumerate(["layers{1}", "layers{2}{2}", "runs(1).A", "runs(2).A"], start=2):
+        assert read_network(path, variable=name).n_nodes == size
+    assert edges(read_network(path, variable="mpc")) == {(1, 7): 2}
+
+
+def test_a_file_that_matlab_wrote():
+    path = Path(scipy.io.matlab.__file__).parent / "tests/data/testhdf5_7.4_GLNX86.mat"
+    if not path.exists():
+        pytest.skip("SciPy came without its test data")
+    with pytest.raises(InputError, match=r"'testdouble' \(1, 9\)"):
+        read_network(path)
+
+
+def test_matlab_7_3_sizes_and_cycles(tmp_path):
+    with matlab_file(path := tmp_path / "a.mat") as file:
+        marked(file.create_dataset("A", (10**6, 10**6), float, chunks=(9, 9)), "double")
+        struct = store(file, "s", {"B": np.eye(2)})
+        struct["self"] = struct
+    with pytest.raises(TooLargeError, match="max_bytes="):
+        read_network(path, variable="A")
+    assert read_network(path, variable="B").n_nodes == 2
+    with pytest.raises(InputError, match="truncated"):
+        read(tmp_path, path.read_bytes()[:-99])
+
+
+@pytest.mark.parametrize("way", ["link", "storage", "virtual"])
+def test_matlab_7_3_opens_no_other_file(tmp_path, way):
+    with h5py.File(other := str(tmp_path / "other.h5"), "w") as file:
+        store(file, "A", np.eye(2))
+    with matlab_file(tmp_path / "a.mat") as file:
+        if way == "link":
+            file["A"] = h5py.ExternalLink(other, "A")
+        elif way == "storage":
+            marked(file.create_dataset("A", (2, 2), float, external=[(other, 0, 32)]), "double")
+        else:
+            layout = h5py.VirtualLayout((2, 2), float)
+            layout[:] = h5py.VirtualSource(other, "A", (2, 2))
+            marked(file.create_virtual_dataset("A", layout), "double")
+    with pytest.raises(InputError, match="never followed"):
+        read_network(tmp_path / "a.mat")
+
+
+@pytest.mark.parametrize(("module", "extra"), [("pyarrow", "parquet"), ("h5py", "hdf5")])
+def test_a_missing_extra_says_how_to_install_it(tmp_path, monkeypatch, module, extra):
+    data = LINES.to_parquet() if extra == "parquet" else HEADER + bytes(400)
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(ImportError, match=rf'pip install "path/to/graphon_control\[{extra}\]"'):
+        read(tmp_path, data)
