@@ -27,8 +27,9 @@ INTEGRALS = legendre.legval(_ROOTS, legendre.legint(_FROM_STAGES, lbnd=-1)).T / 
 
 def values_at(shares: Array, changes: Array) -> Array:
     """Y - y at these shares of a step, from Y - y at the stages along the first axis."""
-    basis = legendre.legvander(2 * shares - 1, STAGES) @ _FROM_START_AND_STAGES[:, 1:]
-    return np.tensordot(basis, changes, 1)
+    # With the share as a factor, a change keeps its digits near the start.
+    basis = legendre.legvander(2 * shares - 1, STAGES - 1) @ _FROM_STAGES
+    return np.tensordot(basis * shares[:, None] / NODES, changes, 1)
 
 
 def unresolved(changes: Array) -> Array:

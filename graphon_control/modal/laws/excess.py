@@ -151,21 +151,32 @@ class FiniteExcess(Excess):
 
     def _whitened(self, errors: Array) -> Array:
         data = self.loop.data
-        closed = data.a - data.b @ (self.optimal + errors)
+        closed = data.a - _times(data.b, self.optimal + errors)
         if not data.timeline.discrete:
             identity = np.broadcast_to(np.eye(closed.shape[-1]), closed.shape)
             half_step = solve(identity - self._step / 2 * closed, identity)
-            closed, errors = 2 * half_step - identity, np.sqrt(self._step) * errors @ half_step
-        cost = transpose(errors) @ self._weight @ errors
+            closed = 2 * half_step - identity
+            errors = _times(np.sqrt(self._step) * errors, half_step)
+        cost = _congruent(self._weight, errors)
         for level in range(self._levels.max()):
             longer = self._levels > level
             step = closed[longer]
-            cost[longer] += transpose(step) @ cost[longer] @ step
-            closed[longer] = step @ step
+            cost[longer] += _congruent(cost[longer], step)
+            closed[longer] = _times(step, step)
         excess = np.zeros_like(cost[0])
         for step, own in zip(closed[::-1], cost[::-1]):
-            excess = own + transpose(step) @ excess @ step
+            excess = own + _congruent(excess, step)
         return transpose(self.whitening.back) @ excess @ self.whitening.back
+
+
+def _times(left: Array, right: Array) -> Array:
+    """left @ right. Over a single index, broadcasting is many times faster."""
+    return left * right if left.shape[-1] == 1 else left @ right
+
+
+def _congruent(weight: Array, factor: Array) -> Array:
+    """factorᵀ weight factor."""
+    return _times(_times(transpose(factor), weight), factor)
 
 
 def _interval_levels(steps: int) -> Array:

@@ -129,7 +129,7 @@ def _fitted(
         pinned = anchors[special[anchors]]
         mixing = basis[anchors] @ _weighted_fit(model, basis, pinned)
         mixing[special[anchors]] = np.eye(len(points))[pinned]
-        gains = AnchorGains(model.loop, mixing)
+        gains = AnchorGains(model.loop, mixing, known=(model.ticks, model.optimal))
     else:
         initial = [law.gains(points, model.ticks) for law in starts]
         fit = minimax_gains(cast(SteadyExcess, model), basis, initial)

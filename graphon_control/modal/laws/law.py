@@ -37,14 +37,20 @@ OVERSAMPLING = 16
 
 @dataclass(frozen=True, eq=False)
 class AnchorGains:
-    """The gain at each anchor: `mixing` times the gains of an optimal loop, plus `offsets`."""
+    """The gain at each anchor: `mixing` times the gains of an optimal loop, plus `offsets`.
+
+    `known` holds some ticks, and that loop's gains at them.
+    """
 
     optimal: Loop
     mixing: Array
     offsets: Array | float = 0.0
+    known: tuple[Array, Array] | None = None
 
     def __call__(self, ticks: Array) -> Array:
         """(T, anchors, m, n)."""
+        if self.known and np.array_equal(ticks, self.known[0]):
+            return mixed(self.mixing, self.known[1]) + self.offsets
         return mixed(self.mixing, self.optimal.gain(ticks)) + self.offsets
 
 

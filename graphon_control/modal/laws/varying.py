@@ -7,29 +7,24 @@ few anchors. The loop need not be stable, so Φ is held as a unit matrix and a l
 """
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from scipy.integrate import solve_ivp
 
-from ...errors import ConvergenceError
 from ...support.caching import cached_property
 from ...support.checks import Array
-from ...support.progress import progress_bar
 from ...support.quadrature import Piecewise, graded_edges, interpolate
+from ...support.radau import STAGES
 from ..batched import Scaled, size, symmetric_part, transpose
 from ..data import ModalData
 from ..loop import Loop
+from .stepping import LARGEST_EXPONENT, transitions_and_cost
 
-# Squared states are capped at exp(LARGEST_EXPONENT), which leaves room for weights below overflow.
-LARGEST_EXPONENT = 600.0
-# A cost this large may have met that cap, and is reported as inf.
+# A cost this large may have met the cap on squared states, and is reported as inf.
 LARGEST_COST = np.exp(LARGEST_EXPONENT - 50)
-# The integrator's relative and absolute tolerances: near the tightest that round-off allows.
-RTOL, ATOL = 1e-12, 1e-13
-# Stands in for the typical cost of a direction that costs nothing, since atol must be positive.
-LEAST_COST = 1e-100
-# Time constants in a horizon beyond which an implicit integrator is the faster.
-STIFF = 3000.0
+# Directions step together while their collocation matrices have this many entries in all.
+BATCH_ENTRIES = 500_000
 
 # From ticks to the gains at the anchors, (T, anchors, m, n).
 Gains = Callable[[Array], Array]
@@ -128,54 +123,25 @@ class ScalarVaryingLoop(_ContinuousLoop):
 
 
 class MatrixVaryingLoop(_ContinuousLoop):
-    """Several states: one ODE for the whole batch.
-
-    Each direction carries its transition at unit norm, the logarithm of that norm, and its cost.
-    """
+    """Several states: collocation, on a batch of directions at once."""
 
     def _integrate(self, ticks: Array) -> tuple[Scaled, Array]:
-        data, (k, n, _) = self.data, self.data.a.shape
-        span = data.timeline.span
+        """The transitions to the ticks, and the running cost up to the last."""
+        data, (k, n, m), curves = self.data, self.data.b.shape, self._curves()
 
-        def unpack(y: Array) -> tuple[Array, Array, Array]:
-            y = y.reshape(*y.shape[:-1], k, 2 * n * n + 1)
-            square = (*y.shape[:-1], n, n)
-            return y[..., : n * n].reshape(square), y[..., -1], y[..., n * n : -1].reshape(square)
+        def loop_at(batch: slice, times: Array) -> tuple[Array, Array]:
+            gains = mixed(self._weights[batch], curves(times)).reshape(len(times), -1, m, n)
+            weights = replace(data, q=data.q[batch], r=data.r[batch], n=data.n[batch])
+            return data.a[batch] - data.b[batch] @ gains, weights.stage_cost(gains)
 
-        def pack(unit: Array, log: Array, cost: Array) -> Array:
-            return np.hstack([unit.reshape(k, -1), cost.reshape(k, -1), log[:, None]]).ravel()
-
-        def derivative(t: float, y: Array) -> Array:
-            bar.update()
-            unit, log, _ = unpack(y)
-            gain = self._smooth_gain(np.array([t]))[0]
-            motion = (data.a - data.b @ gain) @ unit
-            growth = np.einsum("kij,kij->k", unit, motion) / np.einsum("kij,kij->k", unit, unit)
-            weight = np.exp(np.minimum(2 * log, LARGEST_EXPONENT))[:, None, None]
-            running = weight * transpose(unit) @ data.stage_cost(gain) @ unit
-            return pack(motion - growth[:, None, None] * unit, growth, running)
-
-        identity, ones = Scaled.identity(data.a).unit, np.ones_like(data.a)
-        typical = size(data.stage_cost(self._smooth_gain(np.array([0, span])))).max(axis=0)
-        typical = np.maximum(typical * np.minimum(span, 1 / self._rate), LEAST_COST)
-        absolute = ATOL * pack(ones, np.ones(k), typical[:, None, None] * ones)
-        band = {"lband": 2 * n * n, "uband": 2 * n * n}
-        method = (
-            {"method": "LSODA", **band} if self._rate.max() * span > STIFF else {"method": "DOP853"}
-        )
-        distinct, position = np.unique(ticks, return_inverse=True)
-        with progress_bar("Integrating the closed loop", " evaluations") as bar:
-            start = pack(identity, np.zeros(k), 0 * ones)
-            end = distinct[-1] or span
-            run = solve_ivp(
-                derivative, (0, end), start, t_eval=distinct, rtol=RTOL, atol=absolute, **method
-            )
-        if not run.success:
-            raise ConvergenceError(
-                f"The closed loop could not be integrated ({run.message}) Shorten the horizon."
-            )
-        unit, log, cost = unpack(run.y.T[position])
-        return Scaled(unit, log), cost
+        width = max(1, BATCH_ENTRIES // (STAGES * n) ** 2)
+        runs = [
+            transitions_and_cost(partial(loop_at, slice(first, first + width)), curves.edges, ticks)
+            for first in range(0, k, width)
+        ]
+        transitions, costs = zip(*runs)
+        units, logs = (np.concatenate(parts, axis=1) for parts in zip(*transitions))
+        return Scaled(units, logs), np.concatenate(costs)
 
     def transition(self, ticks: Array, keep_small: bool = False) -> Scaled:
         return self._integrate(ticks)[0]
@@ -184,5 +150,5 @@ class MatrixVaryingLoop(_ContinuousLoop):
     def cost(self) -> Array:
         transition, running = self._integrate(np.array([self.data.timeline.span]))
         final = transition.value()[0]
-        cost = symmetric_part(running[0] + transpose(final) @ self.data.z @ final)
+        cost = symmetric_part(running + transpose(final) @ self.data.z @ final)
         return np.where((size(cost) < LARGEST_COST)[:, None, None], cost, np.inf)

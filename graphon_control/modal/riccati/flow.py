@@ -28,8 +28,9 @@ FIRST_STEP, TAYLOR_TERMS = 0.125, 10
 MOST_GROWTH = 30.0
 # A pole 2**-48 times slower than the fastest is zero up to round-off.
 MOST_DOUBLINGS = 52
-# Even time grids need two or three plans. An integrator asks for a new one at every call.
-MOST_PLANS = 9
+# Even time grids need two or three plans, graded ones dozens, and an integrator a new one at every
+# call. So many are kept: the larger number while their matrices A have these entries in all.
+LEAST_PLANS, MOST_PLANS, PLAN_ENTRIES = 9, 200, 200_000
 # With `keep_small` a step shrinks the state no further than this, far from underflow.
 LEAST_GROWTH = 1e-30
 # A diagonal entry this close to 1 is updated through its distance from 1.
@@ -198,7 +199,8 @@ class Stepper:
             return plans[duration]
         plan = tuple(self._plan(duration)) if duration else ()
         # A published dictionary never changes, since another thread may be reading it.
-        self._plans = {**(plans if len(plans) < MOST_PLANS else {}), duration: plan}
+        most = np.clip(PLAN_ENTRIES // max(self._data[0].size, 1), LEAST_PLANS, MOST_PLANS)
+        self._plans = {**(plans if len(plans) < most else {}), duration: plan}
         return plan
 
     def _plan(self, duration: float) -> Iterator[tuple[Flow | SampledStep, int]]:
@@ -224,7 +226,8 @@ class Recursion(Stepper):
     """Sampled steps taken one by one, until the solution is steady."""
 
     def __init__(self, a: Array, b: Array, q: Array) -> None:
-        self._step, self._plans = SampledStep(a, b, q), {}
+        self._data = self._step = SampledStep(a, b, q)
+        self._plans = {}
 
     def _plan(self, duration: float) -> Iterator[tuple[Flow | SampledStep, int]]:
         yield self._step, round(duration)
