@@ -8,6 +8,7 @@ from scipy import sparse
 from ..errors import InputError, warn
 from ..spectral.operators import Divided, Matrix, Operator, Products
 from ..support.checks import Array
+from .crowded_spectrum import symmetric_radius
 
 # What W is under each coupling, for a network of N nodes.
 COUPLINGS = {
@@ -31,8 +32,10 @@ def coupled(adjacency: Operator, coupling: str) -> Operator:
     """The operator W for one of `COUPLINGS`."""
     if coupling == "adjacency":
         return adjacency
-    if coupling in ("graphon", "spectral"):
-        return Divided(adjacency, adjacency.size if coupling == "graphon" else None)
+    if coupling == "graphon":
+        return Divided(adjacency, adjacency.size)
+    if coupling == "spectral":
+        return Divided(adjacency, None, symmetric_radius)
     ones = np.ones((adjacency.size, 1))
     scale = ones[:, 0] if coupling == "laplacian" else _inverse_root_degrees(adjacency)
     if not adjacency.has_entries:

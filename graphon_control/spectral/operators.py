@@ -212,12 +212,20 @@ class Factored(Operator):
 
 
 class Divided(Operator):
-    """Another operator over a number, or over its spectral radius. They share eigenvectors."""
+    """Another operator over a number, or over its spectral radius. They share eigenvectors.
 
-    def __init__(self, base: Operator, divisor: float | None) -> None:
+    `radius` finds the spectral radius where no shortcut does.
+    """
+
+    def __init__(
+        self,
+        base: Operator,
+        divisor: float | None,
+        radius: Callable[[Operator], float] | None = None,
+    ) -> None:
         super().__init__(base.size, base.entries)
         self.is_sparse, self.has_entries = base.is_sparse, base.has_entries
-        self._base, self._given = base, divisor
+        self._base, self._given, self._radius = base, divisor, radius
 
     @cached_property
     def _divisor(self) -> float:
@@ -229,7 +237,8 @@ class Divided(Operator):
         mean_degree = abs(self._base.multiply(np.ones((self.size, 1))).mean())
         if mean_degree >= (1 - REGULAR) * abs(self._base.bounds).max():
             return float(mean_degree) or 1.0
-        return self._base.probe.spectral_radius() or 1.0
+        radius = self._radius(self._base) if self._radius else self._base.probe.spectral_radius()
+        return radius or 1.0
 
     def multiply(self, x: Array) -> Array:
         product = self._base.multiply(x)

@@ -117,13 +117,18 @@ class Dynamics:
         return corrected
 
 
-def shifted_factors(matrix: sparse.csr_array, shift: complex) -> SuperLU | None:
-    """The LU factors of shift - matrix, or None if that is singular."""
+def shifted_factors(
+    matrix: sparse.csr_array, shift: complex, pivot_share: float = 0.01
+) -> SuperLU | None:
+    """The LU factors of shift - matrix, or None if that is singular.
+
+    A diagonal entry is the pivot unless it is below this share of its column's largest.
+    """
     shifted = sparse.csc_array(shift * sparse.identity(matrix.shape[0]) - matrix)
     try:
         # Networks have nearly symmetric patterns, and a shift makes the diagonal a safe pivot.
         return splu(
-            shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True}
+            shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=pivot_share, options={"SymmetricMode": True}
         )
     except RuntimeError:
         return None
