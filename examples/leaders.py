@@ -1,44 +1,63 @@
-"""Bring a swarm back on course by steering six of its 200 members.
+"""Bring a swarm of 200 unlike robots back on course by commanding six of them.
 
-Each member turns towards the headings of its ten nearest neighbours, who need not watch it in
-return, so the network is directed. Only the leaders take commands:
+Each robot turns towards the headings of its ten nearest neighbours, who need not watch it in
+return, so the network is directed. The robots differ in agility, from 0.1/s to 0.3/s. With
+headings in degrees off course, and the leaders' commands in degrees per second:
 
-    heading' = -(Laplacian heading) + command.
+    heading' = -agility (Laplacian heading) + command.
+
+The controller sees all headings. Left alone, the swarm agrees on a wrong one.
 
 Saves leaders.png in the current folder.
 """
 
+import control
 import matplotlib.pyplot as plt
 import networkx as nx
 import numpy as np
 from scipy.spatial import KDTree
 
-from graphon_control import GraphonLQR, GraphonSystem, StepGraphon, W
+from graphon_control import GraphonLQR, GraphonSystem, StepGraphon, W, per_node
 
 random = np.random.default_rng(0)
-places = random.random((200, 2))
+places, agility = random.random((200, 2)), random.uniform(0.1, 0.3, 200)
 tree = KDTree(places)
 watches = nx.DiGraph({i: list(near[1:]) for i, near in enumerate(tree.query(places, 11)[1])})
 leaders = tree.query([(x, y) for x in (0.2, 0.5, 0.8) for y in (0.25, 0.75)])[1].tolist()
 
-swarm = StepGraphon(watches, directed="listens", nodes=range(len(places)))
-system = GraphonSystem(swarm, A=-W, coupling="laplacian", actuated=leaders)
-lqr = GraphonLQR(system, Q=1, R=1)
+swarm = StepGraphon(watches, directed="listens", nodes=range(200))
+system = GraphonSystem(swarm, A=-per_node(agility) * W, coupling="laplacian", actuated=leaders)
+lqr = GraphonLQR(system, Q=1, R=10)
 
-x0 = 20 + 15 * (places[:, 0] - 0.5) + 5 * random.standard_normal(len(places))  # degrees off course
-response = lqr.simulate(x0, np.linspace(0, 12, 241))
-print(f"Gain of shape {lqr.gain().shape}; slowest pole {lqr.poles().real.max():.3f}")
+# The same problem, written out for python-control.
+A = agility[:, None] * (nx.to_numpy_array(watches, range(200)) - 10 * np.eye(200))
+K = control.lqr(A, np.eye(200)[:, leaders], np.eye(200), 10 * np.eye(6))[0]
+assert np.allclose(lqr.gain(), K)
 
-figure, axes = plt.subplots(1, 3, figsize=(13, 3.9), layout="constrained")
-scale = {"cmap": "RdBu_r", "vmin": -35, "vmax": 35}
-for ax, index in zip(axes, (0, 30)):
-    nx.draw_networkx_edges(watches, places, ax=ax, arrows=False, edge_color="0.8", width=0.5)
-    dots = ax.scatter(*places.T, c=response.states[:, index], s=28, ec="0.4", lw=0.3, **scale)
-    ax.scatter(*places[leaders].T, s=130, fc="none", ec="k", label="leader")
-    ax.set(title=f"t = {response.time[index]:g}", aspect="equal")
-figure.colorbar(dots, ax=axes[1], label="degrees off course")
-followers = axes[2].plot(response.time, response.states.T, color="#0072B2", lw=0.5, alpha=0.3)
-steered = axes[2].plot(response.time, response.states[leaders].T, color="k", lw=1)
-axes[2].legend([followers[0], steered[0]], ["followers", "leaders (circled)"])
-axes[2].set(xlabel="time", ylabel="degrees off course", title="Leaders pull the others back")
+x0 = 20 + 15 * (places[:, 0] - 0.5) + 5 * random.standard_normal(200)
+times = np.linspace(0, 180, 361)
+free, steered = system.simulate(x0, times), lqr.simulate(x0, times)
+left, fastest = abs(steered.states[:, -1]).max(), abs(steered.inputs).max()
+print(f"After 180 s the worst robot is {left:.1f}° off course. Commands reach {fastest:.0f}°/s.")
+assert left < 1 and free.states[:, -1].min() > 10
+assert abs(steered.states).max() < 45  # far from where headings wrap around
+
+figure, axes = plt.subplot_mosaic(
+    "abc;ddd", height_ratios=[3, 2], figsize=(11, 6.6), layout="constrained"
+)
+moments, maps = [0, 10, 40], [axes[name] for name in "abc"]
+drawn = steered.draw(moments, pos=places, ax=maps, label="off course (°)")
+for moment, dots in zip(moments, drawn):
+    dots.set_sizes([40])
+    dots.axes.set_title(f"after {moment} s")
+groups = {
+    "no control": (free.states, "0.75"),
+    "followers": (np.delete(steered.states, leaders, axis=0), "tab:blue"),
+    "leaders": (steered.states[leaders], "tab:orange"),
+}
+for name, (curves, colour) in groups.items():
+    axes["d"].plot(times, curves.T, color=colour, lw=0.7)[0].set_label(name)
+axes["d"].set(xlabel="time (s)", ylabel="off course (°)", xlim=(0, 180))
+axes["d"].set_title(f"The worst robot ends {left:.1f}° off course")
+axes["d"].legend(ncols=3)
 figure.savefig("leaders.png", dpi=100)

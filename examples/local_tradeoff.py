@@ -1,68 +1,68 @@
-"""How much does each link buy? The cost of local controllers against the links that they use.
+"""Balance a row of inverted pendulums with few links: tune a sparse gain, do not cut one down.
 
-Unstable units lie at random points of a square, and disturb each other less with distance. Each
-may use the states of those within some radius. Cutting the optimal gain down to these links needs
-many of them before the loop is even stable. Tuning the gain on them needs few.
+Each of 30 pendulums is 1 kg on a rod of 1 m, with a motor at its foot and a torsion spring of
+100 N m/rad to each neighbour. With angles in radians, torques in N m and time in seconds:
 
-Saves local_tradeoff.png in the current folder. Pass --quick for a smaller plant.
+    angle'' = 9.81 angle - 100 (Laplacian angle) + torque.
+
+The springs spread each torque along the row, and so does the optimal gain. Cut down to a few
+neighbours, it is too weak to hold the row up. `SparseLQR` tunes the entries that remain.
+
+Saves local_tradeoff.png in the current folder.
 """
 
-import sys
-
 import matplotlib.pyplot as plt
+import networkx as nx
 import numpy as np
-from matplotlib.ticker import FuncFormatter
 from scipy.linalg import solve_continuous_lyapunov
 
 from graphon_control import GraphonLQR, GraphonSystem, SparseLQR, W
 
-size = 16 if "--quick" in sys.argv else 100
-points = np.random.default_rng(0).uniform(0, np.sqrt(size), (size, 2))
-distances = np.linalg.norm(points[:, None] - points, axis=2)
-system = GraphonSystem(
-    np.exp(-distances) - np.eye(size),
-    A=np.array([[1, 1], [1, 2]]) + W,
-    B=np.array([[0], [1]]),
-    coupling="adjacency",
-)
-lqr = GraphonLQR(system, Q=1)
-plant, optimal_gain, optimal_cost = system.to_statespace(), lqr.gain(), np.trace(lqr.riccati())
+SIZE = 30
+A = np.array([[0, 1], [9.81, 0]]) + np.array([[0, 0], [-100, 0]]) * W
+system = GraphonSystem(nx.path_graph(SIZE), A, B=[[0], [1]], coupling="laplacian")
+Q = np.diag([30, 3])
+lqr = GraphonLQR(system, Q, R=1)
+plant, optimal = system.to_statespace(), lqr.gain()
+distance = abs(np.arange(SIZE)[:, None] - np.arange(SIZE)).repeat(2, axis=1)
 
 
-def cut_down_loss(links: np.ndarray) -> float:
-    """The extra mean cost of the optimal gain with all other entries set to zero."""
-    gain = optimal_gain * links.repeat(2, axis=1)
+def mean_cost(gain):
+    """After random kicks to the rates, by SciPy alone."""
     closed = plant.A - plant.B @ gain
     if np.linalg.eigvals(closed).real.max() >= 0:
         return np.inf
-    cost = solve_continuous_lyapunov(closed.T, -np.eye(2 * size) - gain.T @ gain)
-    return float(np.trace(cost) / optimal_cost - 1)
+    cost = solve_continuous_lyapunov(closed.T, -np.kron(np.eye(SIZE), Q) - gain.T @ gain)
+    return cost.diagonal()[1::2].sum()
 
 
-rows = []
-print("radius  links a node  extra mean cost: tuned  cut down")
-for radius in np.array([0, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7]) * np.sqrt(size):
-    links = distances <= radius
-    tuned, cut = SparseLQR(lqr, links=links).mean_cost_ratio - 1, cut_down_loss(links)
-    rows.append((links.sum() / size - 1, tuned, cut))
-    verdict = f"{cut:.3%}" if cut < np.inf else "unstable"
-    print(f"{radius:6.1f}  {rows[-1][0]:12.1f}  {tuned:22.3%}  {verdict:>8}")
+hops = np.arange(7)
+designs = [SparseLQR(lqr, hops=m, covariance=np.diag([0, 1])) for m in hops]
+tuned = np.array([design.mean_cost_ratio for design in designs])
+worst = np.array([design.cost_bound for design in designs])
+cut = np.array([mean_cost(optimal * (distance <= m)) for m in hops]) / mean_cost(optimal)
+print("hops  cost / optimum: tuned, mean  tuned, worst  cut down, mean")
+for row in zip(hops, tuned, worst, cut):
+    print("{:4}{:29.3f}{:14.3f}{:16.3f}".format(*row))
 
-counts, tuned, cut = np.transpose(rows)
-figure, (layout, tradeoff) = plt.subplots(1, 2, figsize=(10, 4.2), layout="constrained")
-radius = 0.2 * np.sqrt(size)
-pairs = np.argwhere(np.triu(distances <= radius, 1))
-layout.plot(*points[pairs].T, color="#0072B2", lw=0.5, alpha=0.5)
-layout.plot(*points.T, "o", color="black", ms=3)
-layout.set(title=f"Links shorter than {radius:.2g}", aspect="equal", xticks=[], yticks=[])
-tradeoff.semilogy(counts, tuned, "o-", color="#0072B2", label="SparseLQR")
-tradeoff.semilogy(counts, cut, "s-", color="#D55E00", label="optimal gain, cut down")
-if np.isinf(cut).any():
-    unstable = counts[np.isinf(cut)].max()
-    tradeoff.axvspan(0, unstable, color="#D55E00", alpha=0.1, lw=0, label="cut down: unstable")
-tradeoff.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))
-tradeoff.set(
-    xlabel="links a node", ylabel="mean cost above the optimum", title="Cost against links"
-)
-tradeoff.legend()
+for m, design in zip(hops, designs):
+    assert not design.gain()[distance > m].any()
+    assert np.isclose(mean_cost(design.gain()) / mean_cost(optimal), design.mean_cost_ratio)
+assert np.all(tuned < cut) and np.isinf(cut[1])
+
+figure, (gains, costs) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
+gains.plot(optimal[15, ::2], "k.-", lw=1, label="optimal")
+near = np.arange(14, 17)
+gains.plot(near, optimal[15, 2 * near], "s-", color="tab:orange")
+gains.plot(near, designs[1].gain()[15, 2 * near], "o-", color="tab:blue")
+gains.set(xlabel="pendulum", ylabel="gain on its angle (N m/rad)")
+gains.set_title("What motor 15 feeds back, with 1 hop")
+costs.semilogy(hops, 100 * (tuned - 1), "o-", color="tab:blue", label="tuned, mean")
+costs.semilogy(hops, 100 * (worst - 1), ":", color="tab:blue", label="tuned, worst state")
+costs.semilogy(hops, 100 * (cut - 1), "s-", color="tab:orange", label="cut down, mean")
+falls = hops[np.isinf(cut)].max()
+costs.axvspan(-0.5, falls + 0.5, color="tab:orange", alpha=0.12, lw=0, label="cut down: falls")
+costs.set(xlabel="hops", ylabel="cost above the optimum (%)")
+costs.set_title(f"Tuned, 1 hop: {tuned[1] - 1:.0%} more cost, {worst[1] - 1:.0%} at worst")
+figure.legend(loc="outside lower center", ncols=5)
 figure.savefig("local_tradeoff.png", dpi=100)

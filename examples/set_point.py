@@ -1,10 +1,14 @@
-"""Cool twenty rooms to 22 °C on a day of 31 °C, while the sun starts to shine on one side.
+"""Hold twenty rooms at 22 °C on a day of 31 °C, while the sun comes out on one side.
 
-In each step a room exchanges heat with the outside and with the rooms next to it:
+A room stores 0.5 kWh/K, and conducts 0.1 kW/K to the outside and 0.05 kW/K to each
+neighbour. With temperatures T in °C and powers in kW, a step of a quarter of an hour gives
 
-    temperature⁺ = 0.7 temperature - 0.1 (Laplacian temperature) + 0.3 input + 0.3 × 31.
+    T⁺ = T + (0.25 h) / (0.5 kWh/K) (0.1 (31 - T) - 0.05 (Laplacian T) + sun - cooling).
 
-A negative input cools. Saves set_point.png in the current folder.
+The controllers know the outside temperature, but not the sun. Plain LQR trades comfort against
+power and stays too warm. Integral action removes that offset.
+
+Saves set_point.png in the current folder.
 """
 
 import matplotlib.pyplot as plt
@@ -13,34 +17,44 @@ import numpy as np
 
 from graphon_control import GraphonLQR, GraphonSystem, W
 
-OUTSIDE, WANTED, STEPS, SUNRISE = 31.0, 22.0, 30, 12
-# Five rooms along a corridor, on its two sides and on two floors.
-building = nx.grid_graph((5, 2, 2))
-rooms = GraphonSystem(building, A=0.7 - 0.1 * W, B=0.3, coupling="laplacian", dt=1)
-load, start, steps = 0.3 * OUTSIDE, np.full(20, OUTSIDE), np.arange(STEPS + 1)
+OUTSIDE, WANTED = 31.0, 22.0  # °C
+STEP, STORAGE, FACADE, WALL = 0.25, 0.5, 0.1, 0.05  # h, kWh/K, kW/K, kW/K
+RISE = STEP / STORAGE  # K in one step, for each kW
 
-# No controller is told of the sun, which warms the south side, and its upper floor most.
-exposure = [side * (0.6 + 0.4 * floor) for floor, side, _ in rooms.nodes]
-sun = np.outer(exposure, steps >= SUNRISE)
+building = nx.grid_graph((5, 2, 2))  # five rooms along each side of a corridor, on two floors
+A = 1 - RISE * (FACADE + WALL * W)
+rooms = GraphonSystem(building, A, B=-RISE, coupling="laplacian", dt=STEP)
+load, hours = RISE * FACADE * OUTSIDE, np.arange(0, 10 + STEP, STEP)
+exposure = np.array([side * (0.6 + 0.4 * floor) for floor, side, _ in rooms.nodes])  # kW
+sun = RISE * np.outer(exposure, hours >= 4)
 
-plain = GraphonLQR(rooms, Q=1, R=0.1).track(WANTED, load=load)
-integral = GraphonLQR(rooms, Q=np.diag([1, 0.1]), R=0.1, integral_action=1).track(WANTED, load=load)
-# Let the rooms warm up while they are empty. The controller knows this schedule in advance.
-changes, schedule = [0, 7, 8, 20, 21, STEPS], [[27, 27, WANTED, WANTED, 27, 27]]
-planned = GraphonLQR(rooms, Q=1, R=0.1, Qf=1, horizon=STEPS).track(schedule, changes, load=load)
-
-responses = {
-    "A set point, and sun from step 12": plain.simulate(start, steps, disturbance=sun),
-    "The same with integral action": integral.simulate(start, steps, disturbance=sun),
-    "A schedule, and no sun": planned.simulate(start, steps),
+designs = {
+    "Plain LQR": GraphonLQR(rooms, Q=1, R=1),
+    "Integral action": GraphonLQR(rooms, Q=np.diag([1, 0.1]), R=1, integral_action=1),
 }
-figure, axes = plt.subplots(1, 3, figsize=(12, 3.6), sharey=True, layout="constrained")
-for ax, (title, response) in zip(axes, responses.items()):
-    response.plot(ax=ax, title=title, time_label="step", label="rooms")
-    ax.set_ylabel("temperature (°C)" if ax is axes[0] else "")
-figure.savefig("set_point.png", dpi=100)
+figure, axes = plt.subplots(
+    2, 2, figsize=(11, 5.6), sharex=True, sharey="row", layout="constrained"
+)
+for (top, bottom), (name, lqr) in zip(axes.T, designs.items()):
+    response = lqr.track(WANTED, load=load).simulate(np.full(20, 24.0), hours, disturbance=sun)
+    temperatures = response.states.reshape(20, -1, len(hours))[:, 0]  # without the integrators
+    final, cooling = temperatures[:, -1], response.inputs
+    print(f"{name}: the rooms end between {final.min():.2f} and {final.max():.2f} °C")
 
-print(f"Without sun, the plain controller settles at {plain.steady_state[0]:.2f} °C")
-for title, response in list(responses.items())[:2]:
-    final = response.states.reshape(20, -1, len(steps))[:, 0, -1]
-    print(f"{title}: the rooms end between {final.min():.2f} and {final.max():.2f} °C")
+    # The units never have to heat, and in the end they remove just the heat that comes in.
+    assert cooling.min() > 0
+    assert np.isclose(cooling[:, -1].sum(), sum(FACADE * (OUTSIDE - final) + exposure), rtol=1e-3)
+    assert np.allclose(final, WANTED, atol=0.01) == (name == "Integral action")
+
+    for side, colour, width in (exposure == 0, "tab:blue", 3), (exposure > 0, "tab:orange", 1):
+        top.plot(hours, temperatures[side].T, color=colour, lw=width)
+        bottom.step(hours, cooling[side].T, where="post", color=colour, lw=width)
+    wanted = top.axhline(WANTED, color="k", ls="--", lw=1)
+    peak = temperatures[:, hours >= 4].max()
+    top.set_title(f"{name}: {peak:.1f} °C in the sun, {final.max():.1f} °C at the end")
+    bottom.set_xlabel("time (h)")
+axes[0, 0].set_ylabel("temperature (°C)")
+axes[1, 0].set_ylabel("cooling (kW)")
+names = ["rooms in the shade", "rooms in the sun, from 4 h on", "set point"]
+figure.legend([top.lines[0], top.lines[10], wanted], names, loc="outside lower center", ncols=3)
+figure.savefig("set_point.png", dpi=100)

@@ -43,6 +43,14 @@ def test_an_example_prints_and_saves_what_it_says(script, monkeypatch, capsys):
         assert Path(picture).stat().st_size > 10_000
 
 
+def test_the_gallery_has_every_example_and_every_picture():
+    gallery = (ROOT / "docs" / "gallery.md").read_text(encoding="utf-8")
+    scripts = {script.name for script in EXAMPLES if not script.name.startswith("benchmark")}
+    assert set(re.findall(r"examples/(\w+\.py)", gallery)) == scripts
+    pictures = {picture.name for picture in (ROOT / "docs" / "pictures").glob("*.png")}
+    assert set(re.findall(r"pictures/(\w+\.png)", gallery)) == pictures
+
+
 def test_every_export_is_in_the_manual():
     manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     for name in graphon_control.__all__ + graphon_control.graphons.__all__:
