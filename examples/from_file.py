@@ -7,6 +7,8 @@ bus, per unit. A case has no dynamics, so each bus gets the same machine, and a 
 injects `power`. In deviations from the operating point, with angles in rad and frequencies in Hz:
 
     angle' = 2 pi frequency,    (2 H / f0) frequency' = power - (D / f0) frequency - W angle.
+
+A negative reactance, as in the 300-bus case, can make this model unstable without control.
 """
 
 import sys

@@ -176,7 +176,7 @@ def read_network(
 
 
 def _parse(request: Request) -> Network:
-    if request.path.is_dir() and (parts := parquet_parts(request.path)):
+    if request.path.is_dir() and (parts := parquet_parts(request)):
         _check_keywords("parquet", request)
         return read_parquet_parts(parts, request)
     data = read_bytes(request)

@@ -30,6 +30,7 @@ HEADER = b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM"
         LINES.set_axis([5, 3]),
         LINES.set_index(["source", "target"]),
         LINES.astype({"source": "category"}),
+        LINES.assign(source=[b"007", b"NA"], route=[[1, 2], [3]], about=[{"a": "x"}, {"a": "y"}]),
     ],
 )
 def test_parquet(tmp_path, frame):
@@ -56,6 +57,9 @@ def test_a_folder_of_parquet_parts(tmp_path):
     LINES[["source"]].to_parquet(tmp_path / "nodes.parquet")
     with pytest.raises(InputError, match="different columns"):
         read_network(tmp_path)
+    LINES.to_parquet(tmp_path / "split", partition_cols=["source"])
+    with pytest.raises(InputError, match="partitioned"):
+        read_network(tmp_path / "split")
 
 
 def test_parquet_that_is_refused(tmp_path):

@@ -3,8 +3,6 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-import pandas as pd
-
 from ..network import Network
 from ..request import Request
 from ..tables import read_frame
@@ -15,9 +13,11 @@ def read_parquet(data: bytes, request: Request) -> Network:
     return _from_parts([data], request)
 
 
-def parquet_parts(folder: Path) -> list[Path]:
+def parquet_parts(request: Request) -> list[Path]:
     """The parts in a folder, without the writer's own records."""
-    return sorted(part for part in folder.glob("*.parquet") if not part.name.startswith(("_", ".")))
+    if any(part.suffix == ".parquet" for part in request.path.glob("*=*/**/*")):
+        raise request.error("Parquet that is partitioned by a column is not read. Save one file.")
+    return sorted(part for part in request.path.glob("*.parquet") if part.name[0] not in "._")
 
 
 def read_parquet_parts(parts: list[Path], request: Request) -> Network:
@@ -36,16 +36,25 @@ def _from_parts(parts: Iterable[bytes], request: Request) -> Network:
                 declared += max(group.total_byte_size, 8 * group.num_rows * group.num_columns)
             request.limit_bytes(declared)
             # As a dictionary, a name that many rows share takes memory once.
-            file = parquet.ParquetFile(arrow.BufferReader(data), read_dictionary=about.schema.names)
-            tables.append(file.read())
+            paths = [about.schema.column(i).path for i in range(about.num_columns)]
+            file = parquet.ParquetFile(arrow.BufferReader(data), read_dictionary=paths)
+            # Lists and structs are neither ends nor weights.
+            flat = [field.name for field in file.schema_arrow if not field.type.num_fields]
+            tables.append(file.read(flat))
         if len({tuple(table.column_names) for table in tables}) > 1:
             raise request.error("The parts have different columns. Keep one table to a folder.")
         table = arrow.concat_tables(tables, promote_options="permissive")
-        frame: pd.DataFrame = table.to_pandas(integer_object_nulls=True)
+        frame = table.to_pandas(integer_object_nulls=True)
+    for name in frame.select_dtypes("category"):  # Hive and Impala store names as bytes
+        frame[name] = frame[name].cat.rename_categories(_as_text)
     rows, columns = (set(map(str, axis)) for axis in (frame.index[: frame.shape[1] + 1], frame))
-    if rows == columns and request.source is None and request.format != "edgelist":
+    if rows and rows == columns and request.source is None and request.format != "edgelist":
         raise request.error(
-            "The table is an adjacency matrix, and Parquet is read as a list of edges. "
-            "Pass pandas.read_parquet(path) to StepGraphon."
+            "The table looks like an adjacency matrix, and Parquet is read as a list of edges. "
+            'Pass format="edgelist", or give pandas.read_parquet(path) to StepGraphon.'
         )
     return read_frame(frame.reset_index() if any(frame.index.names) else frame, request)
+
+
+def _as_text(name: object) -> object:
+    return name.decode(errors="backslashreplace") if isinstance(name, bytes) else name
