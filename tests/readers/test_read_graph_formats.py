@@ -1,4 +1,5 @@
 import json
+import re
 import sys
 import tracemalloc
 
@@ -228,6 +229,8 @@ def test_tntp(tmp_path):
     assert network.nodes == (1, 2, 3, 4)
     assert edges(network) == {(1, 2): 1, (2, 3): 1}
     assert edges(read(tmp_path, ROADS, weight="free flow time")) == {(1, 2): 1.5, (2, 3): 2}
+    quoted = re.sub(r"[^\t\n]+", r'"\g<0>"', ROADS)
+    assert read(tmp_path, quoted, weight=None).nodes == (1, 2, 3, 4)
     arcs = read(tmp_path, ROADS, weight="capacity", directed="drives").adjacency
     assert (arcs.nnz, arcs[1, 2], arcs[2, 1]) == (4, 500, 700)
     with pytest.raises(InputError, match="line 11.*symmetrize="):

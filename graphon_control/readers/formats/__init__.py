@@ -50,7 +50,7 @@ FORMATS = {
     "mtx": Format(read_matrix_market, "text", rb"^[ \t]*%+[ \t]*MatrixMarket", ".mtx"),
     "pajek": Format(read_pajek, "text", rb"^[ \t]*\*vertices[ \t]+\d"),
     "gml": Format(read_gml, "text", rb'(^|")[ \t]*graph\s*\[(?!\s*\w+\s*=)', ".gml"),
-    "tntp": Format(read_tntp, "text", rb"^[ \t]*<(number\W+of\W|end\W+of\W+metadata>)"),
+    "tntp": Format(read_tntp, "text", rb'^[ \t"]*<(number\W+of\W|end\W+of\W+metadata>)'),
     "matpower": Format(
         read_matpower,
         "text",

@@ -12,7 +12,8 @@ STANDARD_COLUMNS = "init_node term_node capacity length free_flow_time b power s
 
 def read_tntp(text: bytes, request: Request) -> Network:
     counts, rows, header = {}, [], ""
-    for line, content in enumerate(map(str.strip, text.decode().split("\n")), start=1):
+    lines = text.decode().replace('"', "").split("\n")  # a spreadsheet may quote each cell
+    for line, content in enumerate(map(str.strip, lines), start=1):
         if entry := METADATA.match(content):
             counts[" ".join(entry[1].lower().split())] = entry[2], line
         elif cells := content.partition("~")[0].replace(";", " ").split():
