@@ -231,6 +231,7 @@ def test_tntp(tmp_path):
     assert edges(read(tmp_path, ROADS, weight="free flow time")) == {(1, 2): 1.5, (2, 3): 2}
     quoted = re.sub(r"[^\t\n]+", r'"\g<0>"', ROADS)
     assert read(tmp_path, quoted, weight=None).nodes == (1, 2, 3, 4)
+    assert edges(read(tmp_path, ROADS.replace("\t", ";"), weight="free flow time"))[2, 3] == 2
     arcs = read(tmp_path, ROADS, weight="capacity", directed="drives").adjacency
     assert (arcs.nnz, arcs[1, 2], arcs[2, 1]) == (4, 500, 700)
     with pytest.raises(InputError, match="line 11.*symmetrize="):

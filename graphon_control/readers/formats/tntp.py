@@ -20,7 +20,7 @@ def read_tntp(text: bytes, request: Request) -> Network:
             if counts:  # a title may come first
                 rows.append((line, cells))
         elif content.startswith("~") and not rows:
-            header = content.strip("~; \t")
+            header = content[1:].replace(";", "\t")
     if not {"number of nodes", "number of links"} <= counts.keys():
         raise request.error(
             "A TNTP network declares its <NUMBER OF NODES> and <NUMBER OF LINKS>, and a table of "
