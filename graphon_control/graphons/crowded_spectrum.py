@@ -10,7 +10,6 @@ stands well apart (shift and invert). Positive pivots prove that σ > λ.
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import SuperLU
 
 from ..coupled.fill import affordable_fill
 from ..coupled.motion.dynamics import shifted_factors
@@ -18,6 +17,7 @@ from ..spectral.operators import Operator
 from ..spectral.probe import RADIUS_ENCLOSED, RADIUS_SETTLED, RADIUS_STEPS, Probe, RandomRun
 from ..support.checks import Array
 from ..support.progress import progress_bar
+from .perron_root import diagonal_pivots
 
 # After so many Lanczos steps, an estimate that still moves by this share of the range is slow.
 LEAST_STEPS, STILL_MOVING = 100, 5e-8
@@ -81,7 +81,7 @@ def _top(matrix: sparse.csr_array, estimate: float, change: float, limit: float)
             shift = min(estimate + MARGIN * change, limit) + least
             factors = shifted_factors(matrix, shift, pivot_share=0)
             bar.update()
-            if factors is None or not (shift > limit or _is_definite(factors)):
+            if factors is None or not (shift > limit or (diagonal_pivots(factors) > 0).all()):
                 estimate, change = shift, MARGIN * max(change, least)
                 continue
             inverse, limit = Probe(factors.solve, RandomRun(matrix.shape[0], 1)), shift
@@ -97,8 +97,3 @@ def _top(matrix: sparse.csr_array, estimate: float, change: float, limit: float)
             change = abs(estimate - estimates[len(estimates) // 2])
             del factors, inverse  # or two sets of factors would be held at once
     return None
-
-
-def _is_definite(factors: SuperLU) -> bool:
-    """Whether every pivot came from the diagonal and is positive."""
-    return np.array_equal(factors.perm_r, factors.perm_c) and factors.U.diagonal().min() > 0

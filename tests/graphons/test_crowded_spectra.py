@@ -8,6 +8,7 @@ from scipy import linalg, sparse
 
 from graphon_control.graphons import crowded_spectrum
 from graphon_control.graphons.couplings import coupled
+from graphon_control.graphons.spectral_radius import spectral_radius
 from graphon_control.spectral.operators import Matrix
 
 SIZE = 5000
@@ -84,3 +85,21 @@ def test_a_random_graph_is_not_factorised(monkeypatch):
     radius, products = radius_and_products(alone.matrix())
     assert radius == pytest.approx(alone.probe.spectral_radius(), rel=1e-15)
     assert products == alone.products + 1  # for the mean degree
+
+
+@pytest.mark.parametrize("size, forwards", [(3, 2), (150, 2), (300, 2), (300, 100), (SIZE, 1.2)])
+@pytest.mark.parametrize("width", [1, 3])
+def test_a_chain_that_is_stronger_one_way(size, forwards, width):
+    chain = sparse.diags([forwards, 1.0], [-1, 1], shape=(size, size))
+    matrix = sparse.csr_array(sparse.kronsum(chain, np.eye(width, k=1) + np.eye(width, k=-1)))
+    exact = 2 * np.sqrt(forwards) * np.cos(np.pi / (size + 1)) + 2 * np.cos(np.pi / (width + 1))
+    assert spectral_radius(matrix) == pytest.approx(exact, rel=1e-13)
+
+
+@pytest.mark.parametrize("size", [2, 100, SIZE])
+def test_directed_rings_with_weights(size):
+    """A ring's radius is the geometric mean of its weights."""
+    weights, nodes = np.random.default_rng(0).uniform(0.5, 1.5, size), np.arange(size)
+    ring = sparse.csr_array((weights, (nodes, np.roll(nodes, 1))))
+    for matrix in (ring, sparse.csr_array(sparse.block_diag([ring / 2, ring]))):
+        assert spectral_radius(matrix) == pytest.approx(np.exp(np.log(weights).mean()), rel=1e-13)
