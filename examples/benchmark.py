@@ -12,6 +12,7 @@ import argparse
 import time
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import control
@@ -209,6 +210,43 @@ def thresholds(scale: float) -> None:
             print(f"  {kind:<8}{size:>8,} nodes    {eig:>10.1f}{free:>14.1f}{auto:>10.1f}")
 
 
+def hard(scale: float) -> None:
+    """Loops with no closed form, and crowded spectra."""
+
+    def timed(work: str, task: Callable[[], str]) -> None:
+        start = time.perf_counter()
+        outcome = task()
+        row(work, f"{time.perf_counter() - start:.2g} s, {outcome}")
+
+    def cost(controller: Any, states: int) -> str:
+        controller.cost(state(states))
+        return f"{controller.diagnostics.products:,} products"
+
+    def radius(matrix: Any, exact: float) -> str:
+        plant = GraphonSystem(matrix, A=W, B=0, coupling="spectral", dt=True)
+        moved = plant.simulate(np.ones(matrix.shape[0]), [0, 1]).states[..., -1].ravel()
+        return error(moved, matrix.sum(axis=1) / exact)
+
+    graphon = gc.graphons.block_model([[0.6, 0.1], [0.1, 0.7]])
+    for name, nodes, weight in (("", 1600, 1), (", stiff (R = 1e-8)", 400, 1e-8)):
+        size = round(nodes * scale)
+        applied = paper(graphon, horizon=1.0, R=weight).apply_to(graphon.sample(size, seed=0))
+        timed(f"apply_to {size:,} nodes{name}: cost", partial(cost, applied, size))
+
+    size = round(12_000 * scale**2)
+    system = GraphonSystem(sparse_network(size, 3 * size), SWING, PUSH, coupling="laplacian")
+    local = SpectralApproximation(GraphonLQR(system, Q=1, horizon=5.0), hops=2)
+    timed(f"{size:,} oscillators, 2 hops, T = 5: fit and cost", partial(cost, local, 2 * size))
+
+    for nodes, axes in ((10**6, 1), (300, 2)):
+        side = round(nodes * scale ** (2 / axes))
+        path = sparse.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(side, side))
+        matrix = sparse.csr_array(path if axes == 1 else sparse.kronsum(path, path))
+        name = f"a path of {side:,}" if axes == 1 else f"a {side} x {side} grid"
+        exact = 2 * axes * np.cos(np.pi / (side + 1))
+        timed(f'coupling="spectral" on {name}', partial(radius, matrix, exact))
+
+
 def from_file(path: str) -> None:
     network = gc.read_network(path, weight=None, symmetrize="max", self_loops=False)
     matrix = sparse.csr_array(network.adjacency)
@@ -225,7 +263,7 @@ def from_file(path: str) -> None:
 
 
 def main() -> None:
-    sections = {section.__name__: section for section in (dense, million, vector, thresholds)}
+    sections = {section.__name__: section for section in (dense, million, vector, thresholds, hard)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
