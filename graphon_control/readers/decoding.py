@@ -27,6 +27,8 @@ SNIFF = 2**16
 def as_utf8(data: bytes, request: Request) -> tuple[bytes, str | None]:
     """Return the clean text, and the code page if it had to be guessed."""
     encoding = request.encoding or _marked_encoding(data)
+    if encoding == "utf-8" and (unmarked := data.removeprefix(codecs.BOM_UTF8)).isascii():
+        data, encoding = unmarked, None
     guess = None
     if encoding is None:
         _refuse_binary(data, request)

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ...support.checks import Array
+from ..naming import PLAIN_INTEGER
 from ..numerals import EITHER_MARK, PLAIN, is_number, to_numbers
 from ..request import FRESH_COPY, Request
 from .table import SPACES, Row, Table
@@ -70,7 +71,7 @@ def read_columns(table: Table, rows: list[Row], ends: tuple[int, int]) -> Column
     """Parse the table from `rows[0]` on. The ends are integers, or else spelled as in the file."""
     start = table.offset_of(rows[0].line)
     body = Table(table.text, table.delimiter, table.request, start)
-    n_lines = body.text.count(b"\n", start) + body.ends_in_midline
+    n_lines = body.text.count(b"\n", start) + 1
     lengths = [row.length for row in rows]
     is_even = max(lengths) <= SPARE_CELLS + min(median(lengths), len(body.text) / n_lines)
     decimal, doubtful = _decimal_mark(table, rows, ends)
@@ -84,13 +85,13 @@ def read_columns(table: Table, rows: list[Row], ends: tuple[int, int]) -> Column
     kinds = [pd.api.types.infer_dtype(frame[column]) for column in frame]
     mistyped = [column for column, kind in enumerate(kinds) if kind.startswith("mixed")]
     end_kinds = {kinds[end] for end in ends}
-    if end_kinds != {"string"} and (end_kinds != {"integer"} or _has_padded_number(body)):
+    if end_kinds != {"string"} and (end_kinds != {"integer"} or _has_padding(body, rows[0], ends)):
         mistyped += ends
     if mistyped:
         frame = parse(doubtful + mistyped)
 
     def line_of(index: int) -> int | None:
-        if len(frame) == n_lines:
+        if len(frame) == body.text.rstrip(b"\n").count(b"\n", start) + 1:
             return rows[0].line + index
         return next((line for line, _ in islice(_filled_records(body), index, None)), None)
 
@@ -156,15 +157,18 @@ def _filled_records(body: Table) -> Iterator[tuple[int, list[str]]]:
     return ((line, cells) for line, cells in body.records() if cells[1:] or "".join(cells).strip())
 
 
-def _has_padded_number(body: Table) -> bool:
-    """Whether a cell is one such as 007, +7 or -07, which as an id is a name."""
-    inside = rb'[^\s"%b]' % re.escape(body.delimiter.encode())
-    # Each pattern starts with a fixed character, which the search can skip to.
-    for first, rest in [(b"0", rb"\d+"), (b"+", rb"\d+"), (b"-", rb"0\d*")]:
-        pattern = re.compile(rb"%b(?<!%b.)%b(?!%b)" % (re.escape(first), inside, rest, inside))
-        if first in body.text and pattern.search(body.text, body.start):
-            return True
-    return False
+def _has_padding(body: Table, first: Row, ends: tuple[int, int]) -> bool:
+    """Whether an id may be one such as 007, +7 or -07, which is a name and not a number."""
+    gaps = [gap for gap in {*b'\n\t "', ord(body.delimiter)} if gap in body.text]
+    patterns = [
+        # The search is fast because each pattern starts with two fixed characters.
+        re.compile(re.escape(bytes([gap, sign])) + rest + rb"(?![^%b])" % re.escape(bytes(gaps)))
+        for sign, rest in zip(b"0+-", [rb"\d+", rb"\d+", rb"0\d*"])
+        for gap in gaps
+        if sign in body.text
+    ]
+    is_plain = all(PLAIN_INTEGER.fullmatch(first.cell(end)) for end in ends)
+    return not is_plain or any(pattern.search(body.text, body.start) for pattern in patterns)
 
 
 def _decimal_mark(table: Table, rows: list[Row], ends: tuple[int, int]) -> tuple[str, list[int]]:

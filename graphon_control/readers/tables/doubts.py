@@ -150,6 +150,8 @@ def _totals(edges: Edges) -> Doubt:
 def _stray_name(edges: Edges) -> Doubt:
     """One damaged cell among integers makes every id a string, and changes their order."""
     names = list(map(str, edges.labels))
+    if min(names) >= "A":  # none starts with a digit or a sign
+        return None
     strays = [
         i
         for i, name in enumerate(names)

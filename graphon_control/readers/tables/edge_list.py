@@ -18,7 +18,7 @@ from .columns import Columns, read_columns
 from .declarations import as_declared, read_declarations
 from .doubts import check_ids, check_quotes, check_rows, warn_of_other_ends
 from .headers import Header, column_number, find_header, header_of_names
-from .table import SPACES, Table, write_table
+from .table import SAMPLE_ROWS, SPACES, Table, write_table
 from .titles import TOTAL
 
 # The position that pandas.factorize gives to an empty cell.
@@ -61,7 +61,7 @@ def read_frame(
     names = [clean_name(str(name)) for name in frame.columns]
     frame = frame.set_axis(range(len(names)), axis=1)
     columns = Columns(frame, request, lambda row: None if lines is None else lines[row])
-    first_rows = zip(*(columns.text(column, slice(100)) for column in frame))
+    first_rows = zip(*(columns.text(column, slice(SAMPLE_ROWS)) for column in frame))
     table = write_table(first_rows, request, names)
     header = header_of_names(names, table)
     warn_of_other_ends(table.sample, header, request)
@@ -87,6 +87,9 @@ def _number_nodes(columns: Columns, header: Header) -> tuple[Sequence[Hashable],
     pair = [columns.frame[end] for end in header.ends]
     if pair[0].dtype != pair[1].dtype:  # as one type, large integers might be rounded
         pair = [ids.astype(object) for ids in pair]
+    elif pair[0].dtype == np.int64:  # narrow integers hash faster
+        bound = max(max(-int(ids.min()), int(ids.max())) for ids in pair)
+        pair = [ids.astype(index_type(bound)) for ids in pair]
     codes, ids = pd.factorize(pd.concat(pair, ignore_index=True))
     codes = codes.reshape(2, -1)
     if ids.dtype.kind in "iu":
