@@ -14,12 +14,12 @@ SLOW = {
     "test_a_stable_gain_is_found_where_the_cut_down_optimum_is_unstable",
     "test_an_example_prints_and_saves_what_it_says",
     "test_crowded_leading_eigenvalues_take_the_full_decomposition",
-    "test_dask_products_run_on_the_cluster",
     "test_every_sign_and_scale",
     "test_inexact_eigenvalues_are_carried_through",
     "test_large_approximation_of_vector_nodes",
     "test_many_states",
     "test_no_perturbed_gain_costs_less",
+    "test_on_a_cluster_the_manual_runs",
     "test_small_communities_and_narrow_states",
 }
 

@@ -1,6 +1,8 @@
 """Turn whatever a user calls a network into a checked matrix of our own."""
 
+import sys
 from collections.abc import Hashable, Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import networkx as nx
@@ -20,7 +22,7 @@ from .labelled import (
     labels_for,
     report_missing_weight,
 )
-from .linear_operators import from_products, is_operator
+from .linear_operators import from_products
 from .symmetry import ROUND_OFF, is_nearly_symmetric, require_symmetric, round_off_of, symmetrized
 
 __all__ = [
@@ -59,8 +61,14 @@ def as_adjacency(
         labels = nodes
     elif nodes is not None:
         labels = distinct_labels(nodes)
+    prepare = partial(_prepared, weight is not None, symmetrize, self_loops, directed)
+    changes_entries = weight is None or symmetrize or not self_loops
     if isinstance(network, nx.Graph):
         network, labels = from_networkx(network, weight, labels)
+    elif _is_dask_edge_list(network):
+        from .cluster.networks import from_dask_table
+
+        return from_dask_table(network, weight, labels, prepare, directed)
     elif weight not in ("weight", None):
         raise InputError(
             f"weight={weight!r} names an edge attribute, and a matrix has none. "
@@ -69,11 +77,15 @@ def as_adjacency(
     elif isinstance(network, pd.DataFrame):
         network, labels = from_dataframe(network, labels)
 
-    if is_operator(network):
-        if weight is None or symmetrize or not self_loops:
+    if _is_dask(network, "array", "Array"):
+        from .cluster.networks import from_dask_array
+
+        return from_dask_array(network, labels, prepare if changes_entries else None, directed)
+    if isinstance(network, LinearOperator):
+        if changes_entries:
             raise InputError(
-                "weight, symmetrize and self_loops need the entries, and an operator or Dask "
-                "array is used through products only. Apply them before you pass it."
+                "weight, symmetrize and self_loops need the entries, and an operator is used "
+                "through products only. Apply them before you pass it."
             )
         labels = labels_for(network.shape, labels)
         operator, is_symmetric = from_products(network, directed)
@@ -102,3 +114,23 @@ def as_adjacency(
             frozen(part)
         return matrix, labels, is_symmetric
     return frozen(matrix), labels, is_symmetric
+
+
+def _is_dask(network: Any, module: str, name: str) -> bool:
+    # Dask is optional, and whoever has one of its collections has imported it.
+    return isinstance(network, getattr(sys.modules.get(f"dask.{module}"), name, ()))
+
+
+def _is_dask_edge_list(network: Any) -> bool:
+    """A square Dask DataFrame with no sources is a matrix, as one of pandas is."""
+    return _is_dask(network, "dataframe", "DataFrame") and (
+        "source" in network.columns or len(network) != len(network.columns)
+    )
+
+
+def _prepared(
+    weighted: bool, symmetrize: str | None, self_loops: bool, directed: bool, part: sparse.coo_array
+) -> sparse.csr_array:
+    """Some of a network's edges, with the options applied. Dask's workers call this."""
+    weight = "weight" if weighted else None
+    return as_adjacency(part, weight, None, symmetrize, self_loops, directed)[0]

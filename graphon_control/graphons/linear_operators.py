@@ -1,6 +1,5 @@
-"""Networks known by their products alone: SciPy's LinearOperator, and Dask arrays."""
+"""Networks known by their products alone, such as SciPy's LinearOperator."""
 
-import sys
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -18,20 +17,11 @@ from .symmetry import ROUND_OFF
 PRODUCT_ROUND_OFF = 100 * ROUND_OFF
 
 
-def is_operator(network: Any) -> bool:
-    """Whether the network is used in place, through its products."""
-    # Dask is optional, and whoever has a Dask array has imported it.
-    dask_array = getattr(sys.modules.get("dask.array"), "Array", LinearOperator)
-    return isinstance(network, (LinearOperator, dask_array))
-
-
-def from_products(network: Any, directed: bool) -> tuple[LinearOperator, bool]:
-    """Wrap an operator or a Dask array, and test its symmetry on two fixed random vectors."""
-    probes = np.random.default_rng(0).standard_normal((network.shape[0], 2))
+def from_products(network: LinearOperator, directed: bool) -> tuple[LinearOperator, bool]:
+    """Wrap an operator, and say whether it is symmetric. Unless it is `directed`, it must be."""
+    probes = _probes(network.shape[0])
     multiply = _multiplier(network, probes)
-    images = multiply(probes.copy())
-    require_finite(images)
-    cross, allowed = probes.T @ images, PRODUCT_ROUND_OFF * np.linalg.norm(images)
+    cross, allowed = _cross_products(multiply, probes)
     if abs(cross[0, 1] - cross[1, 0]) <= allowed:
         return ProductOperator(network.shape, multiply, multiply), True
     if not directed:
@@ -53,22 +43,36 @@ def from_products(network: Any, directed: bool) -> tuple[LinearOperator, bool]:
     return ProductOperator(network.shape, multiply, multiply_transposed), False
 
 
-def _multiplier(network: Any, probes: Array) -> Callable[[Array], Array]:
-    by_block = not isinstance(network, LinearOperator) or _has_sound_matmat(network, probes)
-    return BlockProduct(network) if by_block else VectorProducts(network)
+def is_symmetric(multiply: Callable[[Array], Array], size: int) -> bool:
+    """Whether y·(Ax) = x·(Ay) for two fixed random vectors."""
+    cross, allowed = _cross_products(multiply, _probes(size))
+    return bool(abs(cross[0, 1] - cross[1, 0]) <= allowed)
+
+
+def _probes(size: int) -> Array:
+    return np.random.default_rng(0).standard_normal((size, 2))
+
+
+def _cross_products(multiply: Callable[[Array], Array], probes: Array) -> tuple[Array, float]:
+    """XᵀAX, and the round-off in its entries."""
+    images = multiply(probes.copy())
+    require_finite(images)
+    return probes.T @ images, PRODUCT_ROUND_OFF * float(np.linalg.norm(images))
+
+
+def _multiplier(network: LinearOperator, probes: Array) -> Callable[[Array], Array]:
+    return BlockProduct(network) if _has_sound_matmat(network, probes) else VectorProducts(network)
 
 
 class BlockProduct:
     """Multiplies all columns at once."""
 
-    def __init__(self, network: Any) -> None:
+    def __init__(self, network: LinearOperator) -> None:
         self.network = network
 
     def __call__(self, x: Array) -> Array:
-        network = self.network
-        # `@` would hand a lone column to matvec. Converting a Dask result computes it.
-        product = network.matmat(x) if isinstance(network, LinearOperator) else network @ x
-        return _own_product(product).reshape(x.shape)
+        # `@` would hand a lone column to matvec.
+        return _own_product(self.network.matmat(x)).reshape(x.shape)
 
 
 class VectorProducts:

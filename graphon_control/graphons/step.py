@@ -22,15 +22,18 @@ from .topology import Network, UndirectedNetwork
 class StepGraphon(Graphon):
     """A finite network: the graphon that is constant on N × N equal cells.
 
-    The data are copied, except for a LinearOperator or Dask array, which is used in place.
+    The data are copied, except for a LinearOperator, which is used in place, and Dask's
+    collections, which stay on the workers.
 
     Parameters
     ----------
-    network : networkx graph, array, sparse matrix, DataFrame, LinearOperator or Dask array
+    network : networkx graph, array, sparse matrix, DataFrame, LinearOperator or Dask collection
         It must be symmetric up to round-off, unless you pass `directed` or `symmetrize`. Parallel
-        edges add. A DataFrame's rows and columns are matched by label.
+        edges add. A DataFrame's rows and columns are matched by label. A Dask array has dense or
+        SciPy sparse chunks. A Dask DataFrame lists edges, in the columns ``"source"`` and
+        ``"target"``, which number the nodes from 0.
     weight : str or None
-        The edge attribute to use; an edge without it counts as 1. None gives 0/1 entries.
+        The edge attribute or column to use; an edge without it counts as 1. None gives 0/1 entries.
     nodes : sequence, optional
         The nodes to take from a graph or DataFrame, in order, or labels for a matrix's rows.
     symmetrize : {"mean", "max"}, optional

@@ -195,22 +195,6 @@ def test_an_asymmetric_operator_is_refused():
         StepGraphon(aslinearoperator(sparse.eye_array(500, k=1)))
 
 
-def test_dask_products_run_on_the_cluster():
-    import dask.array as da
-    from distributed import Client, LocalCluster, get_task_stream
-
-    matrix, x = random_network(300), random_state(300)
-    local = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
-    # Even with no dashboard the scheduler serves HTTP, by default on a fixed port.
-    local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster, Client(cluster):
-        lqr = design(da.from_array(matrix, chunks=150), PAPER, method="matrix-free")
-        with get_task_stream() as tasks:
-            u = lqr.control(x)
-        assert len(tasks.data) > lqr.diagnostics.products
-    assert_close(u, design(matrix, PAPER, method="eig").control(x), 1e-10)
-
-
 @pytest.mark.parametrize(
     "network, rank, hops, options",
     [

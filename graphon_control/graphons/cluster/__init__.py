@@ -1,0 +1,1 @@
+"""Networks that stay on Dask's workers. Dask is optional, so import these only for its inputs."""

@@ -1,0 +1,52 @@
+"""Turn a Dask array or a Dask DataFrame of edges into an operator."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from ...errors import InputError
+from ...support.products import ProductOperator
+from ..labelled import Labels, labels_for
+from ..linear_operators import is_symmetric
+from ..symmetry import DIRECTION_REMEDY
+from .chunks import ChunkedMatrix, blocks_of
+from .edge_lists import Prepare, bands, edges_of_blocks, edges_of_table
+
+
+def from_dask_array(
+    array: Any, labels: Labels | None, prepare: Prepare | None, directed: bool
+) -> tuple[LinearOperator, Labels, bool]:
+    """The operator, its labels, and whether it is symmetric. Only `prepare` moves any entry."""
+    if np.isnan(array.shape).any():
+        raise InputError(
+            "The Dask array has chunks of unknown size. Call its .compute_chunk_sizes() first."
+        )
+    labels, blocks = labels_for(array.shape, labels), blocks_of(array)
+    if prepare:
+        blocks, _ = bands(edges_of_blocks(blocks), len(labels), prepare)
+    return _operator(ChunkedMatrix(blocks, len(labels)), labels, directed)
+
+
+def from_dask_table(
+    table: Any, weight: str | None, labels: Labels | None, prepare: Prepare, directed: bool
+) -> tuple[LinearOperator, Labels, bool]:
+    """Likewise, for a list of edges."""
+    size = None if labels is None else len(labels_for((len(labels),) * 2, labels))
+    matrix = ChunkedMatrix(*bands(edges_of_table(table, weight), size, prepare))
+    return _operator(matrix, labels_for(matrix.shape, labels), directed)
+
+
+def _operator(
+    matrix: ChunkedMatrix, labels: Labels, directed: bool
+) -> tuple[LinearOperator, Labels, bool]:
+    if is_symmetric(matrix.multiply, len(labels)):
+        return ProductOperator(matrix.shape, matrix.multiply, matrix.multiply), labels, True
+    if not directed:
+        raise InputError(
+            "The Dask array is not symmetric in double precision: y·(Ax) differs from x·(Ay). "
+            f"StepGraphon takes a choice. {DIRECTION_REMEDY}"
+        )
+    transposed = partial(matrix.multiply, transposed=True)
+    return ProductOperator(matrix.shape, matrix.multiply, transposed), labels, False
