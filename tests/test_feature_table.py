@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import networkx as nx
 import numpy as np
 import pytest
@@ -75,6 +76,9 @@ CALLS = {
     "compare": lambda lqr, x: lqr.compare(),
     "to_iosystem": lambda lqr, x: lqr.to_iosystem(),
     "poles": lambda lqr, x: lqr.poles(),
+    "plot_poles": lambda lqr, x: lqr.plot_poles(plt.gca()),
+    "plot_gain": lambda lqr, x: lqr.plot_gain(plt.gca()),
+    "draw": lambda lqr, x: lqr.system.draw(ax=plt.gca()),
     "to_statespace": lambda lqr, x: lqr.to_statespace(),
     "eigenstates": lambda lqr, x: lqr.eigenstates(x),
     "local_controller": lambda lqr, x: lqr.local_controller(0),
@@ -107,6 +111,12 @@ def works(name, plant, dt, horizon):
     except gc.InputError:
         return False
     return True
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
 
 
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: row[0].split("`")[1])
