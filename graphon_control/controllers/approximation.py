@@ -71,8 +71,8 @@ class SpectralApproximation(ModalDesign):
         auxiliary law, chosen to minimise `cost_bound`. At rank 0 each node then needs only the
         states within `hops` edges.
     tol : float, optional
-        In place of `rank`: take the smallest rank whose `cost_bound` is at most 1 + tol and that
-        splits no repeated eigenvalue.
+        The extra cost allowed, as a share of the optimal cost. In place of `rank`: take the
+        smallest rank whose `cost_bound` is at most 1 + tol and that splits no repeated eigenvalue.
 
     Examples
     --------

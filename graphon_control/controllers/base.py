@@ -137,7 +137,7 @@ class Controller(ABC):
 
     @quiet
     def cost(self, x0: Any) -> float | Array:
-        """The cost on the true plant from the state `x0`, per node: x0ᵀ S x0 / N if optimal.
+        """The cost on the true plant from the state `x0`, per node: x0ᵀ S x0 / n_nodes if optimal.
 
         Returns
         -------

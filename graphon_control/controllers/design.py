@@ -34,7 +34,7 @@ class Design(LinearFeedback):
             A system with the same nodes, states, inputs and `dt`. Its network, A and B may differ
             in any way, and a `W` in the weights stays the design's. A design on a continuum
             serves any number of nodes, and its weights take the new `W`. It also accepts a bare
-            network, such as ``graphon.sample(n)``, with the same A and B and adjacency / N.
+            network, such as ``graphon.sample(n)``, with the same A, B and coupling "graphon".
         positions : array_like, optional
             For a design on a continuum: each node's point of [0, 1]. The default is where
             `sample` put it, and otherwise the midpoint of its cell.
@@ -73,7 +73,7 @@ class ModalDesign(Design):
 
     @quiet
     def eigenstates(self, x: Any) -> Array:
-        """The aggregates ⟨x, f⟩ that the localized law needs, one for each eigenfunction kept.
+        """The components ⟨x, f⟩ of x along the eigenfunctions f kept, which local laws need.
 
         Returns
         -------

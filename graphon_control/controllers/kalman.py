@@ -43,7 +43,7 @@ class GraphonKalman(Drawable):
         The nodes that have sensors, in the order of y; all by default. C keeps their rows, and RN
         their rows and columns.
     method, tol
-        As for `GraphonLQR`.
+        As for `GraphonLQR`: the solver, and the relative error that it may make.
 
     Examples
     --------
@@ -93,7 +93,7 @@ class GraphonKalman(Drawable):
 
     @quiet
     def gain(self) -> Array:
-        """The dense gain L: P Cᵀ RN⁻¹, or A P Cᵀ (C P Cᵀ + RN)⁻¹ in discrete time."""
+        """The dense Kalman gain L: P Cᵀ RN⁻¹, or A P Cᵀ (C P Cᵀ + RN)⁻¹ in discrete time."""
         self._estimator.require_dense("A dense filter gain", 4, self._estimator.sensors.count)
         return self._recorded(self._estimator.gain(), "The filter's gain")
 
@@ -192,7 +192,7 @@ class GraphonKalman(Drawable):
         Returns
         -------
         Comparison
-            Its costs are the variance of the estimate's error per node, tr P / N.
+            Its costs are the variance of the estimate's error per node, tr P / n_nodes.
         """
         return filter_comparison(self._estimator, max_states, self.covariance)
 

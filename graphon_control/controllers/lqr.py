@@ -28,8 +28,8 @@ class GraphonLQR(ModalDesign):
 
     It minimises ∫ ⟨x, Q x⟩ + ⟨u, R u⟩ + 2 ⟨x, N u⟩ dt + ⟨x(T), Qf x(T)⟩, with a sum over the steps
     in discrete time. Q, Qf and Q - N R⁻¹ Nᵀ must be positive semidefinite and R positive definite,
-    and on an infinite horizon the plant must be stabilisable. Checks that need the whole network
-    run when the first result is asked for.
+    and on an infinite horizon the plant must be stabilisable. Here ⟨x, y⟩ is xᵀy / n_nodes, so
+    costs are per node. Checks that need the whole network run when the first result is asked for.
 
     With identical nodes on an undirected network it solves one small Riccati equation an
     eigenvalue. Any other problem is coupled, and is solved on the whole network.
@@ -38,7 +38,8 @@ class GraphonLQR(ModalDesign):
     ----------
     system : GraphonSystem
     Q, R, Qf, N : expression in `W` and `per_node`, number or 2-D node matrix
-        With ``actuated=``, N keeps those nodes' columns, and R their rows and columns.
+        The weights of the state, the input and the final state, and the cross term. With
+        ``actuated=``, N keeps those nodes' columns, and R their rows and columns.
     horizon : float, optional
         The final time T, a whole number of steps in discrete time. None is the infinite horizon.
     integral_action : expression in `W` and `per_node`, number or 2-D node matrix, optional
@@ -50,7 +51,7 @@ class GraphonLQR(ModalDesign):
         eigenpairs (not on a coupled problem), by sparse products, or by the classical solution.
         `diagnostics` tells which ran.
     tol : float
-        The relative error allowed on the matrix-free path. A continuum graphon has its own.
+        The solver's relative error, where it iterates. On a continuum the graphon's `tol` governs.
 
     Examples
     --------
@@ -78,7 +79,7 @@ class GraphonLQR(ModalDesign):
 
     @quiet
     def riccati(self, t: float = 0) -> Array:
-        """The dense Riccati solution S(t): the cost to go from x at time `t` is xᵀ S x / N."""
+        """The dense Riccati solution S(t): the cost from x at time `t` is xᵀ S x / n_nodes."""
         tick = self._timeline.tick(t)
         self._plant.require_dense("A dense Riccati solution", 4)
         riccati = self._recorded(self._loop.riccati(tick))
@@ -87,7 +88,7 @@ class GraphonLQR(ModalDesign):
 
     @quiet
     def riccati_solutions(self, timepts: Any = None) -> RiccatiSolutions:
-        """The paper's M on each eigendirection and L of the auxiliary system, over forward time.
+        """The Riccati solutions in time: M of each eigendirection, L of the auxiliary system.
 
         Parameters
         ----------

@@ -52,7 +52,7 @@ class Graphon(Drawable):
 
     @quiet
     def spectrum(self) -> Spectrum:
-        """The eigenvalues and eigenfunctions; for a network, those of adjacency / N."""
+        """The eigenvalues and eigenfunctions; for a network, those of adjacency / n_nodes."""
         return Spectrum(self._topology.source().eigenpairs)
 
     @quiet

@@ -10,9 +10,9 @@ from ..spectral.operators import Divided, Matrix, Operator, Products
 from ..support.checks import Array
 from .crowded_spectrum import symmetric_radius
 
-# What W is under each coupling, for a network of N nodes.
+# What W is under each coupling.
 COUPLINGS = {
-    "graphon": "adjacency / {N:,}",
+    "graphon": "adjacency / {n_nodes:,}",
     "adjacency": "adjacency",
     "spectral": "adjacency / its spectral radius",
     "laplacian": "the Laplacian",
@@ -74,9 +74,9 @@ def warn_if_uncoupled(adjacency: Operator, coupling: str | None, name: str) -> N
     """Say so if the coupling leaves nothing, or next to nothing, of the network called `name`."""
     if coupling is None and (norm := _weak_norm(adjacency)):
         warn(
-            f"The default coupling is adjacency / N, which leaves this sparse {name} all but "
-            f'uncoupled: ‖W‖ ≈ {norm:.2g}. Choose coupling="spectral", "adjacency" or "laplacian", '
-            'or pass coupling="graphon" to confirm it.'
+            f"The default coupling is adjacency / n_nodes, which leaves this sparse {name} all "
+            f'but uncoupled: ‖W‖ ≈ {norm:.2g}. Choose coupling="spectral", "adjacency" or '
+            '"laplacian", or pass coupling="graphon" to confirm it.'
         )
     if coupling in ("laplacian", "normalized_laplacian") and _is_diagonal(adjacency):
         warn(
@@ -87,7 +87,7 @@ def warn_if_uncoupled(adjacency: Operator, coupling: str | None, name: str) -> N
 
 
 def _weak_norm(adjacency: Operator) -> float:
-    """‖adjacency / N‖ if that is small because the network is sparse, and otherwise 0."""
+    """‖adjacency / n_nodes‖ if that is small because the network is sparse, and otherwise 0."""
     size, limit = adjacency.size, WEAK_BY_EDGES
     degrees = adjacency.multiply(np.ones((size, 1)))
     if np.linalg.norm(degrees) / size**1.5 >= WEAK_BY_WEIGHT:  # a lower bound on ‖W‖

@@ -93,7 +93,7 @@ def _has_sound_matmat(network: LinearOperator, probes: Array) -> bool:
     """Whether the operator has a matmat of its own, which treats each column as matvec would."""
     multiply = BlockProduct(network)
     try:
-        # SciPy's default matmat fails on no columns, before it can hand (N, 1) to a flat matvec.
+        # SciPy's default matmat fails on no columns, before it can hand a column to a flat matvec.
         network.matmat(probes[:, :0])
         together = multiply(probes.copy())
         others = [np.hstack([multiply(column[:, None].copy()) for column in probes.T])]
@@ -106,7 +106,7 @@ def _has_sound_matmat(network: LinearOperator, probes: Array) -> bool:
 
 
 class _FlatVector(np.ndarray):
-    """Refuses to broadcast against a column, where code written for blocks would fill N × N."""
+    """Refuses to broadcast against a column, where code written for blocks would fill a square."""
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: Any, *inputs: Any, **options: Any) -> Any:
         if ufunc.signature is None and (self.size, 1) in map(np.shape, inputs):

@@ -20,7 +20,7 @@ from .topology import Network, UndirectedNetwork
 
 
 class StepGraphon(Graphon):
-    """A finite network: the graphon that is constant on N × N equal cells.
+    """A finite network: the graphon that is constant on n_nodes × n_nodes equal cells.
 
     The data are copied, except for a LinearOperator, which is used in place, and Dask's
     collections, which stay on the workers.

@@ -96,7 +96,7 @@ def per_node(values: Any, *, default: Any = None) -> Expression:
     Parameters
     ----------
     values : array_like, mapping or Series
-        An array in node order, with shape (N,) or (N, rows, columns); or values by node label.
+        An array in node order, (n_nodes,) or (n_nodes, rows, columns); or values by node label.
     default : number or 2-D array_like, optional
         The value of the nodes that a mapping or Series leaves out.
 
@@ -133,7 +133,7 @@ def per_node(values: Any, *, default: Any = None) -> Expression:
 
 
 def _stacked(values: Any) -> Array:
-    """A private array (N,) or (N, rows, columns). Numbers among matrices multiply the identity."""
+    """A private array, by node along axis 0. Numbers among matrices multiply the identity."""
     if isinstance(values, (list, tuple)) and not all(isinstance(v, Real) for v in values):
         items = [finite_array(value, "per_node") for value in values]
         shapes = sorted({item.shape for item in items} - {()})
@@ -149,9 +149,10 @@ def _stacked(values: Any) -> Array:
     array = np.array(finite_array(values, "per_node"))
     if array.ndim not in (1, 3) or not array.size:
         raise InputError(
-            f"per_node got shape {array.shape}, and needs (N,) for a number a node, or "
-            "(N, rows, columns) for a matrix. For a column a node write values[:, :, None], and "
-            "for a diagonal values[:, :, None] * np.eye(n). One value for all needs no per_node."
+            f"per_node got shape {array.shape}, and needs (n_nodes,) for a number a node, or "
+            "(n_nodes, rows, columns) for a matrix. For a column a node write values[:, :, None], "
+            "and for a diagonal values[:, :, None] * np.eye(rows). One value for all needs no "
+            "per_node."
         )
     return frozen(array)
 

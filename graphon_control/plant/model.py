@@ -133,7 +133,7 @@ class Plant:
     def meaning_of_w(self) -> str:
         network = self.frame.network
         direction = f", with directed={network.directed!r}" if network.directed else ""
-        return COUPLINGS[self.coupling].format(N=network.n_nodes) + direction
+        return COUPLINGS[self.coupling].format(n_nodes=network.n_nodes) + direction
 
     @property
     def subject(self) -> Subject:

@@ -43,7 +43,7 @@ class GraphonSystem(Drawable):
     A, B : expression in `W` and `per_node`, number or 2-D node matrix
         With matrices, ``A0 + D * W`` means ``kron(I, A0) + kron(W, D)``.
     coupling : str, optional
-        What W is on a finite network: "graphon" (adjacency / N, the default), "adjacency",
+        What W is on a finite network: "graphon" (adjacency / n_nodes, the default), "adjacency",
         "spectral" (adjacency over its spectral radius), "laplacian" or "normalized_laplacian".
     dt : float or True
         0 for continuous time; otherwise the sampling period, or True if it is unspecified.

@@ -77,7 +77,7 @@ class Diagram:
         return frozen(layout(self._links.matrix(self.size)))
 
     def points(self, pos: Any) -> Array:
-        """(N, 2): the user's `pos`, or else the layout."""
+        """(n_nodes, 2): the user's `pos`, or else the layout."""
         if pos is None:
             return self._layout
         if isinstance(pos, pd.DataFrame):

@@ -1,6 +1,6 @@
 """Place the nodes of a network in the plane, so that distances follow the numbers of hops.
 
-networkx's Kamada-Kawai layout minimises the stress Σ (‖pᵢ - pⱼ‖ / dᵢⱼ - 1)², with N² terms. So it
+networkx's Kamada-Kawai layout minimises the stress Σ (‖pᵢ - pⱼ‖ / dᵢⱼ - 1)² over all pairs. So it
 gets some landmarks only, and any other node is fitted to those and to its own neighbours.
 Points are complex numbers, and an edge is about 1 long.
 """
@@ -26,7 +26,7 @@ GAP = 2.0
 
 
 def layout(links: sparse.csr_array) -> Array:
-    """Points (N, 2) for the nodes of a symmetric matrix, of which only the pattern counts."""
+    """Points (n_nodes, 2) for the nodes of a symmetric matrix, of which only the pattern counts."""
     random = np.random.default_rng(0)
     component = csgraph.connected_components(links, directed=False)[1]
     order, sizes = np.argsort(component, kind="stable"), np.bincount(component)
@@ -77,7 +77,7 @@ def _folded(places: Array) -> Array:
 
 
 def _landmarks(links: sparse.csr_array, count: int) -> tuple[Array, Array]:
-    """Nodes, each the farthest from those before, and their hops (count, N) to all nodes."""
+    """Nodes, each the farthest from those before, and their hops (count, n_nodes) to all nodes."""
     node, nearest = int(np.diff(links.indptr).argmax()), np.full(links.shape[0], np.inf)
     # Of equally far nodes the first would be taken, and all landmarks lie in one community.
     ties = np.random.default_rng(0).random(len(nearest)) / 2

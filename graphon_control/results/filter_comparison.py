@@ -13,7 +13,7 @@ from .comparison import Comparison, relative_error
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FilterComparison(Comparison):
-    """Its costs are the variance of the estimate's error per node, tr P / N."""
+    """Its costs are the variance of the estimate's error per node, tr P / n_nodes."""
 
     def _slowest(self, poles: Array) -> str:
         discrete = self.reference == "control.dlqe"

@@ -72,7 +72,9 @@ class CostSplit:
 
 @dataclass(frozen=True, eq=False)
 class RiccatiSolutions:
-    """The paper's M and L. Entry j belongs to forward time ``time[j]``, so it is M(T - time[j]).
+    """The Riccati solution M of each eigendirection, and L of the auxiliary system (W = 0).
+
+    Entry j belongs to the time ``time[j]``, counted forward from 0.
 
     Attributes
     ----------

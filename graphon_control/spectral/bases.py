@@ -92,7 +92,7 @@ class Basis(ABC):
 
 
 class NodeBasis(Basis):
-    """Columns of unit Euclidean length; times √N they are the paper's eigenfunctions."""
+    """Columns of unit Euclidean length; times √n_nodes they are the eigenfunctions."""
 
     def __init__(self, vectors: Array) -> None:
         self._vectors, self.dimension = vectors, len(vectors)

@@ -48,7 +48,7 @@ class Chebyshev:
         return image
 
     def times(self, coefficients: Array, x: Array) -> Array:
-        """The series times states (N, n, S), by Clenshaw's recurrence on the p outputs."""
+        """The series times states (n_nodes, n, S), by Clenshaw's recurrence on the p outputs."""
         (size, _, count), p = x.shape, coefficients.shape[1]
         terms = _terms(coefficients[::-1], x)
         current, previous = next(terms), np.zeros(1)
@@ -80,7 +80,7 @@ class Chebyshev:
         return result.reshape(size * p, size * n)
 
     def _on(self, coefficients: Array, columns: Array) -> Array:
-        """Each entry's series times the columns, (p, n, N, S). All share one recurrence."""
+        """Each entry's series times the columns, (p, n, n_nodes, S). All share one recurrence."""
         total = np.multiply.outer(coefficients[0], columns)
         term = np.empty_like(total)
         previous, current = None, columns
@@ -96,7 +96,7 @@ class Chebyshev:
 
 
 def _terms(coefficients: Array, x: Array) -> Iterator[Array]:
-    """Each coefficient times the states, as columns (N, p × S)."""
+    """Each coefficient times the states, as columns (n_nodes, p × S)."""
     (size, n, count), p = x.shape, coefficients.shape[1]
     components = np.ascontiguousarray(x.swapaxes(0, 1)).reshape(n, -1)
     together = max(1, BLOCK_ENTRIES // (size * p * count))

@@ -112,7 +112,7 @@ class Expansion:
         return min(int(too_large.sum()), len(errors) - 1)
 
     def times(self, x: Array) -> Result | None:
-        """The results (N, p, S) for states (N, n, S), if each output is within `tol` of its norm.
+        """(n_nodes, p, S) from (n_nodes, n, S), if each output is within `tol` of its norm.
 
         The bits depend on the states alone.
         """

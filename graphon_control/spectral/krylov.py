@@ -71,7 +71,7 @@ class Krylov:
     accept_best: bool
 
     def apply(self, states: Array, where: Array | None) -> Applied:
-        """The results (places, F, p, S) for states (N, n, S)."""
+        """The results (places, F, p, S) for states (n_nodes, n, S)."""
         size, n, count = states.shape
         batch = max(1, min(MOST_COLUMNS, BATCH_ENTRIES // size) // n)
         parts = [self._batch(states[..., i : i + batch], where) for i in range(0, count, batch)]

@@ -24,7 +24,7 @@ from .sources import Source
 SMALL = 200
 # Beyond this many it takes seconds.
 SLOW = 2500
-# The eigensolver holds this many N×N arrays at once.
+# The eigensolver holds this many n_nodes × n_nodes arrays at once.
 EIGH_COPIES = 4
 # Ranks that are looked for before choosing a path; the search costs about one control.
 QUICK_RANK = 40
@@ -46,7 +46,7 @@ class Operator(Source):
 
     @abstractmethod
     def multiply(self, x: Array) -> Array:
-        """The product with columns (N, S), as a new array."""
+        """The product with columns (n_nodes, S), as a new array."""
 
     @property
     def operator(self) -> "Operator":
@@ -161,7 +161,7 @@ class Matrix(Operator):
 
     @property
     def _is_full(self) -> bool:
-        """Whether products cost O(N²), so that low rank would make them much cheaper."""
+        """Whether products cost O(n_nodes²), so that low rank would make them much cheaper."""
         return self.size > SMALL and self.entries > self.size**2 / 10
 
     def _search_low_rank(self) -> Eigenpairs | None:

@@ -19,7 +19,7 @@ FIRST_STEPS = 20
 # Steps spent on showing that no eigenvalue lies where a problem is invalid.
 SCREENING_STEPS = 1500
 SEED = 20190
-# A random vector of size N has less than this / N of its energy on a given eigenvector with
+# A random vector has less than this / n_nodes of its energy on a given eigenvector with
 # probability below its square root, 1e-9.
 LEAST_SHARE = 1e-18
 # The spectral radius has settled once it moves by less than the first, and an enclosure of the

@@ -1,8 +1,8 @@
-"""The mean of a scalar function over the spectrum: tr f(W) / N.
+"""The mean of a scalar function over the spectrum: tr f(W) / n_nodes.
 
-It is exact where the eigenvalues are within reach. Beyond that it is the mean of ξᵀf(W)ξ / N over
-random signs ξ, whose variance is 2 Σ f(W)ᵢⱼ² / N² over i ≠ j. Row i of that sum is the variance of
-ξᵢ (f(W)ξ)ᵢ, so a few vectors tell the standard error too, as a mean over all nodes.
+It is exact where the eigenvalues are within reach. Beyond that it is the mean of ξᵀf(W)ξ / n_nodes
+over random signs ξ, whose variance is 2 Σ f(W)ᵢⱼ² / n_nodes² over i ≠ j. Row i of that sum is
+the variance of ξᵢ (f(W)ξ)ᵢ, so a few vectors tell the standard error too, as a mean over all nodes.
 
 Hutchinson, Communications in Statistics: Simulation and Computation 18 (1989).
 """

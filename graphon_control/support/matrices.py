@@ -68,7 +68,7 @@ def _kron_times(network: LinearOperator, node: Array, x: Array) -> Array:
 
 
 def block_diagonal(blocks: Array) -> sparse.csr_array:
-    """From blocks (N, rows, columns)."""
+    """From blocks (n_nodes, rows, columns)."""
     steps = np.arange(len(blocks) + 1, dtype=np.int32)
     matrix = sparse.bsr_array((blocks, steps[:-1], steps)).tocsr(copy=True)
     matrix.eliminate_zeros()

@@ -22,7 +22,7 @@ def _chebyshev_terms(law: PolynomialLaw, multiply: Callable[[Any], Any], x: Any)
 
 
 def times_states(law: PolynomialLaw, tick: Array, operator: Operator, x: Array) -> Array:
-    """The gain times states (N, n, S)."""
+    """The gain times states (n_nodes, n, S)."""
 
     def multiply(values: Array) -> Array:
         return operator.multiply(values.reshape(len(values), -1)).reshape(values.shape)

@@ -1,6 +1,7 @@
 """The stationary cost of a linear feedback under white noise, per node and unit time or step.
 
-    J = tr(X G QN Gᵀ) / N    under u = -K x,        J = tr(X L V Lᵀ + Q P) / N    under u = -K x̂.
+    J = tr(X G QN Gᵀ) / n_nodes        under u = -K x,
+    J = tr(X L V Lᵀ + Q P) / n_nodes   under u = -K x̂.
 
 X is the cost matrix of the gain K, which need not be optimal. The second form holds because a
 Kalman filter's estimate is the state of the same loop, driven by white innovations of covariance V,
