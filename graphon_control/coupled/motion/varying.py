@@ -110,7 +110,9 @@ class VaryingRun:
         """About the fastest rate of the loop, and the running cost of a state of norm 1."""
         rates, x = self._rates(self._problem, 0), np.random.default_rng(0).normal(size=len(self._x))
         weight = float(rates(x[:, None] / np.linalg.norm(x))[1][0])
-        return self._speed(lambda x: rates(x)[0]) or 1.0, weight or 1.0
+        first = self._dynamics(self._problem, 0)
+        self._products += POWER_STEPS
+        return self._speed(lambda x: first.apply(x)[0]) or 1.0, weight or 1.0
 
     def _jacobian(self, speed: float) -> Jacobian | None:
         """The cheapest to factorise of those near the loop; None if there is none."""
