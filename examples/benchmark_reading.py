@@ -42,7 +42,6 @@ def edge_lists(n_lines: int) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any]
     weighted = random_edges(n_lines, n_nodes)
     ends = weighted[["Source", "Target"]]
     yield "integer ids", ends, SPACES
-    yield "integer ids, weights", weighted, SPACES
     yield "decimal commas, CR LF", weighted, SPREADSHEET
 
     half = ends[: n_lines // 2]
@@ -51,6 +50,7 @@ def edge_lists(n_lines: int) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any]
     ids = np.random.default_rng(0).choice(10**12, n_nodes, replace=False)
     yield "scattered 12-digit ids", pd.DataFrame(ids[ends.to_numpy()]), SPACES
     yield "names, weights", ("bus" + ends.astype(str)).assign(Weight=weighted.Weight), SPACES
+    yield "integer ids, weights", weighted, SPACES
 
 
 def write(path: Path, edges: pd.DataFrame, options: dict[str, Any]) -> None:
@@ -88,7 +88,9 @@ def peak_bytes(task: Callable[[], object]) -> int:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="50,000 lines instead of 5,000,000")
-    n_lines, repeats = (50_000, 1) if parser.parse_args().quick else (5_000_000, 2)
+    parser.add_argument("--repeats", type=int, default=1, help="runs of which the best counts")
+    arguments = parser.parse_args()
+    n_lines, repeats = 50_000 if arguments.quick else 5_000_000, arguments.repeats
 
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "edges.txt")
@@ -101,8 +103,9 @@ def main() -> None:
             print(f"{kind:<24}{recipe:>8.2f} s{ours:>12.2f} s{ours / recipe:>7.2f}")
 
         print(f"\n{'weighted lines':>14}{'peak memory':>14}{'bytes a line':>14}")
-        for size in (n_lines // 16, n_lines // 4, n_lines):
-            write(path, random_edges(size, size // LINES_PER_NODE), SPACES)
+        for size in (n_lines, n_lines // 4, n_lines // 16):
+            if size < n_lines:  # else the last list above serves
+                write(path, random_edges(size, size // LINES_PER_NODE), SPACES)
             peak = peak_bytes(read)
             print(f"{size:>14,}{peak / 1e6:>11.1f} MB{peak / size:>14.0f}")
 
