@@ -15,6 +15,7 @@ from ..modal.laws.law import PolynomialLaw
 from ..modal.laws.loss import state_ratio
 from ..plant.polynomial import Polynomial
 from ..plotting.by_eigenvalue import cost_bounds
+from ..results.printing import counted
 from ..results.records import EigendirectionRatios
 from ..spectral.calculus import Calculus
 from ..spectral.eigenpairs import Eigenpairs
@@ -234,6 +235,10 @@ class SpectralApproximation(ModalDesign):
         return polynomial_gain.sparse_gain(
             law, self._timeline.tick(t), sparse.csr_array(operator.matrix())
         )
+
+    def _law_name(self) -> str:
+        hops = "" if self._hops is None else f", {counted(self._hops, 'hop')}"
+        return f"rank {self.rank}{hops}"
 
     def __repr__(self) -> str:
         choice = f"rank={self._rank}" if self._tol is None else f"tol={self._tol:g}"

@@ -121,7 +121,7 @@ class Controller(ABC):
 
         If all are real, each set gets a row. Returns the markers of the closed loop.
         """
-        closed = self.poles()
+        closed = {"closed loop": self.poles()}
         return pole_map(open_loop_poles(self._plant), closed, self._timeline.discrete, ax)
 
     @quiet
@@ -130,7 +130,10 @@ class Controller(ABC):
 
         Returns the curves: those of the optimal gain, and then those of an approximation.
         """
-        return gain_picture(self._specification, self._parts(), t, ax)
+        return gain_picture(self._specification, self._parts(), self._law_name(), t, ax)
+
+    def _law_name(self) -> str:
+        return "approximation"
 
     def _parts(self) -> list[Part]:
         return self._loop.linear_part().by_direction()

@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 from control import NonlinearIOSystem, StateSpace, nlsys
+from matplotlib.lines import Line2D
 
 from ..graphons.drawing import Drawable, Subject
 from ..plant.covariance import Covariance
 from ..plant.expression import term_of
 from ..plant.noise import Noise, require_finite
 from ..plant.system import GraphonSystem, plant_of, sensors_of
+from ..plotting.poles import pole_map
 from ..results.comparison import Comparison
 from ..results.response import NetworkResponse
 from ..support.checks import Array, quiet
@@ -18,6 +20,7 @@ from ..support.matrices import to_dense
 from .comparing import filter_comparison
 from .noise.estimation import estimated_response
 from .noise.estimator import Estimator
+from .pictures import open_loop_poles
 from .specification import by_name
 
 
@@ -107,6 +110,12 @@ class GraphonKalman(Drawable):
     def poles(self) -> Array:
         """The eigenvalues of A - L C, sorted."""
         return self._estimator.poles()
+
+    @quiet
+    def plot_poles(self, ax: Any = None) -> Line2D:
+        """Draw `poles` beside those of A, as `Controller.plot_poles` does."""
+        closed, opened = self.poles(), open_loop_poles(self._estimator.dual.plant)
+        return pole_map(opened, {"filter": closed}, self._estimator.discrete, ax)
 
     @quiet
     def estimate(

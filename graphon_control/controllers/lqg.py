@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from control import NonlinearIOSystem, StateSpace
+from matplotlib.lines import Line2D
 
 from ..errors import InputError
 from ..graphons.drawing import Drawable, Subject
@@ -11,6 +12,7 @@ from ..plant.recording import Recording
 from ..plant.signals import read_one_state, read_signal
 from ..plant.states import padded
 from ..plant.system import GraphonSystem, plant_of
+from ..plotting.poles import pole_map
 from ..results.response import NetworkResponse
 from ..spectral.bases import NodeState
 from ..support.checks import Array, quiet
@@ -21,6 +23,7 @@ from .kalman import GraphonKalman, estimator_of
 from .noise.compensator import linear_compensator, nonlinear_compensator
 from .noise.output_feedback import OutputFeedback, require_same_plant
 from .noise.processes import Run
+from .pictures import open_loop_poles
 from .simulation import simulation_times
 
 
@@ -97,6 +100,15 @@ class GraphonLQG(Drawable):
     def poles(self) -> Array:
         """The poles of the whole loop, sorted: the controller's and the filter's."""
         return np.sort(np.r_[self._controller.poles(), self._kalman.poles()])
+
+    @quiet
+    def plot_poles(self, ax: Any = None) -> Line2D:
+        """Draw the controller's and the filter's `poles` beside those of the open loop.
+
+        Returns the markers of the controller's.
+        """
+        closed = {"controller": self._controller.poles(), "filter": self._kalman.poles()}
+        return pole_map(open_loop_poles(self._problem.plant), closed, self._estimator.discrete, ax)
 
     @quiet
     def simulate(

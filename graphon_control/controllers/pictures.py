@@ -30,7 +30,9 @@ def open_loop_poles(plant: Plant) -> Array:
     return plant.source.eigenpairs.collect(lambda d: np.linalg.eigvals(d.evaluate(a)[0]))
 
 
-def gain_picture(problem: Specification, parts: list[Part], t: Any, ax: Any) -> list[Line2D]:
+def gain_picture(
+    problem: Specification, parts: list[Part], law_name: str, t: Any, ax: Any
+) -> list[Line2D]:
     """The gain of a loop with these parts, beside the optimal one if it is another."""
     what, tick = "The gain against λ", problem.timeline.tick(t)
     problem.require_decoupled(what)
@@ -60,7 +62,7 @@ def gain_picture(problem: Specification, parts: list[Part], t: Any, ax: Any) -> 
     best, other = Gains(whole.values, gains(optimal, whole), *dots), None
     if parts[-1].loop != optimal:
         dropped = _grid(spectra[-1].values)
-        other = Gains(dropped.values, gains(parts[-1].loop, dropped), *dots)
+        other = Gains(dropped.values, gains(parts[-1].loop, dropped), *dots, law_name)
     name = "Frobenius norm of the gain K" if by_norm else "gain K"
     name += f" at t = {float(t):g}" if problem.timeline.finite else ""
     return by_eigenvalue.gains(best, other, entries[:1] if by_norm else entries, name, ax)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from control import StateSpace
+from matplotlib.lines import Line2D
 
 from ..errors import InputError
 from ..plant.states import Given, Signal
@@ -108,6 +109,10 @@ class TrackingController(Controller):
             return LocalTracker(local, partial(self._feedforward, where), self._eigenstates_from_0)
         centre = self._projected(self._set_point.state)
         return LocalTracker.about(local, self._feedforward(where, 0), centre)
+
+    def plot_gain(self, ax: Any = None, t: float = 0) -> list[Line2D]:
+        """Draw the gain against the eigenvalue, as for the feedback alone."""
+        return self._feedback.plot_gain(ax, t)
 
     def __repr__(self) -> str:
         return f"{self._feedback!r}.track(...)"

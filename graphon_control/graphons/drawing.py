@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 
 from ..errors import InputError
@@ -70,7 +71,7 @@ class Drawable(ABC):
             form, and a filter its measurements. Nodes without a value, or with NaN, stay blank.
         pos : mapping or array_like, optional
             Two coordinates for each node. The default is a seeded layout, which all pictures of
-            this network share, for up to 20,000 nodes.
+            this network share, for up to 10,000 nodes.
         ax : Axes, optional
         label : str, optional
             Of the colour bar.
@@ -82,7 +83,7 @@ class Drawable(ABC):
         colorbar : bool
         cmap, norm, vmin, vmax : optional
             As in matplotlib, such as ``norm="log"``. By default, values with a negative one among
-            them get a diverging scale about zero.
+            them get a diverging scale about zero, unless `cmap` is sequential.
 
         Returns
         -------
@@ -93,6 +94,8 @@ class Drawable(ABC):
         if (marked := subject.marked) is None:
             raise InputError(NO_NODES)
         marked.diagram.check()
+        if isinstance(values, Axes):
+            raise InputError("draw takes the values first. Pass the axes by keyword, as ax=.")
         numbers, name = None, ""
         if values is not None:
             network = subject.topology.finite("draw")

@@ -74,5 +74,7 @@ class Spectrum:
         return by_eigenvalue.eigenfunctions(places, values, leading.values, name, ax)
 
     def __repr__(self) -> str:
-        shown = np.array2string(self.eigenvalues, precision=4, threshold=6, max_line_width=200)
+        shown = np.array2string(
+            self.eigenvalues, separator=", ", threshold=6, formatter={"float": "{:.4g}".format}
+        )
         return f"Spectrum(rank={self.rank}, eigenvalues={shown})"

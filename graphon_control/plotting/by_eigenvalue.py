@@ -106,6 +106,7 @@ class Gains(NamedTuple):
     curves: Array
     eigenvalues: Array
     dots: Array
+    name: str = "optimal"
 
 
 def gains(
@@ -127,9 +128,9 @@ def gains(
         ax.plot(own.eigenvalues, own.dots[:, i], "o", color=colour, ms=_dot_size(len(own.dots)))
     key = "k" if several else colours[0]
     if approximate and len(own.points):
-        ax.plot([], [], "--", color=key, label="approximation")
+        ax.plot([], [], "--", color=key, label=approximate.name)
     if len(own.eigenvalues):
-        ax.plot([], [], "o", color=key, ms=4, label="gain used at an eigenvalue")
+        ax.plot([], [], "o", color=key, ms=4, label="at an eigenvalue")
     ax.legend(fontsize="small", ncols=1 + (len(entries) > 4))
     return lines
 

@@ -14,6 +14,8 @@ from .style import DIVERGING, SEQUENTIAL
 
 # Beside the largest value, a negative one or a spread of this size is a solver's error.
 NEGLIGIBLE = 1e-8
+# The weights of red, green and blue in the brightness of a colour.
+LUMA = np.array([0.299, 0.587, 0.114])
 
 
 class Scale(NamedTuple):
@@ -54,25 +56,29 @@ class Colours:
         known = values[np.isfinite(values)]
         low, high = (known.min(), known.max()) if known.size else (0.0, 1.0)
         slack = NEGLIGIBLE * max(-low, high)
+        try:
+            cmap = colormaps.get_cmap(DIVERGING if self.cmap is None else self.cmap)
+        except (TypeError, ValueError):
+            raise InputError(f"cmap={self.cmap!r} is none of matplotlib's colour maps.") from None
         if self.norm is not None:
             norm, signed = self._given_norm(known), False
         else:
-            norm, signed = self._linear_norm(low, high, slack)
+            norm, signed = self._linear_norm(low, high, slack, cmap)
         below, above = low < norm.vmin - slack, high > norm.vmax + slack
         extend = ("neither", "min", "max", "both")[int(below) + 2 * int(above)]
-        try:
-            cmap = colormaps.get_cmap(self.cmap or (DIVERGING if signed else SEQUENTIAL))
-        except (TypeError, ValueError):
-            raise InputError(f"cmap={self.cmap!r} is none of matplotlib's colour maps.") from None
+        cmap = cmap if signed or self.cmap is not None else colormaps[SEQUENTIAL]
         return Scale(cmap.with_extremes(bad="white"), norm, extend, signed)
 
-    def _linear_norm(self, low: float, high: float, slack: float) -> tuple[Any, bool]:
+    def _linear_norm(
+        self, low: float, high: float, slack: float, cmap: Colormap
+    ) -> tuple[Any, bool]:
         signed = low < -slack if self.vmin is None else self.vmin < 0
+        signed = signed and _can_diverge(cmap)
         if signed:
             high = max(-low, high) if self.vmax is None else self.vmax
             low = -high if high > 0 else low
         elif high - low <= slack:  # all alike
-            low, high = 0, high or 1
+            low, high = (low, 0) if low < 0 else (0, high or 1)
         low = low if self.vmin is None else self.vmin
         high = high if self.vmax is None else self.vmax
         if not low < high:
@@ -100,3 +106,9 @@ class Colours:
                 "vmax does not. Change them, or leave norm out."
             ) from None
         return mappable.norm
+
+
+def _can_diverge(cmap: Colormap) -> bool:
+    """Whether its middle stands out, as the lightest or darkest, and so can mark zero."""
+    first, middle, last = cmap(np.array([0, 0.5, 1]))[:, :3] @ LUMA
+    return bool((middle - first) * (middle - last) > 0)

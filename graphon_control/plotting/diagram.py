@@ -12,9 +12,9 @@ from ..support.checks import Array, finite_array, frozen
 from .edges import Adjacency, Edges, strongest
 from .layout import layout
 
-# Beyond these, a layout or the choice of edges takes more than some seconds, or the nodes are
+# Beyond these, a layout or the choice of edges takes most of a minute, or the nodes are
 # smaller than a pixel.
-MOST_NODES_TO_PLACE, MOST_NODES, MOST_ENTRIES = 20_000, 200_000, 50_000_000
+MOST_NODES_TO_PLACE, MOST_NODES, MOST_ENTRIES = 10_000, 200_000, 50_000_000
 # All edges are drawn up to this many in all or for each node; beyond, each node's strongest few.
 FEW_EDGES, FEW_EDGES_A_NODE, STRONGEST_EDGES = 3000, 8, 5
 # With more neighbours than this, nearly all nodes are two hops apart, and weights say more.

@@ -93,7 +93,19 @@ def state_map(
     )
     if time[-1] > time[0]:
         ax.set_xlim(time[0], time[-1])
-    if places.dtype.kind == "i":
-        ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     ax.figure.colorbar(mesh, ax=ax, label=names[1])
+    return mesh
+
+
+def node_map(
+    time: Array, nodes: Sequence[Any], values: Array, names: tuple[str, str], ax: Any
+) -> QuadMesh:
+    """Likewise with a row for each node, named if they are few."""
+    mesh: Any = state_map(time, np.arange(len(nodes)), values, names, ax)
+    if len(nodes) > MOST_NAMES or list(nodes) == list(range(len(nodes))):
+        mesh.axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    else:
+        size = "small" if len(nodes) <= 20 else "xx-small"
+        mesh.axes.set_yticks(range(len(nodes)), map(node_name, nodes), size=size)
+        mesh.axes.set_ylabel("node")
     return mesh

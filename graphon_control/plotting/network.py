@@ -7,21 +7,19 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
 from scipy.spatial import KDTree
 
 from ..errors import InputError
-from ..support.checks import TINY, Array
+from ..support.checks import Array
 from .colours import Colours, Scale
 from .diagram import Diagram
+from .lines import EDGE, draw_edges
 from .nodes import CROWDED, MARKS, OUTLINE, Nodes, are_short
-from .style import MOST_NAMES, MOST_VECTOR_ITEMS, VERMILION, require_axes
+from .style import MOST_NAMES, VERMILION, require_axes
 
 # Diameters of a node, in points.
 SMALLEST_NODE, SMALLEST_NAMED_NODE, LARGEST_NODE = 1.0, 9.0, 18.0
-EDGE = "0.35"
 ARROWS = {"drives": "drives", "listens": "listens to"}
 
 
@@ -99,6 +97,7 @@ class NetworkPicture:
         return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
     def _panel(self, ax: Axes, values: Array | None, scale: Scale | None) -> Nodes:
+        is_empty = not ax.has_data()
         box = np.multiply(ax.get_position(original=True).size, ax.figure.bbox.size)
         # Points for one unit of the layout, once a colour bar has taken its share.
         per_unit = 0.9 * (box / self.span).min() * 72 / ax.figure.dpi
@@ -107,7 +106,8 @@ class NetworkPicture:
         is_named = has_room if self.names is None else self.names
         if is_named and not are_short(self.diagram.labels):
             diameter *= 0.7  # leaves room for the names between the nodes
-        self._edges(ax, diameter, per_unit)
+        directed, area = bool(self.diagram.directed), self.span.prod()
+        draw_edges(ax, self.edges, self.points, directed, diameter, per_unit, area)
         nodes = Nodes(ax, self.points, diameter, scale)
         for name, at in self.marks.items():
             nodes.mark(name, at)
@@ -116,7 +116,8 @@ class NetworkPicture:
         if values is not None:
             nodes.show(values)
         middle = (self.points.min(axis=0) + self.points.max(axis=0)) / 2
-        reach = self.span / 2 + (diameter + 8) / per_unit
+        reach = self.span / 2 + (diameter / 2 + (14 if is_named else 6)) / per_unit
+        ax.ignore_existing_data_limits = is_empty  # drops networkx's wide margins, but no map
         ax.update_datalim([middle - reach, middle + reach])
         ax.margins(0)
         ax.set_aspect("equal", adjustable="datalim")
@@ -131,30 +132,6 @@ class NetworkPicture:
         even = np.sqrt(self.span.prod() / len(distinct))
         wanted = max(0.7 * nearest * per_unit, min(0.45 * even * per_unit, CROWDED))
         return float(np.clip(wanted, SMALLEST_NODE, LARGEST_NODE))
-
-    def _edges(self, ax: Axes, diameter: float, per_unit: float) -> None:
-        """Heavier edges are wider, and all are fainter where there is much ink."""
-        edges = self.edges
-        if not len(edges.weights):
-            return
-        tails, heads = self.points[edges.tails], self.points[edges.heads]
-        sizes, width = abs(edges.weights), float(np.clip(diameter / 12, 0.4, 1.2))
-        relative = np.sqrt(np.minimum(sizes / np.percentile(sizes, 95), 1))
-        widths = width * (np.ones(len(sizes)) if edges.are_alike else 0.3 + 1.4 * relative)
-        ink = widths @ np.linalg.norm(heads - tails, axis=1) / (per_unit * self.span.prod())
-        alpha = float(np.clip(0.09 / max(ink, 0.01), 0.06, 0.7))
-        colours = to_rgba_array([EDGE, VERMILION], alpha)[(edges.weights < 0).astype(int)]
-        style: dict[str, Any] = {"zorder": 1, "rasterized": len(sizes) > MOST_VECTOR_ITEMS}
-        segments: Any = np.stack([tails, heads], axis=1)
-        ax.add_collection(LineCollection(segments, colors=colours, linewidths=widths, **style))
-        if self.diagram.directed:
-            # Past the middle, so that two opposite edges show a head each and no node hides one.
-            along, length = heads - tails, float(np.clip(0.55 * diameter, 3, 8)) / 72
-            unit = along / np.maximum(np.linalg.norm(along, axis=1, keepdims=True), TINY)
-            colours[:, 3] = min(1, 1.8 * alpha)
-            shape = {"headwidth": 4, "headlength": 5, "headaxislength": 4.2, "width": length / 5}
-            style.update(shape, units="inches", scale_units="inches", scale=1 / length, pivot="mid")
-            ax.quiver(*(tails + 0.6 * along).T, *unit.T, color=colours, **style)
 
     def _legend(self, axes: list[Axes], blank: bool, own_figure: bool) -> None:
         edges = self.edges

@@ -3,14 +3,17 @@
 from collections.abc import Sequence
 from typing import Any
 
+import networkx as nx
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.patheffects import withStroke
 from matplotlib.text import Text
+from matplotlib.transforms import Bbox, TransformedBbox, offset_copy
 
 from ..support.checks import Array
-from .colours import Scale
+from .colours import LUMA, Scale
 from .style import BLUE, GREEN, MOST_NAMES, MOST_VECTOR_ITEMS, node_name
 
 # The marker, its colour and its size beside a node's.
@@ -18,8 +21,6 @@ MARKS = {"actuated": ("s", "k", 1.2), "measured": ("D", GREEN, 1.25)}
 # Diameters in points: below the first, nodes cover each other; from the second, a name fits inside.
 CROWDED, ROOMY = 5.0, 13.0
 OUTLINE = "0.25"
-# The weights of red, green and blue in the brightness of a colour.
-LUMA = np.array([0.299, 0.587, 0.114])
 
 
 def are_short(labels: Sequence[Any]) -> bool:
@@ -32,17 +33,24 @@ class Nodes:
 
     def __init__(self, ax: Axes, points: Array, diameter: float, scale: Scale | None) -> None:
         self.ax, self._points, self._diameter, self._scale = ax, points, diameter, scale
-        style: dict[str, Any] = {"s": diameter**2, "edgecolors": OUTLINE, "zorder": 2}
-        style.update(linewidths=diameter / 22, rasterized=len(points) > MOST_VECTOR_ITEMS)
-        if scale:
-            style.update(c=np.ones(len(points)), cmap=scale.cmap, norm=scale.norm)
-        else:
-            style.update(color=BLUE)
-        self.discs = ax.scatter(points[:, 0], points[:, 1], **style)
-        is_crowded = scale and diameter < CROWDED
-        self._peaks = ax.scatter(points[:, 0], points[:, 1], **style) if is_crowded else None
+        self._graph = nx.empty_graph(len(points))
+        self.discs = self._discs()
+        self._peaks = self._discs() if scale and diameter < CROWDED else None
         self._radii = np.full(len(points), diameter / 2)
         self._inner_names: list[Text] = []
+
+    def _discs(self) -> PathCollection:
+        discs = self._markers(BLUE, self._diameter, OUTLINE, self._diameter / 22)
+        discs.set_rasterized(len(self._points) > MOST_VECTOR_ITEMS)
+        if self._scale:
+            discs.set(cmap=self._scale.cmap, norm=self._scale.norm)
+        return discs
+
+    def _markers(
+        self, fill: str, size: float, outline: str, width: float, **more: Any
+    ) -> PathCollection:
+        more.update(node_color=fill, node_size=size**2, edgecolors=outline, linewidths=width)
+        return nx.draw_networkx_nodes(self._graph, self._points, ax=self.ax, **more)
 
     def show(self, values: Array) -> None:
         """Colour the nodes. Those with NaN are small and blank."""
@@ -62,26 +70,31 @@ class Nodes:
         marker, colour, factor = MARKS[name]
         # A few marks among thousands of nodes must still be found.
         size = max(factor * self._diameter + 1.5, 8 * factor if len(nodes) <= MOST_NAMES else 0)
-        style: dict[str, Any] = {"mfc": "none", "mew": min(1.3, size / 8), "zorder": 3}
+        which = {"nodelist": nodes.tolist(), "node_shape": marker, "label": name}
+        marks = self._markers("none", size, colour, min(1.3, size / 8), **which)
+        marks.set_zorder(3)
         if self._diameter < CROWDED and len(nodes) <= MOST_NAMES:
-            style["path_effects"] = [withStroke(linewidth=3.5, foreground="white")]
-        self.ax.plot(*self._points[nodes].T, marker, color=colour, ms=size, label=name, **style)
+            marks.set_path_effects([withStroke(linewidth=3.5, foreground="white")])
         self._radii[nodes] = np.maximum(self._radii[nodes], size * (0.7 if marker == "D" else 0.5))
 
     def name(self, labels: Sequence[Any]) -> None:
         """Short names stand inside their nodes, and longer ones above."""
-        texts, roomy = list(map(node_name, labels)), self._diameter >= ROOMY
-        inside = roomy and are_short(labels)
-        style: dict[str, Any] = {"ha": "center", "va": "center_baseline", "size": 8 if roomy else 7}
-        if not inside:
-            style.update(va="bottom", path_effects=[withStroke(linewidth=2, foreground="white")])
-        for text, point, radius in zip(texts, self._points, self._radii):
-            lift = 0, 0 if inside else radius + 1
-            drawn = self.ax.annotate(
-                text, point, lift, textcoords="offset points", zorder=4, **style
-            )
-            self._inner_names += [drawn] * inside
-        self._contrast(to_rgba_array([BLUE] * len(self._inner_names)))
+        names, roomy = dict(enumerate(map(node_name, labels))), self._diameter >= ROOMY
+        style = {"font_size": 8 if roomy else 7, "verticalalignment": "center_baseline"}
+        texts = nx.draw_networkx_labels(
+            self._graph, self._points, names, ax=self.ax, **style
+        ).values()
+        if roomy and are_short(labels):
+            self._inner_names = list(texts)
+            self._contrast(to_rgba_array([BLUE] * len(texts)))
+            return
+        figure: Any = self.ax.figure
+        halo = [withStroke(linewidth=2, foreground="white")]
+        # A name may overhang the axes, but must not trail across the figure on a zoom.
+        overhang = TransformedBbox(Bbox.unit().expanded(1.5, 1.2), self.ax.transAxes)
+        for text, radius in zip(texts, self._radii):
+            above = offset_copy(self.ax.transData, figure.figure, y=radius + 1, units="points")
+            text.set(transform=above, va="bottom", path_effects=halo, clip_box=overhang)
 
     def _contrast(self, colours: Array) -> None:
         for text, colour in zip(self._inner_names, colours):

@@ -6,21 +6,21 @@ from typing import Any
 import control
 import numpy as np
 import pandas as pd
-from matplotlib.animation import FuncAnimation
-from matplotlib.collections import PathCollection, QuadMesh
+from matplotlib.collections import QuadMesh
 
 from ..errors import InputError
 from ..graphons.drawing import NO_NODES
 from ..plotting import heat_maps, style
 from ..plotting.network import MarkedNetwork
-from ..support.checks import Array, one_of, quiet, whole_number
+from ..support.checks import Array, whole_number
 from ..support.labels import signal_labels
 from .printing import counted, span
-from .response_plot import ResponsePlot, Signal
-from .snapshots import Snapshots
+from .response_plot import ResponsePlot
+from .signals import Signal, accompanied, named, split
+from .snapshots import DrawableInTime, Snapshots
 
 
-class NetworkResponse(control.TimeResponseData):
+class NetworkResponse(control.TimeResponseData, DrawableInTime):
     """A `control.TimeResponseData` whose pictures stay readable with thousands of nodes.
 
     States and inputs are node-major and labelled ``x[node]`` and ``u[node]``. The outputs are the
@@ -82,7 +82,7 @@ class NetworkResponse(control.TimeResponseData):
         # Shared, where the base class would make a second copy.
         self.x, self.nstates, self.state_labels = self.y, self.noutputs, self.output_labels
         self.estimates = None if estimates is None else np.moveaxis(estimates, 1, -1).reshape(shape)
-        self._draws_estimates = estimates is not None and estimates is not states
+        self._estimates = None if estimates is states else self.estimates  # beside the states
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(self._facts())})"
@@ -93,45 +93,32 @@ class NetworkResponse(control.TimeResponseData):
         for names, nodes in zip(self._names, (self.nodes, self.input_nodes)):
             listed = " ".join(names) if len(names) <= 4 else f"{names[0]} … {names[-1]}"
             facts += [f"{listed} at {counted(len(nodes), noun)}"] if nodes else []
-        facts += ["with estimates"] if self._draws_estimates else []
+        facts += [] if self._estimates is None else ["with estimates"]
         traces = [counted(self.ntraces, "trace")] if self.ntraces else []
         return [*facts, span(self.t, "time"), *traces]
 
     def to_pandas(self) -> pd.DataFrame:
         """python-control's table, with columns such as ``x_hat[node]`` for an LQG's estimates."""
         table = super().to_pandas()
-        if not self._draws_estimates or self.estimates is None:
+        if self._estimates is None:
             return table
-        names = [f"{name}_hat" for name in self._names[0][: len(self.estimates) // len(self.nodes)]]
+        names = [
+            f"{name}_hat" for name in self._names[0][: len(self._estimates) // len(self.nodes)]
+        ]
         labels = signal_labels(self.nodes, names, wired=False)
-        return table.join(pd.DataFrame(self.estimates.reshape(len(labels), -1).T, columns=labels))
+        return table.join(pd.DataFrame(self._estimates.reshape(len(labels), -1).T, columns=labels))
 
     def _places(self, nodes: Sequence[Any]) -> Sequence[Any]:
         return [f"{point:.10g}" for point in nodes] if self._continuum else nodes
 
     def _signals(self) -> list[Signal]:
         """The states of a node, then its inputs if a recorded node has any."""
-        signals = []
-        for is_input, flat, nodes in (
-            (False, self.x, self.nodes),
-            (True, self.u, self.input_nodes),
-        ):
-            if flat is None:
-                continue
-            names, places = self._names[is_input], self._places(nodes)
-            values = flat.reshape(len(nodes), len(names), -1, len(self.t))
-            for i, name in enumerate(names):
-                stepped, numbers = is_input and self._discrete, range(i, len(flat), len(names))
-                signals.append(Signal(name, values[:, i], places, is_input, stepped, numbers))
-        for i, reference in enumerate(
-            () if self._reference is None else self._reference.swapaxes(0, 1)
-        ):
-            signals[i] = signals[i]._replace(reference=reference)
-        if self._draws_estimates and self.estimates is not None:
-            by_node = self.estimates.reshape(len(self.nodes), -1, max(self.ntraces, 1), len(self.t))
-            for i in range(by_node.shape[1]):
-                signals[i] = signals[i]._replace(estimates=by_node[:, i])
-        return signals
+        states = split(self.x, self._names[0], self._places(self.nodes), False, False)
+        signals = accompanied(states, self._reference, self._estimates)
+        if self.u is None:
+            return signals
+        places = self._places(self.input_nodes)
+        return signals + split(self.u, self._names[1], places, True, self._discrete)
 
     def _require_trace(self, trace: int) -> None:
         if whole_number(trace, "trace") >= max(self.ntraces, 1):
@@ -199,71 +186,11 @@ class NetworkResponse(control.TimeResponseData):
         """
         chosen = self._chosen(signal, trace)
         nodes = self.input_nodes if chosen.is_input else self.nodes
-        places = np.array(nodes) if self._continuum else np.arange(len(nodes))
+        values, title = chosen.values[:, trace], style.plain(chosen.title)
+        if self._continuum:
+            return heat_maps.state_map(self.t, np.array(nodes), values, (style.POSITION, title), ax)
         axis = "node index" if len(nodes) == len(self.nodes) else "index among the input nodes"
-        labels = (style.POSITION if self._continuum else axis, style.plain(chosen.name))
-        return heat_maps.state_map(self.t, places, chosen.values[:, trace], labels, ax)
-
-    @quiet
-    def draw(
-        self,
-        times: Any = None,
-        *,
-        signal: str | None = None,
-        trace: int = 0,
-        ax: Any = None,
-        label: str | None = None,
-        **options: Any,
-    ) -> list[PathCollection]:
-        """Draw one signal on the network, with a panel for each time, on one colour scale.
-
-        Parameters
-        ----------
-        times : float or array_like, optional
-            Each panel shows the nearest recorded time. The default is four, or one for each of
-            `ax`, between which the signal changes equally much.
-        signal, trace
-            As for `plot_heatmap`. Nodes where it was not recorded stay blank.
-        ax : Axes or array of Axes, optional
-        label, **options
-            As for `GraphonSystem.draw`: `pos`, `names`, `colorbar`, `cmap`, `norm`, `vmin`, `vmax`.
-
-        Returns
-        -------
-        list of matplotlib.collections.PathCollection
-            The nodes of each panel.
-        """
-        return self._snapshots(signal, trace, label, options).panels(times, ax)
-
-    @quiet
-    def animate(
-        self,
-        times: Any = None,
-        *,
-        signal: str | None = None,
-        trace: int = 0,
-        interval: float = 80,
-        ax: Any = None,
-        label: str | None = None,
-        **options: Any,
-    ) -> FuncAnimation:
-        """Show one signal on the network as time passes.
-
-        Parameters
-        ----------
-        times : array_like, optional
-            One for each frame. The default is the recorded times, thinned out evenly to 100.
-        interval : float
-            Milliseconds between frames.
-        signal, trace, ax, label, **options
-            As for `draw`.
-
-        Returns
-        -------
-        matplotlib.animation.FuncAnimation
-            Keep it in a variable while it plays. It has ``save("x.gif")`` and ``to_jshtml()``.
-        """
-        return self._snapshots(signal, trace, label, options).animation(times, interval, ax)
+        return heat_maps.node_map(self.t, nodes, values, (axis, title), ax)
 
     def _snapshots(self, signal: Any, trace: int, label: Any, options: dict[str, Any]) -> Snapshots:
         if self._network is None:
@@ -273,11 +200,4 @@ class NetworkResponse(control.TimeResponseData):
     def _chosen(self, name: str | None, trace: int) -> Signal:
         """A signal by its name, once the trace is known to exist."""
         self._require_trace(trace)
-        signals = {each.name: each for each in self._signals()}
-        for each in list(signals.values()):
-            if each.estimates is not None:
-                hat = f"{each.name}_hat"
-                signals.setdefault(hat, each._replace(name=hat, values=each.estimates))
-        name = name or self._names[0][0]
-        one_of(name, "signal", list(signals))
-        return signals[name]
+        return named(self._signals(), name)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from itertools import zip_longest
-from typing import Any, NamedTuple
+from typing import Any
 
 import control
 import matplotlib.pyplot as plt
@@ -15,23 +15,10 @@ from ..errors import InputError
 from ..plotting import curves
 from ..plotting.style import plain, require_axes
 from ..support.checks import Array
+from .signals import Signal
 
 # More traces than this, side by side, would be too narrow to read.
 MOST_COLUMNS = 6
-TITLES = {"x": "state x", "u": "input u", "x_hat": "estimate of x"}
-
-
-class Signal(NamedTuple):
-    """One state or input of a node, at every node that has it."""
-
-    name: str
-    values: Array  # (nodes, traces, times)
-    nodes: Sequence[Any]
-    is_input: bool
-    stepped: bool
-    numbers: Sequence[int]  # where python-control counts its curves, among the outputs or inputs
-    reference: Array | None = None  # (nodes, times)
-    estimates: Array | None = None  # shaped as the values
 
 
 @dataclass(frozen=True)
@@ -140,7 +127,7 @@ class ResponsePlot:
             if signal.reference is not None:
                 curves.reference_curves(self.response.time, signal.reference, axis)
         if self.options.relabel:
-            names = [TITLES.get(signal.name, signal.name) for signal in signals]
+            names = [signal.title for signal in signals]
             axis.set_ylabel(plain(", ".join(names)))
             if axis.get_xticklabels():  # else it shares the time axis of the one below
                 axis.set_xlabel(self.options.time_label)

@@ -1,5 +1,6 @@
 """Draw one signal of a response on its network: at chosen times, or as an animation."""
 
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,83 @@ from ..errors import InputError
 from ..plotting.network import MarkedNetwork, NetworkPicture
 from ..plotting.nodes import Nodes
 from ..plotting.style import plain
-from ..support.checks import Array, finite_array, one_of, positive_number
+from ..support.checks import Array, finite_array, one_of, positive_number, quiet
 from ..support.timeline import TIME_ROUND_OFF
-from .response_plot import TITLES, Signal
+from .signals import Signal
 
 DEFAULT_PANELS, MOST_PANELS, DEFAULT_FRAMES = 4, 36, 100
 OPTIONS = ("pos", "names", "colorbar", "cmap", "norm", "vmin", "vmax")
+
+
+class DrawableInTime(ABC):
+    """Gives a response `draw` and `animate`."""
+
+    @abstractmethod
+    def _snapshots(
+        self, signal: Any, trace: int, label: Any, options: dict[str, Any]
+    ) -> "Snapshots":
+        """What it draws."""
+
+    @quiet
+    def draw(
+        self,
+        times: Any = None,
+        *,
+        signal: str | None = None,
+        trace: int = 0,
+        ax: Any = None,
+        label: str | None = None,
+        **options: Any,
+    ) -> list[PathCollection]:
+        """Draw one signal on the network, with a panel for each time, on one colour scale.
+
+        Parameters
+        ----------
+        times : float or array_like, optional
+            Each panel shows the nearest recorded time. The default is four, or one for each of
+            `ax`, between which the signal changes equally much.
+        signal, trace
+            As for `plot_heatmap`. Nodes where it was not recorded stay blank.
+        ax : Axes or array of Axes, optional
+        label, **options
+            As for `GraphonSystem.draw`: `pos`, `names`, `colorbar`, `cmap`, `norm`, `vmin`, `vmax`.
+
+        Returns
+        -------
+        list of matplotlib.collections.PathCollection
+            The nodes of each panel.
+        """
+        return self._snapshots(signal, trace, label, options).panels(times, ax)
+
+    @quiet
+    def animate(
+        self,
+        times: Any = None,
+        *,
+        signal: str | None = None,
+        trace: int = 0,
+        interval: float = 80,
+        ax: Any = None,
+        label: str | None = None,
+        **options: Any,
+    ) -> FuncAnimation:
+        """Show one signal on the network as time passes.
+
+        Parameters
+        ----------
+        times : array_like, optional
+            One for each frame. The default is the recorded times, thinned out evenly to 100.
+        interval : float
+            Milliseconds between frames.
+        signal, trace, ax, label, **options
+            As for `draw`.
+
+        Returns
+        -------
+        matplotlib.animation.FuncAnimation
+            Keep it in a variable while it plays. It has ``save("x.gif")`` and ``to_jshtml()``.
+        """
+        return self._snapshots(signal, trace, label, options).animation(times, interval, ax)
 
 
 class Snapshots:
@@ -36,7 +108,7 @@ class Snapshots:
         index = {node: i for i, node in enumerate(network.diagram.labels)}
         self._size, self._rows = len(index), [index[node] for node in signal.nodes]
         self._time, self._values = time, signal.values[:, trace]
-        self._label = plain(TITLES.get(signal.name, signal.name)) if label is None else label
+        self._label = plain(signal.title) if label is None else label
 
     def panels(self, times: Any, ax: Any) -> list[PathCollection]:
         count = DEFAULT_PANELS if ax is None else max(np.size(ax), 1)

@@ -58,9 +58,28 @@ def test_real_poles_get_a_row_each_and_integrators_count():
     assert np.count_nonzero(abs(lines["open loop"].get_xdata()) < 1e-12) == 5
 
 
+@pytest.mark.parametrize("options", [{}, {"measured": [1, 2, 3, 4]}], ids=str)
+def test_a_filter_and_an_lqg_draw_their_poles(options):
+    kalman, a = gc.GraphonKalman(SCALAR, 4, 1, **options), nx.to_numpy_array(GRAPH) - np.eye(5)
+    c = np.eye(5)[list(kalman.measured)]
+    expected = {
+        "open loop": np.linalg.eigvalsh(a),
+        "filter": control.lqe(a, np.eye(5), c, 4 * np.eye(5), np.eye(len(c)))[2],
+        "controller": control.lqr(a, np.eye(5), np.eye(5), np.eye(5))[2],
+    }
+    for drawn, count in ((kalman, 2), (gc.GraphonLQG(LQR, kalman), 3)):
+        ax = drawn.plot_poles().axes
+        for name in list(expected)[:count]:
+            poles = lines_of(ax)[name].get_xdata()
+            assert sorted(poles) == pytest.approx(sorted(expected[name].real), rel=1e-6)
+        assert [text.get_text() for text in ax.get_legend().texts] == ["stability boundary"]
+
+
 @pytest.mark.parametrize("method", ["auto", "matrix-free", "dense"])
-def test_the_optimal_gain_covers_the_spectrum(method):
-    (curve,) = GraphonLQR(SCALAR, 1, method=method).plot_gain()
+@pytest.mark.parametrize("tracks", [False, True])
+def test_the_optimal_gain_covers_the_spectrum(method, tracks):
+    lqr = GraphonLQR(SCALAR, 1, method=method)
+    (curve,) = (lqr.track(1) if tracks else lqr).plot_gain()
     points, gains = curve.get_data()
     assert points[[0, -1]] == pytest.approx([-2, 2])
     assert gains == pytest.approx(exact_gain(points))
@@ -71,6 +90,7 @@ def test_an_approximation_stands_beside_the_optimum():
     assert optimal.get_ydata() == pytest.approx(exact_gain(optimal.get_xdata()))
     assert dropped.get_xdata()[[0, -1]] == pytest.approx([-2, 0])
     assert dropped.get_ydata() == pytest.approx(exact_gain(0))
+    assert "rank 1" in lines_of(optimal.axes)
     dots = max(
         (line for line in optimal.axes.lines if line.get_marker() == "o"),
         key=lambda line: len(line.get_xdata()),

@@ -5,6 +5,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from matplotlib.quiver import Quiver
 from PIL import Image
 from scipy import sparse
@@ -92,10 +93,10 @@ def test_the_colour_scale_suits_the_values():
 def test_marks_names_and_one_legend():
     pos = {"d": (3, 0), "c": (2, 1), "b": (1, 0), "a": (0, 1)}
     nodes = gc.GraphonLQG(LQR, KALMAN).draw(pos=pos)
-    marks = {line.get_label(): line.get_xydata().tolist() for line in nodes.axes.lines}
+    marks = {each.get_label(): each.get_offsets().tolist() for each in nodes.axes.collections[-2:]}
     assert marks == {"actuated": [[3, 0], [0, 1]], "measured": [[1, 0], [2, 1]]}
     assert legend(nodes) == ["actuated", "measured"]
-    assert {text.get_text(): tuple(text.xy) for text in nodes.axes.texts} == pos
+    assert {text.get_text(): text.get_position() for text in nodes.axes.texts} == pos
     assert not PATH.draw(names=False).axes.texts
     nodes.figure.canvas.draw()
 
@@ -103,9 +104,43 @@ def test_marks_names_and_one_legend():
 @pytest.mark.parametrize(("directed", "key"), [("drives", "drives"), ("listens", "listens to")])
 def test_an_arrow_points_as_the_edge_was_written(directed, key):
     nodes = StepGraphon([[0, 0], [1, 0]], directed=directed).draw(pos=[[0, 0], [0, 2]])
-    (arrows,) = (each for each in nodes.axes.collections if isinstance(each, Quiver))
-    assert (arrows.U[0], arrows.V[0]) == (0, -1)
+    (arrow,) = nodes.axes.patches
+    assert np.ptp(arrow.get_path().vertices[:3, 0]) < 1e-9
+    assert arrow.get_path().vertices[0, 1] > 1.5 > 0.5 > arrow.get_path().vertices[2, 1]
     assert legend(nodes) == [key]
+
+
+def test_of_many_arrows_the_lone_ones_are_clear_and_the_crowded_ones_faint():
+    graph = nx.complete_graph(20, nx.DiGraph)
+    graph.add_edge(20, 0)
+    pos = np.r_[np.random.default_rng(0).random((20, 2)), [[0, 90]]]
+    pos[0] = 0
+    nodes = StepGraphon(graph, directed="drives").draw(pos=pos)
+    (heads,) = (each for each in nodes.axes.collections if isinstance(each, Quiver))
+    lone, opacity = heads.Y > 1, heads.get_facecolor()[:, 3]
+    assert (heads.N, *heads.U[lone], *heads.V[lone]) == (381, 0, -1)
+    assert opacity[~lone].max() < 0.1 < 0.7 < opacity[lone]
+
+
+def test_a_sequential_colour_map_is_not_centred():
+    assert PATH.draw([-0.01, 0, 0.5, 1], cmap="Reds").get_clim() == (-0.01, 1)
+    assert PATH.draw(-2, cmap="Reds").get_clim() == (-2, 0)
+    assert PATH.draw([-0.01, 0, 0.5, 1], cmap="coolwarm").get_clim() == (-1, 1)
+
+
+def test_the_network_fills_its_axes_and_keeps_a_map_beneath_in_view():
+    pos, (_, (bare, mapped)) = [[0, 0], [1, 0], [1, 1], [0, 1]], plt.subplots(1, 2)
+    mapped.plot([-5, 5], [-5, 5])
+    for ax in (bare, mapped):
+        PATH.draw(pos=pos, ax=ax, names=False)
+    bare.figure.canvas.draw()
+    assert 1 < np.ptp(bare.get_xlim()) < 1.25
+    assert np.ptp(mapped.get_xlim()) > 9.9
+
+
+def test_a_heat_map_names_its_few_nodes():
+    ax = LQR.simulate(X, TIMES).plot_heatmap(signal="u").axes
+    assert [text.get_text() for text in ax.get_yticklabels()] == ["d", "a"]
 
 
 def test_a_dense_network_keeps_each_nodes_strongest_edges_and_says_so():
@@ -141,10 +176,11 @@ def test_a_lone_peak_among_thousands_of_nodes_is_drawn_on_top():
         (lambda: PATH.draw(X[:, 0], norm="log", vmin=0), "no valid range"),
         (lambda: PATH.draw(X[:, 0], vmax="top"), "vmax must hold real numbers"),
         (lambda: LQR.simulate(X, TIMES).draw(colour="red"), "'cmap'"),
+        (lambda: PATH.draw(Figure().add_subplot()), "by keyword"),
         (lambda: PATH.draw(ax="left"), "matplotlib Axes"),
         (lambda: gc.graphons.sinusoidal().draw(), "continuum"),
         (lambda: GraphonSystem(gc.graphons.sinusoidal()).simulate(1, 1).draw(), "continuum"),
-        (lambda: StepGraphon(sparse.eye(20_001)).draw(), "Pass pos="),
+        (lambda: StepGraphon(sparse.eye(10_001)).draw(), "Pass pos="),
         (lambda: StepGraphon(sparse.eye(200_001)).draw(), "too many to draw"),
         (lambda: gc.graphons.sinusoidal().discretize(10_000).draw(), "too large to draw"),
         (lambda: LQR.simulate(X, TIMES).draw([3]), "within the response's 0 to 2"),
@@ -197,7 +233,7 @@ def test_an_animation_has_a_frame_for_each_time(tmp_path):
     response.animate([0, 1, 2], ax=ax).save(tmp_path / "motion.gif", writer="pillow", dpi=40)
     with Image.open(tmp_path / "motion.gif") as film:
         assert film.n_frames == 3
-    assert_shows(ax.collections[-1], response.states[::2, -1])
+    assert_shows(ax.collections[1], response.states[::2, -1])
     assert ax.get_title() == "t = 2"
 
 
