@@ -7,6 +7,7 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
+from scipy.spatial import KDTree
 
 from ..support.checks import Array
 
@@ -16,6 +17,8 @@ MOST_NODES_BY_STRESS = 400
 SPRING_PAIRS, FEWEST_ROUNDS, MOST_ROUNDS = 10**8, 4, 20
 # The hops from this many nodes give a component's rough shape.
 PIVOTS = 50
+# Pictures no longer change visibly after so many.
+SPREADING_ROUNDS = 30
 # A longer path is folded into rows.
 LONGEST_ROW = 12
 # Width over height, for rows of a path and of components.
@@ -60,7 +63,7 @@ def _connected(links: sparse.csr_array, rounds: int) -> Array:
         found = nx.spring_layout(graph, pos=unit_square, iterations=rounds, seed=0)
     points, ends = np.array([complex(*found[node]) for node in graph]), links.tocoo()
     edges = points[ends.row] - points[ends.col]
-    return _upright(points, edges) / np.median(abs(edges))
+    return _spread(_upright(points, edges) / np.median(abs(edges)))
 
 
 def _start(links: sparse.csr_array) -> Array:
@@ -81,6 +84,19 @@ def _folded(places: Array) -> Array:
     width = max(LONGEST_ROW, int(np.ceil(np.sqrt(1.5 * ASPECT * len(places)))))
     rows, columns = np.divmod(places, width)
     return np.where(rows % 2, width - 1 - columns, columns) - 1.5j * rows
+
+
+def _spread(points: Array) -> Array:
+    """Push apart nodes that would cover each other. No layout of networkx gives a node a size."""
+    room = min(0.6, 1.7 * points.std() / np.sqrt(len(points)))
+    for _ in range(SPREADING_ROUNDS):
+        plane = np.c_[points.real, points.imag]
+        distances, others = KDTree(plane).query(plane, range(2, min(len(points), 7) + 1))
+        if distances.min() > 0.9 * room:
+            break
+        away = np.exp(1j * np.angle(points[:, None] - points[others]))
+        points = points + (away * np.maximum(room - distances, 0)).sum(axis=1) / 2
+    return points
 
 
 def _upright(points: Array, edges: Array) -> Array:

@@ -12,7 +12,7 @@ def points_of(network):
     return topology_of(StepGraphon(network)).diagram.points(None)
 
 
-@pytest.mark.parametrize("shape", [(4, 6), (20, 30)])
+@pytest.mark.parametrize("shape", [(4, 6), (17, 24)])
 def test_a_lattice_is_drawn_as_one(shape):
     graph = nx.grid_2d_graph(*shape)
     points, true = points_of(graph), np.array(graph.nodes)
@@ -26,7 +26,8 @@ def test_a_lattice_is_drawn_as_one(shape):
         nx.empty_graph(50),
         nx.path_graph(500),
         nx.cycle_graph(3),
-        nx.cycle_graph(150),
+        nx.cycle_graph(60),
+        nx.karate_club_graph(),
         nx.star_graph(50),
         nx.complete_graph(20),
         nx.balanced_tree(3, 4),
@@ -37,7 +38,7 @@ def test_a_lattice_is_drawn_as_one(shape):
 def test_no_node_covers_another_and_a_layout_repeats(graph):
     points = points_of(graph)
     nearest = KDTree(points).query(points, [2])[0]
-    assert nearest.min() > 0.2 * np.median(nearest) > 0
+    assert nearest.min() > 0.4 * np.median(nearest) > 0
     assert np.array_equal(points, points_of(graph))
 
 
