@@ -22,14 +22,9 @@ class AppliedController(LinearFeedback):
     whole closed loop.
     """
 
-    def __init__(
-        self,
-        optimum: Controller,
-        gain: Callable[[Array], NetworkMatrix | Array],
-        warns: bool = True,
-    ) -> None:
+    def __init__(self, optimum: Controller, gain: Callable[[Array], NetworkMatrix | Array]) -> None:
         super().__init__(specification_of(optimum))
-        self._optimum, self._gain_at, self._warns = optimum, gain, warns
+        self._optimum, self._gain_at = optimum, gain
 
     @property
     def optimum(self) -> Controller:
@@ -42,11 +37,10 @@ class AppliedController(LinearFeedback):
         Returns
         -------
         float or ndarray
-            One cost for each state. It is inf where the loop is unstable, with a warning if the
-            plant was given as a system.
+            One cost for each state. It is inf where the loop is unstable, with a warning.
         """
         cost = super().cost(x0)
-        if self._warns and np.isinf(cost).any():
+        if np.isinf(cost).any():
             warn(
                 "The design leaves this plant unstable, so the cost is infinite: a mode that the "
                 "state excites does not decay. Inspect poles(), or use this plant's own .optimum."

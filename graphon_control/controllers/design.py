@@ -107,6 +107,6 @@ class ModalDesign(Design):
             system, design.weights, self.horizon, "auto", design.tol, design.integral_action
         )
         gain = LimitGain(loop, basis, self._plant, problem.plant, positions)
-        return AppliedController(self._optimum_for(problem), gain, warns=is_system)
+        return AppliedController(self._optimum_for(problem), gain)
 
     apply_to.__doc__ = Design.apply_to.__doc__

@@ -21,6 +21,8 @@ POSITION = "graphon_position"
 PIXELS = 400
 # Values this far outside [0, 1] are round-off, and still count as probabilities.
 PROBABILITY_SLACK = 1e-12
+# Edges are added between so many nodes at a time, whose dictionaries then stay in the cache.
+TILE = 128
 
 
 class Graphon(Drawable):
@@ -97,10 +99,11 @@ class Graphon(Drawable):
             40 * count, f"A graph of {count:,} edges", "Use discretize(n), or fewer nodes."
         )
         graph = nx.Graph()
-        graph.add_nodes_from(
-            (node, {POSITION: point}) for node, point in enumerate(points.tolist())
-        )
-        ends = rows.tolist(), columns.tolist()
+        nodes = np.arange(n).astype(object)  # one Python integer a node, and not two an edge
+        graph.add_nodes_from((node, {POSITION: at}) for node, at in zip(nodes, points.tolist()))
+        order = np.argsort(rows // TILE * n + columns // TILE, kind="stable")
+        rows, columns = rows[order], columns[order]
+        ends = nodes[rows], nodes[columns]
         if weighted:
             graph.add_weighted_edges_from(zip(*ends, values[rows, columns].tolist()))
         else:

@@ -1,7 +1,8 @@
 """Node labels, and the networks that carry their own: networkx graphs and DataFrames."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from itertools import chain, compress, repeat
 from numbers import Real
 from typing import Any
 
@@ -56,19 +57,28 @@ def from_networkx(
     labels = tuple(graph) if labels is None else labels
     _require_known(labels, graph)
     index = {label: i for i, label in enumerate(labels)}
-    edges = [edge for edge in graph.edges(data=True) if edge[0] in index and edge[1] in index]
-    rows = np.array([index[edge[0]] for edge in edges], dtype=int)
-    columns = np.array([index[edge[1]] for edge in edges], dtype=int)
-    weights = _edge_weights([edge[2] for edge in edges], weight)
-    if not graph.is_directed():
-        mirror = rows != columns
-        rows, columns = np.r_[rows, columns[mirror]], np.r_[columns, rows[mirror]]
-        weights = np.r_[weights, weights[mirror]]
+    # A node's neighbours come as a whole, which is many times faster than edge by edge.
+    linked = {node: neighbours for node, neighbours in graph.adjacency() if node in index}
+    rows = np.repeat([index[node] for node in linked], list(map(len, linked.values())))
+    columns = np.fromiter(map(index.get, chain.from_iterable(linked.values()), repeat(-1)), int)
+    attributes = _values_of(linked.values())
+    if graph.is_multigraph():
+        parallel = np.fromiter(map(len, attributes), int)
+        rows, columns = rows.repeat(parallel), columns.repeat(parallel)
+        attributes = _values_of(attributes)
+    if not (inside := columns >= 0).all():
+        rows, columns = rows[inside], columns[inside]
+        attributes = list(compress(attributes, inside))
+    weights = _edge_weights(attributes, weight)
     return sparse.coo_array((weights, (rows, columns)), shape=(len(labels),) * 2), labels
 
 
+def _values_of(mappings: Iterable[Mapping[Any, Any]]) -> list[Any]:
+    return list(chain.from_iterable(mapping.values() for mapping in mappings))
+
+
 def _edge_weights(attributes: list[dict[str, Any]], weight: str | None) -> Array:
-    if weight is None:
+    if weight is None or (weight == "weight" and not any(attributes)):
         return np.ones(len(attributes))
     if not any(weight in edge for edge in attributes):
         numeric = {

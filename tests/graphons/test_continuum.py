@@ -188,7 +188,8 @@ def test_a_limit_controller_on_a_sampled_network(rank, dt, horizon):
 
 def test_an_unstable_applied_loop_costs_infinity():
     lqr = design(graphons.constant(0.1), {"A": [-0.2, 1], "Q": [0.01]})
-    assert lqr.apply_to(np.ones((5, 5))).cost(np.ones(5)) == np.inf
+    with pytest.warns(UserWarning, match="leaves this plant unstable"):
+        assert lqr.apply_to(np.ones((5, 5))).cost(np.ones(5)) == np.inf
 
 
 def test_sampling():
