@@ -59,7 +59,7 @@ def detect(content: bytes, kind: Kind, request: Request) -> str | None:
     head = content if kind == "zip" else content[:SNIFF]
     flags = re.MULTILINE | (re.IGNORECASE if kind == "text" else 0)
     for name, format in FORMATS.items():
-        if format.kind == kind and re.search(format.sign, head, flags):
+        if format.kind == kind and format.sign and re.search(format.sign, head, flags):
             return name
     for sign, description, remedy in UNREAD[kind]:
         if re.search(sign, head, flags):

@@ -8,21 +8,23 @@ import numpy as np
 
 from ..errors import InputError
 from ..graphons.adjacency import Assembled, AsymmetryError
-from ..graphons.directed import check_direction
 from ..graphons.step import StepGraphon
-from ..support.checks import one_of, whole_number
+from ..support.checks import one_of
 from .decoding import as_utf8
 from .detection import binary_format, by_suffix, detect
-from .formats import FORMATS
-from .formats.parquet import parquet_parts, read_parquet_parts
+from .formats import FORMATS, TABLE
 from .network import Network
 from .request import Request
-from .tables import read_delimited
 from .unpacking import read_bytes, unzip
 
-TABLE_FORMATS = ("edgelist", "matrix")
 # Here format= describes what a binary file holds, and does not overrule its detection.
 CONTENTS = {("xlsx", "edgelist"), ("xlsx", "matrix"), ("parquet", "edgelist"), ("mat", "matpower")}
+# The keywords that only some formats take.
+SCOPES = {
+    "variable": "a zip archive, or a .mat, .npz or .xlsx file",
+    "source": "a table of edges",
+    "delimiter": "a table in a text file",
+}
 
 
 def read_network(
@@ -53,7 +55,7 @@ def read_network(
     Parameters
     ----------
     path : str or path-like
-        A local file, plain or packed with gzip, bzip2, xz or zip, or a folder of Parquet parts.
+        A local file, plain or packed with gzip, bzip2, xz or zip.
     format : str, optional
         One of "edgelist", "matrix", "xlsx", "parquet", "matpower", "tntp", "mtx", "mat", "npy",
         "npz", "graphml", "gml", "gexf", "pajek" and "json". The first two also say how a
@@ -127,33 +129,9 @@ def read_network(
     """
     if not isinstance(path, (str, os.PathLike)):
         raise InputError(f"path must be a file's name, not a {type(path).__name__}.")
-    one_of(format, "format", (None, *TABLE_FORMATS, *FORMATS))
-    one_of(symmetrize, "symmetrize", (None, "mean", "max"))
-    check_direction(directed, symmetrize)
-    one_of(decimal, "decimal", (None, ".", ","))
-    if not (header is None or isinstance(header, bool)):
-        raise InputError(f"header must be True, False or None, not {header!r}.")
-    names = dict(variable=variable, source=source, target=target, weight=weight, encoding=encoding)
-    for keyword, name in names.items():
-        if not (name is None or isinstance(name, str)):
-            raise InputError(f"{keyword} must be a name or None, not {name!r}.")
-    request = Request(
-        path=Path(path).expanduser(),
-        format=format,
-        variable=variable,
-        source=source,
-        target=target,
-        weight=weight,
-        symmetrize=symmetrize,
-        directed=bool(directed),
-        header=header,
-        delimiter=delimiter,
-        decimal=decimal,
-        encoding=encoding,
-        max_nodes=whole_number(max_nodes, "max_nodes", 1),
-        max_bytes=whole_number(max_bytes, "max_bytes", 1),
-    )
-
+    one_of(format, "format", (None, *FORMATS))
+    path = Path(path).expanduser()
+    request = Request(**locals())  # so far, these are just the arguments
     network = _parse(request)
     if network.from_edges and weight is not None:
         weight = "weight"
@@ -176,9 +154,6 @@ def read_network(
 
 
 def _parse(request: Request) -> Network:
-    if request.path.is_dir() and (parts := parquet_parts(request)):
-        _check_keywords("parquet", request)
-        return read_parquet_parts(parts, request)
     data = read_bytes(request)
     if (detected := binary_format(data, request)) == "zip":
         data, request = unzip(data, request)
@@ -187,37 +162,27 @@ def _parse(request: Request) -> Network:
     format = request.format
     if format is None or (detected, format) in CONTENTS:
         format = detected or by_suffix(data, request)
-    if format in FORMATS and FORMATS[format].kind != "text":
-        _check_keywords(format, request)
-        return FORMATS[format].read(data, request)
+    if format and FORMATS[format].kind != "text":
+        return _read_as(format, data, request)
 
     text, code_page = as_utf8(data, request)
     format = request.format or detect(text, "text", request) or format
-    _check_keywords(format, request)
-    network = (FORMATS[format].read if format in FORMATS else read_delimited)(text, request)
-    if code_page:
-        _warn_of_guessed_names(network, code_page, request)
+    network = _read_as(format or "table", text, request)
+    names = (name for name in network.labels or () if isinstance(name, str) and not name.isascii())
+    if code_page and (name := next(names, None)):
+        request.warn(
+            f"The file is not UTF-8, and was read as {code_page}, which gives names such as "
+            f"{name!r}. Pass encoding={code_page!r} to confirm that, or the right encoding."
+        )
     return network
 
 
-def _check_keywords(format: str | None, request: Request) -> None:
-    keywords = FORMATS[format].keywords if format in FORMATS else ("source", "target", "delimiter")
-    if request.variable is not None and "variable" not in keywords:
-        raise request.error(
-            f"variable={request.variable!r} names nothing here. It chooses a file in a zip "
-            "archive, or a part of a .mat, .npz or .xlsx file. Correct it, or leave it out."
-        )
-    request.refuse_keywords(format or "table", allowed=keywords)
-
-
-def _warn_of_guessed_names(network: Network, code_page: str, request: Request) -> None:
-    for label in network.labels or ():
-        if isinstance(label, str) and not label.isascii():
-            request.warn(
-                f"The file is not UTF-8, and was read as {code_page}, which gives names such as "
-                f"{label!r}. Pass encoding={code_page!r} to confirm that, or the right encoding."
-            )
-            return
+def _read_as(format: str, content: bytes, request: Request) -> Network:
+    reader = FORMATS.get(format, TABLE)
+    for keyword, scope in SCOPES.items():
+        if getattr(request, keyword) is not None and keyword not in reader.keywords:
+            raise request.error(f"{keyword}= applies to {scope}, not to {format!r}. Leave it out.")
+    return reader.read(content, request)
 
 
 def _with_nodes(network: Network, nodes: Iterable[Hashable], request: Request) -> Network:

@@ -1,18 +1,20 @@
 """What the caller asked for, and messages that point into the file."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import GraphonError, InputError, TooLargeError, warn
+from ..graphons.directed import check_direction
+from ..support.checks import one_of, whole_number
 
 FRESH_COPY = "Download or export it again."
 
 
 @dataclass(frozen=True)
 class Request:
-    """A file and the keywords of `read_network` that say how to read it."""
+    """The arguments of `read_network`, checked."""
 
     path: Path
     format: str | None
@@ -20,8 +22,10 @@ class Request:
     source: str | None
     target: str | None
     weight: str | None
+    nodes: Iterable[Hashable] | None
     symmetrize: str | None
-    directed: bool
+    self_loops: bool
+    directed: str | None
     header: bool | None
     delimiter: str | None
     decimal: str | None
@@ -30,6 +34,16 @@ class Request:
     max_bytes: int
 
     def __post_init__(self) -> None:
+        one_of(self.symmetrize, "symmetrize", (None, "mean", "max"))
+        check_direction(self.directed, self.symmetrize)
+        one_of(self.decimal, "decimal", (None, ".", ","))
+        whole_number(self.max_nodes, "max_nodes", 1)
+        whole_number(self.max_bytes, "max_bytes", 1)
+        if not isinstance(self.header, bool | None):
+            raise InputError(f"header must be True, False or None, not {self.header!r}.")
+        for keyword in ("variable", "source", "target", "weight", "encoding"):
+            if not isinstance(name := getattr(self, keyword), str | None):
+                raise InputError(f"{keyword} must be a name or None, not {name!r}.")
         if (self.source is None) != (self.target is None):
             raise InputError("An edge has two ends. Pass both source= and target=, or neither.")
         if self.source is not None and self.format == "matrix":
@@ -42,15 +56,12 @@ class Request:
                 f"spaces and tabs, not {mark!r}."
             )
 
-    def refuse_keywords(self, format: str, allowed: Collection[str] = ()) -> None:
-        """Refuse the keywords for tables that mean nothing in a file of this format."""
-        for keyword in ("source", "target", "delimiter"):
-            if getattr(self, keyword) is not None and keyword not in allowed:
-                scope = "a table in a text file" if keyword == "delimiter" else "a table of edges"
-                raise self.error(
-                    f"{keyword}= applies to {scope}, and this file's format is {format!r}. "
-                    "Leave it out."
-                )
+    def choose(self, candidates: Sequence[str], kind: str, if_none: str) -> str:
+        """The only part of the file that can be meant. `if_none` is the message if none can."""
+        if len(candidates) != 1:
+            several = f"The file holds several {kind}: {quoted(candidates)}. Pass one as variable=."
+            raise self.error(several if candidates else if_none)
+        return candidates[0]
 
     def error(self, message: str, line: int | None = None) -> InputError:
         return InputError(self._located(message, line))
@@ -87,3 +98,7 @@ class Request:
 
     def _located(self, message: str, line: int | None) -> str:
         return f"{self.path}: {message}" if line is None else f"{self.path}, line {line}: {message}"
+
+
+def quoted(names: Iterable[str]) -> str:
+    return ", ".join(map(repr, names)) or "none"

@@ -6,14 +6,13 @@ import re
 import zipfile
 from dataclasses import replace
 
-from .request import Request
+from .request import Request, quoted
 
 # The standard module for each compression, imported when needed: some builds of Python lack one.
 COMPRESSIONS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9](1AY&SY|\x17rE8)", "lzma": rb"\xfd7zXZ\0"}
 CHUNK = 2**20
-# Past this share of `max_bytes`, a stream is measured to its end before more of it is kept.
-UNMEASURED_SHARE = 1 / 8
 HIDDEN = re.compile(r"(^|/)(\.[^./]|__MACOSX/|Thumbs\.db$|desktop\.ini$|$)")
+GRAPH_SUFFIX = re.compile(r"\.(gml|graphml|gexf|net|mtx)$")
 NOTES = re.compile(
     r"(^|/)(read_?me|licen[cs]e|copying|copyright|notice|authors|changelog)[^/]{0,99}$"
     r"|(^|/)(citation|notes?|info|about|description)(\.txt)?$"
@@ -24,6 +23,8 @@ NOTES = re.compile(
 
 def read_bytes(request: Request) -> bytes:
     """Return the file's content, decompressed."""
+    if any(request.path.glob("*.parquet")) or any(request.path.glob("*=*/**/*.parquet")):
+        raise request.error("A folder of Parquet parts is not read. Save the table as one file.")
     request.limit_bytes(request.path.stat().st_size)
     return _decompressed(request.path.read_bytes(), request)
 
@@ -59,18 +60,11 @@ def _choose_member(names: list[str], request: Request) -> tuple[str, str | None]
             found = [(n, s) for n, s in zip(names, spellings) if f"{wanted}/".startswith(f"{s}/")]
             if len(found) == 1:
                 return found[0][0], wanted[len(found[0][1]) + 1 :] or None
-    files = [name for name in names if not NOTES.search(name)]
     # karate.txt describes the karate.gml beside it.
-    graphs = filter(None, (re.fullmatch(r"(.*)\.(gml|graphml|gexf|net|mtx)", n) for n in files))
-    descriptions = {f"{graph[1]}.txt" for graph in graphs}
-    files = [name for name in files if name not in descriptions]
-    if len(files) != 1:
-        problem = "several files" if files else "no file that looks like a network"
-        raise request.error(
-            f"The archive holds {problem}: {', '.join(map(repr, files or names)) or 'it is empty'}."
-            " Pass one as variable=."
-        )
-    return files[0], wanted
+    descriptions = {GRAPH_SUFFIX.sub(".txt", name) for name in names if GRAPH_SUFFIX.search(name)}
+    files = [name for name in names if not (NOTES.search(name) or name in descriptions)]
+    if_none = f"The archive has no file that looks like a network: {quoted(names)}. Pass variable=."
+    return request.choose(files, "files", if_none), wanted
 
 
 def _open(data: bytes, request: Request) -> zipfile.ZipFile:
@@ -89,17 +83,13 @@ def _check_members(members: list[zipfile.ZipInfo], request: Request) -> None:
 
 
 def _decompressed(data: bytes, request: Request) -> bytes:
-    module = next((name for name, sign in COMPRESSIONS.items() if re.match(sign, data)), None)
-    if module:
+    for module in [name for name, sign in COMPRESSIONS.items() if re.match(sign, data)]:
         open_stream = importlib.import_module(module).open
         with request.parsing("compressed"), open_stream(io.BytesIO(data)) as stream:
-            kept = []
-            while chunk := stream.read(CHUNK):
+            while stream.read(CHUNK):  # no header tells the size, so measure it and keep nothing
                 request.limit_bytes(stream.tell())
-                if stream.tell() <= UNMEASURED_SHARE * request.max_bytes:
-                    kept.append(chunk)
-            stream.seek(sum(map(len, kept)))
-            data = b"".join([*kept, stream.read()])
+            stream.seek(0)
+            data = stream.read()
     if not data:
         raise request.error("The file is empty. A network needs at least one node.")
     return data

@@ -49,17 +49,12 @@ def test_parquet_keeps_long_integers(tmp_path):
     assert read(tmp_path, frame.to_parquet(), format="edgelist").nodes == (1, 2**62, 2**62 + 1)
 
 
-def test_a_folder_of_parquet_parts(tmp_path):
-    for row in range(2):
-        LINES[row : row + 1].to_parquet(tmp_path / f"part.{row}.parquet", index=False)
-    (tmp_path / "_SUCCESS").touch()
-    assert edges(read_network(tmp_path)) == WEIGHTS
-    LINES[["source"]].to_parquet(tmp_path / "nodes.parquet")
-    with pytest.raises(InputError, match="different columns"):
-        read_network(tmp_path)
+def test_a_folder_of_parquet_parts_is_named(tmp_path):
+    LINES.to_parquet(tmp_path / "part.0.parquet")
     LINES.to_parquet(tmp_path / "split", partition_cols=["source"])
-    with pytest.raises(InputError, match="partitioned"):
-        read_network(tmp_path / "split")
+    for folder in (tmp_path, tmp_path / "split"):
+        with pytest.raises(InputError, match="folder of Parquet parts is not read"):
+            read_network(folder)
 
 
 def test_parquet_that_is_refused(tmp_path):

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 from ..network import Network
 from ..request import Request
+from ..tables import read_delimited
 from .excel import read_excel
 from .gexf import read_gexf
 from .gml import read_gml
@@ -30,19 +31,20 @@ class Format(NamedTuple):
 
     read: Callable[[bytes, Request], Network]
     kind: Kind
-    sign: bytes
+    sign: bytes | None
     suffix: str | None = None  # decides if no sign matches
-    keywords: tuple[str, ...] = ()  # which of variable=, source= and target= apply
+    keywords: tuple[str, ...] = ()  # which of variable=, source= and delimiter= apply
 
 
+TABLE = Format(read_delimited, "text", None, None, ("source", "delimiter"))
 # The first sign that matches decides. Text that matches none is a table.
 FORMATS = {
+    "edgelist": TABLE,
+    "matrix": TABLE,
     "npy": Format(read_npy, "binary", rb"\A\x93NUMPY", ".npy"),
     "mat": Format(read_matlab, "binary", rb"\AMATLAB .{0,17}MAT-file", None, ("variable",)),
-    "parquet": Format(read_parquet, "binary", rb"\APAR1\x15", ".parquet", ("source", "target")),
-    "xlsx": Format(
-        read_excel, "zip", rb"^xl/work.*\.xml$", ".xlsx", ("variable", "source", "target")
-    ),
+    "parquet": Format(read_parquet, "binary", rb"\APAR1\x15", ".parquet", ("source",)),
+    "xlsx": Format(read_excel, "zip", rb"^xl/work.*\.xml$", ".xlsx", ("variable", "source")),
     "npz": Format(read_npz, "zip", rb"\.npy$", ".npz", ("variable",)),
     "json": Format(read_node_link, "text", rb'\A((//|```).*\n)*\s*(\{\s*["}]|\[\s*[{\[])'),
     "graphml": Format(read_graphml, "text", rb"\A\s*(?=<)(?s:.*?)<(\w+:)?graphml\b", ".graphml"),

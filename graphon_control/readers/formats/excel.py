@@ -10,7 +10,7 @@ from xml.parsers import expat
 
 from ..network import Network
 from ..numerals import EITHER_MARK
-from ..request import Request
+from ..request import Request, quoted
 from ..tables.layout import read_table
 from ..tables.table import write_table
 from ..unpacking import open_zip
@@ -19,44 +19,35 @@ from .markup import guarded_parser
 
 
 def read_excel(data: bytes, request: Request) -> Network:
-    _inspect_parts(data, request)
-    sheets = _read_sheets(data, request)
-    rows = sheets[_choose_sheet(sheets, request)]
+    with open_zip(data, request) as archive, request.parsing(".xlsx"):
+        for name in archive.namelist():  # refuse entities, which openpyxl would expand
+            with suppress(expat.ExpatError), archive.open(name) as part:  # pictures are not XML
+                guarded_parser(request).ParseFile(part)
+    rows = _chosen_sheet(data, request)
     # A sheet stores no empty cells, so its rows are never short.
-    width = max(map(len, rows), default=0)
+    width = max(map(len, rows))
     request.limit_bytes(width * len(rows))
     return read_table(write_table((row + [""] * (width - len(row)) for row in rows), request))
 
 
-def _inspect_parts(data: bytes, request: Request) -> None:
-    """Refuse entities, which openpyxl would expand."""
-    with open_zip(data, request) as archive, request.parsing(".xlsx"):
-        for name in archive.namelist():
-            with suppress(expat.ExpatError), archive.open(name) as part:  # pictures are not XML
-                guarded_parser(request).ParseFile(part)
-
-
-def _read_sheets(data: bytes, request: Request) -> dict[str, list[list[str]]]:
-    load_workbook = import_extra(
-        "openpyxl", "excel", "save the sheet as CSV", request
-    ).load_workbook
+def _chosen_sheet(data: bytes, request: Request) -> list[list[str]]:
+    load = import_extra("openpyxl", "excel", "save the sheet as CSV", request).load_workbook
     with request.parsing(".xlsx"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
         with (
-            closing(load_workbook(io.BytesIO(data), read_only=True, data_only=True)) as values,
-            closing(load_workbook(io.BytesIO(data), read_only=True)) as formulas,
+            closing(load(io.BytesIO(data), read_only=True, data_only=True)) as values,
+            closing(load(io.BytesIO(data), read_only=True)) as formulas,
         ):
             titles = [sheet.title for sheet in values.worksheets]
-            if request.variable is not None and request.variable not in titles:
-                raise request.error(
-                    f"The workbook has no sheet {request.variable!r}. Pass one of "
-                    f"{', '.join(map(repr, titles))} as variable=."
-                )
-            return {
-                title: list(_rows(values[title], formulas[title], request))
-                for title in titles
-                if request.variable in (None, title)
-            }
+            wanted = [title for title in titles if request.variable in (None, title)]
+            sheets = {name: list(_rows(values[name], formulas[name], request)) for name in wanted}
+    filled = [name for name, rows in sheets.items() if any(map(any, rows))]
+    # A sheet of notes has one cell to a row.
+    tables = [name for name in filled if any(sum(map(bool, row)) > 1 for row in sheets[name])]
+    if_none = "The workbook has no data. A network needs at least one node."
+    if not wanted:
+        if_none = f"There is no sheet {request.variable!r}. Pass one of {quoted(titles)}."
+    return sheets[request.choose(tables or filled, "sheets with data", if_none)]
 
 
 def _rows(values: Any, formulas: Any, request: Request) -> Iterator[list[str]]:
@@ -86,17 +77,3 @@ def _text(cell: Any, decimal: str) -> str:
         text = str(value).replace(".", decimal)
         return text + "0" if EITHER_MARK.fullmatch(text) else text
     return "" if value is None else " ".join(str(value).splitlines())
-
-
-def _choose_sheet(sheets: dict[str, list[list[str]]], request: Request) -> str:
-    # A sheet of notes has one cell to a row.
-    tables = [name for name, rows in sheets.items() if any(sum(map(bool, r)) > 1 for r in rows)]
-    candidates = tables or [name for name, rows in sheets.items() if any(map(any, rows))]
-    if len(candidates) > 1:
-        raise request.error(
-            f"The workbook has several sheets with data: {', '.join(map(repr, candidates))}. "
-            "Pass one as variable=."
-        )
-    if not candidates:
-        raise request.error("The workbook has no data. A network needs at least one node.")
-    return candidates[0]

@@ -19,30 +19,21 @@ STEP = 2**11
 def limit_sizes(data: bytes, request: Request) -> None:
     """Refuse variables that inflate, or declare, more than `max_bytes`."""
     order = "<" if data[HEADER_BYTES - 2 : HEADER_BYTES] == b"IM" else ">"
-    variables = list(_variables(memoryview(data), order))
-    inflated = declared = 0
-    for stored in (stored for kind, stored in variables if kind == COMPRESSED):
-        inflater = zlib.decompressobj()
-        for offset in range(TAG_BYTES, len(stored), STEP):
-            inflated += len(inflater.decompress(stored[offset : offset + STEP]))
-            request.limit_bytes(inflated)
-    for kind, stored in variables:
-        if kind == COMPRESSED:
-            stored = memoryview(zlib.decompressobj().decompress(stored[TAG_BYTES:]))
-        for size in _declared_sizes(stored, order):
-            declared += size
-            request.limit_bytes(declared)
-
-
-def _variables(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
-    start = HEADER_BYTES
+    start, inflated, declared = HEADER_BYTES, 0, 0
     while start < len(data):
         kind, length = struct.unpack_from(f"{order}II", data, start)
-        end = start + TAG_BYTES + length
-        if end > len(data):
+        variable = memoryview(data)[start : start + TAG_BYTES + length]
+        start += TAG_BYTES + length
+        if start > len(data):
             raise EOFError("a variable runs past the end of the file")
-        yield kind, data[start:end]
-        start = end
+        if kind == COMPRESSED:  # measure it first, and keep nothing
+            inflater = zlib.decompressobj()
+            for offset in range(TAG_BYTES, len(variable), STEP):
+                inflated += len(inflater.decompress(variable[offset : offset + STEP]))
+                request.limit_bytes(inflated)
+            variable = memoryview(zlib.decompressobj().decompress(variable[TAG_BYTES:]))
+        declared += sum(_declared_sizes(variable, order))
+        request.limit_bytes(declared)
 
 
 def _declared_sizes(variable: memoryview, order: str) -> Iterator[int]:

@@ -1,7 +1,4 @@
-"""Lists of edges in Parquet, parsed by pyarrow: one file, or a folder of parts."""
-
-from collections.abc import Iterable
-from pathlib import Path
+"""Lists of edges in Parquet, parsed by pyarrow."""
 
 from ..network import Network
 from ..request import Request
@@ -10,41 +7,19 @@ from .libraries import import_extra
 
 
 def read_parquet(data: bytes, request: Request) -> Network:
-    return _from_parts([data], request)
-
-
-def parquet_parts(request: Request) -> list[Path]:
-    """The parts in a folder, without the writer's own records."""
-    if any(part.suffix == ".parquet" for part in request.path.glob("*=*/**/*")):
-        raise request.error("Parquet that is partitioned by a column is not read. Save one file.")
-    return sorted(part for part in request.path.glob("*.parquet") if part.name[0] not in "._")
-
-
-def read_parquet_parts(parts: list[Path], request: Request) -> Network:
-    request.limit_bytes(sum(part.stat().st_size for part in parts))
-    return _from_parts((part.read_bytes() for part in parts), request)
-
-
-def _from_parts(parts: Iterable[bytes], request: Request) -> Network:
     arrow = import_extra("pyarrow", "parquet", "save the table as CSV", request)
     parquet = import_extra("pyarrow.parquet", "parquet", "save the table as CSV", request)
-    tables, declared = [], 0
     with request.parsing("Parquet"):
-        for data in parts:
-            about = parquet.read_metadata(arrow.BufferReader(data))
-            for group in map(about.row_group, range(about.num_row_groups)):
-                declared += max(group.total_byte_size, 8 * group.num_rows * group.num_columns)
-            request.limit_bytes(declared)
-            # As a dictionary, a name that many rows share takes memory once.
-            paths = [about.schema.column(i).path for i in range(about.num_columns)]
-            file = parquet.ParquetFile(arrow.BufferReader(data), read_dictionary=paths)
-            # Lists and structs are neither ends nor weights.
-            flat = [field.name for field in file.schema_arrow if not field.type.num_fields]
-            tables.append(file.read(flat))
-        if len({tuple(table.column_names) for table in tables}) > 1:
-            raise request.error("The parts have different columns. Keep one table to a folder.")
-        table = arrow.concat_tables(tables, promote_options="permissive")
-        frame = table.to_pandas(integer_object_nulls=True)
+        about = parquet.read_metadata(arrow.BufferReader(data))
+        groups = map(about.row_group, range(about.num_row_groups))
+        sizes = (max(rows.total_byte_size, 8 * rows.num_rows * rows.num_columns) for rows in groups)
+        request.limit_bytes(sum(sizes))
+        # As a dictionary, a name that many rows share takes memory once.
+        paths = [column.path for column in about.schema]
+        file = parquet.ParquetFile(arrow.BufferReader(data), read_dictionary=paths)
+        # Lists and structs are neither ends nor weights.
+        flat = [field.name for field in file.schema_arrow if not field.type.num_fields]
+        frame = file.read(flat).to_pandas(integer_object_nulls=True)
     for name in frame.select_dtypes("category"):  # Hive and Impala store names as bytes
         frame[name] = frame[name].cat.rename_categories(_as_text)
     rows, columns = (set(map(str, axis)) for axis in (frame.index[: frame.shape[1] + 1], frame))

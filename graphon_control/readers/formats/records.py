@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ...support.checks import Array
 from ..edges import Edges, assemble
@@ -48,9 +49,7 @@ def from_records(
         ends = {end for edge in edges for end in (edge.source, edge.target)}
         labels, position = nodes, {end: nodes.index(int(end)) for end in ends if int(end) in nodes}
     else:
-        ids = _distinct_ids(nodes, request)
-        labels, order = in_order(_names(nodes, request), ids)
-        position = {ids[i]: place for place, i in enumerate(order.tolist())}
+        labels, position = _declared(nodes, request)
     if len({edge.layer for edge in edges}) > 1:
         edges = list(_one_way(edges))
 
@@ -96,30 +95,23 @@ def _one_way(edges: Sequence[EdgeRecord]) -> Iterator[EdgeRecord]:
             yield edge._replace(source=min(ends), target=max(ends))
 
 
-def _distinct_ids(nodes: Sequence[NodeRecord], request: Request) -> list[str]:
-    seen: set[str] = set()
-    for node in nodes:
-        if node.id in seen:
-            raise request.error(
-                f"The node id {node.id!r} is repeated. Give each node its own.", node.line
-            )
-        seen.add(node.id)
-    return [node.id for node in nodes]
-
-
-def _names(nodes: Sequence[NodeRecord], request: Request) -> list[str]:
-    names: dict[str, None] = {}
-    for node in nodes:
-        name = clean_name(node.label or "") or node.id
-        if name in names:
-            request.warn(
-                f"Several nodes have the label {name!r}, so all nodes are named by their ids. "
-                "Make the labels distinct to use them.",
-                node.line,
-            )
-            return [node.id for node in nodes]
-        names[name] = None
-    return list(names)
+def _declared(
+    nodes: Sequence[NodeRecord], request: Request
+) -> tuple[Sequence[Hashable], dict[str, int]]:
+    """Return the labels in their final order, and the position of each id."""
+    ids = [node.id for node in nodes]
+    names = [clean_name(node.label or "") or node.id for node in nodes]
+    for i in np.flatnonzero(pd.Index(ids, object).duplicated())[:1]:
+        raise request.error(f"The node id {ids[i]!r} is repeated. Rename one.", nodes[i].line)
+    for i in np.flatnonzero(pd.Index(names, object).duplicated())[:1]:
+        request.warn(
+            f"Several nodes have the label {names[i]!r}, so all nodes are named by their ids. "
+            "Make the labels distinct to use them.",
+            nodes[i].line,
+        )
+        names = ids
+    labels, order = in_order(names, ids)
+    return labels, {ids[i]: place for place, i in enumerate(order.tolist())}
 
 
 def _weights(

@@ -54,15 +54,6 @@ def _choose(shapes: Mapping[str, Shape], cases: set[str], request: Request) -> s
         # `variable=` may name a struct, or a field without it.
         and (wanted is None or f".{wanted}." in f".{name}.")
     ]
-    if not candidates:
-        contents = ", ".join(f"{name!r} {shape}" for name, shape in shapes.items()) or "none"
-        raise request.error(
-            f"The file has no matrix {wanted!r}. Its numeric arrays: {contents}. "
-            "Pass one as variable=."
-            if wanted is not None
-            else "The file holds no square matrix, and a lone number is no network. Its numeric "
-            f"arrays: {contents}. Save the adjacency matrix in it, or a list of edges as text."
-        )
     if "Problem.A" in candidates and all(name.startswith("Problem.") for name in candidates):
         return "Problem.A"  # SuiteSparse keeps auxiliary matrices beside it
     matrices = [name for name in candidates if name not in cases]
@@ -72,12 +63,13 @@ def _choose(shapes: Mapping[str, Shape], cases: set[str], request: Request) -> s
             f"variable={matrices[0]!r} to confirm that, or variable={min(cases, key=len)!r}."
         )
         return matrices[0]
-    if len(candidates) > 1:
-        raise request.error(
-            f"The file holds several square matrices or cases: {', '.join(map(repr, candidates))}. "
-            "Pass one as variable=."
-        )
-    return candidates[0]
+    problem = f"matrix {wanted!r}" if wanted else "square matrix, and a lone number is no network"
+    contents = ", ".join(f"{name!r} {shape}" for name, shape in shapes.items()) or "none"
+    if_none = (
+        f"The file holds no {problem}. Its numeric arrays: {contents}. Pass the adjacency matrix "
+        "as variable=, or save a list of edges as text."
+    )
+    return request.choose(candidates, "square matrices or cases", if_none)
 
 
 def _is_branch_table(name: str, shapes: Mapping[str, Shape]) -> bool:
