@@ -4,7 +4,7 @@ import re
 
 from .formats import FORMATS, Kind
 from .request import Request
-from .unpacking import zip_names
+from .unpacking import file_names, open_zip
 
 SNIFF = 2**16
 ZIP_SIGNS = (b"PK\x03\x04", b"PK\x05\x06")
@@ -36,6 +36,7 @@ UNREAD: dict[Kind, list[tuple[bytes, str, str]]] = {
     "text": [
         (rb"\A(c.*\n|\n)*p +(sp|edge|col|max|min|asn|tw)[ \t]+\d+[ \t]+\d", "DIMACS", EXPORT),
         (rb"\A(@!IC| *[01], *\d+\.[ \d.,]* /)|^ *0 */ *end of", "a PSS/E RAW case", AS_CASE),
+        (rb"^[ \t]*ppc\[.bus.\]", "a PYPOWER script", "Save it as .mat with PYPOWER's savecase"),
         (rb"^BUS DATA FOLLOWS", "in the IEEE Common Data Format", AS_CASE),
         (rb"^new +(object=)?circuit\.", "an OpenDSS script", EXPORT),
         (rb"^\[(junctions|pipes)\]", "an EPANET model", EXPORT),
@@ -73,7 +74,7 @@ def binary_format(data: bytes, request: Request) -> str | None:
         return detect(data, "binary", request)
     if request.format in FORMATS and FORMATS[request.format].kind == "zip":
         return request.format
-    names = zip_names(data, request)
+    names = file_names(open_zip(data, request))
     if request.variable in names:
         return "zip"
     return detect("\n".join(names).encode(), "zip", request) or "zip"

@@ -4,10 +4,9 @@ import os
 from collections.abc import Hashable, Iterable
 from pathlib import Path
 
-import numpy as np
-
 from ..errors import InputError
 from ..graphons.adjacency import Assembled, AsymmetryError
+from ..graphons.labelled import distinct_labels
 from ..graphons.step import StepGraphon
 from ..support.checks import one_of
 from .decoding import as_utf8
@@ -187,17 +186,14 @@ def _read_as(format: str, content: bytes, request: Request) -> Network:
 
 def _with_nodes(network: Network, nodes: Iterable[Hashable], request: Request) -> Network:
     """Select and order a file's nodes, or label a bare matrix."""
-    try:
-        wanted = tuple(nodes.tolist() if isinstance(nodes, np.ndarray) else nodes)
-        if network.labels is None:
-            return network._replace(labels=wanted)
-        position = {label: i for i, label in enumerate(network.labels)}
-        order = np.array([position[label] for label in wanted], dtype=np.intp)
-    except TypeError:
-        raise InputError("nodes must be a sequence of hashable labels, one a node.") from None
-    except KeyError as error:
+    wanted = distinct_labels(nodes)
+    if network.labels is None:
+        return network._replace(labels=wanted)
+    position = {label: i for i, label in enumerate(network.labels)}
+    for label in (label for label in wanted if label not in position):
         raise request.error(
-            f"nodes lists {error.args[0]!r}, which is not a node of the file. Use its own "
-            f"labels, such as {next(iter(position))!r}."
-        ) from None
+            f"nodes lists {label!r}, which is not a node of the file. Use its own labels, such as "
+            f"{network.labels[0]!r}."
+        )
+    order = [position[label] for label in wanted]
     return Network(network.matrix[order][:, order], wanted, network.from_edges)

@@ -29,26 +29,30 @@ def read_bytes(request: Request) -> bytes:
     return _decompressed(request.path.read_bytes(), request)
 
 
-def zip_names(data: bytes, request: Request) -> list[str]:
-    """The files in an archive, without folders and what operating systems add."""
-    return [name for name in _open(data, request).namelist() if not HIDDEN.search(name)]
-
-
 def open_zip(data: bytes, request: Request) -> zipfile.ZipFile:
-    """Open an archive of which every member may be read."""
-    archive = _open(data, request)
-    _check_members(archive.infolist(), request)
+    """Open an archive. `zipfile` inflates no member past its declared size, if it uses Deflate."""
+    with request.parsing("zip (or .npz or .xlsx)"):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    request.limit_bytes(sum(member.file_size for member in archive.infolist()))
+    for member in archive.infolist():
+        is_plain = member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+        if member.flag_bits & 1 or not is_plain:
+            cause = "encrypted" if member.flag_bits & 1 else "packed by a method other than Deflate"
+            raise request.error(f"{member.filename!r} is {cause}. Unpack the archive first.")
     return archive
+
+
+def file_names(archive: zipfile.ZipFile) -> list[str]:
+    """The files in an archive, without folders and what operating systems add."""
+    return [name for name in archive.namelist() if not HIDDEN.search(name)]
 
 
 def unzip(data: bytes, request: Request) -> tuple[bytes, Request]:
     """Return the network among an archive's files, and a request to read that file."""
-    name, variable = _choose_member(zip_names(data, request), request)
-    with _open(data, request) as archive, request.parsing("zip"):
-        member = archive.getinfo(name)
-        _check_members([member], request)
-        with archive.open(member) as stream:
-            content = stream.read(member.file_size)
+    with open_zip(data, request) as archive, request.parsing("zip"):
+        name, variable = _choose_member(file_names(archive), request)
+        with archive.open(name) as stream:
+            content = stream.read(archive.getinfo(name).file_size)
     inner = replace(request, path=request.path / name.lstrip("/"), variable=variable)
     return _decompressed(content, inner), inner
 
@@ -65,21 +69,6 @@ def _choose_member(names: list[str], request: Request) -> tuple[str, str | None]
     files = [name for name in names if not (NOTES.search(name) or name in descriptions)]
     if_none = f"The archive has no file that looks like a network: {quoted(names)}. Pass variable=."
     return request.choose(files, "files", if_none), wanted
-
-
-def _open(data: bytes, request: Request) -> zipfile.ZipFile:
-    with request.parsing("zip (or .npz or .xlsx)"):
-        return zipfile.ZipFile(io.BytesIO(data))
-
-
-def _check_members(members: list[zipfile.ZipInfo], request: Request) -> None:
-    """`zipfile` inflates no member past its declared size, but bounds no other method."""
-    request.limit_bytes(sum(member.file_size for member in members))
-    for member in members:
-        is_plain = member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
-        if member.flag_bits & 1 or not is_plain:
-            cause = "encrypted" if member.flag_bits & 1 else "packed by a method other than Deflate"
-            raise request.error(f"{member.filename!r} is {cause}. Unpack the archive first.")
 
 
 def _decompressed(data: bytes, request: Request) -> bytes:

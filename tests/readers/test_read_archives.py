@@ -87,6 +87,7 @@ def tarred():
 UNREAD = {
     "DIMACS": "c road\np sp 3 4\na 1 2 5\na 2 1 5\na 2 3 7\na 3 2 7\n",
     "PSS/E RAW": " 0,   100.00, 33, 0, 1, 60.00     / PSS(R)E-33.0\ntitle\n\n1,'A', 345.0,3\n",
+    "PYPOWER": 'def case():\n    ppc["bus"] = array([\n        [1, 3],\n    ])\n',
     "IEEE Common": " 01/01/90 ARCHIVE 100.0 1962 W\nBUS DATA FOLLOWS   14 ITEMS\n",
     "DOT": '// made by hand\nstrict graph "G" {\n graph [rankdir=LR];\n a -- b;\n}\n',
     "UCINET": "DL n=3\nformat = edgelist1\ndata:\n1 2\n",

@@ -74,7 +74,6 @@ WRITERS = {
     ),
     "one line": lambda tables: as_text(tables, "s.{}=[{}];", "{};", ","),
     "continued": lambda tables: as_text(tables, "mpc.{} = ...\n[{}];\n", "{}\n", " ... and\n"),
-    "python": lambda tables: as_text(tables, '    ppc["{}"] = array([\n{}])\n', "[{}],\n", ", "),
     "octave": lambda tables: (
         "# Created by Octave\n# name: mpc\n# type: scalar struct\n"
         + as_text(
@@ -123,6 +122,7 @@ def test_a_bus_of_the_isolated_type_stays_without_its_branches(tmp_path):
         "mpc.branch = [mpc.branch; extra];",
         "mpc.bus(3, :) = [];",
         "mpc = ext2int(mpc);",
+        "disp('wait'); mpc = ext2int(mpc);",
     ],
 )
 def test_code_that_changes_a_table_is_not_run(tmp_path, code):

@@ -54,8 +54,6 @@ FORMATS = {
     "gml": Format(read_gml, "text", rb'(^|")[ \t]*graph\s*\[(?!\s*\w+\s*=)', ".gml"),
     "tntp": Format(read_tntp, "text", rb'^[ \t"]*<(number\W+of\W|end\W+of\W+metadata>)'),
     "matpower": Format(
-        read_matpower,
-        "text",
-        rb"^[ \t]*(function\s+mpc\b|(\w+\.|ppc\[.)?bus(.\])?\s*=[\s.]*(array\()?\[|# name: bus$)",
+        read_matpower, "text", rb"^[ \t]*(function\s+mpc\b|(\w+\.)?bus\s*=[\s.]*\[|# name: bus$)"
     ),
 }

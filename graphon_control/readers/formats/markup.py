@@ -39,20 +39,6 @@ def guarded_parser(request: Request, encoding: str | None = None) -> Any:
 
 def parse_graph(text: bytes, root_tag: str, request: Request) -> tuple[Element, Element]:
     """Return the root of a document and its one <graph>."""
-    root = _parse(text, request)
-    graphs = root.every("graph") if root.tag == root_tag else []
-    if not graphs:
-        raise request.error(
-            f"There is no <graph> inside a <{root_tag}>. Check the file, or format=.", root.line
-        )
-    if len(graphs) > 1:
-        raise request.error(
-            f"The file holds {len(graphs)} graphs. Save each in its own file.", graphs[1].line
-        )
-    return root, graphs[0]
-
-
-def _parse(text: bytes, request: Request) -> Element:
     parser = guarded_parser(request, "utf-8")
     builder = ElementTree.TreeBuilder(element_factory=Element)
     # Expat allows nothing before the declaration.
@@ -73,4 +59,12 @@ def _parse(text: bytes, request: Request) -> Element:
             f"The XML is truncated or malformed ({expat.ErrorString(error.code)}). {FRESH_COPY}",
             error.lineno + lines_skipped,
         ) from None
-    return cast(Element, builder.close())
+    root = cast(Element, builder.close())
+    graphs = root.every("graph") if root.tag == root_tag else []
+    if len(graphs) != 1:
+        raise request.error(
+            f"The file holds {len(graphs)} graphs inside a <{root_tag}>. Save one graph to a file, "
+            "or check format=.",
+            [root, *graphs][-1].line,
+        )
+    return root, graphs[0]

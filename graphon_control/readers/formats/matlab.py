@@ -14,7 +14,7 @@ from ..network import Network
 from ..request import Request
 from .libraries import sparse_arrays
 from .matlab_hdf5 import read_matlab_hdf5
-from .matlab_limits import HEADER_BYTES, limit_sizes
+from .matlab_limits import limit_sizes
 from .variables import from_variables
 
 
@@ -37,8 +37,6 @@ def read_matlab(data: bytes, request: Request) -> Network:
             if not name.startswith("__")
             for path, array in _numeric_arrays(name, value)
         }
-        if version == 1 and len(data) == HEADER_BYTES:
-            raise EOFError("nothing follows the header")
         shapes = {name: array.shape for name, array in arrays.items()}
         return from_variables(shapes, arrays.__getitem__, request)
 

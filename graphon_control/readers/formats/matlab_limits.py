@@ -19,6 +19,8 @@ STEP = 2**11
 def limit_sizes(data: bytes, request: Request) -> None:
     """Refuse variables that inflate, or declare, more than `max_bytes`."""
     order = "<" if data[HEADER_BYTES - 2 : HEADER_BYTES] == b"IM" else ">"
+    if len(data) == HEADER_BYTES:
+        raise EOFError("nothing follows the header")
     start, inflated, declared = HEADER_BYTES, 0, 0
     while start < len(data):
         kind, length = struct.unpack_from(f"{order}II", data, start)

@@ -5,7 +5,7 @@ the DC power flow P = B angles. The columns are those of MATPOWER's `caseformat`
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -18,50 +18,39 @@ from ..request import FRESH_COPY, Request
 # Counted from 0. A bus: number and type. A branch: from, to, reactance, tap ratio and status.
 COLUMNS = {"bus": [0, 1], "branch": [0, 1, 3, 8, 10]}
 ISOLATED = 4  # the type of a bus that MATPOWER takes out of service, with its branches
-# An assignment to a table or to a part of one, in MATLAB or in PYPOWER's Python.
+# An assignment to a table or to a part of one, with its rows if it writes them out.
 ASSIGNMENT = re.compile(
-    r"""\b(bus|branch)\b(?:["']\])?([(\[][^;\n]{0,200}?)?[ \t]{0,99}[-+*/]?(?<![=<>~!])="""
-    r"(?!=| *\1;)([\s\\]*(?:array\()?\[)?"
+    r"\b(?P<name>bus|branch)\b(?P<part>\([^;\n]{0,200}?)?[ \t]{0,99}[-+*/]?(?<![=<>~!])="
+    r"(?!=| *\1;)(?:\s*\[(?P<rows>[^\]]*)(?P<end>\])?[ \t]*(?P<formula>[^;,\n])?)?"
+    r"|\bmpc[ \t]*=(?!=)"
 )
-NEW_CASE = re.compile(r"^[ \t]*[mp]pc[ \t]*=(?!=)", re.MULTILINE)
 OCTAVE_TABLE = re.compile(r"^# name: (bus|branch)\n# type: matrix\n.*\n.*\n([^#]*)", re.MULTILINE)
 # What would shift the columns: arithmetic with spaces, and decimal commas between blanks.
 SPLIT_CELL = re.compile(r"[-+*/^]\s|\s[*/^]|\d\s+\d+,\d")
-SEPARATORS = str.maketrans(",[]", "  ;")
 PLAIN_NUMBER = re.compile(NUMBER)
 
 
 def read_matpower(text: bytes, request: Request) -> Network:
-    code = _without_comments(OCTAVE_TABLE.sub(r"\1 = [\n\n\n\n\2];", text.decode()))
+    code = "\n".join(_statements(OCTAVE_TABLE.sub(r"\1 = [\n\n\n\n\2];", text.decode())))
     tables: dict[str, tuple[Array, list[int]]] = {}
-    changes = {}
-    for assignment in ASSIGNMENT.finditer(code):
-        name, part, opening = assignment.groups()
-        if name in tables or part or not opening:
-            changes[name] = assignment.start()
-            continue
-        start = assignment.end()
-        end = code.find("])" if "array" in opening else "]", start)
-        line = code.count("\n", 0, start) + 1
-        if end < 0:
-            raise request.error(f"The {name} table is truncated. {FRESH_COPY}", line)
-        tables[name] = _table(name, code[start:end], line, request)
-        if code[end + 1 : end + 99].lstrip(" \t)")[:1] not in ";,\n":
-            changes[name] = end
-        if new_case := NEW_CASE.search(code, end):
-            changes["case"] = new_case.start()
-    for name in COLUMNS:
-        if name not in tables:
-            raise request.error(
-                f"The case does not write out its {name} table: it is truncated, or builds the "
-                "table by code, which is never run. Save it with MATPOWER's savecase."
-            )
+    changes = []
+    for found in ASSIGNMENT.finditer(code):
+        is_table = found["rows"] is not None and not found["part"] and found["name"] not in tables
+        if is_table:
+            tables[found["name"]] = _table(found, request)
+        if found["formula"] or (not is_table and (tables or found["name"])):
+            changes.append(found.end() if is_table else found.start())
+    if len(tables) < len(COLUMNS):
+        raise request.error(
+            "The case does not write out its bus and branch tables: it is truncated, or builds "
+            "them by code, which is never run. Save it with MATPOWER's savecase."
+        )
     if changes:
         request.warn(
             "The file changes its tables by code, which is never run, so they are read as first "
             "written. If it converts ohms, the weights are in siemens and not per unit. To apply "
             "the code, load the case in MATPOWER and save it with savecase.",
-            code.count("\n", 0, changes.get("branch", min(changes.values()))) + 1,
+            code.count("\n", 0, changes[0]) + 1,
         )
     return _network(tables["bus"][0], tables["branch"][0], request, tables["branch"][1])
 
@@ -75,47 +64,37 @@ def from_case(bus: Array, branch: Array, request: Request) -> Network:
     return _network(buses, branches, request)
 
 
-def _without_comments(code: str) -> str:
-    """Blank the comments, and mark each continued line with a final backslash."""
-    lines, depth = [], 0
-    for line in code.split("\n"):
+def _statements(code: str) -> Iterator[str]:
+    """Each line without its comment. A continued line is left blank, and joins the next."""
+    depth, pending = 0, []
+    for line in [*code.split("\n"), ""]:
         depth += line.strip() == "%{"
         kept, continued, _ = line.partition("%")[0].partition("#")[0].partition("...")
-        lines.append("" if depth else kept + "\\" * bool(continued))
+        pending.append("" if depth else kept)
+        yield "" if continued else " ".join(pending)
+        pending = pending if continued else []
         depth -= depth > 0 and line.strip() == "%}"
-    return "\n".join(lines)
 
 
-def _table(name: str, body: str, first_line: int, request: Request) -> tuple[Array, list[int]]:
+def _table(assignment: re.Match[str], request: Request) -> tuple[Array, list[int]]:
     """Return the columns that are used, and each row's line. Other columns may hold formulas."""
-    columns, values, lines = COLUMNS[name], [], []
-    row: list[str] = []
-    width = 0
-    for line, content in enumerate(body.split("\n"), start=first_line):
+    first_line = assignment.string.count("\n", 0, assignment.start("rows")) + 1
+    if not assignment["end"]:
+        raise request.error(f"This table is truncated. {FRESH_COPY}", first_line)
+    columns, cells, lines, width = COLUMNS[assignment["name"]], [], [], 0
+    for line, content in enumerate(assignment["rows"].split("\n"), start=first_line):
         if SPLIT_CELL.search(content):
             raise request.error("A formula or a decimal comma splits a cell. Write a number.", line)
-        ended = content[:-1] if content.endswith("\\") else content + ";"
-        pieces = ended.translate(SEPARATORS).split(";")
-        for count, piece in enumerate(pieces, start=1):
-            row += piece.split()
-            if row and count < len(pieces):
-                width = width or max(len(row), columns[-1] + 1)
-                if len(row) != width:
-                    raise request.error(
-                        f"This {name} has {len(row)} columns, not {width}. Correct the row.", line
-                    )
-                values.append([_number(row[column], line, request) for column in columns])
-                lines.append(line)
-                row = []
-    return np.array(values).reshape(-1, len(columns)), lines
-
-
-def _number(cell: str, line: int, request: Request) -> float:
-    if not PLAIN_NUMBER.fullmatch(cell):
-        raise request.error(
-            f"{cell[:40]!r} is not a plain number, and code is never run. Write its value.", line
-        )
-    return float(cell)
+        for row in filter(None, map(str.split, content.replace(",", " ").split(";"))):
+            width = width or max(len(row), columns[-1] + 1)
+            if len(row) != width:
+                raise request.error(f"A row has {len(row)} columns, not {width}. Correct it.", line)
+            for cell in (row[column] for column in columns):
+                if not PLAIN_NUMBER.fullmatch(cell):
+                    raise request.error(f"{cell[:40]!r} is not a plain number. Write one.", line)
+                cells.append(float(cell))
+            lines.append(line)
+    return np.reshape(cells, (-1, len(columns))), lines
 
 
 def _network(bus: Array, branch: Array, request: Request, lines: Sequence[int] = ()) -> Network:

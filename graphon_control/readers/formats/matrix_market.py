@@ -12,39 +12,36 @@ from ..network import Network
 from ..numerals import NUMBER
 from ..request import FRESH_COPY, Request
 from .libraries import sparse_arrays
+from .records import whole
 
-BANNER = re.compile(
+# The banner, any comments, and the line with the size.
+HEADER = re.compile(
     rb"^[ \t]*%+[ \t]*MatrixMarket[ \t]+matrix[ \t]+(coordinate|array)[ \t]+"
-    rb"(?:unsigned-)?(\w+)[ \t]*([\w-]*).*",
+    rb"(?:unsigned-)?(\w+)[ \t]*([\w-]+)?.*(?:[ \t]*(?:%.*)?\n)*[ \t]*(.*)",
     re.IGNORECASE | re.MULTILINE,
 )
-SIZE = re.compile(rb"(?:[ \t]*(?:%.*)?\n)*[ \t]*(.*)")
 FILLED_LINE = re.compile(rb"\n[ \t]*[^\s%]")
 SYMMETRIES = ("general", "symmetric", "hermitian", "skew-symmetric")
 
 
 def read_matrix_market(text: bytes, request: Request) -> Network:
     text = text.replace("\xa0".encode(), b" ")
-    banner = BANNER.search(text)
-    if not banner:
+    if not (header := HEADER.search(text)):
         raise request.error(
             "Expected a banner such as '%%MatrixMarket matrix coordinate real general'. "
             'Add one, or pass format="edgelist".',
             1,
         )
-    layout, field, symmetry = (word.decode().lower() for word in banner.groups())
-    symmetry = symmetry or "general"
+    layout, field, symmetry, sizes = (word.decode().lower() for word in header.groups(b"general"))
     fields = ("real", "double", "integer") + (("pattern",) if layout == "coordinate" else ())
     if field not in fields or symmetry not in SYMMETRIES:
         raise request.error(
             f"The matrix is declared {field} {symmetry}, and a network needs a real, integer or "
             "coordinate pattern matrix. Correct the banner, or save real weights.",
-            line_at(text, banner.start()),
+            line_at(text, header.start()),
         )
-    size_line = SIZE.match(text, banner.end())
-    assert size_line  # the pattern also matches nothing
-    start = size_line.end()
-    size, count = _declared_size(size_line[1], layout, symmetry, line_at(text, start), request)
+    start = header.end()
+    size, count = _declared_size(sizes.split(), layout, symmetry, line_at(text, start), request)
 
     def line_of(entry: int) -> int:
         return line_at(text, next(islice(FILLED_LINE.finditer(text, start), entry, None)).end())
@@ -76,19 +73,16 @@ def read_matrix_market(text: bytes, request: Request) -> Network:
 
 
 def _declared_size(
-    content: bytes, layout: str, symmetry: str, line: int, request: Request
+    words: list[str], layout: str, symmetry: str, line: int, request: Request
 ) -> tuple[int, int]:
     """Return the numbers of nodes and of listed entries."""
-    words = content.split()
     wanted = ["rows", "columns", "entries"][: 3 if layout == "coordinate" else 2]
-    if len(words) != len(wanted) or not all(word.isdigit() and len(word) < 99 for word in words):
+    if len(words) != len(wanted):
         raise request.error(f"Expected the numbers of {', '.join(wanted)}. {FRESH_COPY}", line)
-    rows, columns, *listed = map(int, words)
+    rows, columns, *listed = (whole(word, line, request) for word in words)
     request.limit_nodes(max(rows, columns), line)
     if rows != columns or not rows:
-        raise request.error(
-            f"The matrix is {rows} × {columns}. Save a square adjacency matrix.", line
-        )
+        raise request.error(f"The matrix is {rows} × {columns}. Save a square one.", line)
     request.limit_bytes(8 * (listed[0] if listed else rows**2), line)
     if listed or symmetry == "general":
         return rows, listed[0] if listed else rows**2
@@ -97,9 +91,7 @@ def _declared_size(
 
 def _entries(text: bytes, start: int, fields: list[bytes], count: int, request: Request) -> bytes:
     """Return the entries, one a line, in the only spelling that SciPy reads faithfully."""
-    body = text[start:]
-    if b"%" in body:
-        body = re.sub(rb"%.*", b"", body)
+    body = re.sub(rb"%.*", b"", text[start:])
     body = body.translate(bytes.maketrans(b"dD\t", b"ee "))  # Fortran writes 1.5D+00
     if stray := re.search(rb"\n(?! *(?:%s *)?$)" % b" +".join(fields), body, re.MULTILINE):
         raise request.error(

@@ -1,7 +1,7 @@
 """networkx's node-link JSON, which D3 also uses."""
 
 import json
-from typing import Any, TypeGuard
+from typing import Any
 
 from ..network import Network
 from ..request import FRESH_COPY, Request
@@ -12,22 +12,26 @@ ENDS = ("source", "target")
 
 def read_node_link(text: bytes, request: Request) -> Network:
     try:
-        graph = json.loads(text, parse_float=str)
-    except json.JSONDecodeError as error:
-        if error.msg == "Extra data":
-            raise _other_json("JSON Lines", request) from None
+        nodes, edges = _records(json.loads(text, parse_float=str))
+    except (AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
+        if b'"pandapowerNet"' in text:
+            raise request.error("pandapower's JSON is not read. Save it with to_mpc.") from None
+        kind = "JSON of another layout"
+        if isinstance(error, json.JSONDecodeError):
+            kind = "JSON Lines"
+            if error.msg != "Extra data":
+                message = f"The JSON is truncated or malformed ({error.msg}). {FRESH_COPY}"
+                raise request.error(message, error.lineno) from None
         raise request.error(
-            f"The JSON is truncated or malformed ({error.msg}). {FRESH_COPY}", error.lineno
+            f"This format is not read: the file is {kind}. Save networkx.node_link_data(graph), "
+            'which lists "nodes", and "edges" or "links" that each have a "source" and a "target".'
         ) from None
-    except (RecursionError, ValueError):  # nested too deeply, or an integer of thousands of digits
-        graph = None
-    graph = graph if isinstance(graph, dict) else {}
-    if graph.get("_class") == "pandapowerNet":
-        raise request.error("pandapower's JSON is not read. Save the grid with its to_mpc.")
-    nodes, links = graph.get("nodes"), graph.get("edges", graph.get("links"))
-    if not (_are_objects(nodes) and _are_objects(links, *ENDS)):
-        raise _other_json("JSON of another layout", request)
+    return from_records(nodes, edges, request)
 
+
+def _records(graph: Any) -> tuple[list[NodeRecord], list[EdgeRecord]]:
+    """JSON of any other layout fails on a missing key, or on a value of the wrong type."""
+    nodes, links = graph["nodes"], graph.get("edges", graph.get("links"))
     ids = [node.get("id", node.get("name")) for node in nodes]
     # D3 and networkx 1 give an edge's ends as positions in the list of nodes.
     by_position = all(isinstance(link[end], int) for link in links for end in ENDS)
@@ -45,23 +49,9 @@ def read_node_link(text: bytes, request: Request) -> Network:
         )
         for i, link in enumerate(links)
     ]
-    records = [NodeRecord(None, str(i) if by_position else n, n) for i, n in enumerate(names)]
-    return from_records(records, edges, request)
-
-
-def _are_objects(items: Any, *keys: str) -> TypeGuard[list[dict[str, Any]]]:
-    return isinstance(items, list) and all(
-        isinstance(item, dict) and all(key in item for key in keys) for item in items
-    )
+    return [NodeRecord(None, str(i) if by_position else n, n) for i, n in enumerate(names)], edges
 
 
 def _name(node: Any) -> str:
     """A tuple is stored as a list, and is named as in the other formats that networkx writes."""
     return f"({', '.join(map(str, node))})" if isinstance(node, list) else str(node)
-
-
-def _other_json(kind: str, request: Request) -> Exception:
-    return request.error(
-        f"This format is not read: the file is {kind}. Save networkx.node_link_data(graph), which "
-        'lists "nodes", and "edges" or "links" that each have a "source" and a "target".'
-    )

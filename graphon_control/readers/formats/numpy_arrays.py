@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ..network import Network
 from ..request import Request
-from ..unpacking import HIDDEN, open_zip
+from ..unpacking import file_names, open_zip
 from .variables import Shape, checked_matrix, from_variables
 
 
@@ -24,11 +24,9 @@ def read_npy(data: bytes, request: Request) -> Network:
 def read_npz(data: bytes, request: Request) -> Network:
     with open_zip(data, request) as archive, request.parsing(".npz"):
         shapes, dtypes = {}, {}
-        for member in archive.infolist():
-            if member.filename.endswith(".npy") and not HIDDEN.search(member.filename):
-                name = member.filename.removesuffix(".npy")
-                with archive.open(member) as stream:
-                    shapes[name], dtypes[name] = _header(stream, member.file_size, request)
+        for name in (file[:-4] for file in file_names(archive) if file.endswith(".npy")):
+            with archive.open(member := archive.getinfo(f"{name}.npy")) as stream:
+                shapes[name], dtypes[name] = _header(stream, member.file_size, request)
         if {"format", "shape", "data"} <= shapes.keys():
             if request.variable is not None:
                 raise request.error("The file is one sparse matrix. Leave out variable=.")

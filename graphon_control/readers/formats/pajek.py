@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from ...support.caching import cached_property
 from ...support.checks import require_memory
 from ..network import Network
 from ..numerals import is_number, to_number
@@ -21,29 +20,23 @@ DRAWING = (
 )
 # A label without quotes goes on until a coordinate, a time or a drawing option.
 BARE_LABEL = re.compile(rf"^(\d+)\s+(\S+(?:\s+(?![-+.\d\[]|(?:{DRAWING})(?!\S))\S+)+)")
-EDGE_SECTIONS = ("edges", "arcs", "edgeslist", "arcslist", "matrix")
+NETWORK_DATA = ("vertices", "edges", "arcs", "edgeslist", "arcslist", "matrix")
 # A project file follows its network with data on the vertices.
 OTHER_DATA = ("partition", "vector", "permutation", "cluster", "hierarchy")
 # What the Python objects of one vertex weigh, if any vertex has a label.
 FLOATS_PER_NODE = 70
 
 
-@dataclass
-class Section:
+class Section(NamedTuple):
     name: str
     line: int
     arguments: list[str]
-    rows: list[tuple[int, list[str]]] = field(default_factory=list)
-
-    @cached_property
-    def relation(self) -> str:
-        """The number in `*Edges :2 "rail"`."""
-        number = re.match(r": ?([0-9]+)", " ".join(self.arguments))
-        return number[1] if number else ""
+    relation: str  # the number in *Edges :2 "rail"
+    rows: list[tuple[int, list[str]]]
 
 
 def read_pajek(text: bytes, request: Request) -> Network:
-    sections = list(_network_sections(_sections(text.decode()), request))
+    sections = _sections(text.decode(), request)
     if not sections or sections[0].name != "vertices":
         raise request.error("A Pajek network starts with *Vertices. Check the file, or format=.")
     vertices, *others = sections
@@ -56,6 +49,8 @@ def read_pajek(text: bytes, request: Request) -> Network:
         )
     edges: list[EdgeRecord] = []
     for section in others:
+        if section.name == "vertices":
+            raise request.error("A second network starts here. Save each on its own.", section.line)
         if section.name == "matrix":
             edges += _matrix_edges(section, vertices, request)
         else:
@@ -63,56 +58,41 @@ def read_pajek(text: bytes, request: Request) -> Network:
     return from_records(nodes, edges, request)
 
 
-def _sections(text: str) -> list[Section]:
-    sections: list[Section] = []
+def _sections(text: str, request: Request) -> list[Section]:
+    """The sections of vertices and of edges, with the words of each row."""
+    sections = [Section("network", 0, [], "", [])]
     for line, content in enumerate(map(str.strip, text.split("\n")), start=1):
         if content.startswith("*"):
             name, *arguments = content[1:].partition("%")[0].lower().split() or [""]
-            sections.append(Section(name, line, arguments))
-        elif sections and content and not content.startswith(("%", "#")):
-            if sections[-1].name == "vertices":
-                if '"' not in content:
-                    content = BARE_LABEL.sub(r'\1 "\2"', content.partition(" % ")[0])
-                words = [quoted or bare for quoted, bare in WORD.findall(content)]
-            else:
+            if name not in ("network", *NETWORK_DATA, *OTHER_DATA):
+                raise request.error(f"*{name} is not a Pajek section. Correct or remove it.", line)
+            if name == "vertices" and sections[-1].name in OTHER_DATA:
+                name = "network"  # it heads that other data
+            relation = re.match(r": ?([0-9]+)", " ".join(arguments))
+            sections.append(Section(name, line, arguments, relation[1] if relation else "", []))
+        elif content and not content.startswith(("%", "#")):
+            if sections[-1].name != "vertices":
                 found = EDGE_WORD.finditer(RELATION.sub(r"\1: ", content))
-                words = [word[word.lastindex] for word in found if word.lastindex]
-            sections[-1].rows.append((line, words))
-    return sections
-
-
-def _network_sections(sections: list[Section], request: Request) -> Iterator[Section]:
-    previous, has_vertices = "", False
-    for section in sections:
-        if section.name == "vertices" and previous not in OTHER_DATA:
-            if has_vertices:
-                raise request.error(
-                    "A second network starts here. Save each in its own file.", section.line
-                )
-            has_vertices = True
-            yield section
-        elif section.name in EDGE_SECTIONS:
-            yield section
-        elif section.name not in ("network", "vertices", *OTHER_DATA):
-            raise request.error(
-                f"*{section.name} is not a Pajek section. Correct or remove it.", section.line
-            )
-        previous = section.name
+            elif '"' in content:
+                found = WORD.finditer(content)
+            else:
+                found = WORD.finditer(BARE_LABEL.sub(r'\1 "\2"', content.partition(" % ")[0]))
+            sections[-1].rows.append((line, [w[w.lastindex] for w in found if w.lastindex]))
+    return [section for section in sections if section.name in NETWORK_DATA]
 
 
 def _nodes(section: Section, request: Request) -> list[NodeRecord] | range:
     count = whole("".join(section.arguments[:1]), section.line, request)
     request.limit_nodes(count, section.line)
-    numbers = [whole(words[0], line, request) for line, words in section.rows]
+    nodes = [
+        NodeRecord(line, str(whole(words[0], line, request)), "".join(words[1:2]))
+        for line, words in section.rows
+    ]
+    numbers = {int(node.id): node.line for node in nodes}
     every = range(count) if 0 in numbers else range(1, count + 1)
-    nodes = []
-    for number, (line, words) in zip(numbers, section.rows):
-        if number not in every:
-            raise request.error(
-                f"Vertex {number} is past the {count} declared. Correct *Vertices.", line
-            )
-        nodes.append(NodeRecord(line, str(number), "".join(words[1:2])))
-    if all(node.label in ("", node.id) for node in nodes) and len(set(numbers)) == len(numbers):
+    if numbers and (last := max(numbers)) not in every:
+        raise request.error(f"Vertex {last} is not declared. Correct *Vertices.", numbers[last])
+    if all(node.label in ("", node.id) for node in nodes) and len(numbers) == len(nodes):
         return every
     require_memory(FLOATS_PER_NODE * count, f"Reading {request.path}", "Save it as an edge list.")
     return nodes + [NodeRecord(section.line, str(n)) for n in set(every).difference(numbers)]
@@ -151,7 +131,5 @@ def _matrix_edges(section: Section, vertices: Section, request: Request) -> Iter
     for index, (line, word) in enumerate(cells):
         if not is_number(word) or to_number(word.replace(",", "."), ".") != 0:
             row, column = divmod(index, n_columns)
-            source, target = str(row + 1), str(first_mode + column + 1)
-            yield EdgeRecord(
-                line, source, target, not first_mode, {"weight": word}, section.relation
-            )
+            ends = str(row + 1), str(first_mode + column + 1)
+            yield EdgeRecord(line, *ends, not first_mode, {"weight": word}, section.relation)
