@@ -190,10 +190,10 @@ def _with_nodes(network: Network, nodes: Iterable[Hashable], request: Request) -
     if network.labels is None:
         return network._replace(labels=wanted)
     position = {label: i for i, label in enumerate(network.labels)}
-    for label in (label for label in wanted if label not in position):
+    if unknown := [label for label in wanted if label not in position]:
         raise request.error(
-            f"nodes lists {label!r}, which is not a node of the file. Use its own labels, such as "
-            f"{network.labels[0]!r}."
+            f"nodes lists {unknown[0]!r}, which is not a node of the file. Use its own labels, "
+            f"such as {network.labels[0]!r}."
         )
     order = [position[label] for label in wanted]
     return Network(network.matrix[order][:, order], wanted, network.from_edges)

@@ -24,7 +24,7 @@ NOTES = re.compile(
 def read_bytes(request: Request) -> bytes:
     """Return the file's content, decompressed."""
     if any(request.path.glob("*.parquet")) or any(request.path.glob("*=*/**/*.parquet")):
-        raise request.error("A folder of Parquet parts is not read. Save the table as one file.")
+        raise request.error("A folder of Parquet parts is not read. Join them with pandas.")
     request.limit_bytes(request.path.stat().st_size)
     return _decompressed(request.path.read_bytes(), request)
 

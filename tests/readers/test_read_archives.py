@@ -78,6 +78,12 @@ def test_variable_chooses_in_a_zip(tmp_path):
         read(tmp_path, data, variable="e.labels")
 
 
+def test_the_limit_counts_every_file_in_a_zip(tmp_path):
+    data = zipped({"edges.txt": LIST, "README": "long " * 1000})
+    with pytest.raises(TooLargeError, match="max_bytes="):
+        read(tmp_path, data, max_bytes=1000)
+
+
 def tarred():
     with tarfile.open(fileobj=(buffer := io.BytesIO()), mode="w:bz2") as archive:
         archive.addfile(tarfile.TarInfo("edges.txt"))

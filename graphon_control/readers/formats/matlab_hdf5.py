@@ -83,7 +83,7 @@ class _Reader:
             item = group[key]
             if not (isinstance(item, self.h5py.Dataset) and (item.external or item.is_virtual)):
                 return item
-        raise self.request.error(f"{key!r} is a link, which is never followed. Save it in MATLAB.")
+        raise self.request.error(f"{key!r} is a link, never followed. Save it again from MATLAB.")
 
     def _read(self, dataset: Any) -> Array:
         if self.h5py.check_vlen_dtype(dataset.dtype):
