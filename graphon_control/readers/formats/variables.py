@@ -63,12 +63,12 @@ def _choose(shapes: Mapping[str, Shape], cases: set[str], request: Request) -> s
             f"variable={matrices[0]!r} to confirm that, or variable={min(cases, key=len)!r}."
         )
         return matrices[0]
-    problem = f"matrix {wanted!r}" if wanted else "square matrix, and a lone number is no network"
+    problem, remedy = f"matrix {wanted!r}", "Pass one as variable=."
+    if wanted is None:
+        problem = "square matrix, and a lone number is no network"
+        remedy = "Save the adjacency matrix in it, or a list of edges as text."
     contents = ", ".join(f"{name!r} {shape}" for name, shape in shapes.items()) or "none"
-    if_none = (
-        f"The file holds no {problem}. Its numeric arrays: {contents}. Pass the adjacency matrix "
-        "as variable=, or save a list of edges as text."
-    )
+    if_none = f"The file holds no {problem}. Its numeric arrays: {contents}. {remedy}"
     return request.choose(candidates, "square matrices or cases", if_none)
 
 
