@@ -23,17 +23,22 @@ BLOCK_ENTRIES, FEWEST_COLUMNS = 80_000, 8
 
 @dataclass(frozen=True, eq=False)
 class Chebyshev:
-    """The polynomials of one operator on one interval."""
+    """The polynomials of one operator on one interval.
+
+    `may_copy` allows a shifted copy of the matrix, which pays only over many terms.
+    """
 
     operator: Operator
     center: float
     radius: float
+    may_copy: bool = True
 
     @cached_property
     def _doubled_matrix(self) -> sparse.csr_array | None:
         """2Z, where a copy is small. It saves three passes over the nodes in each step."""
         operator = self.operator
-        if not (operator.is_sparse and operator.has_entries) or operator.entries > THREADED_ENTRIES:
+        is_small = operator.is_sparse and operator.entries <= THREADED_ENTRIES
+        if not (self.may_copy and operator.has_entries and is_small):
             return None
         shifted = operator.matrix() - self.center * sparse.eye_array(operator.size)
         return sparse.csr_array(shifted * (2 / self.radius))
@@ -48,7 +53,21 @@ class Chebyshev:
         return image
 
     def times(self, coefficients: Array, x: Array) -> Array:
-        """The series times states (n_nodes, n, S), by Clenshaw's recurrence on the p outputs."""
+        """The series times states (n_nodes, n, S). A term takes min(p, n) × S products."""
+        _, p, n = coefficients.shape
+        return self._on_outputs(coefficients, x) if p <= n else self._on_components(coefficients, x)
+
+    def _on_components(self, coefficients: Array, x: Array) -> Array:
+        total = np.zeros((coefficients.shape[1], len(x), x.shape[2]))
+        with progress_bar("Applying the network", total=len(coefficients)) as bar:
+            for coefficient, image in zip(coefficients, self._images(x.reshape(len(x), -1))):
+                components = np.ascontiguousarray(image.reshape(x.shape).swapaxes(0, 1))
+                total += np.einsum("pn,nxs->pxs", coefficient, components)
+                bar.update()
+        return np.ascontiguousarray(total.swapaxes(0, 1))
+
+    def _on_outputs(self, coefficients: Array, x: Array) -> Array:
+        """Clenshaw's recurrence."""
         (size, _, count), p = x.shape, coefficients.shape[1]
         terms = _terms(coefficients[::-1], x)
         current, previous = next(terms), np.zeros(1)
@@ -81,18 +100,24 @@ class Chebyshev:
 
     def _on(self, coefficients: Array, columns: Array) -> Array:
         """Each entry's series times the columns, (p, n, n_nodes, S). All share one recurrence."""
-        total = np.multiply.outer(coefficients[0], columns)
+        images = self._images(columns)
+        total = np.multiply.outer(coefficients[0], next(images))
         term = np.empty_like(total)
+        for coefficient, image in zip(coefficients[1:], images):
+            total += np.multiply.outer(coefficient, image, out=term)
+        return total
+
+    def _images(self, columns: Array) -> Iterator[Array]:
+        """T₀, T₁, ... times the columns. Each takes its product only when it is asked for."""
         previous, current = None, columns
-        for coefficient in coefficients[1:]:
+        while True:
+            yield current
             image = self._doubled(current)
             if previous is None:
                 image /= 2
             else:
                 image -= previous
-            total += np.multiply.outer(coefficient, image, out=term)
             previous, current = current, image
-        return total
 
 
 def _terms(coefficients: Array, x: Array) -> Iterator[Array]:

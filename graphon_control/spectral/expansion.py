@@ -123,7 +123,7 @@ class Expansion:
         degree = self._degree(errors, self.sizes @ norms / FIRST_HEADROOM)
         for _ in range(2):  # the first result shows the norm that the second must be held to
             values = self.grid.polynomials.times(self.coefficients[: degree + 1], x)
-            sizes, products = _norms(values), products + degree * values[0].size
+            sizes, products = _norms(values), products + degree * min(values[0].size, x[0].size)
             error = float((errors[degree] / np.maximum(sizes, TINY)).max())
             if error <= self.tol and sizes.max() < np.inf:
                 return Result(values, Diagnostics("matrix-free", error, products))

@@ -68,7 +68,10 @@ class Repeated:
         operator = self._calculus.source.operator
         if operator is None or not self._calculus.settings.adaptive:
             return operator is not None
-        is_quick = ENCLOSURE_STEPS * work.lanczos_step(operator) < QUICK_SET_UP
+        # Without entries the cost of a product is unknown. On a cluster it is high at any size.
+        is_quick = (
+            operator.has_entries and ENCLOSURE_STEPS * work.lanczos_step(operator) < QUICK_SET_UP
+        )
         return self._calls >= (1 if is_quick else CALLS_FOR_SLOW_SET_UP)
 
     @cached_property
@@ -116,5 +119,5 @@ def _operator(expansion: Expansion) -> Operator:
 
 def _seconds(expansion: Expansion) -> float:
     """For one typical state."""
-    steps = expansion.typical_degree * len(expansion.sizes)
+    steps = expansion.typical_degree * min(expansion.sizes.shape)
     return steps * work.series_step(_operator(expansion))

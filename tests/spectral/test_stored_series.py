@@ -12,7 +12,14 @@ from scipy import sparse
 from scipy.integrate import solve_ivp
 from scipy.sparse.linalg import aslinearoperator
 
-from graphon_control import GraphonKalman, GraphonLQR, GraphonSystem, InputError, W
+from graphon_control import (
+    GraphonKalman,
+    GraphonLQR,
+    GraphonSystem,
+    InputError,
+    SpectralApproximation,
+    W,
+)
 from graphon_control.modal import matrix
 from graphon_control.modal.problem import Problem
 from graphon_control.spectral import work
@@ -181,11 +188,30 @@ def test_an_operator_takes_one_pass_a_term_for_all_states():
     network = aslinearoperator(adjacency)
     network._matmat = lambda x: passes.append(x.shape) or adjacency @ x
     lqr, states = design(network=network), random_state(SIZE, 5)
-    used_twice(lqr, states)
+    lqr.control(states)
+    passes.clear()
+    for _ in range(3):  # its products may be dear, so the set-up waits for the fifth call
+        lqr.control(states)
+    assert passes == [(SIZE, 5)] * (3 * lqr.diagnostics.products // 5)
+    lqr.control(states)
     passes.clear()
     inputs = lqr.control(states)
     assert passes == [(SIZE, 5)] * (lqr.diagnostics.products // 5)
     assert_close(inputs, -classical(lqr)[0] @ states, 1e-10)
+
+
+@pytest.mark.parametrize("plant, columns", [("one input", 1), ("three inputs", 2)])
+def test_a_hop_law_takes_one_pass_a_hop_on_the_fewer_of_inputs_and_states(plant, columns):
+    passes, adjacency = [], nx.to_scipy_sparse_array(GRAPH, dtype=float)
+    network = aslinearoperator(adjacency)
+    network._matmat = lambda x: passes.append(x.shape) or adjacency @ x
+    law = SpectralApproximation(design(plant, network), rank=0, hops=2)
+    gain, x = law.gain(), random_state(2 * SIZE)
+    passes.clear()
+    assert_close(law.control(x), -gain @ x, 1e-12)
+    assert passes == [(SIZE, columns)] * 2 and law.diagnostics.products == 2 * columns
+    reach = abs(gain).reshape(SIZE, -1, SIZE, 2).sum(axis=(1, 3)) > 0
+    assert np.array_equal(reach, nx.floyd_warshall_numpy(GRAPH) <= 2)
 
 
 def test_lanczos_stays_where_it_skips_a_wide_gap(monkeypatch):

@@ -9,11 +9,12 @@ from ...errors import warn
 from ...modal.laws.law import PolynomialLaw
 from ...spectral.bases import State
 from ...spectral.calculus import EXACT, Calculus
+from ...spectral.chebyshev import Chebyshev
+from ...spectral.operators import Operator
 from ...support.checks import Array
 from ...support.diagnostics import Diagnostics, Result
 from ...support.directions import ModalFunction
 from ..loops.decoupled import DecoupledLoop
-from . import hops
 from .truncation import Truncation, explain_infinite_bound
 
 
@@ -37,18 +38,19 @@ class TruncatedLoop(DecoupledLoop):
         if not (law and operator):
             return super().feedback(state, tick, where)
         x = state.at(None)
-        feedback = hops.times_states(law, tick, operator, x)
+        feedback = _polynomials(law, operator).times(law.coefficients(tick), x)
         if truncation.rank:
             feedback += truncation.kept.apply(self._correction(law, tick), state, None)[:, 0]
         method = "matrix-free" if truncation.survey.unknown else "eig"
-        return Result(feedback, Diagnostics(method, 0.0, law.degree * x[0].size))
+        products = law.degree * min(feedback[0].size, x[0].size)
+        return Result(feedback, Diagnostics(method, 0.0, products))
 
     def gain(self, tick: Array) -> Result:
         truncation, operator = self.truncation, self.calculus.source.operator
         law = truncation.law
         if not (law and operator):
             return super().gain(tick)
-        gain = hops.dense_gain(law, tick, operator)
+        gain = _polynomials(law, operator).dense(law.coefficients(tick))
         if truncation.rank:
             gain += truncation.kept.dense(self._correction(law, tick))
         return Result(gain, EXACT)
@@ -61,3 +63,7 @@ class TruncatedLoop(DecoupledLoop):
 
     def pinned(self) -> "TruncatedLoop":
         return self  # its feedback has one path
+
+
+def _polynomials(law: PolynomialLaw, operator: Operator) -> Chebyshev:
+    return Chebyshev(operator, law.center, law.radius, may_copy=False)
