@@ -40,7 +40,9 @@ def coupled(adjacency: Operator, coupling: str) -> Operator:
     scale = ones[:, 0] if coupling == "laplacian" else _inverse_root_degrees(adjacency)
     if not adjacency.has_entries:
         s, diagonal = scale[:, None], adjacency.multiply(ones) * scale[:, None] ** 2
-        return Products(partial(_laplacian_product, adjacency, s, diagonal), adjacency.size)
+        known = (0.0, 2 * diagonal.max()) if adjacency.is_nonnegative else None
+        multiply = partial(_laplacian_product, adjacency, s, diagonal)
+        return Products(multiply, adjacency.size, bounds=known)
     # Self-loops cancel in D - A. Leave them out, or their round-off would move the eigenvalue 0.
     matrix, scaling = adjacency.matrix(), sparse.diags_array(scale)
     links = matrix - sparse.diags_array(matrix.diagonal())

@@ -10,8 +10,9 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import ArpackError, eigs
 
 from ..coupled.fill import factorisation_fits
-from ..errors import ConvergenceError, InputError
+from ..errors import AccuracyWarning, ConvergenceError, InputError, warn
 from ..support.matrices import NetworkMatrix, to_dense
+from ..support.products import ProductOperator
 from .perron_root import perron_root
 
 # All eigenvalues are computed up to the first size, and up to the second if ARPACK fails.
@@ -20,24 +21,24 @@ SMALL, MOST_DENSE = 200, 4000
 ARPACK_TOL, MOST_RESTARTS = 1e-13, 300
 # A root that stands apart is found in these. One that takes longer is crowded, and may be false.
 QUICK_RESTARTS = 10
+# Products spent on looking for a cycle: about as many as those restarts take.
+LONGEST_WALK = 200
+# Two runs on a well-conditioned eigenvalue agree to this, which leaves room above their tolerance.
+AGREEMENT = 1e-10
 
 
-def spectral_radius(matrix: NetworkMatrix) -> float:
+def spectral_radius(matrix: sparse.csr_array | ProductOperator) -> float:
     """The spectral radius, which must not be zero."""
-    nonnegative = False
-    if sparse.issparse(matrix):
-        matrix = _within_components(matrix)
-        if not matrix.nnz:
-            raise InputError(
-                'The network has no cycle, so its spectral radius is 0 and coupling="spectral" '
-                'cannot divide by it. Use coupling="adjacency".'
-            )
-        nonnegative = matrix.data.min() >= 0
-        for sums in (matrix.sum(axis=0), matrix.sum(axis=1)):
-            # Equal sums are the Perron root. On a long ring ARPACK would not find it.
-            if nonnegative and np.ptp(sums) <= ARPACK_TOL * sums.max():
-                return float(sums.max())
-    size = matrix.shape[0]
+    return _from_entries(matrix) if sparse.issparse(matrix) else _from_products(matrix)
+
+
+def _from_entries(matrix: sparse.csr_array) -> float:
+    matrix = _within_components(matrix)
+    if not matrix.nnz:
+        raise _no_cycle()
+    size, nonnegative = matrix.shape[0], matrix.data.min() >= 0
+    if nonnegative and (radius := _equal_sums(matrix)):
+        return radius
     estimate = _from_all_eigenvalues(matrix) if size <= SMALL else None
     if nonnegative:
         if size > SMALL and (radius := _from_arpack(matrix, True, QUICK_RESTARTS)):
@@ -46,11 +47,66 @@ def spectral_radius(matrix: NetworkMatrix) -> float:
             return radius
     radius = estimate or _from_arpack(matrix, nonnegative, MOST_RESTARTS)
     if radius is None and size > MOST_DENSE:
-        raise ConvergenceError(
-            "The spectral radius was not found, since many eigenvalues lie close to it. "
-            'Use coupling="adjacency", and divide W by a number of your choice.'
-        )
+        raise _not_found()
     return _from_all_eigenvalues(matrix) if radius is None else radius
+
+
+def _from_products(matrix: ProductOperator) -> float:
+    size, nonnegative = matrix.shape[0], matrix.is_nonnegative
+    if size > SMALL:
+        if nonnegative and (radius := _equal_sums(matrix)):
+            return radius
+        if nonnegative and _walks_end(matrix):
+            raise _no_cycle()
+        if radius := _from_arpack(matrix, nonnegative, QUICK_RESTARTS):
+            return radius
+    if size <= MOST_DENSE:
+        return _from_entries(sparse.csr_array(to_dense(matrix)))
+    radius = _from_arpack(matrix, nonnegative, MOST_RESTARTS)
+    if radius is None:
+        raise _not_found()
+    # An eigenvalue that round-off has made comes out differently from the transpose.
+    second = _from_arpack(matrix.T, nonnegative, MOST_RESTARTS)
+    if second is None or abs(second - radius) > AGREEMENT * radius:
+        warn(
+            f"The spectral radius {radius:.12g} may be far off, since products with the transpose "
+            'do not confirm it. Use coupling="adjacency", and divide W by a number of your choice.',
+            AccuracyWarning,
+        )
+    return radius
+
+
+def _equal_sums(matrix: NetworkMatrix) -> float | None:
+    """Equal row or column sums are the Perron root. On a long ring ARPACK would not find it."""
+    for side in (matrix.T, matrix):
+        sums = side @ np.ones(side.shape[0])
+        if np.ptp(sums) <= ARPACK_TOL * sums.max():
+            return float(sums.max())
+    return None
+
+
+def _not_found() -> ConvergenceError:
+    return ConvergenceError(
+        "The spectral radius was not found, since many eigenvalues lie close to it. "
+        'Use coupling="adjacency", and divide W by a number of your choice.'
+    )
+
+
+def _no_cycle() -> InputError:
+    return InputError(
+        'The network has no cycle, so its spectral radius is 0 and coupling="spectral" cannot '
+        'divide by it. Use coupling="adjacency".'
+    )
+
+
+def _walks_end(matrix: ProductOperator) -> bool:
+    """Whether products show that a matrix without negative entries has no cycle."""
+    walks_on = np.ones(matrix.shape[0], bool)
+    for _ in range(LONGEST_WALK):
+        before, walks_on = walks_on, matrix @ walks_on.astype(float) > 0
+        if np.array_equal(before, walks_on):
+            break
+    return not walks_on.any()
 
 
 def _from_all_eigenvalues(matrix: NetworkMatrix) -> float:
@@ -59,7 +115,8 @@ def _from_all_eigenvalues(matrix: NetworkMatrix) -> float:
 
 def _from_arpack(matrix: NetworkMatrix, nonnegative: bool, restarts: int) -> float | None:
     # The Perron root has the largest real part, while others may share its magnitude.
-    count, which = (1, "LR") if nonnegative else (6, "LM")
+    which = "LR" if nonnegative else "LM"
+    count = 1 if nonnegative or restarts == QUICK_RESTARTS else 6
     start = np.random.default_rng(0).uniform(1, 2, matrix.shape[0])
     limits = {"tol": ARPACK_TOL, "maxiter": restarts, "return_eigenvectors": False}
     try:

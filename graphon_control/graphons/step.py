@@ -81,7 +81,7 @@ class StepGraphon(Graphon):
             self._topology = DirectedNetwork(matrix, directed, given, positions)
         else:
             operator = (
-                Products(matrix.matmat, len(labels))
+                Products(matrix.matmat, len(labels), matrix.is_nonnegative)
                 if isinstance(matrix, LinearOperator)
                 else Matrix(matrix)
             )

@@ -40,6 +40,8 @@ class Operator(Source):
     has_entries = False
     # Whether its eigenvalues are among those of an operator that was checked already.
     is_restriction = False
+    # Whether it is known, without `matrix`, to have no negative entry.
+    is_nonnegative = False
 
     def __init__(self, size: int, entries: float) -> None:
         self.size, self.entries = size, entries
@@ -115,14 +117,28 @@ class Operator(Source):
 
 
 class Products(Operator):
-    """An operator known by its products alone, such as a LinearOperator or a Dask array."""
+    """An operator known by its products, and by bounds on its spectrum if there are any."""
 
-    def __init__(self, multiply: Callable[[Array], Array], size: int) -> None:
+    def __init__(
+        self,
+        multiply: Callable[[Array], Array],
+        size: int,
+        is_nonnegative: bool = False,
+        bounds: tuple[float, float] | None = None,
+    ) -> None:
         super().__init__(size, 50.0 * size)  # the true cost is unknown
-        self._multiply = multiply
+        self._multiply, self.is_nonnegative, self._known_bounds = multiply, is_nonnegative, bounds
 
     def multiply(self, x: Array) -> Array:
         return self._multiply(x)
+
+    @cached_property
+    def bounds(self) -> Array:
+        if self._known_bounds:
+            return np.array(self._known_bounds)
+        if self.is_nonnegative:  # then the row sums take one product
+            return self.multiply(np.ones((self.size, 1))).max() * np.array([-1.0, 1.0])
+        return super().bounds
 
 
 class Matrix(Operator):

@@ -59,21 +59,27 @@ class Product:
 
 
 class ProductOperator(LinearOperator):
-    """A real matrix, given by its products and its transpose's with columns."""
+    """A real matrix, given by its products and its transpose's with columns.
+
+    `is_nonnegative` says that it is known to have no negative entry.
+    """
 
     def __init__(
         self,
         shape: tuple[int, ...],
         multiply: Callable[[Array], Array],
         multiply_transposed: Callable[[Array], Array],
+        is_nonnegative: bool = False,
     ) -> None:
         super().__init__(float, shape)
+        self.is_nonnegative = is_nonnegative
         self._multiply, self._multiply_transposed = multiply, multiply_transposed
 
     def _matmat(self, x: Array) -> Array:
         return self._multiply(np.asarray(x, dtype=float))
 
     def _adjoint(self) -> "ProductOperator":
-        return ProductOperator(self.shape[::-1], self._multiply_transposed, self._multiply)
+        products = self._multiply_transposed, self._multiply
+        return ProductOperator(self.shape[::-1], *products, self.is_nonnegative)
 
     _transpose = _adjoint

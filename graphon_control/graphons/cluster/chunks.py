@@ -75,6 +75,7 @@ class Chunk:
     @quiet
     def __init__(self, chunk: Any, shape: tuple[int, int]) -> None:
         self.entries = checked_entries(chunk, shape)
+        self.is_nonnegative = bool(self._arrays[0].min(initial=0) >= 0)
         self.checksum: int | None = None
         if self._arrays[0].any():
             self.checksum = 0
@@ -103,7 +104,9 @@ class ChunkedMatrix:
         ]
         scheduler = active_scheduler()
         chunks = scheduler.keep(self._tasks)
-        self._checksums = scheduler.compute([delayed(attrgetter("checksum"))(c) for c in chunks])
+        summary = delayed(attrgetter("checksum", "is_nonnegative"))
+        self._checksums, signs = zip(*scheduler.compute([summary(chunk) for chunk in chunks]))
+        self.is_nonnegative = all(signs)
         self._kept: dict[Hashable, Sequence[Any]] = {scheduler.name: chunks}
 
     def __getstate__(self) -> dict[str, Any]:

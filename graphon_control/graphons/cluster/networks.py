@@ -41,12 +41,11 @@ def from_dask_table(
 def _operator(
     matrix: ChunkedMatrix, labels: Labels, directed: bool
 ) -> tuple[LinearOperator, Labels, bool]:
-    if is_symmetric(matrix.multiply, len(labels)):
-        return ProductOperator(matrix.shape, matrix.multiply, matrix.multiply), labels, True
-    if not directed:
+    symmetric = is_symmetric(matrix.multiply, len(labels))
+    if not (symmetric or directed):
         raise InputError(
             "The Dask array is not symmetric in double precision: y·(Ax) differs from x·(Ay). "
             f"StepGraphon takes a choice. {DIRECTION_REMEDY}"
         )
-    transposed = partial(matrix.multiply, transposed=True)
-    return ProductOperator(matrix.shape, matrix.multiply, transposed), labels, False
+    products = matrix.multiply, partial(matrix.multiply, transposed=not symmetric)
+    return ProductOperator(matrix.shape, *products, matrix.is_nonnegative), labels, symmetric
