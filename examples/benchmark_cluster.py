@@ -25,6 +25,7 @@ TWO_LOCAL_WORKERS: dict[str, Any] = {
     "n_workers": 2,
     "threads_per_worker": 1,
     "host": "127.0.0.1",
+    "protocol": "tcp://",
     "dashboard_address": None,
     "worker_dashboard_address": None,
     # Even with no dashboard the scheduler serves HTTP, by default on a fixed port.
@@ -90,20 +91,27 @@ def report(where: str, n_entries: int, result: Run, peak: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="2 million entries instead of 10⁸")
+    parser.add_argument(
+        "--quick", action="store_true", help="10⁶ entries, and workers in this process"
+    )
     quick = parser.parse_args().quick
-    n_nodes, n_files, repeats = (20_000, 2, 1) if quick else (1_000_000, 16, 3)
+    n_nodes, n_files, repeats = (10_000, 2, 1) if quick else (1_000_000, 16, 3)
     n_entries = 100 * n_nodes
     show_progress(False)
 
     print(
         f"{n_nodes:,} nodes, A = W − 0.5 (spectral). The first control finds the spectral radius."
     )
+    if quick:  # a new process would spend longer on its imports than on the network
+        print("The workers are threads of the client here, so its peak includes theirs.")
     print(f"{'':<12}{'entries':>12}{'build':>12}{'first':>12}{'control':>12}", end="")
     print(f"{'products':>10}{'client peak':>15}")
     with tempfile.TemporaryDirectory() as folder:
         files = [Path(folder, f"{seed}.parquet") for seed in range(n_files)]
-        with LocalCluster(**TWO_LOCAL_WORKERS) as cluster, Client(cluster) as client:
+        with (
+            LocalCluster(processes=not quick, **TWO_LOCAL_WORKERS) as cluster,
+            Client(cluster) as client,
+        ):
             sizes = {"n_edges": n_entries // 2 // n_files, "n_nodes": n_nodes}
             client.gather(client.map(write_edges, files, range(n_files), **sizes))
             for count in (max(n_files // 4, 1), n_files):

@@ -1,6 +1,7 @@
 """Dask arrays and edge lists: in this process, and on a cluster of local processes."""
 
 import logging
+import multiprocessing
 import os
 import pickle
 import re
@@ -15,6 +16,7 @@ import pandas as pd
 import psutil
 import pytest
 from distributed import Client, LocalCluster, get_task_stream
+from distributed.utils import get_mp_context
 from reference import assert_close
 from scipy import sparse
 
@@ -29,6 +31,8 @@ from graphon_control import (
     W,
 )
 from graphon_control.graphons.cluster import edge_lists, schedulers
+from graphon_control.graphons.cluster.chunks import ChunkedMatrix
+from graphon_control.graphons.spectral_radius import spectral_radius
 
 SIZE = 60
 RANDOM = np.random.default_rng(0)
@@ -125,12 +129,18 @@ def test_an_edge_list_takes_labels_a_weight_column_and_empty_partitions(dtype):
     network = StepGraphon(table, weight="length", nodes=list("abcd"), directed="listens")
     assert network.nodes == tuple("abcd")
     assert entries(network).tolist() == [[0, 0, 0, 0], [0, 0, 5, 0], [6, 0, 0, 0], [0, 0, 0, 0]]
-    assert entries(StepGraphon(table, symmetrize="max")).tolist() == [
-        [0, 0, 1],
-        [0, 0, 1],
-        [1, 1, 0],
-    ]
-    assert not entries(StepGraphon(table[table.length > 9], nodes=range(2))).any()
+    with pytest.warns(GraphonWarning, match="each counts as 1.*'length'"):
+        network = StepGraphon(table, symmetrize="max")
+    assert entries(network).tolist() == [[0, 0, 1], [0, 0, 1], [1, 1, 0]]
+    assert not entries(StepGraphon(table[table.length > 9], weight=None, nodes=range(2))).any()
+
+
+def test_nodes_numbered_from_one_draw_a_warning():
+    table = listed({"source": [1, 2], "target": [2, 1]})
+    with pytest.warns(GraphonWarning, match="subtract 1"):
+        assert StepGraphon(table).n_nodes == 3
+    assert StepGraphon(table, nodes=range(3)).n_nodes == 3
+    assert StepGraphon(table - 1).n_nodes == 2
 
 
 def test_a_square_table_is_still_a_matrix():
@@ -212,10 +222,63 @@ def test_every_coupling_gives_the_classical_control(coupling, formula, directed)
     assert_close(inputs, classical_inputs(formula(matrix.T)), 1e-8)
 
 
+def test_the_spectral_radius_of_a_large_digraph_is_its_perron_root():
+    size = 5000
+    source, target = np.random.default_rng(0).integers(size, size=(2, 10 * size))
+    arcs = sparse.csr_array((np.ones(len(source)), (source, target)), (size, size))
+    vector = np.ones(size)
+    for _ in range(60):  # the power method
+        vector = arcs @ (vector / np.linalg.norm(vector))
+    network = StepGraphon(listed({"source": source, "target": target}, 1), directed="drives")
+    assert spectral_radius(network.adjacency.T) == pytest.approx(np.linalg.norm(vector), rel=1e-12)
+
+
+@pytest.fixture
+def passes(monkeypatch):
+    made, multiply = [], ChunkedMatrix.multiply
+
+    def counted(matrix, x, **options):
+        made.append(x.shape[1])
+        return multiply(matrix, x, **options)
+
+    monkeypatch.setattr(ChunkedMatrix, "multiply", counted)
+    return made
+
+
+@pytest.mark.parametrize("coupling", ["adjacency", "laplacian"])
+def test_early_controls_spend_no_passes_on_locating_the_spectrum(coupling, passes):
+    lqr = regulator(StepGraphon(chunked(MATRIX)), coupling)
+    lqr.control(STATES), lqr.control(STATES)
+    assert passes.count(1) == 1  # the row sums
+
+
+def test_negative_weights_are_not_bounded_by_their_row_sums():
+    signed = -laplacian(MATRIX)  # whose rows add up to 0
+    assert_close(
+        regulator(StepGraphon(chunked(signed))).control(STATES), classical_inputs(signed), 1e-9
+    )
+
+
+def test_a_laplacian_is_known_to_be_semidefinite(passes):
+    network = StepGraphon(chunked(MATRIX))
+    system = GraphonSystem(network, A=-1, coupling="laplacian")
+    inputs = GraphonLQR(system, Q=W / 100, method="matrix-free").control(STATES)
+    identity = np.eye(SIZE)
+    gain = control.lqr(-identity, identity, laplacian(MATRIX) / 100, identity)[0]
+    assert_close(inputs, -gain @ STATES, 1e-9)
+    assert passes.count(1) == 1
+
+
 @pytest.fixture(scope="module")
 def cluster():
-    with LocalCluster(n_workers=2, **LOOPBACK) as cluster:
-        yield cluster
+    """Workers are forked from one server where possible, which imports the package for all."""
+    method = "forkserver" if "forkserver" in multiprocessing.get_all_start_methods() else "spawn"
+    with dask.config.set({"distributed.worker.multiprocessing-method": method}):
+        get_mp_context().set_forkserver_preload(
+            ["distributed", "dask.dataframe", "graphon_control"]
+        )
+        with LocalCluster(n_workers=2, **LOOPBACK) as cluster:
+            yield cluster
 
 
 @pytest.fixture

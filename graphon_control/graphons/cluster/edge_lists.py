@@ -12,8 +12,9 @@ import pandas as pd
 from dask.delayed import Delayed, delayed
 from scipy import sparse
 
-from ...errors import InputError
+from ...errors import InputError, warn
 from ...support.checks import Array, index_type, quiet, real_array, require_memory
+from ..labelled import report_missing_weight
 from .chunks import Block, checked_entries, ranges_between
 from .schedulers import active_scheduler
 
@@ -43,6 +44,9 @@ def edges_of_table(table: Any, weight: str | None) -> list[Delayed]:
         )
     if weight not in (*columns, "weight", None):
         raise InputError(f"weight={weight!r} is not among the columns, {columns!r:.200}.")
+    if weight is not None and weight not in columns:
+        numeric = table.select_dtypes("number").columns.difference(ENDS, sort=False)
+        report_missing_weight(weight, list(map(repr, numeric)), InputError, warn)
     wanted = [*ENDS, weight] if weight is not None and weight in columns else ENDS
     return [delayed(_partition_edges)(partition) for partition in table[wanted].to_delayed()]
 
@@ -57,6 +61,7 @@ def bands(parts: Sequence[Delayed], size: int | None, prepare: Prepare) -> tuple
     surveys = active_scheduler().compute([delayed(_survey)(part) for part in parts])
     counts, samples = zip(*surveys)
     last = max(int(sample.max(initial=-1)) for sample in samples)
+    starts_later = size is None and not any((sample == 0).any() for sample in samples)
     size = last + 1 if size is None else size
     if size == 0:
         raise InputError("The list has no edges. For nodes without any, pass nodes=range(n).")
@@ -70,6 +75,11 @@ def bands(parts: Sequence[Delayed], size: int | None, prepare: Prepare) -> tuple
         f"A network whose last node is {size - 1:,}",
         "Number the nodes from 0, without gaps.",
     )
+    if starts_later:
+        warn(
+            "No edge has the node 0, which is therefore isolated. If the list numbers its nodes "
+            f"from 1, subtract 1 from both columns; or pass nodes=range({size}) to confirm it."
+        )
     cuts = _even_cuts(counts, samples, size)
     rows = ranges_between(cuts)
     shares = [delayed(_shares)(part, cuts) for part in parts]
@@ -119,11 +129,11 @@ def _chunk_edges(chunk: Any, rows: range, columns: range) -> Edges:
 
 
 def _survey(edges: Edges) -> tuple[int, Array]:
-    """The number of ends of edges, and a sample of them that includes the last node."""
+    """The number of ends of edges, and a sample of them that includes the first and last node."""
     ends = np.concatenate(edges[:2])
     if not len(ends):
         return 0, ends
-    return len(ends), np.append(np.random.default_rng(0).choice(ends, SAMPLES), ends.max())
+    return len(ends), np.r_[np.random.default_rng(0).choice(ends, SAMPLES), ends.min(), ends.max()]
 
 
 def _even_cuts(counts: Sequence[int], samples: Sequence[Array], size: int) -> Array:
