@@ -69,6 +69,7 @@ class ProductOperator(LinearOperator):
         shape: tuple[int, ...],
         multiply: Callable[[Array], Array],
         multiply_transposed: Callable[[Array], Array],
+        *,
         is_nonnegative: bool = False,
     ) -> None:
         super().__init__(float, shape)
@@ -80,6 +81,6 @@ class ProductOperator(LinearOperator):
 
     def _adjoint(self) -> "ProductOperator":
         products = self._multiply_transposed, self._multiply
-        return ProductOperator(self.shape[::-1], *products, self.is_nonnegative)
+        return ProductOperator(self.shape[::-1], *products, is_nonnegative=self.is_nonnegative)
 
     _transpose = _adjoint

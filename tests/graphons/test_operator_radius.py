@@ -16,7 +16,7 @@ ACYCLIC = sparse.triu(ARCS, 1)
 
 
 def by_products(matrix, is_nonnegative):
-    return ProductOperator(matrix.shape, matrix.dot, matrix.T.dot, is_nonnegative)
+    return ProductOperator(matrix.shape, matrix.dot, matrix.T.dot, is_nonnegative=is_nonnegative)
 
 
 @pytest.fixture

@@ -48,4 +48,5 @@ def _operator(
             f"StepGraphon takes a choice. {DIRECTION_REMEDY}"
         )
     products = matrix.multiply, partial(matrix.multiply, transposed=not symmetric)
-    return ProductOperator(matrix.shape, *products, matrix.is_nonnegative), labels, symmetric
+    operator = ProductOperator(matrix.shape, *products, is_nonnegative=matrix.is_nonnegative)
+    return operator, labels, symmetric
