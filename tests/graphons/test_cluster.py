@@ -302,6 +302,8 @@ def test_on_a_cluster_the_manual_runs(client, tmp_path, monkeypatch):
     system = GraphonSystem(arcs.maximum(arcs.T), A=W - 0.5, coupling="adjacency")
     assert_close(names["inputs"], GraphonLQR(system, Q=1).control(names["states"]), 1e-9)
     assert (names["path"].adjacency @ np.ones(names["size"])).sum() == 2 * names["size"] - 2
+    assert names["named"].nodes == ("Bergen", "Molde", "Oslo")
+    assert entries(names["named"])[0].tolist() == [0, 450, 463]
 
 
 def test_on_a_cluster_states_share_passes_over_chunks_that_are_built_once(client):
