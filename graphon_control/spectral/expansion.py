@@ -27,9 +27,9 @@ FIRST_DEGREE, MOST_DEGREE = 32, 1024
 # The terms that a grid cannot show, and their aliases, are within this many times its last quarter.
 UNSEEN_TERMS = 4
 # A grid resolves a function if its error leaves room for states that meet a gain this much below
-# the mean. Weaker ones go to a Lanczos run.
+# its typical size. Weaker ones go to a Lanczos run.
 HEADROOM = 30
-# The first degree tried serves states that meet a gain this much below the mean.
+# The first degree tried serves states that meet a gain this much below its typical size.
 FIRST_HEADROOM = 2
 # Components of sizes outside this range would have squares that overflow or underflow.
 SMALLEST, LARGEST = 1e-100, 1e100
@@ -73,6 +73,13 @@ class Grid:
         local = (self.marks - self.polynomials.center) / self.polynomials.radius
         return chebvander(local, self.degree)
 
+    @cached_property
+    def _on_spectrum(self) -> Array:
+        """Values at the Ritz values, scaled so that a norm over them is one over the spectrum."""
+        stage = self.polynomials.operator.probe.after(ENCLOSURE_STEPS)
+        local = (stage.ritz[0] - self.polynomials.center) / self.polynomials.radius
+        return np.sqrt(stage.weights)[:, None] * chebvander(local, self.degree)
+
     def expand(self, func: ModalFunction, tol: float, most: int) -> "Expansion | None":
         """The series of one function, on this grid or a finer one of at most this degree."""
         values = func(self.directions)[0]
@@ -85,7 +92,10 @@ class Grid:
         misfit = abs(np.einsum("mk,kpn->mpn", self._at_marks, coefficients) - on_marks)
         floor = UNSEEN_TERMS * (sums[-self.degree // 4] + EPS * sums[0])
         floor += misfit.max(axis=0, initial=0)
-        sizes = abs(on_grid).mean(axis=0)
+        # With hubs, most eigenvalues lie in a small part of the interval, where f may be weak.
+        typical = self._on_spectrum @ coefficients.reshape(self.degree + 1, -1)
+        typical = np.hypot.reduce(typical, axis=0, initial=0.0).reshape(floor.shape)
+        sizes = np.minimum(abs(on_grid).mean(axis=0), typical)
         if (HEADROOM * floor <= tol * sizes.max(axis=1, keepdims=True)).all():
             return Expansion(self, coefficients, sums[1:] + floor, sizes, tol)
         return self.finer.expand(func, tol, most) if self.degree < most else None
@@ -93,7 +103,7 @@ class Grid:
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
-    """`errors[d]` bounds each entry's error at degree d, and `sizes` are the entries' means."""
+    """`errors[d]` bounds each entry's error at degree d, and `sizes` its typical size."""
 
     grid: Grid
     coefficients: Array

@@ -23,6 +23,7 @@ from graphon_control import (
 from graphon_control.modal import matrix
 from graphon_control.modal.problem import Problem
 from graphon_control.spectral import work
+from graphon_control.spectral.chebyshev import Chebyshev
 from graphon_control.spectral.lanczos import Lanczos
 
 SIZE = 60
@@ -212,6 +213,18 @@ def test_a_hop_law_takes_one_pass_a_hop_on_the_fewer_of_inputs_and_states(plant,
     assert passes == [(SIZE, columns)] * 2 and law.diagnostics.products == 2 * columns
     reach = abs(gain).reshape(SIZE, -1, SIZE, 2).sum(axis=(1, 3)) > 0
     assert np.array_equal(reach, nx.floyd_warshall_numpy(GRAPH) <= 2)
+
+
+def test_a_gain_that_is_weak_on_most_eigenvalues_takes_one_recurrence(monkeypatch):
+    """Only the few eigenvalues of the hubs are unstable, and meet a strong gain."""
+    system = GraphonSystem(
+        nx.barabasi_albert_graph(150, 2, seed=0), A=5 * W - 4, coupling="spectral"
+    )
+    runs, times, x = [], Chebyshev.times, random_state(150)
+    lqr = used_twice(GraphonLQR(system, Q=1, method="matrix-free"), x)
+    monkeypatch.setattr(Chebyshev, "times", lambda *given: runs.append(1) or times(*given))
+    assert_close(lqr.control(x), -classical(lqr)[0] @ x, 1e-10)
+    assert len(runs) == 1
 
 
 def test_lanczos_stays_where_it_skips_a_wide_gap(monkeypatch):
