@@ -79,7 +79,7 @@ def dense_case(size: int, target: str) -> None:
     matrix, x = dense_network(size), state(size)
     distance = np.eye(size) - matrix / size
     peer, gain = classical(paper(matrix), distance @ distance)
-    row(f"N = {size:,}: {PEER}", f"{peer:.3g} s")
+    row(f"{size:,} nodes: {PEER}", f"{peer:.3g} s")
 
     def floor() -> None:
         values, vectors = np.linalg.eigh(matrix)
@@ -102,7 +102,7 @@ def dense(scale: float) -> None:
     report = paper(matrix, horizon=1.0).compare()
     ours = seconds(lambda: paper(matrix, horizon=1.0).gain())
     row(
-        f"N = {len(matrix):,}, T = 1: integrated Riccati equation",
+        f"{len(matrix):,} nodes, T = 1: integrated Riccati equation",
         f"{report.reference_seconds:.3g} s",
     )
     figure = f"{ours:.3g} s, {report.reference_seconds / ours:,.0f}x faster"

@@ -43,7 +43,7 @@ def first_control(size: int) -> None:
     start = time.perf_counter()
     gain = control.lqr(A, B, Q, np.eye(size))[0]
     peer = time.perf_counter() - start
-    row(f"N = {size:,}: {PEER}", f"{peer:.3g} s")
+    row(f"{size:,} nodes: {PEER}", f"{peer:.3g} s")
     ours, u = (
         seconds(lambda: unlike_nodes(arcs, values).control(x), 15),
         unlike_nodes(arcs, values).control(x),

@@ -23,7 +23,7 @@ from ..spectral.diagonal import (
     span_diagonal,
     squared_column_norms,
 )
-from ..support.checks import Array, quiet, require_memory
+from ..support.checks import TINY, Array, quiet, require_memory
 from ..support.diagnostics import representable
 from ..support.directions import ModalFunction
 from ..support.matrices import to_dense
@@ -173,7 +173,7 @@ def _of_function(plant: Plant, calculus: Calculus, func: ModalFunction) -> Diago
 def _series(found: Diagonal, nodes: Sequence[Hashable], name: str, remedy: str) -> pd.Series:
     values, errors = representable(found.values, f"The {name}", OVERFLOW), found.standard_errors
     series = pd.Series(values, pd.Index(nodes, tupleize_cols=False), name=name)
-    shares = np.zeros(1) if errors is None else errors / np.maximum(abs(values), errors + 1e-300)
+    shares = np.zeros(1) if errors is None else errors / np.maximum(abs(values), errors + TINY)
     typical = series.attrs["relative_error"] = float(np.sqrt(np.mean(shares**2)))
     if typical > AS_GOOD_AS_EXACT:
         warn(

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..coupled.matrices import symmetric
 from ..errors import InputError
 from ..graphons.labelled import from_dataframe
+from ..modal.batched import symmetric_part
 from ..plant.expression import term_of
 from ..plant.model import Plant
 from ..plant.weights import symmetric_weight
@@ -43,7 +43,7 @@ def initial_covariance(covariance: Any, plant: Plant) -> Array:
                 "count as states."
             ) from None
         matrix = term.matrix(plant.frame, (n, n))
-    dense = symmetric(to_dense(symmetric_weight(matrix, name, plant.frame.network.labels)))
+    dense = symmetric_part(to_dense(symmetric_weight(matrix, name, plant.frame.network.labels)))
     if not dense.any():
         raise InputError("covariance is zero, so every gain has mean cost 0. Leave it at 1.")
     scale = np.sqrt(np.maximum(np.diag(dense), ZERO_VARIANCE * abs(dense).max()))

@@ -10,10 +10,11 @@ from scipy import sparse
 from ..coupled.dense import DenseLoop
 from ..coupled.fixed import FixedGainLoop
 from ..coupled.fixed_costs import DenseCosts
-from ..coupled.matrices import DenseMatrices, symmetric
+from ..coupled.matrices import DenseMatrices
 from ..coupled.structured.tuning import no_stable_gain, tune_gain
 from ..errors import InputError, TooLargeError, warn
 from ..graphons.base import Graphon
+from ..modal.batched import symmetric_part
 from ..modal.laws.loss import worst_ratio
 from ..support.caching import cached_property
 from ..support.checks import Array, quiet, whole_number
@@ -152,7 +153,7 @@ class SparseLQR(Design):
         problem, start = self._specification.coupled, np.zeros(1)
         splits = not (self._specification.coupled_by or self._plant.has_input_network)
         optimum: Any = loop_of(self._lqr) if splits else DenseLoop(problem, self._specification.tol)
-        optimal, riccati = optimum.gain(start).values, symmetric(optimum.riccati(start).values)
+        optimal, riccati = optimum.gain(start).values, symmetric_part(optimum.riccati(start).values)
         starts = []
         if splits and self._hops is not None and not self._mask.all():
             # The best polynomial gain has this pattern too, and the result is then no worse.

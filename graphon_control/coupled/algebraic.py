@@ -16,9 +16,9 @@ import control
 import numpy as np
 from scipy.linalg import LinAlgWarning
 
+from ..modal.batched import symmetric_part
 from ..modal.riccati.flow import limit
 from ..support.checks import Array, quiet
-from .matrices import symmetric
 from .modes import Modes, lyapunov
 
 # From a poor start Newton's method first halves the error at each step.
@@ -70,7 +70,7 @@ def _classical(a: Array, b: Array, q: Array, discrete: bool, method: str) -> Arr
 
 def _refined(a: Array, b: Array, q: Array, riccati: Array, discrete: bool) -> tuple[Array, float]:
     """Newton steps, until they are negligible or round-off keeps them from shrinking."""
-    riccati, previous = symmetric(riccati), np.inf
+    riccati, previous = symmetric_part(riccati), np.inf
     for _ in range(NEWTON_STEPS):
         gain = unit_gain(a, b, riccati, discrete)
         closed = a - b @ gain
@@ -81,7 +81,7 @@ def _refined(a: Array, b: Array, q: Array, riccati: Array, discrete: bool) -> tu
         residual = q + gain.T @ gain + (drift @ closed - riccati if discrete else drift + drift.T)
         basis = modes.basis
         step = basis @ lyapunov(modes.triangle, basis.T @ residual @ basis, discrete) @ basis.T
-        riccati = symmetric(riccati + step)
+        riccati = symmetric_part(riccati + step)
         length = float(np.linalg.norm(step))
         error = length / float(np.linalg.norm(riccati) or 1)
         if not error > SETTLED or (length > 0.9 * previous and error < 0.1):

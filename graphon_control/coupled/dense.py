@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from ..modal.batched import symmetric_part
 from ..modal.riccati.flow import Recursion, Stepper
 from ..modal.riccati.stability import balancing
 from ..support.caching import cached_property
@@ -23,7 +24,7 @@ from .faults import find_unreachable, unreachable_mode
 from .fixed import FixedGainLoop
 from .fixed_costs import quadratic
 from .loop import CoupledLoop
-from .matrices import DenseMatrices, symmetric
+from .matrices import DenseMatrices
 from .modes import costly_basis
 from .problem import CoupledProblem
 
@@ -51,7 +52,7 @@ class UnitProblem(NamedTuple):
     def of(data: DenseMatrices) -> "UnitProblem":
         root = np.linalg.cholesky(data.r)
         b, cross = (solve_triangular(root, x.T, lower=True) for x in (data.b, data.n))
-        a, q = data.a - b.T @ cross, symmetric(data.q - cross.T @ cross)
+        a, q = data.a - b.T @ cross, symmetric_part(data.q - cross.T @ cross)
         drift, terms = abs(data.a) + abs(b.T) @ abs(cross), abs(data.q) + abs(cross.T) @ abs(cross)
         a[abs(a) <= 16 * EPS * drift], q[abs(q) <= 16 * EPS * terms] = 0, 0
         units = balancing(a[None], (b.T @ b)[None], q[None])[0]
@@ -85,7 +86,7 @@ def steady_solution(
     a, b, q = unit.a, unit.b, unit.q
     kept = costly_basis(a, q, discrete, unit.terms, unit.norm)
     if kept is not None:
-        a, b, q = kept.T @ a @ kept, kept.T @ b, symmetric(kept.T @ q @ kept)
+        a, b, q = kept.T @ a @ kept, kept.T @ b, symmetric_part(kept.T @ q @ kept)
         b[:, np.linalg.norm(b, axis=0) < 64 * EPS * np.linalg.norm(unit.b, axis=0)] = 0
     fault = find_unreachable(a, b, discrete, unit.norm) if problem else None
     if problem and fault:
@@ -93,7 +94,7 @@ def steady_solution(
         vector = vector if kept is None else kept @ vector
         raise unreachable_mode(problem, value, vector / unit.units, grows, unit.norm)
     riccati, error = stabilising_solution(a, b, q, discrete)
-    riccati = riccati if kept is None else symmetric(kept @ riccati @ kept.T)
+    riccati = riccati if kept is None else symmetric_part(kept @ riccati @ kept.T)
     return Solution(unit.gain(riccati, discrete), unit.riccati(riccati), error)
 
 

@@ -9,9 +9,10 @@ the stability boundary.
 import numpy as np
 from scipy.linalg import expm, matrix_balance
 
+from ..modal.batched import symmetric_part
 from ..support.checks import EPS, Array
 from ..support.progress import progress_bar
-from .matrices import DenseMatrices, symmetric
+from .matrices import DenseMatrices
 from .modes import MODE_NOISE, Modes, costly_basis, lyapunov
 from .motion.segments import Segment, SegmentBuilder
 from .problem import CoupledProblem
@@ -43,7 +44,7 @@ def cost_over(closed: Array, weight: Array, final: Array, span: float, discrete:
             final = weight + closed.T @ final @ closed
         if repeats := repeats // 2:
             closed, weight = closed @ closed, weight + closed.T @ weight @ closed
-    return symmetric(final)
+    return symmetric_part(final)
 
 
 def quadratic(matrix: Array, x: Array) -> Array:
@@ -57,7 +58,7 @@ class DenseCosts:
 
     def __init__(self, data: DenseMatrices, gain: Array, span: float, discrete: bool) -> None:
         closed = data.a - data.b @ gain
-        weight = symmetric(data.q - 2 * data.n @ gain + gain.T @ data.r @ gain)
+        weight = symmetric_part(data.q - 2 * data.n @ gain + gain.T @ data.r @ gain)
         self._lasting = np.zeros((0, len(closed)))
         self._units = units = np.ones(len(closed))
         if np.isfinite(span):
@@ -93,7 +94,7 @@ class DenseCosts:
 
 def _weight_on(problem: CoupledProblem, segment: Segment) -> Array:
     x, u = np.ascontiguousarray(segment.basis.T), np.ascontiguousarray(segment.inputs.T)
-    return symmetric(x.T @ (problem.q @ x + 2 * (problem.n @ u)) + u.T @ (problem.r @ u))
+    return symmetric_part(x.T @ (problem.q @ x + 2 * (problem.n @ u)) + u.T @ (problem.r @ u))
 
 
 def cost_by_segments(

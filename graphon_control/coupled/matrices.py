@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import TooLargeError
+from ..modal.batched import symmetric_part
 from ..support.checks import Array, fits_in_memory, require_memory
 from ..support.diagnostics import Diagnostics
 from ..support.matrices import to_dense
@@ -40,10 +41,6 @@ def rows_by_size(labels: Array, chosen: Array) -> Iterator[Array]:
     return (rows[sizes == size].reshape(-1, size) for size in np.unique(sizes))
 
 
-def symmetric(matrix: Array) -> Array:
-    return (matrix + matrix.T) / 2
-
-
 class DenseMatrices(NamedTuple):
     """The matrices of a `CoupledProblem` as arrays."""
 
@@ -57,7 +54,7 @@ class DenseMatrices(NamedTuple):
     @staticmethod
     def of(problem: CoupledProblem) -> "DenseMatrices":
         a, b, n = (to_dense(matrix) for matrix in (problem.a, problem.b, problem.n))
-        q, r, z = (symmetric(to_dense(matrix)) for matrix in (problem.q, problem.r, problem.z))
+        q, r, z = (symmetric_part(to_dense(matrix)) for matrix in (problem.q, problem.r, problem.z))
         return DenseMatrices(a, b, q, r, n, z)
 
 

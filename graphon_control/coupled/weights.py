@@ -14,10 +14,11 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator
 
 from ..errors import InputError
+from ..modal.batched import symmetric_part
 from ..support.checks import Array
 from ..support.matrices import to_dense
 from ..support.products import Product
-from .matrices import diagonal_blocks, rows_by_size, symmetric
+from .matrices import diagonal_blocks, rows_by_size
 from .problem import CoupledProblem, Matrix
 
 # With a unit diagonal, an eigenvalue above the first is not negative, and one below the second is
@@ -94,7 +95,7 @@ def _find_fault(matrix: Matrix, least: float) -> Fault | None:
         if size > MOST_DENSE_BLOCK:
             low, high = _ritz_range(matrix, np.ones(size))
             return Fault() if low < least * high or high <= 0 < least else None
-        levels, axes = np.linalg.eigh(symmetric(to_dense(matrix)))
+        levels, axes = np.linalg.eigh(symmetric_part(to_dense(matrix)))
         faulty = levels[0] < least * levels[-1] or levels[-1] <= 0 < least
         return Fault.along(axes[:, 0], np.arange(size)) if faulty else None
     diagonal, sizes = matrix.diagonal(), abs(matrix)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import block_diag, eigh_tridiagonal
 
 from .caching import cached_property
-from .checks import EPS, Array
+from .checks import EPS, TINY, Array
 
 GRADING = 4
 FIRST_COUNT = 6
@@ -247,6 +247,6 @@ def next_count(count: int, error: float, wanted: float) -> int:
     A quarter more shows the error of the last count, and far from `wanted` it adds at least half.
     Over twice as many would trust too much in what is known so far.
     """
-    needed = count * np.log(wanted) / np.log(np.clip(error, 1e-300, 0.5))
+    needed = count * np.log(wanted) / np.log(np.clip(error, TINY, 0.5))
     least = max(2, count // (4 if error < wanted / REFINED_SHARE else 2))
     return int(np.clip(np.ceil(needed), count + least, 2 * count + 2))

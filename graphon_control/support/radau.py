@@ -7,6 +7,8 @@ shorten a step (Hairer and Wanner, Solving Ordinary Differential Equations II, 1
 judged by the last Legendre coefficients of its polynomial, which bound the error inside it too.
 """
 
+from functools import cache
+
 import numpy as np
 from numpy.polynomial import legendre
 
@@ -17,12 +19,18 @@ STAGES = 12
 # A step is this share of the longest that the estimate allows, and changes within these factors.
 SAFETY, LEAST_FACTOR, MOST_FACTOR = 0.85, 0.2, 4.0
 
-_ROOTS = np.r_[np.sort(legendre.legroots(np.r_[np.zeros(STAGES - 1), -1, 1]).real)[:-1], 1]
-_FROM_STAGES = np.linalg.inv(legendre.legvander(_ROOTS, STAGES - 1))
-_FROM_START_AND_STAGES = np.linalg.inv(legendre.legvander(np.r_[-1, _ROOTS], STAGES))
 
-NODES = (_ROOTS + 1) / 2
-INTEGRALS = legendre.legval(_ROOTS, legendre.legint(_FROM_STAGES, lbnd=-1)).T / 2
+@cache
+def tableau(stages: int) -> tuple[Array, Array]:
+    """The nodes in (0, 1], and the integrals of their Lagrange polynomials up to each."""
+    roots = np.r_[np.sort(legendre.legroots(np.r_[np.zeros(stages - 1), -1, 1]).real)[:-1], 1]
+    lagrange = np.linalg.inv(legendre.legvander(roots, stages - 1))
+    return (roots + 1) / 2, legendre.legval(roots, legendre.legint(lagrange, lbnd=-1)).T / 2
+
+
+NODES, INTEGRALS = tableau(STAGES)
+_FROM_STAGES = np.linalg.inv(legendre.legvander(2 * NODES - 1, STAGES - 1))
+_FROM_START_AND_STAGES = np.linalg.inv(legendre.legvander(np.r_[-1, 2 * NODES - 1], STAGES))
 
 
 def values_at(shares: Array, changes: Array) -> Array:

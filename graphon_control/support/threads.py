@@ -1,4 +1,4 @@
-"""Share out work during which pandas, NumPy and SciPy release the interpreter's lock."""
+"""Share out work during which NumPy and SciPy release the interpreter's lock."""
 
 import os
 from collections import deque

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dtrsyl
 
+from ...modal.batched import symmetric_part
 from ...support.checks import Array
-from ..matrices import symmetric
 from ..modes import Modes
 
 # A pole this near the stability boundary, beside the loop's norm, does not count as stable.
@@ -100,4 +100,4 @@ def _lyapunov(triangle: Array, weight: Array, *, transposed: bool) -> Array:
         return weight
     first, second = ("T", "N") if transposed else ("N", "T")
     solution, scale, _ = dtrsyl(triangle, triangle, -weight, trana=first, tranb=second)
-    return symmetric(solution / scale)
+    return symmetric_part(solution / scale)

@@ -11,11 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from ...errors import ConvergenceError, InputError, NotStabilizableError
+from ...modal.batched import symmetric_part
 from ...modal.targets.gramian import INFINITE
 from ...support.checks import Array
 from ...support.timeline import Timeline
 from ..fixed_costs import DenseCosts
-from ..matrices import DenseMatrices, symmetric
+from ..matrices import DenseMatrices
 from ..modes import costly_basis
 from ..problem import CoupledProblem
 from ..regulator import Regulator
@@ -28,7 +29,7 @@ def dense_integral(a: Array, q: Array, timeline: Timeline) -> Array:
     costs = DenseCosts(data, none.T, timeline.span, timeline.discrete)
     if not costs.stable:
         raise InputError(INFINITE.format("a mode of A"))
-    return symmetric(costs.matrix)
+    return symmetric_part(costs.matrix)
 
 
 def impulse_energies(a: Array, b: Array, timeline: Timeline) -> Array:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...support.checks import EPS, Array
+from ...support.checks import EPS, TINY, Array
 from .conditions import Conditions
 
 # Round-off in a sum of many terms of size 1.
@@ -48,7 +48,7 @@ def relative_change(before: Sequence[Quantity], after: Sequence[Quantity], tol: 
     """The largest relative change in any quantity, for any state of the batch."""
     changes = [0.0]
     for old, new in zip(before, after):
-        sizes = np.maximum(new.largest_norms(new.coefficients), NOISE * new.scale / tol + 1e-300)
+        sizes = np.maximum(new.largest_norms(new.coefficients), NOISE * new.scale / tol + TINY)
         changes.append((new.largest_norms(new.coefficients - old.coefficients) / sizes).max())
     return float(np.max(changes))
 

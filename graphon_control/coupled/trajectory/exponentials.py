@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.caching import cached_property
-from ...support.checks import EPS, Array
+from ...support.checks import EPS, TINY, Array
 
 FIRST_COUNT = 4
 # Directions with less of the Gram matrix than this are its round-off.
@@ -89,7 +89,7 @@ class Exponentials:
             remainder, gram = x0 - x @ start, x.T @ x
             motion, inflow = -matrix, -start
         used = slice(len(gram))
-        units = np.sqrt(gram.diagonal() + EPS**2 * gram.diagonal().max()) + 1e-300
+        units = np.sqrt(gram.diagonal() + EPS**2 * gram.diagonal().max()) + TINY
         # Divided in turn: the Gram matrix is zero while the iteration has not reached these times.
         energies, vectors = np.linalg.eigh(gram / units / units[:, None])
         kept = energies > GRAM_CUTOFF * energies[-1]

@@ -16,13 +16,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import ConvergenceError
+from ...modal.batched import symmetric_part
 from ...support.checks import Array, quiet
 from ...support.diagnostics import Diagnostics, Result
 from ...support.matrices import to_dense
 from ...support.progress import progress_bar
 from ..fixed import FixedGainLoop
 from ..loop import CoupledLoop
-from ..matrices import symmetric
 from ..motion.dynamics import Dynamics
 from ..motion.ritz import has_growing_mode, ritz_poles
 from ..problem import CoupledProblem
@@ -108,7 +108,7 @@ def gain_from(problem: CoupledProblem, reach: Array) -> tuple[Array, Array]:
     """K from S b, and the weight that it inverts; in discrete time S is that of the next step."""
     weight = to_dense(problem.r)
     if problem.timeline.discrete:
-        weight, reach = weight + symmetric(problem.b.T @ reach), problem.a.T @ reach
+        weight, reach = weight + symmetric_part(problem.b.T @ reach), problem.a.T @ reach
     return np.linalg.solve(weight, (reach + to_dense(problem.n)).T), weight
 
 

@@ -13,10 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from ...modal.batched import symmetric_part
 from ...support.checks import Array, fits_in_memory
 from ...support.matrices import to_dense
 from ..dense import UnitProblem, steady_solution
-from ..matrices import DenseMatrices, symmetric
+from ..matrices import DenseMatrices
 from ..problem import CoupledProblem
 from .shifts import ShiftedPlant
 
@@ -60,7 +61,7 @@ def _project(problem: CoupledProblem, plant: ShiftedPlant, basis: Array) -> Dens
         columns = np.ascontiguousarray(basis[part].T)
         a[:, part], q[:, part] = basis @ plant.times(zero, columns), basis @ (problem.q @ columns)
     b, n, r = basis @ plant.b, basis @ to_dense(problem.n), to_dense(problem.r)
-    return DenseMatrices(a, b, symmetric(q), symmetric(r), n, 0 * q)
+    return DenseMatrices(a, b, symmetric_part(q), symmetric_part(r), n, 0 * q)
 
 
 def _rates(plant: ShiftedPlant, small: DenseMatrices, gain: Array) -> list[float]:

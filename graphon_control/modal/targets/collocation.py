@@ -7,14 +7,13 @@ and Wanner, Solving Ordinary Differential Equations II, 1996).
 """
 
 from collections.abc import Callable, Iterator
-from functools import cache
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from ...errors import AccuracyWarning, ConvergenceError, warn
 from ...support.checks import TINY, Array
 from ...support.quadrature import graded_edges, interpolate
+from ...support.radau import tableau
 from ..batched import size, solve
 from ..loop import Loop
 from ..riccati.stability import balancing, in_units
@@ -74,14 +73,6 @@ def _closed_loop(loop: Loop, units: Array) -> Callable[[Array], Array]:
     return lambda times: a - b @ gains(times).reshape(len(times), count, m, n)
 
 
-@cache
-def _tableau(stages: int) -> tuple[Array, Array]:
-    """The nodes in (0, 1], and the integrals of their Lagrange polynomials up to each."""
-    nodes = np.sort(legendre.legroots(np.r_[np.zeros(stages - 1), -1, 1]).real)
-    lagrange = np.linalg.inv(legendre.legvander(nodes, stages - 1))
-    return (nodes + 1) / 2, legendre.legval(nodes, legendre.legint(lagrange, lbnd=-1)).T / 2
-
-
 def _collocate(
     closed: Callable[[Array], Array],
     y: Array,
@@ -90,7 +81,7 @@ def _collocate(
     step: float,
     stages: int,
 ) -> Array:
-    (nodes, weights), (count, n, _) = _tableau(stages), y.shape
+    (nodes, weights), (count, n, _) = tableau(stages), y.shape
     times = elapsed + step * nodes
     coupling = np.einsum("ij,jkab->kiajb", step * weights, closed(start + times))
     left = np.eye(stages * n) - coupling.reshape(count, stages * n, stages * n)

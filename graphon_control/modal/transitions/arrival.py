@@ -15,7 +15,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.special import factorial
 
-from ...support.checks import Array
+from ...support.checks import TINY, Array
 from ...support.panels import Panel, in_time
 from ...support.quadrature import gauss_rule
 from ..targets.steering import Plants
@@ -67,7 +67,7 @@ class _Doubling:
 
     def __init__(self, a: Array, discrete: bool) -> None:
         self.a, self._discrete = a, discrete
-        self._longest_step = 1.0 if discrete else 1 / max(largest_norm(a).max(), 1e-300)
+        self._longest_step = 1.0 if discrete else 1 / max(largest_norm(a).max(), TINY)
         self._changes: dict[float, Array] = {}
 
     def change(self, length: float) -> Array:
