@@ -21,7 +21,6 @@ CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 936, 949, 9
 XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 NOT_WESTERN = re.compile(r"[^\x00-\x7fÀ-ÿŠšŽžŒœ€‘’“”–—…°µ§©®«»·\xa0]|[À-ÿ]{3}|[×÷][À-ÿ]")
-LONE_RETURN = re.compile(rb"\r(?!\n)")
 SNIFF = 2**16
 
 
@@ -43,7 +42,7 @@ def as_utf8(data: bytes, request: Request) -> tuple[bytes, str | None]:
     if not data.isascii():
         data = data.replace(codecs.BOM_UTF8, b"")  # joined files have marks in the middle
     if b"\r" in data:
-        data = LONE_RETURN.sub(b"\n", data).replace(b"\r", b"")
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data.removesuffix(b"\x1a"), guess  # DOS ends a file with Ctrl-Z
 
 

@@ -91,34 +91,19 @@ def _undirected(edges: Edges, request: Request, is_declared: bool) -> tuple[Any,
     if all(np.array_equal(getattr(arcs, part), getattr(mirror, part)) for part in parts):
         arcs.eliminate_zeros()
         return arcs, added, True
-    here = _shared_entries(arcs, mirror)
-    there = _shared_entries(mirror, arcs) if here.size else here
-    forth, back = arcs.data[here], mirror.data[there]
-    agree = np.abs(forth - back) <= ROUND_OFF * np.abs(forth)
-    unequal = None if agree.all() else _place(arcs, here[agree.argmin()])
-    if not is_declared:
-        has_one_way = np.count_nonzero(arcs.data) > np.count_nonzero(forth)
-        n_pairs = (np.count_nonzero(forth) - np.count_nonzero(arcs.diagonal())) // 2
-        if unequal or (has_one_way and n_pairs):
-            if request.symmetrize:
-                return arcs, added, False
-            _report_direction(edges, unequal, int(n_pairs), request)
+    is_stored = np.ones(mirror.nnz, bool)  # a weight of zero counts as listed
+    mutual = arcs.multiply(sparse.csr_array((is_stored, mirror.indices, mirror.indptr), arcs.shape))
+    differs = abs(mutual - mutual.T) > ROUND_OFF * abs(mutual)
+    unequal = next(zip(*differs.nonzero()), None)
+    n_pairs = sparse.triu(mutual, 1).nnz
+    if not is_declared and (unequal or (n_pairs and np.count_nonzero(arcs.data) > mutual.nnz)):
+        if request.symmetrize:
+            return arcs, added, False
+        _report_direction(edges, unequal, n_pairs, request)
     # Two directions with one weight are one edge, and so is a self-loop. Other weights add.
-    arcs.data[here[agree]] /= 2
-    mirror.data[there[agree]] /= 2
+    if (half := (mutual - mutual.multiply(differs)) / 2).nnz:
+        arcs, mirror = arcs - half, mirror - half.T
     return arcs + mirror, added or unequal, True
-
-
-def _shared_entries(matrix: Any, other: Any) -> Array:
-    """The positions in `matrix.data` of the places that both matrices store."""
-    numbers = np.arange(1, matrix.nnz + 1, dtype=matrix.indptr.dtype)
-    numbered = sparse.csr_array((numbers, matrix.indices, matrix.indptr), matrix.shape)
-    stored = sparse.csr_array((np.ones(other.nnz, bool), other.indices, other.indptr), other.shape)
-    return numbered.multiply(stored).data - 1
-
-
-def _place(matrix: Any, position: int) -> Pair:
-    return int(np.searchsorted(matrix.indptr, position, "right")) - 1, int(matrix.indices[position])
 
 
 def _report_direction(edges: Edges, unequal: Pair | None, n_pairs: int, request: Request) -> None:

@@ -29,10 +29,8 @@ def as_integer(name: str) -> int | None:
     """The integer that a name spells. "007" and "1e3" spell none."""
     if PLAIN_INTEGER.fullmatch(name):
         return int(name)
-    if not (match := FLOAT_INTEGER.fullmatch(name)):
+    if not FLOAT_INTEGER.fullmatch(name):
         return None
-    if match[1]:
-        return int(name.partition(".")[0])
     value = Decimal(name)
     return int(value) if value == int(value) else None
 

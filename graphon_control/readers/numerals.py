@@ -1,7 +1,7 @@
 """Numbers as people and spreadsheets write them."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 
 import numpy as np
@@ -12,12 +12,10 @@ from .request import Request
 
 NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 PLAIN = re.compile(NUMBER)
-# Thousands set apart by the other mark, a space or an apostrophe, for each decimal mark.
-GROUPED = {
-    ".": re.compile(r"[+-]?[1-9]\d{0,2}([, '’\xa0\u202f]\d{3})+(\.\d*)?"),
-    ",": re.compile(r"[+-]?[1-9]\d{0,2}([. '’\xa0\u202f]\d{3})+(,\d*)?"),
-}
-GROUP_MARK = {".": re.compile(r"[, '’\xa0\u202f]"), ",": re.compile(r"[. '’\xa0\u202f]")}
+# Thousands are set apart by a space, an apostrophe, or the mark that is not the decimal one.
+GROUP_MARK = r"[, '’\xa0\u202f]"
+GROUPED = re.compile(rf"[+-]?[1-9]\d{{0,2}}({GROUP_MARK}\d{{3}})+(\.\d*)?")
+SWAP_MARKS = str.maketrans(".,", ",.")
 EITHER_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 BLANK, NOT_A_NUMBER = np.nan, np.inf
 
@@ -27,11 +25,10 @@ def to_number(cell: str, decimal: str) -> float:
     cell = cell.strip().replace("\u2212", "-")
     if not cell:
         return BLANK
-    if GROUPED[decimal].fullmatch(cell):
-        cell = GROUP_MARK[decimal].sub("", cell)
-    elif decimal == "," and "." in cell:
-        return NOT_A_NUMBER
-    cell = cell.replace(decimal, ".")
+    if decimal == ",":
+        cell = cell.translate(SWAP_MARKS)
+    if GROUPED.fullmatch(cell):
+        cell = re.sub(GROUP_MARK, "", cell)
     return float(cell) if PLAIN.fullmatch(cell) else NOT_A_NUMBER
 
 
@@ -45,21 +42,28 @@ def is_word(cell: str) -> bool:
     return bool(cell) and not is_number(cell)
 
 
+def has_word(cells: Iterable[str]) -> bool:
+    return any(map(is_word, cells))
+
+
 def to_numbers(
     cells: Array, request: Request, line_of: Callable[[int], int | None], delimiter: str = ""
 ) -> Array:
     """Convert a vector of strings that share one decimal mark. Blank cells give NaN."""
     codes, distinct = pd.factorize(cells)
-
-    def line_of_text(text: str) -> int | None:
-        return line_of(int(np.argmax(cells == text)))
-
     if request.decimal == "." or (request.decimal is None and delimiter != ";"):
         with suppress(ValueError):
             values = np.where(distinct == "", "0", distinct).astype(float)
             if np.isfinite(values).all() and "_" not in "".join(distinct):
                 return np.where(distinct == "", BLANK, values)[codes]
-    decimal = request.decimal or _decimal_mark(distinct, delimiter, request, line_of_text)
+    decimal = request.decimal or _decimal_mark(distinct, delimiter)
+    if decimal is None:
+        text = max(filter(EITHER_MARK.search, distinct), key=lambda text: "," in text)
+        raise request.error(
+            f"The mark in {text.strip()!r} could set off decimals or thousands. "
+            'Pass decimal="." or decimal="," to name the decimal mark.',
+            line_of(int(np.argmax(cells == text))),
+        )
     values = np.array([to_number(text, decimal) for text in distinct])
     for text in distinct[np.isinf(values)][:1]:
         cause = f"does not use the decimal mark {decimal!r}" if is_number(text) else ""
@@ -68,28 +72,19 @@ def to_numbers(
             remedy += " If it is part of a name, put quotes around that name."
         raise request.error(
             f"The weight {text.strip()[:40]!r} {cause or 'is not a finite number'}. {remedy}",
-            line_of_text(text),
+            line_of(int(np.argmax(cells == text))),
         )
     return values[codes]
 
 
-def _decimal_mark(
-    texts: Array, delimiter: str, request: Request, line_of: Callable[[str], int | None]
-) -> str:
-    doubtful = None
-    for text in texts:
-        if EITHER_MARK.fullmatch(text.strip()):
-            doubtful = text if doubtful is None or "," not in doubtful else doubtful
-        elif "." in text or "," in text:
-            marks = [mark for mark in ".," if np.isfinite(to_number(text, mark))]
-            if marks:
-                return marks[0]
-    if doubtful is None or ("." in doubtful and delimiter != ";"):
-        return "."
-    if "," in doubtful and delimiter == ";":
-        return ","
-    raise request.error(
-        f"The mark in {doubtful.strip()!r} could set off decimals or thousands. "
-        'Pass decimal="." or decimal="," to name the decimal mark.',
-        line_of(doubtful),
-    )
+def _decimal_mark(texts: Array, delimiter: str) -> str | None:
+    """The mark of the first number that can have only one, or else the usual one if it fits."""
+    doubtful = set()
+    for text in (text.strip() for text in texts if "." in text or "," in text):
+        marks = [mark for mark in ".," if np.isfinite(to_number(text, mark))]
+        if EITHER_MARK.fullmatch(text):
+            doubtful.add(text[-4])
+        elif marks:
+            return marks[0]
+    usual = "," if delimiter == ";" else "."
+    return usual if min(doubtful, default=usual) == usual else None

@@ -4,9 +4,8 @@ import io
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import partial
-from itertools import islice, zip_longest
+from dataclasses import dataclass, replace
+from itertools import islice
 from statistics import median
 from typing import Any
 
@@ -16,7 +15,8 @@ import pandas as pd
 from ...support.checks import Array
 from ..naming import PLAIN_INTEGER
 from ..numerals import EITHER_MARK, PLAIN, is_number, to_numbers
-from ..request import FRESH_COPY, Request
+from ..request import FRESH_COPY
+from .headers import Header
 from .table import SPACES, Row, Table
 
 # Before 3.1, pandas rounds long floats badly unless asked not to, and cuts a row that is too wide
@@ -32,17 +32,15 @@ UNIT_SIGNS = "$€£¥% \xa0"
 
 @dataclass(frozen=True)
 class Columns:
-    """A frame with columns 0, 1, 2 and so on, and with NaN for an empty cell."""
+    """The edges of a table, as a frame with columns 0, 1, 2 and so on. An empty cell is NaN."""
 
     frame: pd.DataFrame
-    request: Request
-    line_of: Callable[[int], int | None]
-    delimiter: str = ""
-    ends_in_midrow: bool = False
+    table: Table
+    header: Header
+    line_of_index: Callable[[int], int | None]
 
-    def text(self, column: int, rows: Array | slice = slice(None)) -> Array:
-        cells = self.frame[column].iloc[rows]
-        return np.where(cells.isna(), "", cells.astype(str).to_numpy(object))
+    def line_of(self, row: int) -> int | None:
+        return self.line_of_index(self.frame.index[row])
 
     def spellings(self, column: int) -> Iterator[str]:
         """What the filled cells hold. The first cells come at once, and often tell enough."""
@@ -53,25 +51,23 @@ class Columns:
     def has_numbers(self, column: int) -> bool:
         return any(is_number(text.strip(UNIT_SIGNS)) for text in islice(self.spellings(column), 99))
 
-    def numbers(self, column: int, kept: Array) -> Array:
-        """The numbers in these rows, with NaN for a blank."""
-        if self.frame[column].dtype.kind in "iuf":
-            values = self.frame[column].to_numpy(float, na_value=np.nan)[kept]
-            if not np.isinf(values).any():
-                return values
-        line_of = partial(self.line_among, kept)
-        return to_numbers(self.text(column, kept), self.request, line_of, self.delimiter)
-
-    def line_among(self, kept: Array, index: int) -> int | None:
-        """The line of a row that is counted among the kept ones."""
-        return self.line_of(int(np.flatnonzero(kept)[index]))
+    def numbers(self, column: int) -> Array:
+        """The column's numbers, with NaN for a blank."""
+        cells, table = self.frame[column], self.table
+        if cells.dtype.kind in "iuf" and not np.isinf(cells).any():
+            return cells.to_numpy(float, na_value=np.nan)
+        return to_numbers(as_text(cells), table.request, self.line_of, table.delimiter)
 
 
-def read_columns(table: Table, rows: list[Row], ends: tuple[int, int]) -> Columns:
-    """Parse the table from `rows[0]` on. The ends are integers, or else spelled as in the file."""
-    start = table.offset_of(rows[0].line)
-    body = Table(table.text, table.delimiter, table.request, start)
-    n_lines = body.text.count(b"\n", start) + 1
+def as_text(cells: pd.Series) -> Array:
+    return np.where(cells.isna(), "", cells.astype(str).to_numpy(object))
+
+
+def read_columns(table: Table, header: Header) -> Columns:
+    """Parse the rows under the header. The ends are integers, or else spelled as in the file."""
+    rows, ends = table.sample[header.skipped :], header.ends
+    body = replace(table, start=table.offset_of(rows[0].line))
+    n_lines = body.text.count(b"\n", body.start) + body.ends_in_midline
     lengths = [row.length for row in rows]
     is_even = max(lengths) <= SPARE_CELLS + min(median(lengths), len(body.text) / n_lines)
     decimal, doubtful = _decimal_mark(table, rows, ends)
@@ -91,11 +87,11 @@ def read_columns(table: Table, rows: list[Row], ends: tuple[int, int]) -> Column
         frame = parse(doubtful + mistyped)
 
     def line_of(index: int) -> int | None:
-        if len(frame) == body.text.rstrip(b"\n").count(b"\n", start) + 1:
-            return rows[0].line + index
-        return next((line for line, _ in islice(_filled_records(body), index, None)), None)
+        if len(frame) == body.text.rstrip(b"\n").count(b"\n", body.start) + 1:
+            return rows[0].line + int(index)
+        return next((line for line, _ in islice(body.records(), index, None)), None)
 
-    return Columns(frame, table.request, line_of, table.delimiter, table.ends_in_midline)
+    return Columns(frame, table, header, line_of)
 
 
 def _parse_even(body: Table, width: int, decimal: str, textual: list[int]) -> pd.DataFrame | None:
@@ -137,24 +133,17 @@ def _parse_even(body: Table, width: int, decimal: str, textual: list[int]) -> pd
 
 
 def _parse_uneven(body: Table) -> pd.DataFrame:
-    lines, rows = zip(*_filled_records(body))
-    for cells in rows:
-        while cells and not cells[-1]:
-            cells.pop()
-    lengths = list(map(len, rows))
+    """Split the rows in Python, as pandas would fill each up to the longest before any check."""
+    rows = list(body.rows())
+    lengths = [len(row.cells) for row in rows]
     if max(lengths) > SPARE_CELLS + median(lengths):
         raise body.request.error(
             f"This row has {max(lengths):,} cells, and most have {median(lengths):.0f}. "
             "Give each edge a line of its own, or pass the right delimiter=.",
-            lines[np.argmax(lengths)],
+            rows[np.argmax(lengths)].line,
         )
-    frame = pd.DataFrame(dict(enumerate(zip_longest(*rows, fillvalue=""))), dtype=object)
-    return frame.mask(frame == "")
-
-
-def _filled_records(body: Table) -> Iterator[tuple[int, list[str]]]:
-    """The rows that pandas does not skip as blank."""
-    return ((line, cells) for line, cells in body.records() if cells[1:] or "".join(cells).strip())
+    columns = range(max(lengths))
+    return pd.DataFrame({c: [row.cell(c) or None for row in rows] for c in columns}, dtype=object)
 
 
 def _has_padding(body: Table, first: Row, ends: tuple[int, int]) -> bool:

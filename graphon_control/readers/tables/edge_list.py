@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,10 +13,10 @@ from ..network import Network
 from ..numerals import is_number
 from ..request import Request
 from ..weights import weight_attribute
-from .columns import Columns, read_columns
+from .columns import Columns, as_text, read_columns
 from .declarations import as_declared, read_declarations
 from .doubts import check_ids, check_quotes, check_rows, warn_of_other_ends
-from .headers import Header, column_number, find_header, header_of_names
+from .headers import Header, column_number, find_header
 from .table import SAMPLE_ROWS, SPACES, Table, write_table
 from .titles import TOTAL
 
@@ -30,61 +29,50 @@ def read_edge_list(table: Table) -> Network:
     request = table.request
     declared = read_declarations(table)
     header = find_header(table)
-    rows = table.sample[header.skipped :]
-    if not rows:
+    if not table.sample[header.skipped :]:
         raise request.error("The list has a header and no edges. Add at least one.")
-    check_rows(rows, header, table)
-    warn_of_other_ends(rows, header, request)
-    columns = read_columns(table, rows, header.ends)
-    if b'"' in table.text:
-        check_quotes(columns, header)
+    check_rows(header, table)
+    warn_of_other_ends(header, table)
+    columns = read_columns(table, header)
+    check_quotes(columns)
     if declared.konect and request.weight == "weight" and not (header.names or request.source):
         columns = replace(columns, frame=columns.frame.iloc[:, : header.target + 2])  # not times
     # networkx leaves out the weights that are 1.
-    edges = _edges(columns, header, declared.directed, expects_weights=not table.names)
+    edges = _edges(columns, declared.directed, expects_weights=not table.names)
     check_ids(edges, header, table)
     return assemble(as_declared(edges, declared, request), request)
 
 
-def read_frame(
-    frame: pd.DataFrame,
-    request: Request,
-    directed: bool | None = None,
-    lines: Sequence[int] | None = None,
-) -> Network:
-    """Read a row for each edge, by the rules of a CSV file with these column names.
-
-    `directed` is what the file declares, and `lines` has the line of each row, if there is one.
-    """
+def read_frame(frame: pd.DataFrame, request: Request) -> Network:
+    """Read a row for each edge, by the rules of a CSV file with these column names."""
     if not len(frame) or frame.shape[1] < 2:
         raise request.error("The table has no edges. It needs a row for each, with its two ends.")
     names = [clean_name(str(name)) for name in frame.columns]
     frame = frame.set_axis(range(len(names)), axis=1)
-    columns = Columns(frame, request, lambda row: None if lines is None else lines[row])
-    first_rows = zip(*(columns.text(column, slice(SAMPLE_ROWS)) for column in frame))
-    table = write_table(first_rows, request, names)
-    header = header_of_names(names, table)
-    warn_of_other_ends(table.sample, header, request)
-    return assemble(_edges(columns, header, directed, expects_weights=True), request)
+    table = write_table(zip(*(as_text(frame[c].head(SAMPLE_ROWS)) for c in frame)), request, names)
+    header = find_header(table)
+    warn_of_other_ends(header, table)
+    columns = Columns(frame, table, header, lambda _: None)
+    return assemble(_edges(columns, None, expects_weights=True), request)
 
 
-def _edges(columns: Columns, header: Header, directed: bool | None, expects_weights: bool) -> Edges:
-    labels, ends = _number_nodes(columns, header)
-    if not labels:
-        message = "No row names a node. Fill in the ends, or choose them with source= and target=."
-        raise columns.request.error(message, columns.line_of(0))
-    kept = _edge_rows(ends, labels, columns, header)
-    sources, targets = ends if kept.all() else ends[:, kept]
-    attributes = _attribute_names(columns, header)
-    weights = _weights(columns, attributes, kept, expects_weights)
-    directions = _directions(columns, attributes, kept)
+def _edges(columns: Columns, directed: bool | None, expects_weights: bool) -> Edges:
+    labels, ends = _number_nodes(columns.frame, columns.header)
+    kept = (ends > NO_NODE).all(axis=0)
+    if not kept.all():
+        _check_lone_ends(ends, labels, columns)
+    attributes = _attribute_names(columns)
+    if not kept.all():
+        columns, ends = replace(columns, frame=columns.frame[kept]), ends[:, kept]
+    weights = _weights(columns, attributes, expects_weights)
+    directions = _directions(columns.frame, attributes)
     stated = directed if directions is None else directions
-    return Edges(labels, sources, targets, weights, stated, partial(columns.line_among, kept))
+    return Edges(labels, ends[0], ends[1], weights, stated, columns.line_of)
 
 
-def _number_nodes(columns: Columns, header: Header) -> tuple[Sequence[Hashable], Array]:
+def _number_nodes(frame: pd.DataFrame, header: Header) -> tuple[Sequence[Hashable], Array]:
     """Return the labels, and the rows' sources and targets as positions among them."""
-    pair = [columns.frame[end] for end in header.ends]
+    pair = [frame[end] for end in header.ends]
     if pair[0].dtype != pair[1].dtype:  # as one type, large integers might be rounded
         pair = [ids.astype(object) for ids in pair]
     elif pair[0].dtype == np.int64:  # narrow integers hash faster
@@ -99,9 +87,7 @@ def _number_nodes(columns: Columns, header: Header) -> tuple[Sequence[Hashable],
         if header.names:
             names[_repeated_titles(names, codes, header)] = None
         # Row by row, source before target, is the order in which the file first lists its nodes.
-        first = np.full(len(names), codes.size)
-        np.minimum.at(first, codes.ravel("F"), np.arange(codes.size))
-        order = first.argsort()
+        order = pd.unique(codes.ravel("F"))
         positions = np.full(len(ids) + 1, NO_NODE)
         positions[order], labels = pd.factorize(names[order])
         if values := as_integers(labels):
@@ -125,20 +111,22 @@ def _repeated_titles(names: Array, codes: Array, header: Header) -> Array:
     return (sides > 0) & (pairs[pairs.any(axis=1)] == (1, 2)).all()
 
 
-def _edge_rows(ends: Array, labels: Sequence[Hashable], columns: Columns, header: Header) -> Array:
-    """Which rows have two ends. A row with only a source is an isolated node."""
+def _check_lone_ends(ends: Array, labels: Sequence[Hashable], columns: Columns) -> None:
+    """A row with only a source is an isolated node, unless it looks like a damaged edge."""
+    frame, table, request = columns.frame, columns.table, columns.table.request
+    if not labels:
+        message = "No row names a node. Fill in the ends, or choose them with source= and target=."
+        raise request.error(message, columns.line_of(0))
     has_source, has_target = ends > NO_NODE
-    kept, lone = has_source & has_target, has_source != has_target
-    if kept.all():
-        return kept
-    broken = lone & (has_target | (columns.delimiter == SPACES))
-    broken[-1] |= lone[-1] and columns.ends_in_midrow
-    for column in columns.frame.columns.difference(header.ends):
-        broken[~kept] |= np.array([is_number(cell) for cell in columns.text(column, ~kept)])
+    lacking, lone = ~(has_source & has_target), has_source != has_target
+    broken = lone & (has_target | (table.delimiter == SPACES))
+    broken[-1] |= lone[-1] and table.ends_in_midline
+    for column in frame.columns.difference(columns.header.ends):
+        broken[lacking] |= np.array([is_number(cell) for cell in as_text(frame[column][lacking])])
     if broken.any():
         row = int(broken.argmax())
-        is_total = any(TOTAL.fullmatch(str(cell).strip()) for cell in columns.frame.iloc[row])
-        raise columns.request.error(
+        is_total = any(TOTAL.fullmatch(str(cell).strip()) for cell in frame.iloc[row])
+        raise request.error(
             "This is a row of totals, and not an edge. Remove it."
             if is_total
             else "An edge needs two ends, and this row lacks one. If the file is truncated, "
@@ -146,17 +134,16 @@ def _edge_rows(ends: Array, labels: Sequence[Hashable], columns: Columns, header
             columns.line_of(row),
         )
     if lone.any():
-        columns.request.warn(
+        request.warn(
             f"Rows without a target, such as {labels[ends[0, lone.argmax()]]!r}, were read as "
             "nodes without an edge. Remove them if they are not nodes.",
-            columns.line_among(lone, 0),
+            columns.line_of(int(lone.argmax())),
         )
-    return kept
 
 
-def _attribute_names(columns: Columns, header: Header) -> dict[int, str]:
+def _attribute_names(columns: Columns) -> dict[int, str]:
     """Name the columns other than the ends. An empty column is no attribute."""
-    request = columns.request
+    request, header = columns.table.request, columns.header
     others = [c for c in columns.frame if c not in header.ends and any(columns.spellings(c))]
     # Unnamed columns before the ends number the rows, unless the caller chose the ends.
     names = {
@@ -164,7 +151,7 @@ def _attribute_names(columns: Columns, header: Header) -> dict[int, str]:
         for c in others
     }
     if header.names and others and others[-1] >= len(header.names):
-        is_filled = [bool(cell.strip()) for cell in columns.text(others[-1])]
+        is_filled = [bool(cell.strip()) for cell in as_text(columns.frame[others[-1]])]
         raise request.error(
             f"This row has more cells than the header's {len(header.names)}. Name every column, "
             "put quotes around cells that contain the separator, or pass the right delimiter=.",
@@ -186,29 +173,28 @@ def _attribute_names(columns: Columns, header: Header) -> dict[int, str]:
     return names
 
 
-def _weights(columns: Columns, names: dict[int, str], kept: Array, expected: bool) -> Array | None:
-    request, places = columns.request, list(names)
+def _weights(columns: Columns, names: dict[int, str], expected: bool) -> Array | None:
+    request, places = columns.table.request, list(names)
     chosen = weight_attribute([*names.values()], lambda i: columns.has_numbers(places[i]), request)
     if chosen is None:
         return None
-    weights = columns.numbers(places[chosen], kept)
+    weights = columns.numbers(places[chosen])
     missing = np.flatnonzero(np.isnan(weights))
     if missing.size and expected:
-        is_cut = missing[0] == len(weights) - 1 and columns.ends_in_midrow
+        is_cut = missing[0] == len(weights) - 1 and columns.table.ends_in_midline
         request.warn(
             f"This edge has no weight, and counts as 1 ({missing.size:,} in all). "
             + ("The file may be truncated. " if is_cut else "")
             + "Fill in the weights, or pass weight=None for 0/1 entries.",
-            columns.line_among(kept, missing[0]),
+            columns.line_of(missing[0]),
         )
-    weights[missing] = 1
-    return weights
+    return np.where(np.isnan(weights), 1, weights) if missing.size else weights
 
 
-def _directions(columns: Columns, names: dict[int, str], kept: Array) -> Array | None:
+def _directions(frame: pd.DataFrame, names: dict[int, str]) -> Array | None:
     """Whether each edge is directed, according to Gephi's Type column."""
     for column in (column for column, name in names.items() if name.casefold() == "type"):
-        codes, spellings = pd.factorize(columns.frame[column][kept])
+        codes, spellings = pd.factorize(frame[column])
         kinds = [str(kind).strip().casefold() for kind in spellings] + [""]
         if any(kinds) and all(kind in DIRECTIONS for kind in kinds if kind):
             return np.array([DIRECTIONS.get(kind, False) for kind in kinds])[codes]

@@ -1,12 +1,13 @@
 """The shape of a table that may be a matrix, and where its labels are."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from ...errors import InputError
 from ...support.caching import cached_property
 from ..naming import as_integer, as_integers
-from ..numerals import is_number, is_word
-from .table import Row, Table
+from ..numerals import has_word, is_number, is_word
+from .table import Row, Table, cells_of
 from .titles import TOTAL, has_units, title_rows
 
 ZERO = re.compile(r"0([.,]0*)?")
@@ -18,6 +19,8 @@ class Grid:
 
     table: Table
     rows: list[Row]
+    labels_above: bool = False
+    labels_beside: bool = False
 
     @cached_property
     def width(self) -> int:
@@ -33,34 +36,37 @@ class Grid:
 
     @cached_property
     def spells_zeros(self) -> bool:
-        return any(ZERO.fullmatch(cell) for row in self.rows[1:] for cell in row.cells[1:])
+        return any(map(ZERO.fullmatch, cells_of(self.rows[1:], 1)))
 
-    def refuse_totals(self) -> None:
-        """Name the cause, if totals are why the table is not square."""
-        for kind, label, row in [("row", self.side[-1], -1), ("column", self.top[-1], 0)]:
+    @cached_property
+    def body(self) -> list[Row]:
+        """The rows of entries, without their labels."""
+        return [row.without(self.labels_beside) for row in self.rows[self.labels_above :]]
+
+    def labelled(self, above: bool, beside: bool) -> "Grid":
+        return replace(self, labels_above=above, labels_beside=beside)
+
+    def shape_error(self, message: str, row: Row) -> InputError:
+        """The error for a table that is not square. It names totals if they are the cause."""
+        for kind, label, end in [("column", self.top[-1], 0), ("row", self.side[-1], -1)]:
             if TOTAL.fullmatch(label):
-                message = f"The matrix is not square, as {label!r} is a {kind} of totals."
-                raise self.table.request.error(f"{message} Remove it.", self.rows[row].line)
-
-
-@dataclass(frozen=True)
-class Labelling:
-    """Whether the first row labels the columns, and the first column the rows."""
-
-    columns: bool
-    rows: bool
+                message = (
+                    f"The matrix is not square, as {label!r} is a {kind} of totals. Remove it."
+                )
+                row = self.rows[end]
+        return self.table.request.error(message, row.line)
 
 
 def as_grid(table: Table) -> Grid:
     start = title_rows(table)
     title_end = table.sample[start - 1].line if start else 0
-    rows = [row for row in table.rows() if row.line > title_end and (row.cells or row.length > 1)]
+    rows = [row for row in table.rows() if row.line > title_end]
     grid = Grid(table, [row for row in rows if row.cells])
     if has_units(grid.rows[1:]):
         del grid.rows[1]
     margin = min(row.indent for row in grid.rows)
     # Where empty cells mean zero, an empty row and column are an isolated node.
-    is_bare = not any(map(is_word, grid.top + grid.side)) and not grid.spells_zeros
+    is_bare = not has_word(grid.top + grid.side) and not grid.spells_zeros
     if (
         len(grid.rows) < len(rows)
         and is_bare
@@ -70,17 +76,18 @@ def as_grid(table: Table) -> Grid:
     ):
         return Grid(table, rows)
     if margin and not (is_bare and len(grid.rows) == grid.width):
-        rows = [Row(row.line, row.cells[margin:], row.length - margin) for row in grid.rows]
-        grid = Grid(table, rows)
+        grid = Grid(table, [row.without(margin) for row in grid.rows])
     grid = _with_labels_first(grid)
     # R and aligned text leave the corner out.
     first, *others = grid.rows
+    is_square = len(grid.rows) == grid.width == len(grid.top) + 1
+    is_numbered = is_square and only_numbered(grid.side[1:], grid.top)
     if (
         table.request.header is not False
         and len(grid.top) > 1
-        and (grid.width > len(grid.top) or any(map(is_word, grid.top)))
-        and (_same_nodes(grid.top, grid.side[1:]) or _is_numbered_by_r(grid))
-        and not any(is_word(cell) for cell in others[0].cells[1:])
+        and (grid.width > len(grid.top) or has_word(grid.top))
+        and (_same_nodes(grid.top, grid.side[1:]) or is_numbered)
+        and not has_word(others[0].cells[1:])
     ):
         return Grid(table, [Row(first.line, ["", *first.cells], first.length + 1), *others])
     return grid
@@ -88,65 +95,53 @@ def as_grid(table: Table) -> Grid:
 
 def _with_labels_first(grid: Grid) -> Grid:
     """Move the row labels to the front, if a later column names the nodes of the header."""
-    width = grid.width
-    if len(grid.rows) != width or width < 3 or any(map(is_word, grid.side[1:])):
+    if not 3 <= grid.width == len(grid.rows) or has_word(grid.side[1:]):
         return grid
     column = next((i for i, cell in enumerate(grid.rows[1].cells) if is_word(cell)), 0)
-    if not column:
-        return grid
     rows = [
         row._replace(cells=[row.cell(column), *row.cells[:column], *row.cells[column + 1 :]])
         for row in grid.rows
     ]
     moved = Grid(grid.table, rows)
-    return moved if _same_nodes(moved.top[1:], moved.side[1:]) else grid
+    return moved if column and _same_nodes(moved.top[1:], moved.side[1:]) else grid
 
 
-def find_labelling(grid: Grid) -> Labelling | None:
-    """How the table is labelled if it is a matrix, or None if it cannot be one."""
+def as_matrix(grid: Grid) -> Grid | None:
+    """The grid with its labels marked, or None if it cannot be a matrix."""
     header = grid.table.request.header
-    height, width = len(grid.rows), grid.width
-    corner, top, side = grid.side[0], grid.top[1:], grid.side[1:]
-    words_above, words_beside = any(map(is_word, top)), any(map(is_word, side))
+    height, width, corner = len(grid.rows), grid.width, grid.side[0]
+    words_above, words_beside = has_word(grid.top[1:]), has_word(grid.side[1:])
     if header:
-        return Labelling(True, height != width + 1 or not corner)
-    if header is None and top and _has_both_labels(grid, words_above or words_beside):
-        return Labelling(True, True)
-    if words_beside or (is_word(corner) and not words_above and width == height + 1):
-        fits = width == height + 1 and not words_above
-        fits = fits and not any(is_word(cell) for row in grid.rows for cell in row.cells[1:2])
-        return Labelling(False, True) if fits else None
-    if header is None and (words_above or is_word(corner)) and all(grid.top):
-        if height == len(grid.top) + 1:
-            return Labelling(True, False)
-        if sum(map(is_word, grid.top)) > 1:
-            return None
-    if header is None and height == width + 1 and width > 2 and _counts_up(grid.top):
-        return Labelling(True, False)
-    is_square = width <= height <= max(row.length for row in grid.rows)
-    return Labelling(False, False) if is_square else None
+        return grid.labelled(above=True, beside=height != width + 1 or not corner)
+    has_both = _has_named_labels if words_above or words_beside else _has_numeric_labels
+    if header is None and grid.top[1:] and has_both(grid):
+        return grid.labelled(above=True, beside=True)
+    has_spare_column = width == height + 1 and not words_above
+    if words_beside or (is_word(corner) and has_spare_column):
+        fits = has_spare_column and not has_word(cells_of(grid.rows, 1, 2))
+        return grid.labelled(above=False, beside=True) if fits else None
+    n_words = sum(map(is_word, grid.top)) if header is None and all(grid.top) else 0
+    is_numbered = header is None and height == width + 1 > 3 and _counts_up(grid.top)
+    if is_numbered or (n_words and height == len(grid.top) + 1):
+        return grid.labelled(above=True, beside=False)
+    return grid if n_words < 2 and width <= height <= max(row.length for row in grid.rows) else None
 
 
-def _has_both_labels(grid: Grid, has_words: bool) -> bool:
+def _has_named_labels(grid: Grid) -> bool:
     corner, top, side = grid.side[0], grid.top[1:], grid.side[1:]
-    matched = _same_nodes(top, side)
-    if has_words:
-        if corner and len(top) < 2:
-            return False
-        shared = set(map(loose_name, top)) & set(map(loose_name, side))
-        is_numeric = not any(is_word(cell) for row in grid.rows[1:3] for cell in row.cells[1:])
-        is_header = all(top) and sum(map(is_word, top)) * 2 > len(top)
-        overlaps = 2 * len(shared) > len(top)
-        # Two signs are enough, so that a damaged matrix gets an error about matrices.
-        signs = [is_numeric, overlaps, not corner]
-        return matched or (is_header and sum(signs) >= 2)
-    return _has_numeric_labels(grid, matched)
+    if corner and len(top) < 2:
+        return False
+    shared = set(map(loose_name, top)) & set(map(loose_name, side))
+    is_header = all(top) and sum(map(is_word, top)) * 2 > len(top)
+    # Two signs are enough, so that a damaged matrix gets an error about matrices.
+    signs = [not has_word(cells_of(grid.rows[1:3], 1)), 2 * len(shared) > len(top), not corner]
+    return _same_nodes(top, side) or (is_header and sum(signs) >= 2)
 
 
-def _has_numeric_labels(grid: Grid, matched: bool) -> bool:
+def _has_numeric_labels(grid: Grid) -> bool:
     """The first row and column of any symmetric matrix match as labels do, so look closer."""
     corner, top = grid.side[0], grid.top[1:]
-    values = as_integers(top)
+    matched, values = _same_nodes(top, grid.side[1:]), as_integers(top)
     are_ids = values is not None or all(map(str.isdigit, top))
     are_rising = values is None or values == sorted(values)
     diagonal = [row.cell(i) for i, row in enumerate(grid.rows)]
@@ -185,18 +180,10 @@ def loose_name(name: str) -> str:
 
 
 def _same_nodes(top: list[str], side: list[str]) -> bool:
-    return (
-        all(top)
-        and len(set(top)) == len(top)
-        and (sorted(map(loose_name, top)) == sorted(map(loose_name, side)))
-    )
+    are_distinct = all(top) and len(set(top)) == len(top)
+    return are_distinct and sorted(map(loose_name, top)) == sorted(map(loose_name, side))
 
 
 def only_numbered(row_names: list[str], column_names: list[str]) -> bool:
     """pandas and R number the rows that have no names."""
     return _counts_up(row_names) and all(is_word(loose_name(name)) for name in column_names)
-
-
-def _is_numbered_by_r(grid: Grid) -> bool:
-    is_square = len(grid.rows) == grid.width == len(grid.top) + 1
-    return is_square and only_numbered(grid.side[1:], grid.top)

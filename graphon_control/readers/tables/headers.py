@@ -5,7 +5,7 @@ from itertools import dropwhile
 from typing import NamedTuple
 
 from ..naming import clean_name
-from ..numerals import is_number, is_word
+from ..numerals import has_word, is_number, is_word
 from ..weights import matching
 from .table import SPACES, Row, Table
 from .titles import SEARCHED_ROWS, all_numbers, has_units, recurs, title_rows, warn_of_lost_edges
@@ -58,20 +58,14 @@ class Header(NamedTuple):
 
 def find_header(table: Table) -> Header:
     """The header by its names, or else by how the first row differs from the others."""
-    request = table.request
     if table.names:
-        return header_of_names(table.names, table)
-    header = _header_with_chosen_names(table) or named_header(table) or _unnamed_header(table)
-    if header.names:
-        header = header._replace(skipped=header.skipped + has_units(table.sample[header.skipped :]))
-    return _with_chosen_ends(header, table) if request.source is not None else header
-
-
-def header_of_names(names: list[str], table: Table) -> Header:
-    """The header of a table whose names stand apart from its rows."""
-    ends = known_ends(names) or _leading_ends(names, table)
-    header = Header(names, 0, *(ends or (0, 1)), is_sure=bool(ends))
-    return _with_chosen_ends(header, table) if table.request.source is not None else header
+        ends = known_ends(table.names) or _leading_ends(table.names, table)
+        header = Header(table.names, 0, *(ends or (0, 1)), is_sure=bool(ends))
+    else:
+        header = _header_with_chosen_names(table) or named_header(table) or _unnamed_header(table)
+        if header.names and has_units(table.sample[header.skipped :]):
+            header = header._replace(skipped=header.skipped + 1)
+    return header if table.request.source is None else _with_chosen_ends(header, table)
 
 
 def named_header(table: Table) -> Header | None:
@@ -82,17 +76,14 @@ def named_header(table: Table) -> Header | None:
     first = title_rows(table)
     for index, row in enumerate(rows[:SEARCHED_ROWS]):
         later = [other for other in rows[index + 1 :] if other.cells != row.cells]
-        if not any(map(is_number, row.cells)):
-            has_weight = "weight" in map(str.casefold, row.cells)
-            # Names that come again in the rows below are nodes.
-            for ends, too_many in (
-                (known_ends(row.cells), all),
-                (_leading_ends(row.cells, table) if index == first else None, any),
-            ):
-                if ends and (has_weight or not too_many(recurs(row.cells[i], later) for i in ends)):
-                    shift = int(_has_row_numbers(row, later, table))
-                    names = [""] * shift + row.cells
-                    return Header(names, index + 1, ends[0] + shift, ends[1] + shift)
+        has_weight = "weight" in map(str.casefold, row.cells)
+        leading = _leading_ends(row.cells, table) if index == first else None
+        # Names that come again in the rows below are nodes.
+        for ends, too_many in (known_ends(row.cells), all), (leading, any):
+            are_nodes = ends and too_many(recurs(row.cells[i], later) for i in ends)
+            if ends and (has_weight or not are_nodes) and not any(map(is_number, row.cells)):
+                shift = _has_row_numbers(row, later, table)
+                return Header([""] * shift + row.cells, index + 1, ends[0] + shift, ends[1] + shift)
         if row.cells[0] and any(row.cells[0] in other.cells[:2] for other in later):
             break  # the data have begun
     for row in table.comments[-1:]:
@@ -234,21 +225,15 @@ def _looks_like_header(first: Row, later: list[Row], places: tuple[int, int], ta
     if over_numbers and words == ends and not any(map(is_number, first.cells)):
         return True
     names = [row.cells[column] for row in later for column in places if column < len(row.cells)]
-    is_odd_pair = words == ends and len(set(names)) < len(names)  # the other nodes come again
-    is_stray = over_numbers and not any(map(is_word, names))
-    is_connected = bool(set(ends).intersection(names))
+    is_stray = over_numbers and not has_word(names)
     has_weight = any(map(is_number, first.cells[max(places) + 1 :]))
-    is_odd = is_stray or (is_odd_pair and not has_weight)
-    if (is_odd or (words == ends and _ends_in_year(first, later, table))) and not is_connected:
+    is_odd_pair = len(set(names)) < len(names) and not has_weight  # the other nodes come again
+    # A title such as "Power grid 2020".
+    dated = [row for row in [first, *later] if YEAR.fullmatch(row.cells[-1])]
+    is_dated = dated == [first] and table.delimiter == SPACES and first.cells[2:] and later[1:]
+    if (is_stray or (words == ends and (is_odd_pair or is_dated))) and not {*ends} & {*names}:
         _warn_of_first_row(ends, first, table)
     return False
-
-
-def _ends_in_year(first: Row, later: list[Row], table: Table) -> bool:
-    """Whether the row is one such as "Power grid 2020", unlike those below."""
-    is_dated = table.delimiter == SPACES and len(first.cells) > 2 and len(later) > 1
-    years = [bool(YEAR.fullmatch(row.cells[-1])) for row in [first, *later]]
-    return is_dated and years[0] and not any(years[1:])
 
 
 def _warn_of_first_row(cells: list[str], first: Row, table: Table) -> None:

@@ -3,21 +3,22 @@
 import re
 from dataclasses import replace
 
+import numpy as np
+
 from ..naming import as_integer
 from ..network import Network
-from ..numerals import is_word
+from ..numerals import has_word, is_word
 from .declarations import read_declarations
 from .edge_list import read_edge_list
-from .grid import Grid, Labelling, as_grid, find_labelling
+from .grid import Grid, as_grid, as_matrix
 from .headers import named_header
 from .matrix_table import entries, read_matrix
-from .table import SAMPLE_ROWS, Table
+from .table import SAMPLE_ROWS, Table, cells_of
 
 EDGE_SUFFIXES = {".edges", ".edgelist", ".el", ".ncol", ".konect"}
 # Source, target, weight and time.
 WIDEST_BARE_LIST = 4
 TRUTH = re.compile(rb'(?<![^\s,;|"])(?:(True|TRUE|true)|False|FALSE|false)(?![^\s,;|"])')
-SETTLE = 'Pass format="matrix" or format="edgelist".'
 
 
 def read_table(table: Table) -> Network:
@@ -27,28 +28,13 @@ def read_table(table: Table) -> Network:
     if request.format == "edgelist" or (request.format != "matrix" and _is_surely_a_list(table)):
         return read_edge_list(table)
     grid = as_grid(_with_digits_for_truth(table))
-    labelling = find_labelling(grid)
+    matrix = as_matrix(grid)
     if request.format == "matrix":
-        guess = Labelling(any(map(is_word, grid.top[1:])), any(map(is_word, grid.side[1:])))
-        return read_matrix(grid, labelling or guess)
-
-    shape = f"{len(grid.rows)} × {grid.width}"
-    if labelling is None or (request.header and not _fits(grid, labelling)):
-        _refuse_broken_matrix(grid, shape)
+        return read_matrix(matrix or grid.labelled(has_word(grid.top[1:]), has_word(grid.side[1:])))
+    if matrix is None or (request.header and not _fits_header(matrix)):
+        _refuse_broken_matrix(grid)
         return read_edge_list(table)
-    if _could_be_edges(grid, labelling):
-        is_symmetric = _is_symmetric(grid, labelling)
-        is_bare = labelling == Labelling(False, False)
-        has_words = any(map(is_word, grid.top + grid.side))
-        if not _is_even(grid) or not (is_symmetric or is_bare or has_words or request.header):
-            return read_edge_list(table)
-        is_typical = has_words and not _has_loops(grid, labelling)
-        if not (is_symmetric and (is_typical or grid.width == WIDEST_BARE_LIST)):
-            raise request.error(
-                f"This {shape} table could be an adjacency matrix or a list of edges. {SETTLE}",
-                grid.rows[0].line,
-            )
-    return read_matrix(grid, labelling)
+    return read_edge_list(table) if _is_short_list(matrix) else read_matrix(matrix)
 
 
 def _with_digits_for_truth(table: Table) -> Table:
@@ -71,58 +57,47 @@ def _is_surely_a_list(table: Table) -> bool:
     return declared.konect or declared.n_edges is not None or named_header(table) is not None
 
 
-def _fits(grid: Grid, labelling: Labelling) -> bool:
-    if labelling.rows:
+def _fits_header(grid: Grid) -> bool:
+    if grid.labels_beside:
         return not grid.side[0] or set(grid.top[1:]) == set(grid.side[1:])
-    return not any(is_word(cell) for row in grid.rows[1:] for cell in row.cells)
+    return not has_word(cells_of(grid.body))
 
 
-def _is_even(grid: Grid) -> bool:
-    return all(row.length >= grid.width for row in grid.rows)
-
-
-def _could_be_edges(grid: Grid, labelling: Labelling) -> bool:
-    if labelling == Labelling(True, True) or not 2 <= grid.width <= WIDEST_BARE_LIST:
+def _is_short_list(grid: Grid) -> bool:
+    """Whether a square table is a list of a few edges. It is an error if it may be either."""
+    if (grid.labels_above and grid.labels_beside) or not 2 <= grid.width <= WIDEST_BARE_LIST:
         return False
-    rows = grid.rows[labelling.columns :]
-    ends = [(row.cell(0), row.cell(1)) for row in rows]
-    if not all(_could_be_id(cell) for pair in ends for cell in pair):
-        return False
+    ends = [row.cell(column) for row in grid.rows[grid.labels_above :] for column in (0, 1)]
+    are_ids = all(end.isdigit() or is_word(end) or as_integer(end) is not None for end in ends)
+    has_loops = any(row.cell(i).strip("0.,e+") for i, row in enumerate(grid.body))
     # Four columns are rarely a list, so an empty diagonal is evidence enough of a matrix.
-    return grid.width < WIDEST_BARE_LIST or _has_loops(grid, labelling)
-
-
-def _has_loops(grid: Grid, labelling: Labelling) -> bool:
-    rows = enumerate(grid.rows[labelling.columns :], start=labelling.rows)
-    return any(cell.strip("0.,e+") for i, row in rows for cell in row.cells[i : i + 1])
-
-
-def _could_be_id(cell: str) -> bool:
-    return cell.isdigit() or is_word(cell) or as_integer(cell) is not None
-
-
-def _is_symmetric(grid: Grid, labelling: Labelling) -> bool:
-    rows = grid.rows[labelling.columns :]
-    if not _is_even(grid) or any(is_word(c) for row in rows for c in row.cells[labelling.rows :]):
+    is_wide = grid.width == WIDEST_BARE_LIST
+    if not are_ids or (is_wide and not has_loops):
         return False
-    matrix = entries(grid, labelling)
-    return bool((matrix == matrix.T).all())
+    if any(row.length < grid.width for row in grid.rows):
+        return True
+    has_names, request = has_word(grid.top + grid.side), grid.table.request
+    if not has_word(cells_of(grid.body)) and np.array_equal(matrix := entries(grid), matrix.T):
+        if is_wide or (has_names and not has_loops):
+            return False
+    elif grid.labels_above and not (has_names or request.header):
+        return True
+    raise request.error(
+        f"This {len(grid.rows)} × {grid.width} table could be an adjacency matrix or a list of "
+        'edges. Pass format="matrix" or format="edgelist".',
+        grid.rows[0].line,
+    )
 
 
-def _refuse_broken_matrix(grid: Grid, shape: str) -> None:
+def _refuse_broken_matrix(grid: Grid) -> None:
     """Numbers that are not square are an edge list only if they look like one."""
-    if any(is_word(cell) for row in grid.rows[1:] for cell in row.cells[1:]):
-        return
-    has_header = any(map(is_word, grid.top))
-    is_wide = grid.width > WIDEST_BARE_LIST and (not has_header or len(grid.rows) <= grid.width)
-    repeats = len({tuple(row.cells[:2]) for row in grid.rows}) < len(grid.rows)
-    starts_as_matrix = grid.width > 2 and len(grid.rows) < grid.width and repeats
-    if is_wide or starts_as_matrix:
-        grid.refuse_totals()
-        has_spare_row = len(grid.rows) == grid.width + 1
-        raise grid.table.request.error(
-            f"This {shape} table is not a square matrix, and does not look like a list of edges. "
-            'If it is truncated, get a whole copy. If it is a list, pass format="edgelist".'
-            + (" If its first row holds labels, pass header=True." if has_spare_row else ""),
-            grid.rows[-1].line,
+    height, width = len(grid.rows), grid.width
+    is_wide = width > WIDEST_BARE_LIST and (not has_word(grid.top) or height <= width)
+    repeats = len({tuple(row.cells[:2]) for row in grid.rows}) < height
+    if (is_wide or (repeats and width > height)) and not has_word(cells_of(grid.rows[1:], 1)):
+        raise grid.shape_error(
+            f"This {height} × {width} table is not a square matrix, and does not look like a list "
+            'of edges. If it is truncated, get a whole copy. For a list, pass format="edgelist".'
+            + (" If its first row holds labels, pass header=True." if height == width + 1 else ""),
+            grid.rows[-1],
         )

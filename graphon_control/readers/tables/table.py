@@ -25,6 +25,10 @@ class Row(NamedTuple):
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
 
+    def without(self, count: int) -> "Row":
+        """The row without this many of its first cells."""
+        return Row(self.line, self.cells[count:], self.length - count)
+
     @property
     def indent(self) -> int:
         return next(column for column, cell in enumerate(self.cells) if cell)
@@ -41,14 +45,15 @@ class Table:
     names: list[str] | None = None  # of the columns, if they are known and not in the text
 
     def records(self) -> Iterator[tuple[int, list[str]]]:
-        """The line of every row, and its cells as they are written."""
+        """The line of every row that is not blank, and its cells as they are written."""
         stream = io.BytesIO(self.text)
         stream.seek(self.start)
         reader = _reader(map(bytes.decode, stream), self.delimiter)
         line = first_line = line_at(self.text, self.start)
         try:
             for cells in reader:
-                yield line, cells
+                if cells[1:] or "".join(cells).strip():
+                    yield line, cells
                 line = first_line + reader.line_num
         except csv.Error as error:
             raise self.request.error(
@@ -56,7 +61,7 @@ class Table:
             ) from None
 
     def rows(self) -> Iterator[Row]:
-        """Every row, empty ones included."""
+        """Every row, including those of separators alone."""
         return (_row(line, cells) for line, cells in self.records())
 
     @cached_property
@@ -80,6 +85,11 @@ class Table:
 
     def offset_of(self, line: int) -> int:
         return sum(map(len, islice(io.BytesIO(self.text), line - 1)))
+
+
+def cells_of(rows: Iterable[Row], start: int = 0, stop: int | None = None) -> Iterator[str]:
+    """The cells in these columns of the rows."""
+    return (cell for row in rows for cell in row.cells[start:stop])
 
 
 def split(line: str, delimiter: str) -> list[str]:

@@ -3,7 +3,7 @@
 import re
 
 from ..numerals import is_number, is_word
-from .table import SAMPLE_ROWS, SPACES, Row, Table
+from .table import SAMPLE_ROWS, SPACES, Row, Table, cells_of
 
 SEARCHED_ROWS = 30
 UNIT = re.compile(r"\[.*\]|\(.*\)|-?")
@@ -13,11 +13,10 @@ TOTAL = re.compile(r"((grand )?totals?|sum|all):?", re.IGNORECASE)
 
 def title_rows(table: Table) -> int:
     """How many rows of the sample are a title, and neither header nor data."""
-    rows = table.sample
-    count = 0
-    while count < min(len(rows) - 1, SEARCHED_ROWS) and _is_title(count, table):
-        count += 1
-    return count
+    searched = min(len(table.sample) - 1, SEARCHED_ROWS)
+    return next(
+        (index for index in range(searched) if not _is_title(index, table)), max(searched, 0)
+    )
 
 
 def _is_title(index: int, table: Table) -> bool:
@@ -56,14 +55,13 @@ def has_units(rows: list[Row]) -> bool:
     return (
         len(rows) > 1
         and all(map(UNIT.fullmatch, rows[0].cells))
-        and not any(cell.startswith(("[", "(")) for row in rows[1:] for cell in row.cells)
-        and not any("-" in row.cells for row in rows[1:])
+        and not any(cell.startswith(("[", "(")) or cell == "-" for cell in cells_of(rows[1:]))
     )
 
 
 def warn_of_lost_edges(titles: list[Row], rows: list[Row], table: Table) -> None:
     """Between spaces, an edge whose name has a space in it looks like a title."""
-    names = {cell for row in rows for cell in row.cells[:2] if is_word(cell)}
+    names = {cell for cell in cells_of(rows, 0, 2) if is_word(cell)}
     if table.delimiter != SPACES or not names:
         return
     width = len(rows[-1].cells)
@@ -81,9 +79,9 @@ def warn_of_lost_edges(titles: list[Row], rows: list[Row], table: Table) -> None
 def recurs(name: str, rows: list[Row]) -> bool:
     """Whether the name, or the like of it with other digits, comes again in these rows."""
     pattern = re.compile(r"\d+".join(map(re.escape, re.split(r"\d+", name))))
-    return any(pattern.fullmatch(cell) for row in rows for cell in row.cells)
+    return any(map(pattern.fullmatch, cells_of(rows)))
 
 
 def all_numbers(rows: list[Row], column: int) -> bool:
-    cells = [cell for row in rows for cell in row.cells[column : column + 1] if cell]
+    cells = list(filter(None, cells_of(rows, column, column + 1)))
     return bool(cells) and all(map(is_number, cells))
