@@ -56,7 +56,7 @@ def to_numbers(
             values = np.where(distinct == "", "0", distinct).astype(float)
             if np.isfinite(values).all() and "_" not in "".join(distinct):
                 return np.where(distinct == "", BLANK, values)[codes]
-    decimal = request.decimal or _decimal_mark(distinct, delimiter)
+    decimal = request.decimal or decimal_mark(distinct, delimiter)
     if decimal is None:
         text = max(filter(EITHER_MARK.search, distinct), key=lambda text: "," in text)
         raise request.error(
@@ -77,7 +77,7 @@ def to_numbers(
     return values[codes]
 
 
-def _decimal_mark(texts: Array, delimiter: str) -> str | None:
+def decimal_mark(texts: Iterable[str], delimiter: str) -> str | None:
     """The mark of the first number that can have only one, or else the usual one if it fits."""
     doubtful = set()
     for text in (text.strip() for text in texts if "." in text or "," in text):

@@ -110,6 +110,11 @@ def test_broken_matrices(tmp_path, text, message):
         read(tmp_path, text)
 
 
+def test_a_header_with_nothing_under_it(tmp_path):
+    with pytest.raises(InputError, match="a header and no rows"):
+        read(tmp_path, "0\n", header=True)
+
+
 def test_a_title_as_wide_as_the_matrix_is_reported(tmp_path):
     text = "My small network\n0 0.5 0\n0.5 0 -2\n0 -2 1\n"
     with pytest.warns(GraphonWarning, match="line 1.*labels or a title"):

@@ -14,7 +14,7 @@ import pandas as pd
 
 from ...support.checks import Array
 from ..naming import PLAIN_INTEGER
-from ..numerals import EITHER_MARK, PLAIN, is_number, to_numbers
+from ..numerals import decimal_mark, is_number, to_numbers
 from ..request import FRESH_COPY
 from .headers import Header
 from .table import SPACES, Row, Table
@@ -65,26 +65,25 @@ def as_text(cells: pd.Series) -> Array:
 
 def read_columns(table: Table, header: Header) -> Columns:
     """Parse the rows under the header. The ends are integers, or else spelled as in the file."""
-    rows, ends = table.sample[header.skipped :], header.ends
-    body = replace(table, start=table.offset_of(rows[0].line))
+    body = replace(table, start=table.offset_of(table.sample[header.skipped].line))
+    rows, ends = body.sample, header.ends
     n_lines = body.text.count(b"\n", body.start) + body.ends_in_midline
     lengths = [row.length for row in rows]
     is_even = max(lengths) <= SPARE_CELLS + min(median(lengths), len(body.text) / n_lines)
-    decimal, doubtful = _decimal_mark(table, rows, ends)
 
     def parse(textual: list[int]) -> pd.DataFrame:
-        frame = _parse_even(body, max(lengths), decimal, textual) if is_even else None
+        frame = _parse_even(body, ends, textual) if is_even else None
         frame = _parse_uneven(body) if frame is None else frame
         return frame.reindex(columns=range(max(ends) + 1)) if max(ends) not in frame else frame
 
-    frame = parse(doubtful)
+    frame = parse([])
     kinds = [pd.api.types.infer_dtype(frame[column]) for column in frame]
     mistyped = [column for column, kind in enumerate(kinds) if kind.startswith("mixed")]
     end_kinds = {kinds[end] for end in ends}
     if end_kinds != {"string"} and (end_kinds != {"integer"} or _has_padding(body, rows[0], ends)):
         mistyped += ends
     if mistyped:
-        frame = parse(doubtful + mistyped)
+        frame = parse(mistyped)
 
     def line_of(index: int) -> int | None:
         if len(frame) == body.text.rstrip(b"\n").count(b"\n", body.start) + 1:
@@ -94,8 +93,16 @@ def read_columns(table: Table, header: Header) -> Columns:
     return Columns(frame, table, header, line_of)
 
 
-def _parse_even(body: Table, width: int, decimal: str, textual: list[int]) -> pd.DataFrame | None:
-    """Return None if a row is wider than the first ones."""
+def _parse_even(body: Table, ends: tuple[int, int], textual: list[int]) -> pd.DataFrame | None:
+    """Return None if a row is wider than the first ones. `textual` columns are left as text."""
+    width = max(row.length for row in body.sample)
+    marks = {
+        column: decimal_mark((row.cell(column) for row in body.sample), body.delimiter)
+        for column in set(range(width)).difference(ends)
+    }
+    usual, unusual = ",." if body.delimiter == ";" else ".,"
+    # One column does not settle the mark of another.
+    textual = textual + [column for column, mark in marks.items() if mark is None]
 
     def read(separator: str) -> pd.DataFrame:
         stream = io.BytesIO(body.text)
@@ -105,7 +112,7 @@ def _parse_even(body: Table, width: int, decimal: str, textual: list[int]) -> pd
             sep=separator,
             names=range(width),
             dtype=dict.fromkeys(textual, object) or None,
-            decimal=decimal,
+            decimal=body.request.decimal or (unusual if unusual in marks.values() else usual),
             skipinitialspace=b'"' in body.text and b' "' in body.text,
             keep_default_na=False,
             na_values=[""],
@@ -158,19 +165,3 @@ def _has_padding(body: Table, first: Row, ends: tuple[int, int]) -> bool:
     ]
     is_plain = all(PLAIN_INTEGER.fullmatch(first.cell(end)) for end in ends)
     return not is_plain or any(pattern.search(body.text, body.start) for pattern in patterns)
-
-
-def _decimal_mark(table: Table, rows: list[Row], ends: tuple[int, int]) -> tuple[str, list[int]]:
-    """Return the mark that pandas should try, and the columns that may use it for thousands."""
-    if table.request.decimal:
-        return table.request.decimal, []
-    usual, unusual = ",." if table.delimiter == ";" else ".,"
-    marked = [
-        (column, bool(EITHER_MARK.fullmatch(cell)))
-        for row in rows
-        for column, cell in enumerate(row.cells)
-        if column not in ends and unusual in cell and PLAIN.fullmatch(cell.replace(",", "."))
-    ]
-    # One column does not settle the mark of another.
-    settled = {column for column, is_doubtful in marked if not is_doubtful}
-    return (unusual, list({column for column, _ in marked} - settled)) if settled else (usual, [])

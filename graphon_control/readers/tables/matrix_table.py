@@ -20,6 +20,8 @@ SPARSE_SHARE = 0.01
 
 def read_matrix(grid: Grid) -> Network:
     size = len(grid.body)
+    if not size:
+        raise grid.table.request.error("The table has a header and no rows. Add at least one.")
     grid.table.request.limit_nodes(size)
     column_names = grid.top[grid.labels_beside :] if grid.labels_above else []
     row_names = grid.side[grid.labels_above :] if grid.labels_beside else []
