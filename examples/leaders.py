@@ -59,5 +59,11 @@ for name, (curves, colour) in groups.items():
     axes["d"].plot(times, curves.T, color=colour, lw=0.7)[0].set_label(name)
 axes["d"].set(xlabel="time (s)", ylabel="off course (°)", xlim=(0, 180))
 axes["d"].set_title(f"The worst robot ends {left:.1f}° off course")
-axes["d"].legend(ncols=3)
+
+# One legend for the network's marks and the curves.
+marks = maps[0].get_legend()
+curves, names = axes["d"].get_legend_handles_labels()
+keys = [*marks.legend_handles, *curves]
+figure.legend(keys, ["leader", "watches", *names], loc="outside lower center", ncols=5)
+marks.remove()
 figure.savefig("leaders.png", dpi=100)
