@@ -14,9 +14,10 @@ def import_extra(module: str, extra: str, alternative: str, request: Request) ->
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        library = module.partition(".")[0]
         raise ImportError(
-            f"Reading {request.path} needs {module.partition('.')[0]}. Run pip install "
-            f'"path/to/graphon_control[{extra}]" with the path of your clone, or {alternative}.'
+            f"Reading {request.path} needs {library}. Run pip install {library}, or "
+            f'pip install "path/to/graphon_control[{extra}]" with your clone; or {alternative}.'
         ) from error
 
 
