@@ -19,6 +19,7 @@ UNREAD: dict[Kind, list[tuple[bytes, str, str]]] = {
         (rb"\A(?s:.{257})ustar *\0", "a tar archive", UNPACK),
         (rb"\A\x28\xb5\x2f\xfd", "compressed with zstd", UNPACK),
         (rb"\A\x04\x22\x4d\x18", "compressed with LZ4", UNPACK),
+        (rb"\A\x5d\0\0(?s:..)(\xff{8}|(?s:.{4})\0{4})\0", "compressed with legacy LZMA", UNPACK),
         (rb"\A\x89HDF", "plain HDF5", "Save the matrix as .npy, or from MATLAB as .mat"),
         (rb"\AOctave-1-[LB]", "in Octave's binary format", "Save it with save -v7"),
         (rb"\A\xd0\xcf\x11\xe0", "an .xls or locked workbook", "Save it as plain .xlsx or CSV"),
@@ -38,6 +39,8 @@ UNREAD: dict[Kind, list[tuple[bytes, str, str]]] = {
         (rb"\A(@!IC| *[01], *\d+\.[ \d.,]* /)|^ *0 */ *end of", "a PSS/E RAW case", AS_CASE),
         (rb"^[ \t]*ppc\[.bus.\]", "a PYPOWER script", "Save it as .mat with PYPOWER's savecase"),
         (rb"^BUS DATA FOLLOWS", "in the IEEE Common Data Format", AS_CASE),
+        (rb"^\$\$\w+;\w+\(a:\d", "a PowerFactory DGS export", AS_CASE),
+        (rb"^##N[ \t]*\n##Z", "a UCTE-DEF case", AS_CASE),
         (rb"^new +(object=)?circuit\.", "an OpenDSS script", EXPORT),
         (rb"^\[(junctions|pipes)\]", "an EPANET model", EXPORT),
         (
@@ -50,8 +53,21 @@ UNREAD: dict[Kind, list[tuple[bytes, str, str]]] = {
         (rb"\A(.*\n){2}[rcp][suhzr][ae] {11,}\d", "Harwell-Boeing", "Save it as Matrix Market"),
         (rb"\Aversion https:", "a Git LFS link", "Download the file that it stands for"),
         (rb"\A\s*<(!doctype html|html)", "a web page", "Check the download"),
-        (rb"\A\s*<(\?xml|!doctype)", "XML, but neither GraphML nor GEXF", EXPORT),
+        (
+            rb"\A\s*<(\?xml|!doctype|!--|[\w:.-]+[\s>](?s:.*)(</[\w:.-]+>|[\"'] ?/>))",
+            "XML, but neither GraphML nor GEXF",
+            EXPORT,
+        ),
     ],
+}
+# A table could have these signs too, so they count only in a file with this suffix.
+UNREAD_WITH_SUFFIX = {
+    ".tgf": (rb"\A\s*[^#\s](?s:.*)^#[ \t]*$", "in the Trivial Graph Format", EXPORT),
+    ".m": (
+        rb"^[ \t]*(function|classdef)\b|\A(?=(?s:.*)[])}])(?s:.*?)^[^%#\n=]*= *([\[{]|[\w.]+\()",
+        "MATLAB code, but no MATPOWER case",
+        "Code is never run, so run it in MATLAB and save the matrix as .mat",
+    ),
 }
 
 
@@ -62,8 +78,11 @@ def detect(content: bytes, kind: Kind, request: Request) -> str | None:
     for name, format in FORMATS.items():
         if format.kind == kind and format.sign and re.search(format.sign, head, flags):
             return name
-    for sign, description, remedy in UNREAD[kind]:
-        if re.search(sign, head, flags):
+    suspects = [(head, *row) for row in UNREAD[kind]]
+    if kind == "text" and (row := UNREAD_WITH_SUFFIX.get(_suffix(request))):
+        suspects.append((content, *row))
+    for part, sign, description, remedy in suspects:
+        if re.search(sign, part, flags):
             raise request.error(f"This format is not read: the file is {description}. {remedy}.")
     return None
 
@@ -82,8 +101,12 @@ def binary_format(data: bytes, request: Request) -> str | None:
 
 def by_suffix(content: bytes, request: Request) -> str | None:
     """The format that the file's name promises."""
-    name = re.sub(r"\.(gz|bz2|xz)$", "", request.path.name.lower())
-    if name.endswith(".mat") and 0 in content[:4]:  # version 4 has no sign
+    suffix = _suffix(request)
+    if suffix == ".mat" and 0 in content[:4]:  # version 4 has no sign
         return "mat"
-    suffix = name[name.rfind(".") :]
     return next((name for name, format in FORMATS.items() if format.suffix == suffix), None)
+
+
+def _suffix(request: Request) -> str:
+    name = re.sub(r"\.(gz|bz2|xz)$", "", request.path.name.lower())
+    return name[name.rfind(".") :]

@@ -17,7 +17,7 @@ from .request import Request
 from .unpacking import read_bytes, unzip
 
 # Here format= describes what a binary file holds, and does not overrule its detection.
-CONTENTS = {("xlsx", "edgelist"), ("xlsx", "matrix"), ("parquet", "edgelist"), ("mat", "matpower")}
+CONTENTS = {"edgelist": ("xlsx", "parquet"), "matrix": ("xlsx",), "matpower": ("mat", "npz")}
 # The keywords that only some formats take.
 SCOPES = {
     "variable": "a zip archive, or a .mat, .npz or .xlsx file",
@@ -159,7 +159,7 @@ def _parse(request: Request) -> Network:
         if (detected := binary_format(data, request)) == "zip":
             raise request.error("The file is an archive inside an archive. Unpack it first.")
     format = request.format
-    if format is None or (detected, format) in CONTENTS:
+    if format is None or detected in CONTENTS.get(format, ()):
         format = detected or by_suffix(data, request)
     if format and FORMATS[format].kind != "text":
         return _read_as(format, data, request)

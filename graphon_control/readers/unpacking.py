@@ -13,8 +13,10 @@ COMPRESSIONS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9](1AY&SY|\x17rE8)", "lzma
 CHUNK = 2**20
 HIDDEN = re.compile(r"(^|/)(\.[^./]|__MACOSX/|Thumbs\.db$|desktop\.ini$|$)")
 GRAPH_SUFFIX = re.compile(r"\.(gml|graphml|gexf|net|mtx)$")
+HAS_VARIABLES = re.compile(r"\.(mat|npz|xls[xm])(\.\w+)?$", re.IGNORECASE)
 NOTES = re.compile(
     r"(^|/)(read_?me|licen[cs]e|copying|copyright|notice|authors|changelog)[^/]{0,99}$"
+    r"|(?<![a-z])(read_?me(?![a-z])[^/]{0,99}|meta_?data(\.\w+)?|(licen[cs]e|description)\.txt)$"
     r"|(^|/)(citation|notes?|info|about|description)(\.txt)?$"
     r"|\.(md|rst|html?|pdf|docx?|rtf|bib|cff|png|jpe?g|svg)$|_(trips|node|flow)\.tntp$",
     re.IGNORECASE,
@@ -67,6 +69,11 @@ def _choose_member(names: list[str], request: Request) -> tuple[str, str | None]
     # karate.txt describes the karate.gml beside it.
     descriptions = {GRAPH_SUFFIX.sub(".txt", name) for name in names if GRAPH_SUFFIX.search(name)}
     files = [name for name in names if not (NOTES.search(name) or name in descriptions)]
+    if wanted is not None and not (len(files) == 1 and HAS_VARIABLES.search(files[0])):
+        raise request.error(
+            f"The archive has no file {wanted!r}, or several. Its files: {quoted(names)}. "
+            "Pass one as variable=."
+        )
     if_none = f"The archive has no file that looks like a network: {quoted(names)}. Pass variable=."
     return request.choose(files, "files", if_none), wanted
 

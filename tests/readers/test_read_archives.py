@@ -131,3 +131,13 @@ def test_a_database_is_named(tmp_path):
 @pytest.mark.parametrize("text", ["PAR1 b\n", "graph b {'weight': 1}\n", "BZh9 b\n", "bus b\n"])
 def test_a_name_is_not_the_sign_of_a_format(tmp_path, text):
     assert edges(read(tmp_path, text)) == {(text.split()[0], "b"): 1}
+
+
+@pytest.mark.parametrize("note", ["e_readme.txt", "e.README", "metadata.txt", "e-license.txt"])
+def test_notes_that_are_named_after_the_data(tmp_path, note):
+    assert edges(read(tmp_path, zipped({"spreadmeasure.csv": LIST, note: "About"}))) == WEIGHTS
+
+
+def test_a_file_that_is_not_in_the_zip(tmp_path):
+    with pytest.raises(InputError, match="no file 'f.csv'.* Its files: 'e.csv'"):
+        read(tmp_path, zipped({"e.csv": LIST}), variable="f.csv")

@@ -122,6 +122,13 @@ def test_a_bus_of_the_isolated_type_stays_without_its_branches(tmp_path):
         "mpc.branch = [mpc.branch; extra];",
         "mpc.bus(3, :) = [];",
         "mpc = ext2int(mpc);",
+        "mpc.branch([1;2],4)=0.5;",
+        "disp('50% load'); mpc.branch(1,4)=2;",
+        "disp('it''s # ...'); y = x'; mpc.branch(1,4)=2; z = x';",
+        "[mpc.branch, x] = deal(1,2);",
+        "mpc.('branch')(1,4)=2",
+        "for k = 1:2 mpc.branch(k, 4) *= 2; end",
+        "eval('mpc.branch(1,4)=2');",
         "disp('wait'); mpc = ext2int(mpc);",
     ],
 )
@@ -165,3 +172,28 @@ def test_variable_chooses_among_cases_and_matrices(tmp_path):
     with pytest.warns(GraphonWarning, match="not the MATPOWER case"):
         assert read(tmp_path, data).n_nodes == 2
     assert read(tmp_path, data, variable="mpc").n_nodes == 5
+
+
+@pytest.mark.parametrize(
+    "code",
+    ["if mpc.bus(1,2) > 0, k = 1; end", "disp('bus = 1')", "x(mpc.bus(1)) = 2;", "a = mpc; b = 1;"],
+)
+def test_code_that_only_reads_a_table(tmp_path, code):
+    assert edges(read(tmp_path, CASE + code)) == WEIGHTS
+
+
+def test_a_case_that_is_asked_for_is_never_a_matrix(tmp_path):
+    square, oblong = (
+        as_binary({"mpc": {"bus": np.ones((3, 13)), "branch": np.ones((rows, 4))}})
+        for rows in (4, 3)
+    )
+    for data, format in [(square, "matpower"), (oblong, "matpower"), (oblong, None)]:
+        with pytest.raises(InputError, match="branch table has too few columns.* 4, not 11"):
+            read(tmp_path, data, format=format)
+    with pytest.warns(GraphonWarning, match="too few columns.* read as a matrix"):
+        read(tmp_path, square)
+    for variable in (None, "A"):
+        with pytest.raises(InputError, match="no MATPOWER case"):
+            read(tmp_path, as_binary({"A": np.eye(2)}), format="matpower", variable=variable)
+    data = WRITERS["npz"](dict(zip(("bus", "branch"), random_case(0))) | {"A": np.eye(2)})
+    assert read(tmp_path, data, format="matpower").n_nodes == 13

@@ -18,12 +18,21 @@ from ..request import FRESH_COPY, Request
 # Counted from 0. A bus: number and type. A branch: from, to, reactance, tap ratio and status.
 COLUMNS = {"bus": [0, 1], "branch": [0, 1, 3, 8, 10]}
 ISOLATED = 4  # the type of a bus that MATPOWER takes out of service, with its branches
-# An assignment to a table or to a part of one, with its rows if it writes them out.
-ASSIGNMENT = re.compile(
-    r"\b(?P<name>bus|branch)\b(?P<part>\([^;\n]{0,200}?)?[ \t]{0,99}[-+*/]?(?<![=<>~!])="
-    r"(?!=| *\1;)(?:\s*\[(?P<rows>[^\]]*)(?P<end>\])?[ \t]*(?P<formula>[^;,\n])?)?"
-    r"|\bmpc[ \t]*=(?!=)"
+# A table that is written out, and the start of any formula that goes on after it.
+TABLE = re.compile(
+    r"\b(?P<name>bus|branch)[ \t]*(?P<sign>=)\s*\[(?P<rows>[^\]]*)(?P<end>\])?"
+    r"[ \t]*(?P<formula>[^;,\s])?"
 )
+# A quote after a value transposes it, and one in a comment starts nothing.
+COMMENT_OR_STRING = re.compile(
+    r"""((?:[%#]|\.\.\.).*)|(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"[^"\n]*["]"""
+)
+# What decides whether a statement assigns to a table. A computed field, as in s.(name), may be one.
+TOKEN = re.compile(
+    r"\bfunction\b[^=\n]*=?|\b(bus|branch) *= *\1;|[=<>~!]=|\+\+|--|[][(){};,\n=]|\.(?=\()"
+    r"|\b[A-Za-z]\w*( *\.(?= *\w))?"
+)
+RUNS_CODE = {"eval", "evalc", "evalin", "assignin", "load", "run"}
 OCTAVE_TABLE = re.compile(r"^# name: (bus|branch)\n# type: matrix\n.*\n.*\n([^#]*)", re.MULTILINE)
 # What would shift the columns: arithmetic with spaces, and decimal commas between blanks.
 SPLIT_CELL = re.compile(r"[-+*/^]\s|\s[*/^]|\d\s+\d+,\d")
@@ -33,24 +42,23 @@ PLAIN_NUMBER = re.compile(NUMBER)
 def read_matpower(text: bytes, request: Request) -> Network:
     code = "\n".join(_statements(OCTAVE_TABLE.sub(r"\1 = [\n\n\n\n\2];", text.decode())))
     tables: dict[str, tuple[Array, list[int]]] = {}
-    changes = []
-    for found in ASSIGNMENT.finditer(code):
-        is_table = found["rows"] is not None and not found["part"] and found["name"] not in tables
-        if is_table:
+    signs, changes = [], []
+    for found in TABLE.finditer(code):
+        if found["name"] not in tables:
             tables[found["name"]] = _table(found, request)
-        if found["formula"] or (not is_table and (tables or found["name"])):
-            changes.append(found.end() if is_table else found.start())
+            signs.append(found.start("sign"))
+            changes += [found.end()] if found["formula"] else []
     if len(tables) < len(COLUMNS):
         raise request.error(
             "The case does not write out its bus and branch tables: it is truncated, or builds "
             "them by code, which is never run. Save it with MATPOWER's savecase."
         )
-    if changes:
+    if changes := changes + [at for at in _changes(code, signs[0]) if at not in signs]:
         request.warn(
             "The file changes its tables by code, which is never run, so they are read as first "
             "written. If it converts ohms, the weights are in siemens and not per unit. To apply "
             "the code, load the case in MATPOWER and save it with savecase.",
-            code.count("\n", 0, changes[0]) + 1,
+            code.count("\n", 0, min(changes)) + 1,
         )
     return _network(tables["bus"][0], tables["branch"][0], request, tables["branch"][1])
 
@@ -65,7 +73,8 @@ def from_case(bus: Array, branch: Array, request: Request) -> Network:
 
 
 def _statements(code: str) -> Iterator[str]:
-    """Each line without its comment. A continued line is left blank, and joins the next."""
+    """Each line without its comment and with empty strings. A continued line joins the next."""
+    code = COMMENT_OR_STRING.sub(lambda found: found[1] or "''", code)
     depth, pending = 0, []
     for line in [*code.split("\n"), ""]:
         depth += line.strip() == "%{"
@@ -74,6 +83,31 @@ def _statements(code: str) -> Iterator[str]:
         yield "" if continued else " ".join(pending)
         pending = pending if continued else []
         depth -= depth > 0 and line.strip() == "%}"
+
+
+def _changes(code: str, first_table: int) -> Iterator[int]:
+    """Where a table is assigned to, or from the first table on, the struct that holds it."""
+    structs = {"mpc", *re.findall(r"\b(\w+)\.branch\b", code)}
+    # For each open bracket, its sign and whether a table was named before it.
+    brackets: list[tuple[str, bool]] = []
+    named = False
+    for found in TOKEN.finditer(code):
+        token, is_late = found[0], found.start() > first_table
+        if token in ("(", "[", "{"):
+            brackets.append((token, named))
+            named = False
+        elif token in (")", "]", "}") and brackets:
+            named = brackets.pop()[1] or (named and token == "]")  # an index is only read
+        elif token in ("=", "++", "--"):
+            if named:
+                yield found.start()
+            named = False
+        elif token in (";", ",", "\n"):
+            named = named and bool(brackets) and brackets[-1][0] == "["  # [a, b] = has two targets
+        elif token in RUNS_CODE and is_late and code[found.start() - 1] != ".":
+            yield found.start()
+        elif token in COLUMNS or (is_late and (token == "." or token in structs)):
+            named = True
 
 
 def _table(assignment: re.Match[str], request: Request) -> tuple[Array, list[int]]:

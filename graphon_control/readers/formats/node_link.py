@@ -44,12 +44,23 @@ def _records(graph: Any) -> tuple[list[NodeRecord], list[EdgeRecord]]:
             _name(link["source"]),
             _name(link["target"]),
             None if directed is None else str(directed).lower() in ("true", "1"),
-            {key: str(cell) for key, cell in link.items() if key not in ENDS and cell is not None},
+            _attributes(link),
             layer=_name(link.get("key", i)) if graph.get("multigraph") else "",
         )
         for i, link in enumerate(links)
     ]
     return [NodeRecord(None, str(i) if by_position else n, n) for i, n in enumerate(names)], edges
+
+
+def _attributes(link: dict[str, Any]) -> dict[str, str]:
+    """An edge's values, with those that it groups under a key such as "attributes" or "data"."""
+    groups = [cell for cell in link.values() if isinstance(cell, dict)]
+    return {
+        key: "" if cell is None else str(cell)
+        for group in (*groups, link)
+        for key, cell in group.items()
+        if key not in ENDS
+    }
 
 
 def _name(node: Any) -> str:

@@ -125,6 +125,15 @@ def _weights(
     chosen = weight_attribute(names, lambda i: any(map(is_number, values[names[i]])), request)
     if chosen is None:
         return None
-    cells = [edge.attributes.get(names[chosen], defaults.get(names[chosen], "")) for edge in edges]
+    name = names[chosen]
+    cells = [edge.attributes.get(name, defaults.get(name, "")) for edge in edges]
     weights = to_numbers(np.array(cells, dtype=object), request, lambda i: edges[i].line)
+    # To leave the attribute out is the usual way to say 1, but an empty one is a gap in the data.
+    gaps = (edge for edge, is_nan in zip(edges, np.isnan(weights)) if is_nan)
+    if empty := [edge for edge in gaps if name in edge.attributes]:
+        request.warn(
+            f"{name!r} is empty or null on {len(empty):,} of the edges, first from "
+            f"{empty[0].source!r} to {empty[0].target!r}. Each counts 1. Fill in the weights.",
+            empty[0].line,
+        )
     return np.nan_to_num(weights, nan=1.0)

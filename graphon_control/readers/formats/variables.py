@@ -21,7 +21,7 @@ def from_variables(
     shapes: Mapping[str, Shape], load: Callable[[str], Any], request: Request
 ) -> Network:
     """Read the network that `variable=` names, or else the only one."""
-    cases = {name for name in shapes if _is_branch_table(name, shapes)}
+    cases = {name for name in shapes if _tables(name, shapes) and not _too_narrow(name, shapes)}
     name = _choose(shapes, cases, request)
     if name in cases:
         return from_case(load(name.removesuffix("branch") + "bus"), load(name), request)
@@ -44,16 +44,24 @@ def checked_matrix(matrix: Any, request: Request) -> Network:
 
 def _choose(shapes: Mapping[str, Shape], cases: set[str], request: Request) -> str:
     """Return the name of a matrix, or of a case's table of branches."""
-    if (wanted := request.variable) is not None and wanted in shapes:
+    wanted, needs_case = request.variable, request.format == "matpower"
+    if wanted is not None and wanted in (cases if needs_case else shapes):
         return wanted
     candidates = [
         name
         for name, shape in shapes.items()
-        if (name in cases or (_is_square(shape) and shape != (1, 1)))
+        if (name in cases or (not needs_case and _is_square(shape) and shape != (1, 1)))
         and not _is_inside_a_case(name, cases)
         # `variable=` may name a struct, or a field without it.
         and (wanted is None or f".{wanted}." in f".{name}.")
     ]
+    for name in shapes:
+        is_meant = wanted is None or f".{wanted}." in f".{name}."
+        if is_meant and (fault := _too_narrow(name, shapes)):
+            if not candidates:
+                raise request.error(f"{fault} Save the whole table.")
+            if candidates == [name]:
+                request.warn(f"{fault} {name!r} was read as a matrix. Pass variable={name!r}.")
     if "Problem.A" in candidates and all(name.startswith("Problem.") for name in candidates):
         return "Problem.A"  # SuiteSparse keeps auxiliary matrices beside it
     matrices = [name for name in candidates if name not in cases]
@@ -67,17 +75,29 @@ def _choose(shapes: Mapping[str, Shape], cases: set[str], request: Request) -> s
     if wanted is None:
         problem = "square matrix, and a lone number is no network"
         remedy = "Save the adjacency matrix in it, or a list of edges as text."
+    if needs_case:
+        problem = "MATPOWER case" if wanted is None else f"MATPOWER case {wanted!r}"
+        remedy = "A case has a bus and a branch table. For a matrix, leave out format=."
     contents = ", ".join(f"{name!r} {shape}" for name, shape in shapes.items()) or "none"
     if_none = f"The file holds no {problem}. Its numeric arrays: {contents}. {remedy}"
     return request.choose(candidates, "square matrices or cases", if_none)
 
 
-def _is_branch_table(name: str, shapes: Mapping[str, Shape]) -> bool:
-    tables = (shapes.get(name.removesuffix("branch") + table, ()) for table in COLUMNS)
-    return name.rpartition(".")[2] == "branch" and all(
-        len(shape) == 2 and shape[1] > columns[-1]
-        for shape, columns in zip(tables, COLUMNS.values())
-    )
+def _tables(name: str, shapes: Mapping[str, Shape]) -> dict[str, Shape]:
+    """The shapes of a case's two tables, if this is its table of branches."""
+    tables = {table: shapes.get(name.removesuffix("branch") + table, ()) for table in COLUMNS}
+    is_case = name.rpartition(".")[2] == "branch" and all(len(s) == 2 for s in tables.values())
+    return tables if is_case else {}
+
+
+def _too_narrow(name: str, shapes: Mapping[str, Shape]) -> str | None:
+    """What keeps a pair of bus and branch tables from being a case."""
+    for table, (_, width) in _tables(name, shapes).items():
+        if width < (needed := COLUMNS[table][-1] + 1):
+            return (
+                f"The {table} table has too few columns for a MATPOWER case: {width}, not {needed}."
+            )
+    return None
 
 
 def _is_inside_a_case(name: str, cases: set[str]) -> bool:
