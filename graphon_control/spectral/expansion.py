@@ -30,7 +30,7 @@ UNSEEN_TERMS = 4
 # its typical size. Weaker ones go to a Lanczos run.
 HEADROOM = 30
 # The first degree tried serves states that meet a gain this much below its typical size.
-FIRST_HEADROOM = 2
+FIRST_HEADROOM = 1.25
 # Components of sizes outside this range would have squares that overflow or underflow.
 SMALLEST, LARGEST = 1e-100, 1e100
 # The relative error of a dense matrix, if round-off allows: about that of an eigendecomposition.
@@ -75,10 +75,10 @@ class Grid:
 
     @cached_property
     def _on_spectrum(self) -> Array:
-        """Values at the Ritz values, scaled so that a norm over them is one over the spectrum."""
+        """Values at the Ritz values, each times its share of the spectrum."""
         stage = self.polynomials.operator.probe.after(ENCLOSURE_STEPS)
         local = (stage.ritz[0] - self.polynomials.center) / self.polynomials.radius
-        return np.sqrt(stage.weights)[:, None] * chebvander(local, self.degree)
+        return stage.weights[:, None] * chebvander(local, self.degree)
 
     def expand(self, func: ModalFunction, tol: float, most: int) -> "Expansion | None":
         """The series of one function, on this grid or a finer one of at most this degree."""
@@ -93,8 +93,9 @@ class Grid:
         floor = UNSEEN_TERMS * (sums[-self.degree // 4] + EPS * sums[0])
         floor += misfit.max(axis=0, initial=0)
         # With hubs, most eigenvalues lie in a small part of the interval, where f may be weak.
+        # The mean of |f| falls below its root mean square where a few of them decide the result.
         typical = self._on_spectrum @ coefficients.reshape(self.degree + 1, -1)
-        typical = np.hypot.reduce(typical, axis=0, initial=0.0).reshape(floor.shape)
+        typical = abs(typical).sum(axis=0).reshape(floor.shape)
         sizes = np.minimum(abs(on_grid).mean(axis=0), typical)
         if (HEADROOM * floor <= tol * sizes.max(axis=1, keepdims=True)).all():
             return Expansion(self, coefficients, sums[1:] + floor, sizes, tol)
@@ -130,7 +131,9 @@ class Expansion:
         if not SMALLEST < norms.min() <= norms.max() < LARGEST and _has_extreme(x, norms):
             return None
         errors, products = self.errors @ norms, 0
-        degree = self._degree(errors, self.sizes @ norms / FIRST_HEADROOM)
+        degree = self.typical_degree
+        if len(norms) > 1:  # the components' sizes decide which entries matter
+            degree = self._degree(errors, self.sizes @ norms / FIRST_HEADROOM)
         for _ in range(2):  # the first result shows the norm that the second must be held to
             values = self.grid.polynomials.times(self.coefficients[: degree + 1], x)
             sizes, products = _norms(values), products + degree * min(values[0].size, x[0].size)
