@@ -68,6 +68,8 @@ def to_numbers(
     for text in distinct[np.isinf(values)][:1]:
         cause = f"does not use the decimal mark {decimal!r}" if is_number(text) else ""
         remedy = "Use one mark throughout, and pass it as decimal=." if cause else "Correct it."
+        if delimiter and not np.isfinite(values).any():
+            remedy = "If its column holds no weights, pass weight=None, or source= and target=."
         if delimiter == " " and text.isalnum() and len(text) > 3:
             remedy += " If it is part of a name, put quotes around that name."
         raise request.error(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import combinations
 
 import numpy as np
 
@@ -11,12 +12,14 @@ from ..naming import as_integer, as_integers
 from ..numerals import is_number, is_word
 from .columns import Columns, as_text
 from .headers import Header, describes_edge
-from .table import Table, cells_of, split
+from .table import Row, Table, cells_of, split
 from .titles import TOTAL
 
 UNCLOSED = re.compile(r"\([^)]*|\[[^]]*")
 UNSPLIT = re.compile(r"\d+[ \t,;|][-\d \t,;|.]+")
 INTEGERS_PER_STRAY = 20
+# Other ends are sought in so many columns, and have at least this share of their values in common.
+SEARCHED_COLUMNS, LEAST_SHARED = 8, 0.2
 NOTE = re.compile(r" # [^\W\d]")
 
 
@@ -46,27 +49,40 @@ def check_rows(header: Header, table: Table) -> None:
 
 
 def warn_of_other_ends(header: Header, table: Table) -> None:
-    """The first column may hold the edge's own name, or its time, and the next two its ends."""
+    """The first columns may hold the edge's own name or its time, and later ones its ends."""
     request, rows = table.request, table.sample[header.skipped :]
     if header.is_sure or request.format == "edgelist":
         return
-    places = range(header.source, header.source + 3)
-    first, second, third = ({row.cell(column) for row in rows} for column in places)
-    # Two ends share many of their values, though not within a row.
-    usual, other = (len(second & cells) / len(second | cells or {""}) for cells in (first, third))
-    look_like_ends = (
-        len(rows) > 3
-        and other >= max(0.2, 4 * usual)
-        and (len(first) > 1 or header.names is not None)
-        and all(row.cell(places[1]) != row.cell(places[2]) for row in rows)
-        and header.name(places[2]).casefold() != (request.weight or "weight").casefold()
-    )
-    if look_like_ends or (header.name(places[2]) and describes_edge(header.name(places[0]))):
-        a, b, c = (repr(header.name(column) or f"column {column + 1}") for column in places)
+    likelier = _likelier_ends(header, rows, (request.weight or "weight").casefold())
+    if header.name(header.source + 2) and describes_edge(header.name(header.source)):
+        likelier = likelier or (header.source + 1, header.source + 2)
+    if likelier:
+        a, b, c, d = (repr(header.name(i) or f"column {i + 1}") for i in (*header.ends, *likelier))
         request.warn(
             f"{a} and {b} were taken as the two ends, but the first may describe the edge. "
-            f"Pass source={b}, target={c} if it does, or source={a}, target={b} if not."
+            f"Pass source={c}, target={d} if it does, or source={a}, target={b} if not."
         )
+
+
+def _likelier_ends(header: Header, rows: list[Row], weight: str) -> tuple[int, int] | None:
+    """Two ends share many of their values, though not within a row."""
+    places = range(header.source, header.source + SEARCHED_COLUMNS)
+    values = {column: {row.cell(column) for row in rows} for column in places}
+
+    def shared(pair: tuple[int, int]) -> float:
+        one, other = (values[column] for column in pair)
+        return len(one & other - {""}) / len(one | other)
+
+    # A few rows prove little, and so does a star, unless a header shows that there are attributes.
+    if len(rows) < (3 if header.names else 4) or not (header.names or len(values[places[0]]) > 1):
+        return None
+    pairs = [
+        (i, j)
+        for i, j in combinations(places[1:], 2)
+        if header.name(j).casefold() != weight and all(row.cell(i) != row.cell(j) for row in rows)
+    ]
+    best = max(pairs, key=shared, default=None)
+    return best if best and shared(best) >= max(LEAST_SHARED, 4 * shared(header.ends)) else None
 
 
 def check_quotes(columns: Columns) -> None:

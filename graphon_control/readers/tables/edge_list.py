@@ -129,14 +129,14 @@ def _check_lone_ends(ends: Array, labels: Sequence[Hashable], columns: Columns) 
         raise request.error(
             "This is a row of totals, and not an edge. Remove it."
             if is_total
-            else "An edge needs two ends, and this row lacks one. If the file is truncated, "
-            "complete the row or remove it. If not, pass delimiter=, or source= and target=.",
+            else "An edge needs two ends, and this row lacks one. If they are in other columns, "
+            "pass source= and target=, or delimiter=. If the file is truncated, complete the row.",
             columns.line_of(row),
         )
     if lone.any():
         request.warn(
             f"Rows without a target, such as {labels[ends[0, lone.argmax()]]!r}, were read as "
-            "nodes without an edge. Remove them if they are not nodes.",
+            "nodes without an edge. If they are not nodes, remove them or pass delimiter=.",
             columns.line_of(int(lone.argmax())),
         )
 
@@ -154,7 +154,7 @@ def _attribute_names(columns: Columns) -> dict[int, str]:
         is_filled = [bool(cell.strip()) for cell in as_text(columns.frame[others[-1]])]
         raise request.error(
             f"This row has more cells than the header's {len(header.names)}. Name every column, "
-            "put quotes around cells that contain the separator, or pass the right delimiter=.",
+            "put double quotes around cells that contain the separator, or pass delimiter=.",
             columns.line_of(is_filled.index(True)),
         )
     chosen, after = column_number(request.weight), max(header.ends) + 1
@@ -164,7 +164,7 @@ def _attribute_names(columns: Columns) -> dict[int, str]:
     elif header.names is None and after in names:
         names[after] = "weight"
         unused = [c for c in others if c != after and names[c] and columns.has_numbers(c)]
-        if unused and request.weight == "weight":
+        if unused and request.weight == "weight" and columns.has_numbers(after):
             request.warn(
                 f"With no header, column {after + 1} was taken as the weight, but column "
                 f"{unused[0] + 1} has numbers too. Pass weight='column {after + 1}' to "

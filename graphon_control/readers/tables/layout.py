@@ -97,7 +97,8 @@ def _refuse_broken_matrix(grid: Grid) -> None:
     if (is_wide or (repeats and width > height)) and not has_word(cells_of(grid.rows[1:], 1)):
         raise grid.shape_error(
             f"This {height} × {width} table is not a square matrix, and does not look like a list "
-            'of edges. If it is truncated, get a whole copy. For a list, pass format="edgelist".'
+            "of edges. If it is truncated, get a whole copy. For a list, pass source= and target=, "
+            'or format="edgelist" if its first two columns are the ends.'
             + (" If its first row holds labels, pass header=True." if height == width + 1 else ""),
             grid.rows[-1],
         )
