@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow
 from scipy import sparse
 
 from graphon_control import read_network
@@ -77,12 +78,12 @@ def run_times(tasks: list[Callable[[], object]], repeats: int) -> np.ndarray:
 
 
 def peak_bytes(task: Callable[[], object]) -> int:
-    """The peak of what Python and NumPy allocate during the task."""
+    """The task's peak in Python and NumPy, plus Arrow's peak so far. Call it on rising sizes."""
     tracemalloc.start()
     task()
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    return peak
+    return peak + pyarrow.default_memory_pool().max_memory()
 
 
 def main() -> None:
@@ -95,19 +96,18 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "edges.txt")
         read = partial(read_network, path)
-        print(f"{n_lines:,} lines, best of {repeats}, pandas {pd.__version__}")
+        print(f"{'weighted lines':>14}{'peak memory':>14}{'bytes a line':>14}")
+        for size in (n_lines // 16, n_lines // 4, n_lines):
+            write(path, random_edges(size, size // LINES_PER_NODE), SPACES)
+            peak = peak_bytes(read)
+            print(f"{size:>14,}{peak / 1e6:>11.1f} MB{peak / size:>14.0f}")
+
+        print(f"\n{n_lines:,} lines, best of {repeats}, pandas {pd.__version__}")
         print(f"{'':<24}{'recipe':>10}{'read_network':>14}{'ratio':>7}")
         for kind, edges, options in edge_lists(n_lines):
             write(path, edges, options)
             recipe, ours = run_times([partial(plain_recipe, path, options), read], repeats).min(0)
             print(f"{kind:<24}{recipe:>8.2f} s{ours:>12.2f} s{ours / recipe:>7.2f}")
-
-        print(f"\n{'weighted lines':>14}{'peak memory':>14}{'bytes a line':>14}")
-        for size in (n_lines, n_lines // 4, n_lines // 16):
-            if size < n_lines:  # else the last list above serves
-                write(path, random_edges(size, size // LINES_PER_NODE), SPACES)
-            peak = peak_bytes(read)
-            print(f"{size:>14,}{peak / 1e6:>11.1f} MB{peak / size:>14.0f}")
 
 
 if __name__ == "__main__":

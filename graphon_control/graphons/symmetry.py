@@ -64,11 +64,15 @@ def require_symmetric(matrix: Any, labels: Labels, round_off: float) -> Entries:
     return symmetrized(matrix, "mean")
 
 
+def is_same(one: sparse.csr_array, other: sparse.csr_array) -> bool:
+    """Whether two canonical arrays store the same entries."""
+    parts = ("indptr", "indices", "data")
+    return all(np.array_equal(getattr(one, part), getattr(other, part)) for part in parts)
+
+
 def _exactly_symmetric(matrix: Any) -> bool:
     if sparse.issparse(matrix):
-        other = matrix.T.tocsr()
-        parts = ("indptr", "indices", "data")
-        return all(np.array_equal(getattr(matrix, p), getattr(other, p)) for p in parts)
+        return is_same(matrix, matrix.T.tocsr())
     tiles = [slice(start, start + TILE) for start in range(0, len(matrix), TILE)]
     return all(
         (matrix[rows, columns] == matrix[columns, rows].T).all()

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..support.checks import Array
+from .request import Request
 
 PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
 # As pandas and numpy.savetxt write whole numbers that were stored as floats.
@@ -43,6 +44,17 @@ def as_integers(names: Iterable[str]) -> list[int] | None:
             return None
         values.append(value)
     return values
+
+
+def whole(word: str, line: int, request: Request) -> int:
+    """The number of a node, or a count."""
+    if not re.fullmatch(r"[0-9]{1,30}", word):
+        raise request.error(f"Expected a whole number, not {word[:40]!r}. Correct it.", line)
+    return int(word)
+
+
+def counts_up(names: list[str]) -> bool:
+    return as_integers(names) in (list(range(len(names))), list(range(1, len(names) + 1)))
 
 
 def in_order(

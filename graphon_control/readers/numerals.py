@@ -3,9 +3,12 @@
 import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..support.checks import Array
 from .request import Request
@@ -15,14 +18,17 @@ PLAIN = re.compile(NUMBER)
 # Thousands are set apart by a space, an apostrophe, or the mark that is not the decimal one.
 GROUP_MARK = r"[, '’\xa0\u202f]"
 GROUPED = re.compile(rf"[+-]?[1-9]\d{{0,2}}({GROUP_MARK}\d{{3}})+(\.\d*)?")
+AS_ASCII = str.maketrans("\u2212０１２３４５６７８９", "-0123456789")
 SWAP_MARKS = str.maketrans(".,", ",.")
 EITHER_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 BLANK, NOT_A_NUMBER = np.nan, np.inf
+# These suggest the decimal mark. If others disagree, each distinct cell is read on its own.
+FIRST_CELLS = 1000
 
 
 def to_number(cell: str, decimal: str) -> float:
     """The cell's value, or else `BLANK` or `NOT_A_NUMBER`."""
-    cell = cell.strip().replace("\u2212", "-")
+    cell = cell.strip().translate(AS_ASCII)
     if not cell:
         return BLANK
     if decimal == ",":
@@ -47,36 +53,45 @@ def has_word(cells: Iterable[str]) -> bool:
 
 
 def to_numbers(
-    cells: Array, request: Request, line_of: Callable[[int], int | None], delimiter: str = ""
+    cells: Any, request: Request, line_of: Callable[[int], int | None], delimiter: str = ""
 ) -> Array:
-    """Convert a vector of strings that share one decimal mark. Blank cells give NaN."""
-    codes, distinct = pd.factorize(cells)
-    if request.decimal == "." or (request.decimal is None and delimiter != ";"):
-        with suppress(ValueError):
-            values = np.where(distinct == "", "0", distinct).astype(float)
-            if np.isfinite(values).all() and "_" not in "".join(distinct):
-                return np.where(distinct == "", BLANK, values)[codes]
-    decimal = request.decimal or decimal_mark(distinct, delimiter)
-    if decimal is None:
+    """Convert a column of strings that share one decimal mark. Blank cells give NaN."""
+    decimal = request.decimal or decimal_mark(cells[:FIRST_CELLS].to_pylist(), delimiter)
+    plain = (
+        pa.chunked_array(map(_swap_marks, cells.chunks), cells.type) if decimal == "," else cells
+    )
+    if not pc.min(pc.binary_length(cells)).as_py():
+        plain = pc.if_else(pc.equal(cells, ""), None, plain)
+    with suppress(pa.ArrowInvalid):
+        if decimal and pc.all(pc.is_finite(numbers := plain.cast(pa.float64()))).as_py():
+            return np.array(numbers)
+    codes, distinct = pd.factorize(np.array(cells))
+    if not (decimal := request.decimal or decimal_mark(distinct, delimiter)):
         text = max(filter(EITHER_MARK.search, distinct), key=lambda text: "," in text)
         raise request.error(
-            f"The mark in {text.strip()!r} could set off decimals or thousands. "
+            f"The mark in {text!r} could set off decimals or thousands. "
             'Pass decimal="." or decimal="," to name the decimal mark.',
-            line_of(int(np.argmax(cells == text))),
+            line_of(pc.index(cells, text).as_py()),
         )
     values = np.array([to_number(text, decimal) for text in distinct])
     for text in distinct[np.isinf(values)][:1]:
-        cause = f"does not use the decimal mark {decimal!r}" if is_number(text) else ""
-        remedy = "Use one mark throughout, and pass it as decimal=." if cause else "Correct it."
-        if delimiter and not np.isfinite(values).any():
-            remedy = "If its column holds no weights, pass weight=None, or source= and target=."
-        if delimiter == " " and text.isalnum() and len(text) > 3:
-            remedy += " If it is part of a name, put quotes around that name."
-        raise request.error(
-            f"The weight {text.strip()[:40]!r} {cause or 'is not a finite number'}. {remedy}",
-            line_of(int(np.argmax(cells == text))),
-        )
+        fault = "is not a finite number. Correct it."
+        if is_number(text):
+            fault = f"does not use the decimal mark {decimal!r}. Use one, and pass it as decimal=."
+        elif delimiter and not np.isfinite(values).any():
+            fault += " If its column holds no weights, pass weight=None, or source= and target=."
+        if delimiter == " " and text.isalpha():
+            fault += " If it is part of a name, put quotes around that name."
+        line = line_of(pc.index(cells, text).as_py())
+        raise request.error(f"The weight {text.strip()[:40]!r} {fault}", line)
     return values[codes]
+
+
+def _swap_marks(cells: Any) -> Any:
+    """Exchange commas and points in all cells at once. Arrow's own replacing is far slower."""
+    *layout, text = cells.buffers()
+    swapped = pa.py_buffer(bytes(text).translate(bytes.maketrans(b".,", b",.")))
+    return pa.Array.from_buffers(cells.type, len(cells), [*layout, swapped], offset=cells.offset)
 
 
 def decimal_mark(texts: Iterable[str], delimiter: str) -> str | None:

@@ -12,12 +12,15 @@ from ..support.checks import one_of
 from .decoding import as_utf8
 from .detection import binary_format, by_suffix, detect
 from .formats import FORMATS, TABLE
-from .network import Network
-from .request import Request
+from .request import Network, Request
 from .unpacking import read_bytes, unzip
 
 # Here format= describes what a binary file holds, and does not overrule its detection.
-CONTENTS = {"edgelist": ("xlsx", "parquet"), "matrix": ("xlsx",), "matpower": ("mat", "npz")}
+CONTENTS = {
+    "edgelist": ("xlsx", "parquet"),
+    "matrix": ("xlsx", "parquet"),
+    "matpower": ("mat", "npz"),
+}
 # The keywords that only some formats take.
 SCOPES = {
     "variable": "a zip archive, or a .mat, .npz or .xlsx file",

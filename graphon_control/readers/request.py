@@ -1,20 +1,32 @@
-"""What the caller asked for, and messages that point into the file."""
+"""What every reader is given, and what it returns."""
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+import importlib
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, Literal, NamedTuple
 
 from ..errors import GraphonError, InputError, TooLargeError, warn
 from ..graphons.directed import check_direction
 from ..support.checks import one_of, whole_number
 
-FRESH_COPY = "Download or export it again."
+SEPARATORS = [c for c in map(chr, range(1, 128)) if not c.isalnum() and c not in '"\r\n']
+
+
+class Network(NamedTuple):
+    """A square matrix, and its labels if the file has any."""
+
+    matrix: Any
+    labels: Sequence[Hashable] | None = None
+    from_edges: bool = False  # so that `weight=` has been applied
+    symmetric: bool = False  # by construction, and a canonical CSR array of floats
+    line_between: Callable[[int, int], int | None] | None = None  # the nodes at two positions
 
 
 @dataclass(frozen=True)
 class Request:
-    """The arguments of `read_network`, checked."""
+    """The arguments of `read_network`, and messages that point into the file."""
 
     path: Path
     format: str | None
@@ -48,13 +60,28 @@ class Request:
             raise InputError("An edge has two ends. Pass both source= and target=, or neither.")
         if self.source is not None and self.format == "matrix":
             raise InputError('A matrix has no source= and target=. Leave out format="matrix".')
-        mark = self.delimiter
-        is_mark = isinstance(mark, str) and len(mark) == 1 and mark.isascii() and not mark.isalnum()
-        if mark is not None and (not is_mark or mark in '"\r\n\0'):
-            raise InputError(
-                f"delimiter must be one ASCII sign, such as ',' or '\\t', or ' ' for any run of "
-                f"spaces and tabs, not {mark!r}."
-            )
+        if self.delimiter not in (None, *SEPARATORS):
+            raise InputError(f"delimiter must be one sign, tab or space, not {self.delimiter!r}.")
+
+    def error(self, message: str, line: int | None = None) -> InputError:
+        return InputError(self._located(message, line))
+
+    def damaged(self, sign: str, line: int | None = None) -> InputError:
+        return self.error(f"{sign}. The file is truncated or damaged: get a whole copy.", line)
+
+    def warn(self, message: str, line: int | None = None) -> None:
+        warn(self._located(message, line))
+
+    def limit(self, unit: Literal["nodes", "bytes"], count: int, line: int | None = None) -> None:
+        if count > (limit := getattr(self, f"max_{unit}")):
+            cause = f"The file holds or declares at least {count:,} {unit}"
+            message = f"{cause}, past the limit of {limit:,}. If that is right, raise max_{unit}=."
+            raise TooLargeError(self._located(message, line))
+
+    def check_count(self, things: str, declared: int, found: int, line: int | None) -> None:
+        if found != declared:
+            cause = f"The file declares {declared:,} {things} and lists {found:,}"
+            raise self.error(f"{cause}. If it is not truncated, correct that count.", line)
 
     def choose(self, candidates: Sequence[str], kind: str, if_none: str) -> str:
         """The only part of the file that can be meant. `if_none` is the message if none can."""
@@ -63,17 +90,15 @@ class Request:
             raise self.error(several if candidates else if_none)
         return candidates[0]
 
-    def error(self, message: str, line: int | None = None) -> InputError:
-        return InputError(self._located(message, line))
-
-    def warn(self, message: str, line: int | None = None) -> None:
-        warn(self._located(message, line))
-
-    def limit_nodes(self, count: int, line: int | None = None) -> None:
-        self._limit(count, "nodes", "max_nodes", self.max_nodes, line)
-
-    def limit_bytes(self, count: int, line: int | None = None) -> None:
-        self._limit(count, "bytes", "max_bytes", self.max_bytes, line)
+    def library(self, name: str, extra: str, alternative: str) -> Any:
+        """Import a library that comes with one of the package's extras."""
+        try:
+            return importlib.import_module(name)
+        except ImportError as error:
+            raise ImportError(
+                f"Reading {self.path} needs {name}. Run pip install {name}, or "
+                f'pip install "path/to/graphon_control[{extra}]" with your clone; or {alternative}.'
+            ) from error
 
     @contextmanager
     def parsing(self, kind: str) -> Iterator[None]:
@@ -83,18 +108,7 @@ class Request:
         except (GraphonError, MemoryError, Warning):
             raise
         except Exception as error:  # binary parsers fail with every kind of exception
-            raise self.error(
-                f"This is not a whole {kind} file: it is truncated or damaged ({error}). "
-                f"{FRESH_COPY}"
-            ) from error
-
-    def _limit(self, count: int, unit: str, keyword: str, limit: int, line: int | None) -> None:
-        if count > limit:
-            message = (
-                f"The file holds or declares at least {count:,} {unit}, past the limit of "
-                f"{limit:,}. If that size is right, raise {keyword}=."
-            )
-            raise TooLargeError(self._located(message, line))
+            raise self.damaged(f"This is not a whole {kind} file ({error})") from error
 
     def _located(self, message: str, line: int | None) -> str:
         return f"{self.path}: {message}" if line is None else f"{self.path}, line {line}: {message}"

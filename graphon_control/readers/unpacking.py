@@ -27,7 +27,7 @@ def read_bytes(request: Request) -> bytes:
     """Return the file's content, decompressed."""
     if any(request.path.glob("*.parquet")) or any(request.path.glob("*=*/**/*.parquet")):
         raise request.error("A folder of Parquet parts is not read. Join them with pandas.")
-    request.limit_bytes(request.path.stat().st_size)
+    request.limit("bytes", request.path.stat().st_size)
     return _decompressed(request.path.read_bytes(), request)
 
 
@@ -35,7 +35,7 @@ def open_zip(data: bytes, request: Request) -> zipfile.ZipFile:
     """Open an archive. `zipfile` inflates no member past its declared size, if it uses Deflate."""
     with request.parsing("zip (or .npz or .xlsx)"):
         archive = zipfile.ZipFile(io.BytesIO(data))
-    request.limit_bytes(sum(member.file_size for member in archive.infolist()))
+    request.limit("bytes", sum(member.file_size for member in archive.infolist()))
     for member in archive.infolist():
         is_plain = member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
         if member.flag_bits & 1 or not is_plain:
@@ -83,7 +83,7 @@ def _decompressed(data: bytes, request: Request) -> bytes:
         open_stream = importlib.import_module(module).open
         with request.parsing("compressed"), open_stream(io.BytesIO(data)) as stream:
             while stream.read(CHUNK):  # no header tells the size, so measure it and keep nothing
-                request.limit_bytes(stream.tell())
+                request.limit("bytes", stream.tell())
             stream.seek(0)
             data = stream.read()
     if not data:

@@ -65,7 +65,9 @@ def test_integer_ids_are_ordered_by_value(tmp_path, text):
     assert edges(network) == NUMBERED
 
 
-@pytest.mark.parametrize("name", ["NA", "007", "nan", "True", "1e3", "+7", "-07", "C#", "None"])
+@pytest.mark.parametrize(
+    "name", ["NA", "007", "nan", "True", "1e3", "+7", "-07", "0x7", "C#", "None"]
+)
 def test_names_stay_names(tmp_path, name):
     assert read(tmp_path, f"7,8\n8,{name}\n{name},9\n").nodes == ("7", "8", name, "9")
 
@@ -219,6 +221,7 @@ def test_header_settles_the_first_row(tmp_path):
         ("Source,Target,Weight\na,b,1\nb,c,1,5\n", "line 3: This row has more cells"),
         ('Source,Target,Note,Weight\na,b,"x\ny",1\nb,c,z,?\n', "line 4: The weight"),
         ('a,b\nb,c\nc,"d\n', "line 3: A quote is never closed"),
+        ('a,b\nb,12"\nc,"d ""e', "line 3: A quote is never closed"),
         ("# Nodes: 3 Edges: 5\n0 1\n1 2\n", "line 1.*truncated"),
         ("a;b;0,5\nb;c;0.5\n", "line 2.*decimal mark"),
     ],
@@ -334,7 +337,7 @@ def test_rows_in_brackets_are_refused(tmp_path):
 
 def test_unequal_repeats_can_be_added_as_the_error_says(tmp_path):
     text = "1 2\n1 2\n2 1\n3 4\n"
-    with pytest.raises(InputError, match="line 3:.*2 times one way and 1.*'# Undirected'"):
+    with pytest.raises(InputError, match="line 3:.*weigh 2 one way and 1 back.*'# Undirected'"):
         read(tmp_path, text)
     with pytest.warns(GraphonWarning, match="Parallel"):
         assert edges(read(tmp_path, "# Undirected\n" + text)) == {(1, 2): 3, (3, 4): 1}

@@ -1,4 +1,4 @@
-"""Parquet and MATLAB 7.3, which need extras."""
+"""Parquet and MATLAB 7.3."""
 
 import sys
 from contextlib import contextmanager
@@ -15,7 +15,6 @@ from graphon_control import read_network
 from graphon_control.errors import InputError, TooLargeError
 
 h5py = pytest.importorskip("h5py")
-pytest.importorskip("pyarrow")
 
 LINES = pd.DataFrame({"weight": [0.1, 1 / 3], "source": ["007", "NA"], "target": ["NA", "a,b"]})
 WEIGHTS = {("007", "NA"): 0.1, ("NA", "a,b"): 1 / 3}
@@ -49,6 +48,11 @@ def test_parquet_keeps_long_integers(tmp_path):
     assert read(tmp_path, frame.to_parquet(), format="edgelist").nodes == (1, 2**62, 2**62 + 1)
 
 
+def test_long_ids_that_parquet_holds_as_floats(tmp_path):
+    frame = pd.DataFrame({"u": [1e10, 1.5e10], "v": [7.0, 7.0]})
+    assert read(tmp_path, frame.to_parquet()).nodes == (7, 10**10, 15 * 10**9)
+
+
 def test_a_folder_of_parquet_parts_is_named(tmp_path):
     LINES.to_parquet(tmp_path / "part.0.parquet")
     LINES.to_parquet(tmp_path / "split", partition_cols=["source"])
@@ -60,11 +64,28 @@ def test_a_folder_of_parquet_parts_is_named(tmp_path):
 def test_parquet_that_is_refused(tmp_path):
     with pytest.raises(InputError, match="truncated"):
         read(tmp_path, LINES.to_parquet()[:-20])
-    with pytest.raises(InputError, match="adjacency matrix"):
-        read(tmp_path, pd.DataFrame(ARCS, list("abc"), list("abc")).to_parquet())
     data = pd.DataFrame(np.zeros((50_000, 2), int), columns=["u", "v"]).to_parquet()
     with pytest.raises(TooLargeError, match="max_bytes="):
         read(tmp_path, data, max_bytes=10 * len(data))
+    data = pd.DataFrame({"u": ["x" * 10_000] * 1000, "v": range(1000)}).to_parquet()
+    with pytest.raises(TooLargeError, match="max_bytes="):
+        read(tmp_path, data, max_bytes=10**6)
+
+
+@pytest.mark.parametrize("nodes", [("c", "a", "b"), (0, 1, 2), (1, 5, 7)])
+def test_a_matrix_in_parquet(tmp_path, nodes):
+    frame = pd.DataFrame(ARCS, nodes, list(map(str, nodes))).iloc[:, ::-1]
+    network = read(tmp_path, frame.to_parquet(), directed="listens")
+    assert network.nodes == nodes
+    assert (dense(network) == ARCS).all()
+
+
+def test_an_index_in_parquet_is_a_column_only_if_it_has_a_name(tmp_path):
+    frame = pd.DataFrame({"to": [1, 2, 3, 4], "weight": 1.125}).rename_axis("from")
+    path = {(i, i + 1): 1.125 for i in range(4)}
+    assert edges(read(tmp_path, frame.to_parquet(), decimal=",")) == path
+    frame = pd.DataFrame({"x": range(4), "y": range(1, 5), "weight": 1.125}, [9, 3, 7, 8])
+    assert edges(read(tmp_path, frame.assign(shape=b"\x01\xff").to_parquet())) == path
 
 
 @contextmanager
@@ -169,9 +190,7 @@ def test_matlab_7_3_opens_no_other_file(tmp_path, way):
         read_network(tmp_path / "a.mat")
 
 
-@pytest.mark.parametrize(("module", "extra"), [("pyarrow", "parquet"), ("h5py", "hdf5")])
-def test_a_missing_extra_says_how_to_install_it(tmp_path, monkeypatch, module, extra):
-    data = LINES.to_parquet() if extra == "parquet" else HEADER + bytes(400)
-    monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(ImportError, match=rf'pip install "path/to/graphon_control\[{extra}\]"'):
-        read(tmp_path, data)
+def test_a_missing_extra_says_how_to_install_it(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    with pytest.raises(ImportError, match=r'pip install "path/to/graphon_control\[hdf5\]"'):
+        read(tmp_path, HEADER + bytes(400))

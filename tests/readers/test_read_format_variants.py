@@ -34,7 +34,7 @@ def node_link(**values):
 
 
 def test_json_weights_that_are_null_or_grouped(tmp_path):
-    with pytest.warns(GraphonWarning, match="empty or null on 1 of the edges"):
+    with pytest.warns(GraphonWarning, match="no weight, and joins 1 and 2 by 1"):
         assert edges(read(tmp_path, node_link(weight=None))) == {(1, 2): 1}
     assert edges(read(tmp_path, node_link(attributes={"weight": 5}))) == {(1, 2): 5}
     assert edges(read(tmp_path, node_link(weight=2, data={"weight": 5}))) == {(1, 2): 2}

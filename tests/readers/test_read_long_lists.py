@@ -51,6 +51,8 @@ def test_every_kind_of_id_gives_the_graph_of_networkx(tmp_path, kind, both_ways)
         ("", " {}  {} {} \r\n", "."),
         ('\ufeff"from","to","weight"\r\n', "{},{},{}\r\n", "."),
         ("", "{} {} {} \n", "."),
+        ("", "{:>6} {:>6}\t{:>12}\n \n", "."),
+        ("", '"{}", "{}", {}\n', "."),
         ("From,To,Weight,,\n", "{},{},{},,\n,,,,\n\n", "."),
         ("Source;Target;Weight\r\n", "{};{};{}\r\n", ","),
         ("Day,Source,Target,Weight,Type\n", "2020-01-05 08:00+01,{},{},{},Undirected\n", "."),

@@ -188,7 +188,7 @@ def test_a_case_that_is_asked_for_is_never_a_matrix(tmp_path):
         for rows in (4, 3)
     )
     for data, format in [(square, "matpower"), (oblong, "matpower"), (oblong, None)]:
-        with pytest.raises(InputError, match="branch table has too few columns.* 4, not 11"):
+        with pytest.raises(InputError, match=r"holds no .*, 4\).* 11 columns in its branch table"):
             read(tmp_path, data, format=format)
     with pytest.warns(GraphonWarning, match="too few columns.* read as a matrix"):
         read(tmp_path, square)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from reading_support import dense, edges, read
+from scipy import io, sparse
 
 from graphon_control.errors import GraphonWarning, InputError
 
@@ -152,3 +153,15 @@ def test_truth_values_and_a_line_with_the_size(tmp_path, top, no, yes):
     path = np.eye(5, k=1) + np.eye(5, k=-1)
     text = top + "".join(" ".join(row) + "\n" for row in np.where(path, yes, no))
     assert np.array_equal(dense(read(tmp_path, text)), path)
+
+
+@pytest.mark.parametrize("sign", [0, 1, -1])
+@pytest.mark.parametrize("form", [np.array, sparse.coo_array])
+def test_each_symmetry_of_matrix_market_as_scipy_writes_it(tmp_path, form, sign):
+    arcs = np.random.default_rng(0).integers(-3, 4, (5, 5)) / 7
+    matrix = arcs + sign * arcs.T
+    symmetry = ["general", "symmetric", "skew-symmetric"][sign]
+    io.mmwrite(tmp_path / "a.mtx", form(matrix), symmetry=symmetry)
+    data = (tmp_path / "a.mtx").read_bytes()
+    assert (dense(read(tmp_path, data, directed="listens")) == matrix).all()
+    assert (dense(read(tmp_path, data, directed="listens", weight=None)) == (matrix != 0)).all()

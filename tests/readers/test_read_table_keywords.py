@@ -182,7 +182,6 @@ def test_a_column_may_change_its_type_after_many_rows(tmp_path, last):
 
 @pytest.mark.parametrize("dtype", ["int64", "Int32", "uint8", "float64", "category", "string"])
 def test_typed_columns_follow_the_rules_of_text(tmp_path, dtype):
-    pytest.importorskip("pyarrow")
     ends = pd.DataFrame({"x": [10, 2, 3], "y": [2, 3, 10]}).astype(dtype)
     data = ends.assign(weight=[2, None, 4])[["weight", "y", "x"]].to_parquet()
     with pytest.warns(GraphonWarning, match="has no weight"):

@@ -3,9 +3,8 @@
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
-from ..network import Network
-from ..request import Request
-from ..tables import read_delimited
+from ..request import Network, Request
+from ..tables.delimited import read_delimited
 from .excel import read_excel
 from .gexf import read_gexf
 from .gml import read_gml

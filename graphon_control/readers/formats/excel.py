@@ -8,13 +8,11 @@ from contextlib import closing, suppress
 from typing import Any
 from xml.parsers import expat
 
-from ..network import Network
 from ..numerals import EITHER_MARK
-from ..request import Request, quoted
+from ..request import Network, Request, quoted
 from ..tables.layout import read_table
 from ..tables.table import write_table
 from ..unpacking import open_zip
-from .libraries import import_extra
 from .markup import guarded_parser
 
 
@@ -26,12 +24,12 @@ def read_excel(data: bytes, request: Request) -> Network:
     rows = _chosen_sheet(data, request)
     # A sheet stores no empty cells, so its rows are never short.
     width = max(map(len, rows))
-    request.limit_bytes(width * len(rows))
+    request.limit("bytes", width * len(rows))
     return read_table(write_table((row + [""] * (width - len(row)) for row in rows), request))
 
 
 def _chosen_sheet(data: bytes, request: Request) -> list[list[str]]:
-    load = import_extra("openpyxl", "excel", "save the sheet as CSV", request).load_workbook
+    load = request.library("openpyxl", "excel", "save the sheet as CSV").load_workbook
     with request.parsing(".xlsx"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
         with (
@@ -56,7 +54,7 @@ def _rows(values: Any, formulas: Any, request: Request) -> Iterator[list[str]]:
     n_cells = 0
     for line, (row, written) in enumerate(zip(values.rows, formulas.values), start=1):
         n_cells += len(row) + 1
-        request.limit_bytes(8 * n_cells, line)
+        request.limit("bytes", 8 * n_cells, line)
         for cell, formula in zip(row, written):
             if cell.value is None and formula and cell.data_type == "n":
                 raise request.error(

@@ -1,7 +1,6 @@
 """GEXF of any version. networkx refuses Gephi's namespace and mixed edges."""
 
-from ..network import Network
-from ..request import Request
+from ..request import Network, Request
 from .markup import Element, parse_graph
 from .records import EdgeRecord, NodeRecord, from_records
 

@@ -5,8 +5,7 @@ from typing import Any
 
 import networkx as nx
 
-from ..network import Network
-from ..request import Request
+from ..request import Network, Request
 from .records import EdgeRecord, NodeRecord, from_records
 
 TOKEN = re.compile(
@@ -88,7 +87,4 @@ def _parse(text: str, lines: dict[str, list[int]], request: Request) -> Any:
             cause, line = cause[: place.start()], int(place[1])
         elif block := re.match(r"(node|edge) #(\d+)", cause):
             line = next(iter(lines[block[1]][int(block[2]) :]), None)
-        raise request.error(
-            f"The GML is truncated or malformed ({cause:.100}). Correct it, or export it again.",
-            line,
-        ) from None
+        raise request.damaged(f"The GML is malformed ({cause:.100})", line) from None

@@ -1,7 +1,6 @@
 """GraphML. networkx gives no line numbers, refuses mixed edges and drops nested graphs."""
 
-from ..network import Network
-from ..request import Request
+from ..request import Network, Request
 from .markup import parse_graph
 from .records import EdgeRecord, NodeRecord, from_records
 
@@ -13,9 +12,7 @@ def read_graphml(text: bytes, request: Request) -> Network:
     for data in top.every(".//data"):
         del data[:]  # other programs keep their own elements here, under any name
     for hyperedge in top.every(".//hyperedge"):
-        raise request.error(
-            "A hyperedge has no adjacency matrix. Replace it with edges.", hyperedge.line
-        )
+        raise request.error("A hyperedge has no matrix. Replace it with edges.", hyperedge.line)
     names, defaults = {}, {}
     for key in root.every("key"):
         if key.get("for", "all") in ("edge", "all"):

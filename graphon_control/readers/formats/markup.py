@@ -4,7 +4,7 @@ from typing import Any, cast
 from xml.etree import ElementTree
 from xml.parsers import expat
 
-from ..request import FRESH_COPY, Request
+from ..request import Request
 
 
 class Element(ElementTree.Element):
@@ -27,11 +27,8 @@ def guarded_parser(request: Request, encoding: str | None = None) -> Any:
     parser = expat.ParserCreate(encoding)
 
     def refuse(name: str, *details: Any) -> None:
-        raise request.error(
-            f"The file uses the XML entity {name!r}, and entities are never expanded. "
-            "Write its value in place and remove the declaration.",
-            parser.CurrentLineNumber,
-        )
+        message = f"The XML entity {name!r} is never expanded. Write its value in its place."
+        raise request.error(message, parser.CurrentLineNumber)
 
     parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse
     return parser
@@ -55,16 +52,11 @@ def parse_graph(text: bytes, root_tag: str, request: Request) -> tuple[Element, 
     try:
         parser.Parse(document, True)
     except expat.ExpatError as error:
-        raise request.error(
-            f"The XML is truncated or malformed ({expat.ErrorString(error.code)}). {FRESH_COPY}",
-            error.lineno + lines_skipped,
-        ) from None
+        cause = f"The XML is malformed ({expat.ErrorString(error.code)})"
+        raise request.damaged(cause, error.lineno + lines_skipped) from None
     root = cast(Element, builder.close())
     graphs = root.every("graph") if root.tag == root_tag else []
     if len(graphs) != 1:
-        raise request.error(
-            f"The file holds {len(graphs)} graphs inside a <{root_tag}>. Save one graph to a file, "
-            "or check format=.",
-            [root, *graphs][-1].line,
-        )
+        message = f"The file holds {len(graphs)} graphs in a <{root_tag}>. Save one to a file."
+        raise request.error(message, [root, *graphs][-1].line)
     return root, graphs[0]

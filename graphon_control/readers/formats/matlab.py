@@ -1,5 +1,6 @@
 """MATLAB .mat files. SciPy parses those up to version 7."""
 
+import inspect
 import io
 import math
 from collections.abc import Iterator
@@ -10,12 +11,13 @@ from scipy import sparse
 from scipy.io import loadmat, whosmat
 from scipy.io.matlab import matfile_version
 
-from ..network import Network
-from ..request import Request
-from .libraries import sparse_arrays
+from ..request import Network, Request
 from .matlab_hdf5 import read_matlab_hdf5
 from .matlab_limits import limit_sizes
 from .variables import from_variables
+
+# New versions of SciPy warn unless they are told, and old ones lack the keyword.
+SPARSE_ARRAYS = {"spmatrix": False} if "spmatrix" in inspect.signature(loadmat).parameters else {}
 
 
 def read_matlab(data: bytes, request: Request) -> Network:
@@ -28,12 +30,12 @@ def read_matlab(data: bytes, request: Request) -> Network:
             limit_sizes(data, request)
         for _, shape, kind in whosmat(io.BytesIO(data)):
             if kind in ("sparse", "logical"):  # SciPy reports a logical sparse matrix as logical
-                request.limit_nodes(min(shape))
+                request.limit("nodes", min(shape))
             else:
-                request.limit_bytes(8 * math.prod(shape))
+                request.limit("bytes", 8 * math.prod(shape))
         arrays = {
             path: array
-            for name, value in loadmat(io.BytesIO(data), **sparse_arrays(loadmat)).items()
+            for name, value in loadmat(io.BytesIO(data), **SPARSE_ARRAYS).items()
             if not name.startswith("__")
             for path, array in _numeric_arrays(name, value)
         }

@@ -3,17 +3,13 @@
 import io
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ...support.checks import Array
-from ..network import Network
-from ..request import Request
-from .libraries import import_extra
+from ..request import Network, Request
 from .variables import Shape, from_variables
 
 NUMERIC = ("double", "single", "logical", "int", "uint")
@@ -22,7 +18,7 @@ BYTES_PER_REFERENCE = 64
 
 
 def read_matlab_hdf5(data: bytes, request: Request) -> Network:
-    h5py = import_extra("h5py", "hdf5", "save the file again with save(..., '-v7')", request)
+    h5py = request.library("h5py", "hdf5", "save the file again with save(..., '-v7')")
     with request.parsing("MATLAB 7.3"), h5py.File(io.BytesIO(data), "r") as file:
         reader = _Reader(h5py, request)
         items = dict(pair for each in reader.members(file).items() for pair in reader.arrays(*each))
@@ -30,14 +26,12 @@ def read_matlab_hdf5(data: bytes, request: Request) -> Network:
         return from_variables(shapes, lambda name: reader.load(items[name]), request)
 
 
-@dataclass
 class _Reader:
     """One pass through a file. HDF5 holds each array transposed."""
 
-    h5py: ModuleType
-    request: Request
-    seen: set[Any] = field(default_factory=set)  # references may be shared, or form a cycle
-    n_bytes: int = 0
+    def __init__(self, h5py: Any, request: Request) -> None:
+        self.h5py, self.request, self.n_bytes = h5py, request, 0
+        self.seen: set[Any] = set()  # references may be shared, or form a cycle
 
     def members(self, group: Any) -> dict[str, Any]:
         """What a group holds, without MATLAB's own groups, which references lead to."""
@@ -48,8 +42,7 @@ class _Reader:
         if item.id in self.seen or "MATLAB_empty" in item.attrs:
             return
         self.seen.add(item.id)
-        kind = item.attrs.get("MATLAB_class", "")
-        kind = kind.decode() if isinstance(kind, bytes) else str(kind)
+        kind = np.bytes_(item.attrs.get("MATLAB_class", "")).decode()
         if kind.startswith(NUMERIC):
             yield name, item
         elif kind == "struct":
@@ -68,10 +61,9 @@ class _Reader:
         return n_rows, self.members(item)["jc"].size - 1
 
     def load(self, item: Any) -> Any:
-        shape = self.shape(item)
         if "MATLAB_sparse" not in item.attrs:
             return self._read(item).T
-        self.request.limit_nodes(max(shape))
+        self.request.limit("nodes", max(shape := self.shape(item)))
         parts = {name: self._read(part).ravel() for name, part in self.members(item).items()}
         # A matrix of zeros has only the starts of its columns.
         rows, starts = (np.asarray(parts.get(name, ()), dtype=np.int64) for name in ("ir", "jc"))
@@ -90,6 +82,6 @@ class _Reader:
             raise TypeError("an array has items of no fixed size")
         each = BYTES_PER_REFERENCE if dataset.dtype.hasobject else max(dataset.dtype.itemsize, 8)
         self.n_bytes += each * max(math.prod(dataset.shape), math.prod(dataset.chunks or ()))
-        self.request.limit_bytes(self.n_bytes)
+        self.request.limit("bytes", self.n_bytes)
         values = dataset[()]
         return values["real"] + 1j * values["imag"] if values.dtype.names else values

@@ -32,10 +32,10 @@ def limit_sizes(data: bytes, request: Request) -> None:
             inflater = zlib.decompressobj()
             for offset in range(TAG_BYTES, len(variable), STEP):
                 inflated += len(inflater.decompress(variable[offset : offset + STEP]))
-                request.limit_bytes(inflated)
+                request.limit("bytes", inflated)
             variable = memoryview(zlib.decompressobj().decompress(variable[TAG_BYTES:]))
         declared += sum(_declared_sizes(variable, order))
-        request.limit_bytes(declared)
+        request.limit("bytes", declared)
 
 
 def _declared_sizes(variable: memoryview, order: str) -> Iterator[int]:

@@ -1,18 +1,20 @@
-"""Matrix Market, parsed by SciPy once it has been checked: SciPy reads "1,5" as 1."""
+"""Matrix Market, read as a table of numbers. SciPy would read "1,5" as 1."""
 
-import io
 import re
-from itertools import islice
+from contextlib import suppress
 
-from scipy.io import mmread
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from ...support.checks import Array
 from ..decoding import line_at
 from ..edges import Edges, assemble
-from ..network import Network
+from ..naming import whole
 from ..numerals import NUMBER
-from ..request import FRESH_COPY, Request
-from .libraries import sparse_arrays
-from .records import whole
+from ..request import Network, Request
+from ..tables.columns import Columns, read_columns
+from ..tables.table import SPACES, Table
 
 # The banner, any comments, and the line with the size.
 HEADER = re.compile(
@@ -20,90 +22,62 @@ HEADER = re.compile(
     rb"(?:unsigned-)?(\w+)[ \t]*([\w-]+)?.*(?:[ \t]*(?:%.*)?\n)*[ \t]*(.*)",
     re.IGNORECASE | re.MULTILINE,
 )
-FILLED_LINE = re.compile(rb"\n[ \t]*[^\s%]")
-SYMMETRIES = ("general", "symmetric", "hermitian", "skew-symmetric")
+# The sign with which an entry is mirrored.
+SYMMETRIES = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
 
 
 def read_matrix_market(text: bytes, request: Request) -> Network:
     text = text.replace("\xa0".encode(), b" ")
     if not (header := HEADER.search(text)):
-        raise request.error(
-            "Expected a banner such as '%%MatrixMarket matrix coordinate real general'. "
-            'Add one, or pass format="edgelist".',
-            1,
-        )
+        banner = "%%MatrixMarket matrix coordinate real general"
+        raise request.error(f"Add a banner such as {banner!r}, or pass format='edgelist'.", 1)
     layout, field, symmetry, sizes = (word.decode().lower() for word in header.groups(b"general"))
-    fields = ("real", "double", "integer") + (("pattern",) if layout == "coordinate" else ())
+    is_listed, line = layout == "coordinate", line_at(text, header.end())
+    fields = ["real", "double", "integer"] + ["pattern"] * is_listed
     if field not in fields or symmetry not in SYMMETRIES:
-        raise request.error(
-            f"The matrix is declared {field} {symmetry}, and a network needs a real, integer or "
-            "coordinate pattern matrix. Correct the banner, or save real weights.",
-            line_at(text, header.start()),
-        )
-    start = header.end()
-    size, count = _declared_size(sizes.split(), layout, symmetry, line_at(text, start), request)
+        message = f"A {field} {symmetry} matrix is no network. Correct it, or save real weights."
+        raise request.error(message, line_at(text, header.start()))
 
-    def line_of(entry: int) -> int:
-        return line_at(text, next(islice(FILLED_LINE.finditer(text, start), entry, None)).end())
+    if len(sizes.split()) != 2 + is_listed:
+        raise request.damaged(f"Expected the matrix's size as {2 + is_listed} numbers", line)
+    size, n_columns, *listed = (whole(word, line, request) for word in sizes.split())
+    request.limit("nodes", max(size, n_columns), line)
+    if size != n_columns or not size:
+        raise request.error(f"The matrix is {size} × {n_columns}. Save a square one.", line)
+    request.limit("bytes", 8 * (listed[0] if listed else size**2), line)
 
-    indices = [rb"[0-9]+"] * 2 if layout == "coordinate" else []
-    values = [] if field == "pattern" else [NUMBER.encode()]
-    entries = _entries(text, start, indices + values, count, request)
-    # As "general", a triangle comes back as listed, so an entry given both ways is not doubled.
-    mirrored = layout == "coordinate" and symmetry in ("symmetric", "hermitian")
-    head = (
-        f"%%MatrixMarket matrix {layout} {'real' if values else 'pattern'} "
-        f"{'general' if mirrored else symmetry}\n{size} {size} {count if indices else ''}\n"
-    )
-    try:
-        matrix = mmread(io.BytesIO(head.encode() + entries), **sparse_arrays(mmread))
-    except (ValueError, OverflowError) as error:
-        place = re.match(r"Line (\d+): (.*)", str(error))
-        raise request.error(
-            f"{place[2] if place else error} (the matrix is {size} × {size}, counted from 1). "
-            "Correct the entry or the size.",
-            line_of(int(place[1]) - 3) if place else None,
-        ) from None
-    if layout == "array" or symmetry == "skew-symmetric":
-        return Network(matrix)
+    width = 2 * is_listed + (field != "pattern")
+    entries, columns = _entries(text[header.end() :], line, width, request)
+    sign = SYMMETRIES[symmetry]
+    count = listed[0] if listed else size * (size + sign) // 2 if sign else size**2
+    request.check_count("entries", count, len(entries[0]), line)
+    if not is_listed:  # column by column, and only the lower triangle if it is mirrored
+        matrix, is_lower = np.zeros((size, size)), np.tri(size, k=min(sign, 0), dtype=bool)
+        matrix.T[is_lower.T | (sign == 0)] = entries[0]
+        return Network(matrix + sign * np.tril(matrix, -1).T)
+
+    ends = entries[:2] - 1
+    for entry in np.flatnonzero(((ends < 0) | (ends >= size) | (ends % 1 != 0)).any(axis=0))[:1]:
+        message = f"A {size} × {size} matrix, counted from 1, has no such entry. Correct it."
+        raise request.error(message, columns.line_of(entry + 1))
+    weights = np.ones(count) if field == "pattern" else entries[2]
+    if sign < 0:
+        ends, weights = np.hstack([ends, ends[::-1]]), np.append(weights, -weights)
+    edges = Edges(range(size), ends, weights, sign <= 0, lambda i: columns.line_of(i % count + 1))
     if request.weight is None:  # a stored zero is no edge
-        return Network(abs(matrix) + abs(matrix.T) if mirrored else matrix)
-    edges = Edges(range(size), matrix.row, matrix.col, matrix.data, not mirrored, line_of)
+        edges = edges.select(weights != 0)._replace(line_of=lambda _: None)
     return assemble(edges, request)._replace(labels=None, from_edges=False)
 
 
-def _declared_size(
-    words: list[str], layout: str, symmetry: str, line: int, request: Request
-) -> tuple[int, int]:
-    """Return the numbers of nodes and of listed entries."""
-    wanted = ["rows", "columns", "entries"][: 3 if layout == "coordinate" else 2]
-    if len(words) != len(wanted):
-        raise request.error(f"Expected the numbers of {', '.join(wanted)}. {FRESH_COPY}", line)
-    rows, columns, *listed = (whole(word, line, request) for word in words)
-    request.limit_nodes(max(rows, columns), line)
-    if rows != columns or not rows:
-        raise request.error(f"The matrix is {rows} × {columns}. Save a square one.", line)
-    request.limit_bytes(8 * (listed[0] if listed else rows**2), line)
-    if listed or symmetry == "general":
-        return rows, listed[0] if listed else rows**2
-    return rows, rows * (rows - 1 if symmetry == "skew-symmetric" else rows + 1) // 2
-
-
-def _entries(text: bytes, start: int, fields: list[bytes], count: int, request: Request) -> bytes:
-    """Return the entries, one a line, in the only spelling that SciPy reads faithfully."""
-    body = re.sub(rb"%.*", b"", text[start:])
-    body = body.translate(bytes.maketrans(b"dD\t", b"ee "))  # Fortran writes 1.5D+00
-    if stray := re.search(rb"\n(?! *(?:%s *)?$)" % b" +".join(fields), body, re.MULTILINE):
-        raise request.error(
-            f"Expected {len(fields)} plain numbers, as the banner declares. The file is "
-            "truncated or damaged: correct this line or the banner.",
-            line_at(text, start) + body.count(b"\n", 0, stray.end()),
-        )
-    body = re.sub(rb"\n\s+", b"\n", body.rstrip()).replace(b" +", b" ").replace(b"\n+", b"\n")
-    if (found := body.count(b"\n")) != count:
-        raise request.error(
-            f"The file declares {count:,} entries and has {found:,}, so it is truncated or "
-            f"damaged. {FRESH_COPY}",
-            line_at(text, start),
-        )
-    return body[1:] + b"\n"
+def _entries(text: bytes, line: int, width: int, request: Request) -> tuple[Array, Columns]:
+    """Return the numbers by column. A row of zeros in place of the size sets their width."""
+    text = re.sub(rb"%.*", b"", text).translate(bytes.maketrans(b"dD\t", b"ee "))  # 1.5D+00
+    table = Table(b"\n" * (line - 1) + b" ".join([b"0"] * width) + text, SPACES, request)
+    columns = read_columns(table, width)
+    with suppress(ValueError):
+        numbers = [cells.cast(pa.float64()).to_numpy() for cells in columns.cells]
+        return np.asarray_chkfinite(numbers)[:, 1:], columns
+    patterns = [f"^{NUMBER}$"] * width + ["^$"] * len(columns.cells)
+    is_plain = np.all([*map(pc.match_substring_regex, columns.cells, patterns)], axis=0)
+    cause = f"Expected {width} plain numbers in each row, as the banner declares"
+    raise request.damaged(cause, columns.line_of(int(is_plain.argmin())))

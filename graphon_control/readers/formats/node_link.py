@@ -3,8 +3,7 @@
 import json
 from typing import Any
 
-from ..network import Network
-from ..request import FRESH_COPY, Request
+from ..request import Network, Request
 from .records import EdgeRecord, NodeRecord, from_records
 
 ENDS = ("source", "target")
@@ -14,14 +13,11 @@ def read_node_link(text: bytes, request: Request) -> Network:
     try:
         nodes, edges = _records(json.loads(text, parse_float=str))
     except (AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
+        kind = "JSON Lines" if isinstance(error, json.JSONDecodeError) else "JSON of another layout"
+        if isinstance(error, json.JSONDecodeError) and error.msg != "Extra data":
+            raise request.damaged(f"The JSON is malformed ({error.msg})", error.lineno) from None
         if b'"pandapowerNet"' in text:
             raise request.error("pandapower's JSON is not read. Save it with to_mpc.") from None
-        kind = "JSON of another layout"
-        if isinstance(error, json.JSONDecodeError):
-            kind = "JSON Lines"
-            if error.msg != "Extra data":
-                message = f"The JSON is truncated or malformed ({error.msg}). {FRESH_COPY}"
-                raise request.error(message, error.lineno) from None
         raise request.error(
             f"This format is not read: the file is {kind}. Save networkx.node_link_data(graph), "
             'which lists "nodes", and "edges" or "links" that each have a "source" and a "target".'

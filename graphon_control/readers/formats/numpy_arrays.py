@@ -8,8 +8,7 @@ import numpy as np
 from numpy.lib import format as npy
 from scipy import sparse
 
-from ..network import Network
-from ..request import Request
+from ..request import Network, Request
 from ..unpacking import file_names, open_zip
 from .variables import Shape, checked_matrix, from_variables
 
@@ -46,7 +45,7 @@ def _header(stream: IO[bytes], stored_bytes: int, request: Request) -> tuple[Sha
     read = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
     shape, _, dtype = read(stream)
     declared_bytes = math.prod(shape) * dtype.itemsize
-    request.limit_bytes(declared_bytes)
+    request.limit("bytes", declared_bytes)
     if declared_bytes > stored_bytes and not dtype.hasobject:
         raise EOFError(f"{declared_bytes:,} bytes are declared and {stored_bytes:,} stored")
     return shape, dtype

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...support.checks import require_memory
-from ..network import Network
+from ..naming import whole
 from ..numerals import is_number, to_number
-from ..request import FRESH_COPY, Request
-from .records import EdgeRecord, NodeRecord, from_records, whole
+from ..request import Network, Request
+from .records import EdgeRecord, NodeRecord, from_records
 
 WORD = re.compile(r'"([^"]*)"|(\S+)')
 # What may follow an edge, and is skipped: the times at which it exists, and a comment.
@@ -42,11 +42,8 @@ def read_pajek(text: bytes, request: Request) -> Network:
     vertices, *others = sections
     nodes = _nodes(vertices, request)
     if not others and vertices.rows:
-        raise request.error(
-            "The file has no *Edges or *Arcs, so it looks truncated. For a network without "
-            "edges, add an empty *Edges section.",
-            vertices.rows[-1][0],
-        )
+        message = "The file has no *Edges or *Arcs. If it is not truncated, add an empty *Edges."
+        raise request.error(message, vertices.rows[-1][0])
     edges: list[EdgeRecord] = []
     for section in others:
         if section.name == "vertices":
@@ -83,7 +80,7 @@ def _sections(text: str, request: Request) -> list[Section]:
 
 def _nodes(section: Section, request: Request) -> list[NodeRecord] | range:
     count = whole("".join(section.arguments[:1]), section.line, request)
-    request.limit_nodes(count, section.line)
+    request.limit("nodes", count, section.line)
     nodes = [
         NodeRecord(line, str(whole(words[0], line, request)), "".join(words[1:2]))
         for line, words in section.rows
@@ -105,7 +102,7 @@ def _listed_edges(section: Section, request: Request) -> Iterator[EdgeRecord]:
         if words and words[0].endswith(":"):
             relation, words = words[0][:-1], words[1:]
         if len(words) < (1 if is_list else 2):
-            raise request.error(f"This edge lacks an end. {FRESH_COPY}", line)
+            raise request.damaged("This edge lacks an end", line)
         if not is_list:
             words, rest = words[:2], words[2:]
             # Drawing options, such as "c Blue", come in pairs and may stand in for the weight.
@@ -122,12 +119,7 @@ def _matrix_edges(section: Section, vertices: Section, request: Request) -> Iter
     first_mode = whole((vertices.arguments[1:2] or ["0"])[0], vertices.line, request)
     n_rows, n_columns = first_mode or count, count - first_mode
     cells = [(line, word) for line, words in section.rows for word in words]
-    if len(cells) != n_rows * n_columns:
-        raise request.error(
-            f"The matrix has {len(cells)} entries, not {n_rows} × {n_columns}, so it is "
-            f"truncated or damaged. {FRESH_COPY}",
-            section.line,
-        )
+    request.check_count("entries", n_rows * n_columns, len(cells), section.line)
     for index, (line, word) in enumerate(cells):
         if not is_number(word) or to_number(word.replace(",", "."), ".") != 0:
             row, column = divmod(index, n_columns)

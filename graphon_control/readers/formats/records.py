@@ -1,19 +1,18 @@
 """Networks from formats that declare their nodes and then list edges with attributes."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ...support.checks import Array
 from ..edges import Edges, assemble
 from ..naming import clean_name, in_order
-from ..network import Network
-from ..numerals import is_number, to_numbers
-from ..request import Request
+from ..numerals import to_numbers
+from ..request import Network, Request
 from ..weights import weight_attribute
 
 
@@ -46,39 +45,24 @@ def from_records(
         raise request.error("The file declares no nodes. A network needs at least one.")
     labels: Sequence[Hashable]
     if isinstance(nodes, range):
-        ends = {end for edge in edges for end in (edge.source, edge.target)}
-        labels, position = nodes, {end: nodes.index(int(end)) for end in ends if int(end) in nodes}
+        ids = {end for edge in edges for end in (edge.source, edge.target)}
+        labels, position = nodes, {id: nodes.index(int(id)) for id in ids if int(id) in nodes}
     else:
         labels, position = _declared(nodes, request)
     if len({edge.layer for edge in edges}) > 1:
         edges = list(_one_way(edges))
 
-    def locate(end: str, line: int | None) -> int:
-        if end not in position:
-            raise request.error(
-                f"An edge ends at {end!r}, which is not declared as a node. "
-                "Add the node or remove the edge.",
-                line,
-            )
-        return position[end]
-
-    directions = [edge.directed for edge in edges]
-    listed = Edges(
-        labels,
-        sources=np.array([locate(edge.source, edge.line) for edge in edges], dtype=int),
-        targets=np.array([locate(edge.target, edge.line) for edge in edges], dtype=int),
-        weights=_weights(edges, defaults or {}, request),
-        directed=None if None in directions else np.array(directions, dtype=bool),
-        line_of=lambda i: edges[i].line,
-    )
+    try:
+        ends = np.array([(position[edge.source], position[edge.target]) for edge in edges], int)
+    except KeyError as error:
+        line = next(edge.line for edge in edges if error.args[0] in (edge.source, edge.target))
+        message = f"An edge ends at {error}, which is not declared as a node. Add the node."
+        raise request.error(message, line) from None
+    stated = [edge.directed for edge in edges]
+    directed = None if None in stated else np.array(stated, dtype=bool)
+    weights = _weights(edges, defaults or {}, request)
+    listed = Edges(labels, ends.reshape(-1, 2).T, weights, directed, lambda i: edges[i].line)
     return assemble(listed, request)
-
-
-def whole(word: str, line: int, request: Request) -> int:
-    """The number of a node, or a count."""
-    if not re.fullmatch(r"[0-9]{1,30}", word):
-        raise request.error(f"Expected a whole number, not {word[:40]!r}. Correct it.", line)
-    return int(word)
 
 
 def _one_way(edges: Sequence[EdgeRecord]) -> Iterator[EdgeRecord]:
@@ -104,36 +88,20 @@ def _declared(
     for i in np.flatnonzero(pd.Index(ids, object).duplicated())[:1]:
         raise request.error(f"The node id {ids[i]!r} is repeated. Rename one.", nodes[i].line)
     for i in np.flatnonzero(pd.Index(names, object).duplicated())[:1]:
-        request.warn(
-            f"Several nodes have the label {names[i]!r}, so all nodes are named by their ids. "
-            "Make the labels distinct to use them.",
-            nodes[i].line,
-        )
+        cause = f"Several nodes have the label {names[i]!r}, so all are named by their ids"
+        request.warn(f"{cause}. Make the labels distinct to use them.", nodes[i].line)
         names = ids
     labels, order = in_order(names, ids)
     return labels, {ids[i]: place for place, i in enumerate(order.tolist())}
 
 
-def _weights(
-    edges: Sequence[EdgeRecord], defaults: Mapping[str, str], request: Request
-) -> Array | None:
-    values = defaultdict(set)
+def _weights(edges: Sequence[EdgeRecord], defaults: Mapping[str, str], request: Request) -> Array:
+    values = defaultdict(list)
     for attributes in [defaults, *(edge.attributes for edge in edges)] if edges else []:
         for name, value in attributes.items():
-            values[name].add(value)
-    names = list(values)
-    chosen = weight_attribute(names, lambda i: any(map(is_number, values[names[i]])), request)
-    if chosen is None:
-        return None
-    name = names[chosen]
-    cells = [edge.attributes.get(name, defaults.get(name, "")) for edge in edges]
-    weights = to_numbers(np.array(cells, dtype=object), request, lambda i: edges[i].line)
-    # To leave the attribute out is the usual way to say 1, but an empty one is a gap in the data.
-    gaps = (edge for edge, is_nan in zip(edges, np.isnan(weights)) if is_nan)
-    if empty := [edge for edge in gaps if name in edge.attributes]:
-        request.warn(
-            f"{name!r} is empty or null on {len(empty):,} of the edges, first from "
-            f"{empty[0].source!r} to {empty[0].target!r}. Each counts 1. Fill in the weights.",
-            empty[0].line,
-        )
-    return np.nan_to_num(weights, nan=1.0)
+            values[name].append(value)
+    if (chosen := weight_attribute([*values], [*values.values()], request)) is None:
+        return np.ones(len(edges))
+    name = [*values][chosen]
+    cells = [edge.attributes.get(name, defaults.get(name, "1")) for edge in edges]
+    return to_numbers(pa.chunked_array([cells]), request, lambda i: edges[i].line)

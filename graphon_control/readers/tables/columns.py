@@ -1,167 +1,102 @@
-"""The columns of an edge list, parsed by pandas."""
+"""The bulk of a table as Arrow columns of strings."""
 
-import io
-import re
-from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
 from itertools import islice
-from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
 
 from ...support.checks import Array
-from ..naming import PLAIN_INTEGER
-from ..numerals import decimal_mark, is_number, to_numbers
-from ..request import FRESH_COPY
-from .headers import Header
-from .table import SPACES, Row, Table
+from ..decoding import line_at
+from .table import SPACES, Table
 
-# Before 3.1, pandas rounds long floats badly unless asked not to, and cuts a row that is too wide
-# if it starts a chunk. Chunks save a third of the time, and most of the memory.
-IS_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
-OPTIONS: dict[str, Any] = (
-    {"chunksize": 2**40, "float_precision": "round_trip"} if IS_OLD_PANDAS else {"chunksize": 2**17}
-)
 # Every row is filled up to the longest, so none may have more cells than this beyond the usual.
 SPARE_CELLS = 100
-UNIT_SIGNS = "$€£¥% \xa0"
+FIRST_BYTES = 1000  # show whether a space ends each row
 
 
-@dataclass(frozen=True)
-class Columns:
-    """The edges of a table, as a frame with columns 0, 1, 2 and so on. An empty cell is NaN."""
+class Columns(NamedTuple):
+    """The trimmed cells of some of a table's rows."""
 
-    frame: pd.DataFrame
+    cells: list[Any]
     table: Table
-    header: Header
-    line_of_index: Callable[[int], int | None]
+    rows: Array
+    n_rows: int  # in the table
 
-    def line_of(self, row: int) -> int | None:
-        return self.line_of_index(self.frame.index[row])
+    def select(self, rows: Array) -> "Columns":
+        return self._replace(cells=[cells.take(rows) for cells in self.cells], rows=self.rows[rows])
 
-    def spellings(self, column: int) -> Iterator[str]:
-        """What the filled cells hold. The first cells come at once, and often tell enough."""
-        for rows in (slice(100), slice(100, None)):
-            cells = self.frame[column].iloc[rows].dropna().astype(str).unique()
-            yield from filter(None, map(str.strip, cells))
+    def filled(self, column: int) -> Array:
+        return np.flatnonzero(pc.binary_length(self.cells[column]))
 
-    def has_numbers(self, column: int) -> bool:
-        return any(is_number(text.strip(UNIT_SIGNS)) for text in islice(self.spellings(column), 99))
-
-    def numbers(self, column: int) -> Array:
-        """The column's numbers, with NaN for a blank."""
-        cells, table = self.frame[column], self.table
-        if cells.dtype.kind in "iuf" and not np.isinf(cells).any():
-            return cells.to_numpy(float, na_value=np.nan)
-        return to_numbers(as_text(cells), table.request, self.line_of, table.delimiter)
+    def line_of(self, row: int) -> int:
+        text, start, index = self.table.text, self.table.start, self.rows[row]
+        breaks = np.flatnonzero(np.frombuffer(text, np.uint8, offset=start) == ord("\n"))
+        lines = np.flatnonzero(np.diff(breaks, prepend=-1, append=len(text) - start) > 1)
+        if len(lines) == self.n_rows:  # each row has one line, and the others are empty
+            return line_at(text, start) + int(lines[index])
+        return next(islice(self.table.records(), index, None))[0]
 
 
-def as_text(cells: pd.Series) -> Array:
-    return np.where(cells.isna(), "", cells.astype(str).to_numpy(object))
+def read_columns(table: Table, least_width: int) -> Columns:
+    cells = [cells.fill_null("") for cells in _parse_even(table) or _parse_uneven(table)]
+    if any(blank in table.text for blank in b" \t".replace(table.delimiter.encode(), b"")):
+        cells = list(map(pc.utf8_trim_whitespace, cells))
+    cells += [pc.utf8_slice_codeunits(cells[0], 0, 0) for _ in range(len(cells), least_width)]
+    return Columns(cells, table, np.arange(len(cells[0])), len(cells[0]))
 
 
-def read_columns(table: Table, header: Header) -> Columns:
-    """Parse the rows under the header. The ends are integers, or else spelled as in the file."""
-    body = replace(table, start=table.offset_of(table.sample[header.skipped].line))
-    rows, ends = body.sample, header.ends
-    n_lines = body.text.count(b"\n", body.start) + body.ends_in_midline
-    lengths = [row.length for row in rows]
-    is_even = max(lengths) <= SPARE_CELLS + min(median(lengths), len(body.text) / n_lines)
-
-    def parse(textual: list[int]) -> pd.DataFrame:
-        frame = _parse_even(body, ends, textual) if is_even else None
-        frame = _parse_uneven(body) if frame is None else frame
-        return frame.reindex(columns=range(max(ends) + 1)) if max(ends) not in frame else frame
-
-    frame = parse([])
-    kinds = [pd.api.types.infer_dtype(frame[column]) for column in frame]
-    mistyped = [column for column, kind in enumerate(kinds) if kind.startswith("mixed")]
-    end_kinds = {kinds[end] for end in ends}
-    if end_kinds != {"string"} and (end_kinds != {"integer"} or _has_padding(body, rows[0], ends)):
-        mistyped += ends
-    if mistyped:
-        frame = parse(mistyped)
-
-    def line_of(index: int) -> int | None:
-        if len(frame) == body.text.rstrip(b"\n").count(b"\n", body.start) + 1:
-            return rows[0].line + int(index)
-        return next((line for line, _ in islice(body.records(), index, None)), None)
-
-    return Columns(frame, table, header, line_of)
+def _parse_even(table: Table) -> list[Any] | None:
+    """Parse rows of one length with Arrow's CSV reader, or return None if it cannot."""
+    text, width, is_spaced = table.text, table.sample[0].length, table.delimiter == SPACES
+    # It has one delimiter, and does not skip the spaces before a quote.
+    if (b"\t" in text) if is_spaced else (b'"' in text and b' "' in text):
+        return None
+    has_trailing_space = is_spaced and b" \n" in text[table.start : table.start + FIRST_BYTES]
+    names = list(map(str, range(width + has_trailing_space)))
+    types = dict.fromkeys(names, pa.string())
+    with suppress(pa.ArrowInvalid):
+        columns = csv.read_csv(
+            pa.BufferReader(memoryview(text)[table.start :]),
+            csv.ReadOptions(column_names=names),
+            csv.ParseOptions(delimiter=table.delimiter, newlines_in_values=b'"' in text),
+            csv.ConvertOptions(column_types=types, null_values=[""], strings_can_be_null=True),
+        ).columns
+        # Neither an empty cell between spaces nor a quote left open is an error to Arrow.
+        last = (columns[-1][-1].as_py() or "").replace('"', '""')
+        is_open = text.endswith(f'"{last}'.encode())
+        if not (is_open or (is_spaced and any(cells.null_count for cells in columns[:width]))):
+            return columns
+    return None
 
 
-def _parse_even(body: Table, ends: tuple[int, int], textual: list[int]) -> pd.DataFrame | None:
-    """Return None if a row is wider than the first ones. `textual` columns are left as text."""
-    width = max(row.length for row in body.sample)
-    marks = {
-        column: decimal_mark((row.cell(column) for row in body.sample), body.delimiter)
-        for column in set(range(width)).difference(ends)
-    }
-    usual, unusual = ",." if body.delimiter == ";" else ".,"
-    # One column does not settle the mark of another.
-    textual = textual + [column for column, mark in marks.items() if mark is None]
-
-    def read(separator: str) -> pd.DataFrame:
-        stream = io.BytesIO(body.text)
-        stream.seek(body.start)
-        chunks = pd.read_csv(
-            stream,
-            sep=separator,
-            names=range(width),
-            dtype=dict.fromkeys(textual, object) or None,
-            decimal=body.request.decimal or (unusual if unusual in marks.values() else usual),
-            skipinitialspace=b'"' in body.text and b' "' in body.text,
-            keep_default_na=False,
-            na_values=[""],
-            low_memory=False,
-            **OPTIONS,
-        )
-        with chunks:
-            return pd.concat(chunks, ignore_index=True)
-
-    if body.delimiter == SPACES and b"\t" not in body.text:
-        # Single spaces parse twice as fast. Any others show as an empty cell, or as one too many.
-        first_end = body.text.find(b"\n", body.start) + 1 or None
-        with suppress(pd.errors.ParserError):
-            if body.text.count(b" ", body.start, first_end) < width and (
-                frame := read(" ")
-            ).notna().all(axis=None):
-                return frame
-    try:
-        return read(r"\s+" if body.delimiter == SPACES else body.delimiter)
-    except pd.errors.ParserError as error:
-        if "EOF inside string" not in str(error):
-            return None
-    message = f"A quote is never closed, so the file is truncated or damaged. {FRESH_COPY}"
-    raise body.request.error(message, max(line for line, _ in body.records()))
+def _split_rows(table: Table) -> Any:
+    """An Arrow array with a list of cells for each row."""
+    if b'"' in table.text:
+        rows = [tuple(cells) for _, cells in table.records()]  # lists slow the garbage collector
+        return pa.array(rows, pa.list_(pa.large_string()))
+    lines = pc.split_pattern(pa.array([table.text[table.start :]], pa.large_string()), "\n").values
+    blanks = " \t" if table.delimiter == SPACES else " \t".strip(table.delimiter)
+    lines = pc.ascii_trim(lines, blanks)
+    lines = lines.filter(pc.not_equal(lines, ""))
+    if table.delimiter == SPACES:
+        return pc.ascii_split_whitespace(lines)
+    return pc.split_pattern(lines, table.delimiter)
 
 
-def _parse_uneven(body: Table) -> pd.DataFrame:
-    """Split the rows in Python, as pandas would fill each up to the longest before any check."""
-    rows = list(body.rows())
-    lengths = [len(row.cells) for row in rows]
-    if max(lengths) > SPARE_CELLS + median(lengths):
-        raise body.request.error(
-            f"This row has {max(lengths):,} cells, and most have {median(lengths):.0f}. "
+def _parse_uneven(table: Table) -> list[Any]:
+    """Fill the rows up to the longest."""
+    rows = _split_rows(table)
+    lengths = np.asarray(pc.list_value_length(rows))
+    if (width := int(lengths.max())) > SPARE_CELLS + np.median(lengths):
+        raise table.request.error(
+            f"This row has {width:,} cells, and most have {np.median(lengths):.0f}. "
             "Give each edge a line of its own, or pass the right delimiter=.",
-            rows[np.argmax(lengths)].line,
+            next(islice(table.records(), int(lengths.argmax()), None))[0],
         )
-    columns = range(max(lengths))
-    return pd.DataFrame({c: [row.cell(c) or None for row in rows] for c in columns}, dtype=object)
-
-
-def _has_padding(body: Table, first: Row, ends: tuple[int, int]) -> bool:
-    """Whether an id may be one such as 007, +7 or -07, which is a name and not a number."""
-    gaps = [gap for gap in {*b'\n\t "', ord(body.delimiter)} if gap in body.text]
-    patterns = [
-        # The search is fast because each pattern starts with two fixed characters.
-        re.compile(re.escape(bytes([gap, sign])) + rest + rb"(?![^%b])" % re.escape(bytes(gaps)))
-        for sign, rest in zip(b"0+-", [rb"\d+", rb"\d+", rb"0\d*"])
-        for gap in gaps
-        if sign in body.text
-    ]
-    is_plain = all(PLAIN_INTEGER.fullmatch(first.cell(end)) for end in ends)
-    return not is_plain or any(pattern.search(body.text, body.start) for pattern in patterns)
+    cells, starts = rows.flatten(), np.cumsum(lengths) - lengths
+    places = (pa.array(starts + column, mask=lengths <= column) for column in range(width))
+    return [pa.chunked_array([cells.take(place)]) for place in places]

@@ -1,12 +1,12 @@
 """What the comments of a SNAP or KONECT edge list declare."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..edges import Edges
-from ..request import FRESH_COPY, Request
+from ..request import Request
 from .table import Table
 
 KONECT_KIND = re.compile(r"(sym|asym|bip)(?: \w*(?:weighted|signed|positive|dynamic)|$)")
@@ -18,11 +18,12 @@ SNAP_SIZE = re.compile(r"nodes: ?(\d{1,99}) edges: ?(\d{1,99})\b")
 @dataclass
 class Declarations:
     directed: bool | None = None
+    counts_from_one: bool = False
+    n_nodes: int = 0
+    n_edges: int = 0
     konect: bool = False
     bipartite: bool = False
-    n_nodes: int | None = None
     n_left: int = 0  # of a bipartite network
-    n_edges: int | None = None
     size_line: int | None = None
 
 
@@ -31,7 +32,7 @@ def read_declarations(table: Table) -> Declarations:
     for comment in table.comments:
         text = " ".join(" ".join(comment.cells).lower().split())
         if kind := KONECT_KIND.match(text):
-            found.konect = True
+            found.konect = found.counts_from_one = True
             found.directed, found.bipartite = kind[1] == "asym", kind[1] == "bip"
         elif found.directed is None and (kind := SNAP_KIND.match(text)):
             found.directed = not kind[1]
@@ -42,41 +43,31 @@ def read_declarations(table: Table) -> Declarations:
             if size[2]:
                 found.n_left = int(size[2]) if found.bipartite else 0
                 found.n_nodes = found.n_left + int(size[3])
-    table.request.limit_nodes(found.n_nodes or 0, found.size_line)
     return found
 
 
 def as_declared(edges: Edges, declared: Declarations, request: Request) -> Edges:
     """Check the declared counts, and add the isolated nodes that they imply."""
-    if declared.n_edges and len(edges.sources) < declared.n_edges:
-        raise request.error(
-            f"The file declares {declared.n_edges:,} edges and has {len(edges.sources):,}, so it "
-            f"looks truncated. {FRESH_COPY} If it was cut on purpose, remove this line.",
-            declared.size_line,
-        )
-    n_nodes = declared.n_nodes or 0
+    n_nodes, n_edges, line = declared.n_nodes, declared.n_edges, declared.size_line
+    request.limit("nodes", n_nodes, line)
+    request.check_count("edges", n_edges, min(len(edges.weights), n_edges), line)
     if not declared.bipartite and n_nodes <= len(edges.labels):
         return edges
-    ids = np.array(edges.labels)
-    if ids.dtype.kind == "i":
-        sources, targets = ids[edges.sources], ids[edges.targets]
+    if (ids := np.array(edges.labels)).dtype.kind == "i":
+        ends = ids[edges.ends]
         if declared.bipartite:
             if ids[0] < 1:
-                raise request.error(
-                    f"Each side of a bipartite list counts from 1, and this one has the id "
-                    f"{ids[0]}. Renumber the nodes, or remove the line '% bip'."
-                )
-            request.limit_nodes(int(ids[-1]))
-            targets = targets + max(declared.n_left, sources.max())
-            n_nodes = max(n_nodes, int(targets.max()))
-        first = int(ids[0] > 0 and (declared.konect or ids[-1] == n_nodes))
+                raise request.error("Each side of a '% bip' list counts from 1. Renumber the ids.")
+            request.limit("nodes", int(ids[-1]))
+            ends[1] += max(declared.n_left, ends[0].max())
+            n_nodes = max(n_nodes, int(ends.max()))
+        first = int(ids[0] > 0 and (declared.counts_from_one or ids[-1] == n_nodes))
         if ids[0] >= first and ids[-1] < first + n_nodes:
-            labels = range(first, first + n_nodes)
-            return replace(edges, labels=labels, sources=sources - first, targets=targets - first)
+            return edges._replace(labels=range(first, first + n_nodes), ends=ends - first)
     if n_nodes > len(edges.labels):
         request.warn(
             f"The file declares {n_nodes:,} nodes, but its edges name {len(edges.labels):,} and "
             "their ids do not imply the others, which were left out. Check the count.",
-            declared.size_line,
+            line,
         )
     return edges

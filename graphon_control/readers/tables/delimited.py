@@ -7,9 +7,8 @@ from itertools import islice
 from statistics import mode
 
 from ..decoding import line_at
-from ..network import Network
 from ..numerals import is_number
-from ..request import Request
+from ..request import Network, Request
 from .headers import known_ends
 from .layout import read_table
 from .table import SAMPLE_ROWS, SPACES, Table, split, write_table
@@ -161,5 +160,6 @@ def _parse_dictionaries(text: bytes, request: Request) -> Table:
     keys = list(dict.fromkeys(key for _, items in rows for key in items))
     weight = (request.weight or "").casefold()
     keys[MOST_KEYS:] = [key for key in keys[MOST_KEYS:] if key.casefold() == weight][:2]
-    cells = (ends and [*ends, *(items.get(key, "") for key in keys)] for ends, items in rows)
+    blanks = {key: "1" if key.casefold() == weight else "" for key in keys}  # 1 is left out
+    cells = (ends and [*ends, *map(items.get, blanks, blanks.values())] for ends, items in rows)
     return write_table(cells, request, names=["source", "target", *keys])

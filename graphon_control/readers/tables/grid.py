@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from ...errors import InputError
 from ...support.caching import cached_property
-from ..naming import as_integer, as_integers
+from ..naming import as_integer, as_integers, counts_up
 from ..numerals import has_word, is_number, is_word
 from .table import Row, Table, cells_of
 from .titles import TOTAL, has_units, title_rows
@@ -22,26 +22,14 @@ class Grid:
     labels_above: bool = False
     labels_beside: bool = False
 
-    @cached_property
-    def width(self) -> int:
-        return max(len(row.cells) for row in self.rows)
-
-    @cached_property
-    def top(self) -> list[str]:
-        return self.rows[0].cells
-
-    @cached_property
-    def side(self) -> list[str]:
-        return [row.cell(0) for row in self.rows]
+    def __post_init__(self) -> None:
+        self.top, self.side = self.rows[0].cells, [row.cell(0) for row in self.rows]
+        self.width = max(len(row.cells) for row in self.rows)
+        self.body = [row.without(self.labels_beside) for row in self.rows[self.labels_above :]]
 
     @cached_property
     def spells_zeros(self) -> bool:
         return any(map(ZERO.fullmatch, cells_of(self.rows[1:], 1)))
-
-    @cached_property
-    def body(self) -> list[Row]:
-        """The rows of entries, without their labels."""
-        return [row.without(self.labels_beside) for row in self.rows[self.labels_above :]]
 
     def labelled(self, above: bool, beside: bool) -> "Grid":
         return replace(self, labels_above=above, labels_beside=beside)
@@ -51,7 +39,7 @@ class Grid:
         for kind, label, end in [("column", self.top[-1], 0), ("row", self.side[-1], -1)]:
             if TOTAL.fullmatch(label):
                 message = (
-                    f"The matrix is not square, as {label!r} is a {kind} of totals. Remove it."
+                    f"{label!r} is a {kind} of totals, so the matrix is not square. Remove it."
                 )
                 row = self.rows[end]
         return self.table.request.error(message, row.line)
@@ -61,35 +49,28 @@ def as_grid(table: Table) -> Grid:
     start = title_rows(table)
     title_end = table.sample[start - 1].line if start else 0
     rows = [row for row in table.rows() if row.line > title_end]
-    grid = Grid(table, [row for row in rows if row.cells])
-    if has_units(grid.rows[1:]):
-        del grid.rows[1]
-    margin = min(row.indent for row in grid.rows)
+    filled = [row for row in rows if row.cells]
+    grid = Grid(table, filled[:1] + filled[1 + has_units(filled[1:]) :])
+    margin, height = min(row.indent for row in grid.rows), len(grid.rows)
     # Where empty cells mean zero, an empty row and column are an isolated node.
     is_bare = not has_word(grid.top + grid.side) and not grid.spells_zeros
-    if (
-        len(grid.rows) < len(rows)
-        and is_bare
-        and grid.width <= len(rows) <= max(row.length for row in rows)
-        and any("" in row.cells[margin:] for row in grid.rows)
-        and not table.request.header
-    ):
+    fits = height < len(rows) and grid.width <= len(rows) <= max(row.length for row in rows)
+    has_gaps = any("" in row.cells[margin:] for row in grid.rows)
+    if is_bare and fits and has_gaps and not table.request.header:
         return Grid(table, rows)
-    if margin and not (is_bare and len(grid.rows) == grid.width):
+    if margin and not (is_bare and height == grid.width):
         grid = Grid(table, [row.without(margin) for row in grid.rows])
-    grid = _with_labels_first(grid)
-    # R and aligned text leave the corner out.
-    first, *others = grid.rows
-    is_square = len(grid.rows) == grid.width == len(grid.top) + 1
-    is_numbered = is_square and only_numbered(grid.side[1:], grid.top)
-    if (
-        table.request.header is not False
-        and len(grid.top) > 1
-        and (grid.width > len(grid.top) or has_word(grid.top))
-        and (_same_nodes(grid.top, grid.side[1:]) or is_numbered)
-        and not has_word(others[0].cells[1:])
-    ):
-        return Grid(table, [Row(first.line, ["", *first.cells], first.length + 1), *others])
+    return _with_corner(_with_labels_first(grid))
+
+
+def _with_corner(grid: Grid) -> Grid:
+    """Put back the corner that R and aligned text leave out."""
+    (line, top, length), *others = grid.rows
+    is_square = len(grid.rows) == grid.width == len(top) + 1
+    matches = _same_nodes(top, grid.side[1:]) or (is_square and only_numbered(grid.side[1:], top))
+    is_header = grid.table.request.header is not False and (grid.width > len(top) or has_word(top))
+    if matches and is_header and top[1:] and not has_word(others[0].cells[1:]):
+        return Grid(grid.table, [Row(line, ["", *top], length + 1), *others])
     return grid
 
 
@@ -121,7 +102,7 @@ def as_matrix(grid: Grid) -> Grid | None:
         fits = has_spare_column and not has_word(cells_of(grid.rows, 1, 2))
         return grid.labelled(above=False, beside=True) if fits else None
     n_words = sum(map(is_word, grid.top)) if header is None and all(grid.top) else 0
-    is_numbered = header is None and height == width + 1 > 3 and _counts_up(grid.top)
+    is_numbered = header is None and height == width + 1 > 3 and counts_up(grid.top)
     if is_numbered or (n_words and height == len(grid.top) + 1):
         return grid.labelled(above=True, beside=False)
     return grid if n_words < 2 and width <= height <= max(row.length for row in grid.rows) else None
@@ -146,7 +127,7 @@ def _has_numeric_labels(grid: Grid) -> bool:
     are_rising = values is None or values == sorted(values)
     diagonal = [row.cell(i) for i, row in enumerate(grid.rows)]
     if is_number(corner):
-        is_likely = _counts_up(top) if len(top) < 5 else are_ids and are_rising
+        is_likely = counts_up(top) if len(top) < 5 else are_ids and are_rising
         is_doubtful = matched and is_likely and len(top) >= 3 and bool(ZERO.fullmatch(corner))
     elif not matched:  # with zeros spelled out, a lone empty cell is a corner
         return not corner and grid.spells_zeros and all(diagonal[1:]) and len(set(top)) == len(top)
@@ -168,10 +149,6 @@ def _has_numeric_labels(grid: Grid) -> bool:
     return not is_number(corner)
 
 
-def _counts_up(cells: list[str]) -> bool:
-    return as_integers(cells) in (list(range(len(cells))), list(range(1, len(cells) + 1)))
-
-
 def loose_name(name: str) -> str:
     """A name without the changes that spreadsheets and R make to column headers."""
     if (value := as_integer(name)) is not None:
@@ -186,4 +163,4 @@ def _same_nodes(top: list[str], side: list[str]) -> bool:
 
 def only_numbered(row_names: list[str], column_names: list[str]) -> bool:
     """pandas and R number the rows that have no names."""
-    return _counts_up(row_names) and all(is_word(loose_name(name)) for name in column_names)
+    return counts_up(row_names) and all(is_word(loose_name(name)) for name in column_names)

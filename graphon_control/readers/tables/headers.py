@@ -4,27 +4,17 @@ import re
 from itertools import dropwhile
 from typing import NamedTuple
 
-from ..naming import clean_name
+from ..naming import clean_name, counts_up
 from ..numerals import has_word, is_number, is_word
+from ..request import quoted
 from ..weights import matching
 from .table import SPACES, Row, Table
 from .titles import SEARCHED_ROWS, all_numbers, has_units, recurs, title_rows, warn_of_lost_edges
 
-END_NAMES = [
-    ("source", "target"),
-    ("from", "to"),
-    ("src", "dst"),
-    ("src", "dest"),
-    ("src", "tgt"),
-    ("source", "destination"),
-    ("source", "dest"),
-    ("origin", "destination"),
-    ("origin", "dest"),
-    ("sender", "receiver"),
-    ("sender", "recipient"),
-    ("fbus", "tbus"),
-    ("init", "term"),
-]
+END_NAMES = (
+    "source/target from/to src/dst src/dest src/tgt source/destination source/dest "
+    "origin/destination origin/dest sender/receiver sender/recipient fbus/tbus init/term"
+)
 # These may also be nodes or other attributes, so only an edge's own name may stand before them.
 LEADING_NAMES = re.compile(
     r"u v|i j|row col(umn)?|tail head|head tail|start end|ego alter"
@@ -44,13 +34,8 @@ class Header(NamedTuple):
 
     names: list[str] | None
     skipped: int
-    source: int
-    target: int
+    ends: tuple[int, int]
     is_sure: bool = True  # False if the ends are merely the first two columns
-
-    @property
-    def ends(self) -> tuple[int, int]:
-        return self.source, self.target
 
     def name(self, column: int) -> str:
         return self.names[column] if self.names and column < len(self.names) else ""
@@ -59,21 +44,27 @@ class Header(NamedTuple):
 def find_header(table: Table) -> Header:
     """The header by its names, or else by how the first row differs from the others."""
     if table.names:
-        ends = known_ends(table.names) or _leading_ends(table.names, table)
-        header = Header(table.names, 0, *(ends or (0, 1)), is_sure=bool(ends))
+        header = Header(table.names, 0, (0, 1))
     else:
-        header = _header_with_chosen_names(table) or named_header(table) or _unnamed_header(table)
+        header = named_header(table) or _unnamed_header(table)
         if header.names and has_units(table.sample[header.skipped :]):
             header = header._replace(skipped=header.skipped + 1)
     return header if table.request.source is None else _with_chosen_ends(header, table)
 
 
 def named_header(table: Table) -> Header | None:
-    """The header, if it names the two ends in a known way. It may be the last comment."""
-    rows = table.sample
-    if table.request.header is False:
+    """The header, if it has the caller's names for the ends or known ones. It may be a comment."""
+    request, rows, first = table.request, table.sample, title_rows(table)
+    if request.header is False:
         return None
-    first = title_rows(table)
+    chosen = [name for name in (request.source, request.target) if column_number(name) is None]
+    wanted = {clean_name(name).casefold() for name in chosen if name}
+    for skipped, row in [
+        *enumerate(rows[:SEARCHED_ROWS], 1),
+        *((0, r) for r in table.comments[-1:]),
+    ]:
+        if wanted and wanted <= set(map(str.casefold, row.cells)):
+            return _header(row, skipped, (0, 1), table)
     for index, row in enumerate(rows[:SEARCHED_ROWS]):
         later = [other for other in rows[index + 1 :] if other.cells != row.cells]
         has_weight = "weight" in map(str.casefold, row.cells)
@@ -82,15 +73,25 @@ def named_header(table: Table) -> Header | None:
         for ends, too_many in (known_ends(row.cells), all), (leading, any):
             are_nodes = ends and too_many(recurs(row.cells[i], later) for i in ends)
             if ends and (has_weight or not are_nodes) and not any(map(is_number, row.cells)):
-                shift = _has_row_numbers(row, later, table)
-                return Header([""] * shift + row.cells, index + 1, ends[0] + shift, ends[1] + shift)
+                return _header(row, index + 1, ends, table)
         if row.cells[0] and any(row.cells[0] in other.cells[:2] for other in later):
             break  # the data have begun
     for row in table.comments[-1:]:
         ends = known_ends(row.cells) or _leading_ends(row.cells, table)
-        if ends and rows and len(row.cells) == max(len(other.cells) for other in rows):
-            return Header(row.cells, 0, *ends)
+        if ends and len(row.cells) == max(len(other.cells) for other in rows):
+            return Header(row.cells, 0, ends)
     return None
+
+
+def _header(row: Row, skipped: int, ends: tuple[int, int], table: Table) -> Header:
+    """R and pandas number the rows, and between spaces that column has no place in the header."""
+    later = [other for other in table.sample[skipped:] if other.cells != row.cells]
+    if later[1:] and all(len(other.cells) == len(row.cells) + 1 for other in later):
+        # The sources of a path count up too, so look for R's quotes, an indent or a named node.
+        is_marked = table.text.startswith((b'"', b" "), table.offset_of(row.line))
+        if (is_marked or is_word(later[0].cells[1])) and counts_up([r.cells[0] for r in later]):
+            return Header(["", *row.cells], skipped, (ends[0] + 1, ends[1] + 1))
+    return Header(row.cells, skipped, ends)
 
 
 def column_number(name: str | None) -> int | None:
@@ -104,19 +105,6 @@ def describes_edge(name: str) -> bool:
     return bool(EDGE_NAME.fullmatch(_key(name)))
 
 
-def _header_with_chosen_names(table: Table) -> Header | None:
-    """The first row, or else the last comment, with the names passed as source= and target=."""
-    request = table.request
-    chosen = [name for name in (request.source, request.target) if column_number(name) is None]
-    wanted = {clean_name(name).casefold() for name in chosen if name}
-    rows = [*enumerate(table.sample[:SEARCHED_ROWS], 1), *((0, r) for r in table.comments[-1:])]
-    for skipped, row in rows if wanted and request.header is not False else ():
-        if wanted <= set(map(str.casefold, row.cells)):
-            shift = _has_row_numbers(row, table.sample[skipped:], table)
-            return Header([""] * shift + row.cells, skipped, 0, 1)
-    return None
-
-
 def _with_chosen_ends(header: Header, table: Table) -> Header:
     request, names = table.request, header.names or []
     width = max([len(names), *(len(row.cells) for row in table.sample[header.skipped :])])
@@ -126,16 +114,14 @@ def _with_chosen_ends(header: Header, table: Table) -> Header:
         if not matches and number is not None and number < width:
             matches = [number]
         if len(matches) != 1:
-            known = ", ".join(map(repr, names[:20]))
             raise request.error(
-                f"{keyword}={name!r} names {'several columns' if matches else 'no column'}. Pass "
-                + (f"one of {known}, or " if known else "")
-                + f"a position from 'column 1' to 'column {width}'."
+                f"{keyword}={name!r} names {'several columns' if matches else 'no column'}. Pass a "
+                f"name ({quoted(names[:20])}) or a position from 'column 1' to 'column {width}'."
             )
         ends += matches
     if ends[0] == ends[1]:
         raise request.error("source= and target= name the same column. Pass one for each end.")
-    return Header(header.names, header.skipped, ends[0], ends[1])
+    return Header(header.names, header.skipped, (ends[0], ends[1]))
 
 
 def _unnamed_header(table: Table) -> Header:
@@ -147,12 +133,12 @@ def _unnamed_header(table: Table) -> Header:
     is_header = request.header
     if is_header is None:
         if _numbers_the_columns(first, later, margin, table):
-            return Header(None, start + 1, first.indent, first.indent + 1, is_sure=False)
+            return Header(None, start + 1, (first.indent, first.indent + 1), is_sure=False)
         is_header = _looks_like_header(first, later, ends, table)
     if not is_header:
         warn_of_lost_edges(table.sample[:start], rows, table)
     names = first.cells + [""] * (margin + 2 - len(first.cells)) if is_header else None
-    return Header(names, start + is_header, *ends, is_sure=False)
+    return Header(names, start + is_header, ends, is_sure=False)
 
 
 def _numbers_the_columns(first: Row, later: list[Row], margin: int, table: Table) -> bool:
@@ -171,18 +157,6 @@ def _numbers_the_columns(first: Row, later: list[Row], margin: int, table: Table
     return False
 
 
-def _has_row_numbers(header: Row, rows: list[Row], table: Table) -> bool:
-    """R and pandas number the rows, and between spaces that column has no place in the header."""
-    if len(rows) < 2 or any(len(row.cells) != len(header.cells) + 1 for row in rows):
-        return False
-    # The sources of a path count up too, so look for R's quotes, an indent or a named node.
-    is_marked = table.text.startswith((b'"', b" "), table.offset_of(header.line))
-    first = int(rows[0].cells[0] != "0")
-    return (is_marked or is_word(rows[0].cells[1])) and all(
-        row.cells[0] == str(number) for number, row in enumerate(rows, start=first)
-    )
-
-
 def _key(cell: str) -> str:
     return re.sub(r"[\W_]", "", cell.casefold())
 
@@ -190,7 +164,7 @@ def _key(cell: str) -> str:
 def known_ends(cells: list[str]) -> tuple[int, int] | None:
     """The columns with names such as Source and Target."""
     keys = [FILLER.sub("", _key(cell)) for cell in cells]
-    for source, target in END_NAMES:
+    for source, _, target in (pair.partition("/") for pair in END_NAMES.split()):
         if source in keys and target in keys:
             return keys.index(source), keys.index(target)
     return None

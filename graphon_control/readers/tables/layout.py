@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..naming import as_integer
-from ..network import Network
 from ..numerals import has_word, is_word
+from ..request import Network
 from .declarations import read_declarations
 from .edge_list import read_edge_list
 from .grid import Grid, as_grid, as_matrix
@@ -25,16 +25,18 @@ def read_table(table: Table) -> Network:
     request = table.request
     if not table.sample:
         raise request.error("The file has no rows of data. A network needs at least one node.")
-    if request.format == "edgelist" or (request.format != "matrix" and _is_surely_a_list(table)):
-        return read_edge_list(table)
+    declared = read_declarations(table)
+    if request.format != "matrix" and (declared.size_line or declared.konect or _is_a_list(table)):
+        return read_edge_list(table, declared)
     grid = as_grid(_with_digits_for_truth(table))
     matrix = as_matrix(grid)
     if request.format == "matrix":
         return read_matrix(matrix or grid.labelled(has_word(grid.top[1:]), has_word(grid.side[1:])))
     if matrix is None or (request.header and not _fits_header(matrix)):
         _refuse_broken_matrix(grid)
-        return read_edge_list(table)
-    return read_edge_list(table) if _is_short_list(matrix) else read_matrix(matrix)
+    elif not _is_short_list(matrix):
+        return read_matrix(matrix)
+    return read_edge_list(table, declared)
 
 
 def _with_digits_for_truth(table: Table) -> Table:
@@ -42,19 +44,16 @@ def _with_digits_for_truth(table: Table) -> Table:
     cells = [cell.encode() for cell in table.sample[-1].cells[1:]]
     if not (cells and all(map(TRUTH.fullmatch, cells))):
         return table
-    text = TRUTH.sub(lambda word: b"1" if word[1] else b"0", table.text)
-    return replace(table, text=text)
+    return replace(table, text=TRUTH.sub(lambda word: b"1" if word[1] else b"0", table.text))
 
 
-def _is_surely_a_list(table: Table) -> bool:
-    suffixes = set(map(str.lower, table.request.path.suffixes))
-    if table.names or table.request.source is not None or suffixes & EDGE_SUFFIXES:
-        return True
-    longest = max(row.length for row in table.sample)
-    if len(table.sample) == SAMPLE_ROWS and longest < SAMPLE_ROWS // 2:
-        return True
-    declared = read_declarations(table)
-    return declared.konect or declared.n_edges is not None or named_header(table) is not None
+def _is_a_list(table: Table) -> bool:
+    """Whether the caller, the file's name, its length or its header rules out a matrix."""
+    request, rows = table.request, table.sample
+    is_told = request.format == "edgelist" or request.source is not None or table.names
+    is_long = len(rows) == SAMPLE_ROWS > 2 * max(row.length for row in rows)
+    has_suffix = EDGE_SUFFIXES.intersection(map(str.lower, request.path.suffixes))
+    return bool(is_told or has_suffix or is_long or named_header(table))
 
 
 def _fits_header(grid: Grid) -> bool:

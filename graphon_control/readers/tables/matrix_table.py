@@ -1,15 +1,15 @@
 """Adjacency matrices written out as a table, with or without labels."""
 
-from collections import Counter
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from scipy import sparse
 
 from ...support.checks import Array
 from ..naming import in_order
-from ..network import Network
 from ..numerals import to_numbers
+from ..request import Network
 from .grid import Grid, loose_name, only_numbered
 from .table import SPACES, cells_of
 from .titles import TOTAL
@@ -22,7 +22,7 @@ def read_matrix(grid: Grid) -> Network:
     size = len(grid.body)
     if not size:
         raise grid.table.request.error("The table has a header and no rows. Add at least one.")
-    grid.table.request.limit_nodes(size)
+    grid.table.request.limit("nodes", size)
     column_names = grid.top[grid.labels_beside :] if grid.labels_above else []
     row_names = grid.side[grid.labels_above :] if grid.labels_beside else []
     if grid.labels_above and len(column_names) != size:
@@ -34,20 +34,18 @@ def read_matrix(grid: Grid) -> Network:
     matrix = entries(grid)
     if not (row_names or column_names):
         return Network(matrix)
-    _require_distinct(column_names, [grid.rows[0].line] * size, grid)
-    _require_distinct(row_names, [row.line for row in grid.body], grid)
-    _warn_of_doubtful_labels(row_names or column_names, matrix, grid)
     if not row_names or (column_names and only_numbered(row_names, column_names)):
         row_names = column_names
     labels, order = in_order(row_names)
     columns = _match_columns(row_names, column_names or row_names, grid)
+    _warn_of_doubtful_labels(row_names, matrix, grid)
     return Network(matrix[order][:, columns[order]], labels)
 
 
 def entries(grid: Grid) -> Any:
     """The numbers of the matrix, in the file's order."""
     table, rows, size = grid.table, grid.body, len(grid.body)
-    table.request.limit_bytes(8 * size**2)
+    table.request.limit("bytes", 8 * size**2)
     may_be_short = table.delimiter != SPACES and not grid.spells_zeros
     for row in rows:
         length = len(row.cells) if len(row.cells) > size else row.length
@@ -58,7 +56,7 @@ def entries(grid: Grid) -> Any:
                 'Complete the truncated or uneven rows, or pass format="edgelist".',
                 row,
             )
-    cells = np.fromiter(cells_of(rows), object)
+    cells = pa.chunked_array([list(cells_of(rows))], pa.large_string())
     columns = np.concatenate([np.arange(len(row.cells)) for row in rows])
     starts = np.cumsum([0, *(len(row.cells) for row in rows)])
     numbers = to_numbers(
@@ -78,19 +76,10 @@ def _warn_of_doubtful_labels(names: list[str], matrix: Any, grid: Grid) -> None:
             grid.rows[0].line,
         )
     if len(names) > 2 and matrix[-1, -1] and TOTAL.fullmatch(names[-1]):
-        request.warn(
-            f"{names[-1]!r} looks like a row and column of totals, and was read as a node. "
-            "If it is not one, remove it.",
-            grid.rows[-1].line,
+        message = (
+            f"{names[-1]!r} looks like totals, and was read as a node. If it is not, remove it."
         )
-
-
-def _require_distinct(names: list[str], lines: list[int], grid: Grid) -> None:
-    counts = Counter(names)
-    for name, line in reversed(list(zip(names, lines))):
-        if not name or counts[name] > 1:
-            cause = f"The label {name!r} is repeated" if name else "A label is empty"
-            raise grid.table.request.error(f"{cause}. Give each node its own.", line)
+        request.warn(message, grid.rows[-1].line)
 
 
 def _match_columns(row_names: list[str], column_names: list[str], grid: Grid) -> Array:
@@ -98,12 +87,11 @@ def _match_columns(row_names: list[str], column_names: list[str], grid: Grid) ->
     keys, column_keys = row_names, column_names
     if set(keys) != set(column_keys) and len(set(map(loose_name, row_names))) == len(row_names):
         keys, column_keys = list(map(loose_name, row_names)), list(map(loose_name, column_names))
-    position = {key: i for i, key in enumerate(column_keys)}
-    for key, name, row in zip(keys, row_names, grid.body):
-        if key not in position:
-            raise grid.table.request.error(
-                f"The matrix has a row {name!r} and no such column. "
-                "Label its rows and its columns with the same nodes.",
-                row.line,
-            )
-    return np.array([position[key] for key in keys])
+    unused = {key: i for i, key in enumerate(column_keys)}
+    columns = [unused.pop(key, None) if key else None for key in keys]
+    for name, row in ((n, r) for n, r, i in zip(row_names, grid.body, columns) if i is None):
+        fault = f"a row {name!r} and no such column" if name else "an empty label"
+        fault = f"a repeated label {name!r}" if name and row_names.count(name) > 1 else fault
+        message = f"The matrix has {fault}. Give each node one row and one column, labelled alike."
+        raise grid.table.request.error(message, row.line)
+    return np.array(columns)

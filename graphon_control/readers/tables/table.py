@@ -4,7 +4,7 @@ import csv
 import io
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice, starmap
 from typing import Any, NamedTuple
 
 from ...support.caching import cached_property
@@ -15,6 +15,8 @@ from ..request import Request
 # Stands for any run of spaces and tabs.
 SPACES = " "
 SAMPLE_ROWS = 200
+# A blank that no text has. As a last line, it ends up in the cell of a quote that is left open.
+END = "\x1c"
 
 
 class Row(NamedTuple):
@@ -48,21 +50,22 @@ class Table:
         """The line of every row that is not blank, and its cells as they are written."""
         stream = io.BytesIO(self.text)
         stream.seek(self.start)
-        reader = _reader(map(bytes.decode, stream), self.delimiter)
+        reader = _reader(chain(map(bytes.decode, stream), [END]), self.delimiter)
         line = first_line = line_at(self.text, self.start)
         try:
             for cells in reader:
+                if cells and END in cells[-1] and line + 1 < first_line + reader.line_num:
+                    raise self.request.damaged("A quote is never closed", line)
                 if cells[1:] or "".join(cells).strip():
                     yield line, cells
                 line = first_line + reader.line_num
         except csv.Error as error:
-            raise self.request.error(
-                f"The row cannot be split ({error}). Check that its quotes are closed.", line
-            ) from None
+            message = f"The row cannot be split ({error}). Check that its quotes are closed."
+            raise self.request.error(message, line) from None
 
     def rows(self) -> Iterator[Row]:
         """Every row, including those of separators alone."""
-        return (_row(line, cells) for line, cells in self.records())
+        return starmap(_row, self.records())
 
     @cached_property
     def sample(self) -> list[Row]:
@@ -73,11 +76,7 @@ class Table:
     def comments(self) -> list[Row]:
         """The comments above the rows, split as rows are."""
         lines = enumerate(self.text[: self.start].decode().split("\n"), start=1)
-        return [
-            _row(line, split(content.lstrip("#% \t"), self.delimiter))
-            for line, content in lines
-            if content.strip()
-        ]
+        return [_row(n, split(s.lstrip("#% \t"), self.delimiter)) for n, s in lines if s.strip()]
 
     @property
     def ends_in_midline(self) -> bool:
@@ -111,7 +110,7 @@ def write_table(
 
 def _reader(lines: Iterable[str], delimiter: str) -> Any:
     if delimiter == SPACES:
-        lines = (line.replace("\t", " ").strip(" \n") for line in lines)
+        lines = (line.replace("\t", " ").strip(" \n") + "\n" for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 

@@ -1,0 +1,50 @@
+"""Number the nodes that two columns of an edge list name."""
+
+from collections.abc import Hashable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...support.checks import Array
+from ..naming import as_integers, clean_name
+
+# The position that pandas.factorize gives to an empty cell.
+NO_NODE = -1
+# Arrow would take 007, +7, -07 and 0x7 for integers. All of them sort before "1".
+PADDED = r"^(0.|-0|\+)"
+NEEDS_CLEANING = "^$|^ | $|[^ -~]"
+
+
+def number_nodes(sources: Any, targets: Any, titles: list[str]) -> tuple[list[Hashable], Array]:
+    """Return the labels, and the sources and targets as positions among them."""
+    ids = pa.chunked_array(sources.chunks + targets.chunks)
+    if not pc.any(pc.match_substring_regex(ids.filter(pc.less(ids, "1")), PADDED)).as_py():
+        for kind in (pa.int32(), pa.int64()):
+            with suppress(pa.ArrowInvalid):
+                codes, distinct = pd.factorize(np.asarray(ids.cast(kind)))
+                labels, ranks = np.unique(distinct, return_inverse=True)
+                return labels.tolist(), ranks.astype(np.int32)[codes].reshape(2, -1)
+    encoded = ids.dictionary_encode().combine_chunks()
+    codes, names = np.asarray(encoded.indices).reshape(2, -1), np.array(encoded.dictionary)
+    for i in np.flatnonzero(pc.match_substring_regex(encoded.dictionary, NEEDS_CLEANING)):
+        names[i] = clean_name(names[i]) or None
+    names[_only_titles(names, codes, titles)] = None
+    as_listed, positions = pd.unique(codes.ravel("F")), np.empty(len(names), np.int32)
+    positions[as_listed], labels = pd.factorize(names[as_listed])
+    if values := as_integers(labels):
+        ranks, labels = pd.factorize(np.array(values, object), sort=True)
+        positions = np.append(ranks, NO_NODE)[positions]
+    return labels.tolist(), positions[codes]
+
+
+def _only_titles(names: Array, codes: Array, titles: list[str]) -> Array:
+    """Which names only ever stand in a row that repeats the header, as in joined files."""
+    # A short title, such as "A", may well be a node in another case.
+    cases = [[t, t.lower(), t.upper(), t.title()] if t[1:] else [t] for t in titles]
+    sides = np.select([pd.Index(names, object).isin(spellings) for spellings in cases], [1, 2])
+    pairs = sides[codes[:, (sides > 0)[codes].any(axis=0)]].T
+    return (sides > 0) & (pairs == (1, 2)).all()
