@@ -19,6 +19,7 @@ from scipy.sparse.linalg import aslinearoperator
 from graphon_control import AccuracyWarning, ConvergenceError, TooLargeError
 from graphon_control.coupled import matrices, regulator
 from graphon_control.coupled.regulator import Regulator
+from graphon_control.coupled.trajectory import preconditioners
 from graphon_control.coupled.trajectory.loop import TrajectoryLoop
 
 
@@ -99,6 +100,16 @@ def test_a_steady_copy_repeats_its_bits():
     first = steady.feedback(x, START).values
     steady.gain(START)
     assert np.array_equal(steady.feedback(x, START).values, first)
+
+
+def test_node_inverses_have_the_same_bits_wherever_they_lie_in_memory():
+    rng = np.random.default_rng(0)
+    systems = rng.normal(size=(100, 2, 4)).view(complex)
+    first, clutter = preconditioners._inverses(systems), []
+    assert np.allclose(first, np.linalg.inv(systems))
+    for size in rng.integers(1, 400, 2000):
+        clutter.append(np.empty(size))
+        assert np.array_equal(preconditioners._inverses(systems.copy()), first)
 
 
 @pytest.mark.parametrize("earlier", [Regulator.riccati, Regulator.gain])

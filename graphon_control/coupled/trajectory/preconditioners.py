@@ -108,7 +108,8 @@ class Preconditioner(ABC):
 def _inverses(systems: Array) -> Array:
     if systems.shape[-1] > 2:
         return np.linalg.inv(systems)
-    (a, b), (c, d) = systems.transpose(1, 2, 0)
+    # NumPy 1.26 rounds a product of strided complex arrays by where in memory the result lands.
+    (a, b), (c, d) = np.ascontiguousarray(systems.transpose(1, 2, 0))
     return (np.array([[d, -b], [-c, a]]) / (a * d - b * c)).transpose(2, 0, 1)
 
 
