@@ -60,9 +60,10 @@ class Repeated:
         seconds = _seconds(self._first) * x.shape[-1]
         if self._calculus.earlier_work_favours_eigenpairs(seconds, x[0].size):
             return None
-        expansion = self._at(self._first, tick)
+        if (expansion := self._at(self._first, tick)) is None:
+            return None
         self._calculus.record(seconds)
-        return expansion.times(x) if expansion else None
+        return expansion.times(x)
 
     def _is_due(self) -> bool:
         operator = self._calculus.source.operator
