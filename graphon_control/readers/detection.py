@@ -63,6 +63,7 @@ UNREAD: dict[Kind, list[tuple[bytes, str, str]]] = {
 # A table could have these signs too, so they count only in a file with this suffix.
 UNREAD_WITH_SUFFIX = {
     ".tgf": (rb"\A\s*[^#\s](?s:.*)^#[ \t]*$", "in the Trivial Graph Format", EXPORT),
+    ".tntp": (rb"\A\s*node\s+x\s", "a TNTP table of nodes", "Pass the one that ends in _net.tntp"),
     ".m": (
         rb"^[ \t]*(function|classdef)\b|\A(?=(?s:.*)[])}])(?s:.*?)^[^%#\n=]*= *([\[{]|[\w.]+\()",
         "MATLAB code, but no MATPOWER case",

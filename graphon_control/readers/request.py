@@ -61,13 +61,14 @@ class Request:
         if self.source is not None and self.format == "matrix":
             raise InputError('A matrix has no source= and target=. Leave out format="matrix".')
         if self.delimiter not in (None, *SEPARATORS):
-            raise InputError(f"delimiter must be one sign, tab or space, not {self.delimiter!r}.")
+            raise InputError(f"delimiter must be one ASCII sign or blank, not {self.delimiter!r}.")
 
     def error(self, message: str, line: int | None = None) -> InputError:
         return InputError(self._located(message, line))
 
     def damaged(self, sign: str, line: int | None = None) -> InputError:
-        return self.error(f"{sign}. The file is truncated or damaged: get a whole copy.", line)
+        remedy = "correct it, or get a whole copy" if line else "get a whole copy"
+        return self.error(f"{sign}. The file is truncated or malformed: {remedy}.", line)
 
     def warn(self, message: str, line: int | None = None) -> None:
         warn(self._located(message, line))

@@ -15,10 +15,11 @@ HIDDEN = re.compile(r"(^|/)(\.[^./]|__MACOSX/|Thumbs\.db$|desktop\.ini$|$)")
 GRAPH_SUFFIX = re.compile(r"\.(gml|graphml|gexf|net|mtx)$")
 HAS_VARIABLES = re.compile(r"\.(mat|npz|xls[xm])(\.\w+)?$", re.IGNORECASE)
 NOTES = re.compile(
-    r"(^|/)(read_?me|licen[cs]e|copying|copyright|notice|authors|changelog)[^/]{0,99}$"
-    r"|(?<![a-z])(read_?me(?![a-z])[^/]{0,99}|meta_?data(\.\w+)?|(licen[cs]e|description)\.txt)$"
+    r"((^|/)(licen[cs]e|copying|copyright|notice|authors|changelog|read_?me|meta\.)"
+    r"|(?<![a-z])read_?me(?![a-z]))[^/]{0,99}(?<!\.[ct]sv)$"
+    r"|(?<![a-z])(meta_?data(\.\w+)?|(licen[cs]e|description)\.txt)$"
     r"|(^|/)(citation|notes?|info|about|description)(\.txt)?$"
-    r"|\.(md|rst|html?|pdf|docx?|rtf|bib|cff|png|jpe?g|svg)$|_(trips|node|flow)\.tntp$",
+    r"|\.(md|rst|html?|pdf|docx?|rtf|bib|cff|png|jpe?g|svg|py)$|_(trips|node|flow)\.tntp$",
     re.IGNORECASE,
 )
 

@@ -133,9 +133,17 @@ def test_a_name_is_not_the_sign_of_a_format(tmp_path, text):
     assert edges(read(tmp_path, text)) == {(text.split()[0], "b"): 1}
 
 
-@pytest.mark.parametrize("note", ["e_readme.txt", "e.README", "metadata.txt", "e-license.txt"])
+@pytest.mark.parametrize(
+    "note", ["e_readme.txt", "e.README", "metadata.txt", "e-license.txt", "meta.e"]
+)
 def test_notes_that_are_named_after_the_data(tmp_path, note):
     assert edges(read(tmp_path, zipped({"spreadmeasure.csv": LIST, note: "About"}))) == WEIGHTS
+
+
+@pytest.mark.parametrize("name", ["authors.csv", "license_plates.tsv", "readme_edges.csv"])
+def test_a_table_is_never_taken_for_a_note(tmp_path, name):
+    with pytest.raises(InputError, match="several files"):
+        read(tmp_path, zipped({"roads.csv": LIST, name: LIST}))
 
 
 def test_a_file_that_is_not_in_the_zip(tmp_path):

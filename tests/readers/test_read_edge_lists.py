@@ -161,6 +161,7 @@ def test_declared_nodes_stay(tmp_path):
         read(tmp_path, "# Nodes: 4 Edges: 1\n70\t90\n")
     with pytest.warns(GraphonWarning, match="line 3: Rows without a target"):
         assert read(tmp_path, "Source,Target\na,b\nc,\n").nodes == ("a", "b", "c")
+    assert read(tmp_path, "Source,Target\na,b\nc,\n", format="edgelist").n_nodes == 3
 
 
 def test_the_sides_of_a_bipartite_list_stay_apart(tmp_path):

@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import contextmanager
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -51,6 +52,24 @@ def test_parquet_keeps_long_integers(tmp_path):
 def test_long_ids_that_parquet_holds_as_floats(tmp_path):
     frame = pd.DataFrame({"u": [1e10, 1.5e10], "v": [7.0, 7.0]})
     assert read(tmp_path, frame.to_parquet()).nodes == (7, 10**10, 15 * 10**9)
+
+
+@pytest.mark.parametrize(
+    "values", [[[0, 1], [2]], [{"a": 1}] * 2, [b"\x01\xff"] * 2, pd.to_timedelta([1, 2], "min")]
+)
+def test_a_parquet_column_with_no_spelling_keeps_its_place_and_is_never_used(tmp_path, values):
+    data = LINES.assign(other=values, km=[5, 6]).to_parquet()
+    assert list(edges(read(tmp_path, data, weight="column 5")).values()) == [5, 6]
+    with pytest.raises(InputError, match="The weight '.a list, duration or binary"):
+        read(tmp_path, data, weight="other")
+    with pytest.raises(InputError, match="An end is .a list, duration or binary"):
+        read(tmp_path, LINES.assign(target=values).to_parquet())
+
+
+def test_decimal_ids_and_boolean_weights_in_parquet(tmp_path):
+    ids = [Decimal(f"{i:.10f}") for i in range(3)]
+    data = pd.DataFrame({"x": ids, "y": [1, 2, 0], "on": [True, True, False]}).to_parquet()
+    assert edges(read(tmp_path, data, weight="on")) == {(0, 1): 1, (1, 2): 1}
 
 
 def test_a_folder_of_parquet_parts_is_named(tmp_path):

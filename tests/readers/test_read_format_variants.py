@@ -44,6 +44,7 @@ UNREAD = {
     "lines.m": (b"% line data\nlinedata = [1 2 0.02 0.06\n1 3 0.08 0.24];\n", "MATLAB code"),
     "contab.m": (b"function chgtab = contab\n", "MATLAB code"),
     "a.tgf": (b"1 A\n2 B\n3 C\n#\n1 2\n2 3\n", "Trivial Graph"),
+    "a_node.tntp": (b"Node\tX\tY\t;\n1\t50\t510\t;\n2\t320\t510\t;\n", "table of nodes"),
     "a.xml": (b'<network>\n<node id="1" x="0"/>\n</network>', "XML"),
     "a.lzma": (lzma.compress(b"1 2\n", lzma.FORMAT_ALONE, preset=0), "LZMA"),
     "a.dgs": (b"$$General;ID(a:40);Val(a:40)\n1;5.0\n", "DGS"),

@@ -125,6 +125,7 @@ def test_a_bus_of_the_isolated_type_stays_without_its_branches(tmp_path):
         "mpc.branch([1;2],4)=0.5;",
         "disp('50% load'); mpc.branch(1,4)=2;",
         "disp('it''s # ...'); y = x'; mpc.branch(1,4)=2; z = x';",
+        "[mpc, x] = ext2int(mpc);",
         "[mpc.branch, x] = deal(1,2);",
         "mpc.('branch')(1,4)=2",
         "for k = 1:2 mpc.branch(k, 4) *= 2; end",
@@ -135,6 +136,11 @@ def test_a_bus_of_the_isolated_type_stays_without_its_branches(tmp_path):
 def test_code_that_changes_a_table_is_not_run(tmp_path, code):
     with pytest.warns(GraphonWarning, match="line 18: .* by code"):
         assert edges(read(tmp_path, CASE + code)) == WEIGHTS
+
+
+def test_the_tables_of_another_struct_are_not_read(tmp_path):
+    text = CASE.replace("mpc.bus = [", "old.branch = [1 2 0 9 0 0 0 0 0 0 1];\nmpc.bus = [")
+    assert edges(read(tmp_path, text)) == WEIGHTS
 
 
 def test_a_table_that_is_scaled_where_it_ends(tmp_path):

@@ -126,7 +126,8 @@ def test_a_title_as_wide_as_the_matrix_is_reported(tmp_path):
 
 def test_totals_are_reported(tmp_path):
     with pytest.warns(GraphonWarning, match="line 4: 'Total'.*totals"):
-        read(tmp_path, ",a,b,Total\na,0,2,2\nb,2,0,2\nTotal,2,2,4\n")
+        read(tmp_path, text := ",a,b,Total\na,0,2,2\nb,2,0,2\nTotal,2,2,4\n")
+    assert read(tmp_path, text, format="matrix").nodes == ("a", "b", "Total")
 
 
 def test_unsigned_integers_as_scipy_writes_them(tmp_path):

@@ -87,4 +87,4 @@ def _parse(text: str, lines: dict[str, list[int]], request: Request) -> Any:
             cause, line = cause[: place.start()], int(place[1])
         elif block := re.match(r"(node|edge) #(\d+)", cause):
             line = next(iter(lines[block[1]][int(block[2]) :]), None)
-        raise request.damaged(f"The GML is malformed ({cause:.100})", line) from None
+        raise request.damaged(f"This is no valid GML ({cause:.100})", line) from None

@@ -52,7 +52,7 @@ def parse_graph(text: bytes, root_tag: str, request: Request) -> tuple[Element, 
     try:
         parser.Parse(document, True)
     except expat.ExpatError as error:
-        cause = f"The XML is malformed ({expat.ErrorString(error.code)})"
+        cause = f"This is no valid XML ({expat.ErrorString(error.code)})"
         raise request.damaged(cause, error.lineno + lines_skipped) from None
     root = cast(Element, builder.close())
     graphs = root.every("graph") if root.tag == root_tag else []

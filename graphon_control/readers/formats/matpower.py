@@ -31,7 +31,7 @@ CHANGE = re.compile(
     r"""(?: (?<!\(mpc\.) \b(?:bus|branch)\b | \.(?=\() )  # a table, or a computed field
         (?:\ *\(.{0,999}?\))? (?:[\w ,.~]{0,99}\])? [ \t]*    # an index, and other targets
         (?: [-+*/^.]{0,2}=(?!=) | \+\+ | -- )
-      | \bmpc[ \t]*=(?!=) | (?<![\w.])(?:eval\w*|assignin|load|run)\b""",
+      | \bmpc(?:[\w ,~]{0,99}\])?[ \t]*=(?!=) | (?<![\w.])(?:eval\w*|assignin|load|run)\b""",
     re.VERBOSE,
 )
 OCTAVE_TABLE = re.compile(r"^# name: (bus|branch)\n# type: matrix\n.*\n.*\n([^#]*)", re.MULTILINE)
@@ -42,6 +42,8 @@ PLAIN_NUMBER = re.compile(NUMBER)
 
 def read_matpower(text: bytes, request: Request) -> Network:
     code = "\n".join(_statements(OCTAVE_TABLE.sub(r"\1 = [\n\n\n\n\2];", text.decode())))
+    if "mpc.branch" in code:  # then the tables of other structs are not the case's
+        code = re.sub(r"\b(?!mpc\.)\w+\.(bus|branch)(?= *= *\[)", "other", code)
     tables: dict[str, tuple[Array, list[int]]] = {}
     starts, changes = [], []
     for found in TABLE.finditer(code):
@@ -58,8 +60,8 @@ def read_matpower(text: bytes, request: Request) -> Network:
     if changes:
         request.warn(
             "The file seems to change its tables by code, which is never run. They are read as "
-            "written. If it converts ohms, the weights are in siemens and not per unit. To apply "
-            "the code, load the case in MATPOWER and save it with savecase.",
+            "first written, so if the code converts ohms, the weights are in siemens and not per "
+            "unit. To apply it, load the case in MATPOWER and save it with savecase.",
             code.count("\n", 0, min(changes)) + 1,
         )
     return _network(tables["bus"][0], tables["branch"][0], request, tables["branch"][1])

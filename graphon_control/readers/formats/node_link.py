@@ -15,7 +15,7 @@ def read_node_link(text: bytes, request: Request) -> Network:
     except (AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
         kind = "JSON Lines" if isinstance(error, json.JSONDecodeError) else "JSON of another layout"
         if isinstance(error, json.JSONDecodeError) and error.msg != "Extra data":
-            raise request.damaged(f"The JSON is malformed ({error.msg})", error.lineno) from None
+            raise request.damaged(f"This is no valid JSON ({error.msg})", error.lineno) from None
         if b'"pandapowerNet"' in text:
             raise request.error("pandapower's JSON is not read. Save it with to_mpc.") from None
         raise request.error(

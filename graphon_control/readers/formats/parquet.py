@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -12,22 +13,34 @@ from ..request import Network, Request
 from ..tables.layout import read_table
 from ..tables.table import Table
 
+# Stands for a value that has no spelling, and shows in the error if it is an end or the weight.
+OPAQUE = "(a list, duration or binary)"
+
 
 def read_parquet(data: bytes, request: Request) -> Network:
     with request.parsing("Parquet"):
-        frame, columns = _read_frame(data, request), {}
+        frame = _read_frame(data, request)
         is_matrix = set(map(str, frame.index[: frame.shape[1] + 1])) == set(map(str, frame))
         if is_matrix or any(frame.index.names):
             frame = frame.reset_index(names=[name or "" for name in frame.index.names])
-        for name, cells in frame.items():
-            with suppress(pa.ArrowInvalid):  # an id such as 1e+10 would become a name
-                cells = pa.array(cells).cast(pa.int64()) if cells.dtype.kind == "f" else cells
-            with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):  # lists and geometries
-                columns[str(name)] = pa.array(cells).cast(pa.large_string())
+        columns = {str(name): _spelled(pa.array(cells)) for name, cells in frame.items()}
         csv.write_csv(pa.table(columns), text := pa.BufferOutputStream())
     decimal = None if any(kind.kind == "f" for kind in frame.dtypes) else request.decimal
     request = replace(request, header=True, decimal=decimal)
-    return read_table(Table(text.getvalue().to_pybytes(), ",", request))
+    network = read_table(Table(text.getvalue().to_pybytes(), ",", request))
+    if OPAQUE in (network.labels or ()):
+        raise request.error(f"An end is {OPAQUE}. Pass columns of ids as source= and target=.")
+    return network
+
+
+def _spelled(cells: Any) -> Any:
+    """The values as a CSV file would have them. Whole ones are integers, not 1e+10 or true."""
+    is_numeric = str(cells.type).startswith(("int", "float", "double", "decimal", "bool"))
+    for kind in [pa.int64()] * is_numeric + [pa.large_string()]:
+        with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            if not pa.types.is_duration(cells.type):  # whose unit would be lost
+                return cells.cast(kind)
+    return pa.repeat(OPAQUE, len(cells))
 
 
 def _read_frame(data: bytes, request: Request) -> pd.DataFrame:

@@ -62,7 +62,7 @@ def _choose(shapes: Mapping[str, Shape], cases: set[str], request: Request) -> s
             f"variable={matrices[0]!r} to confirm that, or variable={min(cases, key=len)!r}."
         )
         return matrices[0]
-    problem = f"matrix {wanted!r}" if wanted else "square matrix, and a lone number is no network"
+    problem = f"matrix {wanted!r}" if wanted else "square matrix larger than a lone number"
     contents = ", ".join(f"{name!r} {shape}" for name, shape in shapes.items()) or "none"
     if_none = (
         f"The file holds no {'MATPOWER case' if needs_case else problem}. Its numeric arrays: "

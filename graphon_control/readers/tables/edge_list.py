@@ -58,10 +58,10 @@ def _check_lone_ends(ends: Array, columns: Columns, header: Header) -> None:
                 "source= and target=, or delimiter=. If the file is truncated, complete the row.",
                 columns.line_of(row),
             )
-    for row in rows[has_source[rows]][:1]:
+    for row in rows[has_source[rows]][:1] if table.request.format != "edgelist" else ():
         table.request.warn(
-            "Rows without a target were read as nodes without an edge. If they are not nodes, "
-            "remove them or pass delimiter=.",
+            f"Rows without a target, such as {columns.cells[header.ends[0]][row].as_py()!r}, were "
+            'read as isolated nodes. Pass format="edgelist" to confirm that, or delimiter=.',
             columns.line_of(row),
         )
 

@@ -73,9 +73,9 @@ def _is_short_list(grid: Grid) -> bool:
     is_wide = grid.width == WIDEST_BARE_LIST
     if not are_ids or (is_wide and not has_loops):
         return False
-    if any(row.length < grid.width for row in grid.rows):
-        return True
     has_names, request = has_word(grid.top + grid.side), grid.table.request
+    if request.weight not in ("weight", None) or any(row.length < grid.width for row in grid.rows):
+        return True
     if not has_word(cells_of(grid.body)) and np.array_equal(matrix := entries(grid), matrix.T):
         if is_wide or (has_names and not has_loops):
             return False

@@ -75,10 +75,8 @@ def _warn_of_doubtful_labels(names: list[str], matrix: Any, grid: Grid) -> None:
             "Pass header=True to confirm that, or start a title with #.",
             grid.rows[0].line,
         )
-    if len(names) > 2 and matrix[-1, -1] and TOTAL.fullmatch(names[-1]):
-        message = (
-            f"{names[-1]!r} looks like totals, and was read as a node. If it is not, remove it."
-        )
+    if len(names) > 2 and matrix[-1, -1] and TOTAL.fullmatch(names[-1]) and not request.format:
+        message = f"{names[-1]!r} looks like totals. Remove it, or pass format='matrix' for a node."
         request.warn(message, grid.rows[-1].line)
 
 
