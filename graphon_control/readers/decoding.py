@@ -24,16 +24,15 @@ def as_utf8(data: bytes, request: Request) -> tuple[bytes, str | None]:
     try:
         text = data.removeprefix(BOM_UTF8)
         if not (encoding == "utf-8" and text.isascii()):
-            text = (
-                data.decode(encoding).encode().replace(BOM_UTF8, b"")
-            )  # joined files have several
+            # Joined files have byte-order marks in the middle.
+            text = data.decode(encoding).encode().replace(BOM_UTF8, b"")
     except LookupError:
         raise request.error(f"encoding={encoding!r} is unknown. Pass one like 'cp1252'.") from None
     except UnicodeDecodeError as error:
         raise request.error(
             f"The file is not {encoding} text: it is truncated, binary or in another encoding. "
             "Get a whole copy, or pass the right encoding=.",
-            line_at(data, error.start),
+            data[: error.start].decode(encoding, "replace").count("\n") + 1,
         ) from None
     control = CONTROL.search(text, 0, SNIFF)
     if (at := control.start() if control else text.find(0)) >= 0:

@@ -27,7 +27,8 @@ class Edges(NamedTuple):
 
     def line_between(self, one: int, other: int) -> int | None:
         """The last line that joins two nodes."""
-        joins = (self.ends == one).any(axis=0) & (self.ends.sum(axis=0) == one + other)
+        sources, targets = self.ends
+        joins = ((sources == one) & (targets == other)) | ((sources == other) & (targets == one))
         return self.line_of(np.flatnonzero(joins)[-1])
 
     def describe(self, source: int, target: int) -> str:
@@ -44,7 +45,7 @@ def assemble(edges: Edges, request: Request) -> Network:
             "weight=None for 0/1 entries.",
             edges.line_of(gaps[0]),
         )
-        edges.weights[gaps] = 1
+        edges = edges._replace(weights=np.nan_to_num(edges.weights, nan=1))
     is_arc = np.asarray(bool(request.directed) if edges.directed is None else edges.directed)
     if not is_arc.any():
         matrix, added, symmetric = _undirected(edges, request)

@@ -14,11 +14,10 @@ from ..support.checks import Array
 from .request import Request
 
 NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
-PLAIN = re.compile(NUMBER)
+PLAIN = re.compile(NUMBER.replace("[0-9]", r"\d"))  # with the digits of any script
 # Thousands are set apart by a space, an apostrophe, or the mark that is not the decimal one.
 GROUP_MARK = r"[, '’\xa0\u202f]"
 GROUPED = re.compile(rf"[+-]?[1-9]\d{{0,2}}({GROUP_MARK}\d{{3}})+(\.\d*)?")
-AS_ASCII = str.maketrans("\u2212０１２３４５６７８９", "-0123456789")
 SWAP_MARKS = str.maketrans(".,", ",.")
 EITHER_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 BLANK, NOT_A_NUMBER = np.nan, np.inf
@@ -28,7 +27,7 @@ FIRST_CELLS = 1000
 
 def to_number(cell: str, decimal: str) -> float:
     """The cell's value, or else `BLANK` or `NOT_A_NUMBER`."""
-    cell = cell.strip().translate(AS_ASCII)
+    cell = cell.strip().replace("\u2212", "-")
     if not cell:
         return BLANK
     if decimal == ",":

@@ -382,3 +382,29 @@ def test_one_name_among_ids_written_as_floats_gets_a_warning(tmp_path):
     text = "From,To\n" + "".join(f"{i},{i + 1}.0\n" for i in range(30)) + "7,#N/A\n"
     with pytest.warns(GraphonWarning, match="line 32: The ids are integers, but '#N/A'"):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "source,target,weight\na,b,1,\xa0\nb,c,12,\n",
+        "source,target,weight\na,b,1\nb,c,١٢\n",
+        "source,target,weight\na,b,1\nb,c,12" + "," * 150 + "\n",
+        'source,target,weight\n"a",b,1\nb,c,12' + "," * 150 + "\n",
+    ],
+)
+def test_odd_blanks_digits_and_spare_separators(tmp_path, text):
+    assert edges(read(tmp_path, text)) == {("a", "b"): 1, ("b", "c"): 12}
+
+
+@pytest.mark.parametrize(
+    "text", ["from,to,Type\na,b,Directed\xa0\n", 'from to Type\na b "Directed "\n']
+)
+def test_a_blank_does_not_hide_a_direction(tmp_path, text):
+    with pytest.raises(InputError, match="symmetrize="):
+        read(tmp_path, text)
+
+
+def test_lines_of_any_blank_count_towards_the_line_of_a_warning(tmp_path):
+    with pytest.warns(GraphonWarning, match="line 6: Parallel"):
+        read(tmp_path, "source,target,weight\na,b,1\n\xa0\n \f\nb,c,2\nb,c,3\n")

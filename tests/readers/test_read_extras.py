@@ -7,8 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 import scipy.io
+from pyarrow import parquet
 from reading_support import dense, edges, read
 from scipy import sparse
 
@@ -70,6 +72,26 @@ def test_decimal_ids_and_boolean_weights_in_parquet(tmp_path):
     ids = [Decimal(f"{i:.10f}") for i in range(3)]
     data = pd.DataFrame({"x": ids, "y": [1, 2, 0], "on": [True, True, False]}).to_parquet()
     assert edges(read(tmp_path, data, weight="on")) == {(0, 1): 1, (1, 2): 1}
+
+
+def test_parquet_that_pandas_did_not_write(tmp_path):
+    table = pa.table(
+        {
+            "x": pa.array([2**63 + 1, 1, None], pa.uint64()),
+            "y": pa.array([1, 2, None], pa.uint64()),
+            "weight": pa.array([0.1, 2, None], pa.float32()),
+            "stops": [["a"], ["b", "c"], []],
+            "tags": pa.array([[("k", 1)]] * 3, pa.map_(pa.string(), pa.int8())),
+        }
+    )
+    parquet.write_table(table, tmp_path / "a.parquet", row_group_size=1)
+    network = read_network(tmp_path / "a.parquet")
+    assert edges(network) == {(1, 2): 2, (1, 2**63 + 1): float(np.float32(0.1))}
+
+
+def test_no_row_of_a_parquet_file_is_a_header(tmp_path):
+    data = pd.DataFrame({"x": ["from", "a"], "y": ["to", "b"]}).to_parquet()
+    assert read(tmp_path, data).nodes == ("from", "to", "a", "b")
 
 
 def test_a_folder_of_parquet_parts_is_named(tmp_path):

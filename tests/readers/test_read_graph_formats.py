@@ -251,9 +251,10 @@ def test_tntp_without_a_header_and_with_ids_from_a_map(tmp_path):
         (ROADS[:-11], "line 2: .* 4 links and lists 3"),
         (ROADS[:-4], "line 11: Expected 4 values"),
         (ROADS.replace("\t3\t2", "\tc\t2"), "line 11: .*'c'"),
+        ("<NUMBER OF NODES> 2\n<NUMBER OF LINKS> 0\n", "no edges"),
         ("<NUMBER OF ZONES> 2\n<END OF METADATA>\nOrigin 1\n2 : 5.0;\n", "trips is not read"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_faulty_tntp(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
@@ -282,6 +283,8 @@ def test_json_as_d3_has_it(tmp_path):
     assert read(tmp_path, text % link, weight=None, directed="drives").adjacency.nnz == 1
     with pytest.raises(InputError, match="line 2: .*truncated"):
         read(tmp_path, (text % link)[:-5])
+    with pytest.raises(InputError, match="not a finite number"):
+        read(tmp_path, text % link.replace("4", '"\\ud800"'), weight="value")
     with pytest.raises(InputError, match="'7', which is not declared"):
         read(tmp_path, text % link.replace("2", "7"))
 

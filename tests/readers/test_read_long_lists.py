@@ -168,3 +168,9 @@ def test_symmetrizing_equals_the_dense_formula(tmp_path, top, symmetrize):
     text = top + "".join(f"{i} {j} {weight}\n" for i, j, weight in rows)
     expected = (arcs + arcs.T) / 2 if symmetrize == "mean" else np.maximum(arcs, arcs.T)
     assert np.array_equal(dense(read(tmp_path, text, symmetrize=symmetrize)), expected)
+
+
+def test_a_geometry_of_megabytes(tmp_path):
+    rows = PATH.replace(" ", ",").replace("\n", ",straight\n")
+    text = f'from,to,shape\n{rows}0,2,"LINESTRING ({"1 2, " * 500_000}3 4)"\n'
+    assert np.count_nonzero(dense(read(tmp_path, text))) == 2 * (LENGTH + 1)

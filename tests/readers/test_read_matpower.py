@@ -80,7 +80,9 @@ WRITERS = {
             tables, "# name: {}\n# type: matrix\n# rows: 0\n# columns: 13\n{}\n\n", " {}\n", " "
         )
     ),
-    "struct": lambda tables: as_binary({"baseMVA": 100, "mpc": tables | {"A": np.eye(2)}}),
+    "struct": lambda tables: as_binary(
+        {"baseMVA": 100, "mpc": tables | {"if": {"map": np.eye(2)}}}
+    ),
     "results": lambda tables: as_binary({"r": tables | {"order": {"ext": tables}}}),
     "pypower": lambda tables: as_binary(tables | {"baseMVA": 100, "areas": np.eye(2)}),
     "pandapower": lambda tables: as_binary({"mpc": tables | {"branch": tables["branch"] + 0j}}),
@@ -126,6 +128,7 @@ def test_a_bus_of_the_isolated_type_stays_without_its_branches(tmp_path):
         "disp('50% load'); mpc.branch(1,4)=2;",
         "disp('it''s # ...'); y = x'; mpc.branch(1,4)=2; z = x';",
         "[mpc, x] = ext2int(mpc);",
+        "mpc.branch([" + "1 " * 999 + "], 11) = 0;",
         "[mpc.branch, x] = deal(1,2);",
         "mpc.('branch')(1,4)=2",
         "for k = 1:2 mpc.branch(k, 4) *= 2; end",
@@ -141,6 +144,11 @@ def test_code_that_changes_a_table_is_not_run(tmp_path, code):
 def test_the_tables_of_another_struct_are_not_read(tmp_path):
     text = CASE.replace("mpc.bus = [", "old.branch = [1 2 0 9 0 0 0 0 0 0 1];\nmpc.bus = [")
     assert edges(read(tmp_path, text)) == WEIGHTS
+
+
+def test_a_case_of_another_name_that_is_changed(tmp_path):
+    with pytest.warns(GraphonWarning, match="line 18: .* by code"):
+        read(tmp_path, CASE.replace("mpc", "ppc") + "ppc = scale(ppc);")
 
 
 def test_a_table_that_is_scaled_where_it_ends(tmp_path):
@@ -182,7 +190,13 @@ def test_variable_chooses_among_cases_and_matrices(tmp_path):
 
 @pytest.mark.parametrize(
     "code",
-    ["if mpc.bus(1,2) > 0, k = 1; end", "disp('bus = 1')", "x(mpc.bus(1)) = 2;", "a = mpc; b = 1;"],
+    [
+        "if mpc.bus(1,2) > 0, k = 1; end",
+        "disp('bus = 1')",
+        "x(mpc.bus(1)) = 2;",
+        "a = mpc; b = 1;",
+        "v = mpc.bus(1,2) * 1e3; mpc.gen(:,2) = 2;",
+    ],
 )
 def test_code_that_only_reads_a_table(tmp_path, code):
     assert edges(read(tmp_path, CASE + code)) == WEIGHTS

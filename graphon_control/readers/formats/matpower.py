@@ -26,14 +26,9 @@ TABLE = re.compile(
 COMMENT_OR_STRING = re.compile(
     r"""((?:[%#]|\.\.\.).*)|(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"[^"\n]*["]"""
 )
-# An assignment to a table or to the case, or a call that may make one. It errs towards a warning.
-CHANGE = re.compile(
-    r"""(?: (?<!\(mpc\.) \b(?:bus|branch)\b | \.(?=\() )  # a table, or a computed field
-        (?:\ *\(.{0,999}?\))? (?:[\w ,.~]{0,99}\])? [ \t]*    # an index, and other targets
-        (?: [-+*/^.]{0,2}=(?!=) | \+\+ | -- )
-      | \bmpc(?:[\w ,~]{0,99}\])?[ \t]*=(?!=) | (?<![\w.])(?:eval\w*|assignin|load|run)\b""",
-    re.VERBOSE,
-)
+# What is assigned to, once indices are blanked out: a name or a list of them.
+TARGET = re.compile(r"(\[[^][=]*\]|(?<![\w.])[\w.]+)[ \t]*(?:[-+*/^]?=(?!=)|\.[*/^]=|\+\+|--)")
+RUNS_CODE = re.compile(r"(?<![\w.])(eval|evalc|evalin|assignin|load|run)\b")
 OCTAVE_TABLE = re.compile(r"^# name: (bus|branch)\n# type: matrix\n.*\n.*\n([^#]*)", re.MULTILINE)
 # What would shift the columns: arithmetic with spaces, and decimal commas between blanks.
 SPLIT_CELL = re.compile(r"[-+*/^]\s|\s[*/^]|\d\s+\d+,\d")
@@ -49,14 +44,14 @@ def read_matpower(text: bytes, request: Request) -> Network:
     for found in TABLE.finditer(code):
         if found["name"] not in tables:
             tables[found["name"]] = _table(found, request)
-            starts.append(found.start())
+            starts.append(found.end("name"))
             changes += [found.end()] if found["formula"] else []
     if len(tables) < len(COLUMNS):
         raise request.error(
             "The case does not write out its bus and branch tables: it is truncated, or builds "
             "them by code, which is never run. Save it with MATPOWER's savecase."
         )
-    changes += [at.start() for at in CHANGE.finditer(code, starts[0]) if at.start() not in starts]
+    changes += [at for at in _changes(code) if at > starts[0] and at not in starts]
     if changes:
         request.warn(
             "The file seems to change its tables by code, which is never run. They are read as "
@@ -84,6 +79,20 @@ def _statements(code: str) -> Iterator[str]:
         yield "" if continued else " ".join(pending)
         pending = pending if continued else []
         depth -= depth > 0 and line.strip() == "%}"
+
+
+def _changes(code: str) -> Iterator[int]:
+    """Where a table or the struct that holds it is assigned to, or may be."""
+    names = {"mpc", *COLUMNS, *re.findall(r"\b(\w+)\.branch\b", code)}
+    parts, depth = [], 0
+    for part in re.split(r"([()])", code):
+        depth += part == "("
+        parts.append(" " * len(part) if depth else part)
+        depth -= depth > 0 and part == ")"
+    for target in TARGET.finditer("".join(parts)):
+        if names.intersection(re.findall(r"\b(\w+)\.?(?![\w.])", target[1])):
+            yield target.end(1)
+    yield from (call.start() for call in RUNS_CODE.finditer(code))
 
 
 def _table(assignment: re.Match[str], request: Request) -> tuple[Array, list[int]]:

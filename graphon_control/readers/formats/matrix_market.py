@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from scipy import sparse
 
 from ...support.checks import Array
 from ..decoding import line_at
@@ -61,12 +62,14 @@ def read_matrix_market(text: bytes, request: Request) -> Network:
         message = f"A {size} × {size} matrix, counted from 1, has no such entry. Correct it."
         raise request.error(message, columns.line_of(entry + 1))
     weights = np.ones(count) if field == "pattern" else entries[2]
-    if sign < 0:
-        ends, weights = np.hstack([ends, ends[::-1]]), np.append(weights, -weights)
-    edges = Edges(range(size), ends, weights, sign <= 0, lambda i: columns.line_of(i % count + 1))
+    edges = Edges(range(size), ends, weights, sign <= 0, lambda entry: columns.line_of(entry + 1))
     if request.weight is None:  # a stored zero is no edge
         edges = edges.select(weights != 0)._replace(line_of=lambda _: None)
-    return assemble(edges, request)._replace(labels=None, from_edges=False)
+    network = assemble(edges, request)._replace(labels=None, from_edges=False)
+    if sign < 0:
+        matrix = network.matrix
+        return Network(matrix - sparse.tril(matrix, -1).T - sparse.triu(matrix, 1).T)
+    return network
 
 
 def _entries(text: bytes, line: int, width: int, request: Request) -> tuple[Array, Columns]:
@@ -79,5 +82,7 @@ def _entries(text: bytes, line: int, width: int, request: Request) -> tuple[Arra
         return np.asarray_chkfinite(numbers)[:, 1:], columns
     patterns = [f"^{NUMBER}$"] * width + ["^$"] * len(columns.cells)
     is_plain = np.all([*map(pc.match_substring_regex, columns.cells, patterns)], axis=0)
-    cause = f"Expected {width} plain numbers in each row, as the banner declares"
-    raise request.damaged(cause, columns.line_of(int(is_plain.argmin())))
+    cause = f"Expected {width} finite, plain numbers in each row, as the banner declares"
+    raise request.damaged(
+        cause, None if is_plain.all() else columns.line_of(int(is_plain.argmin()))
+    )

@@ -104,4 +104,5 @@ def _weights(edges: Sequence[EdgeRecord], defaults: Mapping[str, str], request: 
         return np.ones(len(edges))
     name = [*values][chosen]
     cells = [edge.attributes.get(name, defaults.get(name, "1")) for edge in edges]
-    return to_numbers(pa.chunked_array([cells]), request, lambda i: edges[i].line)
+    texts = [cell.encode(errors="backslashreplace") for cell in cells]  # JSON allows any escape
+    return to_numbers(pa.chunked_array([texts], pa.string()), request, lambda i: edges[i].line)

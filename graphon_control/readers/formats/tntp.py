@@ -56,7 +56,7 @@ def _names(header: str, width: int, request: Request) -> list[str]:
                 f"order: {STANDARD_COLUMNS}. Put a tab between the names, one for each column."
             )
     plain = None if wanted in names else _plain(wanted)
-    return [wanted if _plain(name) == plain else name for name in names]
+    return ["source", "target", *(wanted if _plain(name) == plain else name for name in names[2:])]
 
 
 def _plain(name: str) -> str:

@@ -1,6 +1,7 @@
 """Find the network among the variables of a file: a square matrix, or a MATPOWER case."""
 
 from collections.abc import Callable, Mapping
+from itertools import accumulate
 from typing import Any
 
 from scipy import sparse
@@ -10,7 +11,8 @@ from .matpower import COLUMNS, from_case
 
 Shape = tuple[int, ...]
 # What MATPOWER and PYPOWER save beside a case that is not in a struct. Any may happen to be square.
-CASE_FIELDS = {"bus", "branch", "gen", "gencost", "areas", "dcline"}
+CASE_FIELDS = {"bus", "branch", "gen", "gencost", "areas", "dcline", "order"}
+MAX_DEPTH = 16  # of a field in a case. It bounds the work on a name full of dots.
 CASE_WIDTH = COLUMNS["branch"][-1] + 1
 
 
@@ -73,11 +75,11 @@ def _choose(shapes: Mapping[str, Shape], cases: set[str], request: Request) -> s
 
 
 def _is_inside_a_case(name: str, cases: set[str]) -> bool:
-    """Whether this is another field of a case, or the copy of its tables in `order`."""
-    owner, is_copy, _ = f".{name}".partition(".order.")
-    owner = owner if is_copy else owner.rpartition(".")[0]
-    case = f"{owner}.branch"[1:]
-    return case in cases and case != name and bool(owner or is_copy or name in CASE_FIELDS)
+    """Whether this is another field of a case, such as the copy of its tables in `order`."""
+    *owners, _ = parts = name.split(".", MAX_DEPTH)
+    tables = [owner + "branch" for owner in accumulate(owner + "." for owner in owners)]
+    tables += ["branch"] * (parts[0] in CASE_FIELDS)
+    return any(table in cases and table != name for table in tables)
 
 
 def _is_square(shape: Shape) -> bool:

@@ -1,6 +1,7 @@
 """The bulk of a table as Arrow columns of strings."""
 
 from contextlib import suppress
+from csv import field_size_limit
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from .table import SPACES, Table
 
 # Every row is filled up to the longest, so none may have more cells than this beyond the usual.
 SPARE_CELLS = 100
+BLANKS = "".join(filter(str.isspace, map(chr, range(0x3001))))
 FIRST_BYTES = 1000  # show whether a space ends each row
 
 
@@ -32,18 +34,26 @@ class Columns(NamedTuple):
     def filled(self, column: int) -> Array:
         return np.flatnonzero(pc.binary_length(self.cells[column]))
 
-    def line_of(self, row: int) -> int:
+    def line_of(self, row: int) -> int | None:
         text, start, index = self.table.text, self.table.start, self.rows[row]
         breaks = np.flatnonzero(np.frombuffer(text, np.uint8, offset=start) == ord("\n"))
         lines = np.flatnonzero(np.diff(breaks, prepend=-1, append=len(text) - start) > 1)
         if len(lines) == self.n_rows:  # each row has one line, and the others are empty
             return line_at(text, start) + int(lines[index])
-        return next(islice(self.table.records(), index, None))[0]
+        return next((line for line, _ in islice(self.table.records(), index, None)), None)
+
+
+def arrow_file(data: bytes | memoryview) -> Any:
+    """A copy that Arrow owns. Its threads abort Python if they free our bytes as that exits."""
+    sink = pa.BufferOutputStream()
+    sink.write(data)
+    return pa.BufferReader(sink.getvalue())
 
 
 def read_columns(table: Table, least_width: int) -> Columns:
     cells = [cells.fill_null("") for cells in _parse_even(table) or _parse_uneven(table)]
-    if any(blank in table.text for blank in b" \t".replace(table.delimiter.encode(), b"")):
+    signs_of_blanks = b' \t\v\f"'.replace(table.delimiter.encode(), b"")
+    if any(sign in table.text for sign in signs_of_blanks) or not table.text.isascii():
         cells = list(map(pc.utf8_trim_whitespace, cells))
     cells += [pc.utf8_slice_codeunits(cells[0], 0, 0) for _ in range(len(cells), least_width)]
     return Columns(cells, table, np.arange(len(cells[0])), len(cells[0]))
@@ -60,7 +70,7 @@ def _parse_even(table: Table) -> list[Any] | None:
     types = dict.fromkeys(names, pa.string())
     with suppress(pa.ArrowInvalid):
         columns = csv.read_csv(
-            pa.BufferReader(memoryview(text)[table.start :]),
+            arrow_file(memoryview(text)[table.start :]),
             csv.ReadOptions(column_names=names),
             csv.ParseOptions(delimiter=table.delimiter, newlines_in_values=b'"' in text),
             csv.ConvertOptions(column_types=types, null_values=[""], strings_can_be_null=True),
@@ -76,15 +86,15 @@ def _parse_even(table: Table) -> list[Any] | None:
 def _split_rows(table: Table) -> Any:
     """An Arrow array with a list of cells for each row."""
     if b'"' in table.text:
-        rows = [tuple(cells) for _, cells in table.records()]  # lists slow the garbage collector
-        return pa.array(rows, pa.list_(pa.large_string()))
+        field_size_limit(max(field_size_limit(), len(table.text)))  # a geometry can be megabytes
+        return pa.array((tuple(row.cells) for row in table.rows()), pa.list_(pa.large_string()))
     lines = pc.split_pattern(pa.array([table.text[table.start :]], pa.large_string()), "\n").values
-    blanks = " \t" if table.delimiter == SPACES else " \t".strip(table.delimiter)
-    lines = pc.ascii_trim(lines, blanks)
+    blanks = BLANKS if table.delimiter == SPACES else BLANKS.replace(table.delimiter, "")
+    lines = pc.utf8_trim(lines, blanks)
     lines = lines.filter(pc.not_equal(lines, ""))
     if table.delimiter == SPACES:
         return pc.ascii_split_whitespace(lines)
-    return pc.split_pattern(lines, table.delimiter)
+    return pc.split_pattern(pc.ascii_rtrim(lines, table.delimiter), table.delimiter)
 
 
 def _parse_uneven(table: Table) -> list[Any]:

@@ -44,7 +44,8 @@ class Header(NamedTuple):
 def find_header(table: Table) -> Header:
     """The header by its names, or else by how the first row differs from the others."""
     if table.names:
-        header = Header(table.names, 0, (0, 1))
+        ends = known_ends(table.names) or _leading_ends(table.names, table)
+        header = Header(table.names, 0, ends or (0, 1), is_sure=bool(ends))
     else:
         header = named_header(table) or _unnamed_header(table)
         if header.names and has_units(table.sample[header.skipped :]):

@@ -28,6 +28,11 @@ def number_nodes(sources: Any, targets: Any, titles: list[str]) -> tuple[list[Ha
                 codes, distinct = pd.factorize(np.asarray(ids.cast(kind)))
                 labels, ranks = np.unique(distinct, return_inverse=True)
                 return labels.tolist(), ranks.astype(np.int32)[codes].reshape(2, -1)
+    return _number_names(ids, titles)
+
+
+def _number_names(ids: Any, titles: list[str]) -> tuple[list[Hashable], Array]:
+    """Names go in the order of the file, unless all spell integers, as 3.0 does."""
     encoded = ids.dictionary_encode().combine_chunks()
     codes, names = np.asarray(encoded.indices).reshape(2, -1), np.array(encoded.dictionary)
     for i in np.flatnonzero(pc.match_substring_regex(encoded.dictionary, NEEDS_CLEANING)):
@@ -45,6 +50,7 @@ def _only_titles(names: Array, codes: Array, titles: list[str]) -> Array:
     """Which names only ever stand in a row that repeats the header, as in joined files."""
     # A short title, such as "A", may well be a node in another case.
     cases = [[t, t.lower(), t.upper(), t.title()] if t[1:] else [t] for t in titles]
-    sides = np.select([pd.Index(names, object).isin(spellings) for spellings in cases], [1, 2])
-    pairs = sides[codes[:, (sides > 0)[codes].any(axis=0)]].T
-    return (sides > 0) & (pairs == (1, 2)).all()
+    is_source, is_target = (pd.Index(names, object).isin(spellings) for spellings in cases)
+    is_title = is_source | is_target
+    sources, targets = codes[:, is_title[codes].any(axis=0)]
+    return is_title & (is_source[sources] & is_target[targets]).all()
