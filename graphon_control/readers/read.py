@@ -61,7 +61,7 @@ def read_network(
     format : str, optional
         One of "edgelist", "matrix", "xlsx", "parquet", "matpower", "tntp", "mtx", "mat", "npy",
         "npz", "graphml", "gml", "gexf", "pajek" and "json". The first two also say how a
-        workbook's sheet is laid out. By default the content decides.
+        sheet or a Parquet table is laid out. By default the content decides.
     variable : str, optional
         The matrix or MATPOWER case in a .mat or .npz file, such as "Problem.A", the sheet in a
         workbook, or the file in a zip archive. "grids.mat/A" is a matrix in a file in an archive.

@@ -121,6 +121,14 @@ def test_a_matrix_in_parquet(tmp_path, nodes):
     assert (dense(network) == ARCS).all()
 
 
+def test_three_bare_columns_in_parquet_may_be_a_matrix_or_edges(tmp_path):
+    data = pd.DataFrame([[0, 1, 2], [1, 2, 3], [2, 3, 4]], columns=[*"012"]).to_parquet()
+    with pytest.raises(InputError, match="format="):
+        read(tmp_path, data)
+    assert dense(read(tmp_path, data, format="matrix"))[2, 2] == 4
+    assert edges(read(tmp_path, data, format="edgelist", weight="2"))[2, 3] == 4
+
+
 def test_an_index_in_parquet_is_a_column_only_if_it_has_a_name(tmp_path):
     frame = pd.DataFrame({"to": [1, 2, 3, 4], "weight": 1.125}).rename_axis("from")
     path = {(i, i + 1): 1.125 for i in range(4)}

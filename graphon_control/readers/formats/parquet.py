@@ -23,8 +23,10 @@ def read_parquet(data: bytes, request: Request) -> Network:
         columns, index = _read_columns(data, request)
         is_labelled = set(map(str, index[: len(columns) + 1])) == set(columns)
         if is_labelled and request.format != "edgelist" and not request.source:
+            if not request.format and list(columns) in (["0", "1"], ["0", "1", "2"]):
+                raise request.error('A matrix or a few edges? Pass format="matrix" or "edgelist".')
             request = replace(request, format="matrix", header=True)
-        if any(index.names) or is_labelled:
+        if any(index.names) or (is_labelled and request.format == "matrix"):
             levels = {str(n or ""): pa.array(index.get_level_values(n)) for n in index.names}
             columns = levels | columns
         options = csv.WriteOptions(include_header=request.format == "matrix")

@@ -1,5 +1,6 @@
 """The bulk of a table as Arrow columns of strings."""
 
+import re
 from contextlib import suppress
 from csv import field_size_limit
 from itertools import islice
@@ -63,7 +64,8 @@ def _parse_even(table: Table) -> list[Any] | None:
     """Parse rows of one length with Arrow's CSV reader, or return None if it cannot."""
     text, width, is_spaced = table.text, table.sample[0].length, table.delimiter == SPACES
     # It has one delimiter, and does not skip the spaces before a quote.
-    if (b"\t" in text) if is_spaced else (b'"' in text and b' "' in text):
+    late_quote = re.compile(rb' "(?<![^\n %b] ")' % re.escape(table.delimiter.encode()))
+    if (b"\t" in text) if is_spaced else (b'"' in text and late_quote.search(text)):
         return None
     has_trailing_space = is_spaced and b" \n" in text[table.start : table.start + FIRST_BYTES]
     names = list(map(str, range(width + has_trailing_space)))
