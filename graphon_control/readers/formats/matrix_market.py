@@ -50,7 +50,8 @@ def read_matrix_market(text: bytes, request: Request) -> Network:
     width = 2 * is_listed + (field != "pattern")
     entries, columns = _entries(text[header.end() :], line, width, request)
     sign = SYMMETRIES[symmetry]
-    count = listed[0] if listed else size * (size + sign) // 2 if sign else size**2
+    n_stored = size * (size + sign) // 2 if sign else size**2
+    count = listed[0] if listed else n_stored
     request.check_count("entries", count, len(entries[0]), line)
     if not is_listed:  # column by column, and only the lower triangle if it is mirrored
         matrix, is_lower = np.zeros((size, size)), np.tri(size, k=min(sign, 0), dtype=bool)
@@ -83,6 +84,5 @@ def _entries(text: bytes, line: int, width: int, request: Request) -> tuple[Arra
     patterns = [f"^{NUMBER}$"] * width + ["^$"] * len(columns.cells)
     is_plain = np.all([*map(pc.match_substring_regex, columns.cells, patterns)], axis=0)
     cause = f"Expected {width} finite, plain numbers in each row, as the banner declares"
-    raise request.damaged(
-        cause, None if is_plain.all() else columns.line_of(int(is_plain.argmin()))
-    )
+    stray = None if is_plain.all() else columns.line_of(int(is_plain.argmin()))
+    raise request.damaged(cause, stray)

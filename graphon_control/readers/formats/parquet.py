@@ -27,8 +27,10 @@ def read_parquet(data: bytes, request: Request) -> Network:
                 raise request.error('A matrix or a few edges? Pass format="matrix" or "edgelist".')
             request = replace(request, format="matrix", header=True)
         if any(index.names) or (is_labelled and request.format == "matrix"):
-            levels = {str(n or ""): pa.array(index.get_level_values(n)) for n in index.names}
-            columns = levels | columns
+            levels = index.to_frame(
+                name=[str(name or "") for name in index.names], allow_duplicates=True
+            )
+            columns = {name: pa.array(cells) for name, cells in levels.items()} | columns
         options = csv.WriteOptions(include_header=request.format == "matrix")
         table = pa.table({name: _spelled(cells) for name, cells in columns.items()})
         csv.write_csv(table, text := pa.BufferOutputStream(), options)
@@ -43,7 +45,7 @@ def read_parquet(data: bytes, request: Request) -> Network:
 
 def _read_columns(data: bytes, request: Request) -> tuple[dict[str, Any], Any]:
     """Return the columns by name, and the index that pandas stored with them."""
-    from pyarrow import parquet  # once this is imported, version 14 hangs a forked process at exit
+    from pyarrow import parquet  # only now: in version 14 it hangs a forked process at exit
 
     about = parquet.read_metadata(source := arrow_file(data))
     groups = map(about.row_group, range(about.num_row_groups))
@@ -57,9 +59,9 @@ def _read_columns(data: bytes, request: Request) -> tuple[dict[str, Any], Any]:
     lengths = (pc.sum(pc.binary_length(c.dictionary).take(c.indices)).as_py() for c in names)
     request.limit("bytes", sum(filter(None, lengths)))
     levels = (stored.schema.pandas_metadata or {}).get("index_columns", [])
-    columns = dict.fromkeys(schema.names, pa.repeat(OPAQUE, len(stored))) | dict(zip(flat, stored))
     index = stored.select([name for name in flat if name in levels]).to_pandas().index
-    return {name: cells for name, cells in columns.items() if name not in levels}, index
+    cells, kept = dict(zip(flat, stored)), (name for name in schema.names if name not in levels)
+    return {name: cells.get(name) or pa.repeat(OPAQUE, len(stored)) for name in kept}, index
 
 
 def _spelled(cells: Any) -> Any:

@@ -45,7 +45,7 @@ class Columns(NamedTuple):
 
 
 def arrow_file(data: bytes | memoryview) -> Any:
-    """A copy that Arrow owns. Its threads abort Python if they free our bytes as that exits."""
+    """A copy that Arrow owns. If its threads free a Python object at exit, the process aborts."""
     sink = pa.BufferOutputStream()
     sink.write(data)
     return pa.BufferReader(sink.getvalue())
