@@ -27,10 +27,8 @@ def read_parquet(data: bytes, request: Request) -> Network:
                 raise request.error('A matrix or a few edges? Pass format="matrix" or "edgelist".')
             request = replace(request, format="matrix", header=True)
         if any(index.names) or (is_labelled and request.format == "matrix"):
-            levels = index.to_frame(
-                name=[str(name or "") for name in index.names], allow_duplicates=True
-            )
-            columns = {name: pa.array(cells) for name, cells in levels.items()} | columns
+            titles = enumerate(str(name or "") for name in index.names)
+            columns = {title: pa.array(index.get_level_values(i)) for i, title in titles} | columns
         options = csv.WriteOptions(include_header=request.format == "matrix")
         table = pa.table({name: _spelled(cells) for name, cells in columns.items()})
         csv.write_csv(table, text := pa.BufferOutputStream(), options)
