@@ -64,10 +64,11 @@ def _read_columns(data: bytes, request: Request) -> tuple[dict[str, Any], Any]:
 
 def _spelled(cells: Any) -> Any:
     """The values as a CSV file would have them. Whole ones are integers, not 1e+10 or true."""
+    if pa.types.is_duration(cells.type):  # its unit would be lost
+        return pa.repeat(OPAQUE, len(cells))
     cells = cells.cast(pa.float64()) if pa.types.is_float32(cells.type) else cells
     is_numeric = str(cells.type).startswith(("int", "double", "decimal", "bool"))
     for kind in [pa.int64()] * is_numeric + [pa.large_string()]:
         with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
-            if not pa.types.is_duration(cells.type):  # whose unit would be lost
-                return cells.cast(kind)
+            return cells.cast(kind)
     return pa.repeat(OPAQUE, len(cells))

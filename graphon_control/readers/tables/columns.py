@@ -3,7 +3,6 @@
 import re
 from contextlib import suppress
 from csv import field_size_limit
-from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,7 +40,7 @@ class Columns(NamedTuple):
         lines = np.flatnonzero(np.diff(breaks, prepend=-1, append=len(text) - start) > 1)
         if len(lines) == self.n_rows:  # each row has one line, and the others are empty
             return line_at(text, start) + int(lines[index])
-        return next((line for line, _ in islice(self.table.records(), index, None)), None)
+        return self.table.line_of(index)
 
 
 def arrow_file(data: bytes | memoryview) -> Any:
@@ -107,7 +106,7 @@ def _parse_uneven(table: Table) -> list[Any]:
         raise table.request.error(
             f"This row has {width:,} cells, and most have {np.median(lengths):.0f}. "
             "Give each edge a line of its own, or pass the right delimiter=.",
-            next(islice(table.records(), int(lengths.argmax()), None))[0],
+            table.line_of(int(lengths.argmax())),
         )
     cells, starts = rows.flatten(), np.cumsum(lengths) - lengths
     places = (pa.array(starts + column, mask=lengths <= column) for column in range(width))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import chain, combinations, islice
+from itertools import chain, combinations
 
 import numpy as np
 import pyarrow.compute as pc
@@ -75,7 +75,8 @@ def check_edges(edges: Edges, columns: Columns, header: Header) -> None:
     table = columns.table
     if table.request.format != "edgelist" and edges.ends.size:
         doubts = chain(_odd_rows(edges, columns, header), _odd_names(edges, table, header))
-        for doubt, line in islice(doubts, 1):
+        if first := next(doubts, None):
+            doubt, line = first
             table.request.warn(f'{doubt} If it is right, pass format="edgelist".', line)
 
 
@@ -108,10 +109,10 @@ def _odd_names(edges: Edges, table: Table, header: Header) -> Iterator[Doubt]:
     def lines_with(node: int) -> Iterator[int | None]:
         return map(edges.line_of, np.flatnonzero((edges.ends == node).any(axis=0)).tolist())
 
-    for name in islice(filter(NOTE.search, names), int(b"#" in table.text)):
-        if f'"{name}'.encode() not in table.text:
-            for line in lines_with(names.index(name)):
-                yield f"{name!r} was read as one name. Give a comment a line of its own.", line
+    name = next(filter(NOTE.search, names), None) if b"#" in table.text else None
+    if name and f'"{name}'.encode() not in table.text:
+        for line in lines_with(names.index(name)):
+            yield f"{name!r} was read as one name. Give a comment a line of its own.", line
     for row in table.sample if _is_bare(header, table) else ():
         for cell in map(row.cell, header.ends):
             if "." in cell and is_number(cell) and as_integer(cell) is None:

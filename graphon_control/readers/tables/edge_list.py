@@ -58,7 +58,8 @@ def _check_lone_ends(ends: Array, columns: Columns, header: Header) -> None:
                 "source= and target=, or delimiter=. If the file is truncated, complete the row.",
                 columns.line_of(row),
             )
-    for row in rows[has_source[rows]][:1] if table.request.format != "edgelist" else ():
+    if (lone := rows[has_source[rows]]).size and table.request.format != "edgelist":
+        row = lone[0]
         table.request.warn(
             f"Rows without a target, such as {columns.cells[header.ends[0]][row].as_py()!r}, were "
             'read as isolated nodes. Pass format="edgelist" to confirm that, or delimiter=.',
@@ -81,10 +82,12 @@ def _attributes(columns: Columns, every_row: Columns, header: Header) -> tuple[A
             every_row.line_of(every_row.filled(last)[0]),
         )
     names = _attribute_names(samples, header, table)
-    weights, directed = np.ones(len(columns.rows)), None
-    if (chosen := weight_attribute([*names.values()], [*samples.values()], request)) is not None:
+    if (chosen := weight_attribute([*names.values()], [*samples.values()], request)) is None:
+        weights = np.ones(len(columns.rows))
+    else:
         cells = columns.cells[list(names)[chosen]]
         weights = to_numbers(cells, request, columns.line_of, table.delimiter)
+    directed = None
     for column in (column for column, name in names.items() if name.casefold() == "type"):
         codes, spellings = columns.cells[column].to_pandas().factorize()
         kinds = pd.Index([kind.casefold() for kind in spellings], object)

@@ -22,14 +22,26 @@ class Grid:
     labels_above: bool = False
     labels_beside: bool = False
 
-    def __post_init__(self) -> None:
-        self.top, self.side = self.rows[0].cells, [row.cell(0) for row in self.rows]
-        self.width = max(len(row.cells) for row in self.rows)
-        self.body = [row.without(self.labels_beside) for row in self.rows[self.labels_above :]]
+    @cached_property
+    def width(self) -> int:
+        return max(len(row.cells) for row in self.rows)
+
+    @cached_property
+    def top(self) -> list[str]:
+        return self.rows[0].cells
+
+    @cached_property
+    def side(self) -> list[str]:
+        return [row.cell(0) for row in self.rows]
 
     @cached_property
     def spells_zeros(self) -> bool:
         return any(map(ZERO.fullmatch, cells_of(self.rows[1:], 1)))
+
+    @cached_property
+    def body(self) -> list[Row]:
+        """The rows of entries, without their labels."""
+        return [row.without(self.labels_beside) for row in self.rows[self.labels_above :]]
 
     def labelled(self, above: bool, beside: bool) -> "Grid":
         return replace(self, labels_above=above, labels_beside=beside)
@@ -54,9 +66,13 @@ def as_grid(table: Table) -> Grid:
     margin, height = min(row.indent for row in grid.rows), len(grid.rows)
     # Where empty cells mean zero, an empty row and column are an isolated node.
     is_bare = not has_word(grid.top + grid.side) and not grid.spells_zeros
-    fits = height < len(rows) and grid.width <= len(rows) <= max(row.length for row in rows)
-    has_gaps = any("" in row.cells[margin:] for row in grid.rows)
-    if is_bare and fits and has_gaps and not table.request.header:
+    if (
+        is_bare
+        and height < len(rows)
+        and grid.width <= len(rows) <= max(row.length for row in rows)
+        and any("" in row.cells[margin:] for row in grid.rows)
+        and not table.request.header
+    ):
         return Grid(table, rows)
     if margin and not (is_bare and height == grid.width):
         grid = Grid(table, [row.without(margin) for row in grid.rows])

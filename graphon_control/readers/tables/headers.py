@@ -11,10 +11,21 @@ from ..weights import matching
 from .table import SPACES, Row, Table
 from .titles import SEARCHED_ROWS, all_numbers, has_units, recurs, title_rows, warn_of_lost_edges
 
-END_NAMES = (
-    "source/target from/to src/dst src/dest src/tgt source/destination source/dest "
-    "origin/destination origin/dest sender/receiver sender/recipient fbus/tbus init/term"
-)
+END_NAMES = [
+    ("source", "target"),
+    ("from", "to"),
+    ("src", "dst"),
+    ("src", "dest"),
+    ("src", "tgt"),
+    ("source", "destination"),
+    ("source", "dest"),
+    ("origin", "destination"),
+    ("origin", "dest"),
+    ("sender", "receiver"),
+    ("sender", "recipient"),
+    ("fbus", "tbus"),
+    ("init", "term"),
+]
 # These may also be nodes or other attributes, so only an edge's own name may stand before them.
 LEADING_NAMES = re.compile(
     r"u v|i j|row col(umn)?|tail head|head tail|start end|ego alter"
@@ -47,25 +58,17 @@ def find_header(table: Table) -> Header:
         ends = known_ends(table.names) or _leading_ends(table.names, table)
         header = Header(table.names, 0, ends or (0, 1), is_sure=bool(ends))
     else:
-        header = named_header(table) or _unnamed_header(table)
+        header = _header_with_chosen_names(table) or named_header(table) or _unnamed_header(table)
         if header.names and has_units(table.sample[header.skipped :]):
             header = header._replace(skipped=header.skipped + 1)
     return header if table.request.source is None else _with_chosen_ends(header, table)
 
 
 def named_header(table: Table) -> Header | None:
-    """The header, if it has the caller's names for the ends or known ones. It may be a comment."""
-    request, rows, first = table.request, table.sample, title_rows(table)
-    if request.header is False:
+    """The header, if it names the two ends in a known way. It may be the last comment."""
+    if table.request.header is False:
         return None
-    chosen = [name for name in (request.source, request.target) if column_number(name) is None]
-    wanted = {clean_name(name).casefold() for name in chosen if name}
-    for skipped, row in [
-        *enumerate(rows[:SEARCHED_ROWS], 1),
-        *((0, r) for r in table.comments[-1:]),
-    ]:
-        if wanted and wanted <= set(map(str.casefold, row.cells)):
-            return _header(row, skipped, (0, 1), table)
+    rows, first = table.sample, title_rows(table)
     for index, row in enumerate(rows[:SEARCHED_ROWS]):
         later = [other for other in rows[index + 1 :] if other.cells != row.cells]
         has_weight = "weight" in map(str.casefold, row.cells)
@@ -104,6 +107,20 @@ def column_number(name: str | None) -> int | None:
 def describes_edge(name: str) -> bool:
     """Whether a column of this name is more likely about the edge than one of its ends."""
     return bool(EDGE_NAME.fullmatch(_key(name)))
+
+
+def _header_with_chosen_names(table: Table) -> Header | None:
+    """The first row, or else the last comment, with the names passed as source= and target=."""
+    request = table.request
+    chosen = [name for name in (request.source, request.target) if column_number(name) is None]
+    wanted = {clean_name(name).casefold() for name in chosen if name}
+    if not wanted or request.header is False:
+        return None
+    rows = [*enumerate(table.sample[:SEARCHED_ROWS], 1), *((0, r) for r in table.comments[-1:])]
+    for skipped, row in rows:
+        if wanted <= set(map(str.casefold, row.cells)):
+            return _header(row, skipped, (0, 1), table)
+    return None
 
 
 def _with_chosen_ends(header: Header, table: Table) -> Header:
@@ -165,7 +182,7 @@ def _key(cell: str) -> str:
 def known_ends(cells: list[str]) -> tuple[int, int] | None:
     """The columns with names such as Source and Target."""
     keys = [FILLER.sub("", _key(cell)) for cell in cells]
-    for source, _, target in (pair.partition("/") for pair in END_NAMES.split()):
+    for source, target in END_NAMES:
         if source in keys and target in keys:
             return keys.index(source), keys.index(target)
     return None

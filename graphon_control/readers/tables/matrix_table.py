@@ -87,7 +87,8 @@ def _match_columns(row_names: list[str], column_names: list[str], grid: Grid) ->
         keys, column_keys = list(map(loose_name, row_names)), list(map(loose_name, column_names))
     unused = {key: i for i, key in enumerate(column_keys)}
     columns = [unused.pop(key, None) if key else None for key in keys]
-    for name, row in ((n, r) for n, r, i in zip(row_names, grid.body, columns) if i is None):
+    if None in columns:
+        name, row = row_names[columns.index(None)], grid.body[columns.index(None)]
         fault = f"a row {name!r} and no such column" if name else "an empty label"
         fault = f"a repeated label {name!r}" if name and row_names.count(name) > 1 else fault
         message = f"The matrix has {fault}. Give each node one row and one column, labelled alike."

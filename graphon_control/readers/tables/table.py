@@ -82,6 +82,9 @@ class Table:
     def ends_in_midline(self) -> bool:
         return bool(self.text[self.text.rfind(b"\n") + 1 :].strip())
 
+    def line_of(self, record: int) -> int | None:
+        return next((line for line, _ in islice(self.records(), record, None)), None)
+
     def offset_of(self, line: int) -> int:
         return sum(map(len, islice(io.BytesIO(self.text), line - 1)))
 

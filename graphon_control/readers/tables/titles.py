@@ -50,15 +50,20 @@ def _is_size_of(size: int, rows: list[Row]) -> bool:
 
 def has_units(rows: list[Row]) -> bool:
     """Whether the first of the rows under a header is one such as "[-], [-], [km]"."""
-    is_rare = not any(cell.startswith(("[", "(")) or cell == "-" for cell in cells_of(rows[1:]))
-    return len(rows) > 1 and is_rare and all(map(UNIT.fullmatch, rows[0].cells))
+    return (
+        len(rows) > 1
+        and all(map(UNIT.fullmatch, rows[0].cells))
+        and not any(cell.startswith(("[", "(")) or cell == "-" for cell in cells_of(rows[1:]))
+    )
 
 
 def warn_of_lost_edges(titles: list[Row], rows: list[Row], table: Table) -> None:
     """Between spaces, an edge whose name has a space in it looks like a title."""
     names = {cell for cell in cells_of(rows, 0, 2) if is_word(cell)}
+    if table.delimiter != SPACES or not names:
+        return
     width = len(rows[-1].cells)
-    for title in titles if names and table.delimiter == SPACES else ():
+    for title in titles:
         ends_in_weight = width > 2 and is_number(title.cells[-1])
         if width < len(title.cells) <= width + 3 and (ends_in_weight or names & {*title.cells}):
             table.request.warn(
