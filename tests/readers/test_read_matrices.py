@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from reading_support import dense, edges, read
 from scipy import io, sparse
@@ -128,6 +129,17 @@ def test_totals_are_reported(tmp_path):
     with pytest.warns(GraphonWarning, match="line 4: 'Total'.*totals"):
         read(tmp_path, text := ",a,b,Total\na,0,2,2\nb,2,0,2\nTotal,2,2,4\n")
     assert read(tmp_path, text, format="matrix").nodes == ("a", "b", "Total")
+
+
+@pytest.mark.parametrize("format", ["parquet", "xlsx"])
+def test_totals_are_reported_in_binary_tables(tmp_path, format):
+    nodes, path = ["a", "b", "Total"], tmp_path / f"table.{format}"
+    frame = pd.DataFrame([[0, 2, 2], [2, 0, 2], [2, 2, 4]], nodes, nodes)
+    (frame.to_excel if format == "xlsx" else frame.to_parquet)(path)
+    for told in (None, format):
+        with pytest.warns(GraphonWarning, match="'Total' looks like totals"):
+            read(tmp_path, path.read_bytes(), format=told)
+    assert read(tmp_path, path.read_bytes(), format="matrix").nodes == tuple(nodes)
 
 
 def test_unsigned_integers_as_scipy_writes_them(tmp_path):

@@ -11,7 +11,9 @@ from pyarrow import csv
 from ..naming import clean_name
 from ..request import Network, Request
 from ..tables.columns import arrow_file
+from ..tables.grid import as_grid
 from ..tables.layout import read_table
+from ..tables.matrix_table import read_matrix
 from ..tables.table import Table
 
 # Stands for a value that has no spelling, and shows in the error if it is an end or the weight.
@@ -22,20 +24,23 @@ def read_parquet(data: bytes, request: Request) -> Network:
     with request.parsing("Parquet"):
         columns, index = _read_columns(data, request)
         is_labelled = set(map(str, index[: len(columns) + 1])) == set(columns)
-        if is_labelled and request.format != "edgelist" and not request.source:
-            if not request.format and list(columns) in (["0", "1"], ["0", "1", "2"]):
-                raise request.error('A matrix or a few edges? Pass format="matrix" or "edgelist".')
-            request = replace(request, format="matrix", header=True)
-        if any(index.names) or (is_labelled and request.format == "matrix"):
+        has_labels = is_labelled and request.format != "edgelist" and not request.source
+        if has_labels and not request.format and list(columns) in (["0", "1"], ["0", "1", "2"]):
+            raise request.error('A matrix or a few edges? Pass format="matrix" or "edgelist".')
+        is_matrix = has_labels or request.format == "matrix"
+        if any(index.names) or has_labels:
             titles = enumerate(str(name or "") for name in index.names)
             columns = {title: pa.array(index.get_level_values(i)) for i, title in titles} | columns
-        options = csv.WriteOptions(include_header=request.format == "matrix")
+        options = csv.WriteOptions(include_header=is_matrix)
         table = pa.table({name: _spelled(cells) for name, cells in columns.items()})
         csv.write_csv(table, text := pa.BufferOutputStream(), options)
     if any(pa.types.is_floating(cells.type) for cells in columns.values()):
         request = replace(request, decimal=None)
-    names = list(map(clean_name, columns))
-    network = read_table(Table(text.getvalue().to_pybytes(), ",", request, names=names))
+    content = text.getvalue().to_pybytes()
+    if has_labels:
+        grid = as_grid(Table(content, ",", replace(request, header=True)))
+        return read_matrix(grid.labelled(above=True, beside=True))
+    network = read_table(Table(content, ",", request, names=list(map(clean_name, columns))))
     if OPAQUE in (network.labels or ()):
         raise request.error(f"An end is {OPAQUE}. Pass columns of ids as source= and target=.")
     return network

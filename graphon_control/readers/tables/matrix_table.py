@@ -75,7 +75,8 @@ def _warn_of_doubtful_labels(names: list[str], matrix: Any, grid: Grid) -> None:
             "Pass header=True to confirm that, or start a title with #.",
             grid.rows[0].line,
         )
-    if len(names) > 2 and matrix[-1, -1] and TOTAL.fullmatch(names[-1]) and not request.format:
+    has_totals = len(names) > 2 and matrix[-1, -1] and TOTAL.fullmatch(names[-1])
+    if has_totals and request.format != "matrix":
         message = f"{names[-1]!r} looks like totals. Remove it, or pass format='matrix' for a node."
         request.warn(message, grid.rows[-1].line)
 
