@@ -59,5 +59,6 @@ class AppliedController(LinearFeedback):
     @cached_property
     def _loop(self) -> WholeNetworkLoop:
         gain = self._gain_at if self._timeline.finite else self._gain_at(np.zeros(1))
-        engine = FixedGainLoop(self._specification.coupled, gain, self._specification.tol)
+        problem = self._specification
+        engine = FixedGainLoop(problem.coupled, gain, problem.tol, problem.method)
         return WholeNetworkLoop(self._plant, engine)

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..coupled.matrices import dense_is_sensible
-from ..coupled.targets.gramian import InputGramian, dense_integral, impulse_energies
+from ..coupled.targets.gramian import InputGramian, dense_gramian, impulse_energies
 from ..errors import AccuracyWarning, InputError, warn
 from ..modal.targets.gramian import Gramians
 from ..plant.model import Plant
@@ -53,8 +53,7 @@ def gramian(system: GraphonSystem, horizon: float | None = None) -> Array:
     ----------
     system : GraphonSystem
     horizon : float, optional
-        None is the infinite horizon. Then A must be stable, but for marginal modes that B does
-        not reach.
+        None is the infinite horizon. Then every mode that B reaches must decay.
 
     Returns
     -------
@@ -77,7 +76,7 @@ def gramian(system: GraphonSystem, horizon: float | None = None) -> Array:
     )
     if plant.coupled_by:
         a, b = map(to_dense, plant.matrices)
-        matrix = dense_integral(a.T, b @ b.T, specification.timeline)
+        matrix = dense_gramian(a, b, specification.timeline, plant.node_shape[0])
     else:
         matrix = specification.calculus.dense(Gramians(specification.modal).gramian).values
     representable(matrix, "The Gramian", OVERFLOW)

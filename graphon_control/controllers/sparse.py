@@ -18,6 +18,7 @@ from ..modal.batched import symmetric_part
 from ..modal.laws.loss import worst_ratio
 from ..support.caching import cached_property
 from ..support.checks import Array, quiet, whole_number
+from ..support.vocabulary import advice
 from .approximation import SpectralApproximation
 from .base import loop_of, specification_of
 from .design import Design
@@ -93,13 +94,17 @@ class SparseLQR(Design):
         if self._timeline.finite:
             raise InputError(
                 "SparseLQR tunes a constant gain, so it needs an infinite horizon. Design with "
-                "horizon=None, or use SpectralApproximation(lqr, hops=...)."
+                f"horizon=None{', or use SpectralApproximation(lqr, hops=...)' * self._splits}."
             )
         if max(self._plant.shape) > MOST_STATES:
+            remedy = (
+                "SpectralApproximation(lqr, hops=...) serves any size."
+                if self._splits
+                else "Design for a smaller part, or use lqr.control, which forms no gain."
+            )
             raise TooLargeError(
                 f"SparseLQR works on dense matrices, up to {MOST_STATES:,} states and inputs, and "
-                f"this plant has {max(self._plant.shape):,}. For identical nodes on an undirected "
-                "network, SpectralApproximation(lqr, hops=...) serves any size."
+                f"this plant has {max(self._plant.shape):,}. {remedy}"
             )
         heard = along_links(network, links) if hops is None else within_hops(network, hops)
         actuated, (n, m) = self._plant.actuated, self._plant.node_shape
@@ -133,13 +138,16 @@ class SparseLQR(Design):
         _, cost, best = self._solution
         bound = float(worst_ratio(cost[None], best[None])[0])
         if bound == np.inf:
+            polynomial = "use SpectralApproximation(lqr, hops=...)" if self._splits else ""
+            variance = (
+                "give such a state v a large variance, so that it is left alone, as with "
+                "covariance=np.eye(len(v)) + 1e3 * np.outer(v, v)"
+            )
             warn(
                 "The cost bound is infinite: the gain spends input on a state where the optimum "
                 "costs nothing, such as the mean in consensus, since that lowers the mean cost. "
-                "The loop is stable, so that state goes to 0 where the optimum leaves it alone. "
-                "Judge the gain by mean_cost_ratio. To keep such a state v, give it a large "
-                "variance, as with covariance=np.eye(len(v)) + 1e3 * np.outer(v, v), or use "
-                "SpectralApproximation(lqr, hops=...)."
+                "No mode of the loop grows. "
+                + advice("judge the gain by mean_cost_ratio", variance, polynomial)
             )
         return bound
 
@@ -147,11 +155,16 @@ class SparseLQR(Design):
         choice = "links=..." if self._hops is None else f"hops={self._hops}"
         return f"SparseLQR({self._lqr!r}, {choice})"
 
+    @property
+    def _splits(self) -> bool:
+        """Whether the problem splits by eigendirection, so that polynomials in W serve it too."""
+        return not (self._specification.coupled_by or self._plant.has_input_network)
+
     @cached_property
     @quiet
     def _solution(self) -> _Solution:
         problem, start = self._specification.coupled, np.zeros(1)
-        splits = not (self._specification.coupled_by or self._plant.has_input_network)
+        splits = self._splits
         optimum: Any = loop_of(self._lqr) if splits else DenseLoop(problem, self._specification.tol)
         optimal, riccati = optimum.gain(start).values, symmetric_part(optimum.riccati(start).values)
         starts = []
@@ -160,7 +173,7 @@ class SparseLQR(Design):
             with suppress(InputError):
                 starts.append(SpectralApproximation(self._lqr, hops=self._hops).gain())
         gain = tune_gain(problem, self._mask, self._covariance, optimal, riccati, starts)
-        costs = DenseCosts(DenseMatrices.of(problem), gain, np.inf, self._timeline.discrete)
+        costs = DenseCosts(DenseMatrices.of(problem), gain, self._timeline, problem.states_per_node)
         if not costs.stable:
             raise no_stable_gain()
         return _Solution(sparse.csr_array(gain), costs.matrix, riccati)
@@ -168,7 +181,7 @@ class SparseLQR(Design):
     @cached_property
     def _loop(self) -> WholeNetworkLoop:
         problem = self._specification
-        engine = FixedGainLoop(problem.coupled, self._solution.gain, problem.tol)
+        engine = FixedGainLoop(problem.coupled, self._solution.gain, problem.tol, problem.method)
         return WholeNetworkLoop(self._plant, engine)
 
     def _optimum_for(self, specification: Specification) -> GraphonLQR:

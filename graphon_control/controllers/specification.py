@@ -52,7 +52,7 @@ class Specification:
         one_of(method, "method", METHODS)
         if not FINEST_TOL <= positive_number(tol, "tol") < 1:
             raise InputError(f"tol must lie between {FINEST_TOL:g} and 1, not {tol:g}.")
-        self.method, self.tol, self.words = method, tol, words
+        self.method, self.tol = method, tol
         n, m = plant.node_shape
         self._shapes = {"Q": (n, n), "R": (m, m), "N": (n, m), "Qf": (n, n)}
         self.weights = {name: self._checked(weights[name], name) for name in self._shapes}
@@ -62,6 +62,11 @@ class Specification:
             self.weights["Qf"] = term_of(0)
         if c is not None:
             self._check_integrators(c)
+        self.words = words.narrowed(
+            spare_nodes=plant.has_spare_nodes,
+            costless=not self.weights["Q"].is_definite,
+            finite=self.timeline.finite,
+        )
         unlike = [name for name, term in self.weights.items() if term.polynomial is None]
         # Why the problem does not split by eigendirection; None if it does.
         self.coupled_by = plant.coupled_by or (f"{unlike[0]} differs by node" if unlike else None)
@@ -142,6 +147,8 @@ class Specification:
             timeline=self.timeline,
             nodes=labels,
             words=self.words,
+            state_names=plant.names[0],
+            inputs_everywhere=plant.inputs_everywhere,
         )
 
     @cached_property
@@ -163,7 +170,9 @@ class Specification:
 
         weights = {name: carried(term) for name, term in self.weights.items()}
         c = self.integral_action and carried(self.integral_action)
-        return Specification(system, weights, self.timeline.horizon, "auto", self.tol, c)
+        # Eigenpairs, or products with one network, may not serve the other plant.
+        method = "dense" if self.method == "dense" else "auto"
+        return Specification(system, weights, self.timeline.horizon, method, self.tol, c)
 
 
 def specified(

@@ -21,6 +21,7 @@ from ..spectral.signals import combined
 from ..support.checks import Array, quiet
 from ..support.diagnostics import USELESS, representable
 from ..support.timeline import TIME_ROUND_OFF, Timeline
+from ..support.vocabulary import advice
 from .base import specification_of
 from .lqr import GraphonLQR
 from .targets.transitions import transitions
@@ -97,8 +98,9 @@ def steer(
     found = transitions(specification, state, schedule, recording.where)
     for values in (found.states, found.inputs, found.final, found.costs, found.misses):
         representable(values, "The transition")
-    _judge_misses(found.misses, many)
-    judge("The transition", found.error, REACHED, "Shorten the horizon, or actuate more nodes.")
+    more_nodes = specification.words.more_nodes
+    _judge_misses(found.misses, many, more_nodes)
+    judge("The transition", found.error, REACHED, advice("shorten the horizon", more_nodes))
 
     states, inputs = (found.mesh.evaluate(each, ticks) for each in (found.states, found.inputs))
     states[..., ticks == timeline.span] = found.final[..., None]
@@ -172,7 +174,7 @@ def _stacked(count: int, *values: Array) -> Array:
     return np.concatenate([np.broadcast_to(x, (*x.shape[:2], count)) for x in values], axis=1)
 
 
-def _judge_misses(misses: Array, many: bool) -> None:
+def _judge_misses(misses: Array, many: bool, more_nodes: str) -> None:
     worst = int(misses.argmax())
     if misses[worst] <= REACHED:
         return
@@ -180,8 +182,7 @@ def _judge_misses(misses: Array, many: bool) -> None:
     message = (
         f"The input misses the target{which} by {misses[worst]:.1e} times the size of the states. "
         "Either no input reaches it, or the Gramian is too ill-conditioned for double precision. "
-        "Actuate more nodes, lengthen the horizon, or choose another target."
-    )
+    ) + advice(more_nodes, "lengthen the horizon", "choose another target")
     if misses[worst] >= USELESS:
         raise ConvergenceError(message)
     warn(message, AccuracyWarning)

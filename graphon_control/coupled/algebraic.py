@@ -1,90 +1,82 @@
-"""The algebraic Riccati equation of a dense problem with r = 1 and no cross term.
+"""The algebraic Riccati equation of a whole network, on dense matrices.
 
-    aᵀS + S a - S b bᵀS + q = 0,    or S = q + aᵀS a - aᵀS b (1 + bᵀS b)⁻¹ bᵀS a.
-
-Every mode that does not decay must be within the inputs' reach, and none on the stability boundary
-may be costless. python-control's solver gives a start, which Newton's method refines.
-
-Kleinman, IEEE Trans. Automat. Control 13 (1968); Hewer, ibid. 16 (1971).
+The states are grounded and balanced, and the costless modes that do not grow are split off. What
+is left goes to the solver of `modal.riccati`, as a stack of one.
 """
 
-import warnings
-from collections.abc import Iterator
-from contextlib import suppress
+from typing import NamedTuple
 
-import control
 import numpy as np
-from scipy.linalg import LinAlgWarning
 
 from ..modal.batched import symmetric_part
-from ..modal.riccati.flow import limit
+from ..modal.riccati.algebraic import balanced_solution
+from ..modal.riccati.equation import Equation
 from ..support.checks import Array, quiet
-from .modes import Modes, lyapunov
+from .costless import HOLDS, NOT_GROWING, ON_BOUNDARY, Quotient, Weighted, without_costless
+from .faults import find_unreachable, unreachable_mode
+from .grounding import grounding_of
+from .matrices import DenseMatrices
+from .problem import CoupledProblem
+from .unit_problem import UnitProblem
 
-# From a poor start Newton's method first halves the error at each step.
-NEWTON_STEPS = 50
-# A correction this small leaves an error of about its square.
-SETTLED = 1e-11
+# The solver samples the effect of round-off at twenty times its size, since it must serve matrices
+# of two entries. The many entries of a network average out, and five times is margin enough.
+UNCERTAINTY = 0.25
 
 
-def unit_gain(a: Array, b: Array, riccati: Array, discrete: bool) -> Array:
-    """The optimal gain for r = 1; in discrete time `riccati` is that of the next step."""
-    reach = b.T @ riccati
-    return np.linalg.solve(np.eye(len(reach)) + reach @ b, reach @ a) if discrete else reach
+class Solution(NamedTuple):
+    """K and S at one time, and their estimated relative error."""
+
+    gain: Array
+    riccati: Array
+    error: float
 
 
 @quiet
-def stabilising_solution(a: Array, b: Array, q: Array, discrete: bool) -> tuple[Array, float]:
-    """The solution and its estimated relative error, which is inf if none was found."""
-    best = np.zeros_like(a), np.inf if a.size else 0.0
-    for start in _starts(a, b, q, discrete) if a.size else ():
-        with suppress(ValueError, np.linalg.LinAlgError):
-            best = min(best, _refined(a, b, q, start, discrete), key=lambda found: found[1])
-        if best[1] < np.sqrt(SETTLED):
-            break
-    return best
+def steady_solution(
+    data: DenseMatrices, discrete: bool, problem: CoupledProblem | None = None
+) -> Solution:
+    """The infinite horizon. Given the `problem`, a mode out of reach is looked for and named."""
+    grounding = grounding_of(data.a, data.q, problem.states_per_node if problem else 1)
+    unit = UnitProblem.of(grounding.applied(data, discrete))
+    whole, contract = _weighted(unit, discrete), grounding.contract
+    quotient = without_costless(whole, NOT_GROWING, np.inf)
+    if problem:
+        costly = quotient.reduced(whole)
+        if fault := find_unreachable(costly.a, quotient.image(unit.b), discrete, costly.norm):
+            value, vector, grows = fault
+            vector = contract.T @ (quotient.rows.T @ vector / unit.units)
+            raise unreachable_mode(problem, value, vector, grows, costly.norm)
+    riccati, error = _solved(unit, whole, quotient)
+    if quotient.doubt > HOLDS:
+        # The modes may have a faint cost after all, which would enter S by its root.
+        doubtful = riccati, max(error, float(np.sqrt(quotient.doubt)))
+        unreduced = _solved(unit, whole, without_costless(whole, NOT_GROWING, HOLDS))
+        riccati, error = min(doubtful, unreduced, key=lambda found: found[1])
+    gain = unit.gain(riccati, discrete) @ contract
+    return Solution(gain, symmetric_part(contract.T @ unit.riccati(riccati) @ contract), error)
 
 
-def _starts(a: Array, b: Array, q: Array, discrete: bool) -> Iterator[Array]:
-    """Approximate solutions, the usual one first."""
-    if not (b.any() and q.any()):
-        yield np.zeros_like(a)
-    for method in ("slycot", "scipy")[not control.exception.slycot_check() :]:
-        with suppress(ArithmeticError, ValueError, np.linalg.LinAlgError):
-            yield _classical(a, b, q, discrete, method)
-    # Doubling copes with weights of very different sizes. With every state weighed, it stabilises.
-    g = b @ b.T
-    for extra in (0, abs(q).max() + abs(a).max() ** 2 / (abs(g).max() or 1)):
-        yield limit(a[None], g[None], (q + extra * np.eye(len(a)))[None], discrete)[0]
+def costly_states(data: DenseMatrices, discrete: bool, states_per_node: int) -> Array:
+    """Independent rows that vanish on the costless modes of the boundary, and on no others."""
+    grounding = grounding_of(data.a, data.q, states_per_node)
+    unit = UnitProblem.of(grounding.applied(data, discrete))
+    quotient = without_costless(_weighted(unit, discrete), ON_BOUNDARY, HOLDS)
+    return quotient.rows.toarray() / unit.units @ grounding.contract
 
 
-def _classical(a: Array, b: Array, q: Array, discrete: bool, method: str) -> Array:
-    """python-control's solution. Its doubts are settled by the refinement."""
-    solver = control.dare if discrete else control.care
-    with warnings.catch_warnings():
-        # All threads share the filters, so these must not cover our own warnings.
-        warnings.filterwarnings("ignore", category=LinAlgWarning)
-        warnings.filterwarnings("ignore", module=r"(slycot|control)\.")
-        return solver(a, b, q, np.eye(b.shape[1]), method=method)[0]
+def _weighted(unit: UnitProblem, discrete: bool) -> Weighted:
+    return Weighted(unit.a, unit.q, unit.a_terms, unit.q_terms, discrete)
 
 
-def _refined(a: Array, b: Array, q: Array, riccati: Array, discrete: bool) -> tuple[Array, float]:
-    """Newton steps, until they are negligible or round-off keeps them from shrinking."""
-    riccati, previous = symmetric_part(riccati), np.inf
-    for _ in range(NEWTON_STEPS):
-        gain = unit_gain(a, b, riccati, discrete)
-        closed = a - b @ gain
-        modes = Modes(closed, discrete)
-        if not (abs(modes.poles) < 1 if discrete else modes.poles.real < 0).all():
-            return riccati, np.inf
-        drift = closed.T @ riccati
-        residual = q + gain.T @ gain + (drift @ closed - riccati if discrete else drift + drift.T)
-        basis = modes.basis
-        step = basis @ lyapunov(modes.triangle, basis.T @ residual @ basis, discrete) @ basis.T
-        riccati = symmetric_part(riccati + step)
-        length = float(np.linalg.norm(step))
-        error = length / float(np.linalg.norm(riccati) or 1)
-        if not error > SETTLED or (length > 0.9 * previous and error < 0.1):
-            break
-        previous = length
-    return riccati, error if np.isfinite(error) else np.inf
+def _solved(unit: UnitProblem, whole: Weighted, quotient: Quotient) -> tuple[Array, float]:
+    """S in the balanced units, and its relative error, which is inf if none was found."""
+    if not quotient.kept.size:
+        return np.zeros_like(unit.a), 0.0
+    costly, units = quotient.reduced(whole), unit.units[quotient.kept]
+    matrices = costly.a[None], quotient.image(unit.b)[None], costly.q[None]
+    equation = Equation(*matrices, *(UNCERTAINTY * abs(matrix) for matrix in matrices))
+    (riccati,), (error,), _ = balanced_solution(equation, units[None], whole.discrete)
+    if not np.isfinite(error):
+        return np.zeros_like(unit.a), np.inf
+    return quotient.lifted(riccati * np.outer(units, units)), float(error)

@@ -5,97 +5,25 @@ boundary are split off. A finite one takes the exact flow of the Riccati equatio
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
-from ..modal.batched import symmetric_part
 from ..modal.riccati.flow import Recursion, Stepper
-from ..modal.riccati.stability import balancing
 from ..support.caching import cached_property
-from ..support.checks import EPS, Array, quiet, require_memory
+from ..support.checks import Array, quiet, require_memory
 from ..support.diagnostics import USELESS, Diagnostics, Result
-from ..support.matrices import to_dense
 from ..support.progress import progress_bar
 from .accuracy import judge
-from .algebraic import stabilising_solution, unit_gain
-from .faults import find_unreachable, unreachable_mode
-from .fixed import FixedGainLoop
+from .algebraic import Solution, steady_solution
+from .fixed import FixedGainLoop, loop_poles
 from .fixed_costs import quadratic
 from .loop import CoupledLoop
 from .matrices import DenseMatrices
-from .modes import costly_basis
 from .problem import CoupledProblem
+from .unit_problem import UnitProblem
 
 # Past this size of G S, a sampled flow loses digits that the plain recursion keeps.
 CHEAP_INPUT = 1e3
-
-
-class UnitProblem(NamedTuple):
-    """The equivalent problem in the states x / units, with r = 1 and no cross term.
-
-    `terms` and `norm` are the sizes of what was added up to q and a, which set their round-off.
-    """
-
-    a: Array
-    b: Array
-    q: Array
-    z: Array
-    units: Array
-    root: Array  # r = root @ root.T
-    cross: Array  # root⁻¹ nᵀ
-    terms: Array
-    norm: float
-
-    @staticmethod
-    def of(data: DenseMatrices) -> "UnitProblem":
-        root = np.linalg.cholesky(data.r)
-        b, cross = (solve_triangular(root, x.T, lower=True) for x in (data.b, data.n))
-        a, q = data.a - b.T @ cross, symmetric_part(data.q - cross.T @ cross)
-        drift, terms = abs(data.a) + abs(b.T) @ abs(cross), abs(data.q) + abs(cross.T) @ abs(cross)
-        a[abs(a) <= 16 * EPS * drift], q[abs(q) <= 16 * EPS * terms] = 0, 0
-        units = balancing(a[None], (b.T @ b)[None], q[None])[0]
-        outer, ratios = np.outer(units, units), units / units[:, None]
-        norm = float(np.linalg.norm(drift * ratios, 1))
-        scaled = a * ratios, (b / units).T, q * outer, data.z * outer
-        return UnitProblem(*scaled, units, root, cross, terms * outer, norm)
-
-    def gain(self, riccati: Array, discrete: bool) -> Array:
-        """The original problem's gain, from this one's solution."""
-        gain = unit_gain(self.a, self.b, riccati, discrete) / self.units + self.cross
-        return solve_triangular(self.root, gain, lower=True, trans="T", check_finite=False)
-
-    def riccati(self, riccati: Array) -> Array:
-        """The original problem's solution, from this one's."""
-        return riccati / np.outer(self.units, self.units)
-
-
-class Solution(NamedTuple):
-    """K and S at one time, and their estimated relative error."""
-
-    gain: Array
-    riccati: Array
-    error: float
-
-
-def steady_solution(
-    unit: UnitProblem, discrete: bool, problem: CoupledProblem | None = None
-) -> Solution:
-    """The infinite horizon. Given the `problem`, a mode out of reach is looked for and named."""
-    a, b, q = unit.a, unit.b, unit.q
-    kept = costly_basis(a, q, discrete, unit.terms, unit.norm)
-    if kept is not None:
-        a, b, q = kept.T @ a @ kept, kept.T @ b, symmetric_part(kept.T @ q @ kept)
-        b[:, np.linalg.norm(b, axis=0) < 64 * EPS * np.linalg.norm(unit.b, axis=0)] = 0
-    fault = find_unreachable(a, b, discrete, unit.norm) if problem else None
-    if problem and fault:
-        value, vector, grows = fault
-        vector = vector if kept is None else kept @ vector
-        raise unreachable_mode(problem, value, vector / unit.units, grows, unit.norm)
-    riccati, error = stabilising_solution(a, b, q, discrete)
-    riccati = riccati if kept is None else symmetric_part(kept @ riccati @ kept.T)
-    return Solution(unit.gain(riccati, discrete), unit.riccati(riccati), error)
 
 
 class DenseLoop(CoupledLoop):
@@ -104,8 +32,8 @@ class DenseLoop(CoupledLoop):
     A result that misses `tol` says so in its error estimate.
     """
 
-    def __init__(self, problem: CoupledProblem, tol: float) -> None:
-        self.problem, self._tol = problem, tol
+    def __init__(self, problem: CoupledProblem, tol: float, method: str = "auto") -> None:
+        self.problem, self._tol, self.method = problem, tol, method
 
     @cached_property
     def _unit(self) -> UnitProblem:
@@ -120,7 +48,8 @@ class DenseLoop(CoupledLoop):
             if timeline.finite:
                 solution = self._checked_finite_start()
             else:
-                solution = steady_solution(self._unit, timeline.discrete, self.problem)
+                data = DenseMatrices.of(self.problem)
+                solution = steady_solution(data, timeline.discrete, self.problem)
         remedy = self.problem.words.ill_conditioned_network
         judge("The dense Riccati solution", solution.error, USELESS, remedy)
         return solution
@@ -128,7 +57,7 @@ class DenseLoop(CoupledLoop):
     @cached_property
     def _steady(self) -> FixedGainLoop:
         """The loop under the gain at time 0."""
-        return FixedGainLoop(self.problem, self._start.gain, self._tol)
+        return FixedGainLoop(self.problem, self._start.gain, self._tol, self.method)
 
     @cached_property
     def _recursive(self) -> bool:
@@ -206,7 +135,9 @@ class DenseLoop(CoupledLoop):
     @quiet
     def response(self, x: Array, ticks: Array, rows: Array | None) -> Result:
         if not self.problem.timeline.finite:
-            return self._result(self._steady.response(x, ticks, rows).values)
+            values, moved = self._steady.response(x, ticks, rows)
+            error = max(moved.error_estimate, self._start.error)
+            return Result(values, Diagnostics("dense", error, moved.products))
         distinct, position = np.unique(np.r_[0, ticks], return_inverse=True)
         height, units = len(x) + self.problem.n_inputs, self._unit.units[:, None]
         require_memory(
@@ -227,7 +158,7 @@ class DenseLoop(CoupledLoop):
         return self._result(self._at(tick).riccati.copy())
 
     def poles(self) -> Array:
-        return np.linalg.eigvals(to_dense(self.problem.a) - self.problem.b @ self._start.gain)
+        return loop_poles(self.problem, self._start.gain)
 
     def typical_poles(self) -> Array:
         return self._steady.typical_poles()

@@ -1,13 +1,16 @@
-"""Predict the fill of a sparse LU factorisation, without computing it.
+"""The fill of a sparse LU factorisation: predict it, and keep hubs from causing it.
 
 Paths, trees, power grids and planar meshes factorise with little fill. A random graph of the same
 size fills in to a dense matrix. The prediction holds to a small factor for SuperLU's ordering
 ``permc_spec="MMD_AT_PLUS_A"`` with pivots near the diagonal.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import splu
 
 from ..support.checks import Array, fits_in_memory
 from .problem import Matrix
@@ -22,6 +25,8 @@ FLOATS_PER_ENTRY = 4
 LOW_DEGREE = 3
 # Rounds that each remove this share of the nodes take linear time in all.
 LEAST_SHARE_ELIMINATED = 0.03
+# A hub's row would fill all later ones if it became a pivot early, so it is made this small.
+HUB_SCALE = 2.0**-50
 
 
 def factorisation_fits(matrix: Matrix, block: int = 1) -> bool:
@@ -52,7 +57,7 @@ def predicted_fill(matrix: sparse.csr_array) -> float:
     entries = sparse.csr_array(matrix).astype(bool)
     graph = _without_loops(entries + entries.T)
     # Hubs go last, where each fills at most its own row and column.
-    ordinary = np.diff(graph.indptr) <= 10 * np.sqrt(size)
+    ordinary = ~is_hub(graph)
     below_diagonal = float(size) * np.count_nonzero(~ordinary)
     if not ordinary.all():
         graph = graph[ordinary][:, ordinary]
@@ -66,6 +71,18 @@ def predicted_fill(matrix: sparse.csr_array) -> float:
         below_diagonal += links.nnz
         graph = _without_loops(rest[:, ~chosen] + links @ links.T)
     return size + 2 * below_diagonal
+
+
+def is_hub(matrix: sparse.csr_array) -> Array:
+    """Which rows have so many entries that they must be eliminated last."""
+    return np.diff(matrix.indptr) > 10 * np.sqrt(matrix.shape[0])
+
+
+def pivoting_solver(matrix: sparse.csr_array) -> Callable[[Array], Array]:
+    """Solves with a matrix whose diagonal is no safe pivot. Raises `RuntimeError` if singular."""
+    scaling = sparse.diags_array(np.where(is_hub(matrix), HUB_SCALE, 1.0))
+    factors = splu(sparse.csc_array(scaling @ matrix))
+    return lambda right: factors.solve(scaling @ right)
 
 
 def _without_loops(graph: sparse.csr_array) -> sparse.csr_array:

@@ -1,6 +1,7 @@
 """The plant under a given gain, optimal or not."""
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ..errors import ConvergenceError, InputError, TooLargeError
@@ -10,6 +11,7 @@ from ..support.diagnostics import Diagnostics, Result
 from ..support.matrices import to_dense
 from .accuracy import judge
 from .fixed_costs import DenseCosts, cost_by_segments
+from .grounding import grounding_of
 from .loop import CoupledLoop
 from .matrices import DENSE, DenseMatrices, dense_is_sensible, dense_size
 from .motion.dynamics import Dynamics
@@ -38,17 +40,33 @@ def require_poles(size: int, *, forced: bool = False) -> None:
     require_memory(4 * size**2, "The closed loop", "Use cost or simulate.")
 
 
+def loop_poles(problem: CoupledProblem, gain: Array) -> Array:
+    """The eigenvalues of a - b gain. Grounding keeps round-off from moving a costless one."""
+    if sparse.issparse(problem.a) and sparse.issparse(problem.q):
+        grounding = grounding_of(problem.a, problem.q, problem.states_per_node)
+        if grounding.grounds.size:
+            a = grounding.dynamics(problem.a, problem.timeline.discrete)
+            return np.linalg.eigvals(
+                a - grounding.inputs(to_dense(problem.b)) @ grounding.gain(gain)
+            )
+    return np.linalg.eigvals(to_dense(problem.a) - problem.b @ gain)
+
+
 class FixedGainLoop(CoupledLoop):
     """The plant of `problem` under u = -gain x.
 
     `gain` is a matrix, or on a finite horizon a picklable function from a tick (an array of one)
-    to a matrix. In discrete time no input acts at the final tick.
+    to a matrix. In discrete time no input acts at the final tick. `method` is a design's.
     """
 
     def __init__(
-        self, problem: CoupledProblem, gain: Matrix | Array | Schedule, tol: float
+        self,
+        problem: CoupledProblem,
+        gain: Matrix | Array | Schedule,
+        tol: float,
+        method: str = "auto",
     ) -> None:
-        self.problem, self._tol = problem, tol
+        self.problem, self._tol, self.method = problem, tol, method
         self._gain: Matrix = gain
         self._varies = callable(gain) and not isinstance(gain, LinearOperator)
         if self._varies and not problem.timeline.finite:
@@ -69,13 +87,11 @@ class FixedGainLoop(CoupledLoop):
             problem.a, problem.timeline.discrete, problem.b, self.stored_gain(np.zeros(1))
         )
 
-    def _solve_costs(self, span: float) -> DenseCosts:
-        data, discrete = DenseMatrices.of(self.problem), self.problem.timeline.discrete
-        return DenseCosts(data, to_dense(self._gain), span, discrete)
-
     @cached_property
     def _dense_costs(self) -> DenseCosts:
-        return self._solve_costs(self.problem.timeline.span)
+        problem = self.problem
+        data, gain = DenseMatrices.of(problem), to_dense(self._gain)
+        return DenseCosts(data, gain, problem.timeline, problem.states_per_node)
 
     def feedback(self, x: Array, tick: Array) -> Result:
         if self._is_over(tick):
@@ -92,19 +108,27 @@ class FixedGainLoop(CoupledLoop):
             ((last, costs),) = run
             costs = costs + (last * (problem.z @ last)).sum(axis=0)
             return Result(np.where(np.isnan(costs), np.inf, costs), run.diagnostics)
-        cheap = dense_size(problem) ** 3 <= x.shape[1] * STATES_PER_COLUMN**3
-        if dense_is_sensible(problem) and (cheap or "_dense_costs" in vars(self)):
-            return Result(self._dense_costs(x), DENSE)
-        try:
-            result = self._costs_by_segments(x)
-        except ConvergenceError:
-            if not dense_is_sensible(problem):
-                raise
-        else:
-            if result.diagnostics.error_estimate <= self._tol or not dense_is_sensible(problem):
-                judge("The cost", result.diagnostics.error_estimate, self._tol, STIFF_REMEDY)
-                return result
-        return Result(self._dense_costs(x), DENSE)
+        result = self._constant_costs(x)
+        judge("The cost", result.diagnostics.error_estimate, self._tol, STIFF_REMEDY)
+        return result
+
+    def _constant_costs(self, x: Array) -> Result:
+        """By segments or by dense matrices, to which segments give way if they fall short."""
+        may_be_dense = dense_is_sensible(self.problem)
+        cheap = dense_size(self.problem) ** 3 <= x.shape[1] * STATES_PER_COLUMN**3
+        favoured = may_be_dense and (cheap or "_dense_costs" in vars(self))
+        if not (self.method == "dense" or (favoured and self.method != "matrix-free")):
+            try:
+                result = self._costs_by_segments(x)
+            except ConvergenceError:
+                if not may_be_dense:
+                    raise
+            else:
+                # Segments cannot tell a mode that barely decays from one that does not.
+                is_sure = result.diagnostics.error_estimate <= self._tol
+                if not may_be_dense or (is_sure and np.isfinite(result.values).all()):
+                    return result
+        return Result(self._dense_costs(x), Diagnostics("dense", self._dense_costs.error, 0))
 
     def _costs_by_segments(self, x: Array) -> Result:
         costs, error, products = np.zeros(x.shape[1]), 0.0, 0
@@ -121,7 +145,7 @@ class FixedGainLoop(CoupledLoop):
             run = VaryingRun(self.problem, self._gain, x, ticks, self._tol)
             states = (state for state, _ in run)
         else:
-            run = Propagation(self._dynamics, x, ticks, self._tol)
+            run = Propagation(self._dynamics, x, ticks, self._tol, method=self.method)
             states = (state for state in run)
         needs_inputs = rows is None or (rows >= len(x)).any()
         count = len(x) + self.problem.n_inputs if rows is None else len(rows)
@@ -141,20 +165,9 @@ class FixedGainLoop(CoupledLoop):
 
     def poles(self) -> Array:
         require_poles(self.problem.n_states)
-        return np.linalg.eigvals(self._dynamics.dense)
+        return loop_poles(self.problem, to_dense(self.stored_gain(np.zeros(1))))
 
     def typical_poles(self) -> Array:
         if self.problem.n_states <= STATES_PER_COLUMN:
             return self.poles()
         return ritz_poles(self._dynamics)
-
-    @quiet
-    def is_stable(self) -> bool | None:
-        """Whether every mode decays, costless ones on the stability boundary aside.
-
-        None if the loop is too large to tell, or the gain varies in time.
-        """
-        if self._varies or not dense_is_sensible(self.problem):
-            return None
-        finite = self.problem.timeline.finite
-        return (self._solve_costs(np.inf) if finite else self._dense_costs).stable

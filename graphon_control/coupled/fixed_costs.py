@@ -7,16 +7,26 @@ the stability boundary.
 """
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import expm, matrix_balance
 
 from ..modal.batched import symmetric_part
+from ..modal.riccati.compensated import Compensated
+from ..modal.riccati.equation import Equation
+from ..modal.riccati.refinement import linearise
+from ..modal.riccati.stable_lyapunov import by_schur
 from ..support.checks import EPS, Array
 from ..support.progress import progress_bar
+from ..support.timeline import Timeline
+from .costless import NOT_GROWING, Weighted, without_costless
+from .grounding import grounding_of
 from .matrices import DenseMatrices
-from .modes import MODE_NOISE, Modes, costly_basis, lyapunov
+from .modes import MODE_NOISE, ROUND_OFF, Modes
 from .motion.segments import Segment, SegmentBuilder
 from .problem import CoupledProblem
 
+# Refinement of a dense cost matrix ends with a relative step this small, or after so many steps.
+SETTLED, MOST_REFINEMENTS = 1e-13, 5
 # If the time integral of the state is this many times its first value times the shortest time
 # constant, the loop is unstable, or within round-off of a loop that is.
 DIVERGED = 1e12
@@ -54,31 +64,36 @@ def quadratic(matrix: Array, x: Array) -> Array:
 
 
 class DenseCosts:
-    """Costs from a Lyapunov equation on the decaying modes, or from doubling on a finite span."""
+    """The cost `matrix` and its relative `error`.
 
-    def __init__(self, data: DenseMatrices, gain: Array, span: float, discrete: bool) -> None:
-        closed = data.a - data.b @ gain
-        weight = symmetric_part(data.q - 2 * data.n @ gain + gain.T @ data.r @ gain)
-        self._lasting = np.zeros((0, len(closed)))
-        self._units = units = np.ones(len(closed))
-        if np.isfinite(span):
-            self.matrix = cost_over(closed, weight, data.z, span, discrete)
+    An infinite horizon takes a Lyapunov equation on the decaying modes, and a finite one doubling.
+    Costless modes on the `harmless` sides of the stability boundary leave the cost finite.
+    """
+
+    def __init__(
+        self,
+        data: DenseMatrices,
+        gain: Array,
+        timeline: Timeline,
+        states_per_node: int,
+        harmless: tuple[int, ...] = NOT_GROWING,
+    ) -> None:
+        discrete, size = timeline.discrete, len(data.a)
+        self._lasting, self._balance, self.error = np.zeros((0, size)), np.eye(size), 0.0
+        if timeline.finite:
+            loop = _closed_loop(data, gain, abs(gain), discrete)
+            self.matrix = cost_over(loop.a, loop.q, data.z, timeline.span, discrete)
             return
-        self._units = units = matrix_balance(closed, permute=False, separate=True)[1][0]
-        outer = np.outer(units, units)
-        terms = (abs(data.q) + abs(gain.T) @ abs(data.r) @ abs(gain)) * outer
-        closed, weight = closed * units / units[:, None], weight * outer
-        norm = float(
-            np.linalg.norm((abs(data.a) + abs(data.b) @ abs(gain)) * units / units[:, None], 1)
-        )
-        kept = costly_basis(closed, weight, discrete, terms, norm)
-        kept = np.eye(len(closed)) if kept is None else kept
-        modes = Modes(kept.T @ closed @ kept, discrete, norm)
-        count = (modes.sides < 0).sum()
-        triangle, basis = modes.ordered(modes.sides < 0)
-        decaying, lasting = np.hsplit(kept @ basis, [count])
-        cost = lyapunov(triangle[:count, :count], decaying.T @ weight @ decaying, discrete)
-        self.matrix, self._lasting = decaying @ cost @ decaying.T / outer, lasting.T
+        grounding = grounding_of(data.a, data.q, states_per_node)
+        grounded, gain_terms = grounding.applied(data, discrete), abs(gain) @ grounding.expand
+        loop = _closed_loop(grounded, grounding.gain(gain), gain_terms, discrete)
+        units = matrix_balance(loop.a_terms, permute=False, separate=True)[1][0]
+        loop = loop.in_units(units)
+        quotient = without_costless(loop, harmless, ROUND_OFF)
+        cost, lasting, self.error = _on_decaying_modes(quotient.reduced(loop))
+        self._balance = sparse.diags_array(1 / units) @ grounding.contract
+        self._lasting = lasting.T @ quotient.rows
+        self.matrix = symmetric_part(self._balance.T @ quotient.lifted(cost) @ self._balance)
 
     @property
     def stable(self) -> bool:
@@ -86,10 +101,44 @@ class DenseCosts:
         return not self._lasting.size
 
     def __call__(self, x: Array) -> Array:
-        scaled = x / self._units[:, None]
+        scaled = self._balance @ x
         excited = np.linalg.norm(self._lasting @ scaled, axis=0)
         diverges = excited > MODE_NOISE * np.linalg.norm(scaled, axis=0)
         return np.where(diverges, np.inf, quadratic(self.matrix, x))
+
+
+def _closed_loop(data: DenseMatrices, gain: Array, gain_terms: Array, discrete: bool) -> Weighted:
+    """M and W."""
+    return Weighted(
+        data.a - data.b @ gain,
+        symmetric_part(data.q - 2 * data.n @ gain + gain.T @ data.r @ gain),
+        abs(data.a) + abs(data.b) @ gain_terms,
+        abs(data.q) + gain_terms.T @ abs(data.r) @ gain_terms,
+        discrete,
+    )
+
+
+def _on_decaying_modes(loop: Weighted) -> tuple[Array, Array, float]:
+    """The cost matrix there, orthonormal columns across those modes, and its relative error.
+
+    The Schur form is wrong by the round-off of the fastest rate, which in a stiff loop costs the
+    slow modes their digits. Iterative refinement on the loop's own entries restores them.
+    """
+    modes = Modes(loop.a, loop.discrete, loop.norm)
+    count = (modes.sides < 0).sum()
+    triangle, basis = modes.ordered(modes.sides < 0)
+    decaying, lasting = np.hsplit(basis, [count])
+    cost, residual, error = np.zeros_like(loop.q), loop.q, 0.0
+    equation = Equation.given(loop.a[None], loop.a[None, :, :1] * 0, loop.q[None])
+    for _ in range(MOST_REFINEMENTS if count else 0):
+        weight = decaying.T @ residual @ decaying
+        step = by_schur(triangle[None, :count, :count], weight[None, None], loop.discrete)[0, 0]
+        cost = cost + decaying @ step @ decaying.T
+        error = float(np.linalg.norm(step) / (np.linalg.norm(cost) or 1))
+        if error <= SETTLED:
+            break
+        residual = linearise(equation, Compensated.of(cost[None]), loop.discrete)[1][0]
+    return cost, lasting, error
 
 
 def _weight_on(problem: CoupledProblem, segment: Segment) -> Array:

@@ -35,6 +35,9 @@ class LoopFromStates(ABC):
 class CoupledLoop(LoopFromStates):
     """A loop that also gives its whole gain and its poles."""
 
+    # The design's choice of path, which binds every job on this loop.
+    method = "auto"
+
     @abstractmethod
     def gain(self, tick: Array) -> Result:
         """The dense K."""

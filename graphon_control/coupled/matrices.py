@@ -65,7 +65,11 @@ def dense_size(problem: CoupledProblem) -> int:
 
 def dense_is_sensible(problem: CoupledProblem) -> bool:
     """Whether dense work may be started unasked."""
-    size = dense_size(problem)
+    return dense_size_is_sensible(dense_size(problem))
+
+
+def dense_size_is_sensible(size: int) -> bool:
+    """The same, for matrices with this side."""
     return size <= MOST_DENSE_STATES and fits_in_memory(DENSE_COPIES * size**2)
 
 

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy import linalg
-from scipy.sparse.csgraph import connected_components
+from scipy import linalg, sparse
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from ..errors import ConvergenceError
 from ..support.caching import cached_property
-from ..support.checks import EPS, Array
+from ..support.checks import Array
 
 # Round-off changes a matrix by this share of its norm, with a margin for forming it.
 ROUND_OFF = 1e-13
@@ -118,31 +118,15 @@ def _invariant_kernel(a: Array, observed: Array, norm: float) -> Array:
     return basis
 
 
-def costly_basis(a: Array, q: Array, discrete: bool, terms: Array, norm: float) -> Array | None:
-    """Orthonormal columns across the costless boundary modes, or None if there are none.
+def led_to(links: sparse.csr_array, sources: Array) -> Array:
+    """A mask of the states to which a path leads from those in the mask `sources`.
 
-    The cost depends only on a state's part in these columns, which evolves by itself. `terms`
-    bounds the entries whose sum is q, and `norm` those whose sum is a: they set the round-off.
+    An entry (i, j) of `links` leads from j to i, as in the matrix of the dynamics.
     """
-
-    def observe(basis: Array) -> Array:
-        local = (abs(basis).T @ terms @ abs(basis)).max()
-        noise = 32 * EPS * local * np.sqrt(basis.shape[1]) + MODE_NOISE**2 * terms.max()
-        return basis.T @ q @ basis / (noise or 1)
-
-    free = list(Modes(a, discrete, norm).untouched(observe, (0,)))
-    if not free:
-        return None
-    columns = np.hstack(free)
-    return np.linalg.qr(columns, mode="complete")[0][:, columns.shape[1] :]
-
-
-def lyapunov(closed: Array, weight: Array, discrete: bool) -> Array:
-    """The cost matrix of a stable loop."""
-    if not closed.size:
-        return weight
-    if discrete:
-        cost = linalg.solve_discrete_lyapunov(closed.T, weight, method="bilinear")
-    else:
-        cost = linalg.solve_continuous_lyapunov(closed.T, -weight)
-    return (cost + cost.T) / 2
+    size = len(sources)
+    # One more vertex, the last, stands for all sources.
+    edges = sparse.vstack([links.T != 0, sparse.csr_array(sources[None])], format="csr")
+    edges.resize(size + 1, size + 1)
+    reached = np.zeros(size + 1, dtype=bool)
+    reached[breadth_first_order(edges, size, return_predecessors=False)] = True
+    return reached[:size]

@@ -1,6 +1,6 @@
 """An LQR problem on the whole network, given by its matrices."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -31,6 +31,9 @@ class CoupledProblem:
     timeline: Timeline
     nodes: Sequence[Hashable]
     words: Vocabulary = REGULATOR
+    # For messages too: a node's states, and the b that inputs at all nodes would give.
+    state_names: Sequence[str] = ()
+    inputs_everywhere: Callable[[], Matrix] | None = None
 
     @property
     def n_states(self) -> int:

@@ -15,7 +15,7 @@ from ..support.checks import Array, quiet
 from ..support.matrices import transposed
 from .faults import unreachable_mode
 from .matrices import diagonal_blocks, rows_by_size
-from .modes import MODE_NOISE, ROUND_OFF
+from .modes import MODE_NOISE, ROUND_OFF, led_to
 from .motion.dynamics import Dynamics, Solver
 from .problem import CoupledProblem, Matrix
 
@@ -46,11 +46,7 @@ def check_paths(problem: CoupledProblem) -> None:
     driven = abs(problem.b) @ np.ones(problem.n_inputs) > 0
     if driven.all():
         return
-    # One more vertex, the last, stands for all inputs.
-    edges = sparse.vstack([problem.a.T != 0, sparse.csr_array(driven[None])], format="csr")
-    edges.resize(len(driven) + 1, len(driven) + 1)
-    cut_off = np.ones(len(driven) + 1, dtype=bool)
-    cut_off[breadth_first_order(edges, len(driven), return_predecessors=False)] = False
+    cut_off = ~led_to(problem.a, driven)
     if cut_off.any():
         _raise_first(problem, _lasting_modes_among(problem, np.flatnonzero(cut_off)))
 

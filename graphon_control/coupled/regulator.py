@@ -16,7 +16,7 @@ from ..support.matrices import to_dense
 from .accuracy import judge
 from .dense import DenseLoop
 from .effort import Effort
-from .fixed import require_poles
+from .fixed import loop_poles, require_poles
 from .loop import CoupledLoop
 from .matrices import require_dense
 from .problem import CoupledProblem
@@ -64,7 +64,8 @@ class Regulator(CoupledLoop):
     @cached_property
     def _dense(self) -> DenseLoop:
         require_dense(self.problem, "The Riccati solution", forced=self.method == "dense")
-        return DenseLoop(self._checked, self.tol)
+        # Under "matrix-free" this path is taken only once products have failed.
+        return DenseLoop(self._checked, self.tol, "dense" if self.method == "dense" else "auto")
 
     @cached_property
     def _trajectories(self) -> TrajectoryLoop:
@@ -84,7 +85,7 @@ class Regulator(CoupledLoop):
         usable = found.diagnostics.error_estimate < USELESS
         if not (usable and found.decays):
             self._check_modes()
-        return FewInputLoop(self.problem, found, self.tol) if usable else None
+        return FewInputLoop(self.problem, found, self.tol, self.method) if usable else None
 
     def _budget(self, usual_seconds: float) -> float:
         """The products after which an iteration gives way to the dense path."""
@@ -204,11 +205,6 @@ class Regulator(CoupledLoop):
             return self._judged(self._gain(tick))
         return self._judged(Result(self._first_gain.values.copy(), self._first_gain.diagnostics))
 
-    @property
-    def gain_is_classical(self) -> bool:
-        """Whether `gain` comes from python-control's solver, and so cannot be checked by it."""
-        return not self.problem.timeline.finite and self._first_gain.diagnostics.method == "dense"
-
     def riccati(self, tick: Array) -> Result:
         """The dense S."""
         return self._judged(self._dense.riccati(tick))
@@ -216,7 +212,7 @@ class Regulator(CoupledLoop):
     def poles(self) -> Array:
         problem = self.problem
         require_poles(problem.n_states, forced=self.method == "dense")
-        return np.linalg.eigvals(to_dense(problem.a) - problem.b @ self.gain(np.zeros(1)).values)
+        return loop_poles(problem, self.gain(np.zeros(1)).values)
 
     def typical_poles(self) -> Array:
         return next(filter(None, map(self._loop, self._order(1)))).typical_poles()

@@ -213,9 +213,18 @@ class Plant:
     @cached_property
     def matrices(self) -> tuple[NetworkMatrix, NetworkMatrix]:
         """A and B of the whole network."""
-        (n, m), frame = self.node_shape, self.frame
-        b = self.b.matrix(Frame(self.input_topology.finite("B"), self.coupling), (n, m))
-        return self.a.matrix(frame, (n, n)), chosen(b, None, self.input_entries)
+        n = self.node_shape[0]
+        b = chosen(self.inputs_everywhere(), None, self.input_entries)
+        return self.a.matrix(self.frame, (n, n)), b
+
+    def inputs_everywhere(self) -> NetworkMatrix:
+        """B of the whole network, as if every node had inputs."""
+        return self.b.matrix(Frame(self.input_topology.finite("B"), self.coupling), self.node_shape)
+
+    @property
+    def has_spare_nodes(self) -> bool:
+        """Whether some node has no inputs."""
+        return self.actuated is not None and len(self.actuated) < self.frame.network.n_nodes
 
     @property
     def has_input_network(self) -> bool:

@@ -19,15 +19,13 @@ from ..spectral.calculus import Calculus, Settings
 from ..spectral.in_time import apply_in_time
 from ..spectral.signals import TimeSignal
 from ..support.checks import Array
+from ..support.diagnostics import DEFAULT_TOL
 from ..support.directions import Directions
 from ..support.matrices import entries_of
 from ..support.timeline import Timeline
 from .model import Plant
 from .recording import Recording
 from .signals import forcing_of, read_signal
-
-# The default of a design.
-TOL = 1e-10
 
 
 def simulate(plant: Plant, x0: Any, timepts: Any, inputs: Any, nodes: Any) -> NetworkResponse:
@@ -72,7 +70,7 @@ class _Unforced:
 
 def _decoupled(plant: Plant, state: State, inputs: TimeSignal, ticks: Array, where: Any) -> Array:
     free = _Unforced(plant)
-    calculus = Calculus(plant.source, Settings("auto", plant.topology.tol or TOL, free))
+    calculus = Calculus(plant.source, Settings("auto", plant.topology.tol or DEFAULT_TOL, free))
     states = calculus.apply(lambda d: free.loop(d).transition(ticks).value(), state, where).values
     if inputs.is_zero:
         return states
@@ -86,7 +84,7 @@ def _coupled(plant: Plant, state: State, inputs: TimeSignal, ticks: Array, where
     (a, b), n = plant.matrices, plant.node_shape[0]
     forcing = None if inputs.is_zero else forcing_of(inputs, b)
     x = state.at(None).reshape(-1, state.count)
-    run = Propagation(Dynamics(a, bool(plant.dt)), x, ticks, TOL, forcing)
+    run = Propagation(Dynamics(a, bool(plant.dt)), x, ticks, DEFAULT_TOL, forcing)
     values = recorded(run, None if where is None else entries_of(where, n))
-    judge("The response", run.diagnostics.error_estimate, TOL, STIFF_REMEDY)
+    judge("The response", run.diagnostics.error_estimate, DEFAULT_TOL, STIFF_REMEDY)
     return values.reshape(-1, n, len(ticks), state.count).swapaxes(1, 2)

@@ -58,6 +58,11 @@ class Term(ABC):
             coefficient.any() for coefficient in words_of(self.polynomial).values()
         )
 
+    @property
+    def is_definite(self) -> bool:
+        """Whether the term is seen to be positive definite, without a look at the network."""
+        return False
+
     def on(self, topology: Topology, name: str) -> "Term":
         """With labelled values in node order, and with equal values as constants."""
         return self
@@ -86,6 +91,10 @@ class InW(Term):
     def polynomial(self) -> Polynomial:
         return self._polynomial
 
+    @property
+    def is_definite(self) -> bool:
+        return not self.has_w and _are_definite(self._polynomial.coefficients)
+
     def transposed(self) -> Term:
         return InW(self._polynomial.T)
 
@@ -111,6 +120,10 @@ class Blocks(Term):
 
     def __init__(self, values: Array) -> None:
         self.values, self.shape = values, values.shape[1:]
+
+    @property
+    def is_definite(self) -> bool:
+        return _are_definite(self.values)
 
     def on(self, topology: Topology, name: str) -> Term:
         size = network_for_values(topology, name).n_nodes
@@ -211,6 +224,11 @@ class Carried(Term):
 
     def __repr__(self) -> str:
         return repr(self.term)
+
+
+def _are_definite(values: Array) -> bool:
+    """For a stack of numbers, or of square matrices."""
+    return bool(((values if values.ndim == 1 else np.linalg.eigvalsh(values)) > 0).all())
 
 
 def network_for_values(topology: Topology, name: str) -> Network:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import control
 import numpy as np
 from scipy.integrate import DOP853
+from scipy.linalg import null_space, qr
 
 from ..errors import ConvergenceError
 from ..plotting.poles import REAL_POLE
@@ -23,6 +24,15 @@ RELATIVE_TOL, ABSOLUTE_TOL = 1e-12, 1e-13
 # The solution is steady if, past the short first steps, it moves by less than this many absolute
 # tolerances while the time grows by half.
 FIRST_STEPS, STEADY = 200, 100
+# A state is steady and costless if the rows of A and Q, scaled to length 1, see this little of it.
+COSTLESS = 1e-13
+
+PROJECTED = (
+    "The reference was solved without the costless modes at the stability boundary, on which it "
+    "fails or loses half its digits."
+)
+
+Pair = tuple[Array, Array]
 
 
 class FullSolution(NamedTuple):
@@ -95,11 +105,50 @@ def _caveat(poles: Array, residual: float, discrete: bool) -> str:
 
 def _infinite(a: Array, b: Array, q: Array, r: Array, n: Array, discrete: bool) -> FullSolution:
     solver = control.dlqr if discrete else control.lqr
-    cross = [n] if n.any() else []
+
+    def solve(a: Array, b: Array, q: Array, r: Array, n: Array, method: str | None) -> Pair:
+        return solver(a, b, q, r, *([n] if n.any() else []), method=method)[:2]
+
+    remedy = "add a small constant to Q or R"
+    return solve_steady(solve, f"control.{solver.__name__}", [a, b, q, r, n], discrete, remedy)
+
+
+def solve_steady(
+    solve: Callable[..., Pair], name: str, matrices: list[Array], discrete: bool, remedy: str
+) -> FullSolution:
+    """The infinite horizon, by a python-control solver that gives K and S for (A, B, Q, R, N).
+
+    Those fail on a costless steady state, or lose digits, so then they are given the rest alone.
+    """
+    a, b, q, r, n = matrices
+    whole = _attempt(solve, name, matrices, discrete)
+    if isinstance(whole, FullSolution) and not whole.caveat:
+        return whole
+    across = _across_costless_states(a - discrete * np.eye(len(a)), q)
+    if 0 < across.shape[1] < len(a):
+        rows, kept = _by_elimination(across, a)
+        parts = [rows @ a[:, kept], rows @ b, q[np.ix_(kept, kept)], r, n[kept]]
+        rest = _attempt(solve, name, parts, discrete)
+        if isinstance(rest, FullSolution):
+            gain, riccati = rest.gain @ rows, rows.T @ rest.riccati @ rows
+            caveat = f"{PROJECTED} {rest.caveat}".strip()
+            return FullSolution(gain, riccati, np.linalg.eigvals(a - b @ gain), name, caveat)
+    if isinstance(whole, FullSolution):
+        return whole
+    raise ConvergenceError(
+        f"{name} found no solution to compare with ({str(whole).strip()}). It fails on costless "
+        f"modes at the stability boundary, and on weights of very different sizes: {remedy}."
+    ) from whole
+
+
+def _attempt(
+    solve: Callable[..., Pair], name: str, matrices: list[Array], discrete: bool
+) -> FullSolution | Exception:
+    a, b, q, r, n = matrices
     # Slycot refuses a costless mode on the stability boundary, which SciPy often accepts.
     for method in (None, "scipy"):
         try:
-            gain, riccati, _ = solver(a, b, q, r, *cross, method=method)
+            gain, riccati = solve(*matrices, method)
         except (ArithmeticError, ValueError, np.linalg.LinAlgError) as error:
             failure = error
         else:
@@ -110,12 +159,35 @@ def _infinite(a: Array, b: Array, q: Array, r: Array, n: Array, discrete: bool) 
             drift = closed.T @ riccati
             decrease = riccati - drift @ closed if discrete else -drift - drift.T
             caveat = _caveat(poles, relative_error(decrease, stage), discrete)
-            return FullSolution(gain, riccati, poles, f"control.{solver.__name__}", caveat)
-    raise ConvergenceError(
-        f"control.{solver.__name__} found no solution to compare with ({str(failure).strip()}). "
-        "It fails on costless modes at the stability boundary, and on weights of very different "
-        "sizes: add a small constant to Q or R."
-    ) from failure
+            return FullSolution(gain, riccati, poles, name, caveat)
+    return failure
+
+
+def _across_costless_states(drift: Array, q: Array) -> Array:
+    """Orthonormal columns across the costless steady states, and the drifts that lead to them."""
+    kept = np.eye(len(q))
+    while kept.size:
+        rows = np.vstack([kept.T @ drift, q])
+        # What the projection leaves of a row is judged beside the whole row.
+        lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+        _, levels, axes = np.linalg.svd(rows @ kept / np.maximum(lengths, TINY), False)
+        if levels[-1] > COSTLESS:
+            break
+        kept = kept @ axes[levels > COSTLESS].T
+    return kept
+
+
+def _by_elimination(across: Array, a: Array) -> tuple[Array, Array]:
+    """Rows with the span of these columns that are I on some of the states, and those states.
+
+    The others are measured from slow states, whose rows of A bring the least round-off.
+    """
+    speeds = np.linalg.norm(a, axis=1)
+    costless = null_space(across.T).T / np.sqrt(speeds + speeds.mean() / len(a) + TINY)
+    kept = np.sort(qr(costless, mode="r", pivoting=True)[1][len(costless) :])
+    rows = np.linalg.solve(across[kept].T, across.T)
+    rows[:, kept] = np.eye(len(kept))
+    return rows, kept
 
 
 def relative_error(value: Array | float, reference: Array | float) -> float:

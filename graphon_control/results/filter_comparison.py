@@ -6,9 +6,8 @@ from time import perf_counter
 import control
 import numpy as np
 
-from ..errors import ConvergenceError
 from ..support.checks import Array
-from .comparison import Comparison, relative_error
+from .comparison import Comparison, Pair, relative_error, solve_steady
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,41 +24,32 @@ def compare_filter(
     matrices: list[Array],
     discrete: bool,
     n_nodes: int,
-    notes: tuple[str, str],
+    meaning_of_w: str,
 ) -> Comparison:
-    """Our L, P, poles and seconds beside those for A, C, G QN Gᵀ and RN.
-
-    `notes` are the caveat and the meaning of W.
-    """
+    """Our L, P, poles and seconds beside those for A, C, G QN Gᵀ and RN."""
     (gain, covariance, poles, seconds), (a, c, *weights) = ours, matrices
     solver = control.dlqe if discrete else control.lqe
+
+    def solve_dual(a: Array, b: Array, q: Array, r: Array, _: Array, method: str | None) -> Pair:
+        gain, covariance, _ = solver(a.T, np.eye(len(a)), b.T, q, r, method=method)
+        return gain.T, covariance
+
+    dual = [a.T, c.T, *((x + x.T) / 2 for x in weights), np.zeros_like(c.T)]
+    name, remedy = f"control.{solver.__name__}", "add a small constant to QN or RN"
     started = perf_counter()
-    # Slycot refuses a noiseless mode on the stability boundary, which SciPy often accepts.
-    for method in (None, "scipy"):
-        try:
-            solution = solver(
-                a, np.eye(len(a)), c, *((x + x.T) / 2 for x in weights), method=method
-            )
-            break
-        except (ArithmeticError, ValueError, np.linalg.LinAlgError) as error:
-            failure = error
-    else:
-        raise ConvergenceError(
-            f"control.{solver.__name__} found no filter to compare with ({str(failure).strip()}). "
-            "It fails on noiseless modes at the stability boundary: add a small constant to QN."
-        ) from failure
+    full = solve_steady(solve_dual, name, dual, discrete, remedy)
     reference_seconds = perf_counter() - started
-    variance, reference = (float(np.trace(p)) / n_nodes for p in (covariance, solution[1]))
+    variance, reference = (float(np.trace(p)) / n_nodes for p in (covariance, full.riccati))
     return FilterComparison(
-        gain_error=relative_error(gain, solution[0]),
+        gain_error=relative_error(gain, full.gain.T),
         cost_error=relative_error(variance, reference),
         cost=variance,
         reference_cost=reference,
         poles=poles,
-        reference_poles=np.sort(np.linalg.eigvals(a - solution[0] @ c)),
+        reference_poles=np.sort(np.linalg.eigvals(a - full.gain.T @ c)),
         seconds=seconds,
         reference_seconds=reference_seconds,
-        reference=f"control.{solver.__name__}",
-        caveat=notes[0],
-        W=notes[1],
+        reference=name,
+        caveat=full.caveat,
+        W=meaning_of_w,
     )

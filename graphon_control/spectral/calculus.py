@@ -260,8 +260,7 @@ def _fall_short(result: Applied, settings: Settings, size: int) -> None:
     message = (
         f"{result.products:,} products reached a relative error of {result.error:.1e}, not "
         f"tol={settings.tol:g}, and {size:,} nodes are too many to fall back on eigenpairs. The "
-        f"solution is not smooth in the eigenvalue: {settings.words.not_smooth}, accept a larger "
-        'tol, or force method="eig".'
+        f"solution is not smooth in the eigenvalue. {settings.words.not_smooth}"
     )
     if not result.error < USELESS:
         raise ConvergenceError(message)

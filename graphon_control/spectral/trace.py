@@ -45,4 +45,4 @@ def spectral_sum(calculus: Calculus, func: ModalFunction, size: int) -> Result:
         squared = replace(diagnostics, error_estimate=diagnostics.error_estimate**2)
         return Batch(float(terms.mean()), variance, squared)
 
-    return sampled_mean(draw, MOST_VECTORS // count)
+    return sampled_mean(draw, MOST_VECTORS // count, "eig")

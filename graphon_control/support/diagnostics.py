@@ -9,6 +9,8 @@ import numpy as np
 from ..errors import ConvergenceError
 from .checks import Array
 
+# The tolerance of a design by default, and of the calls that take none.
+DEFAULT_TOL = 1e-10
 # A result that may be wrong by more than this is not worth returning, from any engine.
 USELESS = 0.1
 

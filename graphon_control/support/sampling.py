@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import AccuracyWarning, InputError, warn
+from ..errors import AccuracyWarning, ConvergenceError, InputError, warn
 from .checks import Array
-from .diagnostics import Diagnostics, Result, joined
+from .diagnostics import USELESS, Diagnostics, Result, joined
 from .progress import progress_bar
 
 # Sampling ends at this relative standard error: four of them make 0.1%.
@@ -40,8 +40,13 @@ def signs(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
     return rng.integers(2, size=shape, dtype=np.int8) * 2.0 - 1
 
 
-def sampled_mean(draw: Callable[[np.random.Generator], Batch], most: int) -> Result:
-    """The mean of up to `most` equal batches, always from the same seed."""
+def sampled_mean(
+    draw: Callable[[np.random.Generator], Batch], most: int, exact_method: str
+) -> Result:
+    """The mean of up to `most` equal batches, always from the same seed.
+
+    A rough one points to the design's `exact_method`.
+    """
     rng, batches = np.random.default_rng(0), []
     with progress_bar("Averaging over random vectors", " batches") as bar:
         for count in range(1, most + 1):
@@ -53,11 +58,18 @@ def sampled_mean(draw: Callable[[np.random.Generator], Batch], most: int) -> Res
             if error <= TARGET * abs(mean):
                 break
     if error > ROUGH * abs(mean) > 0:
+        remedy = (
+            "Random vectors do poorly on a small network, or where a few slow modes or nodes carry "
+            f'most of the cost. For an exact value, design with method="{exact_method}".'
+        )
+        if error > USELESS * abs(mean):
+            raise ConvergenceError(
+                f"The average cost was not found to within {USELESS:.0%}: it is {mean:.3g}, with a "
+                f"standard error of {error / abs(mean):.0%}. {remedy}"
+            )
         warn(
             f"The average cost, {mean:.3g}, has a standard error of {error / abs(mean):.0%}. "
-            "Random vectors do poorly on a small network, or where a few slow modes or nodes carry "
-            'most of the cost. For an exact value, design with method="eig", or "dense" if the '
-            "problem is coupled.",
+            + remedy,
             AccuracyWarning,
         )
     diagnostics = joined(*(batch.diagnostics for batch in batches))

@@ -4,14 +4,62 @@ from typing import NamedTuple
 
 
 class Vocabulary(NamedTuple):
-    """A filter is solved as a regulator, but its user knows no B, Q or R."""
+    """A filter is solved as a regulator, but its user knows no B, Q or R.
+
+    A remedy that does not apply to the problem at hand is empty, and is left out of all advice.
+    """
 
     weights: str
     solution: str
     ill_conditioned_direction: str
-    ill_conditioned_network: str
-    not_smooth: str
-    too_stiff: str
+    weak_reach: str
+    reach_everywhere: str
+    more_nodes: str
+    more_weight: str
+    shorter_horizon: str = ""
+    smoother_noise: str = ""
+
+    def narrowed(self, *, spare_nodes: bool, costless: bool, finite: bool) -> "Vocabulary":
+        """For a problem with or without nodes that lack inputs, costless states and a horizon."""
+        return self._replace(
+            more_nodes=self.more_nodes if spare_nodes else "",
+            more_weight=self.more_weight if costless else "",
+            shorter_horizon=self.shorter_horizon if finite else "",
+        )
+
+    @property
+    def ill_conditioned_network(self) -> str:
+        remedies = self.more_nodes, self.more_weight, self.shorter_horizon
+        return f"The equation is ill-conditioned, as when {self.weak_reach}. " + advice(
+            *remedies, "add damping to A", "accept a larger tol"
+        )
+
+    @property
+    def ill_conditioned_steady_state(self) -> str:
+        return (
+            "Double precision cannot tell some slow mode from one that lasts for ever, as where a "
+            "leak is tiny or the inputs barely reach it. "
+        ) + advice("add damping to A", self.more_weight, self.more_nodes, "accept a larger tol")
+
+    @property
+    def too_stiff(self) -> str:
+        remedies = self.more_weight, self.more_nodes, self.shorter_horizon, "accept a larger tol"
+        return (
+            "The plant is too large for dense matrices, and too stiff or too lightly damped for "
+            "products. "
+        ) + advice("add damping to A", *remedies, 'pass method="dense" and wait')
+
+    @property
+    def not_smooth(self) -> str:
+        remedies = self.smoother_noise, self.more_weight, self.reach_everywhere
+        return advice(*remedies, self.shorter_horizon, "accept a larger tol", 'force method="eig"')
+
+
+def advice(*remedies: str) -> str:
+    """A sentence of the remedies that are not empty."""
+    *first, last = filter(None, remedies)
+    sentence = ", ".join([*first, f"or {last}"]) if first else last
+    return f"{sentence[0].upper()}{sentence[1:]}."
 
 
 REGULATOR = Vocabulary(
@@ -21,18 +69,11 @@ REGULATOR = Vocabulary(
         "A slow or unstable mode is nearly uncontrollable or unobservable, or R is nearly "
         "singular. Change B, Q or R there, or rescale the states."
     ),
-    ill_conditioned_network=(
-        "The equation is ill-conditioned, as when the inputs barely reach a mode that is slow or "
-        "grows. Actuate more nodes, or other nodes; or shorten the horizon."
-    ),
-    not_smooth=(
-        "add a small constant to Q, keep B away from zero on the spectrum, shorten the horizon"
-    ),
-    too_stiff=(
-        "The plant is too large for dense matrices, and too stiff or too weakly controlled for "
-        "products. Add damping to A or a small constant to Q, actuate more nodes, shorten the "
-        'horizon, accept a larger tol, or pass method="dense" and wait.'
-    ),
+    weak_reach="the inputs barely reach a mode that is slow or grows",
+    reach_everywhere="keep B away from zero on the spectrum",
+    more_nodes="actuate more nodes",
+    more_weight="add a small constant to Q",
+    shorter_horizon="shorten the horizon",
 )
 
 FILTER = Vocabulary(
@@ -42,25 +83,21 @@ FILTER = Vocabulary(
         "The sensors barely see a slow or unstable mode, the noise barely reaches one, or RN is "
         "nearly singular. Change C, G, QN or RN there, or rescale the states."
     ),
-    ill_conditioned_network=(
-        "The equation is ill-conditioned, as when the sensors barely see a mode that is slow or "
-        "grows. Measure more nodes, or other nodes."
-    ),
-    not_smooth="add a small constant to QN, keep C and G away from zero on the spectrum",
-    too_stiff=(
-        "The plant is too large for dense matrices, and too stiff or too weakly observed for "
-        "products. Add damping to A or a small constant to QN, measure more nodes, accept a larger "
-        'tol, or pass method="dense" and wait.'
-    ),
+    weak_reach="the sensors barely see a mode that is slow or grows",
+    reach_everywhere="keep C and G away from zero on the spectrum",
+    more_nodes="measure more nodes",
+    more_weight="add a small constant to QN",
 )
 
 # The root of a covariance has a kink where that vanishes.
 NOISE = FILTER._replace(
     weights="covariances",
-    not_smooth="move a factor that vanishes, such as W**2, from the covariance to G",
+    reach_everywhere="",
+    more_weight="",
+    smoother_noise="move a factor that vanishes, such as W**2, from the covariance to G",
 )
 
 
 def with_noise(words: Vocabulary) -> Vocabulary:
     """For a result that rests on the root of a covariance too."""
-    return words._replace(not_smooth=f"{NOISE.not_smooth}, {words.not_smooth}")
+    return words._replace(smoother_noise=NOISE.smoother_noise)

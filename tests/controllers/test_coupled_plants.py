@@ -178,12 +178,12 @@ def test_a_decoupled_problem_keeps_its_engine_however_it_is_written():
     assert SpectralApproximation(lqr, 2).cost_bound == SpectralApproximation(plain, 2).cost_bound
 
 
-def test_the_dense_method_serves_a_decoupled_problem_and_compare_says_so():
+def test_the_dense_method_serves_a_decoupled_problem():
     system = GraphonSystem(PATH, W - 1)
     dense, modal = GraphonLQR(system, Q=1, method="dense"), GraphonLQR(system, Q=1)
     assert_close(dense.control(np.ones(4)), modal.control(np.ones(4)), 1e-12)
     assert dense.diagnostics.method == "dense"
-    assert "no independent check" in str(dense.compare())
+    assert not dense.compare().caveat
     assert not modal.compare().caveat
     assert SpectralApproximation(dense, 4).cost_bound == 1
 

@@ -53,7 +53,7 @@ def test_compare(kind, dt):
     assert max(report.gain_error, report.cost_error) < 1e-8
     assert report.cost == pytest.approx(np.trace(plant.lqe()[1]) / 5)
     assert report.reference == ("control.dlqe" if dt else "control.lqe")
-    assert bool(report.caveat) == (kind == "measured")
+    assert not report.caveat
     poles = plant.lqe()[2]
     assert f"{poles[np.argmax(abs(poles) if dt else poles.real)].real:.8g}"[:7] in str(report)
 

@@ -108,16 +108,15 @@ def test_threads_that_meet_in_a_product_agree(method, actuated):
     assert len(met) == 3
 
 
-def test_a_dense_solve_does_not_silence_other_threads(monkeypatch):
-    care = control.care
-
-    def care_beside_a_warning(*arguments, **options):
-        warnings.warn("From another design.", AccuracyWarning, stacklevel=1)
-        return care(*arguments, **options)
-
-    monkeypatch.setattr(control, "care", care_beside_a_warning)
-    with pytest.warns(AccuracyWarning, match="another design"):
+def test_dense_solves_in_threads_leave_the_warning_filters_alone():
+    def solve(_):
         design(ARCS, "dense", FEW).gain()
+        return list(warnings.filters)
+
+    before = solve(None)
+    with ThreadPoolExecutor(4) as pool:
+        assert all(seen == before for seen in pool.map(solve, range(60)))
+    assert warnings.filters == before
 
 
 @PATHS

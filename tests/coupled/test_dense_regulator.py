@@ -35,15 +35,11 @@ def test_the_dense_path_is_the_classical_solution(dt, horizon, width, inputs):
     loop = pickle.loads(pickle.dumps(loop))
     assert error(loop.riccati(START).values, optimum(problem)(0)[1]) < 1e-8
     assert loop.gain(START).diagnostics.method == "dense"
-    assert loop.gain_is_classical == (horizon is None)
 
 
-@pytest.mark.parametrize("slycot", [True, False])
 @pytest.mark.parametrize("dt", [0, 1])
 @pytest.mark.parametrize("order", [1, 2, 3])
-def test_costless_boundary_modes_are_left_alone(order, dt, slycot, monkeypatch):
-    if not slycot:
-        monkeypatch.setattr(control.exception, "slycot_check", lambda: False)
+def test_costless_boundary_modes_are_left_alone(order, dt):
     size, last = 10, np.eye(order)[-1:]
     network = laplacian(digraph(size)).toarray()
     a = np.kron(np.eye(size), np.eye(order, k=1)) - np.kron(network, last.T @ np.ones((1, order)))

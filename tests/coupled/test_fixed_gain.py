@@ -21,7 +21,7 @@ from gain_references import (
 from scipy import linalg, sparse
 from scipy.sparse.linalg import aslinearoperator
 
-from graphon_control.coupled import fixed
+from graphon_control.coupled import matrices
 from graphon_control.coupled.fixed import FixedGainLoop
 from graphon_control.coupled.motion import propagation, varying
 from graphon_control.coupled.motion.dynamics import Dynamics
@@ -32,8 +32,8 @@ from graphon_control.coupled.motion.propagation import Propagation
 def path(request, monkeypatch):
     """Small problems on either path."""
     if request.param == "matrix-free":
-        monkeypatch.setattr(fixed, "dense_is_sensible", lambda _: False)
-        for name in ("ALWAYS_DENSE", "STATES_PER_COLUMN", "MOST_PLAIN_STEPS"):
+        monkeypatch.setattr(matrices, "MOST_DENSE_STATES", 0)
+        for name in ("ALWAYS_DENSE", "MOST_PLAIN_STEPS"):
             monkeypatch.setattr(propagation, name, 0)
     return request.param
 
@@ -63,7 +63,6 @@ def test_a_constant_gain(dt, horizon, form, path):
     assert error(loop.response(x, ticks, None).values, values) < 1e-9
     assert error(loop.response(x, ticks, np.array([3])).values, values[[3]]) < 1e-9
     assert error(pickle.loads(pickle.dumps(loop)).gain(START).values, gain) < 1e-15
-    assert loop.is_stable() is (True if path == "dense" else None)
     assert loop.costs(0 * x).values.tolist() == [0, 0]
 
 
@@ -95,7 +94,6 @@ def test_only_a_state_that_excites_a_lasting_mode_costs_infinity(dt, path):
     a = np.diag([-0.5, 0.1, 0, 0]) + dt * np.eye(4)
     loop = FixedGainLoop(make(a, np.eye(4), np.diag([1.0, 0, 1, 0]), dt=dt), 0 * a, 1e-10)
     assert np.allclose(loop.costs(np.eye(4)).values, [4 / 3 if dt else 1, np.inf, np.inf, 0])
-    assert loop.is_stable() is (False if path == "dense" else None)
 
 
 @pytest.mark.parametrize("dt", [0, 1])

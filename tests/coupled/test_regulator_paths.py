@@ -45,7 +45,6 @@ def test_matrix_free_results(dt, horizon, inputs):
     loop = Regulator(problem, "matrix-free", 1e-9)
     assert_optimal(loop, problem)
     assert loop.gain(START).diagnostics.method == ("matrix-free" if inputs else "dense")
-    assert loop.gain_is_classical == (not inputs and not horizon)
     loop = pickle.loads(pickle.dumps(loop))
     for result in (loop.feedback(states(problem), START), loop.costs(states(problem))):
         assert result.diagnostics.method == "matrix-free"

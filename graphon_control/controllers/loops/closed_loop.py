@@ -84,8 +84,3 @@ class ClosedLoop(ABC):
         """K(0), and the seconds that it takes from the plant's matrices."""
         started = perf_counter()
         return self.gain(np.zeros(1)).values, perf_counter() - started
-
-    @property
-    def gain_is_classical(self) -> bool:
-        """Whether `gain` comes from the solver that `compare` checks it against."""
-        return False

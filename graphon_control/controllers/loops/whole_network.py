@@ -66,10 +66,6 @@ class OptimalWholeNetworkLoop(WholeNetworkLoop):
     def riccati(self, tick: Array) -> Result:
         return self.engine.riccati(tick)
 
-    @property
-    def gain_is_classical(self) -> bool:
-        return self.engine.gain_is_classical
-
     def timed_gain(self) -> tuple[Array, float]:
         """Solved afresh, or earlier calls would have done the work."""
         engine = Regulator(self.engine.problem, self.engine.method, self.engine.tol)

@@ -25,7 +25,7 @@ from ...plant.model import Plant
 from ...plant.noise import Noise
 from ...spectral.bases import NodeState
 from ...spectral.trace import spectral_sum
-from ...support.checks import Array
+from ...support.checks import EPS, Array
 from ...support.diagnostics import Result, joined
 from ...support.directions import Directions
 from ...support.matrices import to_dense
@@ -61,7 +61,7 @@ def state_feedback_cost(problem: Specification, loop: ClosedLoop, noise: Noise) 
     def draw(rng: np.random.Generator) -> Batch:
         return _batch(costs(factor @ signs(rng, (factor.shape[1], VECTORS))))
 
-    return _unless_unstable(problem, loop, partial(sampled_mean, draw, MOST_BATCHES))
+    return _unless_unstable(problem, loop, partial(sampled_mean, draw, MOST_BATCHES, "dense"))
 
 
 def output_feedback_cost(
@@ -92,14 +92,17 @@ def output_feedback_cost(
         return Result(cost + np.trace(own.T @ (q @ (own @ covariance))) / size, diagnostics)
 
     def draw(rng: np.random.Generator) -> Batch:
+        # E⟨x / d, M (d x)⟩ is the trace of M for any d. A state's own spread keeps the terms alike.
         x = signs(rng, (own.shape[1], VECTORS))
-        images, filtered = estimator.times_covariance(x)
-        errors = (q @ (own @ x) * (own @ images)).sum(axis=0) / size
+        large, small = spread * x, x / spread
+        images, filtered = estimator.times_covariance(small)
+        errors = (q @ (own @ large) * (own @ images)).sum(axis=0) / size
         if estimator.discrete:
-            # V has no cheap root. So take ⟨x, X L V Lᵀ x⟩, as a difference of two costs.
-            shaken = estimator.times_correction_covariance(x)
-            scale = np.linalg.norm(shaken) / np.linalg.norm(x) or 1
-            values, diagnostics = costs(own @ np.hstack([shaken / scale + x, shaken / scale - x]))
+            # V has no cheap root. So take ⟨d x, X L V Lᵀ (x / d)⟩, as a difference of two costs.
+            shaken = estimator.times_correction_covariance(small)
+            scale = np.linalg.norm(shaken / spread) / np.linalg.norm(x) or 1
+            both = np.hstack([shaken / scale + large, shaken / scale - large])
+            values, diagnostics = costs(own @ both)
             values = scale * (values[:VECTORS] - values[VECTORS:]) / 4
         else:
             innovations = root @ signs(rng, (count, VECTORS))
@@ -108,8 +111,23 @@ def output_feedback_cost(
 
     if _is_within_reach(problem) and _is_within_reach(estimator.dual):
         return _unless_unstable(problem, loop, exact)
-    root = estimator.sensor_noise.function(square_root)
-    return _unless_unstable(problem, loop, partial(sampled_mean, draw, MOST_BATCHES))
+    root, spread = estimator.sensor_noise.function(square_root), _spread(estimator)
+    return _unless_unstable(problem, loop, partial(sampled_mean, draw, MOST_BATCHES, "dense"))
+
+
+def _spread(estimator: Estimator) -> Array:
+    """About the standard deviation of each state's error, as a column; alike at all nodes.
+
+    It changes with a state's unit as the state does. One probe for each of a node's states has no
+    entry at the others, so their units cannot swamp it.
+    """
+    n, size = estimator.plant.node_shape[0], estimator.n_states
+    if n == 1:
+        return np.ones((size, 1))
+    probes = np.tile(np.eye(n), (size // n, 1)) * signs(np.random.default_rng(0), (size, 1))
+    variances = np.linalg.norm(estimator.times_covariance(probes).values * probes, axis=0)
+    variances = np.maximum(variances / (variances.max() or 1), EPS**2)
+    return np.tile(np.sqrt(variances), size // n)[:, None]
 
 
 def own_states(plant: Plant) -> sparse.csr_array:

@@ -23,7 +23,7 @@ from ...coupled.motion.driven import DrivenSystem
 from ...coupled.motion.dynamics import Dynamics
 from ...coupled.regulator import Regulator
 from ...coupled.targets.forced import FEW_INPUTS, FEW_STATES
-from ...errors import ConvergenceError, InputError
+from ...errors import InputError
 from ...modal.batched import transpose
 from ...modal.loop import Loop
 from ...modal.noise.steps import ConstantSteps
@@ -44,7 +44,7 @@ from ..loops.closed_loop import in_order
 from ..loops.decoupled import DecoupledLoop, Part, TimedQuantity
 from ..loops.whole_network import OptimalWholeNetworkLoop
 from ..specification import Specification
-from .filter_errors import NOT_SOLVED, in_filter_words
+from .filter_errors import in_filter_words, not_solved
 from .processes import ModalProcess, Process, Run, WholeNetworkProcess
 
 NOW = np.zeros(1)
@@ -106,7 +106,7 @@ class Estimator:
         self.sensor_noise.check()
         if not self.is_modal:
             return OptimalWholeNetworkLoop(dual.plant, self._regulator)
-        with in_filter_words(self.n_states):
+        with in_filter_words(self.n_states, self.dual.words):
             dual.calculus.validate(dual.calculus.prefers_products())
         return DecoupledLoop(dual.modal, [Part(dual.calculus, dual.modal.optimal)])
 
@@ -121,7 +121,7 @@ class Estimator:
     def ask(self, question: Callable[[Any], Any]) -> Any:
         """Put a question to the dual loop."""
         loop = self._loop
-        with in_filter_words(self.n_states):
+        with in_filter_words(self.n_states, self.dual.words):
             return question(loop)
 
     def gain(self) -> Result:
@@ -225,7 +225,7 @@ class Estimator:
         options = {"rtol": self.dual.tol, "maxiter": MOST_ITERATIONS, "M": self._precision}
         solutions, failures = zip(*(cg(matrix, column, **options) for column in y.T))
         if any(failures):
-            raise ConvergenceError(NOT_SOLVED)
+            raise not_solved(self.dual.words)
         return np.column_stack(solutions)
 
     def estimates(self, run: Run) -> Result:
@@ -239,8 +239,7 @@ class Estimator:
         gain = self.gain_matrix
         drive = in_blocks([[sparse.eye_array(self.n_states), gain]]) if pushed else gain
         dynamics = Dynamics(self.plant.matrices[0], self.discrete, gain, self.sensors.matrix)
-        by_products = self.dual.method == "matrix-free"
-        engine = DrivenSystem(dynamics, drive, None, None, self.dual.tol, by_products)
+        engine = DrivenSystem(dynamics, drive, None, None, self.dual.tol, self.dual.method)
         return WholeNetworkProcess(self.plant, engine)
 
     def _steps(self, pushed: bool, directions: Directions, _: Any) -> tuple[ConstantSteps, Array]:

@@ -44,8 +44,8 @@ def _process(problem: Specification, loop: ClosedLoop, noise: Noise) -> Process:
         varying = VaryingSystem(problem.coupled, schedule, noise.factor, problem.tol)
         return WholeNetworkProcess(plant, varying)
     (a, b), gain = plant.matrices, gain_matrix(problem, loop)
-    dynamics, by_products = Dynamics(a, timeline.discrete, b, gain), problem.method == "matrix-free"
-    engine = DrivenSystem(dynamics, None, noise.factor, -gain, problem.tol, by_products)
+    dynamics = Dynamics(a, timeline.discrete, b, gain)
+    engine = DrivenSystem(dynamics, None, noise.factor, -gain, problem.tol, problem.method)
     return WholeNetworkProcess(plant, engine)
 
 

@@ -80,7 +80,7 @@ class OutputFeedback:
             noise=composed(in_blocks([[None, own], [identity, -identity]]), sources),
             output=in_blocks([[-k, sparse.csr_array((k.shape[0], own.shape[1]))]]),
             tol=min(problem.tol, estimator.dual.tol),
-            by_products="matrix-free" in (problem.method, estimator.dual.method),
+            method=_joint_method(problem.method, estimator.dual.method),
         )
         return WholeNetworkProcess(problem.plant, engine)
 
@@ -102,6 +102,11 @@ class OutputFeedback:
             estimator.discrete,
         )
         return steps, valid & shaken[1] & loop.data.valid
+
+
+def _joint_method(*methods: str) -> str:
+    """Either design may ask for a path. Products go first, since dense matrices may not fit."""
+    return next((method for method in ("matrix-free", "dense") if method in methods), "auto")
 
 
 def require_same_plant(ours: Plant, theirs: Plant) -> None:

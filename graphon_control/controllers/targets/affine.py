@@ -43,10 +43,6 @@ class AffineLoop(ClosedLoop):
     def timed_gain(self) -> tuple[Array, float]:
         return self.linear.timed_gain()
 
-    @property
-    def gain_is_classical(self) -> bool:
-        return self.linear.gain_is_classical
-
 
 def stacked(reference: Array, load: Array) -> Array:
     """A reference on a load, as the modal functions take them."""

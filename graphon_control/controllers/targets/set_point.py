@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...coupled.targets.steady import UNBALANCED, drift_matrix, require_balance, steady_error
-from ...errors import InputError, warn
+from ...coupled.targets.steady import UNBALANCED, require_balance, steady_state
+from ...coupled.targets.steady_iterative import imbalance
+from ...coupled.targets.steady_problem import drift_matrix
+from ...errors import ConvergenceError, InputError, warn
 from ...modal.targets.steady import SteadyState
 from ...plant.model import Plant
 from ...spectral.bases import NodeState, State
@@ -20,6 +22,7 @@ from ...support.functions import midpoints
 from ..loops.closed_loop import ClosedLoop, Trajectory
 from ..specification import Specification
 from .affine import AffineLoop, stacked
+from .kernel import apply_around_kernel, laplacian_kernel
 
 # The share of the load's squared norm that may be unbalanced: the round-off of a quadratic form.
 BALANCED = 1e-14
@@ -45,7 +48,15 @@ class SetPoint(NamedTuple):
 
 def cheapest_set_point(problem: Specification, reference: State, load: State) -> SetPoint:
     """Where the stage cost is least. Of several such states, the nearest to the reference."""
-    return (_coupled if problem.coupled_by else _decoupled)(problem, reference, load)
+    if problem.coupled_by:
+        return _coupled(problem, reference, load)
+    try:
+        return _decoupled(problem, reference, load)
+    except ConvergenceError:
+        if not (reference.on_nodes and problem.calculus.prefers_products()):
+            raise
+    # Products cannot follow a pole beside the spectrum, but sparse factors do not mind it.
+    return _coupled(problem, reference, load)
 
 
 def check_free_to_move(linear: ClosedLoop, point: SetPoint) -> None:
@@ -69,9 +80,12 @@ def _decoupled(problem: Specification, reference: State, load: State) -> SetPoin
     plant, calculus, both = problem.plant, problem.calculus, combined(stacked, reference, load)
     functions, (n, m) = SteadyState(problem.modal, plant.integrators), plant.node_shape
     solve = partial(_values, calculus, functions.state_and_input, both)
-    values, diagnostics = calculus.apply(
-        functions.state_and_input, both, None if both.on_nodes else np.array([0.5])
-    )
+    if calculus.prefers_products() and (kernel := laplacian_kernel(plant)) is not None:
+        result = apply_around_kernel(calculus, kernel, functions.state_and_input, both.at(None))
+    else:
+        where = None if both.on_nodes else np.array([0.5])
+        result = calculus.apply(functions.state_and_input, both, where)
+    values, diagnostics = result
     representable(values, "The steady state")
     found = NodeState(values[:, 0]) if both.on_nodes else state_of(solve, False)
     parts = slice(n), slice(n, n + m), slice(n + m, None)
@@ -86,8 +100,8 @@ def _decoupled(problem: Specification, reference: State, load: State) -> SetPoin
     elif plant.integrators or load.at(None).any():
         a, b = plant.matrices
         x, u, v, r, w = (s.at(None).ravel() for s in (state, inputs, velocity, reference, load))
-        tol = max(problem.tol, diagnostics.error_estimate)
-        require_balance(drift_matrix(a, bool(plant.dt)), b, x, u, whole_load(plant, r, w) - v, tol)
+        share = imbalance(drift_matrix(a, bool(plant.dt)), b, x, u, whole_load(plant, r, w) - v, r)
+        require_balance(share, max(problem.tol, diagnostics.error_estimate))
     return SetPoint(state, inputs, velocity, diagnostics)
 
 
@@ -111,9 +125,11 @@ def _coupled(problem: Specification, reference: State, load: State) -> SetPoint:
     plant, coupled = problem.plant, problem.coupled
     (n, m), r, w = plant.node_shape, reference.at(None).ravel(), load.at(None).ravel()
     pushed = whole_load(plant, r, w)
-    values, diagnostics = steady_error(coupled, r, pushed, plant.integrators, problem.tol)
-    error, inputs, velocity = np.split(values, [len(r), -len(r)])
-    state, moving = (NodeState(each.reshape(-1, n, 1)) for each in (r + error, velocity))
+    values, diagnostics = steady_state(
+        coupled, r, pushed, plant.integrators, problem.method, problem.tol
+    )
+    x, inputs, velocity = np.split(values, [len(r), -len(r)])
+    state, moving = (NodeState(each.reshape(-1, n, 1)) for each in (x, velocity))
     return SetPoint(state, NodeState(inputs.reshape(-1, m, 1)), moving, diagnostics)
 
 

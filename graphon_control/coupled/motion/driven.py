@@ -2,7 +2,8 @@
 
     dz/dt = M z + D f + F w,    or z⁺ = M z + D f + F w,    with the output O z.
 
-It takes exact steps with dense matrices, or products, whichever the sizes alone say is faster.
+It takes exact steps with dense matrices, or products: as `method` says, or else whichever the
+sizes alone say is faster.
 """
 
 from collections.abc import Callable
@@ -45,7 +46,7 @@ class DrivenSystem:
     noise: Matrix | None
     output: Matrix | Array | None
     tol: float
-    by_products: bool
+    method: str
 
     def run(
         self, z: Array, ticks: Array, forcing: Array | None, rng: Any, record: Record
@@ -63,7 +64,7 @@ class DrivenSystem:
         run: Propagation | SeriesRun
         pushes = None if drive is None else (drive @ forcing).T[..., None]
         if noise is None and step_counts(ticks, rate, dynamics.discrete).sum() > STIFF * len(ticks):
-            run = Propagation(dynamics, z, ticks, self.tol, pushes)
+            run = Propagation(dynamics, z, ticks, self.tol, pushes, self.method)
         else:
             run = SeriesRun(lambda _: dynamics, noise, pushes, z, ticks, rate, self.tol, rng)
         for z in counted(run, len(ticks)):
@@ -73,7 +74,9 @@ class DrivenSystem:
 
     def _prefers_dense(self, ticks: Array, rate: float, columns: int) -> bool:
         size = self.dynamics.size
-        if self.by_products or size > MOST_DENSE_STATES:
+        if self.method == "dense":
+            return True
+        if self.method == "matrix-free" or size > MOST_DENSE_STATES:
             return False
         lengths = len(set(map(rounded, np.diff(ticks, prepend=0))) - {0})
         steps = step_counts(ticks, rate, self.dynamics.discrete).sum()

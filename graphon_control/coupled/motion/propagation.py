@@ -3,25 +3,33 @@
     dx/dt = M x + f(t),    or x⁺ = M x + f(t).
 
 M is constant. The forcing f is absent, constant, or linear between its samples at the ticks. Small
-systems take exponentials of dense matrices, and large ones Krylov segments; stiffness costs
-neither any accuracy.
+systems take exact steps with dense matrices, and large ones Krylov segments. Segments that fall
+short, or take too long, give way to dense steps where those are sensible.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
 
 import numpy as np
 
-from ...support.checks import Array
+from ...errors import ConvergenceError
+from ...modal.ramp import Ramp, ramp
+from ...support.checks import Array, require_memory
 from ...support.diagnostics import Diagnostics
 from ...support.progress import progress_bar
-from ..matrices import DENSE, MOST_DENSE_STATES
+from ..matrices import DENSE, DENSE_COPIES, dense_size_is_sensible
 from .dynamics import Dynamics
-from .segments import SegmentBuilder, transition
+from .segments import SegmentBuilder
 
-# Up to this size a dense exponential takes milliseconds.
+# Up to this size a dense step takes milliseconds.
 ALWAYS_DENSE = 150
-# One column of a response by segments takes about as long as an exponential of this size.
+# One column of a response by segments takes about as long as a dense step of this size.
 STATES_PER_COLUMN = 400
+# That is about so many products. Segments get twice as many before they give way.
+PRODUCTS_PER_COLUMN = 1000
+# A forcing makes a dense step this many times as much work.
+FORCED_WORK = 3
 # Sampled systems take plain steps up to this many; a segment needs 30 products anyway.
 MOST_PLAIN_STEPS = 2000
 
@@ -30,25 +38,38 @@ class Propagation:
     """Iterate over this for the states (size, S) at each tick, starting from x at tick 0.
 
     `forcing` is (size, S) if constant, or (len(ticks), size, S); S may be 1 for all states. Before
-    the first tick it has its first value. `diagnostics` describe the states yielded so far.
+    the first tick it has its first value. `method` is a design's. `diagnostics` describe the states
+    yielded so far.
     """
 
     def __init__(
-        self, dynamics: Dynamics, x: Array, ticks: Array, tol: float, forcing: Array | None = None
+        self,
+        dynamics: Dynamics,
+        x: Array,
+        ticks: Array,
+        tol: float,
+        forcing: Array | None = None,
+        method: str = "auto",
     ) -> None:
-        self._dynamics, self._x, self._ticks = dynamics, x, ticks
+        self._dynamics, self._x, self._ticks, self._tol = dynamics, x, ticks, tol
         self._durations = np.diff(ticks, prepend=0)
         self._forcing = (
             None if forcing is None else np.broadcast_to(forcing, (len(ticks), *x.shape))
         )
-        self._builders = [SegmentBuilder(dynamics, tol) for _ in range(x.shape[1])]
+        size, columns = dynamics.size, x.shape[1]
+        lengths = len(set(map(_key, self._durations[self._durations > 0])))
+        # The dense steps' work, as a number of columns by segments.
+        work = lengths * (size / STATES_PER_COLUMN) ** 3 * (1 if forcing is None else FORCED_WORK)
+        self._may_be_dense = dense_size_is_sensible(size)
+        cheap = size <= ALWAYS_DENSE or (self._may_be_dense and work <= columns)
+        self._dense = method == "dense" or (cheap and method != "matrix-free")
+        most_products = np.inf
+        if self._may_be_dense and method != "matrix-free":
+            most_products = PRODUCTS_PER_COLUMN * max(work / max(columns, 1), 2)
+        self._builders = [SegmentBuilder(dynamics, tol, most_products) for _ in range(columns)]
         for builder in self._builders[1:]:
             builder.solvers = self._builders[0].solvers
         self._plain_products = 0
-        size = dynamics.size
-        work = len(set(map(_key, self._durations))) * (size if forcing is None else 3 * size) ** 3
-        cheap = size <= MOST_DENSE_STATES and work <= x.shape[1] * STATES_PER_COLUMN**3
-        self._dense = size <= ALWAYS_DENSE or cheap
 
     @property
     def diagnostics(self) -> Diagnostics:
@@ -59,17 +80,31 @@ class Propagation:
         return Diagnostics("matrix-free", float(error), products)
 
     def __iter__(self) -> Iterator[Array]:
-        if self._dense:
-            states = self._by_exponentials()
-        elif self._dynamics.discrete and self._ticks[-1] <= MOST_PLAIN_STEPS:
-            states = self._by_steps()
-        else:
-            run = self._unforced if self._forcing is None else self._forced
-            states = map(np.column_stack, zip(*map(run, range(self._x.shape[1]))))
         with progress_bar("Simulating", " times", len(self._ticks)) as bar:
-            for x in states:
+            for x in self._states():
                 bar.update()
                 yield x
+
+    def _states(self) -> Iterator[Array]:
+        if not (self._dense or self._may_be_dense):
+            yield from self._by_products()
+            return
+        done = 0
+        with suppress(ConvergenceError):
+            for x in () if self._dense else self._by_products():
+                if not self.diagnostics.error_estimate <= self._tol:
+                    break
+                done += 1
+                yield x
+        if done < len(self._ticks):
+            self._dense = True
+            yield from islice(self._by_dense_steps(), done, None)
+
+    def _by_products(self) -> Iterator[Array]:
+        if self._dynamics.discrete and self._ticks[-1] <= MOST_PLAIN_STEPS:
+            return self._by_plain_steps()
+        run = self._unforced if self._forcing is None else self._forced
+        return map(np.column_stack, zip(*map(run, range(self._x.shape[1]))))
 
     def _intervals(self) -> Iterator[tuple[float, tuple[Array, ...]]]:
         """Each duration, with the forcing at its start and the forcing's slope, if any."""
@@ -80,21 +115,23 @@ class Propagation:
                 first, last = self._forcing[max(index - 1, 0)], self._forcing[index]
                 yield duration, (first, (last - first) / (duration or 1))
 
-    def _by_exponentials(self) -> Iterator[Array]:
+    def _by_dense_steps(self) -> Iterator[Array]:
         x, size, discrete = self._x, self._dynamics.size, self._dynamics.discrete
-        matrix = self._dynamics.dense
-        if self._forcing is not None:  # the forcing and its slope join the state
-            matrix = np.kron([[0, 1, 0], [0, discrete, 1], [0, 0, discrete]], np.eye(size))
-            matrix[:size, :size] = self._dynamics.dense
-        steps: dict[str, Array] = {}
+        require_memory(DENSE_COPIES * size**2, "The dense response", 'Leave method="dense" out.')
+        matrix = self._dynamics.dense[None]
+        drive = np.eye(size, 0 if self._forcing is None else size)[None]
+        steps: dict[str, Ramp] = {}
         for duration, forcing in self._intervals():
             if (key := _key(duration)) not in steps:
                 steps = dict(list(steps.items())[-3:])
-                steps[key] = transition(matrix, duration, discrete)[:size]
-            x = steps[key] @ np.vstack([x, *forcing])
+                steps[key] = ramp(matrix, drive, duration, discrete)
+            step = steps[key]
+            x = step.transition[0] @ x
+            if forcing:
+                x += step.level[0] @ forcing[0] + step.slope[0] @ forcing[1]
             yield x
 
-    def _by_steps(self) -> Iterator[Array]:
+    def _by_plain_steps(self) -> Iterator[Array]:
         x = self._x
         for duration, forcing in self._intervals():
             for step in range(round(duration)):

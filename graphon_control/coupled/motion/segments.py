@@ -79,8 +79,9 @@ class Segment(NamedTuple):
 class SegmentBuilder:
     """Builds the segments of one trajectory, and keeps its step length and tallies."""
 
-    def __init__(self, dynamics: Dynamics, tol: float) -> None:
+    def __init__(self, dynamics: Dynamics, tol: float, most_products: float = np.inf) -> None:
         self.dynamics, self.products, self.error = dynamics, 0, 0.0
+        self._most_products = most_products
         self._allowed = max(SHARE_OF_TOL * tol, 50 * EPS)
         self.solvers: dict[float, Solver | None] = {}
         self.length, self._rational = np.inf, False
@@ -103,7 +104,7 @@ class SegmentBuilder:
         if segment is None:
             segment = self._build(x, min(longest, 4 * self.length), drive, longest, rational=False)
         self._count += segment is not None and segment.length < longest
-        if segment is None or self._count > MOST_SEGMENTS:
+        if segment is None or self._count > MOST_SEGMENTS or self.products > self._most_products:
             raise ConvergenceError(
                 f"The system could not be followed in {self.products:,} products: its time scales "
                 "lie too far apart, or its state overflows. Ask for a shorter time."

@@ -8,6 +8,7 @@ from ...modal.transitions.series import Mesh
 from ...support.checks import Array
 from ...support.panels import in_time
 from ...support.timeline import TIME_ROUND_OFF
+from ...support.vocabulary import advice
 from ..problem import CoupledProblem
 from ..trajectory import Signal, optimal_trajectory
 from .arrival import MOST_PRODUCTS, arrival_by_products
@@ -27,7 +28,8 @@ def by_products(
     except ConvergenceError as error:
         raise ConvergenceError(
             "No way to the target was found by sparse products, and the plant is too large for "
-            "dense matrices. Actuate more nodes, shorten the horizon, or choose another target."
+            "dense matrices. "
+            + advice(problem.words.more_nodes, "shorten the horizon", "choose another target")
         ) from error
     assert found.basis.panels
     panels = found.basis.panels.panels

@@ -18,16 +18,18 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import null_space
 from scipy.optimize import minimize
 
 from ...errors import AccuracyWarning, ConvergenceError, warn
 from ...support.checks import EPS, Array, quiet
 from ...support.progress import progress_bar
-from ..dense import UnitProblem
+from ..algebraic import costly_states
 from ..matrices import DenseMatrices
-from ..modes import costly_basis
+from ..modes import led_to
 from ..problem import CoupledProblem
+from ..unit_problem import UnitProblem
 from .objective import MeanExcess, Value
 from .pattern import Pattern
 
@@ -76,8 +78,10 @@ def tune_gain(
     if not optimal[~mask].any():
         return optimal.copy()
     data, discrete = DenseMatrices.of(problem), problem.timeline.discrete
-    unit = UnitProblem.of(data)
-    units, least_cost = unit.units, float(np.vdot(riccati, covariance))
+    # A state that nothing excites and that the optimum ignores would get a gain of round-off.
+    is_excited = led_to(sparse.csr_array(data.a), covariance.any(axis=0) | data.b.any(axis=1))
+    mask = mask & (is_excited | optimal.any(axis=0))
+    units, least_cost = UnitProblem.of(data).units, float(np.vdot(riccati, covariance))
     covariance = covariance / np.outer(units, units)
     objective = MeanExcess(
         data.a * units / units[:, None],
@@ -87,7 +91,8 @@ def tune_gain(
         covariance + LEAST_EXCITATION * covariance.max() * np.eye(len(units)),
         discrete,
     )
-    kept = costly_basis(unit.a, unit.q, discrete, unit.terms, unit.norm)
+    costly = costly_states(data, discrete, problem.states_per_node) * units
+    kept = np.linalg.qr(costly.T)[0] if len(costly) < len(units) else None
     # On a costless state the optimal gain is r⁻¹nᵀ, without the Riccati solver's round-off.
     free_gain = np.linalg.solve(data.r, data.n.T) * units
     gains, best = [gain * units for gain in (optimal, *starts)], None

@@ -22,11 +22,11 @@ from ...support.diagnostics import Diagnostics
 from ...support.directions import Directions, Sweep
 from ...support.timeline import interpolation
 from ..accuracy import judge
-from ..dense import UnitProblem
 from ..effort import Effort
 from ..matrices import DENSE, DenseMatrices, dense_is_sensible, dense_size
 from ..problem import CoupledProblem
 from ..trajectory import Signal, optimal_trajectory
+from ..unit_problem import UnitProblem
 from ..weights import check_weights
 from .even_steps import Pieces, advanced, continuous_optimum, sampled_optimum, step_count
 

@@ -36,7 +36,7 @@ def forced_response(
         states = (x for x, _ in run)
     else:
         dynamics = Dynamics(problem.a, timeline.discrete, problem.b, gain(np.zeros(1)))
-        run = Propagation(dynamics, rest, ticks, tol, forcing)
+        run = Propagation(dynamics, rest, ticks, tol, forcing, loop.method)
         states = (x for x in run)
 
     def with_inputs(x: Array, tick: Array) -> Array:

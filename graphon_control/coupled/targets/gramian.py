@@ -2,43 +2,57 @@
 
     ∫ exp(aᵀt) q exp(a t) dt over the horizon,    or Σ (aᵀ)ᵏ q aᵏ over its steps.
 
-On an infinite horizon no mode may grow, and those that do not decay must be unseen by q.
+On an infinite horizon the modes that do not decay must be unseen by q.
 """
 
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import matrix_balance
 
 from ...errors import ConvergenceError, InputError, NotStabilizableError
-from ...modal.batched import symmetric_part
 from ...modal.targets.gramian import INFINITE
 from ...support.checks import Array
+from ...support.diagnostics import DEFAULT_TOL
 from ...support.timeline import Timeline
+from ..accuracy import judge
+from ..costless import ANYWHERE, Weighted, without_costless
 from ..fixed_costs import DenseCosts
 from ..matrices import DenseMatrices
-from ..modes import costly_basis
+from ..modes import ROUND_OFF
 from ..problem import CoupledProblem
 from ..regulator import Regulator
 
 
-def dense_integral(a: Array, q: Array, timeline: Timeline) -> Array:
-    """The whole matrix."""
-    none = np.zeros((len(a), 0))
-    data = DenseMatrices(a, none, q, np.zeros((0, 0)), none, np.zeros_like(a))
-    costs = DenseCosts(data, none.T, timeline.span, timeline.discrete)
-    if not costs.stable:
-        raise InputError(INFINITE.format("a mode of A"))
-    return symmetric_part(costs.matrix)
+def dense_gramian(a: Array, b: Array, timeline: Timeline, states_per_node: int) -> Array:
+    """The controllability Gramian."""
+    return _integral(a.T, b @ b.T, timeline, states_per_node)
 
 
 def impulse_energies(a: Array, b: Array, timeline: Timeline) -> Array:
     """The diagonal of bᵀ X b, where X is the integral for q = I."""
-    if not timeline.finite:  # marginal modes that no input reaches play no part
-        norm = float(np.linalg.norm(a, np.inf))
-        kept = costly_basis(a.T, b @ b.T, timeline.discrete, abs(b) @ abs(b.T), norm)
-        a, b = (a, b) if kept is None else (kept.T @ a @ kept, kept.T @ b)
-    return (b * (dense_integral(a, np.eye(len(a)), timeline) @ b if a.size else 0)).sum(axis=0)
+    weight = np.eye(len(a))
+    if not timeline.finite:
+        # The states that inputs reach are the quotient's rows, times any y.
+        units = matrix_balance(a.T, permute=False, separate=True)[1][0]
+        dual = Weighted(a.T, b @ b.T, abs(a.T), abs(b) @ abs(b.T), timeline.discrete)
+        dual = dual.in_units(units)
+        quotient = without_costless(dual, ANYWHERE, ROUND_OFF)
+        reached = quotient.rows.toarray() / units
+        a, b = quotient.reduced(dual).a.T, (units[:, None] * b)[quotient.kept]
+        weight = reached @ reached.T
+    return (b * (_integral(a, weight, timeline, 1) @ b if a.size else 0)).sum(axis=0)
+
+
+def _integral(a: Array, q: Array, timeline: Timeline, states_per_node: int) -> Array:
+    none = np.zeros((len(a), 0))
+    data = DenseMatrices(a, none, q, np.zeros((0, 0)), none, np.zeros_like(a))
+    costs = DenseCosts(data, none.T, timeline, states_per_node, ANYWHERE)
+    if not costs.stable:
+        raise InputError(INFINITE.format("a mode of A"))
+    judge("The Gramian", costs.error, DEFAULT_TOL, "A mode barely decays. Pass a finite horizon.")
+    return costs.matrix
 
 
 class InputGramian:

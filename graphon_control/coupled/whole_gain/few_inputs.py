@@ -62,9 +62,11 @@ class WholeGain(NamedTuple):
 class FewInputLoop(CoupledLoop):
     """The optimal loop under its whole gain. A result that misses `tol` says so in its estimate."""
 
-    def __init__(self, problem: CoupledProblem, found: WholeGain, tol: float) -> None:
+    def __init__(
+        self, problem: CoupledProblem, found: WholeGain, tol: float, method: str = "auto"
+    ) -> None:
         self.problem, self._found, self._tol = problem, found, tol
-        self._loop = FixedGainLoop(problem, found.gain, tol)
+        self._loop = FixedGainLoop(problem, found.gain, tol, method)
 
     def _result(self, values: Array, error: float = 0.0, products: int = 0) -> Result:
         error = max(error, self._found.diagnostics.error_estimate)

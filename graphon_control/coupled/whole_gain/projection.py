@@ -16,7 +16,7 @@ from scipy import linalg
 from ...modal.batched import symmetric_part
 from ...support.checks import Array, fits_in_memory
 from ...support.matrices import to_dense
-from ..dense import UnitProblem, steady_solution
+from ..algebraic import steady_solution
 from ..matrices import DenseMatrices
 from ..problem import CoupledProblem
 from .shifts import ShiftedPlant
@@ -99,7 +99,7 @@ def starts(problem: CoupledProblem, plant: ShiftedPlant, rates: list[float]) -> 
             count += len(block)
         basis = basis[:count]
         small = _project(problem, plant, basis)
-        solution = steady_solution(UnitProblem.of(small), plant.discrete)
+        solution = steady_solution(small, plant.discrete)
         if not solution.error < SETTLED:
             continue
         gain, rates = solution.gain @ basis, _rates(plant, small, solution.gain) or rates

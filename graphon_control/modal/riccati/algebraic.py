@@ -66,7 +66,11 @@ def lyapunov(closed: Array, weight: Array, discrete: bool) -> Array:
 def stabilising_solution(equation: Equation, discrete: bool) -> Solution:
     """Solve by doubling, and by Newton's method wherever that cannot be shown to be accurate."""
     units = balancing(equation.a, equation.g, equation.q)
-    equation = _deflated(equation.in_units(units), discrete)
+    return balanced_solution(_deflated(equation.in_units(units), discrete), units, discrete)
+
+
+def balanced_solution(equation: Equation, units: Array, discrete: bool) -> Solution:
+    """The same, for an equation in the state x / units that has no marginal, unobservable mode."""
     riccati = limit(equation.a, equation.g, equation.q, discrete)
     error = error_bound(equation, riccati, discrete)
     unstabilisable, hard = np.zeros(len(error), bool), error > ACCURATE

@@ -10,6 +10,7 @@ Ogita, Oishi and Rump, Numerical Algorithms 59, 2012).
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from ...support.checks import Array
 from ..batched import transpose
@@ -58,3 +59,27 @@ def _leading(matrices: Array, bits: int, axis: int) -> Array:
     """Each row or column, rounded to this many bits of its largest entry."""
     exponent = np.frexp(abs(matrices).max(axis=axis, keepdims=True))[1] - bits
     return np.ldexp(np.rint(np.ldexp(matrices, -exponent)), exponent)
+
+
+def accurate_product(matrix: sparse.csr_array, vector: Array) -> Array:
+    """matrix @ vector, about as if computed in twice the precision and then rounded.
+
+    Each term is split into exact products (Dekker, Numerische Mathematik 18, 1971). Their leading
+    parts, on one grid for each row, add up without error (Rump, Ogita and Oishi, SIAM J. Scientific
+    Computing 31, 2008).
+    """
+    height, factors = matrix.shape[0], vector[matrix.indices]
+    rows = np.repeat(np.arange(height), np.diff(matrix.indptr))
+    terms = matrix.data * factors
+    (a, small_a), (b, small_b) = _halves(matrix.data), _halves(factors)
+    errors = a * b - terms + a * small_b + small_a * b + small_a * small_b
+    grid = np.ldexp(4.0, np.frexp(np.bincount(rows, abs(terms), height))[1])[rows]
+    leading = terms + grid - grid
+    return np.bincount(rows, leading, height) + np.bincount(rows, terms - leading + errors, height)
+
+
+def _halves(values: Array) -> tuple[Array, Array]:
+    """Two parts of at most 26 bits, whose products are exact."""
+    spread = (2.0**27 + 1) * values
+    leading = spread - (spread - values)
+    return leading, values - leading

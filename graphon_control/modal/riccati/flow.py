@@ -43,6 +43,9 @@ GROWING = 1e-9
 NEGLIGIBLE = 1e-24
 # Past these sizes of H and A, the next doubling could overflow.
 LARGEST_COST, LARGEST_TRANSITION = 1e150, 1e60
+# Along a chain of more states than this, entries fade until they underflow, which slows arithmetic
+# severalfold. So those below this share of the largest are dropped.
+LARGEST_WITHOUT_UNDERFLOW, TRACE = 40, 1e-70
 
 
 class Flow(NamedTuple):
@@ -163,7 +166,13 @@ def limit(a: Array, g: Array, q: Array, discrete: bool) -> Array:
         if not running.any():
             break
         flow, active = Flow(*(part[running] for part in longer)), active[running]
+        if a.shape[-1] > LARGEST_WITHOUT_UNDERFLOW:
+            flow = Flow(*map(_without_traces, flow[:3]), flow.drift)
     return result
+
+
+def _without_traces(matrices: Array) -> Array:
+    return np.where(abs(matrices) > TRACE * size(matrices)[:, None, None], matrices, 0.0)
 
 
 class Stepper:

@@ -124,6 +124,17 @@ def without_free_modes(a: Array, q: Array, discrete: bool) -> tuple[Array, Array
 
         _, basis, count = schur(alone[i], sort=is_marginal)
         free[some[i]] = basis[:, :count] @ basis[:, :count].T
-    rest = np.eye(a.shape[-1]) - free
+    return _decoupled(a, free, discrete), np.eye(a.shape[-1]) - free
+
+
+def without_lasting_modes(a: Array, q: Array, discrete: bool) -> Array:
+    """The dynamics with every unobservable mode decoupled and decaying, unstable ones too."""
+    a = _decoupled(a, unobservable(a, q, discrete, side=1), discrete)
+    return without_free_modes(a, q, discrete)[0]
+
+
+def _decoupled(a: Array, hidden: Array, discrete: bool) -> Array:
+    """The dynamics across an invariant subspace, and stable ones within it."""
+    rest = np.eye(a.shape[-1]) - hidden
     decay = 0 if discrete else np.where(size(a) > 0, size(a), 1)[:, None, None]
-    return rest @ a @ rest - decay * free, rest
+    return rest @ a @ rest - decay * hidden

@@ -2,8 +2,8 @@
 
     ∫ exp(a t) b bᵀ exp(aᵀt) dt over the horizon,    or Σ aᵏ b bᵀ (aᵀ)ᵏ over its steps.
 
-On an infinite horizon no mode may grow, and those that do not decay must be out of the input's
-reach. The measures are those of Gu et al., "Controllability of structural brain networks", Nature
+On an infinite horizon the modes that do not decay must be out of the input's reach.
+The measures are those of Gu et al., "Controllability of structural brain networks", Nature
 Communications 6, 2015.
 """
 
@@ -19,7 +19,7 @@ from ..data import ModalData
 from ..problem import Problem
 from ..riccati.algebraic import lyapunov
 from ..riccati.flow import Stepper
-from ..riccati.subspaces import without_free_modes
+from ..riccati.subspaces import without_lasting_modes
 
 INFINITE = (
     "The Gramian is infinite if any input reaches {}, which does not decay. Pass a finite "
@@ -46,15 +46,12 @@ class Gramians:
 
     def gramian(self, directions: Directions) -> Array:
         data = self.problem.data(directions)
-        return _integral(data, transpose(data.a), data.b @ transpose(data.b))[None]
+        return _integral(data, transpose(_reached_part(data)), data.b @ transpose(data.b))[None]
 
     def average(self, directions: Directions) -> Array:
         """Its diagonal over the nodes is the trace of the Gramian of each node's inputs alone."""
         data = self.problem.data(directions)
-        a, timeline = data.a, data.timeline
-        if not timeline.finite:  # marginal modes that no input reaches play no part
-            reach = data.b @ transpose(data.b)
-            a = transpose(without_free_modes(transpose(a), reach, timeline.discrete)[0])
+        a = _reached_part(data)
         observed = _integral(data, a, np.broadcast_to(np.eye(a.shape[-1]), a.shape))
         return _node_trace(transpose(data.b) @ observed @ data.b, directions)
 
@@ -62,6 +59,14 @@ class Gramians:
         """Its diagonal is the squared norm that one step leaves of each node's unit states."""
         a = self.problem.data(directions).a
         return _node_trace(transpose(a) @ a, directions)
+
+
+def _reached_part(data: ModalData) -> Array:
+    """a, with the modes that no input reaches made to decay if they would last for ever."""
+    if data.timeline.finite:
+        return data.a
+    reach = data.b @ transpose(data.b)
+    return transpose(without_lasting_modes(transpose(data.a), reach, data.timeline.discrete))
 
 
 def _integral(data: ModalData, a: Array, weight: Array) -> Array:

@@ -1,0 +1,116 @@
+"""Measure states from a reference node, where the cost weighs only their differences.
+
+A weight such as a Laplacian vanishes on the states that are equal over a group of nodes, but its
+rounded entries do not quite. A Riccati equation takes the root of that round-off, and a steady
+state divides it by the square of any leak. So one state of the group, its ground, comes to stand
+for the common value, and the others for their differences from it. The ground's weight is then
+exactly zero, and what the dynamics do to it is a sum of entries that can be judged by its terms.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ..support.checks import EPS, Array
+from ..support.matrices import Entries
+from .matrices import DenseMatrices
+
+# A sum of k terms is zero if it is within this plus √k roundings of their total size.
+ROUNDINGS = 6
+
+
+class Grounding(NamedTuple):
+    """x = expand @ y, and y = contract @ x. The states at `grounds` are the common values."""
+
+    expand: sparse.csr_array
+    contract: sparse.csr_array
+    grounds: Array
+
+    @staticmethod
+    def of(groups: sparse.csr_array, a: sparse.csr_array) -> "Grounding":
+        """For the columns of `costless_groups`.
+
+        The ground's row of `a` is subtracted from the others, so the slowest state is taken.
+        """
+        size, members = groups.shape[0], groups.tocoo()
+        speeds = (abs(a) @ np.ones(size))[members.row]
+        order = np.lexsort((speeds, members.col))
+        first = np.unique(members.col[order], return_index=True)[1]
+        grounds = members.row[order[first]]
+        others = members.row != grounds[members.col]
+        places = members.row[others], grounds[members.col[others]]
+        links = sparse.csr_array((np.ones(others.sum()), places), shape=(size, size))
+        identity = sparse.eye_array(size, format="csr")
+        return Grounding(identity + links, identity - links, grounds)
+
+    @staticmethod
+    def none(size: int) -> "Grounding":
+        identity = sparse.eye_array(size, format="csr")
+        return Grounding(identity, identity, np.zeros(0, dtype=int))
+
+    @property
+    def differences(self) -> sparse.csr_array:
+        """The diagonal matrix that clears the grounds, as the cost does."""
+        diagonal = np.ones(self.expand.shape[0])
+        diagonal[self.grounds] = 0
+        return sparse.diags_array(diagonal, format="csr")
+
+    def drift(self, a: sparse.csr_array, discrete: bool) -> sparse.csr_array:
+        """How each entry of y moves x: a @ expand, less the state itself in discrete time."""
+        delay = discrete * sparse.eye_array(a.shape[0], format="csr")
+        return clean_product(a - delay, self.expand, abs(a) + delay)
+
+    def dynamics(self, a: sparse.csr_array, discrete: bool) -> Array:
+        """The dense matrix that moves y."""
+        drift = clean_product(self.contract, self.drift(a, discrete))
+        return drift.toarray() + discrete * np.eye(a.shape[0])
+
+    def inputs(self, b: Array) -> Array:
+        return clean_product(self.contract, sparse.csr_array(b)).toarray()
+
+    def gain(self, gain: Array) -> Array:
+        return clean_product(sparse.csr_array(gain), self.expand).toarray()
+
+    def applied(self, data: DenseMatrices, discrete: bool) -> DenseMatrices:
+        """The problem of an infinite horizon, for the state y."""
+        if not self.grounds.size:
+            return data
+        a, clear = self.dynamics(sparse.csr_array(data.a), discrete), self.differences
+        return data._replace(a=a, b=self.inputs(data.b), q=clear @ data.q @ clear, n=clear @ data.n)
+
+
+def grounding_of(a: Entries, q: Entries, states_per_node: int) -> Grounding:
+    """With a ground in every group."""
+    groups = costless_groups(sparse.csr_array(q), states_per_node)
+    return Grounding.of(groups, sparse.csr_array(a))
+
+
+def costless_groups(q: sparse.csr_array, states_per_node: int) -> sparse.csr_array:
+    """Columns of ones on which q vanishes: each on one state of several nodes that q links."""
+    size, entries = q.shape[0], q.tocoo()
+    alike = (entries.row - entries.col) % states_per_node == 0
+    alike &= entries.data != 0
+    links = sparse.csr_array(
+        (entries.data[alike], (entries.row[alike], entries.col[alike])), q.shape
+    )
+    count, labels = connected_components(links, directed=False)
+    groups = sparse.csr_array((np.ones(size), (np.arange(size), labels)), shape=(size, count))
+    groups = groups[:, np.flatnonzero(np.bincount(labels) > 1)]
+    costs = abs(clean_product(q, groups)).T @ np.ones(size)
+    return groups[:, np.flatnonzero(costs == 0)]
+
+
+def clean_product(
+    left: sparse.csr_array, right: sparse.csr_array, terms: sparse.csr_array | None = None
+) -> sparse.csr_array:
+    """left @ right, without the entries that are only the round-off of terms that cancel.
+
+    `terms` bounds what was added up to the entries of `left`, if that is more than they are.
+    """
+    terms = abs(left) if terms is None else terms
+    product = sparse.csr_array(left @ right)
+    roundings = ROUNDINGS + np.sqrt(np.diff(terms.indptr))
+    noise = sparse.diags_array(EPS * roundings) @ terms @ abs(right)
+    return sparse.csr_array(product.multiply(abs(product) > noise))
