@@ -9,6 +9,7 @@ from scipy import sparse
 from ..errors import InputError
 from ..graphons.labelled import from_dataframe
 from ..modal.batched import symmetric_part
+from ..modal.weights import FOR_A_NETWORK, least_eigenvalue, remedy_for
 from ..plant.expression import term_of
 from ..plant.model import Plant
 from ..plant.weights import symmetric_weight
@@ -48,9 +49,10 @@ def initial_covariance(covariance: Any, plant: Plant) -> Array:
         raise InputError("covariance is zero, so every gain has mean cost 0. Leave it at 1.")
     scale = np.sqrt(np.maximum(np.diag(dense), ZERO_VARIANCE * abs(dense).max()))
     if np.linalg.eigvalsh(dense / np.outer(scale, scale))[0] < -NEGATIVE:
+        remedy = FOR_A_NETWORK if term.has_w else remedy_for(dense[None])
         raise InputError(
-            "covariance is not positive semidefinite: some direction would have a negative "
-            "variance. Write it as a square, such as G @ G.T, or add a constant."
+            f"covariance is not positive semidefinite: {least_eigenvalue(dense)}. No direction can "
+            f"have a negative variance: {remedy}."
         )
     return dense
 

@@ -15,8 +15,9 @@ from scipy.sparse.linalg import LinearOperator
 
 from ..errors import InputError
 from ..modal.batched import symmetric_part
+from ..modal.weights import FOR_A_NETWORK, least_eigenvalue, remedy_for
 from ..support.checks import Array
-from ..support.matrices import to_dense
+from ..support.matrices import chosen, to_dense
 from ..support.products import Product
 from .matrices import diagonal_blocks, rows_by_size
 from .problem import CoupledProblem, Matrix
@@ -44,15 +45,18 @@ def check_weights(problem: CoupledProblem) -> None:
     """Raise `InputError` unless q, z and q - n r⁻¹ nᵀ are positive semidefinite, and r definite."""
     for name, matrix in (("Q", problem.q), ("Qf", problem.z)):
         if fault := _find_fault(matrix, NEGATIVE):
+            rows = _joined_rows(matrix, fault)
             raise InputError(
                 f"{name} is negative{_at_node(problem, fault.rows)}, so some state has a cost "
-                f"below zero. {name} must be positive semidefinite: use weights of 0 or more, a "
-                "square such as W.T * W, or an undirected Laplacian; or add a constant."
+                f"below zero: {_evidence(matrix, rows)}. {name} must be positive semidefinite: "
+                f"{_remedy(problem, matrix, rows)}."
             )
     if fault := _find_fault(problem.r, SINGULAR):
+        evidence = _evidence(problem.r, _joined_rows(problem.r, fault))
         raise InputError(
             f"R is not positive{_at_input(problem, fault.rows)}, so some input costs nothing or "
-            "less. R must be positive definite: add a constant to it."
+            f"less: {evidence}. R must be positive definite: add a positive multiple of the "
+            "identity to it."
         )
     if problem.has_cross_term and (fault := _find_fault(_joint_weight(problem), NEGATIVE)):
         place = _at_node(problem, fault.rows[fault.rows < problem.n_states])
@@ -62,15 +66,43 @@ def check_weights(problem: CoupledProblem) -> None:
         )
 
 
+def _joined_rows(matrix: Matrix, fault: Fault) -> Array:
+    """The connected block that holds the fault, or all rows if that is not known."""
+    if not (sparse.issparse(matrix) and fault.rows.size):
+        return np.arange(matrix.shape[0])
+    labels = connected_components(matrix != 0, directed=False)[1]
+    return np.flatnonzero(labels == labels[fault.rows[0]])
+
+
+def _evidence(matrix: Matrix, rows: Array) -> str:
+    """The least eigenvalue of these rows' block, or a bound on it if the block is large."""
+    if len(rows) <= MOST_DENSE_BLOCK:
+        return least_eigenvalue(_block(matrix, rows))
+    bound = _ritz_range(matrix, np.ones(matrix.shape[0]))[0]
+    if sparse.issparse(matrix):
+        bound = min(bound, matrix.diagonal().min())
+    # Without its scaling, Lanczos may stay above a fault that is certain.
+    return f"it has an eigenvalue of {f'about {bound:.3g}' if bound < 0 else 0} or less"
+
+
+def _remedy(problem: CoupledProblem, matrix: Matrix, rows: Array) -> str:
+    within_one_node = np.ptp(rows // problem.states_per_node) == 0
+    return remedy_for(_block(matrix, rows)[None]) if within_one_node else FOR_A_NETWORK
+
+
+def _block(matrix: Matrix, rows: Array) -> Array:
+    return symmetric_part(to_dense(chosen(matrix, rows, rows)))
+
+
 def _at_node(problem: CoupledProblem, states: Array) -> str:
     nodes = np.unique(states // problem.states_per_node)
     return f" at node {problem.label(int(nodes[0]))!r}" if len(nodes) == 1 else ""
 
 
 def _at_input(problem: CoupledProblem, inputs: Array) -> str:
-    chosen = np.zeros((problem.n_inputs, 1))
-    chosen[inputs, 0] = np.sqrt(2 + np.arange(len(inputs)))  # so that their columns do not cancel
-    place = _at_node(problem, np.flatnonzero(problem.b @ chosen))
+    pushes = np.zeros((problem.n_inputs, 1))
+    pushes[inputs, 0] = np.sqrt(2 + np.arange(len(inputs)))  # so that their columns do not cancel
+    place = _at_node(problem, np.flatnonzero(problem.b @ pushes))
     return place or (f" at input {inputs[0]}" if len(inputs) == 1 else "")
 
 

@@ -19,18 +19,18 @@ from .data import ModalData, is_negative, is_not_positive, smallest_eigenvalue
 from .loop import Loop
 from .matrix import MatrixFiniteLoop, matrix_steady_loop
 from .scalar import ScalarFiniteLoop, scalar_steady_loop
-from .weights import semidefinite, symmetric
+from .weights import least_eigenvalue, remedy_for, semidefinite, symmetric
 
 # How far round-off may take an eigenvalue of [[Q, N], [Nᵀ, R]], with a unit diagonal, below zero.
 JOINT_ROUND_OFF = 1e-13
 
 NEGATIVE = (
-    "{name} is negative on {{}}. It must be positive semidefinite on every eigendirection: "
-    "write it as a square, such as (1 - W) ** 2, or add a constant."
+    "{name} is negative on {{}}, where {least}. It must be positive semidefinite on every "
+    "eigendirection: {remedy}."
 )
 NOT_POSITIVE = (
-    "R is not positive on {}. It must be positive definite on every eigendirection, or inputs "
-    "there are free: add a positive constant to R."
+    "R is not positive on {{}}, where {least}. It must be positive definite on every "
+    "eigendirection, or inputs there are free: add a positive multiple of the identity to R."
 )
 CROSS_TOO_LARGE = (
     "The cross term N makes the cost negative on {}. Q - N R⁻¹ Nᵀ must be positive semidefinite: "
@@ -72,7 +72,7 @@ class Problem:
             values = Directions(np.zeros(1), 0.0).evaluate(weight)
             faulty = is_not_positive(*values) if name == "R" else self._semidefinite(*values)[1]
             if len(weight) == 1 and faulty.any():
-                message = NOT_POSITIVE if name == "R" else NEGATIVE.format(name=name)
+                message = _weight_fault(name, weight, values[0][0])
                 raise InputError(message.format("all directions alike"))
 
     def _semidefinite(self, weights: Array, noise: Array) -> tuple[Array, Array]:
@@ -88,9 +88,14 @@ class Problem:
         data = ModalData(
             directions, self.timeline, a, b, state, r[0], n, terminal, valid, self.words
         )
-        data = data.without(negative_q, InputError, NEGATIVE.format(name="Q"))
-        data = data.without(negative_z, InputError, NEGATIVE.format(name="Qf"))
-        data = data.without(is_not_positive(*r), InputError, NOT_POSITIVE)
+        for name, weight, values, faulty in (
+            ("Q", self.q, state, negative_q),
+            ("Qf", self.z, terminal, negative_z),
+            ("R", self.r, r[0], is_not_positive(*r)),
+        ):
+            if faulty.any():
+                message = _weight_fault(name, weight, values[faulty.argmax()])
+                data = data.without(faulty, InputError, message)
         return self._with_checked_cross_term(data) if n.any() else data
 
     def _with_checked_cross_term(self, data: ModalData) -> ModalData:
@@ -136,3 +141,11 @@ class Problem:
         return critical_points(
             self.a, self.b, self.q, self.r, self.n, self.z, self.timeline.discrete
         )
+
+
+def _weight_fault(name: str, coefficients: Array, value: Array) -> str:
+    """The message for a weight with this faulty value, with a blank for the direction."""
+    least = least_eigenvalue(value)
+    if name == "R":
+        return NOT_POSITIVE.format(least=least)
+    return NEGATIVE.format(name=name, least=least, remedy=remedy_for(coefficients))

@@ -1,4 +1,4 @@
-"""Accept weights that are symmetric and semidefinite up to single-precision round-off.
+"""Accept weights that are symmetric and semidefinite up to round-off, and explain the others.
 
 A weight computed in float32 arrives as float64, perhaps scaled or multiplied by W, so its type
 cannot tell. Every matrix weight gets the same allowance.
@@ -7,11 +7,23 @@ cannot tell. Every matrix weight gets the same allowance.
 import numpy as np
 
 from ..errors import InputError
-from ..support.checks import Array
+from ..support.checks import EPS, Array
 from .batched import diagonal, symmetric_part, transpose
 
 # The relative round-off in an entry of a float32 product such as V D Vᵀ, as for a network.
 SINGLE_ROUND_OFF = 8 * float(np.finfo(np.float32).eps)
+
+# How to mend a weight or a covariance that is negative, by what it is made of.
+FOR_NUMBERS = "use values of 0 or more"
+FOR_A_MATRIX = (
+    "if its entries were rounded, give more digits; or build it as F @ F.T, or add a multiple of "
+    "the identity that outweighs that eigenvalue"
+)
+FOR_A_POLYNOMIAL = "write it as a square, such as (1 - W) ** 2, or add a constant"
+# On a directed network or beside per_node, (1 - W) ** 2 need not even be symmetric.
+FOR_A_NETWORK = (
+    "write it as a square, such as W.T * W, or with an undirected Laplacian; or add a constant"
+)
 
 
 def symmetric(weight: Array, name: str) -> Array:
@@ -41,3 +53,25 @@ def semidefinite(weights: Array, negative: Array, order: int) -> tuple[Array, Ar
     weights[index[slight]] -= excess[slight]
     negative[index[slight]] = False
     return weights, negative
+
+
+def least_eigenvalue(matrix: Array) -> str:
+    """A clause that says by how much a faulty matrix fails."""
+    if len(matrix) == 1:
+        return f"it is {matrix[0, 0] + 0:.3g}"
+    levels, axes = np.linalg.eigh(matrix)
+    axis = abs(axes[:, 0])
+    if levels[0] >= -len(matrix) * EPS * (axis @ abs(matrix) @ axis):
+        return "it has the eigenvalue 0, up to round-off"
+    return f"it has the eigenvalue {levels[0]:.3g}"
+
+
+def remedy_for(coefficients: Array) -> str:
+    """How to mend a negative weight with this stack of coefficients."""
+    if len(coefficients) == 1:
+        return FOR_A_MATRIX if np.triu(coefficients[0], 1).any() else FOR_NUMBERS
+    # No square of W mends a node's matrix that has eigenvalues of both signs.
+    levels = np.linalg.eigvalsh(coefficients)
+    slack = SINGLE_ROUND_OFF * abs(levels).max(axis=1)
+    indefinite = (levels[:, 0] < -slack) & (levels[:, -1] > slack)
+    return FOR_A_MATRIX if indefinite.any() else FOR_A_POLYNOMIAL

@@ -9,7 +9,7 @@ from scipy import sparse
 from ..errors import InputError
 from ..modal.batched import transpose
 from ..modal.noise.covariance import ModalCovariance, fault, screened
-from ..modal.weights import symmetric
+from ..modal.weights import FOR_A_NETWORK, least_eigenvalue, remedy_for, symmetric
 from ..spectral.bases import NodeState
 from ..spectral.calculus import Calculus, Settings
 from ..spectral.operators import Matrix, Products
@@ -104,9 +104,11 @@ class Covariance:
     def _screened(self, blocks: Array) -> Array:
         blocks, faulty = screened(blocks, 8 * EPS * abs(blocks), self._definite)
         if faulty.any():
-            label = self._labels[int(faulty.argmax())]
-            where = "at every node" if faulty.all() else f"at node {label!r}"
-            raise fault(self._name, where, self._definite)
+            first = int(faulty.argmax())
+            block = blocks[first]
+            place = "every node" if (blocks == block).all() else f"node {self._labels[first]!r}"
+            where = f"at {place}, where {least_eigenvalue(block)}"
+            raise fault(self._name, where, self._definite, remedy_for(block[None]))
         return blocks
 
     @cached_property
@@ -119,7 +121,8 @@ class Covariance:
             source = (
                 Matrix(matrix) if sparse.issparse(matrix) else Products(matrix.dot, matrix.shape[0])
             )
-            modal = ModalCovariance(np.array([[[0.0]], [[1.0]]]), self._name, self._definite)
+            itself = np.array([[[0.0]], [[1.0]]])
+            modal = ModalCovariance(itself, self._name, self._definite, FOR_A_NETWORK)
         return Calculus(source, Settings("auto", self._tol, modal, words=NOISE)), modal
 
     def _times(self, func: MatrixFunction, flipped: bool, x: Array) -> Array:

@@ -140,7 +140,12 @@ def test_falling_short(monkeypatch):
     "network, data, error, message",
     [
         (BIPARTITE, {"A": [0], "Q": [0.999, 1]}, InputError, "Q is negative"),
-        (RANDOM, {"A": [0], "Q": [1], "R": [1, -1]}, InputError, "R is not positive.* 1\\."),
+        (
+            RANDOM,
+            {"A": [0], "Q": [1], "R": [1, -1]},
+            InputError,
+            "R is not positive.* 1, where it is 0",
+        ),
         (RANDOM, {"A": [0], "Q": [-1e-4, 0, 1]}, InputError, "Q is negative"),
         (TWINS, {"A": [1], "B": [1, -1], "Q": [1]}, NotStabilizableError, " 1:"),
         (TWINS, {"A": [1], "B": [0, 1], "Q": [1]}, NotStabilizableError, " 0:"),

@@ -9,12 +9,9 @@ from ...support.directions import Directions
 from ..batched import diagonal, is_finite, transpose
 from ..critical_points import critical_points
 from ..data import is_negative, is_not_positive
-from ..weights import semidefinite, symmetric
+from ..weights import FOR_A_NETWORK, least_eigenvalue, remedy_for, semidefinite, symmetric
 
-NEGATIVE = (
-    "{name} is negative {where}. A covariance must be positive semidefinite: write it as a "
-    "square, such as (1 - W) ** 2, or add a constant."
-)
+NEGATIVE = "{name} is negative {where}. A covariance must be positive semidefinite: {remedy}."
 SINGULAR = (
     "{name} is singular or negative {where}. It must be positive definite, since the filter has "
     "no finite gain for an exact measurement: add a small positive constant to {name}."
@@ -44,23 +41,29 @@ def screened(values: Array, noise: Array, definite: bool) -> tuple[Array, Array]
     return semidefinite(values, is_negative(values, noise), values.shape[-1])
 
 
-def fault(name: str, where: str, definite: bool) -> InputError:
-    return InputError((SINGULAR if definite else NEGATIVE).format(name=name, where=where))
+def fault(name: str, where: str, definite: bool, remedy: str = FOR_A_NETWORK) -> InputError:
+    message = SINGULAR if definite else NEGATIVE
+    return InputError(message.format(name=name, where=where, remedy=remedy))
 
 
 class ModalCovariance:
-    """A stack of coefficients (degree + 1, g, g) that must be semidefinite, or `definite`."""
+    """A stack of coefficients (degree + 1, g, g) that must be semidefinite, or `definite`.
 
-    def __init__(self, coefficients: Array, name: str, definite: bool) -> None:
+    The `remedy` is for one that the user did not write as this polynomial.
+    """
+
+    def __init__(self, coefficients: Array, name: str, definite: bool, remedy: str = "") -> None:
         self.coefficients = symmetric(coefficients, name)
-        self._name, self._definite = name, definite
+        self._name, self._definite, self._remedy = name, definite, remedy
 
     def on(self, directions: Directions) -> tuple[Array, Array]:
         """The values, and where they are valid. On exact directions, a fault raises instead."""
         values, faulty = screened(*directions.evaluate(self.coefficients), self._definite)
         if directions.exact and faulty.any():
-            where = directions.describe(int(faulty.argmax()))
-            raise fault(self._name, f"on {where}", self._definite)
+            first = int(faulty.argmax())
+            where = f"on {directions.describe(first)}, where {least_eigenvalue(values[first])}"
+            remedy = self._remedy or remedy_for(self.coefficients)
+            raise fault(self._name, where, self._definite, remedy)
         return np.where(faulty[:, None, None], np.eye(values.shape[-1]), values), ~faulty
 
     def is_valid(self, directions: Directions) -> Array:
