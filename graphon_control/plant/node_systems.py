@@ -38,9 +38,13 @@ def node_model(node: Any) -> NodeModel:
             "with states that decay and cost nothing.".format(*sorted(shapes))
         )
     try:
-        dt = reduce(control.common_timebase, {system.dt: 0 for system in systems})
+        # A list, since a set would take the period 1 for True.
+        dt = reduce(control.common_timebase, [system.dt for system in systems])
     except ValueError:
         raise InputError("The nodes differ in dt. Sample them all with one period.") from None
+    # python-control keeps one label of those that are equal.
+    if any(len(s.state_labels) < s.nstates or len(s.input_labels) < s.ninputs for s in systems):
+        raise InputError("Two states or two inputs of a node share a name. Rename one of them.")
     states = _shared_names([system.state_labels for system in systems], "x")
     inputs = _shared_names([system.input_labels for system in systems], "u")
     if set(states) & set(inputs):

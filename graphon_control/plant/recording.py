@@ -1,10 +1,12 @@
 """What a simulation records, and the response that it makes of it."""
 
-from typing import Any, TypeVar
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, TooLargeError
 from ..results.response import NetworkResponse
 from ..support.checks import Array, require_memory
 from ..support.diagnostics import representable
@@ -12,6 +14,9 @@ from .model import Plant
 from .states import Given
 
 Response = TypeVar("Response", bound=NetworkResponse)
+Arguments = ParamSpec("Arguments")
+
+RECORD_LESS = "Pass nodes= to record some of the nodes, or fewer timepts."
 
 
 class Recording:
@@ -19,11 +24,17 @@ class Recording:
 
     def __init__(self, plant: Plant, given: Given, times: Array, nodes: Any) -> None:
         self._plant, self._many, self._times = plant, given.many, times
-        self._places, self.where = plant.topology.places(_listed(nodes))
+        listed = _listed(nodes)
+        self._places, self.where = plant.topology.places(listed)
+        if listed and _is_mask(listed, self._places):
+            raise InputError(
+                "nodes lists nodes by label, not by a mask, in which True would mean node 1. Use "
+                "np.flatnonzero(mask), or the labels that it picks."
+            )
         require_memory(
             3 * len(self._places) * len(times) * sum(plant.node_shape) * given.state.count,
             f"Recording {len(self._places):,} nodes at {len(times):,} times",
-            "Pass nodes= to record some of them, or fewer timepts.",
+            RECORD_LESS,
         )
 
     def response(self, states: Array, inputs: Array, **options: Any) -> NetworkResponse:
@@ -49,6 +60,23 @@ class Recording:
         )
 
 
+def within_memory(respond: Callable[Arguments, Response]) -> Callable[Arguments, Response]:
+    """Give the remedy if a simulation runs out of memory, which `Recording` can only estimate."""
+
+    @wraps(respond)
+    def guarded(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Response:
+        try:
+            return respond(*args, **kwargs)
+        except TooLargeError:
+            raise
+        except MemoryError as error:
+            cause = f" ({error})" if str(error) else ""
+        # Outside the handler, or the first traceback would keep the large arrays alive.
+        raise TooLargeError(f"The response ran out of memory{cause}. {RECORD_LESS}")
+
+    return guarded
+
+
 def _listed(nodes: Any) -> list[Any] | None:
     if nodes is None:
         return None
@@ -56,3 +84,9 @@ def _listed(nodes: Any) -> list[Any] | None:
     if not listed:
         raise InputError("nodes must be a list of at least one node. Put one in brackets.")
     return listed
+
+
+def _is_mask(listed: Sequence[Any], labels: Sequence[Any]) -> bool:
+    """Whether truth values found these labels only because True equals 1."""
+    truth = (bool, np.bool_)
+    return all(isinstance(node, truth) for node in listed) and not isinstance(labels[0], truth)

@@ -75,7 +75,7 @@ class GraphonSystem(Drawable):
     ) -> None:
         self._A, self._B = as_expression(A, "A"), as_expression(B, "B")
         self._plant = _checked_plant(network, A, B, coupling, dt, input_network, actuated)
-        warn_if_network_sized(self._plant.a, self._plant.b, self.n_nodes)
+        warn_if_network_sized(self._plant.a, self._plant.b, self._plant.topology)
 
     @classmethod
     @quiet

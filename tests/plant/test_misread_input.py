@@ -1,5 +1,8 @@
 """Input that could be taken for something else."""
 
+import warnings
+from itertools import permutations
+
 import control
 import networkx as nx
 import numpy as np
@@ -67,6 +70,77 @@ def test_pairs_of_node_and_value_are_one_state():
 def test_a_matrix_of_the_whole_network_gets_a_warning(terms):
     with pytest.warns(GraphonWarning, match="20 nodes gets 20 states.*actuated="):
         GraphonSystem(nx.path_graph(20), **terms, coupling="adjacency")
+
+
+def whole_chain(size, by_state=False):
+    """A of masses on a path, listed node by node or with all places before all speeds."""
+    laplacian = nx.laplacian_matrix(nx.path_graph(size)).toarray()
+    terms = [(np.eye(size), NODE.A), (laplacian, np.array([[0, 0], [-1, 0]]))]
+    return sum(np.kron(*(term[::-1] if by_state else term)) for term in terms)
+
+
+@pytest.mark.parametrize(
+    "size, A, B",
+    [
+        (10, random_state(20, 20), random_state(20, 10)),
+        (10, W, random_state(20, 10)),
+        (10, whole_chain(10), np.eye(20, 1)),
+        (10, whole_chain(10), 1),
+        (5, whole_chain(5, by_state=True), np.eye(10, 5)),
+    ],
+)
+def test_a_whole_network_with_several_states_a_node_gets_a_warning(size, A, B):
+    with pytest.warns(GraphonWarning, match=f"the {size} nodes gets {2 * size} states"):
+        GraphonSystem(nx.path_graph(size), A, B, coupling="adjacency")
+
+
+@pytest.mark.parametrize(
+    "network, A, inputs",
+    [
+        (nx.path_graph(2), random_state(12, 12), 4),
+        (nx.path_graph(4), random_state(12, 12), 4),
+        (nx.complete_graph(4), random_state(12, 12), 4),
+        (nx.path_graph(3), np.eye(12, k=1), 3),
+        (nx.path_graph(10), np.eye(20, k=1) + np.eye(20, k=-1), 1),
+        (nx.path_graph(10), random_state(20, 20), 20),
+        (nx.path_graph(10), random_state(20, 20) + W, 10),
+    ],
+)
+def test_a_multiple_of_the_node_count_may_be_chance(network, A, inputs):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        GraphonSystem(network, A, np.eye(A.shape[0], inputs), coupling="adjacency")
+    assert not caught
+
+
+def with_periods(periods):
+    nodes = {i: control.ss(0.5, 1, 1, 0, dt) for i, dt in enumerate(periods)}
+    return GraphonSystem.from_statespace(nx.path_graph(len(nodes)), nodes, coupling="adjacency")
+
+
+@pytest.mark.parametrize("periods", list(permutations([True, 1, 0.1])))
+def test_a_period_of_one_is_not_an_unspecified_one(periods):
+    with pytest.raises(InputError, match="differ in dt"):
+        with_periods(periods)
+
+
+@pytest.mark.parametrize(
+    "periods, common",
+    [([True, 1], 1.0), ([1, True], 1.0), ([True, 0.1], 0.1), ([None, True], True)],
+)
+def test_periods_combine_as_in_python_control(periods, common):
+    assert repr(with_periods(periods).dt) == repr(common)
+
+
+@pytest.mark.parametrize("mask", [[False, False, True], np.array([False, False, True])])
+def test_a_mask_is_not_read_as_the_nodes_0_and_1(mask):
+    with pytest.raises(InputError, match="not by a mask"):
+        masses().simulate(np.ones(6), 1, nodes=mask)
+
+
+def test_truth_values_may_be_nodes():
+    response = masses(nx.path_graph([False, True])).simulate([1, 2, 3, 4], 1, nodes=[True])
+    assert_close(response.states[:, 0], [3, 4], 1e-12)
 
 
 @pytest.mark.parametrize("coupling", ["laplacian", "normalized_laplacian"])
