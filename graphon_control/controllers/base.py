@@ -9,7 +9,7 @@ from control import NonlinearIOSystem, StateSpace
 from matplotlib.lines import Line2D
 
 from ..errors import InputError
-from ..plant.recording import Recording
+from ..plant.recording import Recording, within_memory
 from ..plant.states import Signal
 from ..plant.system import GraphonSystem
 from ..plotting.poles import pole_map
@@ -179,6 +179,7 @@ class Controller(ABC):
         return float(cost) + (target.running_cost(problem) if (target := self._target) else 0)
 
     @quiet
+    @within_memory
     def simulate(
         self,
         x0: Any,

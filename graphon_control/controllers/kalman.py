@@ -10,6 +10,7 @@ from ..graphons.drawing import Drawable, Subject
 from ..plant.covariance import Covariance
 from ..plant.expression import term_of
 from ..plant.noise import Noise, require_finite
+from ..plant.recording import within_memory
 from ..plant.system import GraphonSystem, plant_of, sensors_of
 from ..plotting.poles import pole_map
 from ..results.comparison import Comparison
@@ -118,6 +119,7 @@ class GraphonKalman(Drawable):
         return pole_map(opened, {"filter": closed}, self._estimator.discrete, ax)
 
     @quiet
+    @within_memory
     def estimate(
         self, timepts: Any, y: Any, u: Any = 0, x0: Any = 0, *, nodes: Any = None
     ) -> NetworkResponse:

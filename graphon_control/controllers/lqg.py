@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 
 from ..errors import InputError
 from ..graphons.drawing import Drawable, Subject
-from ..plant.recording import Recording
+from ..plant.recording import Recording, within_memory
 from ..plant.signals import read_one_state, read_signal
 from ..plant.states import padded
 from ..plant.system import GraphonSystem, plant_of
@@ -111,6 +111,7 @@ class GraphonLQG(Drawable):
         return pole_map(open_loop_poles(self._problem.plant), closed, self._estimator.discrete, ax)
 
     @quiet
+    @within_memory
     def simulate(
         self,
         x0: Any,

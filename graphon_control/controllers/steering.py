@@ -11,7 +11,7 @@ from ..errors import AccuracyWarning, ConvergenceError, InputError, warn
 from ..modal.targets.steering import Schedule
 from ..modal.transitions.small import REACHED
 from ..plant.model import Plant
-from ..plant.recording import Recording
+from ..plant.recording import Recording, within_memory
 from ..plant.signals import read_signal
 from ..plant.states import Given
 from ..plant.system import GraphonSystem
@@ -28,6 +28,7 @@ from .targets.transitions import transitions
 
 
 @quiet
+@within_memory
 def steer(
     system: GraphonSystem,
     x0: Any,

@@ -32,6 +32,7 @@ from .node_shape import node_shape, warn_if_network_sized
 from .node_systems import node_model, with_neighbours
 from .noise import Sensors
 from .polynomial import Polynomial, W
+from .recording import within_memory
 
 
 class GraphonSystem(Drawable):
@@ -188,6 +189,7 @@ class GraphonSystem(Drawable):
         return self._small_systems(Directions(np.zeros(1), 0.0))[0]
 
     @quiet
+    @within_memory
     def simulate(
         self, x0: Any, timepts: Any, inputs: Any = None, *, nodes: Any = None
     ) -> NetworkResponse:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError, TooLargeError
 from .cgroups import memory_limit
+from .rlimits import process_limit, room_left
 
 Array = NDArray[Any]
 EPS = float(np.finfo(float).eps)
@@ -92,11 +93,11 @@ def frozen(array: Array) -> Array:
 
 @cache
 def machine_memory() -> float:
-    """Bytes of memory in this machine, container or job; 16 GB where the system does not say."""
+    """Bytes of memory in this machine, container, job or process; 16 GB if the system is silent."""
     total = 16e9
     with suppress(AttributeError, OSError, ValueError):
         total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    return min(total, memory_limit())
+    return min(total, memory_limit(), process_limit())
 
 
 def fits_in_memory(n_floats: float) -> bool:
@@ -107,7 +108,9 @@ def fits_in_memory(n_floats: float) -> bool:
 def require_memory(n_floats: float, what: str, alternative: str) -> None:
     """Refuse work that needs too many floats, before anything is allocated."""
     if not fits_in_memory(n_floats):
-        raise TooLargeError(
-            f"{what} needs about {8 * n_floats / 1e9:,.1f} GB, over half of this machine's "
-            f"{machine_memory() / 1e9:,.1f} GB. {alternative}"
-        )
+        excess = f"over half of the {machine_memory() / 1e9:,.1f} GB that this process may use"
+    elif 8 * n_floats > (room := room_left()):
+        excess = f"over the {room / 1e9:,.2f} GB that ulimit leaves to this process"
+    else:
+        return
+    raise TooLargeError(f"{what} needs about {8 * n_floats / 1e9:,.2f} GB, {excess}. {alternative}")
