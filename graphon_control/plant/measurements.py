@@ -13,6 +13,7 @@ from ..spectral.operators import Matrix
 from ..support.checks import Array, finite_array
 from ..support.labels import signal_labels
 from ..support.timeline import STEP_SLACK, TIME_ROUND_OFF, Timeline
+from .noise import Sensors
 from .states import read_state
 
 
@@ -47,11 +48,18 @@ def sample_times(timepts: Any, timeline: Timeline) -> tuple[Array, Array]:
     return times, np.arange(len(times), dtype=float)
 
 
-def time_last(value: Any, network: Network, names: tuple[str, ...], times: Array, what: str) -> Any:
+def time_last(
+    value: Any,
+    network: Network,
+    names: tuple[str, ...],
+    times: Array,
+    what: str,
+    preferred: Sequence[str] = (),
+) -> Any:
     """A lone series, or tables with a row for each time, as arrays. Anything else stays as is.
 
     A table's columns are nodes, pairs (node, signal), or labels such as ``y[node]``.
-    Other columns are ignored.
+    Other columns are ignored. Of several such sets, it takes the `preferred` labels.
     """
     if isinstance(value, dict):
         return {node: _of_one_node(series, names, times, what) for node, series in value.items()}
@@ -66,6 +74,8 @@ def time_last(value: Any, network: Network, names: tuple[str, ...], times: Array
         *[nodes] * (len(names) == 1),
     ]
     places = {column: place for place, column in enumerate(value.columns)}
+    if preferred and set(preferred) <= set(places):
+        spellings = [preferred]
     labels = max(spellings, key=lambda labels: sum(label in places for label in labels))
     missing = [label for label in labels if label not in places]
     if set(value.index) == set(nodes) and len(nodes) == len(times) > 1:
@@ -109,10 +119,13 @@ def _require_time_order(table: Any, times: Array, what: str, has_time: bool) -> 
         )
 
 
-def read_measurements(y: Any, network: Network, names: tuple[str, ...], times: Array) -> Array:
+def read_measurements(y: Any, whole: Network, sensors: Sensors, times: Array) -> Array:
     """The samples (measured nodes, signals, times)."""
+    network, names = among(whole, sensors.measured), sensors.names
     size, width, count = network.n_nodes, len(names), len(times)
-    y = time_last(y, network, names, times, "y")
+    # Beside an input that is named y, the measurements of a python-control response are y_[node].
+    labels = sensors.wired_labels if isinstance(y, pd.DataFrame) else ()
+    y = time_last(y, network, names, times, "y", labels)
     need = (
         f"y needs {width} signal(s) at each of {size:,} measured node(s) at each of {count:,} "
         f"timepts: an array of shape {(size * width, count)}, a dict by node, or a DataFrame with "

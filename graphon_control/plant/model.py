@@ -20,7 +20,7 @@ from ..spectral.signals import combined
 from ..spectral.sources import Deferred, Source
 from ..support.caching import cached_property
 from ..support.checks import Array, require_memory
-from ..support.labels import signal_labels
+from ..support.labels import apart_from, estimate_labels, signal_labels
 from ..support.matrices import NetworkMatrix, chosen, entries_of
 from .input_network import span_of
 from .polynomial import shaped
@@ -185,8 +185,17 @@ class Plant:
 
     def wired_labels(self, what: str) -> list[list[str]]:
         """The names of all states and of all inputs in a python-control system."""
-        nodes = self.finite(what).labels, self.input_labels
-        return [signal_labels(*signals, wired=True) for signals in zip(nodes, self.names)]
+        states = signal_labels(self.finite(what).labels, self.names[0], wired=True)
+        inputs = signal_labels(self.input_labels, self.names[1], wired=True)
+        # Names such as "a:b" and "a_b" are alike once they are wired.
+        return [states, apart_from(states, inputs)]
+
+    @property
+    def wired_estimate_labels(self) -> list[str]:
+        """Likewise for a filter's estimates of the states."""
+        states, inputs = self.wired_labels("A filter")
+        nodes = self.frame.network.labels
+        return estimate_labels(nodes, self.names[0], states + inputs, wired=True)
 
     def statespace(
         self,

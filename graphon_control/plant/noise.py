@@ -13,7 +13,7 @@ from ..modal.noise.covariance import square_root
 from ..support.caching import cached_property
 from ..support.checks import Array
 from ..support.directions import Directions
-from ..support.labels import default_names, signal_labels
+from ..support.labels import apart_from, default_names, signal_labels
 from ..support.matrices import NetworkMatrix, chosen, entries_of, product
 from .covariance import Covariance, node_term
 from .expression import term_of
@@ -113,8 +113,12 @@ class Sensors:
 
     @property
     def wired_labels(self) -> list[str]:
-        """Their names in a python-control system."""
-        return signal_labels(self.nodes, self.names, wired=True)
+        """Their names in a python-control system.
+
+        A state may share one, since a plant gives out either its states or its measurements.
+        """
+        inputs = self._plant.wired_labels("A measurement")[1]
+        return apart_from(inputs, signal_labels(self.nodes, self.names, wired=True))
 
     @cached_property
     def matrix(self) -> NetworkMatrix:

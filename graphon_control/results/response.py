@@ -13,7 +13,7 @@ from ..graphons.drawing import NO_NODES
 from ..plotting import heat_maps, style
 from ..plotting.network import MarkedNetwork
 from ..support.checks import Array, whole_number
-from ..support.labels import signal_labels
+from ..support.labels import estimate_labels, signal_labels
 from .printing import counted, span
 from .response_plot import ResponsePlot
 from .signals import Signal, accompanied, named, split
@@ -102,10 +102,8 @@ class NetworkResponse(control.TimeResponseData, DrawableInTime):
         table = super().to_pandas()
         if self._estimates is None:
             return table
-        names = [
-            f"{name}_hat" for name in self._names[0][: len(self._estimates) // len(self.nodes)]
-        ]
-        labels = signal_labels(self.nodes, names, wired=False)
+        names = self._names[0][: len(self._estimates) // len(self.nodes)]
+        labels = estimate_labels(self.nodes, names, table.columns, wired=False)
         return table.join(pd.DataFrame(self._estimates.reshape(len(labels), -1).T, columns=labels))
 
     def _places(self, nodes: Sequence[Any]) -> Sequence[Any]:

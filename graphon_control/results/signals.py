@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 from ..support.checks import Array, one_of
 
-TITLES = {"x": "state x", "u": "input u", "x_hat": "estimate of x"}
+STATE_TITLES = {"x": "state x", "x_hat": "estimate of x"}
+INPUT_TITLES = {"u": "input u"}
 
 
 class Signal(NamedTuple):
@@ -22,7 +23,7 @@ class Signal(NamedTuple):
 
     @property
     def title(self) -> str:
-        return TITLES.get(self.name, self.name)
+        return (INPUT_TITLES if self.is_input else STATE_TITLES).get(self.name, self.name)
 
 
 def split(
@@ -51,12 +52,14 @@ def accompanied(
 
 
 def named(signals: list[Signal], name: str | None) -> Signal:
-    """The signal of this name, or else the first. "x_hat" is the estimate of x."""
+    """The signal of this name, or else the first. The estimate of x is "x_hat", or "x_hat_"."""
     by_name = {each.name: each for each in signals}
     for each in signals:
         if each.estimates is not None:
             hat = f"{each.name}_hat"
-            by_name.setdefault(hat, each._replace(name=hat, values=each.estimates))
+            while hat in by_name:
+                hat += "_"
+            by_name[hat] = each._replace(name=hat, values=each.estimates)
     name = name or signals[0].name
     one_of(name, "signal", list(by_name))
     return by_name[name]

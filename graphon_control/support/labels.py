@@ -25,3 +25,26 @@ def signal_labels(places: Iterable[object], names: Sequence[str], *, wired: bool
                 labels[i] = f"{labels[i][:-1]}']"
             seen.add(labels[i])
     return labels
+
+
+def apart_from(taken: Iterable[str], labels: Sequence[str]) -> list[str]:
+    """The labels, with "_" after the name in any that is `taken`: ``y[0]`` becomes ``y_[0]``.
+
+    python-control joins signals by their labels alone, so one label must have one meaning.
+    """
+    taken = set(taken)
+    used, distinct = taken.union(labels), []
+    for label in labels:
+        if label in taken:
+            while label in used:
+                label = label.replace("[", "_[", 1)
+            used.add(label)
+        distinct.append(label)
+    return distinct
+
+
+def estimate_labels(
+    places: Iterable[object], names: Sequence[str], taken: Iterable[str], *, wired: bool
+) -> list[str]:
+    """Those of the estimates of the states with these names, apart from the plant's own."""
+    return apart_from(taken, signal_labels(places, [f"{name}_hat" for name in names], wired=wired))

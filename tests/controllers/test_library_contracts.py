@@ -13,6 +13,7 @@ from graphon_control import (
     GraphonLQR,
     GraphonSystem,
     InputError,
+    SparseLQR,
     SpectralApproximation,
     StepGraphon,
     W,
@@ -35,6 +36,29 @@ def test_an_integrator_may_step_past_the_horizon():
     assert_close(states, Full(operator(PATH), PAPER, 1.0).states(X, [0, 1]), 1e-7)
     with pytest.raises(InputError, match=r"outside the horizon.*min\(t, horizon\)"):
         lqr.control(X, 1.5)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda lqr: lqr,
+        lambda lqr: lqr.track(2),
+        lambda lqr: SpectralApproximation(lqr, hops=1),
+        lambda lqr: SparseLQR(lqr, hops=1),
+        lambda lqr: lqr.apply_to(GraphonSystem(PATH, A=-2 * W - 1, coupling="laplacian")),
+        lambda lqr: GraphonLQR(lqr.system, 1, horizon=1),
+        lambda lqr: GraphonLQR(GraphonSystem(PATH, A=-1, coupling="laplacian", actuated=[3]), 1),
+    ],
+)
+def test_a_static_system_can_be_called(make):
+    controller = make(GraphonLQR(GraphonSystem(PATH, A=-W - 1, coupling="laplacian"), 1))
+    static = controller.to_iosystem()
+    assert_close(static(X), controller.control(X), 1e-12)
+    assert_close(static(list(X)), controller.control(X), 1e-12)
+
+
+def test_a_static_system_of_one_node_can_be_called():
+    assert GraphonLQR(GraphonSystem([[0]], A=0), Q=4).to_iosystem()(3) == pytest.approx(-6)
 
 
 def test_an_unspecified_period_counts_steps_on_a_finite_horizon():

@@ -13,7 +13,7 @@ from control import NonlinearIOSystem, StateSpace, nlsys, ss
 from ...errors import InputError
 from ...plant.system import plant_of
 from ...support.checks import Array
-from ...support.labels import signal_labels
+from ...support.labels import apart_from, signal_labels
 from ...support.matrices import NetworkMatrix, to_dense
 from ..specification import Specification
 
@@ -28,12 +28,17 @@ def nonlinear_system(
     plant, timeline = plant_of(problem.system), problem.timeline
     states, inputs = plant.wired_labels("A python-control system")
     dt = 1 if plant.dt is True and timeline.finite else plant.dt
-    output = partial(_output, law, plant.finite("").n_nodes)
     labels = {"inputs": states, "outputs": inputs, "dt": dt, "name": name}
     if not problem.plant.integrators:
-        return nlsys(None, output, **labels)
+        return nlsys(None, partial(_static_output, law), **labels)
+    output = partial(_output, law, plant.finite("").n_nodes)
     update = partial(_update, problem.integrated, reference, timeline.discrete)
     return nlsys(update, output, states=_integrator_labels(problem), **labels)
+
+
+def _static_output(law: Law, t: float, unused: Array, x: Array, params: Any) -> Array:
+    """When a static system is called, python-control passes it a dummy state of one entry."""
+    return law(t, np.ravel(x))
 
 
 def _output(law: Law, size: int, t: float, z: Array, x: Array, params: Any) -> Array:
@@ -67,7 +72,8 @@ def linear_system(
     c, d = feedback[:, ~own], feedback[:, own]
     b = to_dense(problem.integrated) if problem.plant.integrators else np.zeros((0, len(states)))
     if steady:
-        states = states + [label.replace("[", "_steady[", 1) for label in states + inputs]
+        levels = [label.replace("[", "_steady[", 1) for label in states + inputs]
+        states = states + apart_from(states + inputs, levels)
         b = np.hstack([b, -b, np.zeros((len(b), len(inputs)))])
         d = np.hstack([d, -d, np.eye(len(inputs))])
     a = problem.timeline.discrete * np.eye(len(b))

@@ -18,7 +18,7 @@ def estimated_response(
     plant, sensors = estimator.plant, estimator.sensors
     network, (states, inputs) = plant.frame.network, plant.names
     times, ticks = sample_times(timepts, estimator.dual.timeline)
-    signal = [read_measurements(y, among(network, sensors.measured), sensors.names, times)]
+    signal = [read_measurements(y, network, sensors, times)]
     actuated = among(network, plant.actuated)
     u = time_last(u, actuated, inputs, times, "u")
     pushes = read_signal(u, actuated, inputs, ticks, "u").signal.resampled(ticks)

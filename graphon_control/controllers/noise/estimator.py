@@ -36,7 +36,6 @@ from ...support.caching import cached_property
 from ...support.checks import Array, require_memory
 from ...support.diagnostics import Result
 from ...support.directions import Directions
-from ...support.labels import signal_labels
 from ...support.matrices import NetworkMatrix
 from ...support.products import ProductOperator
 from ...support.vocabulary import FILTER
@@ -168,8 +167,7 @@ class Estimator:
     @property
     def wired_labels(self) -> list[str]:
         """The names of the estimated states in a python-control system."""
-        names = [f"{name}_hat" for name in self.plant.names[0]]
-        return signal_labels(self.plant.frame.network.labels, names, wired=True)
+        return self.plant.wired_estimate_labels
 
     @cached_property
     def _pinned(self) -> Any:
