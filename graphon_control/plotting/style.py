@@ -1,5 +1,7 @@
 """The colours, axes and wording that all pictures share."""
 
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -21,6 +23,14 @@ LONGEST_NAME = 18
 # More nodes or edges than this go into a vector file as an image, which keeps it small.
 MOST_VECTOR_ITEMS = 10_000
 EIGENVALUE, POSITION = "eigenvalue λ", "position γ"
+TEX_ESCAPES = str.maketrans(
+    {
+        **{character: f"\\{character}" for character in "$%&#_{}"},
+        "\\": r"\textbackslash{}",
+        "^": r"\textasciicircum{}",
+        "~": r"\textasciitilde{}",
+    }
+)
 
 
 def labelled_axes(ax: Any, xlabel: str, ylabel: str) -> Axes:
@@ -38,6 +48,21 @@ def require_axes(axes: Any) -> None:
         raise InputError("ax must be matplotlib Axes, as from plt.subplots(), or None.")
 
 
+@contextmanager
+def with_settings(settings: Mapping[Any, Any]) -> Iterator[None]:
+    """Hold these rcParams for a while, and touch no others.
+
+    `rc_context` resets all of them. That undoes what another thread set meanwhile, and the
+    interactive mode that a notebook's backend turns on as the first figure loads it.
+    """
+    before = {key: plt.rcParams[key] for key in settings}
+    try:
+        plt.rcParams.update(settings)
+        yield
+    finally:
+        plt.rcParams.update(before)
+
+
 def thinned(count: int) -> Array:
     """Which of this many curves to draw."""
     return np.linspace(0, count - 1, min(count, MOST_CURVES)).round().astype(int)
@@ -45,7 +70,11 @@ def thinned(count: int) -> Array:
 
 def plain(text: str) -> str:
     """Keep matplotlib from reading a name as mathematics, or hiding it for its underscore."""
-    return text.replace("$", r"\$").replace("_", " _", text.startswith("_"))
+    if plt.rcParams["text.usetex"]:
+        return text.translate(TEX_ESCAPES)
+    if plt.rcParams["text.parse_math"]:
+        text = text.replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
 
 
 def node_name(node: object) -> str:

@@ -6,14 +6,13 @@ from itertools import zip_longest
 from typing import Any
 
 import control
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.cbook import normalize_kwargs
 from matplotlib.lines import Line2D
 
 from ..errors import InputError
 from ..plotting import curves
-from ..plotting.style import plain, require_axes
+from ..plotting.style import plain, require_axes, with_settings
 from ..support.checks import Array
 from .signals import Signal
 
@@ -67,7 +66,7 @@ class ResponsePlot:
         """Draw one trace, or all that there is room for, on `ax` or on a new figure."""
         options = self.options
         columns = self._columns(ax, trace)
-        with plt.rc_context(options.rcParams):
+        with with_settings(options.rcParams or {}):
             axes = self._axes(ax, len(columns))
             lines = np.empty(axes.shape, dtype=object)
             for place, axis in np.ndenumerate(axes):
@@ -106,13 +105,11 @@ class ResponsePlot:
         lines = []
         for trace in traces:
             for signal in signals:
-                parts = [signal.name] if len(signals) > 1 else []
-                parts += [self._trace_label(trace)] if len(traces) > 1 else []
                 drawn = curves.node_curves(
                     self.response.time,
                     signal.values[:, trace],
                     signal.nodes,
-                    self._label(signal, trace, parts),
+                    self._label(signal, trace, len(signals) > 1, len(traces) > 1),
                     self.fmt,
                     self._style(signal, trace),
                     axis,
@@ -147,15 +144,19 @@ class ResponsePlot:
             )
         return labels if len(labels) == self.n_traces else labels.reshape(shape)
 
-    def _label(self, signal: Signal, trace: int, parts: list[str]) -> str | list[str] | None:
-        """`parts` tell these curves from the others on their axis."""
+    def _label(
+        self, signal: Signal, trace: int, among_signals: bool, among_traces: bool
+    ) -> str | list[str] | None:
+        """What tells these curves from the others on their axis. A given label may be mathtext."""
+        of_signal = [signal.name] if among_signals else []
+        of_trace = [self._trace_label(trace)] if among_traces else []
         if self.labels is None:
-            return plain(", ".join(parts)) or None
+            return plain(", ".join(of_signal + of_trace)) or None
         if self.labels.ndim > 1:
             return list(self.labels[trace, signal.numbers, int(signal.is_input)])
         if self.options.overlay_traces and len(set(self.labels)) == self.n_traces > 1:
-            parts = parts[:-1]  # the given labels tell the traces apart already
-        return ", ".join([str(self.labels[trace]), *parts])
+            of_trace = []  # the given labels tell the traces apart already
+        return ", ".join([str(self.labels[trace]), *map(plain, of_signal), *of_trace])
 
     def _trace_label(self, trace: int) -> str:
         return (self.options.trace_labels or self.response.trace_labels)[trace]
