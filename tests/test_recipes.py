@@ -173,3 +173,14 @@ def test_the_table_of_python_control_calls():
     # With slycot, python-control gives poles in single precision.
     assert_allclose(lqr.poles(), np.sort(E), rtol=1e-6)
     assert_allclose(kalman.poles(), np.sort(F), rtol=1e-6)
+
+
+def test_python_control_starts_at_the_first_time_and_simulate_at_zero(page):
+    plant, T, x0 = page.decay.system.to_statespace(), page.T, np.ones(4)
+    closed = control.feedback(plant, page.decay.gain())
+    expected = np.asarray(control.initial_response(closed, T, x0).states)
+    assert_same(page.from_first_time.states, expected)
+    assert_same(page.from_time_zero.states, np.exp(-2) * expected)
+    U = np.outer(np.arange(4), T**2)
+    forced = np.asarray(control.forced_response(plant, T, U, x0).states)
+    assert_same(page.decay.system.simulate(x0, T - T[0], U).states, forced)
