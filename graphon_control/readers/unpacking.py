@@ -4,13 +4,17 @@ import importlib
 import io
 import re
 import zipfile
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import accumulate
 
 from .request import Request, quoted
 
 # The standard module for each compression, imported when needed: some builds of Python lack one.
 COMPRESSIONS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9](1AY&SY|\x17rE8)", "lzma": rb"\xfd7zXZ\0"}
-CHUNK = 2**20
+CHUNK, PACKED_CHUNK = 2**20, 2**16
+# Zeros may pad a stream, and some transfers add a line end.
+NOT_PADDING = re.compile(rb"[^\0\r\n]")
 HIDDEN = re.compile(r"(^|/)(\.[^./]|__MACOSX/|Thumbs\.db$|desktop\.ini$|$)")
 GRAPH_SUFFIX = re.compile(r"\.(gml|graphml|gexf|net|mtx)$")
 HAS_VARIABLES = re.compile(r"\.(mat|npz|xls[xm])(\.\w+)?$", re.IGNORECASE)
@@ -81,12 +85,32 @@ def _choose_member(names: list[str], request: Request) -> tuple[str, str | None]
 
 def _decompressed(data: bytes, request: Request) -> bytes:
     for module in [name for name, sign in COMPRESSIONS.items() if re.match(sign, data)]:
-        open_stream = importlib.import_module(module).open
-        with request.parsing("compressed"), open_stream(io.BytesIO(data)) as stream:
-            while stream.read(CHUNK):  # no header tells the size, so measure it and keep nothing
-                request.limit("bytes", stream.tell())
-            stream.seek(0)
-            data = stream.read()
+        with request.parsing("compressed"):
+            # No header tells the size, so measure it first and keep nothing.
+            for size in accumulate(map(len, _pieces(data, module))):
+                request.limit("bytes", size)
+            data = b"".join(_pieces(data, module))
     if not data:
         raise request.error("The file is empty. A network needs at least one node.")
     return data
+
+
+def _pieces(data: bytes, module: str) -> Iterator[bytes]:
+    """The content of every stream in the data, a bounded piece at a time."""
+    library, source = importlib.import_module(module), io.BytesIO(data)
+    if module == "gzip":
+        with library.open(source) as file:
+            while piece := file.read(CHUNK):
+                yield piece
+        return
+    # bz2.open and lzma.open stop in silence at padding, or at a stream whose start is damaged.
+    end = 0
+    while start := NOT_PADDING.search(data, end):
+        source.seek(start.start())
+        is_xz = module == "lzma"
+        stream = library.LZMADecompressor(library.FORMAT_XZ) if is_xz else library.BZ2Decompressor()
+        while not stream.eof:
+            if stream.needs_input and source.tell() == len(data):
+                raise EOFError("it ends inside a stream")
+            yield stream.decompress(source.read(PACKED_CHUNK) if stream.needs_input else b"", CHUNK)
+        end = source.tell() - len(stream.unused_data)

@@ -149,3 +149,29 @@ def test_a_table_is_never_taken_for_a_note(tmp_path, name):
 def test_a_file_that_is_not_in_the_zip(tmp_path):
     with pytest.raises(InputError, match="no file 'f.csv'.* Its files: 'e.csv'"):
         read(tmp_path, zipped({"e.csv": LIST}), variable="f.csv")
+
+
+@pytest.mark.parametrize("packer", ["gzip", "bzip2", "xz"])
+@pytest.mark.parametrize(("between", "after"), [(0, 0), (4, 0), (0, 4), (512, 100_000)])
+def test_joined_streams_with_padding(tmp_path, packer, between, after):
+    first, second = map(PACKERS[packer], LIST.splitlines(keepends=True))
+    assert edges(read(tmp_path, first + bytes(between) + second + bytes(after))) == WEIGHTS
+
+
+@pytest.mark.parametrize("packer", ["gzip", "bzip2", "xz"])
+@pytest.mark.parametrize(
+    "damage",
+    [lambda data: b"?" + data[1:], lambda data: bytes(8) + data[8:], lambda data: data[:3]],
+    ids=["changed", "zeroed", "cut"],
+)
+def test_a_damaged_second_stream_is_an_error(tmp_path, packer, damage):
+    first, second = map(PACKERS[packer], LIST.splitlines(keepends=True))
+    with pytest.raises(InputError, match="not a whole compressed file"):
+        read(tmp_path, first + damage(second))
+
+
+@pytest.mark.parametrize("packer", ["bzip2", "xz"])
+def test_streams_longer_than_a_buffer_and_a_line_end_after_them(tmp_path, packer):
+    noise = np.random.default_rng(0).bytes(80_000).hex().encode()
+    first = PACKERS[packer](b"# " + noise + b"." * 1_200_000 + b"\n")
+    assert edges(read(tmp_path, first + PACKERS[packer](LIST) + b"\r\n")) == WEIGHTS
