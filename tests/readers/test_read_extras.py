@@ -243,3 +243,55 @@ def test_a_missing_extra_says_how_to_install_it(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "h5py", None)
     with pytest.raises(ImportError, match=r'pip install "path/to/graphon_control\[hdf5\]"'):
         read(tmp_path, HEADER + bytes(400))
+
+
+def stored(names, columns):
+    parquet.write_table(pa.table(columns, names=names), sink := pa.BufferOutputStream())
+    return sink.getvalue().to_pybytes()
+
+
+def test_the_index_that_dask_writes_is_no_end(tmp_path):
+    dask_frames = pytest.importorskip("dask.dataframe")
+    frame = pd.DataFrame({"regulator": ["a", "b"], "gene": ["b", "c"]})
+    dask_frames.from_pandas(frame, npartitions=1).to_parquet(tmp_path)
+    path = tmp_path / "part.0.parquet"
+    assert edges(read_network(path)) == {("a", "b"): 1, ("b", "c"): 1}
+    # Other programs keep the column, and drop pandas' note that it is the index.
+    without_note = stored(["__null_dask_index__", "x", "y"], [[0, 1], ["a", "b"], ["b", "c"]])
+    assert edges(read(tmp_path, without_note)) == {("a", "b"): 1, ("b", "c"): 1}
+
+
+@pytest.mark.parametrize(
+    ("names", "others"),
+    [
+        (["note", "note"], [["p", "q"], ["r", "s"]]),
+        (["geo", "geo.x"], [[{"x": "p"}, {"x": "q"}], ["r", "s"]]),
+        (["geo.x", "geo"], [["r", "s"], [{"x": "p"}, {"x": "q"}]]),
+        (["geo", "geo"], [[{"x": "p"}, {"x": "q"}], ["r", "s"]]),
+    ],
+)
+def test_parquet_columns_whose_names_collide_keep_their_places(tmp_path, names, others):
+    data = stored([*names, "source", "target", "weight"], [*others, [1, 2], [2, 3], [0.5, 4]])
+    assert edges(read(tmp_path, data)) == {(1, 2): 0.5, (2, 3): 4}
+    assert edges(read(tmp_path, data, weight="column 5")) == {(1, 2): 0.5, (2, 3): 4}
+
+
+def test_two_ends_of_one_name_in_parquet_are_read_and_two_weights_refused(tmp_path):
+    data = stored(["bus", "bus", "weight"], [[1, 2], [2, 3], [0.5, 4]])
+    assert edges(read(tmp_path, data)) == {(1, 2): 0.5, (2, 3): 4}
+    with pytest.raises(InputError, match="Several edge attributes are called 'weight'"):
+        read(tmp_path, stored(["u", "v", "weight", "weight"], [[1], [2], [3], [4]]))
+
+
+def test_a_parquet_index_that_is_also_a_column_counts_once(tmp_path):
+    frame = pd.DataFrame({"x": ["a", "b"], "y": ["b", "c"]}).set_index("x", drop=False)
+    assert edges(read(tmp_path, frame.to_parquet())) == {("a", "b"): 1, ("b", "c"): 1}
+
+
+@pytest.mark.parametrize(
+    ("weight", "other", "value"),
+    [(Decimal("1.234"), "text", 1.234), ("1,234", 0.5, 1.234), ("1.234", 0.5, 1234)],
+)
+def test_decimal_applies_to_the_text_in_parquet_and_not_its_numbers(tmp_path, weight, other, value):
+    data = stored(["source", "target", "weight", "other"], [[1], [2], [weight], [other]])
+    assert edges(read(tmp_path, data, decimal=",")) == {(1, 2): value}
