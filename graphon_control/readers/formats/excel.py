@@ -2,25 +2,21 @@
 
 import io
 import re
-import warnings
 from collections.abc import Iterator
-from contextlib import closing, suppress
+from contextlib import closing
 from typing import Any
-from xml.parsers import expat
 
 from ..numerals import EITHER_MARK
 from ..request import Network, Request, quoted
 from ..tables.layout import read_table
 from ..tables.table import write_table
 from ..unpacking import open_zip
-from .markup import guarded_parser
+from .excel_parts import only_cells
 
 
 def read_excel(data: bytes, request: Request) -> Network:
     with open_zip(data, request) as archive, request.parsing(".xlsx"):
-        for name in archive.namelist():  # refuse entities, which openpyxl would expand
-            with suppress(expat.ExpatError), archive.open(name) as part:  # pictures are not XML
-                guarded_parser(request).ParseFile(part)
+        data = only_cells(archive, request)
     rows = _chosen_sheet(data, request)
     # A sheet stores no empty cells, so its rows are never short.
     width = max(map(len, rows))
@@ -30,15 +26,14 @@ def read_excel(data: bytes, request: Request) -> Network:
 
 def _chosen_sheet(data: bytes, request: Request) -> list[list[str]]:
     load = request.library("openpyxl", "excel", "save the sheet as CSV").load_workbook
-    with request.parsing(".xlsx"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
-        with (
-            closing(load(io.BytesIO(data), read_only=True, data_only=True)) as values,
-            closing(load(io.BytesIO(data), read_only=True)) as formulas,
-        ):
-            titles = [sheet.title for sheet in values.worksheets]
-            wanted = [title for title in titles if request.variable in (None, title)]
-            sheets = {name: list(_rows(values[name], formulas[name], request)) for name in wanted}
+    with (
+        request.parsing(".xlsx"),
+        closing(load(io.BytesIO(data), read_only=True, keep_links=False, data_only=True)) as values,
+        closing(load(io.BytesIO(data), read_only=True, keep_links=False)) as formulas,
+    ):
+        titles = [sheet.title for sheet in values.worksheets]
+        wanted = [title for title in titles if request.variable in (None, title)]
+        sheets = {name: list(_rows(values[name], formulas[name], request)) for name in wanted}
     filled = [name for name, rows in sheets.items() if any(map(any, rows))]
     # A sheet of notes has one cell to a row.
     tables = [name for name in filled if any(sum(map(bool, row)) > 1 for row in sheets[name])]

@@ -5,7 +5,6 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from ...support.checks import Array
@@ -85,14 +84,19 @@ def _declared(
     """Return the labels in their final order, and the position of each id."""
     ids = [node.id for node in nodes]
     names = [clean_name(node.label or "") or node.id for node in nodes]
-    for i in np.flatnonzero(pd.Index(ids, object).duplicated())[:1]:
+    if (i := _first_repeat(ids)) is not None:
         raise request.error(f"The node id {ids[i]!r} is repeated. Rename one.", nodes[i].line)
-    for i in np.flatnonzero(pd.Index(names, object).duplicated())[:1]:
+    if (i := _first_repeat(names)) is not None:
         cause = f"Several nodes have the label {names[i]!r}, so all are named by their ids"
         request.warn(f"{cause}. Make the labels distinct to use them.", nodes[i].line)
         names = ids
     labels, order = in_order(names, ids)
     return labels, {ids[i]: place for place, i in enumerate(order.tolist())}
+
+
+def _first_repeat(names: list[str]) -> int | None:
+    first_places: dict[str, int] = {}
+    return next((i for i, name in enumerate(names) if first_places.setdefault(name, i) != i), None)
 
 
 def _weights(edges: Sequence[EdgeRecord], defaults: Mapping[str, str], request: Request) -> Array:

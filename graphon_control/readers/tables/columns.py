@@ -2,7 +2,6 @@
 
 import re
 from contextlib import suppress
-from csv import field_size_limit
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,7 +86,6 @@ def _parse_even(table: Table) -> list[Any] | None:
 def _split_rows(table: Table) -> Any:
     """An Arrow array with a list of cells for each row."""
     if b'"' in table.text:
-        field_size_limit(max(field_size_limit(), len(table.text)))  # a geometry can be megabytes
         return pa.array((tuple(row.cells) for row in table.rows()), pa.list_(pa.large_string()))
     lines = pc.split_pattern(pa.array([table.text[table.start :]], pa.large_string()), "\n").values
     blanks = BLANKS if table.delimiter == SPACES else BLANKS.replace(table.delimiter, "")

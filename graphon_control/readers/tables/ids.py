@@ -49,8 +49,9 @@ def _number_names(ids: Any, titles: list[str]) -> tuple[list[Hashable], Array]:
 def _only_titles(names: Array, codes: Array, titles: list[str]) -> Array:
     """Which names only ever stand in a row that repeats the header, as in joined files."""
     # A short title, such as "A", may well be a node in another case.
-    cases = [[t, t.lower(), t.upper(), t.title()] if t[1:] else [t] for t in titles]
-    is_source, is_target = (pd.Index(names, object).isin(spellings) for spellings in cases)
+    cases = [{t, t.lower(), t.upper(), t.title()} if t[1:] else {t} for t in titles]
+    # Building a pandas.Index would swap the process's warning filters.
+    is_source, is_target = (np.fromiter(map(case.__contains__, names), bool) for case in cases)
     is_title = is_source | is_target
     sources, targets = codes[:, is_title[codes].any(axis=0)]
     return is_title & (is_source[sources] & is_target[targets]).all()

@@ -1,6 +1,7 @@
 """Delimited text as rows of cells."""
 
 import csv
+import importlib.util
 import io
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -17,6 +18,21 @@ SPACES = " "
 SAMPLE_ROWS = 200
 # A blank that no text has. As a last line, it ends up in the cell of a quote that is left open.
 END = "\x1c"
+
+
+def _csv_parser_for_long_cells() -> Any:
+    """A second instance of the module behind `csv`, with a limit on cells that is ours alone.
+
+    A geometry can be megabytes, and `csv.field_size_limit` would change the whole process.
+    """
+    spec: Any = importlib.util.find_spec("_csv")
+    parser = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(parser)
+    parser.field_size_limit(2**31 - 1)  # the most that Windows takes
+    return parser
+
+
+CSV_PARSER = _csv_parser_for_long_cells()
 
 
 class Row(NamedTuple):
@@ -59,7 +75,7 @@ class Table:
                 if cells[1:] or "".join(cells).strip():
                     yield line, cells
                 line = first_line + reader.line_num
-        except csv.Error as error:
+        except CSV_PARSER.Error as error:
             message = f"The row cannot be split ({error}). Check that its quotes are closed."
             raise self.request.error(message, line) from None
 
@@ -98,7 +114,7 @@ def split(line: str, delimiter: str) -> list[str]:
     """The cells of a single line."""
     try:
         return next(_reader([line], delimiter), [])
-    except csv.Error:
+    except CSV_PARSER.Error:
         return [line]
 
 
@@ -114,7 +130,7 @@ def write_table(
 def _reader(lines: Iterable[str], delimiter: str) -> Any:
     if delimiter == SPACES:
         lines = (line.replace("\t", " ").strip(" \n") + "\n" for line in lines)
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    return CSV_PARSER.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
 def _row(line: int, cells: list[str]) -> Row:
