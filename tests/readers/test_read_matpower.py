@@ -217,3 +217,20 @@ def test_a_case_that_is_asked_for_is_never_a_matrix(tmp_path):
             read(tmp_path, as_binary({"A": np.eye(2)}), format="matpower", variable=variable)
     data = WRITERS["npz"](dict(zip(("bus", "branch"), random_case(0))) | {"A": np.eye(2)})
     assert read(tmp_path, data, format="matpower").n_nodes == 13
+
+
+@pytest.mark.parametrize("writer", ["version 2", "octave", "struct", "npz"])
+def test_a_three_phase_part_is_left_out_with_a_warning(tmp_path, writer):
+    bus, branch = random_case(0)
+    tables = {"bus": bus, "branch": branch}
+    plain = edges(read(tmp_path, WRITERS[writer](tables)))
+    with pytest.warns(GraphonWarning, match=r"three-phase part \(bus3p\)"):
+        assert edges(read(tmp_path, WRITERS[writer](tables | {"bus3p": np.ones((2, 9))}))) == plain
+    assert edges(read(tmp_path, WRITERS[writer](tables | {"bus3p": np.ones((0, 9))}))) == plain
+
+
+@pytest.mark.parametrize("block", ["#{\nROW\n#}", " #{ \n%{\n%}\nROW\n#}", "%{\nROW\n#}"])
+def test_a_branch_in_a_block_comment_of_octave_is_skipped(tmp_path, block):
+    comment = block.replace("ROW", "1 2 0 0.5 0 0 0 0 0 0 1 0 0;")
+    case = CASE.replace("mpc.branch = [\n", f"mpc.branch = [\n{comment}\n")
+    assert edges(read(tmp_path, case)) == WEIGHTS

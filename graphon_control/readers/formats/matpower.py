@@ -29,10 +29,17 @@ COMMENT_OR_STRING = re.compile(
 # What is assigned to, once indices are blanked out: a name or a list of them.
 TARGET = re.compile(r"(\[[^][=]*\]|(?<![\w.])[\w.]+)[ \t]*(?:[-+*/^]?=(?!=)|\.[*/^]=|\+\+|--)")
 RUNS_CODE = re.compile(r"(?<![\w.])(eval|evalc|evalin|assignin|load|run)\b")
-OCTAVE_TABLE = re.compile(r"^# name: (bus|branch)\n# type: matrix\n.*\n.*\n([^#]*)", re.MULTILINE)
+OCTAVE_TABLE = re.compile(
+    r"^# name: (bus|branch|bus3p)\n# type: matrix\n.*\n.*\n([^#]*)", re.MULTILINE
+)
 # What would shift the columns: arithmetic with spaces, and decimal commas between blanks.
 SPLIT_CELL = re.compile(r"[-+*/^]\s|\s[*/^]|\d\s+\d+,\d")
 PLAIN_NUMBER = re.compile(NUMBER)
+THREE_PHASE_TABLE = re.compile(r"\bbus3p[ \t]*=(?!\s*\[\s*\])")
+THREE_PHASE_WARNING = (
+    "The case has a three-phase part (bus3p), which was left out with its links. "
+    "If you need it, write all the branches as a list of edges."
+)
 
 
 def read_matpower(text: bytes, request: Request) -> Network:
@@ -59,7 +66,10 @@ def read_matpower(text: bytes, request: Request) -> Network:
             "unit. To apply it, load the case in MATPOWER and save it with savecase.",
             code.count("\n", 0, min(changes)) + 1,
         )
-    return _network(tables["bus"][0], tables["branch"][0], request, tables["branch"][1])
+    network = _network(tables["bus"][0], tables["branch"][0], request, tables["branch"][1])
+    if three_phase := THREE_PHASE_TABLE.search(code):
+        request.warn(THREE_PHASE_WARNING, code.count("\n", 0, three_phase.start()) + 1)
+    return network
 
 
 def from_case(bus: Array, branch: Array, request: Request) -> Network:
@@ -73,12 +83,12 @@ def _statements(code: str) -> Iterator[str]:
     code = COMMENT_OR_STRING.sub(lambda found: found[1] or "''", code)
     depth, pending = 0, []
     for line in [*code.split("\n"), ""]:
-        depth += line.strip() == "%{"
+        depth += line.strip() in ("%{", "#{")
         kept, continued, _ = line.partition("%")[0].partition("#")[0].partition("...")
         pending.append("" if depth else kept)
         yield "" if continued else " ".join(pending)
         pending = pending if continued else []
-        depth -= depth > 0 and line.strip() == "%}"
+        depth -= depth > 0 and line.strip() in ("%}", "#}")
 
 
 def _changes(code: str) -> Iterator[int]:

@@ -7,7 +7,7 @@ from typing import Any
 from scipy import sparse
 
 from ..request import Network, Request
-from .matpower import COLUMNS, from_case
+from .matpower import COLUMNS, THREE_PHASE_WARNING, from_case
 
 Shape = tuple[int, ...]
 # What MATPOWER and PYPOWER save beside a case that is not in a struct. Any may happen to be square.
@@ -27,7 +27,10 @@ def from_variables(
     pairs = {name for name, bus in buses.items() if widths.get(bus, 0) > 1}
     cases = {name for name in pairs if widths[name] >= CASE_WIDTH}
     if (name := _choose(shapes, cases, request)) in cases:
-        return from_case(load(buses[name]), load(name), request)
+        network = from_case(load(buses[name]), load(name), request)
+        if all(shapes.get(f"{buses[name]}3p", [0])):
+            request.warn(THREE_PHASE_WARNING)
+        return network
     if name in pairs and name != request.variable:
         cause = f"{name!r} has too few columns for a MATPOWER case, and was read as a matrix"
         request.warn(f"{cause}. Pass variable={name!r} to confirm that, or save all {CASE_WIDTH}.")
