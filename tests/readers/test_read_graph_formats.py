@@ -238,6 +238,32 @@ def test_tntp(tmp_path):
         read(tmp_path, ROADS, weight="capacity")
 
 
+TOLLS = "<NUMBER OF LINKS> 2\n<END OF METADATA>\n~\tFrom\tTo\tCapacity\tSpeed\tToll\t;\n"
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "\t1\t2\t900\t\t3\t;\n\t2\t3\t500\t50\t4\t;\n",
+        "\t1\t2\t900\t50\t3\t;\n\t2\t3\t\t\t4\t;\n",
+        "\t1\t2\t900\t\t3\t;\n\t2\t3\t500\t\t4\t;\n",
+        "1\t2\t900\t\t3\n2\t3\t\t50\t4\n",
+        "1\t\t2\t900\t50\t3\n2\t3\t500\t\t50\t4\n",
+    ],
+    ids=["first row", "later row", "whole column", "a cell in each row", "only aligned"],
+)
+def test_tntp_with_empty_cells_between_tabs(tmp_path, rows):
+    network = read(tmp_path, TOLLS + rows, weight="toll", symmetrize="max")
+    assert edges(network) == {(1, 2): 3, (2, 3): 4}
+
+
+def test_an_empty_weight_in_tntp_gets_a_warning(tmp_path):
+    rows = "\t1\t2\t900\t50\t3\t;\n\t2\t3\t500\t50\t\t;\n"
+    with pytest.warns(GraphonWarning, match="line 5: This edge has no weight"):
+        network = read(tmp_path, TOLLS + rows, weight="toll", symmetrize="max")
+    assert edges(network) == {(1, 2): 3, (2, 3): 1}
+
+
 def test_tntp_without_a_header_and_with_ids_from_a_map(tmp_path):
     text = "<NUMBER OF NODES> 2\n<NUMBER OF LINKS> 1\n<END OF METADATA>\n750 80 900 3 ;\n"
     assert edges(read(tmp_path, text, weight="length", symmetrize="max")) == {(80, 750): 3}

@@ -1,6 +1,7 @@
 """Road networks in the TNTP format of Transportation Networks for Research."""
 
 import re
+from collections.abc import Collection
 
 from ..naming import whole
 from ..request import Network, Request
@@ -21,24 +22,44 @@ def read_tntp(text: bytes, request: Request) -> Network:
     if not re.search(rb"(?i)<\s*number\W+of\W+links", text):
         cause = "The file declares no <NUMBER OF LINKS>, and a table of trips is not read"
         raise request.error(f"{cause}. Pass the file whose name ends in _net.tntp.")
-    counts, header, width = {}, "", 0
-    rows: list[list[str]] = []
+    counts, header = {}, ""
+    links: dict[int, str] = {}  # by line
     lines = text.decode().replace('"', "").split("\n")  # a spreadsheet may quote each cell
-    for line, content in enumerate(map(str.strip, lines), start=1):
-        rows.append([])
+    for line, written in enumerate(lines, start=1):
+        content = written.strip()
         if entry := METADATA.match(content):
             counts[" ".join(entry[1].lower().split())] = entry[2], line
-        elif content.startswith("~") and not width:
+        elif content.startswith("~") and not links:
             header = content[1:].replace(";", "\t")
-        elif counts and (cells := content.partition("~")[0].replace(";", " ").split()):
-            if len(cells) != (width := width or max(len(cells), 2)):
-                raise request.damaged(f"Expected {width} values, not {len(cells)}", line)
-            rows[-1] = [str(whole(end, line, request)) for end in cells[:2]] + cells[2:]
+        elif counts and (link := written.partition("~")[0].replace(";", "\t").lstrip()):
+            links[line] = link
+    rows: list[list[str]] = [[] for _ in lines]
+    width = 0
+    for line, cells in zip(links, _cells(links.values(), header)):
+        if len(cells) != (width := width or max(len(cells), 2)):
+            raise request.damaged(f"Expected {width} values, not {len(cells)}", line)
+        rows[line - 1] = [str(whole(end, line, request)) for end in cells[:2]] + cells[2:]
     n_links, line = counts.get("number of links", ("", 1))
-    request.check_count("links", whole(n_links, line, request), sum(map(bool, rows)), line)
+    request.check_count("links", whole(n_links, line, request), len(links), line)
     size, line = counts.get("number of nodes", ("0", line))
     declared = Declarations(directed=True, counts_from_one=True, n_nodes=whole(size, line, request))
     return read_edge_list(write_table(rows, request, _names(header, width, request)), declared)
+
+
+def _cells(links: Collection[str], header: str) -> list[list[str]]:
+    """Split at runs of blanks, unless single tabs set off the cells and some are empty."""
+    values = [link.split() for link in links]
+    counts = set(map(len, values))
+    n_names = sum(bool(name.strip()) for name in header.split("\t"))
+    is_even = len(counts) == 1
+    if (is_even and min(counts) >= n_names) or len({link.count("\t") for link in links}) != 1:
+        return values
+    rows = [[cell.strip() for cell in link.split("\t")] for link in links]
+    if [list(filter(None, row)) for row in rows] != values:  # spaces separate cells too
+        return values
+    width = max(column + 1 for column, cells in enumerate(zip(*rows)) if any(cells))
+    # Where no row lacks a value, the tabs may only align them.
+    return values if is_even and width != n_names else [row[:width] for row in rows]
 
 
 def _names(header: str, width: int, request: Request) -> list[str]:
