@@ -178,3 +178,34 @@ def test_each_symmetry_of_matrix_market_as_scipy_writes_it(tmp_path, form, sign)
     data = (tmp_path / "a.mtx").read_bytes()
     assert (dense(read(tmp_path, data, directed="listens")) == matrix).all()
     assert (dense(read(tmp_path, data, directed="listens", weight=None)) == (matrix != 0)).all()
+
+
+@pytest.mark.parametrize("keywords", [{}, {"weight": None}, {"format": "matrix"}])
+@pytest.mark.parametrize(
+    ("text", "others"),
+    [
+        ("town,Ely,Rye,Ayr,remark\nEly,0,1,2,fen\nRye,1,0,3,sea\nAyr,2,3,0,sea\n", "'remark'"),
+        ("town,shire,Ely,Rye,Ayr\nEly,fen,0,1,2\nRye,sea,1,0,3\nAyr,sea,2,3,0\n", "'shire'"),
+        ("zone,1,2,3,remark\n1,0,1,2,fen\n2,1,0,3,sea\n3,2,3,0,sea\n", "'remark'"),
+        (",Ely,Rye,Ayr,people\nEly,0,1,2,20\nRye,1,0,3,4\nAyr,2,3,0,46\n", "'people'"),
+    ],
+)
+def test_another_column_in_a_matrix_is_named(tmp_path, text, others, keywords):
+    with pytest.raises(InputError, match=f"matrix.*{others}"):
+        read(tmp_path, text, **keywords)
+
+
+def test_headings_that_group_the_nodes_of_a_matrix_are_named(tmp_path):
+    book = pytest.importorskip("openpyxl").Workbook()
+    for row in [
+        [None, None, "To"],
+        [None, None, "Inland", None, "Coast"],
+        [None, None, "x", "y", "z"],
+        ["From", "x", 0, 5, 0],
+        [None, "y", 4, 0, 0],
+        [None, "z", 0, 6, 0],
+    ]:
+        book.active.append(row)
+    book.save(tmp_path / "book.xlsx")
+    with pytest.raises(InputError, match="matrix of 3 nodes.*'Inland', 'Coast', 'From'. Remove"):
+        read(tmp_path, (tmp_path / "book.xlsx").read_bytes(), directed="drives")

@@ -13,6 +13,7 @@ from .edge_list import read_edge_list
 from .grid import Grid, as_grid, as_matrix
 from .headers import named_header
 from .matrix_table import entries, read_matrix
+from .surroundings import refuse_surrounded_matrix
 from .table import SAMPLE_ROWS, Table, cells_of
 
 EDGE_SUFFIXES = {".edges", ".edgelist", ".el", ".ncol", ".konect"}
@@ -29,7 +30,8 @@ def read_table(table: Table) -> Network:
     if request.format != "matrix" and (declared.size_line or declared.konect or _is_a_list(table)):
         return read_edge_list(table, declared)
     grid = as_grid(_with_digits_for_truth(table))
-    matrix = as_matrix(grid)
+    if (matrix := as_matrix(grid)) is None:
+        refuse_surrounded_matrix(grid)
     if request.format == "matrix":
         return read_matrix(matrix or grid.labelled(has_word(grid.top[1:]), has_word(grid.side[1:])))
     if matrix is None or (request.header and not _fits_header(matrix)):

@@ -9,7 +9,7 @@ from scipy import sparse
 from ...support.checks import Array
 from ..naming import in_order
 from ..numerals import to_numbers
-from ..request import Network
+from ..request import Network, quoted
 from .grid import Grid, loose_name, only_numbered
 from .table import SPACES, cells_of
 from .titles import TOTAL
@@ -26,9 +26,11 @@ def read_matrix(grid: Grid) -> Network:
     column_names = grid.top[grid.labels_beside :] if grid.labels_above else []
     row_names = grid.side[grid.labels_above :] if grid.labels_beside else []
     if grid.labels_above and len(column_names) != size:
+        unmatched = sorted(set(column_names) ^ set(row_names)) if row_names else []
         raise grid.shape_error(
             f"The matrix has {len(column_names)} labelled columns and {size} rows, so it is "
-            "truncated or not square. Give each node one row and one column.",
+            "truncated or not square. Give each node one row and one column."
+            + (f" These have only one of the two: {quoted(unmatched[:4])}." if unmatched else ""),
             grid.rows[-1],
         )
     matrix = entries(grid)
