@@ -7,8 +7,8 @@ from .naming import clean_name
 from .numerals import is_number
 from .request import Request, quoted
 
-# Numbers under these names identify an edge and do not measure it.
-IDENTIFIERS = {"", "id", "edge id", "edge_id", "key", "networkx_key"}
+# Numbers under these names identify or classify an edge, and do not measure it.
+NOT_MEASURES = {"", "id", "edge id", "edge_id", "key", "networkx_key", "directed", "is_directed"}
 
 
 def matching(wanted: str, names: Sequence[str]) -> list[int]:
@@ -28,7 +28,7 @@ def weight_attribute(names: list[str], samples: list[list[str]], request: Reques
         return None
     if not (matches := matching(request.weight, names)):
         numeric = (name for name, cells in zip(names, samples) if has_numbers(cells))
-        unused = [repr(name) for name in numeric if name.casefold() not in IDENTIFIERS]
+        unused = [repr(name) for name in numeric if name.casefold() not in NOT_MEASURES]
         report_missing_weight(request.weight, unused, request.error, request.warn)
         return None
     chosen = names[matches[0]]

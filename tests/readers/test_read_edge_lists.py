@@ -408,3 +408,57 @@ def test_a_blank_does_not_hide_a_direction(tmp_path, text):
 def test_lines_of_any_blank_count_towards_the_line_of_a_warning(tmp_path):
     with pytest.warns(GraphonWarning, match="line 6: Parallel"):
         read(tmp_path, "source,target,weight\na,b,1\n\xa0\n \f\nb,c,2\nb,c,3\n")
+
+
+@pytest.mark.parametrize("ends", [{}, {"source": "bus0", "target": "bus1"}])
+@pytest.mark.parametrize("separator", [",", ";", "\t", " "])
+def test_single_quotes_protect_a_separator(tmp_path, separator, ends):
+    rows = [
+        "line_id|bus0|bus1|length|tags|geometry",
+        '91|1|2|7.5|\'"a"=>"b;c"|"d"=>"it\'\'s"\'|\'LINESTRING(0 0|1 1)\'',
+        "92|3|4|8.5|'e;f'|'LINESTRING(1 1|2 2|3 3)'",
+        "93|5|6|9.5|\"g|'h|i'|j\"|'LINESTRING(3 3|4 4)'",
+    ]
+    text = "\n".join(rows).replace("|", separator)
+    assert edges(read(tmp_path, text, weight=None, **ends)) == {(1, 2): 1, (3, 4): 1, (5, 6): 1}
+    assert edges(read(tmp_path, text, weight="length", **ends))[5, 6] == 9.5
+
+
+@pytest.mark.parametrize(
+    ("text", "nodes"),
+    [
+        ("from,to\n'Bern, BE','l''Isle'\n'l''Isle',Chur\n", ("Bern, BE", "l'Isle", "Chur")),
+        ("from,to\n't Zandt,Devils'\nDevils',Ee\n", ("'t Zandt", "Devils'", "Ee")),
+        ("from,to\n'a',b\nb,c'\n", ("'a'", "b", "c'")),
+    ],
+)
+def test_apostrophes_stay_in_names_unless_they_protect_a_separator(tmp_path, text, nodes):
+    assert read(tmp_path, text).nodes == nodes
+
+
+def test_a_header_that_is_shorter_than_its_rows_is_not_lost_in_silence(tmp_path):
+    text = "line_id,bus0,bus1,shape\n91,1,2,0 0,1 1\n92,3,4,1 1,2 2\n93,5,6,3 3,4 4\n"
+    with pytest.warns(GraphonWarning, match="line 1: This row was skipped as a title.*header"):
+        read(tmp_path, text, weight=None)
+    titled = "Lines, by length\n1,2,3\n2,3,4\n3,4,5\n4,5,6\n5,6,7\n"
+    assert read(tmp_path, titled).nodes == (1, 2, 3, 4, 5, 6)
+
+
+LINKS = "link_id,from_node_id,to_node_id,directed\na,1,2,{0}\nb,2,3,{1}\nc,3,1,{0}\n"
+
+
+@pytest.mark.parametrize("flags", [("1", "0"), ("TRUE", "false"), ("t", "f"), ("", "0.0")])
+def test_a_column_says_which_edges_are_directed(tmp_path, flags):
+    network = read(tmp_path, LINKS.format(*flags), directed="listens")
+    assert dense(network).tolist() == [[0, 1, 0], [0, 0, 1], [1, 1, 0]]
+
+
+def test_a_column_of_directions_that_goes_unused_gets_a_warning(tmp_path):
+    triangle = {(1, 2): 1, (1, 3): 1, (2, 3): 1}
+    with pytest.warns(GraphonWarning, match="'directed' marks edges as one-way"):
+        assert edges(read(tmp_path, LINKS.format(1, 0))) == triangle
+    assert edges(read(tmp_path, LINKS.format(1, 0), symmetrize="max")) == triangle
+    assert edges(read(tmp_path, "from,to,directed\n1,2,1\n2,1,1\n")) == {(1, 2): 1}
+    with pytest.warns(GraphonWarning, match="line 3: The column 'directed' holds '-1'"):
+        network = read(tmp_path, LINKS.format(1, -1), directed="listens")
+    assert dense(network).tolist() == [[0, 1, 0], [0, 0, 1], [1, 0, 0]]

@@ -11,11 +11,13 @@ from ..numerals import is_number
 from ..request import Network, Request
 from .headers import known_ends
 from .layout import read_table
+from .quotes import has_single_quotes, with_double_quotes
 from .table import SAMPLE_ROWS, SPACES, Table, split, write_table
 
 # In the order of trial: a cell is more likely to contain the later ones.
 DELIMITERS = "\t;,|"
-QUOTED = re.compile(r'(?<![^\s,;|"])"[^"]*"')
+# Single quotes count only after a separator, so that two apostrophes never hide a line's only one.
+QUOTED = re.compile(r"""(?<![^\s,;|"])"[^"]*"|(?<=[ \t,;|])'[^'\n]*'(?![^\s,;|])""")
 EXCEL_HINT = re.compile(rb'"?sep=(.)"?[ \t]*(?=\n)', re.IGNORECASE)
 PREAMBLE = re.compile(rb"(?:[ \t]*(?:[#%].*)?\n)*")
 # A line drawn under a header, which is sought in the first bytes only.
@@ -54,6 +56,8 @@ def _parse_table(text: bytes, request: Request) -> Table:
         text = text[:start] + re.sub(rb"(?m);[ \t]*$", b"", text[start:])
         head = [line.replace(";", "") for line in head]
     delimiter = delimiter or _delimiter(head, request)
+    if has_single_quotes(head, delimiter):
+        text = text[:start] + with_double_quotes(text[start:], delimiter)
     return _without_comments(Table(text, delimiter, request, start))
 
 

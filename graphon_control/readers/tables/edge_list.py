@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from ...support.checks import Array
 from ..edges import Edges, assemble
@@ -12,6 +11,7 @@ from ..request import Network
 from ..weights import has_numbers, weight_attribute
 from .columns import Columns, read_columns
 from .declarations import Declarations, as_declared
+from .directions import stated_directions
 from .doubts import check_edges, check_rows
 from .headers import Header, column_number, find_header
 from .ids import NO_NODE, number_nodes
@@ -36,7 +36,8 @@ def read_edge_list(table: Table, declared: Declarations) -> Network:
     if not (is_edge := (ends != NO_NODE).all(axis=0)).all():
         _check_lone_ends(ends, columns, header)
         columns, ends = columns.select(np.flatnonzero(is_edge)), ends[:, is_edge]
-    weights, directed = _attributes(columns, every_row, header)
+    weights, names = _attributes(columns, every_row, header)
+    directed = stated_directions(columns, names, ends)
     stated = declared.directed if directed is None else directed
     edges = Edges(labels, ends, weights, stated, columns.line_of)
     check_edges(edges, every_row, header)
@@ -67,8 +68,10 @@ def _check_lone_ends(ends: Array, columns: Columns, header: Header) -> None:
         )
 
 
-def _attributes(columns: Columns, every_row: Columns, header: Header) -> tuple[Array, Array | None]:
-    """Return the weights, and whether each edge is directed if Gephi's Type column says so."""
+def _attributes(
+    columns: Columns, every_row: Columns, header: Header
+) -> tuple[Array, dict[int, str]]:
+    """Return the weights, and the name of each column of attributes."""
     table, request = columns.table, columns.table.request
     samples = {  # an empty column is no attribute
         column: cells.take(filled[:SAMPLE_ROWS]).to_pylist()
@@ -87,13 +90,7 @@ def _attributes(columns: Columns, every_row: Columns, header: Header) -> tuple[A
     else:
         cells = columns.cells[list(names)[chosen]]
         weights = to_numbers(cells, request, columns.line_of, table.delimiter)
-    directed = None
-    for column in (column for column, name in names.items() if name.casefold() == "type"):
-        codes, spellings = columns.cells[column].to_pandas().factorize()
-        kinds = pd.Index([kind.casefold() for kind in spellings], object)
-        if any(kinds) and kinds.isin(["directed", "undirected", "mutual", ""]).all():
-            directed = (kinds == "directed")[codes]
-    return weights, directed
+    return weights, names
 
 
 def _attribute_names(samples: dict[int, list[str]], header: Header, table: Table) -> dict[int, str]:

@@ -9,7 +9,15 @@ from ..numerals import has_word, is_number, is_word
 from ..request import quoted
 from ..weights import matching
 from .table import SPACES, Row, Table
-from .titles import SEARCHED_ROWS, all_numbers, has_units, recurs, title_rows, warn_of_lost_edges
+from .titles import (
+    SEARCHED_ROWS,
+    all_numbers,
+    has_units,
+    recurs,
+    title_rows,
+    warn_of_lost_edges,
+    warn_of_lost_header,
+)
 
 END_NAMES = [
     ("source", "target"),
@@ -155,6 +163,8 @@ def _unnamed_header(table: Table) -> Header:
         is_header = _looks_like_header(first, later, ends, table)
     if not is_header:
         warn_of_lost_edges(table.sample[:start], rows, table)
+        if start:
+            warn_of_lost_header(table.sample[start - 1], table)
     names = first.cells + [""] * (margin + 2 - len(first.cells)) if is_header else None
     return Header(names, start + is_header, ends, is_sure=False)
 

@@ -74,6 +74,19 @@ def warn_of_lost_edges(titles: list[Row], rows: list[Row], table: Table) -> None
             return
 
 
+def warn_of_lost_header(title: Row, table: Table) -> None:
+    """A header looks like a title if the rows below have more cells."""
+    line = table.text[table.offset_of(title.line) :].partition(b"\n")[0]
+    is_prose = table.delimiter == SPACES or f"{table.delimiter} ".encode() in line
+    if len(title.cells) > 1 and all(map(is_word, title.cells)) and not is_prose:
+        table.request.warn(
+            "This row was skipped as a title, because the rows below have more cells. If it is "
+            "the header, name every column, and put double quotes around cells that contain the "
+            "separator. If it is a title, start it with #.",
+            title.line,
+        )
+
+
 def recurs(name: str, rows: list[Row]) -> bool:
     """Whether the name, or the like of it with other digits, comes again in these rows."""
     pattern = re.compile(r"\d+".join(map(re.escape, re.split(r"\d+", name))))
