@@ -1,0 +1,19 @@
+"""A quick draw of the differential test. long_run.py takes any number of seeds."""
+
+import pytest
+from differential_jobs import draw_jobs
+from differential_verdicts import judge
+from drawn_cases import draw_case
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_each_answer_is_right_or_warned_of_or_truly_refused(seed):
+    case = draw_case(seed)
+    verdicts = {name: judge(case, name) for name in draw_jobs(case)}
+    failures = [
+        f"seed {seed}, job {name}: {verdict.reason}"
+        for name, verdict in verdicts.items()
+        if verdict.kind == "wrong"
+    ]
+    if failures:
+        pytest.fail("\n".join([*failures, repr(case)]), pytrace=False)
