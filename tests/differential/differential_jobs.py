@@ -1,5 +1,6 @@
 """The jobs. Each asks the package one thing, and says what is true and on which scale."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,11 +9,13 @@ import numpy as np
 import precise_references as references
 from described_cases import signals_of
 from drawn_cases import has_one_component
+from flint import ctx
 from precise_matrices import blocks, identity, precise, zeros
 from precise_references import NoAnswer
 
 from graphon_control import (
     ConvergenceError,
+    GraphonError,
     GraphonLQG,
     NotStabilizableError,
     SparseLQR,
@@ -190,8 +193,8 @@ def feedback_trajectory(case, states, gains, held_state=None, held_input=None):
     return Trajectory(recorded, columns(inputs), input_scale)
 
 
-def loop_states(case, constant, disturbance):
-    loop = case.problem.loop(case.gain())
+def loop_states(case, K, constant, disturbance):
+    loop = case.problem.loop(K)
     x0 = precise(case.x0)
     signal = case.signal_on_grid
     return references.response(loop, case.dt, x0, case.step, constant, disturbance, signal)
@@ -200,7 +203,7 @@ def loop_states(case, constant, disturbance):
 def true_response(case, disturbed):
     disturbance = case.embedding @ precise(case.disturbance * disturbed)
     if not case.finite:
-        states = loop_states(case, zeros(*disturbance.shape), disturbance)
+        states = loop_states(case, case.gain(), zeros(*disturbance.shape), disturbance)
         return feedback_trajectory(case, states, [case.gain()] * len(states))
     pushes = [disturbance * value for value in case.signal_on_grid]
     states = case.finite_optimum.states(precise(case.x0), pushes)
@@ -241,6 +244,28 @@ def simulation_job(disturbed=False, some_nodes=False):
         return affordable(case) and not (disturbed and case.finite and not case.dt)
 
     return Job(ask, check, suits, lambda case: true_response(case, disturbed).states)
+
+
+def dense_gain(case):
+    """The package's own, where the reference would take minutes. Smaller cases check it."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            return precise(replace(case, method="dense", tol=1e-12).lqr().gain())
+        except GraphonError:
+            return case.gain()
+
+
+def true_large_response(case):
+    K = dense_gain(case)
+    nothing = zeros(case.n_states, 1)
+    with ctx.workprec(128):  # enough for an exponential, and much faster
+        states = loop_states(case, K, nothing, nothing)
+    return feedback_trajectory(case, states, [K] * len(states))
+
+
+def check_large_response(case, answer):
+    return trajectory_checks(case, answer.value, true_large_response(case))
 
 
 def ask_open_loop(case):
@@ -334,7 +359,7 @@ def true_tracking(case):
     state, held_input = true_set_point(case)
     K = case.gain()
     constant = controller_signals(case)[1] + case.problem.B @ (held_input + K @ state)
-    states = loop_states(case, constant, zeros(*constant.shape))
+    states = loop_states(case, K, constant, zeros(*constant.shape))
     return feedback_trajectory(case, states, [K] * len(states), state, held_input)
 
 
@@ -664,6 +689,12 @@ JOBS = {
     "simulate": simulation_job(),
     "simulate_nodes": simulation_job(some_nodes=True),
     "simulate_disturbance": simulation_job(disturbed=True),
+    "simulate_large": Job(
+        simulation_job().ask,
+        check_large_response,
+        lambda case: not affordable(case),
+        lambda case: true_large_response(case).states,
+    ),
     "open_loop": plain_job(ask_open_loop, true_open_loop, always, DEFAULT_TOL, takes_method=False),
     "steady_state": Job(
         ask_steady_state, check_steady_state, has_set_point, true_steady_state, cannot_be_stabilised
@@ -735,5 +766,7 @@ JOBS = {
 
 def draw_jobs(case, count=4):
     suitable = [name for name, job in JOBS.items() if job.suits(case)]
-    order = np.random.default_rng([case.seed, 1]).permutation(len(suitable))
-    return [suitable[index] for index in order[:count]]
+    # Jobs that suit few cases get more of those.
+    odds = np.array([3 if name in ("approximation", "sparse") else 1 for name in suitable])
+    waits = np.random.default_rng([case.seed, 1]).exponential(1 / odds)
+    return [suitable[index] for index in np.argsort(waits)[:count]]

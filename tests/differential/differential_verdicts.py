@@ -73,10 +73,11 @@ def judge_refusal(case, name, error):
 
 def judge_answer(case, name, answer, messages):
     """`messages` are those of the accuracy warnings."""
+    warned = f"warned: {messages[0]}" if messages else "no warning"
     try:
         checks = JOBS[name].check(case, answer)
     except NoAnswer as reason:
-        return Verdict("wrong", f"an answer, although {reason}")
+        return Verdict("wrong", f"an answer, although {reason}, {warned}")
     claimed = claimed_error(answer, messages)
     for check in checks:
         if messages and check.only_if_unwarned:
@@ -85,7 +86,6 @@ def judge_answer(case, name, answer, messages):
         tol = check.tol or case.tol
         if error <= tol or (messages and error <= claimed):
             continue
-        warned = f"warned: {messages[0]}" if messages else "no warning"
         facts = f"error {error:.1e}, allowed {tol:.1g}, claimed {claimed:.1e}"
         if np.size(check.found) == 1 and np.size(check.true) == 1:
             facts += f", found {np.ravel(check.found)[0]:.6g} for {np.ravel(check.true)[0]:.6g}"

@@ -143,7 +143,8 @@ def heat(dice):
 def conserved(dice):
     """The inputs only move stuff between nodes. A state is a level, or else an amount."""
     dice.choose_size(1)
-    rates = dice.rates()
+    # Other rates would round differently in A and in B, and nothing would be exactly conserved.
+    rates = power_of_two_below(dice.rates())
     leak = Terms({"c": -dice.leak(ordinary=0.2)})
     if dice.chance(0.5):
         return Model(Terms({"c W": -rates}) + leak, Terms({"c W": rates}), heat_weight(dice))
@@ -330,6 +331,8 @@ def draw_case(seed):
     states, inputs = model.B.shape
     # The manual defines a common speed for one connected network.
     connected = model.free_position == "common" and dice.chance(0.8)
+    if dice.directed and model.coupling == "normalized_laplacian":
+        connected = True  # each node needs a degree to divide by
     adjacency = draw_adjacency(dice, model.coupling == "spectral", connected)
     actuated = dice.some_nodes() if dice.coupling_chance(0.55) else None
     measured = dice.some_nodes() if dice.coupling_chance(0.55) else None

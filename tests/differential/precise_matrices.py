@@ -3,8 +3,9 @@
 import numpy as np
 from flint import arb, arb_mat, ctx
 
-# A costless double integrator gives the Hamiltonian a fourfold eigenvalue, which round-off moves by
-# its fourth root, 2**-128. That must stay far below the references' vanishing discount.
+# A costless mode gives the Hamiltonian a multiple eigenvalue, which moves by a root of the
+# round-off. That must stay far below the references' vanishing discount, which in turn must stay
+# far below the slowest true rate.
 ctx.prec = 512
 
 

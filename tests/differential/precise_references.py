@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from flint import arb
+from flint import arb, ctx
 from precise_matrices import (
     Precise,
     blocks,
@@ -56,7 +56,7 @@ class Problem:
 
 def matrix_sign(matrix):
     """Newton's iteration, scaled by the determinant."""
-    for _ in range(200):
+    for _ in range(150):
         determinant = abs(matrix.entries.det().mid())
         scaled = matrix / determinant.root(len(matrix)).mid() if determinant > 0 else matrix
         following = (scaled + scaled.inverse()) / 2
@@ -84,14 +84,16 @@ def discounted_riccati(problem, discount):
     annihilator = matrix_sign(hamiltonian) + identity(2 * size)
     first = annihilator[:, :size]
     second = annihilator[:, size:]
-    return -(second.T @ second).solve(second.T @ first)
+    S = -(second.T @ second).solve(second.T @ first)
+    if not (first + second @ S).norm() < 2.0**-80 * annihilator.norm():
+        raise ZeroDivisionError("The stable subspace is not of the form [I; S].")
+    return S
 
 
-def algebraic_riccati(problem):
-    """The solution that stabilises every mode but the costless ones on the boundary."""
+def limit_of_discounted_riccati(problem):
     try:
         S = discounted_riccati(problem, VANISHING_DISCOUNT)
-        if S.norm() < 2.0**40 * problem.Q.norm():
+        if S.norm() < 2.0**30 * problem.Q.norm():
             return S
         # A solution this large may be finite only thanks to the discount.
         again = discounted_riccati(problem, VANISHING_DISCOUNT / 16)
@@ -100,6 +102,16 @@ def algebraic_riccati(problem):
     if not (again - S).norm() < 1e-12 * S.norm():
         raise NoAnswer("no feedback gives a finite cost")
     return again
+
+
+def algebraic_riccati(problem):
+    """The solution that stabilises every mode but the costless ones on the boundary."""
+    try:
+        return limit_of_discounted_riccati(problem)
+    except NoAnswer:
+        # A chain of k costless integrators takes 2 k times the discount's bits.
+        with ctx.workprec(2 * ctx.prec):
+            return limit_of_discounted_riccati(problem)
 
 
 class Interval(NamedTuple):
