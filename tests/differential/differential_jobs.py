@@ -762,11 +762,12 @@ JOBS = {
         found_no_stable_gain,
     ),
 }
+# These suit few cases, or are the most delicate.
+FAVOURED = ("approximation", "sparse", "steady_state", "track_simulate")
 
 
 def draw_jobs(case, count=4):
     suitable = [name for name, job in JOBS.items() if job.suits(case)]
-    # Jobs that suit few cases get more of those.
-    odds = np.array([3 if name in ("approximation", "sparse") else 1 for name in suitable])
+    odds = np.array([2 if name in FAVOURED else 1 for name in suitable])
     waits = np.random.default_rng([case.seed, 1]).exponential(1 / odds)
     return [suitable[index] for index in np.argsort(waits)[:count]]

@@ -194,11 +194,13 @@ def lagged_heat(dice):
     dice.choose_size(3)
     room, heater, sensor = np.eye(3)
     heater_rate = dice.rates()
+    # With other rates, rounding would leave the sensors of equally warm rooms a last bit apart.
+    sensor_rate = power_of_two_below(dice.rates())
     node = (
         np.outer(room, heater)
         - np.diag(room) * dice.leak(ordinary=0.4)
         - np.diag(heater) * heater_rate
-        + np.outer(sensor, room - sensor) * dice.rates()
+        + np.outer(sensor, room - sensor) * sensor_rate
     )
     A = Terms({"c": node, "c W": -np.diag(room)})
     weighed = np.diag(dice.pick([room, sensor, np.ones(3)]))
