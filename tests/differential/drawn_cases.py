@@ -33,7 +33,8 @@ class Dice:
         self.tiny_leak = self.chance(0.25)
         # A tiny leak survives the sum with its neighbours only if all numbers are short.
         self.dyadic = self.tiny_leak or self.chance(0.3)
-        self.stiff = not (self.tiny_leak and self.discrete) and self.chance(0.3)
+        stiff_share = 0.6 if self.large else 0.3
+        self.stiff = not (self.tiny_leak and self.discrete) and self.chance(stiff_share)
         self.n_nodes = None
         self.words = []
 
@@ -229,6 +230,7 @@ def unstructured(dice):
 
 FAMILIES = [heat] * 4 + [conserved, swing] * 2 + [platoon, oscillators, lagged_heat]
 FAMILIES += [unstructured] * 3
+LARGE_FAMILIES = [heat, swing] * 3 + [conserved, oscillators, lagged_heat, unstructured]
 
 
 def draw_adjacency(dice, needs_cycle, connected):
@@ -326,7 +328,7 @@ def has_one_component(adjacency):
 
 def draw_case(seed):
     dice = Dice(seed)
-    family = dice.pick(FAMILIES)
+    family = dice.pick(LARGE_FAMILIES if dice.large else FAMILIES)
     dice.note(family.__name__)
     model = family(dice)
     n_nodes = dice.n_nodes

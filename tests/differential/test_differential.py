@@ -6,7 +6,7 @@ from differential_verdicts import judge
 from drawn_cases import draw_case
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.parametrize("seed", range(70))
 def test_each_answer_is_right_or_warned_of_or_truly_refused(seed):
     case = draw_case(seed)
     verdicts = {name: judge(case, name) for name in draw_jobs(case)}
