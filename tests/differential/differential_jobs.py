@@ -27,6 +27,7 @@ from graphon_control import (
 
 DEFAULT_TOL = 1e-10  # for calls that take no tol
 STEERING_TOL = 1e-8
+MISS_FACTOR = 5  # by the manual, other samples of an input miss by a few times the figure
 STANDARD_ERRORS = 5  # from as few as four random vectors, the standard error is itself rough
 MAX_RICCATI_STATES = 72  # the reference for more takes minutes
 
@@ -45,6 +46,7 @@ class Check(NamedTuple):
     scale: float | None = None  # by default, the norm of the true value
     tol: float | None = None  # by default, the design's
     only_if_unwarned: bool = False
+    figure_factor: float = 1  # by which the manual lets a warning's figure fall short
 
 
 class Job(NamedTuple):
@@ -482,10 +484,13 @@ def check_steering(case, answer):
     response = answer.value
     trajectory, cost = true_steering(case)
     ends = max(norm(case.x0), norm(case.reference))
+    final = response.states[:, -1]
     return [
-        Check("final state", response.states[:, -1], case.reference, ends, STEERING_TOL),
-        Check("states", response.states, trajectory.states, None, STEERING_TOL, True),
-        Check("cost", response.cost, cost, None, STEERING_TOL, True),
+        Check("final state", final, case.reference, ends, STEERING_TOL, figure_factor=MISS_FACTOR),
+        Check(
+            "states", response.states, trajectory.states, tol=STEERING_TOL, only_if_unwarned=True
+        ),
+        Check("cost", response.cost, cost, tol=STEERING_TOL, only_if_unwarned=True),
     ]
 
 

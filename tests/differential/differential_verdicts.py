@@ -84,7 +84,7 @@ def judge_answer(case, name, answer, messages):
             continue
         error = relative_error(check.found, check.true, check.scale)
         tol = check.tol or case.tol
-        if error <= tol or (messages and error <= claimed):
+        if error <= tol or (messages and error <= check.figure_factor * claimed):
             continue
         facts = f"error {error:.1e}, allowed {tol:.1g}, claimed {claimed:.1e}"
         if np.size(check.found) == 1 and np.size(check.true) == 1:
