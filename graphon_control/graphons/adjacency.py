@@ -76,6 +76,10 @@ def as_adjacency(
         )
     elif isinstance(network, pd.DataFrame):
         network, labels = from_dataframe(network, labels)
+    elif _is_dask(network, "dataframe", "DataFrame"):
+        from .cluster.networks import from_square_dask_table
+
+        network, labels = from_square_dask_table(network, labels)
 
     if _is_dask(network, "array", "Array"):
         from .cluster.networks import from_dask_array

@@ -147,6 +147,21 @@ def test_a_square_table_is_still_a_matrix():
     assert np.array_equal(StepGraphon(listed(MATRIX)).adjacency, MATRIX)
 
 
+@pytest.mark.parametrize("nodes", [None, ["b", "c"]])
+def test_a_square_table_is_matched_by_label_as_in_pandas(nodes):
+    frame = pd.DataFrame([[0, 1, 2], [3, 0, 4], [5, 6, 0]], list("cab"), list("cab"))
+    network = StepGraphon(dd.from_pandas(frame, npartitions=2), nodes=nodes, directed="listens")
+    order = nodes or list("cab")
+    assert list(network.nodes) == order
+    assert np.array_equal(network.adjacency, frame.loc[order, order])
+
+
+def test_a_square_table_without_labels_is_read_by_position():
+    assert np.array_equal(StepGraphon(listed(MATRIX).reset_index(drop=True)).adjacency, MATRIX)
+    names = tuple(f"n{i}" for i in range(SIZE))
+    assert StepGraphon(listed(MATRIX), nodes=names).nodes == names
+
+
 def test_bands_share_the_edges_of_hubs_evenly(monkeypatch):
     monkeypatch.setattr(edge_lists, "BAND_ENTRIES", 4000)
     source, target = (10_000 * np.random.default_rng(0).random((2, 10_000)) ** 3).astype(int)

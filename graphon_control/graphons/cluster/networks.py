@@ -7,8 +7,9 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from ...errors import InputError
+from ...support.checks import Array
 from ...support.products import ProductOperator
-from ..labelled import Labels, labels_for
+from ..labelled import Labels, from_dataframe, labels_for
 from ..linear_operators import is_symmetric
 from ..symmetry import DIRECTION_REMEDY
 from .chunks import ChunkedMatrix, blocks_of
@@ -36,6 +37,21 @@ def from_dask_table(
     size = None if labels is None else len(labels_for((len(labels),) * 2, labels))
     matrix = ChunkedMatrix(*bands(edges_of_table(table, weight), size, prepare))
     return _operator(matrix, labels_for(matrix.shape, labels), directed)
+
+
+def from_square_dask_table(table: Any, labels: Labels | None) -> tuple[Array, Labels | None]:
+    """The entries of a matrix, in memory. Dask sorts its rows, so the columns give the order."""
+    frame = table.compute()
+    if frame.index.dtype.kind == "i" and frame.index.has_duplicates:
+        frame = frame.reset_index(drop=True)  # each partition has counted its rows from 0
+    place = {str(name): i for i, name in enumerate(frame.columns)}
+    if set(map(str, frame.index)) == place.keys():
+        frame = frame.iloc[np.argsort([place[str(name)] for name in frame.index])]
+    if labels is not None and list(frame.index) == list(frame.columns) == list(range(len(frame))):
+        are_new_names = not set(labels) <= set(frame.columns)
+        if are_new_names:
+            return frame.to_numpy(), labels
+    return from_dataframe(frame, labels)
 
 
 def _operator(
