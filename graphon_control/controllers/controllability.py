@@ -112,7 +112,8 @@ def average_controllability(system: GraphonSystem, horizon: float | None = None)
         found = _of_function(plant, Calculus(plant.source, settings), gramians.average)
     elif dense_is_sensible(problem := specification.coupled):
         a, b = map(to_dense, plant.matrices)
-        found = Diagonal(impulse_energies(a, b, specification.timeline).reshape(-1, m).sum(axis=1))
+        energies = impulse_energies(a, b, specification.timeline, plant.node_shape[0])
+        found = Diagonal(energies.reshape(-1, m).sum(axis=1))
     else:
         exact = problem.n_inputs <= MOST_EXACT_INPUTS
         multiply = InputGramian(problem, specification.tol if exact else PROBE_TOL)

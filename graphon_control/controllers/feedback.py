@@ -56,7 +56,7 @@ class LinearFeedback(Controller):
             )
         point = cheapest_set_point(self._specification, wanted.shapes, known.shapes)
         self._check_reaches(point)
-        loop = SetPointLoop(self._loop, plant, point, self._specification.tol)
+        loop = SetPointLoop(self._loop, plant, wanted.shapes, point, self._specification.tol)
         return TrackingController(self, loop, wanted, known, form, point)
 
     def _check_reaches(self, point: SetPoint) -> None:

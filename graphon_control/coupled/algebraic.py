@@ -12,6 +12,7 @@ from ..modal.batched import symmetric_part
 from ..modal.riccati.algebraic import balanced_solution
 from ..modal.riccati.equation import Equation
 from ..support.checks import Array, quiet
+from ..support.diagnostics import USELESS
 from .costless import HOLDS, NOT_GROWING, ON_BOUNDARY, Quotient, Weighted, without_costless
 from .faults import find_unreachable, unreachable_mode
 from .grounding import grounding_of
@@ -41,18 +42,19 @@ def steady_solution(
     unit = UnitProblem.of(grounding.applied(data, discrete))
     whole, contract = _weighted(unit, discrete), grounding.contract
     quotient = without_costless(whole, NOT_GROWING, np.inf)
-    if problem:
-        costly = quotient.reduced(whole)
-        if fault := find_unreachable(costly.a, quotient.image(unit.b), discrete, costly.norm):
-            value, vector, grows = fault
-            vector = contract.T @ (quotient.rows.T @ vector / unit.units)
-            raise unreachable_mode(problem, value, vector, grows, costly.norm)
     riccati, error = _solved(unit, whole, quotient)
     if quotient.doubt > HOLDS:
         # The modes may have a faint cost after all, which would enter S by its root.
         doubtful = riccati, max(error, float(np.sqrt(quotient.doubt)))
         unreduced = _solved(unit, whole, without_costless(whole, NOT_GROWING, HOLDS))
         riccati, error = min(doubtful, unreduced, key=lambda found: found[1])
+    # A mode that seems out of reach may be faintly within it, which only a solution proves.
+    if problem and not error < USELESS:
+        costly = quotient.reduced(whole)
+        if fault := find_unreachable(costly.a, quotient.image(unit.b), discrete, costly.norm):
+            value, vector, grows = fault
+            vector = contract.T @ (quotient.rows.T @ vector / unit.units)
+            raise unreachable_mode(problem, value, vector, grows, costly.norm)
     gain = unit.gain(riccati, discrete) @ contract
     return Solution(gain, symmetric_part(contract.T @ unit.riccati(riccati) @ contract), error)
 

@@ -109,7 +109,7 @@ def without_costless(whole: Weighted, sides: tuple[int, ...], most_doubt: float)
 def _by_pattern(whole: Weighted, sides: tuple[int, ...]) -> Quotient:
     """The modes among the states from which no path leads to a weighted one."""
     size = len(whole.a)
-    unseen = np.flatnonzero(~led_to(sparse.csr_array(whole.a.T), whole.q.any(axis=0)))
+    unseen = np.flatnonzero(~led_to(sparse.csr_array(whole.a.T), abs(whole.q).sum(axis=0) > 0))
     if not unseen.size:
         return Quotient.identity(size)
     block = np.ix_(unseen, unseen)

@@ -135,9 +135,9 @@ class DenseLoop(CoupledLoop):
     @quiet
     def response(self, x: Array, ticks: Array, rows: Array | None) -> Result:
         if not self.problem.timeline.finite:
-            values, moved = self._steady.response(x, ticks, rows)
-            error = max(moved.error_estimate, self._start.error)
-            return Result(values, Diagnostics("dense", error, moved.products))
+            run = self._steady.response(x, ticks, rows)
+            error = max(run.diagnostics.error_estimate, self._start.error)
+            return Result(run.values, Diagnostics("dense", error, run.diagnostics.products))
         distinct, position = np.unique(np.r_[0, ticks], return_inverse=True)
         height, units = len(x) + self.problem.n_inputs, self._unit.units[:, None]
         require_memory(

@@ -11,11 +11,13 @@ from scipy import sparse
 from scipy.linalg import expm, matrix_balance
 
 from ..modal.batched import symmetric_part
+from ..modal.riccati.algebraic import balanced_solution
 from ..modal.riccati.compensated import Compensated
 from ..modal.riccati.equation import Equation
 from ..modal.riccati.refinement import linearise
 from ..modal.riccati.stable_lyapunov import by_schur
 from ..support.checks import EPS, Array
+from ..support.diagnostics import USELESS
 from ..support.progress import progress_bar
 from ..support.timeline import Timeline
 from .costless import NOT_GROWING, Weighted, without_costless
@@ -125,20 +127,38 @@ def _on_decaying_modes(loop: Weighted) -> tuple[Array, Array, float]:
     slow modes their digits. Iterative refinement on the loop's own entries restores them.
     """
     modes = Modes(loop.a, loop.discrete, loop.norm)
+    if modes.sides.max(initial=-1) == 0 and (resolved := _if_barely_stable(loop)):
+        return resolved
     count = (modes.sides < 0).sum()
     triangle, basis = modes.ordered(modes.sides < 0)
     decaying, lasting = np.hsplit(basis, [count])
     cost, residual, error = np.zeros_like(loop.q), loop.q, 0.0
-    equation = Equation.given(loop.a[None], loop.a[None, :, :1] * 0, loop.q[None])
+    equation = _without_input(loop)
     for _ in range(MOST_REFINEMENTS if count else 0):
         weight = decaying.T @ residual @ decaying
         step = by_schur(triangle[None, :count, :count], weight[None, None], loop.discrete)[0, 0]
-        cost = cost + decaying @ step @ decaying.T
+        cost = cost + symmetric_part(decaying @ step @ decaying.T)
         error = float(np.linalg.norm(step) / (np.linalg.norm(cost) or 1))
         if error <= SETTLED:
             break
         residual = linearise(equation, Compensated.of(cost[None]), loop.discrete)[1][0]
     return cost, lasting, error
+
+
+def _if_barely_stable(loop: Weighted) -> tuple[Array, Array, float] | None:
+    """The same, if every mode decays although some are too slow for a Schur form to tell.
+
+    Doubling keeps the digits of slow states, and its error estimate says whether they suffice.
+    """
+    units = np.ones((1, len(loop.a)))
+    (cost,), (error,), _ = balanced_solution(_without_input(loop), units, loop.discrete)
+    return (cost, cost[:, :0], float(error)) if error < USELESS else None
+
+
+def _without_input(loop: Weighted) -> Equation:
+    """The Lyapunov equation, as a Riccati equation."""
+    none = np.zeros((1, len(loop.a), 1))
+    return Equation(loop.a[None], none, loop.q[None], loop.a_terms[None], none, abs(loop.q[None]))
 
 
 def _weight_on(problem: CoupledProblem, segment: Segment) -> Array:

@@ -57,14 +57,9 @@ class Grounding(NamedTuple):
         diagonal[self.grounds] = 0
         return sparse.diags_array(diagonal, format="csr")
 
-    def drift(self, a: sparse.csr_array, discrete: bool) -> sparse.csr_array:
-        """How each entry of y moves x: a @ expand, less the state itself in discrete time."""
-        delay = discrete * sparse.eye_array(a.shape[0], format="csr")
-        return clean_product(a - delay, self.expand, abs(a) + delay)
-
     def dynamics(self, a: sparse.csr_array, discrete: bool) -> Array:
         """The dense matrix that moves y."""
-        drift = clean_product(self.contract, self.drift(a, discrete))
+        drift = clean_product(self.contract, drift_of(a, self.expand, discrete))
         return drift.toarray() + discrete * np.eye(a.shape[0])
 
     def inputs(self, b: Array) -> Array:
@@ -100,6 +95,12 @@ def costless_groups(q: sparse.csr_array, states_per_node: int) -> sparse.csr_arr
     groups = groups[:, np.flatnonzero(np.bincount(labels) > 1)]
     costs = abs(clean_product(q, groups)).T @ np.ones(size)
     return groups[:, np.flatnonzero(costs == 0)]
+
+
+def drift_of(a: sparse.csr_array, states: sparse.csr_array, discrete: bool) -> sparse.csr_array:
+    """How these columns move: a @ states, less the states themselves in discrete time."""
+    delay = discrete * sparse.eye_array(a.shape[0], format="csr")
+    return clean_product(a - delay, states, abs(a) + delay)
 
 
 def clean_product(

@@ -55,12 +55,15 @@ def equilibration(matrix: sparse.csr_array) -> tuple[Array, Array]:
     return 2.0 ** np.round(np.log2(rows) / 2), 2.0 ** np.round(np.log2(columns) / 2)
 
 
-def null_space(matrix: sparse.csr_array) -> NullSpace:
-    """Raises `ConvergenceError` if it has too many dimensions."""
+def null_space(matrix: sparse.csr_array, terms: sparse.csr_array) -> NullSpace:
+    """`terms` bounds what was added up to each entry, and so sets its round-off.
+
+    Raises `ConvergenceError` if the null space has too many dimensions.
+    """
     is_used = abs(matrix).T @ np.ones(matrix.shape[0]) > 0
     used, empty = np.flatnonzero(is_used), np.flatnonzero(~is_used)
     part = matrix[:, used]
-    rows, units = equilibration(part)
+    rows, units = equilibration(terms[:, used])
     scaled = sparse.csr_array(sparse.diags_array(rows) @ part @ sparse.diags_array(units))
     levels, vectors = _least_singular_pairs(scaled)
     null = vectors[:, levels <= NULL]

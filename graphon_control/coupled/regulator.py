@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..errors import ConvergenceError
+from ..errors import ConvergenceError, warn
 from ..support.caching import cached_property
 from ..support.checks import Array
 from ..support.diagnostics import USELESS, Diagnostics, Result
@@ -78,13 +78,17 @@ class Regulator(CoupledLoop):
         return TrajectoryLoop(problem, self.tol, budget, search)
 
     @cached_property
-    def _whole_gain(self) -> FewInputLoop | None:
-        """None if no gain worth returning was found."""
+    def _whole_gain(self) -> DenseLoop | FewInputLoop | None:
+        """None if no gain worth returning was found, and the dense loop if it is in doubt."""
         check_paths(self._checked)
         found = whole_gain(self.problem, self.tol, self._budget(self._effort.whole_gain))
         usable = found.diagnostics.error_estimate < USELESS
         if not (usable and found.decays):
             self._check_modes()
+        if usable and found.costly_rest:
+            if np.isfinite(self._effort.dense):
+                return self._dense
+            warn(self.problem.words.costly_rest)
         return FewInputLoop(self.problem, found, self.tol, self.method) if usable else None
 
     def _budget(self, usual_seconds: float) -> float:

@@ -50,6 +50,13 @@ class Vocabulary(NamedTuple):
         ) + advice("add damping to A", *remedies, 'pass method="dense" and wait')
 
     @property
+    def costly_rest(self) -> str:
+        return (
+            f"{self.solution} leaves a mode that was not seen to decay, as when {self.weak_reach}. "
+            "Its error estimate does not cover that mode. "
+        ) + advice("add damping to A", self.more_nodes, 'pass method="dense" and wait')
+
+    @property
     def not_smooth(self) -> str:
         remedies = self.smoother_noise, self.more_weight, self.reach_everywhere
         return advice(*remedies, self.shorter_horizon, "accept a larger tol", 'force method="eig"')

@@ -24,7 +24,7 @@ def test_an_ill_conditioned_direction():
 
 
 def test_an_ill_conditioned_network():
-    system = GraphonSystem(nx.path_graph(22), W, coupling="adjacency")
+    system = GraphonSystem(nx.path_graph(18), W, coupling="adjacency")
     assert_filter_words(GraphonKalman(system, 1, 1, measured=[0]).gain, "Measure more nodes")
 
 

@@ -22,7 +22,7 @@ PLANTS = {
 
 def run(a, discrete, noise, x, ticks, forcing=None):
     drive, dynamics = sparse.eye_array(len(a)), Dynamics(sparse.csr_array(a), discrete)
-    system, states = DrivenSystem(dynamics, drive, noise, None, 1e-10, True), []
+    system, states = DrivenSystem(dynamics, drive, noise, None, 1e-10, "matrix-free"), []
     diagnostics = system.run(x, np.array(ticks), forcing, UnitDraws(), states.append)
     assert diagnostics.method == "matrix-free"
     return np.vstack(states)

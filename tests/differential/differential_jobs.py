@@ -480,17 +480,24 @@ def true_steering(case):
 
 
 def check_steering(case, answer):
-    """A warning's figure is the distance from the target, and says nothing about the rest."""
+    """The figure is the distance from the target, and the path is the cheapest to where it ends.
+
+    So the path may differ by as much as moving the target that far would change it.
+    """
     response = answer.value
     trajectory, cost = true_steering(case)
     ends = max(norm(case.x0), norm(case.reference))
     final = response.states[:, -1]
+    direction = np.random.default_rng(case.seed).normal(size=len(final))
+    distance = max(answer.diagnostics.error_estimate, 1e-15) * ends
+    moved = replace(case, reference=case.reference + distance * direction / norm(direction))
+    other, other_cost = true_steering(moved)
+    path_tol = max(STEERING_TOL, norm(other.states - trajectory.states) / norm(trajectory.states))
+    cost_tol = max(STEERING_TOL, abs(other_cost / cost - 1))
     return [
         Check("final state", final, case.reference, ends, STEERING_TOL, figure_factor=MISS_FACTOR),
-        Check(
-            "states", response.states, trajectory.states, tol=STEERING_TOL, only_if_unwarned=True
-        ),
-        Check("cost", response.cost, cost, tol=STEERING_TOL, only_if_unwarned=True),
+        Check("states", response.states, trajectory.states, tol=path_tol, only_if_unwarned=True),
+        Check("cost", response.cost, cost, tol=cost_tol, only_if_unwarned=True),
     ]
 
 

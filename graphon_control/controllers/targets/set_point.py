@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...coupled.accuracy import judge
 from ...coupled.targets.steady import UNBALANCED, require_balance, steady_state
 from ...coupled.targets.steady_iterative import imbalance
 from ...coupled.targets.steady_problem import drift_matrix
@@ -15,10 +16,12 @@ from ...plant.model import Plant
 from ...spectral.bases import NodeState, State
 from ...spectral.calculus import Calculus
 from ...spectral.signals import SURVEY_POINTS, TimeSignal, combined, state_of
-from ...support.checks import Array
-from ...support.diagnostics import Diagnostics, Result, representable
+from ...support.caching import cached_property
+from ...support.checks import EPS, Array
+from ...support.diagnostics import Diagnostics, Result, joined, representable
 from ...support.directions import ModalFunction
 from ...support.functions import midpoints
+from ...support.sampling import signs
 from ..loops.closed_loop import ClosedLoop, Trajectory
 from ..specification import Specification
 from .affine import AffineLoop, stacked
@@ -28,6 +31,13 @@ from .kernel import apply_around_kernel, laplacian_kernel
 BALANCED = 1e-14
 # A feedback this small beside that of the steady state is the solver's error.
 RESISTS = 1e-6
+# Answers are found as differences from the steady state. One this many times further away than the
+# motion and the reference costs them digits, from those of a dense solver at best.
+FAR, ROUND_OFF = 100, 16 * EPS
+FAR_AWAY = (
+    "The steady state lies very far away, since the load pushes a mode that barely decays and "
+    "costs next to nothing. Add a small constant to Q, or remove that part of the load."
+)
 
 
 class SetPoint(NamedTuple):
@@ -138,6 +148,7 @@ class SetPointLoop(AffineLoop):
     """Every answer is that of the linear loop for x - steady state."""
 
     plant: Plant
+    reference: State
     set_point: SetPoint
     tol: float
 
@@ -149,7 +160,13 @@ class SetPointLoop(AffineLoop):
 
     def feedback(self, state: State, tick: Array, where: Any) -> Result:
         values, diagnostics = self.linear.feedback(self._deviation(state), tick, where)
-        return Result(values - self.set_point.input.at(where), diagnostics)
+        values = values - self.set_point.input.at(where)
+        if state.on_nodes:
+            near = max(abs(each.at(None)).max() for each in (state, self.reference))
+            if (far := abs(self.set_point.state.at(None)).max()) > FAR * near:
+                scale = max(abs(values).max(), self._feedback_terms * near / far)
+                diagnostics = self._judged(diagnostics, self._feedback_terms, scale)
+        return Result(values, diagnostics)
 
     def costs(self, state: State) -> Result:
         return self.linear.costs(self._deviation(state))
@@ -161,7 +178,23 @@ class SetPointLoop(AffineLoop):
         if self.set_point.moves:
             pushed = TimeSignal.constant(velocity)
             moving = moving.plus(self.linear.forced(pushed, ticks, where, self.tol))
-        return moving._replace(
-            states=moving.states + steady.at(where)[:, None],
-            inputs=moving.inputs + inputs.at(actuated)[:, None],
-        )
+        states = moving.states + steady.at(where)[:, None]
+        scale = max(abs(states).max(), abs(self.reference.at(where)).max())
+        diagnostics = self._judged(moving.diagnostics, abs(steady.at(where)).max(), scale)
+        return Trajectory(states, moving.inputs + inputs.at(actuated)[:, None], diagnostics)
+
+    def _judged(self, diagnostics: Diagnostics, terms: float, scale: float) -> Diagnostics:
+        """For a result of this scale that is the difference of such terms."""
+        if not terms > FAR * scale > 0:
+            return diagnostics
+        records = diagnostics, self.set_point.diagnostics
+        error = max(joined(*records).error_estimate, ROUND_OFF) * float(terms / scale)
+        judge("The tracking result", error, self.tol, FAR_AWAY)
+        return replace(diagnostics, error_estimate=error)
+
+    @cached_property
+    def _feedback_terms(self) -> float:
+        """The size of the terms in K times the steady state, however they cancel."""
+        steady = self.set_point.state.at(None)
+        mixed = NodeState(steady * signs(np.random.default_rng(0), steady.shape))
+        return float(abs(self.linear.feedback(mixed, np.zeros(1), None).values).max())

@@ -79,7 +79,7 @@ def tune_gain(
         return optimal.copy()
     data, discrete = DenseMatrices.of(problem), problem.timeline.discrete
     # A state that nothing excites and that the optimum ignores would get a gain of round-off.
-    is_excited = led_to(sparse.csr_array(data.a), covariance.any(axis=0) | data.b.any(axis=1))
+    is_excited = led_to(sparse.csr_array(data.a), abs(np.c_[covariance, data.b]).sum(axis=1) > 0)
     mask = mask & (is_excited | optimal.any(axis=0))
     units, least_cost = UnitProblem.of(data).units, float(np.vdot(riccati, covariance))
     covariance = covariance / np.outer(units, units)

@@ -13,16 +13,19 @@ from scipy.linalg import matrix_balance
 
 from ...errors import ConvergenceError, InputError, NotStabilizableError
 from ...modal.targets.gramian import INFINITE
-from ...support.checks import Array
+from ...support.checks import EPS, Array
 from ...support.diagnostics import DEFAULT_TOL
 from ...support.timeline import Timeline
 from ..accuracy import judge
 from ..costless import ANYWHERE, Weighted, without_costless
 from ..fixed_costs import DenseCosts
+from ..grounding import grounding_of
 from ..matrices import DenseMatrices
 from ..modes import ROUND_OFF
 from ..problem import CoupledProblem
 from ..regulator import Regulator
+
+BARELY_DECAYS = "A mode barely decays. Pass a finite horizon, or add damping to A."
 
 
 def dense_gramian(a: Array, b: Array, timeline: Timeline, states_per_node: int) -> Array:
@@ -30,19 +33,38 @@ def dense_gramian(a: Array, b: Array, timeline: Timeline, states_per_node: int) 
     return _integral(a.T, b @ b.T, timeline, states_per_node)
 
 
-def impulse_energies(a: Array, b: Array, timeline: Timeline) -> Array:
+def impulse_energies(a: Array, b: Array, timeline: Timeline, states_per_node: int) -> Array:
     """The diagonal of bᵀ X b, where X is the integral for q = I."""
     weight = np.eye(len(a))
     if not timeline.finite:
-        # The states that inputs reach are the quotient's rows, times any y.
-        units = matrix_balance(a.T, permute=False, separate=True)[1][0]
-        dual = Weighted(a.T, b @ b.T, abs(a.T), abs(b) @ abs(b.T), timeline.discrete)
-        dual = dual.in_units(units)
-        quotient = without_costless(dual, ANYWHERE, ROUND_OFF)
-        reached = quotient.rows.toarray() / units
-        a, b = quotient.reduced(dual).a.T, (units[:, None] * b)[quotient.kept]
-        weight = reached @ reached.T
-    return (b * (_integral(a, weight, timeline, 1) @ b if a.size else 0)).sum(axis=0)
+        a, b, reached = _reached_part(a, b, timeline.discrete, states_per_node)
+        weight = reached.T @ reached
+    if not a.size:
+        return np.zeros(b.shape[1])
+    integral = _integral(a, weight, timeline, 1)
+    energies, terms = (
+        (x * (m @ x)).sum(axis=0) for x, m in ((b, integral), (abs(b), abs(integral)))
+    )
+    judge("The Gramian", EPS * terms.max() / (energies.max() or 1), DEFAULT_TOL, BARELY_DECAYS)
+    return energies
+
+
+def _reached_part(
+    a: Array, b: Array, discrete: bool, states_per_node: int
+) -> tuple[Array, Array, Array]:
+    """a and b for a state y, and the columns that give x, without the modes that b misses.
+
+    Those are the costless modes of aᵀ under the weight b bᵀ.
+    """
+    reach = b @ b.T
+    grounding = grounding_of(a.T, reach, states_per_node)
+    flipped = grounding.dynamics(sparse.csr_array(a.T), discrete)
+    b = grounding.differences @ b
+    units = matrix_balance(flipped, permute=False, separate=True)[1][0]
+    dual = Weighted(flipped, b @ b.T, abs(flipped), abs(b) @ abs(b.T), discrete).in_units(units)
+    quotient = without_costless(dual, ANYWHERE, ROUND_OFF)
+    reached = quotient.rows.toarray() / units @ grounding.contract
+    return quotient.reduced(dual).a.T, (units[:, None] * b)[quotient.kept], reached.T
 
 
 def _integral(a: Array, q: Array, timeline: Timeline, states_per_node: int) -> Array:
@@ -51,7 +73,7 @@ def _integral(a: Array, q: Array, timeline: Timeline, states_per_node: int) -> A
     costs = DenseCosts(data, none.T, timeline, states_per_node, ANYWHERE)
     if not costs.stable:
         raise InputError(INFINITE.format("a mode of A"))
-    judge("The Gramian", costs.error, DEFAULT_TOL, "A mode barely decays. Pass a finite horizon.")
+    judge("The Gramian", costs.error, DEFAULT_TOL, BARELY_DECAYS)
     return costs.matrix
 
 

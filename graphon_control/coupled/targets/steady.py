@@ -47,9 +47,8 @@ def steady_state(
     """x, then u, then the rate at which the state moves. Each node has so many `integrators`."""
     check_weights(problem)
     moving = positions(problem, drift_matrix(problem.a, problem.timeline.discrete), integrators)
-    steady = SteadyProblem.of(with_free_inputs(problem, moving), reference, load)
-    best = SteadySolution(steady.wanted, Diagnostics("matrix-free", np.inf, 0), 0.0)
-    for solve in _paths(problem, steady, method, tol):
+    best = SteadySolution(reference, Diagnostics("matrix-free", np.inf, 0), 0.0)
+    for solve in _paths(with_free_inputs(problem, moving), reference, load, method, tol):
         with suppress(ConvergenceError):
             found = solve()
             if _error(found) <= _error(best):
@@ -62,8 +61,8 @@ def steady_state(
     if load.any() and (best.diagnostics.products or best.diagnostics.error_estimate < USELESS):
         require_balance(best.imbalance, tol)
     judge("The steady state", _error(best), tol, problem.words.ill_conditioned_steady_state)
-    inputs, rates = np.split(best.values[problem.n_states :], [problem.n_inputs])
-    values = np.r_[steady.states(best.values), inputs, -(moving @ rates)]
+    at_rest, rates = np.split(best.values, [problem.n_states + problem.n_inputs])
+    values = np.r_[at_rest, -(moving @ rates)]
     return Result(values, replace(best.diagnostics, error_estimate=_error(best)))
 
 
@@ -78,21 +77,21 @@ def _error(solution: SteadySolution) -> float:
 
 
 def _paths(
-    problem: CoupledProblem, steady: SteadyProblem, method: str, tol: float
+    problem: CoupledProblem, reference: Array, load: Array, method: str, tol: float
 ) -> Iterator[partial[SteadySolution]]:
     """Those that are open, in the order that `method` and the size favour."""
+    grounded = SteadyProblem.of(problem, reference, load)
+    dense = partial(by_factors, grounded, "dense")
     unknowns = 2 * problem.n_states + problem.n_inputs
-    dense = partial(by_factors, steady, "dense")
-    sparse = partial(by_factors, steady, "matrix-free")
     if method == "dense" or (method == "auto" and unknowns <= MOST_DENSE):
         yield dense
         return
+    # A ground that is held fixed makes a slow mode of the rest, which would slow an iteration.
+    iterate = partial(by_minres, SteadyProblem.of(problem, reference, load, leaky_only=True), tol)
     if unknowns > FEW_UNKNOWNS:
-        yield partial(by_minres, steady, tol, PATIENCE)
-    if factors_fit(steady):
-        yield sparse
-        yield partial(by_minres, steady, tol, MOST_ITERATIONS)
-        return
-    yield partial(by_minres, steady, tol, MOST_ITERATIONS)
-    if dense_is_sensible(problem):
+        yield partial(iterate, PATIENCE)
+    if is_sparse := factors_fit(grounded):
+        yield partial(by_factors, grounded, "matrix-free")
+    yield partial(iterate, MOST_ITERATIONS)
+    if dense_is_sensible(problem) and not is_sparse:
         yield dense

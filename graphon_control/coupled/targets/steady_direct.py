@@ -56,7 +56,8 @@ def by_factors(problem: SteadyProblem, method: str) -> SteadySolution:
     nearest = problem.nearest(values, costless.empty, costless.columns)
     error += costless.error * system.relative(nearest - values, nearest)
     error += system.sensitivity(solution, solver)
-    return SteadySolution(nearest, Diagnostics(method, error, 0), system.imbalance(values))
+    diagnostics = Diagnostics(method, error, 0)
+    return SteadySolution(problem.ungrounded(nearest), diagnostics, system.imbalance(values))
 
 
 def _matrices(problem: SteadyProblem) -> tuple[sparse.csr_array, sparse.csr_array]:
@@ -75,13 +76,16 @@ class _System:
     def __init__(self, problem: SteadyProblem) -> None:
         self._problem = problem
         self._weight, self._balance = weight, balance = _matrices(problem)
-        size, stacked = weight.shape[0], sparse.csr_array(sparse.vstack([weight, balance]))
-        none = np.zeros(0, dtype=int)
-        is_definite = (2 * weight.diagonal() > 1.01 * abs(weight).sum(axis=1)).all()
-        self.costless = (
-            NullSpace(none, np.zeros((size, 0)), none, 0.0) if is_definite else null_space(stacked)
-        )
-        self._conserved = null_space(sparse.csr_array(balance.T))
+        size, none = weight.shape[0], np.zeros(0, dtype=int)
+        # In discrete time a small drift carries the round-off of the 1 that it was added to.
+        own_terms = abs(problem.a) @ problem.grounding.differences
+        terms = abs(balance).maximum(sparse.hstack([own_terms, abs(problem.b)]))
+        self.costless = NullSpace(none, np.zeros((size, 0)), none, 0.0)
+        if not (2 * weight.diagonal() > 1.01 * abs(weight).sum(axis=1)).all():
+            stacks = sparse.vstack([weight, balance]), sparse.vstack([abs(weight), terms])
+            self.costless = null_space(*map(sparse.csr_array, stacks))
+        self._conserved = null_space(sparse.csr_array(balance.T), sparse.csr_array(terms.T))
+        self._terms = terms
         self._matrix = _conditions(weight, balance)
         fixed = np.r_[self.costless.pivots, size + self._conserved.pivots]
         self._free = np.setdiff1d(np.arange(self._matrix.shape[0]), fixed)
@@ -157,7 +161,7 @@ class _System:
         residual = accurate_product(whole, np.r_[values, problem.load])
         if problem.load[conserved.empty].any():
             return 1.0
-        terms = abs(self._balance) @ (abs(values) + abs(problem.wanted)) + abs(problem.load)
+        terms = self._terms @ (abs(values) + abs(problem.wanted)) + abs(problem.load)
         excess = abs(conserved.columns.T @ residual) - NULL * (abs(conserved.columns.T) @ terms)
         loads = abs(conserved.columns.T) @ abs(problem.load)
         return float(np.max(excess / np.where(loads > 0, loads, np.inf), initial=0))

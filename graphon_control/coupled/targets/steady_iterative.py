@@ -29,7 +29,7 @@ PROBES = 8
 
 
 def by_minres(problem: SteadyProblem, tol: float, most_iterations: int) -> SteadySolution:
-    """The solution after at most so many iterations in each round."""
+    """The solution after at most so many iterations in each round. Only leaks are grounded."""
     system, size = _System(problem), len(problem.wanted)
     states, inputs = np.split(problem.wanted, [len(problem.load)])
     right = -system.units * np.r_[np.zeros(size), problem.drift @ states + problem.load]
@@ -42,13 +42,11 @@ def by_minres(problem: SteadyProblem, tol: float, most_iterations: int) -> Stead
         values, error = better, max(error, change) if short else change
         if error <= tol and count >= LEAST_ROUNDS:
             break
-    grounds = problem.grounding.grounds
-    costless = grounds[_row_sizes(problem.drift.T)[grounds] == 0]
-    values = problem.nearest(values, costless, np.zeros((size, 0)))
     states, inputs = np.split(values, [len(problem.load)])
     reference = problem.wanted[: len(states)]
     share = imbalance(problem.drift, problem.b, states, inputs, problem.load, reference)
-    return SteadySolution(values, Diagnostics("matrix-free", error, system.products), share)
+    diagnostics = Diagnostics("matrix-free", error, system.products)
+    return SteadySolution(problem.ungrounded(values), diagnostics, share)
 
 
 def imbalance(drift: Matrix, b: Matrix, x: Array, u: Array, load: Array, reference: Array) -> float:

@@ -14,7 +14,7 @@ from scipy import sparse
 from ...support.checks import Array
 from ...support.diagnostics import Diagnostics
 from ...support.matrices import product, to_dense, total
-from ..grounding import Grounding, costless_groups
+from ..grounding import Grounding, costless_groups, drift_of
 from ..problem import CoupledProblem, Matrix
 
 # A group is grounded if the dynamics move its common value by less than this share of their terms.
@@ -23,7 +23,7 @@ SLOW = 1e-3
 
 
 class SteadySolution(NamedTuple):
-    """w, and the share of the load that nothing balances."""
+    """x stacked on u, and the share of the load that nothing balances."""
 
     values: Array
     diagnostics: Diagnostics
@@ -44,14 +44,19 @@ class SteadyProblem(NamedTuple):
     load: Array
 
     @staticmethod
-    def of(problem: CoupledProblem, reference: Array, load: Array) -> "SteadyProblem":
+    def of(
+        problem: CoupledProblem, reference: Array, load: Array, leaky_only: bool = False
+    ) -> "SteadyProblem":
+        """With `leaky_only`, a group whose common value stays at rest is not grounded."""
         discrete, a, q, cross = problem.timeline.discrete, problem.a, problem.q, problem.n
         drift, grounding = drift_matrix(a, discrete), Grounding.none(problem.n_states)
         if sparse.issparse(a) and sparse.issparse(q):
             groups, ones = costless_groups(q, problem.states_per_node), np.ones(problem.n_states)
-            moved, terms = abs(drift @ groups).T @ ones, (abs(drift) @ groups).T @ ones
-            grounding = Grounding.of(groups[:, np.flatnonzero(moved <= SLOW * terms)], a)
-            drift, clear = grounding.drift(a, discrete), grounding.differences
+            moved = abs(drift_of(a, groups, discrete)).T @ ones
+            is_slow = moved <= SLOW * ((abs(drift) @ groups).T @ ones)
+            chosen = is_slow & (moved > 0) if leaky_only else is_slow
+            grounding = Grounding.of(groups[:, np.flatnonzero(chosen)], a)
+            drift, clear = drift_of(a, grounding.expand, discrete), grounding.differences
             q, cross = clear @ q @ clear, product(clear, cross)
         wanted = np.r_[grounding.contract @ reference, np.zeros(problem.n_inputs)]
         return SteadyProblem(q, cross, problem.r, drift, problem.b, a, grounding, wanted, load)
@@ -68,6 +73,10 @@ class SteadyProblem(NamedTuple):
     def states(self, values: Array) -> Array:
         """x for each w."""
         return self.grounding.expand @ values[: len(self.load)]
+
+    def ungrounded(self, values: Array) -> Array:
+        """x stacked on u."""
+        return np.r_[self.states(values), values[len(self.load) :]]
 
     def nearest(self, values: Array, empty: Array, columns: Array) -> Array:
         """Move w along costless steady states, until x is nearest to the reference.

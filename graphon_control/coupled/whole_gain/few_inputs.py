@@ -50,13 +50,15 @@ MOST_PRODUCTS = 200_000
 class WholeGain(NamedTuple):
     """The gain, how it was reached, and the shifts that suit its loop.
 
-    `decays` is whether every mode of the loop was seen to decay.
+    `decays` is whether every mode of the loop was seen to decay, and `costly_rest` whether one that
+    was not has a cost. The error estimate then holds only if the inputs do not excite that mode.
     """
 
     gain: Array
     diagnostics: Diagnostics
     rates: list[float]
     decays: bool
+    costly_rest: bool = False
 
 
 class FewInputLoop(CoupledLoop):
@@ -121,8 +123,10 @@ def whole_gain(problem: CoupledProblem, tol: float, most_products: float = np.in
     with progress_bar("Solving for the gain") as bar:
         budget = min(most_products, MOST_PRODUCTS * (problem.n_inputs + 1))
         plant = ShiftedPlant(problem, bar, budget)
+        # A budget stands for the dense path, which a projection on most states would only repeat.
+        largest = problem.n_states if np.isinf(most_products) else problem.n_states // 3
         with suppress(ConvergenceError, np.linalg.LinAlgError):
-            for start in _starts(problem, plant):
+            for start in _starts(problem, plant, largest):
                 for found in _newton(problem, plant, start, tol):
                     best = found
                 if best.diagnostics.error_estimate < max(tol, STALLED):
@@ -131,12 +135,12 @@ def whole_gain(problem: CoupledProblem, tol: float, most_products: float = np.in
     return best._replace(diagnostics=Diagnostics("matrix-free", error, plant.products))
 
 
-def _starts(problem: CoupledProblem, plant: ShiftedPlant) -> Iterator[Start]:
+def _starts(problem: CoupledProblem, plant: ShiftedPlant, largest: int) -> Iterator[Start]:
     """Projected gains, and after the first of them no gain at all, which suits a stable plant."""
     found = plant.rate_of(ritz_poles(Dynamics(problem.a, plant.discrete), refine=plant.direct))
     found = found[np.isfinite(found) & (found > BOUNDARY * np.median(found))]
     rates = plant.rates(found.min(), found.max()) if found.size else plant.rates(1, 1)
-    projected = starts(problem, plant, rates)
+    projected = starts(problem, plant, rates, largest)
     if first := next(projected, None):
         yield first
     yield Start(np.zeros(plant.b.T.shape), rates)
@@ -171,6 +175,8 @@ def _newton(
         loop = Dynamics(problem.a, plant.discrete, problem.b, gain)
         if done and not decays and has_growing_mode(loop, sweep.probe):
             error = np.inf
-        yield WholeGain(gain, Diagnostics("matrix-free", float(error), 0), rates, decays)
+        diagnostics = Diagnostics("matrix-free", float(error), 0)
+        costly_rest = not decays and sweep.has_costly_rest(error)
+        yield WholeGain(gain, diagnostics, rates, decays, costly_rest)
         if done:
             return

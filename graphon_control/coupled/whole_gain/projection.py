@@ -73,10 +73,12 @@ def _rates(plant: ShiftedPlant, small: DenseMatrices, gain: Array) -> list[float
     return plant.rates(rates[seen].min(), rates[usable].max()) if seen.any() else []
 
 
-def starts(problem: CoupledProblem, plant: ShiftedPlant, rates: list[float]) -> Iterator[Start]:
-    """Gains from ever larger spaces. `rates` cover the open loop's poles."""
+def starts(
+    problem: CoupledProblem, plant: ShiftedPlant, rates: list[float], largest: int
+) -> Iterator[Start]:
+    """Gains from ever larger spaces, up to about the `largest`. `rates` cover the open loop."""
     zero, width = np.zeros(plant.b.T.shape), problem.n_inputs
-    most = min(max(MOST_VECTORS, LEAST_BLOCKS * width), problem.n_states)
+    most = min(max(MOST_VECTORS, LEAST_BLOCKS * width), largest)
     basis = block = _new_directions(np.zeros((0, problem.n_states)), plant.b)
     previous, steps = zero, 0
     while block.size and len(basis) <= most and fits_in_memory(3 * GROWTH * basis.size):

@@ -16,6 +16,7 @@ import numpy as np
 
 from ...support.checks import EPS, Array, fits_in_memory
 from ..problem import CoupledProblem
+from ..trajectory.entries import random_signs
 from .shifts import RATIO, ShiftedPlant
 
 MOST_STEPS = 20_000
@@ -27,6 +28,10 @@ DIVERGED = 1e9
 LEAST_RATE = 1e-13
 # An iterative solve is never rougher than the first, nor asked for more than the second.
 ROUGHEST, FINEST = 1e-3, 1e-13
+# A cost still falls if the last quarter of a sweep added at most this share of what the third did.
+FALLING = 0.5
+# A cost this small beside its terms is the round-off of a costless mode.
+CANCELLED = 256 * EPS
 
 
 class Step(NamedTuple):
@@ -52,6 +57,7 @@ class Sweep:
         self.left_out = 0.0  # the share of S x that slow modes would have added
         self.exhausted = False  # whether it ran out of steps or of memory
         self._weight = 0.0  # about the norm of W
+        self._probe_costs: list[float] = []  # what each pass added to the random vector's cost
         self._steps: list[Step] = []
         self._solvers: dict[tuple[float, bool], Callable[[Array, float], Array]] = {}
 
@@ -68,6 +74,20 @@ class Sweep:
         )
         costs = _dots(z, weighted)
         return np.where(costs <= 4 * EPS * self._weight * squares, 0.0, costs)
+
+    def has_costly_rest(self, gain_error: float) -> bool:
+        """Whether `probe` has a cost that has stopped falling, beyond what this error explains.
+
+        It is set beside the same entries with random signs, whose terms do not cancel.
+        """
+        # The cost of a single pass may be small by chance, in a mode that oscillates.
+        passes = max(1, len(self._probe_costs) // 4)
+        earlier, latest = self._probe_costs[-2 * passes : -passes], self._probe_costs[-passes:]
+        if sum(latest) < FALLING * sum(earlier):
+            return False
+        both = self.probe[:, None] * np.c_[np.ones(len(self.probe)), random_signs(len(self.probe))]
+        cost, terms = _dots(both, self.weigh(both))
+        return bool(cost > max(CANCELLED, gain_error**2) * terms)
 
     def _solve(self, shift: float, x: Array, accuracy: float, transposed: bool) -> Array:
         if (shift, transposed) not in self._solvers:
@@ -91,6 +111,7 @@ class Sweep:
                 added += step.weight * self._stage_costs(step.solved)
                 self._steps += [step] * keep
                 count += 1
+            self._probe_costs.append(float(added[-1]))
             totals, norms = totals + added, np.linalg.norm(z, axis=0)
             self.costs, self.probe = totals[:-1], z[:, -1]
             if not (norms <= DIVERGED * first).all():

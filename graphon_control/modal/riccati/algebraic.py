@@ -8,7 +8,7 @@ every other mode that does not decay is controllable (Lancaster and Rodman, Alge
 Equations, 1995). Detectability is not needed: an unobservable unstable mode is stabilised.
 """
 
-import itertools
+from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -96,21 +96,27 @@ def _refined(equation: Equation, start: Array, units: Array, discrete: bool) -> 
     if start.shape[-1] > LARGEST_FOR_SQUARING:
         first, second = second, first
     best = newton(equation, start, units, discrete, first)
+
+    def retry(find_start: Callable[[Equation, bool], Array], wanted: Array) -> None:
+        for solver in (first, second):
+            # No start can do better than the round-off in the data allows.
+            attainable = np.clip(best.sensitivity, ACCURATE, DOUBTFUL)
+            index = np.flatnonzero(wanted & (best.iteration_error > attainable))
+            if not index.size:
+                return
+            part = equation.select(index)
+            again = newton(part, find_start(part, discrete), units[index], discrete, solver)
+            better = again.iteration_error < best.iteration_error[index]
+            better |= np.isinf(best.iteration_error[index]) & _solves(part, again.riccati, discrete)
+            for kept, new in zip(best, again):
+                kept[index[better]] = new[better]
+
+    # A solution proves more than the test does, which takes a very slow mode for a marginal one.
+    retry(_observable_start, np.ones(len(start), bool))
     unstabilisable = best.iteration_error + best.sensitivity > DOUBTFUL
     doubtful = equation.select(unstabilisable)
     unstabilisable[unstabilisable] = is_unstabilisable(doubtful.a, doubtful.b, discrete)
-    for find_start, solver in itertools.product((_observable_start, _scipy_start), (first, second)):
-        # No start can do better than the round-off in the data allows.
-        attainable = np.clip(best.sensitivity, ACCURATE, DOUBTFUL)
-        index = np.flatnonzero(~unstabilisable & (best.iteration_error > attainable))
-        if not index.size:
-            break
-        part = equation.select(index)
-        again = newton(part, find_start(part, discrete), units[index], discrete, solver)
-        better = again.iteration_error < best.iteration_error[index]
-        better |= np.isinf(best.iteration_error[index]) & _solves(part, again.riccati, discrete)
-        for kept, new in zip(best, again):
-            kept[index[better]] = new[better]
+    retry(_scipy_start, ~unstabilisable)
     error = best.iteration_error + best.sensitivity
     error = np.where((error < FIRST_ORDER) & ~unstabilisable, error / (1 - error), np.inf)
     missing = np.isinf(error)

@@ -167,7 +167,7 @@ def limit(a: Array, g: Array, q: Array, discrete: bool) -> Array:
             break
         flow, active = Flow(*(part[running] for part in longer)), active[running]
         if a.shape[-1] > LARGEST_WITHOUT_UNDERFLOW:
-            flow = Flow(*map(_without_traces, flow[:3]), flow.drift)
+            flow = flow._make([*map(_without_traces, flow[:3]), flow.drift])
     return result
 
 
