@@ -119,24 +119,25 @@ class FixedGainLoop(CoupledLoop):
         favoured = may_be_dense and (cheap or "_dense_costs" in vars(self))
         if not (self.method == "dense" or (favoured and self.method != "matrix-free")):
             try:
-                result = self._costs_by_segments(x)
+                result, doubt = self._costs_by_segments(x)
             except ConvergenceError:
                 if not may_be_dense:
                     raise
             else:
-                # Segments cannot tell a mode that barely decays from one that does not.
-                is_sure = result.diagnostics.error_estimate <= self._tol
-                if not may_be_dense or (is_sure and np.isfinite(result.values).all()):
+                if not may_be_dense or result.diagnostics.error_estimate + doubt <= self._tol:
                     return result
         return Result(self._dense_costs(x), Diagnostics("dense", self._dense_costs.error, 0))
 
-    def _costs_by_segments(self, x: Array) -> Result:
-        costs, error, products = np.zeros(x.shape[1]), 0.0, 0
-        for column, state in enumerate(x.T):
+    def _costs_by_segments(self, x: Array) -> tuple[Result, float]:
+        """The costs, and the largest `SummedCost.doubt`."""
+        found, products = [], 0
+        for state in x.T:
             builder = SegmentBuilder(self._dynamics, self._tol)
-            costs[column], reached = cost_by_segments(self.problem, builder, state, self._tol)
-            error, products = max(error, reached), products + builder.products
-        return Result(costs, Diagnostics("matrix-free", float(error), products))
+            found.append(cost_by_segments(self.problem, builder, state, self._tol))
+            products += builder.products
+        costs, errors, doubts = np.reshape(found, (-1, 3)).T
+        diagnostics = Diagnostics("matrix-free", float(errors.max(initial=0)), products)
+        return Result(costs, diagnostics), float(doubts.max(initial=0))
 
     @quiet
     def response(self, x: Array, ticks: Array, rows: Array | None) -> Result:

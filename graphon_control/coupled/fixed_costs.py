@@ -6,16 +6,17 @@ On an infinite horizon the cost is inf where the state excites a growing mode, o
 the stability boundary.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import expm, matrix_balance
 
 from ..modal.batched import symmetric_part
-from ..modal.riccati.algebraic import balanced_solution
 from ..modal.riccati.compensated import Compensated
 from ..modal.riccati.equation import Equation
-from ..modal.riccati.refinement import linearise
-from ..modal.riccati.stable_lyapunov import by_schur
+from ..modal.riccati.refinement import linearise, newton
+from ..modal.riccati.stable_lyapunov import by_schur, by_squaring
 from ..support.checks import EPS, Array
 from ..support.diagnostics import USELESS
 from ..support.progress import progress_bar
@@ -148,17 +149,31 @@ def _on_decaying_modes(loop: Weighted) -> tuple[Array, Array, float]:
 def _if_barely_stable(loop: Weighted) -> tuple[Array, Array, float] | None:
     """The same, if every mode decays although some are too slow for a Schur form to tell.
 
-    Doubling keeps the digits of slow states, and its error estimate says whether they suffice.
+    Squaring keeps the digits of slow states, and its error estimate says whether they suffice.
     """
+    start = symmetric_part(by_squaring(loop.a[None], loop.q[None, None], loop.discrete)[0])
     units = np.ones((1, len(loop.a)))
-    (cost,), (error,), _ = balanced_solution(_without_input(loop), units, loop.discrete)
-    return (cost, cost[:, :0], float(error)) if error < USELESS else None
+    found = newton(_without_input(loop), start, units, loop.discrete, by_squaring)
+    error = float(found.iteration_error[0] + found.sensitivity[0])
+    return (found.riccati[0], loop.a[:, :0], error) if error < USELESS else None
 
 
 def _without_input(loop: Weighted) -> Equation:
     """The Lyapunov equation, as a Riccati equation."""
     none = np.zeros((1, len(loop.a), 1))
     return Equation(loop.a[None], none, loop.q[None], loop.a_terms[None], none, abs(loop.q[None]))
+
+
+class SummedCost(NamedTuple):
+    """A cost and its relative error.
+
+    `doubt` is the most that round-off may add to that. It is inf if some mode did not decay, since
+    products cannot tell that from one that barely does.
+    """
+
+    value: float
+    error: float
+    doubt: float
 
 
 def _weight_on(problem: CoupledProblem, segment: Segment) -> Array:
@@ -168,11 +183,11 @@ def _weight_on(problem: CoupledProblem, segment: Segment) -> Array:
 
 def cost_by_segments(
     problem: CoupledProblem, builder: SegmentBuilder, x: Array, tol: float
-) -> tuple[float, float]:
-    """The cost from one vector x, added up along its trajectory, and its relative error."""
+) -> SummedCost:
+    """The cost from one vector x, added up along its trajectory."""
     timeline, first_norm = problem.timeline, np.linalg.norm(x)
     if not first_norm:
-        return 0.0, 0.0
+        return SummedCost(0.0, 0.0, 0.0)
     probes = np.column_stack([x, np.random.default_rng(0).normal(size=len(x))])
     moved = builder.dynamics.apply(probes)[0]
     speed = (np.linalg.norm(moved, axis=0) / np.linalg.norm(probes, axis=0)).max()
@@ -189,7 +204,7 @@ def cost_by_segments(
             added, y = segment.norm**2 * cost[0, 0], segment.coordinates(segment.length)
             x, norm, now = y @ segment.basis, float(np.linalg.norm(y)), now + segment.length
             if not np.isfinite(added + norm):
-                return np.inf, 0.0
+                return SummedCost(np.inf, 0.0, np.inf)
             largest_weight = max(largest_weight, abs(weight).max())
             noise = EPS * largest_weight * max(norm, segment.norm) ** 2 * segment.length
             costless = added <= 8 * noise  # round-off in a costless mode must not add up
@@ -206,7 +221,7 @@ def cost_by_segments(
                 break
             drifts = segment.length == longest and 1 - AT_REST <= norm / segment.norm <= MOST_DRIFT
             if drifts and costless and now > LEAST_REST * shortest:
-                break
+                return SummedCost(total, float(error / (total or 1)), np.inf)
             if norm * now > DIVERGED * first_norm * shortest:
-                return np.inf, 0.0
-    return total, float(error / (total or 1))
+                return SummedCost(np.inf, 0.0, np.inf)
+    return SummedCost(total, float(error / (total or 1)), EPS * now / shortest)

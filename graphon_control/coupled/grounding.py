@@ -16,9 +16,12 @@ from scipy.sparse.csgraph import connected_components
 from ..support.checks import EPS, Array
 from ..support.matrices import Entries
 from .matrices import DenseMatrices
+from .problem import CoupledProblem
 
 # A sum of k terms is zero if it is within this plus √k roundings of their total size.
 ROUNDINGS = 6
+# The cost of a leak is its square, so an iteration takes one below this for none.
+FAINT = 1e-7
 
 
 class Grounding(NamedTuple):
@@ -85,6 +88,8 @@ def grounding_of(a: Entries, q: Entries, states_per_node: int) -> Grounding:
 def costless_groups(q: sparse.csr_array, states_per_node: int) -> sparse.csr_array:
     """Columns of ones on which q vanishes: each on one state of several nodes that q links."""
     size, entries = q.shape[0], q.tocoo()
+    if (entries.row == entries.col).all():
+        return sparse.csr_array((size, 0))
     alike = (entries.row - entries.col) % states_per_node == 0
     alike &= entries.data != 0
     links = sparse.csr_array(
@@ -95,6 +100,36 @@ def costless_groups(q: sparse.csr_array, states_per_node: int) -> sparse.csr_arr
     groups = groups[:, np.flatnonzero(np.bincount(labels) > 1)]
     costs = abs(clean_product(q, groups)).T @ np.ones(size)
     return groups[:, np.flatnonzero(costs == 0)]
+
+
+def free_groups(problem: CoupledProblem) -> sparse.csr_array:
+    """The costless groups that rest, or drive only such groups, as a platoon's speed does.
+
+    No optimal gain of an infinite horizon acts on them.
+    """
+    if not (sparse.issparse(problem.a) and sparse.issparse(problem.q)):
+        return sparse.csr_array((problem.n_states, 0))
+    groups = costless_groups(problem.q, problem.states_per_node)
+    drift = drift_of(problem.a, groups, problem.timeline.discrete)
+    free = groups[:, :0]
+    for _ in range(problem.states_per_node):
+        grounding = Grounding.of(free, problem.a)
+        outside = grounding.differences @ clean_product(grounding.contract, drift)
+        free = groups[:, np.flatnonzero(abs(outside).sum(axis=0) == 0)]
+    return free
+
+
+def faint_leak(problem: CoupledProblem) -> float:
+    """The largest leak of a costless group, beside its terms, whose cost is below round-off."""
+    if not (sparse.issparse(problem.a) and sparse.issparse(problem.q)):
+        return 0.0
+    groups = costless_groups(problem.q, problem.states_per_node)
+    discrete = problem.timeline.discrete
+    drift = problem.a - discrete * sparse.eye_array(problem.n_states)
+    terms = (abs(drift) @ groups).power(2).sum(axis=0)
+    leaks = drift_of(problem.a, groups, discrete).power(2).sum(axis=0)
+    shares = np.sqrt(leaks / np.where(terms > 0, terms, np.inf))
+    return float(shares[shares < FAINT].max(initial=0))
 
 
 def drift_of(a: sparse.csr_array, states: sparse.csr_array, discrete: bool) -> sparse.csr_array:

@@ -17,6 +17,7 @@ from .accuracy import judge
 from .dense import DenseLoop
 from .effort import Effort
 from .fixed import loop_poles, require_poles
+from .grounding import faint_leak, free_groups
 from .loop import CoupledLoop
 from .matrices import require_dense
 from .problem import CoupledProblem
@@ -54,6 +55,11 @@ class Regulator(CoupledLoop):
     @cached_property
     def _effort(self) -> Effort:
         return Effort(self.problem)
+
+    @cached_property
+    def _faint_leak(self) -> float:
+        """The error of an iteration that takes a very slow mode for a costless one."""
+        return 0.0 if self.problem.timeline.finite else faint_leak(self.problem)
 
     @cached_property
     def _checked(self) -> CoupledProblem:
@@ -138,6 +144,9 @@ class Regulator(CoupledLoop):
                 continue
             if path is Path.TRAJECTORY:
                 self._seconds_on_trajectories += result.diagnostics.products * self._effort.product
+            if result.diagnostics.method != "dense" and self._faint_leak:
+                error = max(result.diagnostics.error_estimate, self._faint_leak)
+                result = Result(result.values, replace(result.diagnostics, error_estimate=error))
             if result.diagnostics.error_estimate <= self.tol:
                 return result
             if result.diagnostics.error_estimate < best.diagnostics.error_estimate:
@@ -202,7 +211,12 @@ class Regulator(CoupledLoop):
 
     @cached_property
     def _first_gain(self) -> Result:
-        return self._gain(np.zeros(1))
+        gain, diagnostics = self._gain(np.zeros(1))
+        if gain.size and diagnostics.method != "dense" and not self.problem.timeline.finite:
+            # An iteration's error there, however small, could make such a mode grow.
+            free = free_groups(self.problem)
+            gain = gain - (gain @ free / free.sum(axis=0)) @ free.T
+        return Result(gain, diagnostics)
 
     def gain(self, tick: Array) -> Result:
         if self.problem.timeline.finite and tick[0]:

@@ -1,6 +1,7 @@
 """Set points and references in time, against the full matrices."""
 
 import pickle
+from contextlib import nullcontext
 
 import control
 import networkx as nx
@@ -22,6 +23,7 @@ from target_references import (
 )
 
 from graphon_control import (
+    AccuracyWarning,
     GraphonLQR,
     GraphonSystem,
     GraphonWarning,
@@ -112,7 +114,9 @@ def test_a_long_horizon_on_unstable_nodes_rests_at_the_set_point(dt, q):
     assert_close(tracker.simulate(np.ones(5), [1000]).states[:, 0], held.steady_state, 1e-9)
     assert_close(tracker.control(load), held.control(load), 1e-9)
     rate = (q * np.sum((held.steady_state - reference) ** 2) + np.sum(held.steady_input**2)) / 5
-    assert tracker.cost(held.steady_state) == pytest.approx(2000 * rate, rel=1e-2)
+    # With a faint weight, the cost from the reference is a million times as large.
+    with pytest.warns(AccuracyWarning, match="small difference") if q < 1 else nullcontext():
+        assert tracker.cost(held.steady_state) == pytest.approx(2000 * rate, rel=1e-2)
 
 
 def test_a_reference_of_low_rank_takes_few_products():

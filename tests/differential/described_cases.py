@@ -339,3 +339,11 @@ class Case:
         names = ("A", "B", "Q", "R", "C", "real_A", "real_B")
         terms = {name: getattr(self, name).mapped(moved_but_for_ones) for name in names}
         return replace(self, adjacency=moved(self.adjacency), **terms)
+
+    def with_rounded_entries(self):
+        """Each entry of the full A moved in its last bit, so that no row keeps its exact sum."""
+        A, B = self.plant
+        signs = np.random.default_rng(self.seed).choice([-1, 1], A.shape)
+        moved = replace(self)
+        vars(moved)["plant"] = A + precise(signs * 2.0**-53 * A.rounded()), B
+        return moved

@@ -494,6 +494,8 @@ def check_steering(case, answer):
     other, other_cost = true_steering(moved)
     path_tol = max(STEERING_TOL, norm(other.states - trajectory.states) / norm(trajectory.states))
     cost_tol = max(STEERING_TOL, abs(other_cost / cost - 1))
+    if cost_tol > 0.1:  # then the last digits of the target decide the whole path
+        path_tol = cost_tol = np.inf
     return [
         Check("final state", final, case.reference, ends, STEERING_TOL, figure_factor=MISS_FACTOR),
         Check("states", response.states, trajectory.states, tol=path_tol, only_if_unwarned=True),

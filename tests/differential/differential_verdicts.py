@@ -43,6 +43,17 @@ def sensitivity(case, name):
         return np.inf
 
 
+def leak_is_lost(case, name):
+    """Whether a tiny leak is so slow that the last bits of A's entries decide the answer."""
+    if not any(word.startswith("leak 2**") for word in case.kind):
+        return False
+    solve = JOBS[name].solve
+    try:
+        return relative_error(solve(case.with_rounded_entries()), solve(case)) > TOO_SENSITIVE
+    except NoAnswer:
+        return True
+
+
 def claimed_error(answer, messages):
     figures = [answer.diagnostics.error_estimate] if answer.diagnostics else []
     for message in messages:
@@ -63,6 +74,8 @@ def judge_refusal(case, name, error):
     try:
         job.solve(case)
     except NoAnswer:
+        return Verdict("refused", said)
+    if (gave_up or "double precision" in said) and leak_is_lost(case, name):
         return Verdict("refused", said)
     if not gave_up:
         return Verdict("wrong", f"false refusal: {said}")

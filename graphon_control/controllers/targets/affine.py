@@ -1,15 +1,19 @@
 """Closed loops that add a known input to a linear feedback: u = -K(t) x + feedforward(t)."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ...coupled.accuracy import judge_difference
 from ...spectral.signals import TimeSignal
 from ...support.checks import Array
-from ...support.diagnostics import Result
+from ...support.diagnostics import Diagnostics, Result
 from ..loops.closed_loop import ClosedLoop, Trajectory
+
+COST_CANCELS = "It is a small difference of large terms. Accept a larger tol."
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,3 +51,11 @@ class AffineLoop(ClosedLoop):
 def stacked(reference: Array, load: Array) -> Array:
     """A reference on a load, as the modal functions take them."""
     return np.concatenate([reference, load], axis=1)
+
+
+def summed_cost(terms: Sequence[Array | float], diagnostics: Diagnostics, tol: float) -> Result:
+    """The cost from its quadratic, linear and constant terms in the state, which may cancel."""
+    stack = np.array(np.broadcast_arrays(*terms))
+    costs = stack.sum(axis=0)
+    ratio = np.nan_to_num(abs(stack).sum(axis=0) / abs(costs), posinf=0).max()
+    return Result(costs, judge_difference("The cost", diagnostics, ratio, tol, COST_CANCELS))

@@ -18,7 +18,7 @@ from ...support.diagnostics import Result, joined
 from ...support.directions import Directions, Sweep, TimeMap
 from ..loops.closed_loop import ClosedLoop, Trajectory
 from ..specification import Specification
-from .affine import AffineLoop, stacked
+from .affine import AffineLoop, stacked, summed_cost
 
 # The sweeps behind a stored feedforward take time and memory with each shape of the signal.
 MOST_STORED_SHAPES = 16
@@ -108,8 +108,9 @@ class FollowingLoop(AffineLoop):
             state_of(partial(as_columns, time_map), state.on_nodes)
             for time_map in (lambda d: self._tracking(d).first_offset(), by_shape)
         )
-        costs = costs + 2 * inner(error, offset) + inner(signal.shapes, gradient).sum()
-        return Result(np.where(np.isnan(costs), np.inf, costs), joined(*records))
+        terms = costs, 2 * inner(error, offset), inner(signal.shapes, gradient).sum()
+        costs, diagnostics = summed_cost(terms, joined(*records), self.calculus.settings.tol)
+        return Result(np.where(np.isnan(costs), np.inf, costs), diagnostics)
 
 
 class _Solutions:

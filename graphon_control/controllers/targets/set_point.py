@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...coupled.accuracy import judge
+from ...coupled.accuracy import CANCELS, judge, judge_difference
 from ...coupled.targets.steady import UNBALANCED, require_balance, steady_state
 from ...coupled.targets.steady_iterative import imbalance
 from ...coupled.targets.steady_problem import drift_matrix
@@ -17,9 +17,9 @@ from ...spectral.bases import NodeState, State
 from ...spectral.calculus import Calculus
 from ...spectral.signals import SURVEY_POINTS, TimeSignal, combined, state_of
 from ...support.caching import cached_property
-from ...support.checks import EPS, Array
+from ...support.checks import EPS, TINY, Array
 from ...support.diagnostics import Diagnostics, Result, joined, representable
-from ...support.directions import ModalFunction
+from ...support.directions import Directions, ModalFunction
 from ...support.functions import midpoints
 from ...support.sampling import signs
 from ..loops.closed_loop import ClosedLoop, Trajectory
@@ -29,11 +29,11 @@ from .kernel import apply_around_kernel, laplacian_kernel
 
 # The share of the load's squared norm that may be unbalanced: the round-off of a quadratic form.
 BALANCED = 1e-14
+# The relative error of a state's share in one eigenvector.
+PROJECTED = 8 * EPS
 # A feedback this small beside that of the steady state is the solver's error.
 RESISTS = 1e-6
-# Answers are found as differences from the steady state. One this many times further away than the
-# motion and the reference costs them digits, from those of a dense solver at best.
-FAR, ROUND_OFF = 100, 16 * EPS
+# Answers are found as differences from the steady state, so a distant one costs them digits.
 FAR_AWAY = (
     "The steady state lies very far away, since the load pushes a mode that barely decays and "
     "costs next to nothing. Add a small constant to Q, or remove that part of the load."
@@ -90,7 +90,8 @@ def _decoupled(problem: Specification, reference: State, load: State) -> SetPoin
     plant, calculus, both = problem.plant, problem.calculus, combined(stacked, reference, load)
     functions, (n, m) = SteadyState(problem.modal, plant.integrators), plant.node_shape
     solve = partial(_values, calculus, functions.state_and_input, both)
-    if calculus.prefers_products() and (kernel := laplacian_kernel(plant)) is not None:
+    kernel = laplacian_kernel(plant) if calculus.prefers_products() else None
+    if kernel is not None:
         result = apply_around_kernel(calculus, kernel, functions.state_and_input, both.at(None))
     else:
         where = None if both.on_nodes else np.array([0.5])
@@ -112,7 +113,34 @@ def _decoupled(problem: Specification, reference: State, load: State) -> SetPoin
         x, u, v, r, w = (s.at(None).ravel() for s in (state, inputs, velocity, reference, load))
         share = imbalance(drift_matrix(a, bool(plant.dt)), b, x, u, whole_load(plant, r, w) - v, r)
         require_balance(share, max(problem.tol, diagnostics.error_estimate))
+    if both.on_nodes and not plant.has_input_network:
+        maps = functions.state_and_input
+        error = _round_off(calculus, maps, both.at(None), state.at(None), kernel is not None)
+        judge("The steady state", error, problem.tol, problem.words.ill_conditioned_steady_state)
+        diagnostics = joined(diagnostics, Diagnostics(diagnostics.method, error, 0))
     return SetPoint(state, inputs, velocity, diagnostics)
+
+
+def _round_off(
+    calculus: Calculus, func: ModalFunction, both: Array, state: Array, has_kernel: bool
+) -> float:
+    """What a slow direction makes of the round-off in its share of the reference and the load.
+
+    Computed eigenvectors also mix with their neighbours, by the round-off of W over their gap.
+    """
+    n, batches = state.shape[1], calculus.typical_directions()
+    batches = batches + [Directions(np.zeros(1), 0.0)] * has_kernel
+    values = np.concatenate([batch.values for batch in batches])
+    maps = np.nan_to_num(np.concatenate([func(batch)[0, :, :n] for batch in batches]))
+    gains = PROJECTED * abs(maps).max(axis=(0, 1))
+    if len(values) > 1 and not calculus.prefers_products():
+        order, radius = np.argsort(values), abs(values).max()
+        gaps = np.maximum(np.diff(values[order]), np.sqrt(EPS) * radius + TINY)
+        slopes = abs(np.diff(maps[order], axis=0)) / gaps[:, None, None]
+        gains += EPS * radius * slopes.max(axis=(0, 1))
+    sizes = np.linalg.norm(both[..., 0], axis=0)
+    scale = max(np.linalg.norm(state), np.linalg.norm(sizes[:n]))
+    return float(gains @ sizes / (scale or 1))
 
 
 def _values(calculus: Calculus, func: ModalFunction, state: State, where: Any) -> Array:
@@ -163,7 +191,7 @@ class SetPointLoop(AffineLoop):
         values = values - self.set_point.input.at(where)
         if state.on_nodes:
             near = max(abs(each.at(None)).max() for each in (state, self.reference))
-            if (far := abs(self.set_point.state.at(None)).max()) > FAR * near:
+            if (far := abs(self.set_point.state.at(None)).max()) > CANCELS * near:
                 scale = max(abs(values).max(), self._feedback_terms * near / far)
                 diagnostics = self._judged(diagnostics, self._feedback_terms, scale)
         return Result(values, diagnostics)
@@ -185,12 +213,10 @@ class SetPointLoop(AffineLoop):
 
     def _judged(self, diagnostics: Diagnostics, terms: float, scale: float) -> Diagnostics:
         """For a result of this scale that is the difference of such terms."""
-        if not terms > FAR * scale > 0:
+        if not terms > CANCELS * scale > 0:
             return diagnostics
-        records = diagnostics, self.set_point.diagnostics
-        error = max(joined(*records).error_estimate, ROUND_OFF) * float(terms / scale)
-        judge("The tracking result", error, self.tol, FAR_AWAY)
-        return replace(diagnostics, error_estimate=error)
+        both = joined(diagnostics, replace(self.set_point.diagnostics, products=0))
+        return judge_difference("The tracking result", both, terms / scale, self.tol, FAR_AWAY)
 
     @cached_property
     def _feedback_terms(self) -> float:

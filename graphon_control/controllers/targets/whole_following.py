@@ -15,7 +15,7 @@ from ...support.diagnostics import Result, joined
 from ..loops.closed_loop import ClosedLoop, Trajectory
 from ..loops.whole_network import by_node, columns_of, recorded_rows
 from ..specification import Specification
-from .affine import AffineLoop
+from .affine import AffineLoop, summed_cost
 from .set_point import whole_load
 
 
@@ -26,6 +26,7 @@ class WholeFollowingLoop(AffineLoop):
     plant: Plant
     solution: Solution
     start: Array
+    tol: float
 
     @staticmethod
     def of(
@@ -36,7 +37,7 @@ class WholeFollowingLoop(AffineLoop):
         known = whole_load(problem.plant, wanted[..., 0].T, known[..., 0].T).T[..., None]
         samples = Samples(reference.ticks, wanted, known)
         solution = follow(problem.coupled, samples, problem.method, problem.tol)
-        return WholeFollowingLoop(linear, problem.plant, solution, wanted[0].copy())
+        return WholeFollowingLoop(linear, problem.plant, solution, wanted[0].copy(), problem.tol)
 
     def with_linear(self, linear: ClosedLoop) -> "WholeFollowingLoop":
         return replace(self, linear=linear)
@@ -59,5 +60,6 @@ class WholeFollowingLoop(AffineLoop):
     def costs(self, state: State) -> Result:
         error, (offset, constant) = self._less(state, self.start), self.solution.cost_terms()
         costs, diagnostics = self.linear.costs(error)
-        added = (2 * offset[:, 0] @ columns_of(error) + constant) / len(error.at(None))
-        return Result(costs + added, joined(diagnostics, self.solution.diagnostics))
+        size = len(error.at(None))
+        terms = costs, 2 * offset[:, 0] @ columns_of(error) / size, constant / size
+        return summed_cost(terms, joined(diagnostics, self.solution.diagnostics), self.tol)

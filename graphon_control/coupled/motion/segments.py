@@ -62,6 +62,17 @@ def _round_off(matrix: Array, length: float, discrete: bool) -> float:
     return float(min(EPS * reach * (growth if 1 < growth < 10 * reach else 1), MOST_ROUND_OFF))
 
 
+def _sensitivity(matrix: Array, length: float, discrete: bool) -> float:
+    """What errors like those of Arnoldi's process do to the end of a segment.
+
+    That is little, unless the gain is far larger than the poles that it places.
+    """
+    errors = EPS * abs(matrix).max() * np.random.default_rng(0).normal(size=matrix.shape)
+    end, other = (transition(m, length, discrete)[:, 0] for m in (matrix, matrix + errors))
+    change = np.linalg.norm(other - end) / max(1.0, float(np.linalg.norm(end)))
+    return float(np.nan_to_num(change, nan=1.0))
+
+
 class Segment(NamedTuple):
     """The state is `basis.T @ y` and the input `inputs.T @ y`, where y follows `matrix`."""
 
@@ -188,6 +199,8 @@ class SegmentBuilder:
             if length <= wanted * (1 / LEAP**2 if rational else EPS**2):
                 return None
         self.error += error
+        if not rational:
+            self.error += _sensitivity(reduced(count), length, discrete)
         if rational:
             inputs = list(dynamics.apply(basis[:count, :size].T)[1].T)
         return Segment(basis[:count], np.array(inputs), reduced(count), norm, length, discrete)

@@ -148,7 +148,8 @@ class _System:
             drift = _rounding(problem.a, rng) @ grounding.differences + leaks
             balance = sparse.hstack([drift, _rounding(problem.b, rng)])
             pull = _rounding(self._weight, rng) @ (values - problem.wanted)
-            change = solver(np.r_[pull + balance.T @ multipliers, balance @ values])
+            push = _rounding(sparse.csr_array(problem.load[None]), rng).toarray()[0]
+            change = solver(np.r_[pull + balance.T @ multipliers, balance @ values + push])
             worst = max(worst, self.relative(change, solution))
         return MARGIN * worst
 

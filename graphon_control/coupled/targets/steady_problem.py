@@ -17,8 +17,7 @@ from ...support.matrices import product, to_dense, total
 from ..grounding import Grounding, costless_groups, drift_of
 from ..problem import CoupledProblem, Matrix
 
-# A group is grounded if the dynamics move its common value by less than this share of their terms.
-# Others are well conditioned as they stand.
+# A common value is slow if the dynamics move it by less than this share of their terms.
 SLOW = 1e-3
 
 
@@ -47,15 +46,16 @@ class SteadyProblem(NamedTuple):
     def of(
         problem: CoupledProblem, reference: Array, load: Array, leaky_only: bool = False
     ) -> "SteadyProblem":
-        """With `leaky_only`, a group whose common value stays at rest is not grounded."""
+        """With `leaky_only`, a group is grounded only if its common value moves, but slowly."""
         discrete, a, q, cross = problem.timeline.discrete, problem.a, problem.q, problem.n
         drift, grounding = drift_matrix(a, discrete), Grounding.none(problem.n_states)
         if sparse.issparse(a) and sparse.issparse(q):
-            groups, ones = costless_groups(q, problem.states_per_node), np.ones(problem.n_states)
-            moved = abs(drift_of(a, groups, discrete)).T @ ones
-            is_slow = moved <= SLOW * ((abs(drift) @ groups).T @ ones)
-            chosen = is_slow & (moved > 0) if leaky_only else is_slow
-            grounding = Grounding.of(groups[:, np.flatnonzero(chosen)], a)
+            groups = costless_groups(q, problem.states_per_node)
+            if leaky_only:
+                moved = abs(drift_of(a, groups, discrete)).sum(axis=0)
+                terms = (abs(drift) @ groups).sum(axis=0)
+                groups = groups[:, np.flatnonzero((moved > 0) & (moved <= SLOW * terms))]
+            grounding = Grounding.of(groups, a)
             drift, clear = drift_of(a, grounding.expand, discrete), grounding.differences
             q, cross = clear @ q @ clear, product(clear, cross)
         wanted = np.r_[grounding.contract @ reference, np.zeros(problem.n_inputs)]

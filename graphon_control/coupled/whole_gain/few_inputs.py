@@ -176,7 +176,7 @@ def _newton(
         if done and not decays and has_growing_mode(loop, sweep.probe):
             error = np.inf
         diagnostics = Diagnostics("matrix-free", float(error), 0)
-        costly_rest = not decays and sweep.has_costly_rest(error)
+        costly_rest = done and not decays and sweep.has_costly_rest(MARGIN * max(tol, error))
         yield WholeGain(gain, diagnostics, rates, decays, costly_rest)
         if done:
             return

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.checks import EPS, Array, fits_in_memory
+from ..grounding import free_groups
 from ..problem import CoupledProblem
 from ..trajectory.entries import random_signs
 from .shifts import RATIO, ShiftedPlant
@@ -28,10 +29,8 @@ DIVERGED = 1e9
 LEAST_RATE = 1e-13
 # An iterative solve is never rougher than the first, nor asked for more than the second.
 ROUGHEST, FINEST = 1e-3, 1e-13
-# A cost still falls if the last quarter of a sweep added at most this share of what the third did.
-FALLING = 0.5
-# A cost this small beside its terms is the round-off of a costless mode.
-CANCELLED = 256 * EPS
+# A cost still falls if another sweep leaves at most this share of it. So many are tried.
+FALLING, MOST_FURTHER_SWEEPS = 0.5, 8
 
 
 class Step(NamedTuple):
@@ -57,7 +56,7 @@ class Sweep:
         self.left_out = 0.0  # the share of S x that slow modes would have added
         self.exhausted = False  # whether it ran out of steps or of memory
         self._weight = 0.0  # about the norm of W
-        self._probe_costs: list[float] = []  # what each pass added to the random vector's cost
+        self._passes = 0  # over all rates
         self._steps: list[Step] = []
         self._solvers: dict[tuple[float, bool], Callable[[Array, float], Array]] = {}
 
@@ -75,19 +74,24 @@ class Sweep:
         costs = _dots(z, weighted)
         return np.where(costs <= 4 * EPS * self._weight * squares, 0.0, costs)
 
-    def has_costly_rest(self, gain_error: float) -> bool:
-        """Whether `probe` has a cost that has stopped falling, beyond what this error explains.
+    def has_costly_rest(self, tol: float) -> bool:
+        """Whether `probe` holds a mode with a cost that more sweeps do not shrink.
 
-        It is set beside the same entries with random signs, whose terms do not cancel.
+        Its cost is set beside that of the same entries with random signs, which do not cancel.
         """
-        # The cost of a single pass may be small by chance, in a mode that oscillates.
-        passes = max(1, len(self._probe_costs) // 4)
-        earlier, latest = self._probe_costs[-2 * passes : -passes], self._probe_costs[-passes:]
-        if sum(latest) < FALLING * sum(earlier):
-            return False
-        both = self.probe[:, None] * np.c_[np.ones(len(self.probe)), random_signs(len(self.probe))]
-        cost, terms = _dots(both, self.weigh(both))
-        return bool(cost > max(CANCELLED, gain_error**2) * terms)
+        free, z, previous = free_groups(self._problem), self.probe[:, None], np.inf
+        for _ in range(MOST_FURTHER_SWEEPS):
+            for rate in self.rates * self._passes:
+                z = self._advance(z, rate, max(tol / 10, FINEST))[0]
+            z = z - free @ (free.T @ z / free.sum(axis=0)[:, None])
+            weighted = self.weigh(np.c_[z, z * random_signs(len(z))[:, None]])
+            size, terms = np.linalg.norm(weighted, axis=0)
+            if np.linalg.norm(z) < np.sqrt(tol) or size <= tol * terms:
+                return False
+            if not size < FALLING * previous:
+                return True
+            previous = size
+        return False
 
     def _solve(self, shift: float, x: Array, accuracy: float, transposed: bool) -> Array:
         if (shift, transposed) not in self._solvers:
@@ -111,7 +115,7 @@ class Sweep:
                 added += step.weight * self._stage_costs(step.solved)
                 self._steps += [step] * keep
                 count += 1
-            self._probe_costs.append(float(added[-1]))
+            self._passes += 1
             totals, norms = totals + added, np.linalg.norm(z, axis=0)
             self.costs, self.probe = totals[:-1], z[:, -1]
             if not (norms <= DIVERGED * first).all():

@@ -36,6 +36,8 @@ FIRST_ORDER = 0.25
 LARGEST_RESIDUAL = 1e-8
 # The sampled doubling step inverts I + GS, so a start keeps G S below this.
 LARGEST_COUPLING = 1e4
+# Beside the dynamics: far above the root of round-off, and below most rates that need a gain.
+DISCOUNT = 1e-6
 # With more states than this, a Schur form solves a Lyapunov equation faster than squaring.
 LARGEST_FOR_SQUARING = 40
 
@@ -113,6 +115,7 @@ def _refined(equation: Equation, start: Array, units: Array, discrete: bool) -> 
 
     # A solution proves more than the test does, which takes a very slow mode for a marginal one.
     retry(_observable_start, np.ones(len(start), bool))
+    retry(_discounted_start, np.ones(len(start), bool))
     unstabilisable = best.iteration_error + best.sensitivity > DOUBTFUL
     doubtful = equation.select(unstabilisable)
     unstabilisable[unstabilisable] = is_unstabilisable(doubtful.a, doubtful.b, discrete)
@@ -144,6 +147,16 @@ def _observable_start(equation: Equation, discrete: bool) -> Array:
     if discrete:  # a gain for a larger R stabilises too
         g = g / np.maximum(1, size(g) * weight / LARGEST_COUPLING)[:, None, None]
     return limit(a, g, q + weight[:, None, None] * np.eye(a.shape[-1]), discrete)
+
+
+def _discounted_start(equation: Equation, discrete: bool) -> Array:
+    """The same for dynamics that decay a little faster.
+
+    Round-off in G ruins the doubling beside a mode that is out of reach and barely decays.
+    """
+    a = equation.a
+    shift = a if discrete else size(a)[:, None, None] * np.eye(a.shape[-1])
+    return _observable_start(equation._replace(a=a - DISCOUNT * shift), discrete)
 
 
 def _scipy_start(equation: Equation, discrete: bool) -> Array:

@@ -167,12 +167,9 @@ def limit(a: Array, g: Array, q: Array, discrete: bool) -> Array:
             break
         flow, active = Flow(*(part[running] for part in longer)), active[running]
         if a.shape[-1] > LARGEST_WITHOUT_UNDERFLOW:
-            flow = flow._make([*map(_without_traces, flow[:3]), flow.drift])
+            for matrices in flow[:3]:
+                matrices[abs(matrices) < TRACE * size(matrices)[:, None, None]] = 0
     return result
-
-
-def _without_traces(matrices: Array) -> Array:
-    return np.where(abs(matrices) > TRACE * size(matrices)[:, None, None], matrices, 0.0)
 
 
 class Stepper:
