@@ -13,7 +13,8 @@ from ..plant.recording import Recording, within_memory
 from ..plant.states import Signal
 from ..plant.system import GraphonSystem
 from ..plotting.poles import pole_map
-from ..results.comparison import Comparison, FullSolution
+from ..results.classical import FullSolution
+from ..results.comparison import Comparison
 from ..results.response import NetworkResponse
 from ..spectral.bases import NodeState
 from ..support.checks import Array, quiet, require_memory

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..errors import InputError, TooLargeError
 from ..plant.model import Plant
-from ..results.comparison import Comparison, FullSolution, relative_error, solve_full
+from ..results.classical import FullSolution, relative_error, solve_full
+from ..results.comparison import Comparison
 from ..results.filter_comparison import compare_filter
 from ..support.checks import Array, whole_number
 from ..support.diagnostics import representable

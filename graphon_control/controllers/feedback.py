@@ -11,7 +11,8 @@ from ..support.checks import quiet
 from ..support.timeline import TIME_ROUND_OFF, Timeline
 from .base import Controller
 from .targets.affine import AffineLoop
-from .targets.set_point import SetPoint, SetPointLoop, cheapest_set_point, check_free_to_move
+from .targets.holding import SetPointLoop
+from .targets.set_point import SetPoint, cheapest_set_point, check_free_to_move
 from .tracking import TrackingController
 
 

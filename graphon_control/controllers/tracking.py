@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from ..errors import InputError
 from ..plant.states import Given, Signal
-from ..results.comparison import FullSolution
+from ..results.classical import FullSolution
 from ..results.full_tracking import full_steady_state, full_tracking_cost
 from ..spectral.bases import State
 from ..spectral.signals import TimeSignal, combined, state_of

@@ -1,7 +1,6 @@
-"""The optimal loop from dense matrices: the classical solution.
+"""The optimal loop from dense matrices: the whole Riccati solution.
 
-An infinite horizon takes the algebraic Riccati equation, once costless modes on the stability
-boundary are split off. A finite one takes the exact flow of the Riccati equation, by doubling.
+An infinite horizon takes the `algebraic` equation, and a finite one its exact flow, by doubling.
 """
 
 from collections.abc import Iterator

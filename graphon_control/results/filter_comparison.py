@@ -7,7 +7,8 @@ import control
 import numpy as np
 
 from ..support.checks import Array
-from .comparison import Comparison, Pair, relative_error, solve_steady
+from .classical import Pair, relative_error, solve_steady
+from .comparison import Comparison
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,6 +1,6 @@
 """Classical tracking on the full matrices, as a check. It shares no code with the solvers.
 
-`matrices` are (A, B, Q, R, N, Qf), as for `comparison.solve_full`.
+`matrices` are (A, B, Q, R, N, Qf), as for `classical.solve_full`.
 """
 
 import numpy as np

@@ -1,12 +1,11 @@
-"""Hold a constant reference on an infinite horizon: u = steady input - K (x - steady state)."""
+"""Find the set point of an infinite horizon: the cheapest steady state, and its input."""
 
-from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...coupled.accuracy import CANCELS, judge, judge_difference
+from ...coupled.accuracy import judge
 from ...coupled.targets.steady import UNBALANCED, require_balance, steady_state
 from ...coupled.targets.steady_iterative import imbalance
 from ...coupled.targets.steady_problem import drift_matrix
@@ -16,15 +15,13 @@ from ...plant.model import Plant
 from ...spectral.bases import NodeState, State
 from ...spectral.calculus import Calculus
 from ...spectral.signals import SURVEY_POINTS, TimeSignal, combined, state_of
-from ...support.caching import cached_property
 from ...support.checks import EPS, TINY, Array
-from ...support.diagnostics import Diagnostics, Result, joined, representable
+from ...support.diagnostics import Diagnostics, joined, representable
 from ...support.directions import Directions, ModalFunction
 from ...support.functions import midpoints
-from ...support.sampling import signs
-from ..loops.closed_loop import ClosedLoop, Trajectory
+from ..loops.closed_loop import ClosedLoop
 from ..specification import Specification
-from .affine import AffineLoop, stacked
+from .affine import stacked
 from .kernel import apply_around_kernel, laplacian_kernel
 
 # The share of the load's squared norm that may be unbalanced: the round-off of a quadratic form.
@@ -33,11 +30,6 @@ BALANCED = 1e-14
 PROJECTED = 8 * EPS
 # A feedback this small beside that of the steady state is the solver's error.
 RESISTS = 1e-6
-# Answers are found as differences from the steady state, so a distant one costs them digits.
-FAR_AWAY = (
-    "The steady state lies very far away, since the load pushes a mode that barely decays and "
-    "costs next to nothing. Add a small constant to Q, or remove that part of the load."
-)
 
 
 class SetPoint(NamedTuple):
@@ -169,58 +161,3 @@ def _coupled(problem: Specification, reference: State, load: State) -> SetPoint:
     x, inputs, velocity = np.split(values, [len(r), -len(r)])
     state, moving = (NodeState(each.reshape(-1, n, 1)) for each in (x, velocity))
     return SetPoint(state, NodeState(inputs.reshape(-1, m, 1)), moving, diagnostics)
-
-
-@dataclass(frozen=True, eq=False)
-class SetPointLoop(AffineLoop):
-    """Every answer is that of the linear loop for x - steady state."""
-
-    plant: Plant
-    reference: State
-    set_point: SetPoint
-    tol: float
-
-    def with_linear(self, linear: ClosedLoop) -> "SetPointLoop":
-        return replace(self, linear=linear)
-
-    def _deviation(self, state: State) -> State:
-        return combined(np.subtract, state, self.set_point.state)
-
-    def feedback(self, state: State, tick: Array, where: Any) -> Result:
-        values, diagnostics = self.linear.feedback(self._deviation(state), tick, where)
-        values = values - self.set_point.input.at(where)
-        if state.on_nodes:
-            near = max(abs(each.at(None)).max() for each in (state, self.reference))
-            if (far := abs(self.set_point.state.at(None)).max()) > CANCELS * near:
-                scale = max(abs(values).max(), self._feedback_terms * near / far)
-                diagnostics = self._judged(diagnostics, self._feedback_terms, scale)
-        return Result(values, diagnostics)
-
-    def costs(self, state: State) -> Result:
-        return self.linear.costs(self._deviation(state))
-
-    def response(self, state: State, ticks: Array, where: Any) -> Trajectory:
-        steady, inputs, velocity, _ = self.set_point
-        actuated = None if where is None else self.plant.inputs_among(where)
-        moving = self.linear.response(self._deviation(state), ticks, where)
-        if self.set_point.moves:
-            pushed = TimeSignal.constant(velocity)
-            moving = moving.plus(self.linear.forced(pushed, ticks, where, self.tol))
-        states = moving.states + steady.at(where)[:, None]
-        scale = max(abs(states).max(), abs(self.reference.at(where)).max())
-        diagnostics = self._judged(moving.diagnostics, abs(steady.at(where)).max(), scale)
-        return Trajectory(states, moving.inputs + inputs.at(actuated)[:, None], diagnostics)
-
-    def _judged(self, diagnostics: Diagnostics, terms: float, scale: float) -> Diagnostics:
-        """For a result of this scale that is the difference of such terms."""
-        if not terms > CANCELS * scale > 0:
-            return diagnostics
-        both = joined(diagnostics, replace(self.set_point.diagnostics, products=0))
-        return judge_difference("The tracking result", both, terms / scale, self.tol, FAR_AWAY)
-
-    @cached_property
-    def _feedback_terms(self) -> float:
-        """The size of the terms in K times the steady state, however they cancel."""
-        steady = self.set_point.state.at(None)
-        mixed = NodeState(steady * signs(np.random.default_rng(0), steady.shape))
-        return float(abs(self.linear.feedback(mixed, np.zeros(1), None).values).max())

@@ -1,0 +1,192 @@
+"""Classical LQR on the full matrices, as a check. It shares no code with the solvers."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import control
+import numpy as np
+from scipy.integrate import DOP853
+from scipy.linalg import null_space, qr
+
+from ..errors import ConvergenceError
+from ..support.checks import TINY, Array
+from ..support.progress import progress_bar
+
+# A reference with a larger relative residual, or with a pole that is closer to the stability
+# boundary beside the fastest one, gets a caveat.
+DOUBTFUL_RESIDUAL, DOUBTFUL_MARGIN = 1e-10, 1e-4
+# The integrator's tolerances, the second beside the solution's largest entry: near the least that
+# round-off lets it meet.
+RELATIVE_TOL, ABSOLUTE_TOL = 1e-12, 1e-13
+# The solution is steady if, past the short first steps, it moves by less than this many absolute
+# tolerances while the time grows by half.
+FIRST_STEPS, STEADY = 200, 100
+# A state is steady and costless if the rows of A and Q, scaled to length 1, see this little of it.
+COSTLESS = 1e-13
+
+PROJECTED = (
+    "The reference was solved without the costless modes at the stability boundary, on which it "
+    "fails or loses half its digits."
+)
+
+Pair = tuple[Array, Array]
+
+
+class FullSolution(NamedTuple):
+    """The gain and Riccati solution at time 0, and how they were found."""
+
+    gain: Array
+    riccati: Array
+    poles: Array | None
+    method: str
+    caveat: str = ""
+
+
+def solve_full(matrices: list[Array], discrete: bool, span: float) -> FullSolution:
+    """Solve for dense (A, B, Q, R, N, Qf) over `span`, which counts steps if `discrete`."""
+    a, b, q, r, n, z = matrices
+    q, r, z = ((x + x.T) / 2 for x in (q, r, z))
+    if not np.isfinite(span):
+        return _infinite(a, b, q, r, n, discrete)
+    if discrete:
+        riccati = z
+        for _ in range(int(span)):
+            gain = np.linalg.solve(r + b.T @ riccati @ b, b.T @ riccati @ a + n.T)
+            riccati = q + a.T @ riccati @ (a - b @ gain) - n @ gain
+            riccati = (riccati + riccati.T) / 2
+        return FullSolution(gain, riccati, None, "Riccati recursion")
+    inverse = np.linalg.inv(r)
+
+    def derivative(_: float, flat: Array) -> Array:
+        riccati = flat.reshape(a.shape)
+        reach, drift = riccati @ b + n, riccati @ a
+        slope = drift + drift.T + q - reach @ inverse @ reach.T
+        return ((slope + slope.T) / 2).ravel()
+
+    floor = abs(q).max() * min(span, 1 / (abs(a).max() or 1))
+    riccati = _integrate(derivative, z.ravel(), span, floor).reshape(a.shape)
+    return FullSolution(inverse @ (b.T @ riccati + n.T), riccati, None, "integrated Riccati ODE")
+
+
+def _integrate(
+    derivative: Callable[[float, Array], Array], start: Array, span: float, floor: float
+) -> Array:
+    """Integrate to a tolerance that follows the solution's size, and stop once it is steady."""
+    scale = abs(start).max() + floor or 1
+    solver = DOP853(derivative, 0, start, span, rtol=RELATIVE_TOL, atol=ABSOLUTE_TOL * scale)
+    mark, steps = (0.0, start), 0
+    with progress_bar("Integrating the full Riccati equation", " steps") as bar:
+        while solver.status == "running":
+            failure = solver.step()
+            steps += 1
+            bar.update()
+            solver.atol = ABSOLUTE_TOL * abs(solver.y).max() + TINY
+            if solver.t >= 1.5 * mark[0]:
+                if steps > FIRST_STEPS and abs(solver.y - mark[1]).max() <= STEADY * solver.atol:
+                    break
+                mark = solver.t, solver.y
+    if solver.status == "failed":
+        raise ConvergenceError(f"The full Riccati equation failed to integrate: {failure}")
+    return solver.y
+
+
+def _caveat(poles: Array, residual: float, discrete: bool) -> str:
+    """Why the classical solution may be the less accurate of the two."""
+    margin = 1 - abs(poles).max() if discrete else -poles.real.max()
+    if residual > DOUBTFUL_RESIDUAL:
+        return f"The reference solves its own Riccati equation to a relative {residual:.0e} only."
+    if margin < DOUBTFUL_MARGIN * abs(poles).max():
+        return "With a pole at the stability boundary, the reference loses half its digits or more."
+    return ""
+
+
+def _infinite(a: Array, b: Array, q: Array, r: Array, n: Array, discrete: bool) -> FullSolution:
+    solver = control.dlqr if discrete else control.lqr
+
+    def solve(a: Array, b: Array, q: Array, r: Array, n: Array, method: str | None) -> Pair:
+        return solver(a, b, q, r, *([n] if n.any() else []), method=method)[:2]
+
+    remedy = "add a small constant to Q or R"
+    return solve_steady(solve, f"control.{solver.__name__}", [a, b, q, r, n], discrete, remedy)
+
+
+def solve_steady(
+    solve: Callable[..., Pair], name: str, matrices: list[Array], discrete: bool, remedy: str
+) -> FullSolution:
+    """The infinite horizon, by a python-control solver that gives K and S for (A, B, Q, R, N).
+
+    Those fail on a costless steady state, or lose digits, so then they are given the rest alone.
+    """
+    a, b, q, r, n = matrices
+    whole = _attempt(solve, name, matrices, discrete)
+    if isinstance(whole, FullSolution) and not whole.caveat:
+        return whole
+    across = _across_costless_states(a - discrete * np.eye(len(a)), q)
+    if 0 < across.shape[1] < len(a):
+        rows, kept = _by_elimination(across, a)
+        parts = [rows @ a[:, kept], rows @ b, q[np.ix_(kept, kept)], r, n[kept]]
+        rest = _attempt(solve, name, parts, discrete)
+        if isinstance(rest, FullSolution):
+            gain, riccati = rest.gain @ rows, rows.T @ rest.riccati @ rows
+            caveat = f"{PROJECTED} {rest.caveat}".strip()
+            return FullSolution(gain, riccati, np.linalg.eigvals(a - b @ gain), name, caveat)
+    if isinstance(whole, FullSolution):
+        return whole
+    raise ConvergenceError(
+        f"{name} found no solution to compare with ({str(whole).strip()}). It fails on costless "
+        f"modes at the stability boundary, and on weights of very different sizes: {remedy}."
+    ) from whole
+
+
+def _attempt(
+    solve: Callable[..., Pair], name: str, matrices: list[Array], discrete: bool
+) -> FullSolution | Exception:
+    a, b, q, r, n = matrices
+    # Slycot refuses a costless mode on the stability boundary, which SciPy often accepts.
+    for method in (None, "scipy"):
+        try:
+            gain, riccati = solve(*matrices, method)
+        except (ArithmeticError, ValueError, np.linalg.LinAlgError) as error:
+            failure = error
+        else:
+            # Slycot's own poles are in single precision.
+            closed = a - b @ gain
+            poles = np.linalg.eigvals(closed)
+            stage = q + gain.T @ r @ gain - n @ gain - gain.T @ n.T
+            drift = closed.T @ riccati
+            decrease = riccati - drift @ closed if discrete else -drift - drift.T
+            caveat = _caveat(poles, relative_error(decrease, stage), discrete)
+            return FullSolution(gain, riccati, poles, name, caveat)
+    return failure
+
+
+def _across_costless_states(drift: Array, q: Array) -> Array:
+    """Orthonormal columns across the costless steady states, and the drifts that lead to them."""
+    kept = np.eye(len(q))
+    while kept.size:
+        rows = np.vstack([kept.T @ drift, q])
+        # What the projection leaves of a row is judged beside the whole row.
+        lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+        _, levels, axes = np.linalg.svd(rows @ kept / np.maximum(lengths, TINY), False)
+        if levels[-1] > COSTLESS:
+            break
+        kept = kept @ axes[levels > COSTLESS].T
+    return kept
+
+
+def _by_elimination(across: Array, a: Array) -> tuple[Array, Array]:
+    """Rows with the span of these columns that are I on some of the states, and those states.
+
+    The others are measured from slow states, whose rows of A bring the least round-off.
+    """
+    speeds = np.linalg.norm(a, axis=1)
+    costless = null_space(across.T).T / np.sqrt(speeds + speeds.mean() / len(a) + TINY)
+    kept = np.sort(qr(costless, mode="r", pivoting=True)[1][len(costless) :])
+    rows = np.linalg.solve(across[kept].T, across.T)
+    rows[:, kept] = np.eye(len(kept))
+    return rows, kept
+
+
+def relative_error(value: Array | float, reference: Array | float) -> float:
+    """In the Frobenius norm; absolute if the reference is zero."""
+    return float(np.linalg.norm(np.subtract(value, reference)) / (np.linalg.norm(reference) or 1))
