@@ -10,7 +10,7 @@ from ..support.checks import Array, quiet, require_memory
 from ..support.diagnostics import Diagnostics, Result
 from ..support.matrices import to_dense
 from .accuracy import judge
-from .fixed_costs import DenseCosts, cost_by_segments
+from .fixed_costs import DenseCosts
 from .grounding import grounding_of
 from .loop import CoupledLoop
 from .matrices import DENSE, DenseMatrices, dense_is_sensible, dense_size
@@ -20,6 +20,7 @@ from .motion.ritz import ritz_poles
 from .motion.segments import SegmentBuilder
 from .motion.varying import Schedule, VaryingRun
 from .problem import CoupledProblem, Matrix
+from .segment_costs import cost_by_segments
 
 # The eigenvalues of a dense matrix of this size take a few minutes.
 MOST_POLES = 6000

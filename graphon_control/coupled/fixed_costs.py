@@ -1,4 +1,4 @@
-"""The cost of a constant gain K: ∫ xᵀW x dt along dx/dt = M x, or the sum along x⁺ = M x.
+"""The cost matrix of a constant gain K: ∫ xᵀW x dt along dx/dt = M x, or the sum along x⁺ = M x.
 
     M = a - b K,    W = q - n K - Kᵀnᵀ + Kᵀr K.
 
@@ -6,41 +6,28 @@ On an infinite horizon the cost is inf where the state excites a growing mode, o
 the stability boundary.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import sparse
 from scipy.linalg import expm, matrix_balance
 
 from ..modal.batched import symmetric_part
 from ..modal.riccati.compensated import Compensated
-from ..modal.riccati.equation import Equation
+from ..modal.riccati.equation import SAMPLES, Equation
 from ..modal.riccati.refinement import linearise, newton
 from ..modal.riccati.stable_lyapunov import by_schur, by_squaring
 from ..support.checks import EPS, Array
 from ..support.diagnostics import USELESS
-from ..support.progress import progress_bar
 from ..support.timeline import Timeline
 from .costless import NOT_GROWING, Weighted, without_costless
 from .grounding import grounding_of
 from .matrices import DenseMatrices
 from .modes import MODE_NOISE, ROUND_OFF, Modes
-from .motion.segments import Segment, SegmentBuilder
-from .problem import CoupledProblem
+from .rounding import MARGIN, rounding_errors
 
 # Refinement of a dense cost matrix ends with a relative step this small, or after so many steps.
 SETTLED, MOST_REFINEMENTS = 1e-13, 5
-# If the time integral of the state is this many times its first value times the shortest time
-# constant, the loop is unstable, or within round-off of a loop that is.
-DIVERGED = 1e12
-# A state is at rest if it loses less than this share of its norm while the time doubles.
-AT_REST = 1e-6
-# In that time a chain of four integrators multiplies it by this. More is exponential growth.
-MOST_DRIFT = 8
-# In shortest time constants: the first segment, and the wait before a state counts as at rest.
-FIRST_SPAN, LEAST_REST = 16, 1000
-# The sum ends when both the state's energy and the latest costs are this far below the tolerance.
-FADED = 1e-2
+# Round-off that is this small beside the slowest rate needs no closer look.
+HARMLESS = 1e-11
 
 
 def cost_over(closed: Array, weight: Array, final: Array, span: float, discrete: bool) -> Array:
@@ -125,7 +112,8 @@ def _on_decaying_modes(loop: Weighted) -> tuple[Array, Array, float]:
     """The cost matrix there, orthonormal columns across those modes, and its relative error.
 
     The Schur form is wrong by the round-off of the fastest rate, which in a stiff loop costs the
-    slow modes their digits. Iterative refinement on the loop's own entries restores them.
+    slow modes their digits. Iterative refinement on the loop's own entries restores them. What the
+    rounding of those entries does to a slow mode is sampled.
     """
     modes = Modes(loop.a, loop.discrete, loop.norm)
     if modes.sides.max(initial=-1) == 0 and (resolved := _if_barely_stable(loop)):
@@ -134,15 +122,29 @@ def _on_decaying_modes(loop: Weighted) -> tuple[Array, Array, float]:
     triangle, basis = modes.ordered(modes.sides < 0)
     decaying, lasting = np.hsplit(basis, [count])
     cost, residual, error = np.zeros_like(loop.q), loop.q, 0.0
+    if not count:
+        return cost, lasting, error
+
+    def solve(weight: Array) -> Array:
+        inside = decaying.T @ weight @ decaying
+        solution = by_schur(triangle[None, :count, :count], inside[None, None], loop.discrete)
+        return symmetric_part(decaying @ solution[0, 0] @ decaying.T)
+
     equation = _without_input(loop)
-    for _ in range(MOST_REFINEMENTS if count else 0):
-        weight = decaying.T @ residual @ decaying
-        step = by_schur(triangle[None, :count, :count], weight[None, None], loop.discrete)[0, 0]
-        cost = cost + symmetric_part(decaying @ step @ decaying.T)
+    for _ in range(MOST_REFINEMENTS):
+        step = solve(residual)
+        cost = cost + step
         error = float(np.linalg.norm(step) / (np.linalg.norm(cost) or 1))
         if error <= SETTLED:
             break
         residual = linearise(equation, Compensated.of(cost[None]), loop.discrete)[1][0]
+    poles = modes.poles[modes.sides < 0]
+    slowest = (1 - abs(poles) if loop.discrete else -poles.real).min()
+    if EPS * loop.norm > HARMLESS * slowest:
+        rng, left = np.random.default_rng(0), loop.a.T @ cost if loop.discrete else cost
+        errors = (rounding_errors(sparse.csr_array(loop.a), rng) for _ in range(SAMPLES))
+        changes = (np.linalg.norm(solve(2 * symmetric_part(left @ each))) for each in errors)
+        error += MARGIN * float(max(changes) / (np.linalg.norm(cost) or 1))
     return cost, lasting, error
 
 
@@ -162,66 +164,3 @@ def _without_input(loop: Weighted) -> Equation:
     """The Lyapunov equation, as a Riccati equation."""
     none = np.zeros((1, len(loop.a), 1))
     return Equation(loop.a[None], none, loop.q[None], loop.a_terms[None], none, abs(loop.q[None]))
-
-
-class SummedCost(NamedTuple):
-    """A cost and its relative error.
-
-    `doubt` is the most that round-off may add to that. It is inf if some mode did not decay, since
-    products cannot tell that from one that barely does.
-    """
-
-    value: float
-    error: float
-    doubt: float
-
-
-def _weight_on(problem: CoupledProblem, segment: Segment) -> Array:
-    x, u = np.ascontiguousarray(segment.basis.T), np.ascontiguousarray(segment.inputs.T)
-    return symmetric_part(x.T @ (problem.q @ x + 2 * (problem.n @ u)) + u.T @ (problem.r @ u))
-
-
-def cost_by_segments(
-    problem: CoupledProblem, builder: SegmentBuilder, x: Array, tol: float
-) -> SummedCost:
-    """The cost from one vector x, added up along its trajectory."""
-    timeline, first_norm = problem.timeline, np.linalg.norm(x)
-    if not first_norm:
-        return SummedCost(0.0, 0.0, 0.0)
-    probes = np.column_stack([x, np.random.default_rng(0).normal(size=len(x))])
-    moved = builder.dynamics.apply(probes)[0]
-    speed = (np.linalg.norm(moved, axis=0) / np.linalg.norm(probes, axis=0)).max()
-    shortest = 1.0 if timeline.discrete else 1 / float(speed or 1)
-    now = total = error = largest_weight = 0.0
-    with progress_bar("Adding up the cost") as bar:
-        while True:
-            # Without an end, time at most doubles, so that the state is seen to come to rest.
-            longest = timeline.span - now if timeline.finite else max(now, FIRST_SPAN * shortest)
-            segment = builder.segment(x, longest)
-            bar.update(len(segment.basis))
-            weight = _weight_on(problem, segment)
-            cost = cost_over(segment.matrix, weight, 0 * weight, segment.length, timeline.discrete)
-            added, y = segment.norm**2 * cost[0, 0], segment.coordinates(segment.length)
-            x, norm, now = y @ segment.basis, float(np.linalg.norm(y)), now + segment.length
-            if not np.isfinite(added + norm):
-                return SummedCost(np.inf, 0.0, np.inf)
-            largest_weight = max(largest_weight, abs(weight).max())
-            noise = EPS * largest_weight * max(norm, segment.norm) ** 2 * segment.length
-            costless = added <= 8 * noise  # round-off in a costless mode must not add up
-            if not costless:
-                total, error = total + added, error + added * 2 * builder.error + noise / 8
-            if timeline.finite:
-                if segment.length < longest:
-                    continue
-                final = max(float(x @ (problem.z @ x)), 0.0)
-                total, error = total + final, error + final * 2 * builder.error
-                break
-            tail = added / segment.length * now
-            if norm <= first_norm * (FADED * np.sqrt(tol) if tail <= FADED * tol * total else tol):
-                break
-            drifts = segment.length == longest and 1 - AT_REST <= norm / segment.norm <= MOST_DRIFT
-            if drifts and costless and now > LEAST_REST * shortest:
-                return SummedCost(total, float(error / (total or 1)), np.inf)
-            if norm * now > DIVERGED * first_norm * shortest:
-                return SummedCost(np.inf, 0.0, np.inf)
-    return SummedCost(total, float(error / (total or 1)), EPS * now / shortest)

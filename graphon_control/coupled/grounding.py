@@ -22,6 +22,8 @@ from .problem import CoupledProblem
 ROUNDINGS = 6
 # The cost of a leak is its square, so an iteration takes one below this for none.
 FAINT = 1e-7
+# Its effect adds up over the time constants of the other modes, which are about this many.
+LEAK_MARGIN = 30
 
 
 class Grounding(NamedTuple):
@@ -120,7 +122,7 @@ def free_groups(problem: CoupledProblem) -> sparse.csr_array:
 
 
 def faint_leak(problem: CoupledProblem) -> float:
-    """The largest leak of a costless group, beside its terms, whose cost is below round-off."""
+    """The relative error of ignoring each costless group's leak whose cost is below round-off."""
     if not (sparse.issparse(problem.a) and sparse.issparse(problem.q)):
         return 0.0
     groups = costless_groups(problem.q, problem.states_per_node)
@@ -129,7 +131,7 @@ def faint_leak(problem: CoupledProblem) -> float:
     terms = (abs(drift) @ groups).power(2).sum(axis=0)
     leaks = drift_of(problem.a, groups, discrete).power(2).sum(axis=0)
     shares = np.sqrt(leaks / np.where(terms > 0, terms, np.inf))
-    return float(shares[shares < FAINT].max(initial=0))
+    return LEAK_MARGIN * float(shares[shares < FAINT].max(initial=0))
 
 
 def drift_of(a: sparse.csr_array, states: sparse.csr_array, discrete: bool) -> sparse.csr_array:

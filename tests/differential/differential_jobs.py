@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from drawn_cases import has_one_component
 from flint import ctx
 from precise_matrices import blocks, identity, precise, zeros
 from precise_references import NoAnswer
+from scipy.sparse.csgraph import connected_components
 
 from graphon_control import (
     ConvergenceError,
@@ -666,6 +668,24 @@ def has_no_auxiliary_law(case, error):
     return not case.simplification["hops"] and cannot_be_stabilised(case.without_edges(), error)
 
 
+def as_meant(case, K):
+    """The gain, with sums over a connected part that are only round-off made exactly zero.
+
+    No rounded gain leaves a costless double integrator quite alone, and the least trace of
+    feedback on one changes its cost by any amount.
+    """
+    parts = connected_components(case.adjacency, directed=False)[1]
+    states_per_node = case.Q.shape[0]
+    groups = np.add.outer(parts * states_per_node, np.arange(states_per_node)).ravel()
+    entries = precise(K).objects()
+    for row, group in product(range(len(K)), np.unique(groups)):
+        members = np.flatnonzero(groups == group)
+        if abs(K[row, members].sum()) <= 1e-14 * np.abs(K[row, members]).sum():
+            largest = members[np.abs(K[row, members]).argmax()]
+            entries[row, largest] -= entries[row, members].sum()
+    return precise(entries)
+
+
 def ask_sparse(case):
     sparse = SparseLQR(case.lqr(), hops=1)
     K = sparse.gain()
@@ -676,12 +696,12 @@ def check_sparse(case, answer):
     K, cost = answer.value
     heard = (case.oriented_adjacency + np.eye(case.n_nodes))[case.input_nodes]
     allowed = np.kron(heard, np.ones((case.B.shape[1], case.Q.shape[0]))) != 0
-    loop = case.problem.loop(precise(K))
+    loop = case.problem.loop(as_meant(case, K))
     poles = loop.entries.eig(algorithm="approx")
     return [
         Check("entries off the links", np.count_nonzero(K[~allowed]), 0, scale=1),
         stability_check(case, loop, np.array([complex(pole) for pole in poles])),
-        Check("cost", cost, cost_or_infinity(case, cost_matrix(case, [precise(K)]))),
+        Check("cost", cost, cost_or_infinity(case, cost_matrix(case, [as_meant(case, K)]))),
     ]
 
 

@@ -22,6 +22,7 @@ from ...support.checks import EPS, Array
 from ...support.diagnostics import Diagnostics
 from ..fill import factorisation_fits, pivoting_solver
 from ..null_space import NULL, NullSpace, equilibration, null_space
+from ..rounding import MARGIN, rounding_bounds, rounding_errors
 from .steady_problem import SteadyProblem, SteadySolution
 
 # H is tried at these sizes beside C. A small one makes the pivots come from C, which resolves a
@@ -29,10 +30,6 @@ from .steady_problem import SteadyProblem, SteadySolution
 WEIGHTS = (1.0, 2.0**-20, 2.0**-40)
 # Refinement goes on while each step is at most this share of the last, down to round-off.
 CONTRACTION, MOST_STEPS, SETTLED = 0.5, 60, 4 * EPS
-# An entry that ends in so many zero bits was given exactly, as a whole number or 2**-20 is.
-EXACT_BITS = 12
-# The error may exceed the largest of a few samples, so they are multiplied by this.
-MARGIN = 4
 
 
 def factors_fit(problem: SteadyProblem) -> bool:
@@ -140,15 +137,15 @@ class _System:
         grounding = problem.grounding
         # A leak is rounded alike at every node, so its errors add up. One that cancelled to zero
         # is taken to be exactly that.
-        leaks = _half_ulps(problem.a) @ (
+        leaks = rounding_bounds(problem.a) @ (
             grounding.expand - grounding.expand @ grounding.differences
         )
         leaks = leaks.multiply(problem.drift != 0) / MARGIN
         for _ in range(SAMPLES):
-            drift = _rounding(problem.a, rng) @ grounding.differences + leaks
-            balance = sparse.hstack([drift, _rounding(problem.b, rng)])
-            pull = _rounding(self._weight, rng) @ (values - problem.wanted)
-            push = _rounding(sparse.csr_array(problem.load[None]), rng).toarray()[0]
+            drift = rounding_errors(problem.a, rng) @ grounding.differences + leaks
+            balance = sparse.hstack([drift, rounding_errors(problem.b, rng)])
+            pull = rounding_errors(self._weight, rng) @ (values - problem.wanted)
+            push = rounding_errors(sparse.csr_array(problem.load[None]), rng).toarray()[0]
             change = solver(np.r_[pull + balance.T @ multipliers, balance @ values + push])
             worst = max(worst, self.relative(change, solution))
         return MARGIN * worst
@@ -166,18 +163,3 @@ class _System:
         excess = abs(conserved.columns.T @ residual) - NULL * (abs(conserved.columns.T) @ terms)
         loads = abs(conserved.columns.T) @ abs(problem.load)
         return float(np.max(excess / np.where(loads > 0, loads, np.inf), initial=0))
-
-
-def _half_ulps(matrix: sparse.csr_array) -> sparse.csr_array:
-    """Half a unit in the last place of each entry that may have been rounded."""
-    bounds = abs(matrix)
-    is_rounded = np.ldexp(np.frexp(bounds.data)[0], 53 - EXACT_BITS) % 1 != 0
-    bounds.data = is_rounded * np.spacing(bounds.data) / 2
-    return bounds
-
-
-def _rounding(matrix: sparse.csr_array, rng: np.random.Generator) -> sparse.csr_array:
-    """Random errors within those bounds."""
-    errors = _half_ulps(matrix)
-    errors.data *= rng.uniform(-1, 1, errors.data.size)
-    return errors
