@@ -13,6 +13,7 @@ from ..modal.riccati.algebraic import balanced_solution
 from ..modal.riccati.equation import Equation
 from ..support.checks import Array, quiet
 from ..support.diagnostics import USELESS
+from ..support.matrices import to_dense
 from .costless import HOLDS, NOT_GROWING, ON_BOUNDARY, Quotient, Weighted, without_costless
 from .faults import find_unreachable, unreachable_mode
 from .grounding import grounding_of
@@ -51,10 +52,14 @@ def steady_solution(
     # A mode that seems out of reach may be faintly within it, which only a solution proves.
     if problem and not error < USELESS:
         costly = quotient.reduced(whole)
-        if fault := find_unreachable(costly.a, quotient.image(unit.b), discrete, costly.norm):
-            value, vector, grows = fault
-            vector = contract.T @ (quotient.rows.T @ vector / unit.units)
-            raise unreachable_mode(problem, value, vector, grows, costly.norm)
+        # What no node's input could reach comes first, since more of them would not help.
+        spare = problem.words.more_nodes and problem.inputs_everywhere
+        everywhere = [grounding.inputs(to_dense(spare())) / unit.units[:, None]] if spare else []
+        for b in (*everywhere, unit.b):
+            if fault := find_unreachable(costly.a, quotient.image(b), discrete, costly.norm):
+                value, vector, grows = fault
+                vector = contract.T @ (quotient.rows.T @ vector / unit.units)
+                raise unreachable_mode(problem, value, vector, grows, costly.norm)
     gain = unit.gain(riccati, discrete) @ contract
     return Solution(gain, symmetric_part(contract.T @ unit.riccati(riccati) @ contract), error)
 

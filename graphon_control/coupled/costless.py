@@ -21,8 +21,11 @@ from .modes import MODE_NOISE, Modes, led_to
 
 # Sides of the stability boundary, as in `Modes.sides`.
 ON_BOUNDARY, NOT_GROWING, ANYWHERE = (0,), (-1, 0), (-1, 0, 1)
-# The equations hold if they miss by this share of each row's terms.
-HOLDS = 64 * EPS
+# The equations hold if they miss by this share of each row's terms. The round-off of a row with
+# more than so many entries grows with the root of their number.
+HOLDS, LONG_ROW = 8 * EPS, 50
+# A sum of products with such modes is zero if it is this small beside its terms.
+CANCELLED = 64 * EPS
 # Each step gains at least the digits that the Schur form had.
 MOST_STEPS = 5
 # Poles this close, beside the norm, share one factorisation.
@@ -77,7 +80,7 @@ class Quotient(NamedTuple):
     def image(self, columns: Array) -> Array:
         """rows @ columns, with what is only round-off set to zero."""
         image = self.rows @ columns
-        return np.where(abs(image) > HOLDS * (abs(self.rows) @ abs(columns)), image, 0.0)
+        return np.where(abs(image) > CANCELLED * (abs(self.rows) @ abs(columns)), image, 0.0)
 
     def reduced(self, whole: Weighted) -> Weighted:
         """The dynamics and the weight of y."""
@@ -180,6 +183,8 @@ def _residuals(whole: Weighted, columns: Array, pivots: Array) -> tuple[Array, A
 
 def _backward_error(whole: Weighted, columns: Array, pivots: Array) -> float:
     residuals = _row_weights(whole) * _residuals(whole, columns, pivots)[0]
+    lengths = np.count_nonzero(np.vstack([whole.a, whole.q]), axis=1)
+    residuals /= np.sqrt(1 + lengths / LONG_ROW)[:, None]
     return float((abs(residuals).max(axis=0) / abs(columns).max(axis=0)).max())
 
 

@@ -18,7 +18,7 @@ from ..modal.riccati.stable_lyapunov import by_schur, by_squaring
 from ..support.checks import EPS, Array
 from ..support.diagnostics import USELESS
 from ..support.timeline import Timeline
-from .costless import NOT_GROWING, Weighted, without_costless
+from .costless import HOLDS, NOT_GROWING, Weighted, without_costless
 from .grounding import grounding_of
 from .matrices import DenseMatrices
 from .modes import MODE_NOISE, ROUND_OFF, Modes
@@ -79,7 +79,8 @@ class DenseCosts:
         loop = _closed_loop(grounded, grounding.gain(gain), gain_terms, discrete)
         units = matrix_balance(loop.a_terms, permute=False, separate=True)[1][0]
         loop = loop.in_units(units)
-        quotient = without_costless(loop, harmless, ROUND_OFF)
+        # A computed gain is less exact than the plant's own entries.
+        quotient = without_costless(loop, harmless, ROUND_OFF if gain.size else HOLDS)
         cost, lasting, self.error = _on_decaying_modes(quotient.reduced(loop))
         self._balance = sparse.diags_array(1 / units) @ grounding.contract
         self._lasting = lasting.T @ quotient.rows
@@ -116,7 +117,7 @@ def _on_decaying_modes(loop: Weighted) -> tuple[Array, Array, float]:
     rounding of those entries does to a slow mode is sampled.
     """
     modes = Modes(loop.a, loop.discrete, loop.norm)
-    if modes.sides.max(initial=-1) == 0 and (resolved := _if_barely_stable(loop)):
+    if modes.sides.max(initial=-1) == 0 and (resolved := _if_barely_stable(loop, modes)):
         return resolved
     count = (modes.sides < 0).sum()
     triangle, basis = modes.ordered(modes.sides < 0)
@@ -148,11 +149,13 @@ def _on_decaying_modes(loop: Weighted) -> tuple[Array, Array, float]:
     return cost, lasting, error
 
 
-def _if_barely_stable(loop: Weighted) -> tuple[Array, Array, float] | None:
+def _if_barely_stable(loop: Weighted, modes: Modes) -> tuple[Array, Array, float] | None:
     """The same, if every mode decays although some are too slow for a Schur form to tell.
 
     Squaring keeps the digits of slow states, and its error estimate says whether they suffice.
     """
+    if not modes.seem_to_decay(loop.a, loop.a_terms):
+        return None
     start = symmetric_part(by_squaring(loop.a[None], loop.q[None, None], loop.discrete)[0])
     units = np.ones((1, len(loop.a)))
     found = newton(_without_input(loop), start, units, loop.discrete, by_squaring)

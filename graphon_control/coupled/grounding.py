@@ -17,6 +17,7 @@ from ..support.checks import EPS, Array
 from ..support.matrices import Entries
 from .matrices import DenseMatrices
 from .problem import CoupledProblem
+from .rounding import rounding_bounds
 
 # A sum of k terms is zero if it is within this plus √k roundings of their total size.
 ROUNDINGS = 6
@@ -149,6 +150,8 @@ def clean_product(
     """
     terms = abs(left) if terms is None else terms
     product = sparse.csr_array(left @ right)
-    roundings = ROUNDINGS + np.sqrt(np.diff(terms.indptr))
+    # Beside exact entries, a single rounded one can be wrong by its own last place only.
+    rounded = (rounding_bounds(terms) > 0).sum(axis=1) + 2 * rounding_bounds(right).data.any()
+    roundings = np.where(rounded > 1, ROUNDINGS + np.sqrt(np.diff(terms.indptr)), 0.5)
     noise = sparse.diags_array(EPS * roundings) @ terms @ abs(right)
     return sparse.csr_array(product.multiply(abs(product) > noise))

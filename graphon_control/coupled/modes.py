@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from ..errors import ConvergenceError
 from ..support.caching import cached_property
-from ..support.checks import Array
+from ..support.checks import EPS, Array
 
 # Round-off changes a matrix by this share of its norm, with a margin for forming it.
 ROUND_OFF = 1e-13
@@ -65,6 +65,21 @@ class Modes:
             if not np.linalg.norm(twice) * ROUND_OFF * self.norm < 1:
                 sides[between == point] = 0
         return sides
+
+    def seem_to_decay(self, a: Array, terms: Array) -> bool:
+        """Whether the poles on the boundary decay after all, beside the round-off of their `terms`.
+
+        A two-sided Rayleigh quotient weighs each entry by the mode, and so ignores fast states
+        that have little part in it.
+        """
+        on_boundary = self.sides == 0
+        count = on_boundary.sum()
+        right = self.ordered(on_boundary)[1][:, :count]
+        left = self.ordered(~on_boundary)[1][:, -count:]
+        left = left @ np.linalg.pinv(right.T @ left)
+        poles = np.linalg.eigvals(left.T @ a @ right)
+        decay = 1 - abs(poles) if self.discrete else -poles.real
+        return bool(decay.min() > EPS * np.linalg.norm(abs(left.T) @ terms @ abs(right), 2))
 
     def ordered(self, chosen: Array) -> tuple[Array, Array]:
         """The triangle and basis with the chosen poles first."""

@@ -59,6 +59,9 @@ def check_modes(problem: CoupledProblem) -> None:
     feedback c bᵀ damps most of them. Those that act on no actuated state need a random one.
     """
     a, b, discrete = transposed(problem.a), problem.b, problem.timeline.discrete
+    # The sum of one state over all nodes is what a plant most often conserves.
+    sums = np.tile(np.eye(problem.states_per_node), len(problem.nodes))
+    _raise_first(problem, ((complex(discrete), vector) for vector in sums))
     norm = _norm(problem.a)
     move = norm * (SAMPLED_MOVE if discrete else 1)
     damped = Dynamics(a, discrete, b * (move / (_norm(b) ** 2 or 1)), transposed(b))

@@ -29,6 +29,13 @@ def to_dense(matrix: NetworkMatrix | Array) -> Array:
     return matrix.toarray() if sparse.issparse(matrix) else matrix @ np.eye(matrix.shape[1])
 
 
+def is_dominant(weight: NetworkMatrix) -> bool:
+    """Whether the diagonal clearly outweighs the rest of each row, so that no state is costless."""
+    if not sparse.issparse(weight):
+        return False
+    return bool((2 * weight.diagonal() > 1.01 * abs(weight).sum(axis=1)).all())
+
+
 def total(terms: list[NetworkMatrix]) -> NetworkMatrix:
     """The sum."""
     if all(map(sparse.issparse, terms)):

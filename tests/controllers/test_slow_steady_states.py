@@ -14,6 +14,7 @@ from graphon_control import (
     GraphonLQR,
     GraphonSystem,
     InputError,
+    StepGraphon,
     W,
     per_node,
 )
@@ -127,3 +128,35 @@ def test_a_pole_beside_the_spectrum_gives_way_to_sparse_factors(monkeypatch):
     state -= state.mean()
     load = 2 * nx.laplacian_matrix(nx.path_graph(size)) @ state
     assert_close(GraphonLQR(heat(size), Q=W**2).track(0, load=load).steady_state, state, 1e-8)
+
+
+@pytest.mark.parametrize("link", [1e-9, 1e-14])
+def test_a_weak_link_does_not_blur_the_jump(link):
+    graph = nx.path_graph(10)
+    graph.edges[4, 5]["weight"] = link
+    load, laplacian = np.repeat([1.0, 0], 5), nx.laplacian_matrix(graph).toarray()
+    tracker = GraphonLQR(GraphonSystem(graph, -W, coupling="laplacian"), W).track(4, load=load)
+    assert_close(
+        tracker.steady_state, 4 + np.linalg.solve(laplacian + np.eye(10), load - 0.5), 1e-10
+    )
+
+
+def test_a_platoon_holds_its_speed_if_one_car_counts_in_feet():
+    def steady_state(units):
+        to, back = per_node(units), per_node(1 / units)
+        A = np.eye(2, k=1) - per_node([0.1, 0.2, 0.3]) * np.diag([0, 1])
+        Q = back * (np.diag([1, 0]) * W + np.diag([0, 1])) * back
+        places = np.c_[[0, -10, -20], [20, 20, 20]] * units[:, None]
+        lqr = GraphonLQR(heat(3, A, B=to * np.array([[0], [1]])), Q)
+        return lqr.track(places).steady_state / units[:, None]
+
+    # The common speed v minimises 3 (v - 20)² + (0.1² + 0.2² + 0.3²) v².
+    expected = np.c_[[0, -10, -20], np.full(3, 60 / 3.14)]
+    assert_close(steady_state(np.array([1, 1, 1 / 0.3048])), expected, 1e-12)
+
+
+def test_a_reach_that_fades_below_round_off_gets_a_warning():
+    flow = StepGraphon(0.3 * np.eye(30, k=1) + 1.1 * np.eye(30, k=-1), directed="listens")
+    lqr = GraphonLQR(GraphonSystem(flow, -W, coupling="laplacian", actuated=[29]), 1)
+    with pytest.warns(AccuracyWarning, match="too faintly"):
+        lqr.track(np.linspace(20, 22, 30))

@@ -27,16 +27,20 @@ from graphon_control import (
 )
 
 
-def ring_of_cars(leak=0):
+def ring_of_cars(leak=0, size=6, **options):
     car = control.ss([[-leak, 0], [0, -1]], [[0], [1]], np.eye(2), 0, states=["gap", "speed"])
-    ring = StepGraphon(nx.cycle_graph(6, nx.DiGraph), directed="drives")
+    ring = StepGraphon(nx.cycle_graph(size, nx.DiGraph), directed="drives")
     closing = [[0, -1], [0, 0]]
-    return GraphonSystem.from_statespace(ring, car, state_coupling=closing, coupling="laplacian")
+    return GraphonSystem.from_statespace(
+        ring, car, state_coupling=closing, coupling="laplacian", **options
+    )
 
 
-def test_a_conserved_sum_is_named():
+@pytest.mark.parametrize("options", [{}, {"actuated": [0]}, {"size": 1300}])
+def test_a_conserved_sum_is_named(options):
+    system = ring_of_cars(**options)
     with pytest.raises(NotStabilizableError, match="The sum of 'gap' .* is conserved") as caught:
-        GraphonLQR(ring_of_cars(), 1).gain()
+        GraphonLQR(system, 1).control(np.ones(2 * system.n_nodes))
     assert "ctuate" not in str(caught.value)
 
 
@@ -102,3 +106,21 @@ def test_a_constant_in_q_is_advised_only_where_q_may_be_singular():
 def test_a_plant_with_inputs_everywhere_is_not_told_to_actuate_more():
     with pytest.raises(ConvergenceError, match="Lengthen the horizon"):
         steer(heat(4, B=W), np.zeros(4), np.ones(4), 1)
+
+
+def test_a_growing_mode_that_is_barely_reached_makes_the_gramian_infinite():
+    with pytest.raises(InputError, match="Gramian is infinite"):
+        gramian(heat(3, np.diag([1, -1]) - W, B=[[1e-14], [1]], actuated=[0]))
+
+
+def test_a_faint_weight_on_the_mean_is_not_taken_for_none():
+    """The mean then has the gain √(5 q), where q is the weight as rounded."""
+    with pytest.warns(AccuracyWarning):
+        gain = GraphonLQR(heat(5, actuated=[0]), W + 1e-14).gain()
+    assert gain.sum() == pytest.approx(np.sqrt(5e-14), rel=0.02)
+
+
+def test_the_gramian_of_a_rounded_leak_says_how_well_it_is_known():
+    with pytest.warns(AccuracyWarning, match=r"relative error of \d\.\de-07"):
+        trace = gramian(heat(5, -W - per_node({4: 1e-9}, default=0))).trace()
+    assert trace == pytest.approx(2.5e9, rel=1e-7)

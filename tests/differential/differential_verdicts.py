@@ -12,6 +12,7 @@ from precise_references import NoAnswer
 from graphon_control import AccuracyWarning, ConvergenceError, GraphonError, GraphonWarning
 
 TOO_SENSITIVE = 1e-3  # if round-off in the data moves the answer more, giving up is fair
+VANISHING = 1e-100  # the references' own round-off
 FIGURE = re.compile(r"(?:relative|error of|target by|accurate to) (\d(?:\.\d+)?e[+-]\d+|inf)")
 
 
@@ -24,6 +25,7 @@ class Verdict(NamedTuple):
 def relative_error(found, true, scale=None):
     found = np.ravel(found).astype(float)
     true = np.ravel(true).astype(float)
+    true[np.abs(true) < VANISHING] = 0
     if found.shape != true.shape:
         return np.inf
     if np.array_equal(found, true):

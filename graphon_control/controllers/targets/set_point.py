@@ -1,5 +1,6 @@
 """Find the set point of an infinite horizon: the cheapest steady state, and its input."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,19 +16,17 @@ from ...plant.model import Plant
 from ...spectral.bases import NodeState, State
 from ...spectral.calculus import Calculus
 from ...spectral.signals import SURVEY_POINTS, TimeSignal, combined, state_of
-from ...support.checks import EPS, TINY, Array
-from ...support.diagnostics import Diagnostics, joined, representable
-from ...support.directions import Directions, ModalFunction
+from ...support.checks import Array
+from ...support.diagnostics import Diagnostics, representable
+from ...support.directions import ModalFunction
 from ...support.functions import midpoints
 from ..loops.closed_loop import ClosedLoop
 from ..specification import Specification
 from .affine import stacked
-from .kernel import apply_around_kernel, laplacian_kernel
+from .steady_directions import steady_values
 
 # The share of the load's squared norm that may be unbalanced: the round-off of a quadratic form.
 BALANCED = 1e-14
-# The relative error of a state's share in one eigenvector.
-PROJECTED = 8 * EPS
 # A feedback this small beside that of the steady state is the solver's error.
 RESISTS = 1e-6
 
@@ -81,58 +80,42 @@ def check_free_to_move(linear: ClosedLoop, point: SetPoint) -> None:
 def _decoupled(problem: Specification, reference: State, load: State) -> SetPoint:
     plant, calculus, both = problem.plant, problem.calculus, combined(stacked, reference, load)
     functions, (n, m) = SteadyState(problem.modal, plant.integrators), plant.node_shape
-    solve = partial(_values, calculus, functions.state_and_input, both)
-    kernel = laplacian_kernel(plant) if calculus.prefers_products() else None
-    if kernel is not None:
-        result = apply_around_kernel(calculus, kernel, functions.state_and_input, both.at(None))
+    solve = functions.state_and_input
+    if both.on_nodes:
+        result, round_off = steady_values(problem, solve, both.at(None))
+        found: State = NodeState(result.values[:, 0])
     else:
-        where = None if both.on_nodes else np.array([0.5])
-        result = calculus.apply(functions.state_and_input, both, where)
-    values, diagnostics = result
-    representable(values, "The steady state")
-    found = NodeState(values[:, 0]) if both.on_nodes else state_of(solve, False)
+        result, round_off = calculus.apply(solve, both, np.array([0.5])), 0.0
+        found = state_of(partial(_values, calculus, solve, both), False)
+    representable(result.values, "The steady state")
     parts = slice(n), slice(n, n + m), slice(n + m, None)
     state, inputs, velocity = (combined(partial(_rows, rows), found) for rows in parts)
-    if diagnostics.method == "eig":
-        unbalanced, whole = (
-            calculus.source.eigenpairs.quadratic(partial(functions.squared_load, part), both)
-            for part in (True, False)
-        )
-        if unbalanced > BALANCED * abs(whole):
-            raise InputError(UNBALANCED)
+    error = max(result.diagnostics.error_estimate, round_off)
+    point = SetPoint(state, inputs, velocity, replace(result.diagnostics, error_estimate=error))
+    if result.diagnostics.method == "eig":
+        _require_balance_by_direction(calculus, functions, both)
     elif plant.integrators or load.at(None).any():
-        a, b = plant.matrices
-        x, u, v, r, w = (s.at(None).ravel() for s in (state, inputs, velocity, reference, load))
-        share = imbalance(drift_matrix(a, bool(plant.dt)), b, x, u, whole_load(plant, r, w) - v, r)
-        require_balance(share, max(problem.tol, diagnostics.error_estimate))
-    if both.on_nodes and not plant.has_input_network:
-        maps = functions.state_and_input
-        error = _round_off(calculus, maps, both.at(None), state.at(None), kernel is not None)
-        judge("The steady state", error, problem.tol, problem.words.ill_conditioned_steady_state)
-        diagnostics = joined(diagnostics, Diagnostics(diagnostics.method, error, 0))
-    return SetPoint(state, inputs, velocity, diagnostics)
+        _require_balance_by_node(problem, point, reference, load)
+    judge("The steady state", round_off, problem.tol, problem.words.ill_conditioned_steady_state)
+    return point
 
 
-def _round_off(
-    calculus: Calculus, func: ModalFunction, both: Array, state: Array, has_kernel: bool
-) -> float:
-    """What a slow direction makes of the round-off in its share of the reference and the load.
+def _require_balance_by_direction(calculus: Calculus, functions: SteadyState, both: State) -> None:
+    unbalanced, whole = (
+        calculus.source.eigenpairs.quadratic(partial(functions.squared_load, part), both)
+        for part in (True, False)
+    )
+    if unbalanced > BALANCED * abs(whole):
+        raise InputError(UNBALANCED)
 
-    Computed eigenvectors also mix with their neighbours, by the round-off of W over their gap.
-    """
-    n, batches = state.shape[1], calculus.typical_directions()
-    batches = batches + [Directions(np.zeros(1), 0.0)] * has_kernel
-    values = np.concatenate([batch.values for batch in batches])
-    maps = np.nan_to_num(np.concatenate([func(batch)[0, :, :n] for batch in batches]))
-    gains = PROJECTED * abs(maps).max(axis=(0, 1))
-    if len(values) > 1 and not calculus.prefers_products():
-        order, radius = np.argsort(values), abs(values).max()
-        gaps = np.maximum(np.diff(values[order]), np.sqrt(EPS) * radius + TINY)
-        slopes = abs(np.diff(maps[order], axis=0)) / gaps[:, None, None]
-        gains += EPS * radius * slopes.max(axis=(0, 1))
-    sizes = np.linalg.norm(both[..., 0], axis=0)
-    scale = max(np.linalg.norm(state), np.linalg.norm(sizes[:n]))
-    return float(gains @ sizes / (scale or 1))
+
+def _require_balance_by_node(
+    problem: Specification, point: SetPoint, reference: State, load: State
+) -> None:
+    plant, (a, b) = problem.plant, problem.plant.matrices
+    x, u, v, r, w = (state.at(None).ravel() for state in (*point[:3], reference, load))
+    share = imbalance(drift_matrix(a, bool(plant.dt)), b, x, u, whole_load(plant, r, w) - v, r)
+    require_balance(share, max(problem.tol, point.diagnostics.error_estimate))
 
 
 def _values(calculus: Calculus, func: ModalFunction, state: State, where: Any) -> Array:

@@ -17,11 +17,10 @@ from ...support.checks import EPS, Array
 from ...support.diagnostics import DEFAULT_TOL
 from ...support.timeline import Timeline
 from ..accuracy import judge
-from ..costless import ANYWHERE, Weighted, without_costless
+from ..costless import ANYWHERE, HOLDS, Weighted, without_costless
 from ..fixed_costs import DenseCosts
 from ..grounding import grounding_of
 from ..matrices import DenseMatrices
-from ..modes import ROUND_OFF
 from ..problem import CoupledProblem
 from ..regulator import Regulator
 
@@ -62,7 +61,7 @@ def _reached_part(
     b = grounding.differences @ b
     units = matrix_balance(flipped, permute=False, separate=True)[1][0]
     dual = Weighted(flipped, b @ b.T, abs(flipped), abs(b) @ abs(b.T), discrete).in_units(units)
-    quotient = without_costless(dual, ANYWHERE, ROUND_OFF)
+    quotient = without_costless(dual, ANYWHERE, HOLDS)
     reached = quotient.rows.toarray() / units @ grounding.contract
     return quotient.reduced(dual).a.T, (units[:, None] * b)[quotient.kept], reached.T
 
@@ -72,7 +71,7 @@ def _integral(a: Array, q: Array, timeline: Timeline, states_per_node: int) -> A
     data = DenseMatrices(a, none, q, np.zeros((0, 0)), none, np.zeros_like(a))
     costs = DenseCosts(data, none.T, timeline, states_per_node, ANYWHERE)
     if not costs.stable:
-        raise InputError(INFINITE.format("a mode of A"))
+        raise InputError(INFINITE.format("the least stable mode of A"))
     judge("The Gramian", costs.error, DEFAULT_TOL, BARELY_DECAYS)
     return costs.matrix
 
@@ -90,7 +89,7 @@ class InputGramian:
         try:
             costates = self._free.costate(self._b @ inputs, np.zeros(1)).values
         except NotStabilizableError as error:
-            raise InputError(INFINITE.format(error.where or "a mode of A")) from None
+            raise InputError(INFINITE.format(error.where or "the least stable mode of A")) from None
         except ConvergenceError as error:
             raise ConvergenceError(
                 "The Gramian was not found by products. It is infinite if a mode of A does not "

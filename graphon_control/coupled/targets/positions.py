@@ -10,7 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from ...support.checks import EPS, Array
-from ...support.matrices import product, total
+from ...support.matrices import is_dominant, product, total
+from ..fill import factorisation_fits
+from ..null_space import null_space
 from ..problem import CoupledProblem, Matrix
 
 # A product this small beside that with a random vector is the round-off of terms that cancel.
@@ -34,7 +36,19 @@ def positions(problem: CoupledProblem, drift: Matrix, integrators: int) -> spars
             found.append(sparse.eye_array(size, format="csr")[:, np.flatnonzero(chosen)])
         elif (effects(1.0 * chosen) <= CANCELLED * typical).all():
             found.append(sparse.csr_array(chosen[:, None] / np.sqrt(nodes)))
+        elif sparse.issparse(drift) and sparse.issparse(problem.q):
+            found.append(_uneven_positions(drift, problem.q, np.flatnonzero(chosen)))
     return sparse.csr_array(sparse.hstack(found))
+
+
+def _uneven_positions(drift: sparse.csr_array, q: sparse.csr_array, states: Array) -> Matrix:
+    """Those among these states whose entries differ by node, as where the nodes' units do."""
+    size, weight = q.shape[0], q[states][:, states]
+    seen = sparse.csr_array(sparse.vstack([drift[:, states], q[:, states]]))
+    if is_dominant(weight) or not factorisation_fits(sparse.csr_array(seen.T @ seen)):
+        return sparse.csr_array((size, 0))
+    columns = np.linalg.qr(null_space(seen, abs(seen)).columns)[0]
+    return sparse.eye_array(size, format="csr")[:, states] @ sparse.csr_array(columns)
 
 
 def with_free_inputs(problem: CoupledProblem, columns: sparse.csr_array) -> CoupledProblem:

@@ -15,12 +15,14 @@ from contextlib import suppress
 import numpy as np
 from scipy import sparse
 
-from ...errors import ConvergenceError
+from ...errors import AccuracyWarning, ConvergenceError, warn
 from ...modal.riccati.compensated import accurate_product
 from ...modal.riccati.equation import SAMPLES
 from ...support.checks import EPS, Array
 from ...support.diagnostics import Diagnostics
+from ...support.matrices import is_dominant
 from ..fill import factorisation_fits, pivoting_solver
+from ..modes import MODE_NOISE, led_to
 from ..null_space import NULL, NullSpace, equilibration, null_space
 from ..rounding import MARGIN, rounding_bounds, rounding_errors
 from .steady_problem import SteadyProblem, SteadySolution
@@ -30,6 +32,12 @@ from .steady_problem import SteadyProblem, SteadySolution
 WEIGHTS = (1.0, 2.0**-20, 2.0**-40)
 # Refinement goes on while each step is at most this share of the last, down to round-off.
 CONTRACTION, MOST_STEPS, SETTLED = 0.5, 60, 4 * EPS
+
+FAINTLY_REACHED = (
+    "The inputs reach a quantity that does not decay, but too faintly for double precision. The "
+    "steady state takes it to be out of their reach, and may have no correct digit if it is not. "
+    "Put an input nearer to where that quantity lives, or add damping to A."
+)
 
 
 def factors_fit(problem: SteadyProblem) -> bool:
@@ -53,6 +61,8 @@ def by_factors(problem: SteadyProblem, method: str) -> SteadySolution:
     nearest = problem.nearest(values, costless.empty, costless.columns)
     error += costless.error * system.relative(nearest - values, nearest)
     error += system.sensitivity(solution, solver)
+    if system.reach_fades():
+        warn(FAINTLY_REACHED, AccuracyWarning)
     diagnostics = Diagnostics(method, error, 0)
     return SteadySolution(problem.ungrounded(nearest), diagnostics, system.imbalance(values))
 
@@ -78,7 +88,7 @@ class _System:
         own_terms = abs(problem.a) @ problem.grounding.differences
         terms = abs(balance).maximum(sparse.hstack([own_terms, abs(problem.b)]))
         self.costless = NullSpace(none, np.zeros((size, 0)), none, 0.0)
-        if not (2 * weight.diagonal() > 1.01 * abs(weight).sum(axis=1)).all():
+        if not is_dominant(weight):
             stacks = sparse.vstack([weight, balance]), sparse.vstack([abs(weight), terms])
             self.costless = null_space(*map(sparse.csr_array, stacks))
         self._conserved = null_space(sparse.csr_array(balance.T), sparse.csr_array(terms.T))
@@ -149,6 +159,19 @@ class _System:
             change = solver(np.r_[pull + balance.T @ multipliers, balance @ values + push])
             worst = max(worst, self.relative(change, solution))
         return MARGIN * worst
+
+    def reach_fades(self) -> bool:
+        """Whether a quantity seems conserved only because it fades along the paths from the inputs.
+
+        One that is really conserved has terms that cancel, or lives where no path leads.
+        """
+        problem, columns = self._problem, self._conserved.columns
+        if not columns.size:
+            return False
+        pushes = abs(problem.b).sum(axis=1)
+        columns = columns * led_to(problem.a, pushes > 0)[:, None] / abs(columns).max(axis=0)
+        has_one_sign = (columns.max(axis=0) > 0.1) != (columns.min(axis=0) < -0.1)
+        return bool((has_one_sign & (pushes @ abs(columns) < MODE_NOISE * pushes.max())).any())
 
     def imbalance(self, values: Array) -> float:
         """The share of the load on a conserved quantity that is left over, beyond round-off."""

@@ -10,11 +10,11 @@ solution with the smallest d. It is asked for ever smaller residuals, until that
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import minres
 
 from ...support.checks import Array
 from ...support.diagnostics import Diagnostics
+from ...support.matrices import is_dominant
 from ...support.products import ProductOperator
 from ...support.progress import progress_bar
 from ..problem import Matrix
@@ -52,7 +52,7 @@ def by_minres(problem: SteadyProblem, tol: float, most_iterations: int) -> Stead
 def imbalance(drift: Matrix, b: Matrix, x: Array, u: Array, load: Array, reference: Array) -> float:
     """How far x is from steady under this input and load, beside the terms of that balance."""
     state = max(np.linalg.norm(x), np.linalg.norm(reference))
-    terms = np.median(_row_sizes(drift)) * state + _row_sizes(b).max() * np.linalg.norm(u)
+    terms = _row_sizes(drift).max() * state + _row_sizes(b).max() * np.linalg.norm(u)
     return float(np.linalg.norm(drift @ x + b @ u + load) / (terms + np.linalg.norm(load) or 1))
 
 
@@ -78,7 +78,7 @@ class _System:
         inputs, weights = np.sqrt(_inverse(_row_sizes(r))), _row_sizes(q)
         reach = _row_sizes(b, inputs)
         # Where q may be singular all states keep one unit, which decides the smallest d.
-        if not (sparse.issparse(q) and (2 * q.diagonal() > 1.01 * abs(q).sum(axis=1)).all()):
+        if not is_dominant(q):
             balanced = (_row_sizes(drift).mean() / (reach.mean() or 1)) ** 2
             weights = np.full(len(weights), weights.mean() or balanced)
         states = np.sqrt(_inverse(weights))

@@ -14,8 +14,7 @@ from ..weights import FOR_A_NETWORK, least_eigenvalue, remedy_for, semidefinite,
 NEGATIVE = "{name} is negative {where}. A covariance must be positive semidefinite: {remedy}."
 SINGULAR = (
     "{name} is singular or negative {where}. It must be positive definite, since the solvers work "
-    "with its inverse: add a small positive multiple of the identity to it. In discrete time the "
-    "gain then comes as close as you like to that for an exact measurement."
+    "with its inverse: add a small positive multiple of the identity to it."
 )
 
 

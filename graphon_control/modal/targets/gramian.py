@@ -22,7 +22,7 @@ from ..riccati.flow import Stepper
 from ..riccati.subspaces import without_lasting_modes
 
 INFINITE = (
-    "The Gramian is infinite if any input reaches {}, which does not decay, to double precision. "
+    "The Gramian is infinite if any input reaches {}: it does not decay, to double precision. "
     "Pass a finite horizon, or make A stable."
 )
 
