@@ -11,7 +11,7 @@ import numpy as np
 from ..modal.batched import symmetric_part
 from ..modal.riccati.algebraic import balanced_solution
 from ..modal.riccati.equation import Equation
-from ..support.checks import Array, quiet
+from ..support.checks import EPS, Array, quiet
 from ..support.diagnostics import USELESS
 from ..support.matrices import to_dense
 from .costless import HOLDS, NOT_GROWING, ON_BOUNDARY, Quotient, Weighted, without_costless
@@ -19,6 +19,7 @@ from .faults import find_unreachable, unreachable_mode
 from .grounding import grounding_of
 from .matrices import DenseMatrices
 from .problem import CoupledProblem
+from .rounding import MARGIN
 from .unit_problem import UnitProblem
 
 # The solver samples the effect of round-off at twenty times its size, since it must serve matrices
@@ -61,6 +62,10 @@ def steady_solution(
                 vector = contract.T @ (quotient.rows.T @ vector / unit.units)
                 raise unreachable_mode(problem, value, vector, grows, costly.norm)
     gain = unit.gain(riccati, discrete) @ contract
+    # The gain may be a small difference of the entries of S, and so have fewer digits.
+    noise = EPS * np.random.default_rng(0).uniform(-1, 1, riccati.shape)
+    moved = unit.gain(riccati + symmetric_part(noise) * riccati, discrete) @ contract - gain
+    error += MARGIN * float(np.linalg.norm(moved) / (np.linalg.norm(gain) or 1))
     return Solution(gain, symmetric_part(contract.T @ unit.riccati(riccati) @ contract), error)
 
 

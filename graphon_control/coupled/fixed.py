@@ -1,7 +1,6 @@
 """The plant under a given gain, optimal or not."""
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ..errors import ConvergenceError, InputError, TooLargeError
@@ -11,7 +10,7 @@ from ..support.diagnostics import Diagnostics, Result
 from ..support.matrices import to_dense
 from .accuracy import judge
 from .fixed_costs import DenseCosts
-from .grounding import grounding_of
+from .grounding import Grounding, groups_of
 from .loop import CoupledLoop
 from .matrices import DENSE, DenseMatrices, dense_is_sensible, dense_size
 from .motion.dynamics import Dynamics
@@ -25,8 +24,8 @@ from .segment_costs import cost_by_segments
 # The eigenvalues of a dense matrix of this size take a few minutes.
 MOST_POLES = 6000
 STIFF_REMEDY = (
-    "Round-off adds up in a loop whose time scales lie far apart, or whose state drifts: shorten "
-    "the time, or accept a larger tol."
+    "Round-off adds up in a loop whose time scales lie far apart, whose gain is huge, or whose "
+    "state drifts: shorten the time, or accept a larger tol."
 )
 
 
@@ -43,14 +42,12 @@ def require_poles(size: int, *, forced: bool = False) -> None:
 
 def loop_poles(problem: CoupledProblem, gain: Array) -> Array:
     """The eigenvalues of a - b gain. Grounding keeps round-off from moving a costless one."""
-    if sparse.issparse(problem.a) and sparse.issparse(problem.q):
-        grounding = grounding_of(problem.a, problem.q, problem.states_per_node)
-        if grounding.grounds.size:
-            a = grounding.dynamics(problem.a, problem.timeline.discrete)
-            return np.linalg.eigvals(
-                a - grounding.inputs(to_dense(problem.b)) @ grounding.gain(gain)
-            )
-    return np.linalg.eigvals(to_dense(problem.a) - problem.b @ gain)
+    groups = groups_of(problem)
+    if not groups.shape[1]:
+        return np.linalg.eigvals(to_dense(problem.a) - problem.b @ gain)
+    grounding = Grounding.of(groups, problem.a)
+    a = grounding.dynamics(problem.a, problem.timeline.discrete)
+    return np.linalg.eigvals(a - grounding.inputs(to_dense(problem.b)) @ grounding.gain(gain))
 
 
 class FixedGainLoop(CoupledLoop):

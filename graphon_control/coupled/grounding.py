@@ -105,14 +105,21 @@ def costless_groups(q: sparse.csr_array, states_per_node: int) -> sparse.csr_arr
     return groups[:, np.flatnonzero(costs == 0)]
 
 
+def groups_of(problem: CoupledProblem) -> sparse.csr_array:
+    """Its costless groups; none are known without the entries of a and q."""
+    if sparse.issparse(problem.a) and sparse.issparse(problem.q):
+        return costless_groups(problem.q, problem.states_per_node)
+    return sparse.csr_array((problem.n_states, 0))
+
+
 def free_groups(problem: CoupledProblem) -> sparse.csr_array:
     """The costless groups that rest, or drive only such groups, as a platoon's speed does.
 
     No optimal gain of an infinite horizon acts on them.
     """
-    if not (sparse.issparse(problem.a) and sparse.issparse(problem.q)):
-        return sparse.csr_array((problem.n_states, 0))
-    groups = costless_groups(problem.q, problem.states_per_node)
+    groups = groups_of(problem)
+    if not groups.shape[1]:
+        return groups
     drift = drift_of(problem.a, groups, problem.timeline.discrete)
     free = groups[:, :0]
     for _ in range(problem.states_per_node):
@@ -124,9 +131,9 @@ def free_groups(problem: CoupledProblem) -> sparse.csr_array:
 
 def faint_leak(problem: CoupledProblem) -> float:
     """The relative error of ignoring each costless group's leak whose cost is below round-off."""
-    if not (sparse.issparse(problem.a) and sparse.issparse(problem.q)):
+    groups = groups_of(problem)
+    if not groups.shape[1]:
         return 0.0
-    groups = costless_groups(problem.q, problem.states_per_node)
     discrete = problem.timeline.discrete
     drift = problem.a - discrete * sparse.eye_array(problem.n_states)
     terms = (abs(drift) @ groups).power(2).sum(axis=0)

@@ -15,10 +15,11 @@ import numpy as np
 
 from ...errors import ConvergenceError
 from ...modal.ramp import Ramp, ramp
-from ...support.checks import Array, require_memory
+from ...support.checks import EPS, TINY, Array, require_memory
 from ...support.diagnostics import Diagnostics
 from ...support.progress import progress_bar
-from ..matrices import DENSE, DENSE_COPIES, dense_size_is_sensible
+from ..matrices import DENSE_COPIES, dense_size_is_sensible
+from ..rounding import MARGIN
 from .dynamics import Dynamics
 from .segments import SegmentBuilder
 
@@ -32,6 +33,8 @@ PRODUCTS_PER_COLUMN = 1000
 FORCED_WORK = 3
 # Sampled systems take plain steps up to this many; a segment needs 30 products anyway.
 MOST_PLAIN_STEPS = 2000
+# Dense steps with no larger entry than this do not magnify their round-off to any tolerance.
+MOST_GROWTH = 100
 
 
 class Propagation:
@@ -69,12 +72,12 @@ class Propagation:
         self._builders = [SegmentBuilder(dynamics, tol, most_products) for _ in range(columns)]
         for builder in self._builders[1:]:
             builder.solvers = self._builders[0].solvers
-        self._plain_products = 0
+        self._plain_products, self._round_off = 0, 0.0
 
     @property
     def diagnostics(self) -> Diagnostics:
         if self._dense:
-            return DENSE
+            return Diagnostics("dense", self._round_off, 0)
         error = max((builder.error for builder in self._builders), default=0.0)
         products = sum(builder.products for builder in self._builders) + self._plain_products
         return Diagnostics("matrix-free", float(error), products)
@@ -116,20 +119,35 @@ class Propagation:
                 yield duration, (first, (last - first) / (duration or 1))
 
     def _by_dense_steps(self) -> Iterator[Array]:
-        x, size, discrete = self._x, self._dynamics.size, self._dynamics.discrete
+        """If a step magnifies the state, a second run on a blurred matrix shows the round-off."""
+        size = self._dynamics.size
         require_memory(DENSE_COPIES * size**2, "The dense response", 'Leave method="dense" out.')
-        matrix = self._dynamics.dense[None]
+        matrix, rng = self._dynamics.dense, np.random.default_rng(0)
+        blurred = self._dense_steps(matrix * (1 + EPS * rng.uniform(-1, 1, matrix.shape)))
+        is_magnified, largest, done = False, TINY, 0
+        for count, (x, growth) in enumerate(self._dense_steps(matrix), 1):
+            is_magnified |= growth > MOST_GROWTH
+            largest = np.maximum(largest, np.linalg.norm(x, axis=0))
+            if is_magnified and np.isfinite(largest).all():
+                other = next(islice(blurred, count - done - 1, None))[0]
+                change = (np.linalg.norm(other - x, axis=0) / largest).max(initial=0)
+                self._round_off, done = max(self._round_off, MARGIN * float(change)), count
+            yield x
+
+    def _dense_steps(self, matrix: Array) -> Iterator[tuple[Array, float]]:
+        """Each state, with the largest entry of the transition that led to it."""
+        x, size, discrete = self._x, len(matrix), self._dynamics.discrete
         drive = np.eye(size, 0 if self._forcing is None else size)[None]
-        steps: dict[str, Ramp] = {}
+        steps: dict[str, tuple[Ramp, float]] = {}
         for duration, forcing in self._intervals():
             if (key := _key(duration)) not in steps:
-                steps = dict(list(steps.items())[-3:])
-                steps[key] = ramp(matrix, drive, duration, discrete)
-            step = steps[key]
+                step = ramp(matrix[None], drive, duration, discrete)
+                steps = dict([*list(steps.items())[-3:], (key, (step, abs(step.transition).max()))])
+            step, growth = steps[key]
             x = step.transition[0] @ x
             if forcing:
                 x += step.level[0] @ forcing[0] + step.slope[0] @ forcing[1]
-            yield x
+            yield x, growth
 
     def _by_plain_steps(self) -> Iterator[Array]:
         x = self._x

@@ -14,7 +14,7 @@ from scipy import sparse
 from ...support.checks import Array
 from ...support.diagnostics import Diagnostics
 from ...support.matrices import product, to_dense, total
-from ..grounding import Grounding, costless_groups, drift_of
+from ..grounding import Grounding, drift_of, groups_of
 from ..problem import CoupledProblem, Matrix
 
 # A common value is slow if the dynamics move it by less than this share of their terms.
@@ -49,12 +49,12 @@ class SteadyProblem(NamedTuple):
         """With `leaky_only`, a group is grounded only if its common value moves, but slowly."""
         discrete, a, q, cross = problem.timeline.discrete, problem.a, problem.q, problem.n
         drift, grounding = drift_matrix(a, discrete), Grounding.none(problem.n_states)
-        if sparse.issparse(a) and sparse.issparse(q):
-            groups = costless_groups(q, problem.states_per_node)
-            if leaky_only:
-                moved = abs(drift_of(a, groups, discrete)).sum(axis=0)
-                terms = (abs(drift) @ groups).sum(axis=0)
-                groups = groups[:, np.flatnonzero((moved > 0) & (moved <= SLOW * terms))]
+        groups = groups_of(problem)
+        if leaky_only and groups.shape[1]:
+            moved = abs(drift_of(a, groups, discrete)).sum(axis=0)
+            terms = (abs(drift) @ groups).sum(axis=0)
+            groups = groups[:, np.flatnonzero((moved > 0) & (moved <= SLOW * terms))]
+        if groups.shape[1]:
             grounding = Grounding.of(groups, a)
             drift, clear = drift_of(a, grounding.expand, discrete), grounding.differences
             q, cross = clear @ q @ clear, product(clear, cross)
