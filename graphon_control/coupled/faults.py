@@ -55,7 +55,10 @@ def unreachable_mode(
     number += f" ± {abs(eigenvalue.imag):.6g}j" if eigenvalue.imag else ""
     where = f"the mode with eigenvalue {number} {_on_nodes(labels)}"
     fault = "grows" if grows else "has a cost and does not decay"
-    cause = f"No feedback can stabilise {where}: it {fault}, and the inputs cannot reach it."
+    cause = (
+        f"No feedback can stabilise {where}: it {fault}, and the inputs cannot reach it, or too "
+        "faintly for double precision."
+    )
     if _other_nodes_reach(problem, vector):
         remedy = "Actuate a node where it lives, change A or B there, or set a finite horizon."
     elif grows or eigenvalue != problem.timeline.discrete:

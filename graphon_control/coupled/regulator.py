@@ -25,12 +25,18 @@ from .reach import ModeSearch, check_paths
 from .trajectory.loop import TrajectoryLoop
 from .weights import check_weights
 from .whole_gain.few_inputs import FewInputLoop, gain_from, whole_gain
+from .whole_gain.sweeps import Rest
 
 # python-control asks for about this many controls in one simulation.
 CALLS_IN_A_SIMULATION = 1000
 # An iteration gives way to a path with a fixed price once it has spent that, but gets at least
 # this many times its own usual effort.
 LEAST_PATIENCE = 2
+# A response gathers a gain's error over time. So the whole gain is asked for this much more than
+# `tol`, as far as round-off allows.
+RESPONSE_MARGIN, FINEST_GAIN = 30, 1e-11
+# In the units of `Effort`: the dense solution for about 450 states.
+QUICK_SECONDS = 5
 
 OptimalLoop: TypeAlias = DenseLoop | FewInputLoop | TrajectoryLoop
 
@@ -87,15 +93,20 @@ class Regulator(CoupledLoop):
     def _whole_gain(self) -> DenseLoop | FewInputLoop | None:
         """None if no gain worth returning was found, and the dense loop if it is in doubt."""
         check_paths(self._checked)
-        found = whole_gain(self.problem, self.tol, self._budget(self._effort.whole_gain))
+        tol = min(self.tol, max(self.tol / RESPONSE_MARGIN, FINEST_GAIN))
+        found = whole_gain(self.problem, tol, self._budget(self._effort.whole_gain))
         usable = found.diagnostics.error_estimate < USELESS
         if not (usable and found.decays):
             self._check_modes()
-        if usable and found.costly_rest:
-            if np.isfinite(self._effort.dense):
-                return self._dense
+        if not usable:
+            return None
+        # A mode that seems costless may have a faint leak, so a quick dense solution is the safer.
+        seconds = {Rest.NONE: 0, Rest.COSTLESS: QUICK_SECONDS, Rest.COSTLY: np.inf}[found.rest]
+        if self._effort.dense < seconds:
+            return self._dense
+        if found.rest is Rest.COSTLY:
             warn(self.problem.words.costly_rest)
-        return FewInputLoop(self.problem, found, self.tol, self.method) if usable else None
+        return FewInputLoop(self.problem, found, self.tol, self.method)
 
     def _budget(self, usual_seconds: float) -> float:
         """The products after which an iteration gives way to the dense path."""
@@ -110,6 +121,8 @@ class Regulator(CoupledLoop):
         effort, known = self._effort, {} if afresh else vars(self)
         if self.method == "dense" or self.fixed_order:
             return self.fixed_order or [Path.DENSE]
+        if self._faint_leak and np.isfinite(effort.dense):
+            return [Path.DENSE]
         seconds = {Path.DENSE: effort.dense, Path.TRAJECTORY: columns * effort.trajectory}
         if not (self.problem.timeline.finite and tick):  # else no earlier work can be used again
             seconds[Path.TRAJECTORY] += 0 if afresh else self._seconds_on_trajectories

@@ -9,7 +9,8 @@ from ...modal.noise.covariance import fault
 from ...support.vocabulary import Vocabulary, advice
 
 UNSEEN = (
-    "No filter can track {}: it grows, or noise makes it drift, and the sensors do not see it. "
+    "No filter can track {}: it grows, or noise makes it drift, and the sensors do not see it, or "
+    "too faintly for double precision. "
 )
 NOT_SOLVED = "The filter's Riccati equation could not be solved accurately. "
 TOO_LARGE = (

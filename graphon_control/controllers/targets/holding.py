@@ -11,12 +11,14 @@ from ...spectral.bases import NodeState, State
 from ...spectral.signals import TimeSignal, combined
 from ...support.caching import cached_property
 from ...support.checks import Array
-from ...support.diagnostics import Diagnostics, Result, joined
+from ...support.diagnostics import Diagnostics, Result
 from ...support.sampling import signs
 from ..loops.closed_loop import ClosedLoop, Trajectory
 from .affine import AffineLoop
 from .set_point import SetPoint
 
+# The least relative error of a response: that of its gain, gathered over time.
+STEPPED = 1e-13
 # Answers are found as differences from the steady state, so a distant one costs them digits.
 FAR_AWAY = (
     "The steady state lies very far away, since the load pushes a mode that barely decays and "
@@ -56,19 +58,21 @@ class SetPointLoop(AffineLoop):
         steady, inputs, velocity, _ = self.set_point
         actuated = None if where is None else self.plant.inputs_among(where)
         moving = self.linear.response(self._deviation(state), ticks, where)
+        terms = max(abs(moving.states).max(), abs(steady.at(where)).max())
         if self.set_point.moves:
             pushed = TimeSignal.constant(velocity)
             moving = moving.plus(self.linear.forced(pushed, ticks, where, self.tol))
         states = moving.states + steady.at(where)[:, None]
         scale = max(abs(states).max(), abs(self.reference.at(where)).max())
-        diagnostics = self._judged(moving.diagnostics, abs(steady.at(where)).max(), scale)
+        diagnostics = self._judged(moving.diagnostics, terms, scale)
         return Trajectory(states, moving.inputs + inputs.at(actuated)[:, None], diagnostics)
 
     def _judged(self, diagnostics: Diagnostics, terms: float, scale: float) -> Diagnostics:
         """For a result of this scale that is the difference of such terms."""
         if not terms > CANCELS * scale > 0:
             return diagnostics
-        both = joined(diagnostics, replace(self.set_point.diagnostics, products=0))
+        error = max(diagnostics.error_estimate, self.set_point.diagnostics.error_estimate, STEPPED)
+        both = replace(diagnostics, error_estimate=error)
         return judge_difference("The tracking result", both, terms / scale, self.tol, FAR_AWAY)
 
     @cached_property

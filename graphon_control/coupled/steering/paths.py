@@ -47,6 +47,7 @@ def by_dense_matrices(problem: CoupledProblem, data: Array, schedule: Schedule) 
     with progress_bar("Steering by dense matrices", " plants", 1):
         found = SmallTransitions(Plants(a, b, q, r, problem.timeline), data[None], schedule)
         costs = np.einsum("krcf,krcf->c", *found.cost_terms())
-        misses = np.hypot.reduce(found.gaps()[0], axis=0)
+        gaps = np.array([found.gaps()[0], found.final[0] - data[1]])
+        misses = np.hypot.reduce(gaps, axis=1).max(axis=0)
     diagnostics = Diagnostics("dense", found.error, 0)
     return Transition(found.mesh, found.series()[0], found.final[0], costs, misses, diagnostics)

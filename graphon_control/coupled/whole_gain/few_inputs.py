@@ -18,7 +18,7 @@ import numpy as np
 from ...errors import ConvergenceError
 from ...modal.batched import symmetric_part
 from ...support.checks import Array, quiet
-from ...support.diagnostics import Diagnostics, Result
+from ...support.diagnostics import USELESS, Diagnostics, Result
 from ...support.matrices import to_dense
 from ...support.progress import progress_bar
 from ..fixed import FixedGainLoop
@@ -28,7 +28,7 @@ from ..motion.ritz import has_growing_mode, ritz_poles
 from ..problem import CoupledProblem
 from .projection import BOUNDARY, Start, starts
 from .shifts import ShiftedPlant
-from .sweeps import Sweep
+from .sweeps import Rest, Sweep
 
 # From a poor start Newton's method first halves the error at each step.
 NEWTON_STEPS = 40
@@ -50,15 +50,15 @@ MOST_PRODUCTS = 200_000
 class WholeGain(NamedTuple):
     """The gain, how it was reached, and the shifts that suit its loop.
 
-    `decays` is whether every mode of the loop was seen to decay, and `costly_rest` whether one that
-    was not has a cost. The error estimate then holds only if the inputs do not excite that mode.
+    `decays` is whether every mode of the loop was seen to decay. The error estimate does not cover
+    the modes of the `rest`.
     """
 
     gain: Array
     diagnostics: Diagnostics
     rates: list[float]
     decays: bool
-    costly_rest: bool = False
+    rest: Rest = Rest.COSTLY
 
 
 class FewInputLoop(CoupledLoop):
@@ -128,10 +128,13 @@ def whole_gain(problem: CoupledProblem, tol: float, most_products: float = np.in
         with suppress(ConvergenceError, np.linalg.LinAlgError):
             for start in _starts(problem, plant, largest):
                 for found in _newton(problem, plant, start, tol):
-                    best = found
+                    best, sweep = found
                 if best.diagnostics.error_estimate < max(tol, STALLED):
                     break
-    error = best.diagnostics.error_estimate
+        error = best.diagnostics.error_estimate
+        if error < USELESS:
+            with suppress(ConvergenceError):
+                best = best._replace(rest=sweep.rest(max(tol, error)))
     return best._replace(diagnostics=Diagnostics("matrix-free", error, plant.products))
 
 
@@ -149,8 +152,8 @@ def _starts(problem: CoupledProblem, plant: ShiftedPlant, largest: int) -> Itera
 
 def _newton(
     problem: CoupledProblem, plant: ShiftedPlant, start: Start, tol: float
-) -> Iterator[WholeGain]:
-    """Ever better gains; none if the start does not stabilise."""
+) -> Iterator[tuple[WholeGain, Sweep]]:
+    """Ever better gains, each with its sweep; none if the start does not stabilise."""
     (gain, rates), error, negligible = start, np.inf, TRACE
     for _ in range(NEWTON_STEPS):
         # Each step squares the error, so only the last needs more than half of the digits.
@@ -176,7 +179,6 @@ def _newton(
         if done and not decays and has_growing_mode(loop, sweep.probe):
             error = np.inf
         diagnostics = Diagnostics("matrix-free", float(error), 0)
-        costly_rest = done and not decays and sweep.has_costly_rest(MARGIN * max(tol, error))
-        yield WholeGain(gain, diagnostics, rates, decays, costly_rest)
+        yield WholeGain(gain, diagnostics, rates, decays), sweep
         if done:
             return

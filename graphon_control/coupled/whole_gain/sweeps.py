@@ -10,10 +10,13 @@ This is the ADI iteration, applied to vectors: Wachspress, Appl. Math. Lett. 1 (
 """
 
 from collections.abc import Callable
+from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
+from ...support.caching import cached_property
 from ...support.checks import EPS, Array, fits_in_memory
 from ..grounding import free_groups
 from ..problem import CoupledProblem
@@ -29,8 +32,16 @@ DIVERGED = 1e9
 LEAST_RATE = 1e-13
 # An iterative solve is never rougher than the first, nor asked for more than the second.
 ROUGHEST, FINEST = 1e-3, 1e-13
+# A random vector has a share of about 1 in each mode, and hardly by chance as little as this.
+FADED = 1e-5
 # A cost still falls if another sweep leaves at most this share of it. So many are tried.
 FALLING, MOST_FURTHER_SWEEPS = 0.5, 8
+
+
+class Rest(Enum):
+    """The modes of a loop that were not seen to decay: none, some that seem costless, or others."""
+
+    NONE, COSTLESS, COSTLY = range(3)
 
 
 class Step(NamedTuple):
@@ -55,7 +66,6 @@ class Sweep:
         self._problem, self._plant, self._gain, self.rates = problem, plant, gain, rates
         self.left_out = 0.0  # the share of S x that slow modes would have added
         self.exhausted = False  # whether it ran out of steps or of memory
-        self._weight = 0.0  # about the norm of W
         self._passes = 0  # over all rates
         self._steps: list[Step] = []
         self._solvers: dict[tuple[float, bool], Callable[[Array, float], Array]] = {}
@@ -67,31 +77,43 @@ class Sweep:
 
     def _stage_costs(self, z: Array) -> Array:
         """zᵀW z, or 0 where that is round-off, which would add up in a costless mode."""
-        weighted, squares = self.weigh(z), _dots(z, z)
-        self._weight = max(
-            self._weight, np.sqrt(_dots(weighted, weighted)[-1] / (squares[-1] or 1))
-        )
-        costs = _dots(z, weighted)
-        return np.where(costs <= 4 * EPS * self._weight * squares, 0.0, costs)
+        costs = _dots(z, self.weigh(z))
+        return np.where(costs <= 8 * EPS * (self._state_weights @ z**2), 0.0, costs)
 
-    def has_costly_rest(self, tol: float) -> bool:
-        """Whether `probe` holds a mode with a cost that more sweeps do not shrink.
+    @cached_property
+    def _state_weights(self) -> Array:
+        """About the diagonal of W, so that a state's unit does not decide what is round-off."""
+        problem, gain = self._problem, self._gain
+        if sparse.issparse(problem.q):
+            own = problem.q.diagonal()
+        else:
+            own = np.sqrt(np.mean((problem.q @ random_signs(problem.n_states)[:, None]) ** 2))
+        return own + _dots(gain, problem.r @ gain)
 
-        Its cost is set beside that of the same entries with random signs, which do not cancel.
+    def rest(self, tol: float) -> Rest:
+        """What sweeps like this one do not shrink, apart from the free groups.
+
+        A random vector is swept, with each state in the unit of its weight. The cost of what is
+        left is set beside that of the same entries with random signs, which do not cancel.
         """
-        free, z, previous = free_groups(self._problem), self.probe[:, None], np.inf
+        weights = self._state_weights
+        units = np.where(weights > 0, weights, weights.max() or 1)[:, None] ** -0.5
+        z = units * np.random.default_rng(1).normal(size=units.shape)
+        free, previous = free_groups(self._problem), np.inf
         for _ in range(MOST_FURTHER_SWEEPS):
             for rate in self.rates * self._passes:
                 z = self._advance(z, rate, max(tol / 10, FINEST))[0]
             z = z - free @ (free.T @ z / free.sum(axis=0)[:, None])
-            weighted = self.weigh(np.c_[z, z * random_signs(len(z))[:, None]])
+            weighted = units * self.weigh(np.c_[z, z * random_signs(len(z))[:, None]])
             size, terms = np.linalg.norm(weighted, axis=0)
-            if np.linalg.norm(z) < np.sqrt(tol) or size <= tol * terms:
-                return False
+            if np.linalg.norm(z / units) <= FADED:
+                return Rest.NONE
+            if size <= tol * terms:
+                break
             if not size < FALLING * previous:
-                return True
+                return Rest.COSTLY if size > np.sqrt(EPS) else Rest.COSTLESS
             previous = size
-        return False
+        return Rest.COSTLESS
 
     def _solve(self, shift: float, x: Array, accuracy: float, transposed: bool) -> Array:
         if (shift, transposed) not in self._solvers:
