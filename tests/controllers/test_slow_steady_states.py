@@ -160,3 +160,10 @@ def test_a_reach_that_fades_below_round_off_gets_a_warning():
     lqr = GraphonLQR(GraphonSystem(flow, -W, coupling="laplacian", actuated=[29]), 1)
     with pytest.warns(AccuracyWarning, match="too faintly"):
         lqr.track(np.linspace(20, 22, 30))
+
+
+def test_products_alone_refuse_a_load_that_nothing_balances():
+    graph = nx.disjoint_union(*[nx.random_regular_graph(6, 3000, 0)] * 2)
+    system = GraphonSystem(graph, -W, coupling="laplacian", actuated=range(0, 3000, 2))
+    with pytest.raises(InputError, match="No steady state exists"):
+        GraphonLQR(system, Q=W).track(0, load=1)

@@ -12,7 +12,7 @@ from precise_references import NoAnswer
 from graphon_control import AccuracyWarning, ConvergenceError, GraphonError, GraphonWarning
 
 TOO_SENSITIVE = 1e-3  # if round-off in the data moves the answer more, giving up is fair
-VANISHING = 1e-80  # the references' own round-off
+VANISHING = 1e-50  # what the references' vanishing weights leave of a zero
 FIGURE = re.compile(r"(?:relative|error of|target by|accurate to) (\d(?:\.\d+)?e[+-]\d+|inf)")
 
 

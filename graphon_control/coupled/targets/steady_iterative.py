@@ -45,6 +45,8 @@ def by_minres(problem: SteadyProblem, tol: float, most_iterations: int) -> Stead
     states, inputs = np.split(values, [len(problem.load)])
     reference = problem.wanted[: len(states)]
     share = imbalance(problem.drift, problem.b, states, inputs, problem.load, reference)
+    if short:  # then a residual proves nothing of the load
+        error, share = max(error, share), 0.0
     diagnostics = Diagnostics("matrix-free", error, system.products)
     return SteadySolution(problem.ungrounded(values), diagnostics, share)
 
