@@ -660,7 +660,7 @@ def ask_approximation(case):
 
 def check_approximation(case, answer):
     gains, bound, cost = answer.value
-    matrix = cost_matrix(case, [precise(K) for K in gains])
+    matrix = cost_matrix(case, [as_meant(case, K) for K in gains])
     # Round-off in the entries of a gain may give a lasting mode a decay that the law does not.
     if matrix is not None and matrix.norm() > 1e13 * case.riccati().norm():
         matrix = None
