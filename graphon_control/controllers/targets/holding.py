@@ -21,8 +21,9 @@ from .set_point import SetPoint
 STEPPED = 1e-13
 # Answers are found as differences from the steady state, so a distant one costs them digits.
 FAR_AWAY = (
-    "The steady state lies very far away, since the load pushes a mode that barely decays and "
-    "costs next to nothing. Add a small constant to Q, or remove that part of the load."
+    "It is found as a difference from the steady state, which lies very far away beside it, as "
+    "when the load pushes a mode that barely decays. Remove any such part of the load, or accept "
+    "a larger tol."
 )
 
 
