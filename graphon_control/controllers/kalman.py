@@ -16,7 +16,7 @@ from ..plotting.poles import pole_map
 from ..results.comparison import Comparison
 from ..results.response import NetworkResponse
 from ..support.checks import Array, quiet
-from ..support.diagnostics import Diagnostics, Result, representable
+from ..support.diagnostics import DEFAULT_TOL, Diagnostics, Result, representable
 from ..support.matrices import to_dense
 from .comparing import filter_comparison
 from .noise.estimation import estimated_response
@@ -68,7 +68,7 @@ class GraphonKalman(Drawable):
         G: Any = 1,
         measured: Any = None,
         method: str = "auto",
-        tol: float = 1e-10,
+        tol: float = DEFAULT_TOL,
     ) -> None:
         self._plant = plant = plant_of(system)
         require_finite(plant, "A Kalman filter")

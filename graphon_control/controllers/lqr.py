@@ -12,7 +12,7 @@ from ..spectral.eigenpairs import Eigenpairs
 from ..spectral.signals import TimeSignal
 from ..support.caching import cached_property
 from ..support.checks import Array, frozen, quiet
-from ..support.diagnostics import representable
+from ..support.diagnostics import DEFAULT_TOL, representable
 from .design import ModalDesign
 from .loops.decoupled import DecoupledLoop, Part
 from .loops.whole_network import OptimalWholeNetworkLoop
@@ -72,7 +72,7 @@ class GraphonLQR(ModalDesign):
         horizon: float | None = None,
         integral_action: Any = None,
         method: str = "auto",
-        tol: float = 1e-10,
+        tol: float = DEFAULT_TOL,
     ) -> None:
         weights, c = {"Q": Q, "R": R, "N": N, "Qf": Qf}, integral_action
         super().__init__(specified(system, weights, c, horizon, method, tol))

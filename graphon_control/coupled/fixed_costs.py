@@ -69,7 +69,8 @@ class DenseCosts:
         harmless: tuple[int, ...] = NOT_GROWING,
     ) -> None:
         discrete, size = timeline.discrete, len(data.a)
-        self._lasting, self._balance, self.error = np.zeros((0, size)), np.eye(size), 0.0
+        self._lasting, self.error = np.zeros((0, size)), 0.0
+        self._balance = sparse.eye_array(size, format="csr")
         if timeline.finite:
             loop = _closed_loop(data, gain, abs(gain), discrete)
             self.matrix = cost_over(loop.a, loop.q, data.z, timeline.span, discrete)

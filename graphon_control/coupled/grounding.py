@@ -14,9 +14,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..support.checks import EPS, Array
-from ..support.matrices import Entries
+from ..support.matrices import Entries, total
 from .matrices import DenseMatrices
-from .problem import CoupledProblem
+from .problem import CoupledProblem, Matrix
 from .rounding import rounding_bounds
 
 # A sum of k terms is zero if it is within this plus √k roundings of their total size.
@@ -129,17 +129,26 @@ def free_groups(problem: CoupledProblem) -> sparse.csr_array:
     return free
 
 
+def less_group_means(groups: sparse.csr_array, columns: Array) -> Array:
+    """The columns, with their mean over each group taken out."""
+    return columns - groups @ (groups.T @ columns / groups.sum(axis=0)[:, None])
+
+
 def faint_leak(problem: CoupledProblem) -> float:
     """The relative error of ignoring each costless group's leak whose cost is below round-off."""
     groups = groups_of(problem)
     if not groups.shape[1]:
         return 0.0
     discrete = problem.timeline.discrete
-    drift = problem.a - discrete * sparse.eye_array(problem.n_states)
-    terms = (abs(drift) @ groups).power(2).sum(axis=0)
+    terms = (abs(drift_matrix(problem.a, discrete)) @ groups).power(2).sum(axis=0)
     leaks = drift_of(problem.a, groups, discrete).power(2).sum(axis=0)
     shares = np.sqrt(leaks / np.where(terms > 0, terms, np.inf))
     return LEAK_MARGIN * float(shares[shares < FAINT].max(initial=0))
+
+
+def drift_matrix(a: Matrix, discrete: bool) -> Matrix:
+    """ā: what moves the state."""
+    return total([a, -sparse.eye_array(a.shape[0], format="csr")]) if discrete else a
 
 
 def drift_of(a: sparse.csr_array, states: sparse.csr_array, discrete: bool) -> sparse.csr_array:

@@ -17,7 +17,7 @@ from .accuracy import judge
 from .dense import DenseLoop
 from .effort import Effort
 from .fixed import loop_poles, require_poles
-from .grounding import faint_leak, free_groups
+from .grounding import faint_leak, free_groups, less_group_means
 from .loop import CoupledLoop
 from .matrices import require_dense
 from .problem import CoupledProblem
@@ -227,8 +227,7 @@ class Regulator(CoupledLoop):
         gain, diagnostics = self._gain(np.zeros(1))
         if gain.size and diagnostics.method != "dense" and not self.problem.timeline.finite:
             # An iteration's error there, however small, could make such a mode grow.
-            free = free_groups(self.problem)
-            gain = gain - (gain @ free / free.sum(axis=0)) @ free.T
+            gain = less_group_means(free_groups(self.problem), gain.T).T
         return Result(gain, diagnostics)
 
     def gain(self, tick: Array) -> Result:

@@ -15,15 +15,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from ...modal.data import CANCELLED
 from ...plant.model import Plant
 from ...spectral.bases import NodeState
 from ...spectral.calculus import Calculus
-from ...support.checks import EPS, Array
+from ...support.checks import Array
 from ...support.diagnostics import Result
 from ...support.directions import Directions, ModalFunction
-
-# What is left of a state is round-off if it is this small beside the state.
-CANCELLED = 16 * EPS
 
 
 def laplacian_kernel(plant: Plant) -> sparse.csr_array | None:

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...coupled.accuracy import judge
+from ...coupled.grounding import drift_matrix
 from ...coupled.targets.steady import UNBALANCED, require_balance, steady_state
 from ...coupled.targets.steady_iterative import imbalance
-from ...coupled.targets.steady_problem import drift_matrix
 from ...errors import ConvergenceError, InputError, warn
 from ...modal.targets.steady import SteadyState
 from ...plant.model import Plant

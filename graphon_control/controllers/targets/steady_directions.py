@@ -1,8 +1,10 @@
 """The steady state of a finite network, direction by direction, and the round-off in it."""
 
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
+from scipy import sparse
 
 from ...plant.model import Plant
 from ...spectral.bases import NodeState
@@ -18,6 +20,8 @@ PROJECTED = 8 * EPS
 # Computed eigenvectors are those of a W that is wrong by this share of its norm.
 DECOMPOSED = 4 * EPS
 
+Kernel: TypeAlias = sparse.csr_array | None
+
 
 def steady_values(problem: Specification, func: ModalFunction, both: Array) -> tuple[Result, float]:
     """`func` applied to a reference stacked on a load, and the relative round-off in its state.
@@ -27,30 +31,30 @@ def steady_values(problem: Specification, func: ModalFunction, both: Array) -> t
     plant, calculus = problem.plant, problem.calculus
     if plant.has_input_network:
         return calculus.apply(func, NodeState(both), None), 0.0
-    found = _applied(plant, calculus, func, both)
+    kernel = laplacian_kernel(plant)
+    found = _applied(plant, kernel, calculus, func, both)
     may_switch = calculus.settings.method == "auto" and not calculus.prefers_products()
-    if found[1] > problem.tol and may_switch and laplacian_kernel(plant) is not None:
+    if found[1] > problem.tol and may_switch and kernel is not None:
         by_products = Calculus(calculus.source, replace(calculus.settings, method="matrix-free"))
-        other = _applied(plant, by_products, func, both)
+        other = _applied(plant, kernel, by_products, func, both)
         if other[0].diagnostics.method == "matrix-free" and other[1] <= problem.tol:
             return other
     return found
 
 
 def _applied(
-    plant: Plant, calculus: Calculus, func: ModalFunction, both: Array
+    plant: Plant, kernel: Kernel, calculus: Calculus, func: ModalFunction, both: Array
 ) -> tuple[Result, float]:
-    kernel = laplacian_kernel(plant) if calculus.prefers_products() else None
-    if kernel is None:
+    if kernel is None or not calculus.prefers_products():
         result = calculus.apply(func, NodeState(both), None)
     else:
         result = apply_around_kernel(calculus, kernel, func, both)
     n, sizes = plant.node_shape[0], np.linalg.norm(both[..., 0], axis=0)
     scale = max(np.linalg.norm(result.values[:, 0, :n]), np.linalg.norm(sizes[:n]))
-    return result, float(_round_off(plant, calculus, func) @ sizes / (scale or 1))
+    return result, float(_round_off(plant, kernel, calculus, func) @ sizes / (scale or 1))
 
 
-def _round_off(plant: Plant, calculus: Calculus, func: ModalFunction) -> Array:
+def _round_off(plant: Plant, kernel: Kernel, calculus: Calculus, func: ModalFunction) -> Array:
     """The error in the state, for each unit of a node's reference and load.
 
     A slow direction magnifies the round-off in its share of them. Computed eigenvectors also mix
@@ -66,7 +70,7 @@ def _round_off(plant: Plant, calculus: Calculus, func: ModalFunction) -> Array:
     order, blur = np.argsort(values), DECOMPOSED * abs(values).max()
     gaps = np.maximum(np.diff(values[order]), blur + TINY)
     errors += blur * (abs(np.diff(maps[order], axis=0)) / gaps[:, None, None]).max(axis=(0, 1))
-    pairs, kernel = calculus.source.eigenpairs, laplacian_kernel(plant)
+    pairs = calculus.source.eigenpairs
     if kernel is not None and pairs.n_null > kernel.shape[1]:
         # Some link is so weak that its eigenvalue passes for 0, across any jump there.
         at_zero, above = func(Directions(np.array([0, 2 * pairs.resolution]), 0.0, False))[0]

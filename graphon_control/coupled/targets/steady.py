@@ -11,13 +11,14 @@ from ...errors import ConvergenceError, InputError
 from ...support.checks import Array, quiet
 from ...support.diagnostics import USELESS, Diagnostics, Result
 from ..accuracy import judge
+from ..grounding import drift_matrix
 from ..matrices import dense_is_sensible
 from ..problem import CoupledProblem
 from ..weights import check_weights
 from .positions import positions, with_free_inputs
 from .steady_direct import by_factors, factors_fit
 from .steady_iterative import by_minres
-from .steady_problem import SteadyProblem, SteadySolution, drift_matrix
+from .steady_problem import SteadyProblem, SteadySolution
 
 # Up to this many unknowns even full factors take a fraction of a second.
 MOST_DENSE = 900

@@ -13,8 +13,8 @@ from scipy import sparse
 
 from ...support.checks import Array
 from ...support.diagnostics import Diagnostics
-from ...support.matrices import product, to_dense, total
-from ..grounding import Grounding, drift_of, groups_of
+from ...support.matrices import product, to_dense
+from ..grounding import Grounding, drift_matrix, drift_of, groups_of
 from ..problem import CoupledProblem, Matrix
 
 # A common value is slow if the dynamics move it by less than this share of their terms.
@@ -101,8 +101,3 @@ class SteadyProblem(NamedTuple):
             moved, *scales = (np.linalg.norm(measure(w)) for w in (change, values, self.wanted))
             sizes.append(moved / (max(scales) or 1))
         return float(np.nan_to_num(np.max(sizes), nan=np.inf, posinf=np.inf))
-
-
-def drift_matrix(a: Matrix, discrete: bool) -> Matrix:
-    """ā: what moves the state."""
-    return total([a, -sparse.eye_array(a.shape[0], format="csr")]) if discrete else a

@@ -18,7 +18,7 @@ from scipy import sparse
 
 from ...support.caching import cached_property
 from ...support.checks import EPS, Array, fits_in_memory
-from ..grounding import free_groups
+from ..grounding import free_groups, less_group_means
 from ..problem import CoupledProblem
 from ..trajectory.entries import random_signs
 from .shifts import RATIO, ShiftedPlant
@@ -103,7 +103,7 @@ class Sweep:
         for _ in range(MOST_FURTHER_SWEEPS):
             for rate in self.rates * self._passes:
                 z = self._advance(z, rate, max(tol / 10, FINEST))[0]
-            z = z - free @ (free.T @ z / free.sum(axis=0)[:, None])
+            z = less_group_means(free, z)
             weighted = units * self.weigh(np.c_[z, z * random_signs(len(z))[:, None]])
             size, terms = np.linalg.norm(weighted, axis=0)
             if np.linalg.norm(z / units) <= FADED:
