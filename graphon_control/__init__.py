@@ -10,12 +10,12 @@ from .controllers.approximation import SpectralApproximation
 from .controllers.base import Controller
 from .controllers.controllability import average_controllability, gramian, modal_controllability
 from .controllers.kalman import GraphonKalman
-from .controllers.local import LocalController
-from .controllers.local_tracking import LocalTracker
+from .controllers.local import LocalController, LocalTracker
 from .controllers.lqg import GraphonLQG
 from .controllers.lqr import GraphonLQR
 from .controllers.sparse import SparseLQR
 from .controllers.steering import steer
+from .controllers.system import GraphonSystem
 from .controllers.tracking import TrackingController
 from .errors import (
     AccuracyWarning,
@@ -32,7 +32,6 @@ from .graphons.base import Graphon
 from .graphons.spectrum import Spectrum
 from .plant.expression import Expression, per_node
 from .plant.polynomial import Polynomial, W
-from .plant.system import GraphonSystem
 from .readers import read_network
 from .results.comparison import Comparison
 from .results.records import CostSplit, EigendirectionRatios, RiccatiSolutions, StateSplit

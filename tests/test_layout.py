@@ -6,18 +6,35 @@ from importlib.util import resolve_name
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1] / "graphon_control"
-LAYERS = "controllers plant readers results graphons coupled modal spectral plotting support errors"
+LAYERS = [
+    "__init__",
+    "controllers",
+    "synthesis",
+    "problems",
+    "engines",
+    "plant",
+    "readers",
+    "results",
+    "graphons",
+    "numerics.sparse",
+    "numerics.spectral",
+    "numerics.dense",
+    "numerics",
+    "plotting",
+    "support",
+    "errors",
+]
 
 
 def imports():
-    """For each module, the modules of the package that it imports when it runs."""
+    """For each module, the modules of the package that it imports, if only for their types."""
     paths = {
         ".".join(p.relative_to(PACKAGE.parent).with_suffix("").parts): p
         for p in PACKAGE.rglob("*.py")
     }
     found = {name: set() for name in paths}
     for name, path in paths.items():
-        for node in ast.parse(path.read_text(encoding="utf-8")).body:
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level:
                 package = name.rpartition(".")[0]
                 source = resolve_name("." * node.level + (node.module or ""), package)
@@ -28,11 +45,20 @@ def imports():
     return found
 
 
-def test_imports_point_down_and_form_no_cycle():
-    found, order = imports(), ["__init__", *LAYERS.split()]
-    for name, sources in found.items():
-        for source in sources:
-            layer, below = name.split(".")[1], source.split(".")[1]
-            assert order.index(layer) <= order.index(below), (name, source)
-            assert (layer, below) != ("modal", "spectral"), (name, source)
-    TopologicalSorter(found).prepare()
+def depth(module):
+    name = module.partition(".")[2] + "."
+    return next(index for index, layer in enumerate(LAYERS) if name.startswith(layer + "."))
+
+
+def test_imports_point_down():
+    upward = [
+        (name, source)
+        for name, sources in imports().items()
+        for source in sources
+        if depth(source) < depth(name)
+    ]
+    assert not upward
+
+
+def test_imports_form_no_cycle():
+    assert TopologicalSorter(imports()).prepare() is None

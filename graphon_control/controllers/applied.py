@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ..coupled.fixed import FixedGainLoop
+from ..engines.coupled.fixed_gain import FixedGainLoop
+from ..engines.coupled.whole_network import WholeNetworkLoop
 from ..errors import warn
 from ..support.caching import cached_property
 from ..support.checks import Array, quiet
 from ..support.matrices import NetworkMatrix
 from .base import Controller, specification_of
 from .feedback import LinearFeedback
-from .loops.whole_network import WholeNetworkLoop
 
 
 class AppliedController(LinearFeedback):
@@ -23,7 +23,7 @@ class AppliedController(LinearFeedback):
     """
 
     def __init__(self, optimum: Controller, gain: Callable[[Array], NetworkMatrix | Array]) -> None:
-        super().__init__(specification_of(optimum))
+        super().__init__(optimum.system, specification_of(optimum))
         self._optimum, self._gain_at = optimum, gain
 
     @property

@@ -6,32 +6,33 @@ import numpy as np
 from matplotlib.lines import Line2D
 from scipy import sparse
 
+from ..engines.decoupled.part import Part
+from ..engines.specification import Specification
 from ..errors import InputError, warn
 from ..graphons.base import Graphon
 from ..graphons.continuum import finite_rank_graphon
 from ..graphons.step import step_graphon
 from ..graphons.topology import UndirectedNetwork
-from ..modal.laws.law import PolynomialLaw
-from ..modal.laws.loss import state_ratio
+from ..numerics.spectral.calculus import Calculus
+from ..numerics.spectral.eigenpairs import Eigenpairs
+from ..numerics.spectral.operators import Factored
+from ..numerics.spectral.sources import Known
 from ..plant.polynomial import Polynomial
 from ..plotting.by_eigenvalue import cost_bounds
 from ..results.printing import counted
 from ..results.records import EigendirectionRatios
-from ..spectral.calculus import Calculus
-from ..spectral.eigenpairs import Eigenpairs
-from ..spectral.operators import Factored
-from ..spectral.sources import Known
 from ..support.caching import cached_property
 from ..support.checks import Array, frozen, positive_number, quiet, whole_number
 from ..support.directions import Directions
-from .approximate import hops as polynomial_gain
-from .approximate.truncated_loop import TruncatedLoop
-from .approximate.truncation import Survey, Truncation, explain_infinite_bound, search_rank
+from ..synthesis.cost_ratio import state_ratio
+from ..synthesis.polynomial import sparse_matrix as polynomial_gain
+from ..synthesis.polynomial.law import PolynomialLaw
+from ..synthesis.truncated_loop import TruncatedLoop
+from ..synthesis.truncation import Survey, Truncation, explain_infinite_bound, search_rank
 from .base import specification_of
 from .design import ModalDesign
-from .loops.decoupled import Part
 from .lqr import GraphonLQR, optimum_for
-from .specification import Specification
+from .system import GraphonSystem
 
 # Eigenvalues at which ratios are reported when the spectrum is out of reach.
 SAMPLED_EIGENVALUES = 101
@@ -94,7 +95,8 @@ class SpectralApproximation(ModalDesign):
     ) -> None:
         if not isinstance(lqr, GraphonLQR):
             raise InputError(f"lqr must be a GraphonLQR, not a {type(lqr).__name__}.")
-        super().__init__(specification := specification_of(lqr))
+        specification = specification_of(lqr)
+        super().__init__(lqr.system, specification)
         specification.require_decoupled("A spectral approximation")
         self._plant.require_one_network("A spectral approximation")
         if rank is not None and tol is not None:
@@ -282,5 +284,5 @@ class SpectralApproximation(ModalDesign):
     def _law(self) -> PolynomialLaw | None:
         return self._truncation.law
 
-    def _optimum_for(self, specification: Specification) -> GraphonLQR:
-        return optimum_for(specification)
+    def _optimum_for(self, system: GraphonSystem, specification: Specification) -> GraphonLQR:
+        return optimum_for(system, specification)

@@ -8,32 +8,33 @@ import numpy as np
 from control import NonlinearIOSystem, StateSpace
 from matplotlib.lines import Line2D
 
+from ..engines.closed_loop import ClosedLoop, in_order
+from ..engines.decoupled.part import Part
+from ..engines.specification import Specification
 from ..errors import InputError
+from ..numerics.spectral.bases import NodeState
 from ..plant.recording import Recording, within_memory
 from ..plant.states import Signal
-from ..plant.system import GraphonSystem
 from ..plotting.poles import pole_map
+from ..problems.average_cost import state_feedback_cost
+from ..problems.simulation import motion_of, read_noise, simulation_times
+from ..problems.target import Target
 from ..results.classical import FullSolution
 from ..results.comparison import Comparison
 from ..results.response import NetworkResponse
-from ..spectral.bases import NodeState
 from ..support.checks import Array, quiet, require_memory
 from ..support.diagnostics import Diagnostics, Result, representable
+from . import wiring
 from .comparing import controller_comparison
-from .loops import wiring
-from .loops.closed_loop import ClosedLoop, in_order
-from .loops.decoupled import Part
-from .noise.average_cost import state_feedback_cost
 from .pictures import gain_picture, open_loop_poles
-from .simulation import motion_of, read_noise, simulation_times
-from .specification import Specification
-from .targets.target import Target
+from .system import GraphonSystem
 
 
 class Controller(ABC):
     """A state feedback on a `GraphonSystem`. Time `t` runs forward from 0."""
 
-    def __init__(self, specification: Specification) -> None:
+    def __init__(self, system: GraphonSystem, specification: Specification) -> None:
+        self._system = system
         self._specification = specification
         self._plant, self._timeline = specification.plant, specification.timeline
         self._diagnostics: Diagnostics | None = None
@@ -51,7 +52,7 @@ class Controller(ABC):
     @property
     def system(self) -> GraphonSystem:
         """The plant as given, without any integrators."""
-        return self._specification.system
+        return self._system
 
     @property
     def horizon(self) -> float | None:

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from ..engines.closed_loop import ClosedLoop, in_order
+from ..engines.specification import Specification
 from ..errors import InputError, TooLargeError
 from ..plant.model import Plant
+from ..problems.estimation import Estimator
 from ..results.classical import FullSolution, relative_error, solve_full
 from ..results.comparison import Comparison
 from ..results.filter_comparison import compare_filter
 from ..support.checks import Array, whole_number
 from ..support.diagnostics import representable
 from ..support.matrices import to_dense
-from .loops.closed_loop import ClosedLoop, in_order
-from .noise.estimator import Estimator
-from .specification import Specification
 
 # The classical solvers hold about this many dense matrices of the whole network.
 COPIES = 40

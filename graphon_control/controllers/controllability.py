@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..coupled.matrices import dense_is_sensible
-from ..coupled.targets.gramian import InputGramian, dense_gramian, impulse_energies
+from ..engines.coupled.gramians import InputGramian, dense_gramian, impulse_energies
+from ..engines.decoupled.gramians import Gramians
+from ..engines.specification import Specification
 from ..errors import AccuracyWarning, InputError, warn
-from ..modal.targets.gramian import Gramians
-from ..plant.model import Plant
-from ..plant.system import GraphonSystem, plant_of
-from ..spectral.calculus import Calculus
-from ..spectral.diagonal import (
+from ..numerics.problem import dense_is_sensible
+from ..numerics.spectral.calculus import Calculus
+from ..numerics.spectral.diagonal import (
     PROBE_TOL,
     PROBES,
     Diagonal,
@@ -23,13 +22,14 @@ from ..spectral.diagonal import (
     span_diagonal,
     squared_column_norms,
 )
+from ..plant.model import Plant
 from ..support.checks import TINY, Array, quiet, require_memory
 from ..support.diagnostics import representable
 from ..support.directions import ModalFunction
 from ..support.matrices import to_dense
 from .base import specification_of
 from .lqr import GraphonLQR
-from .specification import Specification
+from .system import GraphonSystem, plant_of
 
 # Dense matrices that a Gramian takes at once: by eigenpairs, and on a coupled plant.
 DECOUPLED_COPIES, COUPLED_COPIES = 6, 30

@@ -3,25 +3,25 @@
 from abc import abstractmethod
 from typing import Any
 
+from ..engines.decoupled.loop import DecoupledLoop
+from ..engines.specification import Specification
 from ..errors import InputError
-from ..modal.laws.law import PolynomialLaw
-from ..plant.system import GraphonSystem, plant_of, with_network
-from ..spectral.eigenpairs import Eigenpairs
+from ..numerics.spectral.eigenpairs import Eigenpairs
+from ..problems.carried_gains import LimitGain, NetworkGain, matching_orders, require_same_signals
 from ..support.checks import Array, quiet
+from ..synthesis.polynomial.law import PolynomialLaw
 from .applied import AppliedController
 from .base import Controller
 from .feedback import LinearFeedback
 from .local import LocalController
-from .loops.carried_gains import LimitGain, NetworkGain, matching_orders, require_same_signals
-from .loops.decoupled import DecoupledLoop
-from .specification import Specification
+from .system import GraphonSystem, plant_of, with_network
 
 
 class Design(LinearFeedback):
     """A controller that can be tried on another plant."""
 
     @abstractmethod
-    def _optimum_for(self, specification: Specification) -> Controller:
+    def _optimum_for(self, system: GraphonSystem, specification: Specification) -> Controller:
         """The optimal controller of another problem."""
 
     @quiet
@@ -51,9 +51,9 @@ class Design(LinearFeedback):
         if positions is not None:
             raise InputError("positions belong to a design on a continuum graphon. Leave them out.")
         order = matching_orders(plant_of(self.system), plant_of(network))[0]
-        problem = self._specification.carried_to(network, order)
+        problem = self._specification.carried_to(plant_of(network), order)
         gain = NetworkGain(self._loop, self._plant, problem.plant, not self._timeline.finite)
-        return AppliedController(self._optimum_for(problem), gain)
+        return AppliedController(self._optimum_for(network, problem), gain)
 
 
 class ModalDesign(Design):
@@ -104,9 +104,14 @@ class ModalDesign(Design):
         loop = self._decoupled_loop("apply_to")
         require_same_signals(plant_of(self.system), plant_of(system))
         problem = Specification(
-            system, design.weights, self.horizon, "auto", design.tol, design.integral_action
+            plant_of(system),
+            design.weights,
+            self.horizon,
+            "auto",
+            design.tol,
+            design.integral_action,
         )
         gain = LimitGain(loop, basis, self._plant, problem.plant, positions)
-        return AppliedController(self._optimum_for(problem), gain)
+        return AppliedController(self._optimum_for(system, problem), gain)
 
     apply_to.__doc__ = Design.apply_to.__doc__

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, warn
+from ..numerics.spectral.signals import TimeSignal
 from ..plant.signals import read_own_signal
-from ..spectral.signals import TimeSignal
+from ..problems.affine import AffineLoop
+from ..problems.holding import SetPointLoop
+from ..problems.set_point import SetPoint, cheapest_set_point, check_free_to_move
 from ..support.checks import quiet
 from ..support.timeline import TIME_ROUND_OFF, Timeline
 from .base import Controller
-from .targets.affine import AffineLoop
-from .targets.holding import SetPointLoop
-from .targets.set_point import SetPoint, cheapest_set_point, check_free_to_move
 from .tracking import TrackingController
 
 

@@ -6,23 +6,23 @@ import numpy as np
 from control import NonlinearIOSystem, StateSpace, nlsys
 from matplotlib.lines import Line2D
 
+from ..engines.specification import by_name
 from ..graphons.drawing import Drawable, Subject
 from ..plant.covariance import Covariance
 from ..plant.expression import term_of
 from ..plant.noise import Noise, require_finite
 from ..plant.recording import within_memory
-from ..plant.system import GraphonSystem, plant_of, sensors_of
 from ..plotting.poles import pole_map
+from ..problems.estimation import Estimator
 from ..results.comparison import Comparison
 from ..results.response import NetworkResponse
 from ..support.checks import Array, quiet
 from ..support.diagnostics import DEFAULT_TOL, Diagnostics, Result, representable
 from ..support.matrices import to_dense
 from .comparing import filter_comparison
-from .noise.estimation import estimated_response
-from .noise.estimator import Estimator
 from .pictures import open_loop_poles
-from .specification import by_name
+from .recorded_data import estimated_response
+from .system import GraphonSystem, plant_of, sensors_of
 
 
 class GraphonKalman(Drawable):
@@ -70,6 +70,7 @@ class GraphonKalman(Drawable):
         method: str = "auto",
         tol: float = DEFAULT_TOL,
     ) -> None:
+        self._system = system
         self._plant = plant = plant_of(system)
         require_finite(plant, "A Kalman filter")
         sensors, states = sensors_of(plant, C, measured), plant.names[0]
@@ -77,13 +78,13 @@ class GraphonKalman(Drawable):
         sensor_noise = Covariance(
             plant, term_of(RN, "RN"), "RN", sensors.shape[0], tol, nodes=nodes, definite=True
         )
-        self._estimator = Estimator(system, noise, sensors, sensor_noise, method, tol)
+        self._estimator = Estimator(plant, noise, sensors, sensor_noise, method, tol)
         self._diagnostics: Diagnostics | None = None
 
     @property
     def system(self) -> GraphonSystem:
         """The plant."""
-        return self._estimator.system
+        return self._system
 
     @property
     def measured(self) -> tuple[Any, ...]:

@@ -6,25 +6,25 @@ import numpy as np
 from control import NonlinearIOSystem, StateSpace
 from matplotlib.lines import Line2D
 
+from ..engines.processes import Run
 from ..errors import InputError
 from ..graphons.drawing import Drawable, Subject
+from ..numerics.spectral.bases import NodeState
 from ..plant.recording import Recording, within_memory
 from ..plant.signals import read_one_state, read_signal
 from ..plant.states import padded
-from ..plant.system import GraphonSystem, plant_of
 from ..plotting.poles import pole_map
+from ..problems.output_feedback import OutputFeedback, require_same_plant
+from ..problems.simulation import simulation_times
 from ..results.response import NetworkResponse
-from ..spectral.bases import NodeState
 from ..support.checks import Array, quiet
 from ..support.diagnostics import Diagnostics, joined
 from ..support.sampling import generator
 from .base import Controller, loop_of, specification_of, target_of
+from .compensator import linear_compensator, nonlinear_compensator
 from .kalman import GraphonKalman, estimator_of
-from .noise.compensator import linear_compensator, nonlinear_compensator
-from .noise.output_feedback import OutputFeedback, require_same_plant
-from .noise.processes import Run
 from .pictures import open_loop_poles
-from .simulation import simulation_times
+from .system import GraphonSystem, plant_of
 
 
 class GraphonLQG(Drawable):

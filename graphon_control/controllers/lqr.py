@@ -4,23 +4,24 @@ from typing import Any
 
 import numpy as np
 
-from ..coupled.regulator import Regulator
-from ..modal.laws.law import PolynomialLaw, auxiliary_law
-from ..plant.system import GraphonSystem
+from ..engines.coupled.regulator import Regulator
+from ..engines.coupled.whole_network import OptimalWholeNetworkLoop
+from ..engines.decoupled.loop import DecoupledLoop
+from ..engines.decoupled.part import Part
+from ..engines.specification import Specification, specified
+from ..numerics.spectral.eigenpairs import Eigenpairs
+from ..numerics.spectral.signals import TimeSignal
+from ..problems.affine import AffineLoop
+from ..problems.following import FollowingLoop
+from ..problems.set_point import SetPoint
+from ..problems.whole_following import WholeFollowingLoop
 from ..results.records import CostSplit, RiccatiSolutions
-from ..spectral.eigenpairs import Eigenpairs
-from ..spectral.signals import TimeSignal
 from ..support.caching import cached_property
 from ..support.checks import Array, frozen, quiet
 from ..support.diagnostics import DEFAULT_TOL, representable
+from ..synthesis.polynomial.law import PolynomialLaw, auxiliary_law
 from .design import ModalDesign
-from .loops.decoupled import DecoupledLoop, Part
-from .loops.whole_network import OptimalWholeNetworkLoop
-from .specification import Specification, specified
-from .targets.affine import AffineLoop
-from .targets.following import FollowingLoop
-from .targets.set_point import SetPoint
-from .targets.whole_following import WholeFollowingLoop
+from .system import GraphonSystem, plant_of
 
 
 class GraphonLQR(ModalDesign):
@@ -75,7 +76,7 @@ class GraphonLQR(ModalDesign):
         tol: float = DEFAULT_TOL,
     ) -> None:
         weights, c = {"Q": Q, "R": R, "N": N, "Qf": Qf}, integral_action
-        super().__init__(specified(system, weights, c, horizon, method, tol))
+        super().__init__(system, specified(plant_of(system), weights, c, horizon, method, tol))
 
     @quiet
     def riccati(self, t: float = 0) -> Array:
@@ -172,12 +173,12 @@ class GraphonLQR(ModalDesign):
     def _law(self) -> PolynomialLaw | None:
         return auxiliary_law(self._specification.modal) if self._observed().null else None
 
-    def _optimum_for(self, specification: Specification) -> "GraphonLQR":
-        return optimum_for(specification)
+    def _optimum_for(self, system: GraphonSystem, specification: Specification) -> "GraphonLQR":
+        return optimum_for(system, specification)
 
 
-def optimum_for(specification: Specification) -> GraphonLQR:
+def optimum_for(system: GraphonSystem, specification: Specification) -> GraphonLQR:
     """The optimal controller of a problem that is checked already."""
     lqr = GraphonLQR.__new__(GraphonLQR)
-    ModalDesign.__init__(lqr, specification)
+    ModalDesign.__init__(lqr, system, specification)
     return lqr

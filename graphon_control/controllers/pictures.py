@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.lines import Line2D
 
+from ..engines.decoupled.part import Part
+from ..engines.specification import Specification
 from ..errors import InputError
-from ..modal.loop import Loop
+from ..numerics.dense.loop import Loop
 from ..plant.model import Plant
 from ..plotting import by_eigenvalue
 from ..plotting.by_eigenvalue import Gains
@@ -15,8 +17,6 @@ from ..plotting.style import PALETTE
 from ..support.checks import Array
 from ..support.directions import Directions
 from ..support.matrices import to_dense
-from .loops.decoupled import Part
-from .specification import Specification
 
 CURVE_POINTS = 201
 

@@ -7,26 +7,27 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from ..coupled.dense import DenseLoop
-from ..coupled.fixed import FixedGainLoop
-from ..coupled.fixed_costs import DenseCosts
-from ..coupled.matrices import DenseMatrices
-from ..coupled.structured.tuning import no_stable_gain, tune_gain
+from ..engines.coupled.dense import DenseLoop
+from ..engines.coupled.fixed_gain import FixedGainLoop
+from ..engines.coupled.whole_network import WholeNetworkLoop
+from ..engines.specification import Specification
 from ..errors import InputError, TooLargeError, warn
 from ..graphons.base import Graphon
-from ..modal.batched import symmetric_part
-from ..modal.laws.loss import worst_ratio
+from ..numerics.dense.gain_cost import DenseCosts
+from ..numerics.dense.stacks import symmetric_part
+from ..numerics.problem import DenseMatrices
 from ..support.caching import cached_property
 from ..support.checks import Array, quiet, whole_number
 from ..support.vocabulary import advice
+from ..synthesis.cost_ratio import worst_ratio
+from ..synthesis.sparse.initial_covariance import initial_covariance
+from ..synthesis.sparse.links import along_links, within_hops
+from ..synthesis.sparse.tuning import no_stable_gain, tune_gain
 from .approximation import SpectralApproximation
 from .base import loop_of, specification_of
 from .design import Design
-from .initial_covariance import initial_covariance
-from .links import along_links, within_hops
-from .loops.whole_network import WholeNetworkLoop
 from .lqr import GraphonLQR, optimum_for
-from .specification import Specification
+from .system import GraphonSystem
 
 # Each step of the tuning solves two dense Lyapunov equations. At this size that takes seconds, and
 # a design takes many minutes.
@@ -82,7 +83,7 @@ class SparseLQR(Design):
     ) -> None:
         if not isinstance(lqr, GraphonLQR):
             raise InputError(f"lqr must be a GraphonLQR, not a {type(lqr).__name__}.")
-        super().__init__(specification_of(lqr))
+        super().__init__(lqr.system, specification_of(lqr))
         if (hops is None) == (links is None):
             raise InputError(
                 "Say which states a node may use: pass hops or links, one of them and not both."
@@ -184,5 +185,5 @@ class SparseLQR(Design):
         engine = FixedGainLoop(problem.coupled, self._solution.gain, problem.tol, problem.method)
         return WholeNetworkLoop(self._plant, engine)
 
-    def _optimum_for(self, specification: Specification) -> GraphonLQR:
-        return optimum_for(specification)
+    def _optimum_for(self, system: GraphonSystem, specification: Specification) -> GraphonLQR:
+        return optimum_for(system, specification)

@@ -6,25 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from ..coupled.accuracy import judge
 from ..errors import AccuracyWarning, ConvergenceError, InputError, warn
-from ..modal.targets.steering import Schedule
-from ..modal.transitions.small import REACHED
+from ..numerics.dense.two_point.steering import Schedule
+from ..numerics.dense.two_point.transitions import REACHED
+from ..numerics.spectral.bases import State
+from ..numerics.spectral.signals import combined
 from ..plant.model import Plant
 from ..plant.recording import Recording, within_memory
 from ..plant.signals import read_signal
 from ..plant.states import Given
-from ..plant.system import GraphonSystem
+from ..problems.transitions import transitions
 from ..results.transition import SteeringResponse
-from ..spectral.bases import State
-from ..spectral.signals import combined
+from ..support.accuracy import judge
 from ..support.checks import Array, quiet
 from ..support.diagnostics import USELESS, representable
 from ..support.timeline import TIME_ROUND_OFF, Timeline
 from ..support.vocabulary import advice
 from .base import specification_of
 from .lqr import GraphonLQR
-from .targets.transitions import transitions
+from .system import GraphonSystem
 
 
 @quiet

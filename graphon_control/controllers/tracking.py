@@ -9,18 +9,18 @@ from control import StateSpace
 from matplotlib.lines import Line2D
 
 from ..errors import InputError
+from ..numerics.spectral.bases import State
+from ..numerics.spectral.signals import TimeSignal, combined, state_of
 from ..plant.states import Given, Signal
+from ..problems.affine import AffineLoop
+from ..problems.set_point import SetPoint, whole_load
+from ..problems.target import Target
 from ..results.classical import FullSolution
 from ..results.full_tracking import full_steady_state, full_tracking_cost
-from ..spectral.bases import State
-from ..spectral.signals import TimeSignal, combined, state_of
 from ..support.checks import Array, quiet
+from . import wiring
 from .base import Controller, specification_of
-from .local_tracking import LocalTracker
-from .loops import wiring
-from .targets.affine import AffineLoop
-from .targets.set_point import SetPoint, whole_load
-from .targets.target import Target
+from .local import LocalTracker
 
 
 class TrackingController(Controller):
@@ -40,7 +40,7 @@ class TrackingController(Controller):
         form: Given,
         set_point: SetPoint | None,
     ) -> None:
-        super().__init__(specification_of(feedback))
+        super().__init__(feedback.system, specification_of(feedback))
         self._feedback, self._affine, self._set_point = feedback, loop, set_point
         self._reference, self._load, self._form = reference, load, form
         self._diagnostics = set_point.diagnostics if set_point else None

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.image import AxesImage
 from scipy import sparse
 
+from ..numerics.spectral.operators import Factored
 from ..plotting.heat_maps import adjacency_map
-from ..spectral.operators import Factored
 from ..support.checks import Array
 from ..support.functions import cell_of, midpoints
 from .base import PIXELS

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.image import AxesImage
 
 from ..errors import InputError
+from ..numerics.spectral.galerkin import require_symmetric
 from ..plotting import heat_maps, style
-from ..spectral.galerkin import require_symmetric
 from ..support.checks import Array, quiet, require_memory, whole_number
 from ..support.functions import midpoints, unit_points
 from .drawing import Drawable, Subject

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..spectral.bases import GAUSS_ORDER, FunctionBasis
-from ..spectral.eigenpairs import Eigenpairs, Uncertainty, round_off, significant
-from ..spectral.galerkin import kernel_eigenpairs
-from ..spectral.operators import Factored
-from ..spectral.sources import Deferred, Known
+from ..numerics.quadrature import gauss_rule, interpolate
+from ..numerics.spectral.bases import GAUSS_ORDER, FunctionBasis
+from ..numerics.spectral.eigenpairs import Eigenpairs, Uncertainty, round_off, significant
+from ..numerics.spectral.galerkin import kernel_eigenpairs
+from ..numerics.spectral.operators import Factored
+from ..numerics.spectral.sources import Deferred, Known
 from ..support.checks import (
     Array,
     finite_array,
@@ -22,7 +23,6 @@ from ..support.checks import (
     whole_number,
 )
 from ..support.functions import Vectorized, midpoints
-from ..support.quadrature import gauss_rule, interpolate
 from .base import Graphon
 from .step import StepGraphon, step_graphon
 from .topology import Continuum, UndirectedNetwork

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import InputError, warn
-from ..spectral.operators import Divided, Matrix, Operator, Products
+from ..numerics.spectral.operators import Divided, Matrix, Operator, Products
 from ..support.checks import Array
 from .crowded_spectrum import symmetric_radius
 

@@ -11,10 +11,15 @@ stands well apart (shift and invert). Positive pivots prove that σ > λ.
 import numpy as np
 from scipy import sparse
 
-from ..coupled.fill import affordable_fill
-from ..coupled.motion.dynamics import shifted_factors
-from ..spectral.operators import Operator
-from ..spectral.probe import RADIUS_ENCLOSED, RADIUS_SETTLED, RADIUS_STEPS, Probe, RandomRun
+from ..numerics.sparse.factorisation import affordable_fill, shifted_factors
+from ..numerics.spectral.operators import Operator
+from ..numerics.spectral.probe import (
+    RADIUS_ENCLOSED,
+    RADIUS_SETTLED,
+    RADIUS_STEPS,
+    Probe,
+    RandomRun,
+)
 from ..support.checks import Array
 from ..support.progress import progress_bar
 from .perron_root import diagonal_pivots

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from ..errors import InputError
-from ..spectral.operators import Matrix, Operator
+from ..numerics.spectral.operators import Matrix, Operator
 from ..support.checks import Array
 from ..support.matrices import Entries, NetworkMatrix
 from .couplings import ZERO_SUM, warn_if_uncoupled

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import zeta
 
 from ..errors import InputError
-from ..spectral.eigenpairs import Eigenpairs
+from ..numerics.quadrature import locate
+from ..numerics.spectral.eigenpairs import Eigenpairs
 from ..support.checks import Array, finite_array, positive_number
-from ..support.quadrature import locate
 from .continuum import (
     DEFAULT_TOL,
     FiniteRankGraphon,

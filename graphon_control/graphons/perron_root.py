@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU
 
-from ..coupled.motion.dynamics import shifted_factors
-from ..spectral.probe import RADIUS_SETTLED
+from ..numerics.sparse.factorisation import shifted_factors
+from ..numerics.spectral.probe import RADIUS_SETTLED
 from ..support.checks import TINY, Array, quiet
 from ..support.progress import progress_bar
 

@@ -9,8 +9,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import ArpackError, eigs
 
-from ..coupled.fill import factorisation_fits
 from ..errors import AccuracyWarning, ConvergenceError, InputError, warn
+from ..numerics.sparse.factorisation import factorisation_fits
 from ..support.matrices import NetworkMatrix, to_dense
 from ..support.products import ProductOperator
 from .perron_root import perron_root

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.lines import Line2D
 
 from ..errors import InputError
+from ..numerics.spectral.eigenpairs import Eigenpairs
 from ..plotting import by_eigenvalue, style
-from ..spectral.eigenpairs import Eigenpairs
 from ..support.checks import Array, quiet, whole_number
 from ..support.functions import cell_of, unit_points
 

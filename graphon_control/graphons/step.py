@@ -9,7 +9,7 @@ from matplotlib.image import AxesImage
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from ..spectral.operators import Matrix, Products
+from ..numerics.spectral.operators import Matrix, Products
 from ..support.checks import Array, frozen, quiet
 from ..support.functions import cell_of, unit_points
 from .adjacency import as_adjacency

@@ -9,9 +9,8 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ..errors import InputError
+from ..numerics.spectral.operators import SMALL, Operator, Source
 from ..plotting.diagram import Diagram
-from ..spectral.operators import SMALL, Operator
-from ..spectral.sources import Source
 from ..support.caching import cached_property
 from ..support.checks import Array
 from ..support.functions import midpoints, unit_points

@@ -7,12 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import InputError
-from ..modal.batched import transpose
-from ..modal.noise.covariance import ModalCovariance, fault, screened
-from ..modal.weights import FOR_A_NETWORK, least_eigenvalue, remedy_for, symmetric
-from ..spectral.bases import NodeState
-from ..spectral.calculus import Calculus, Settings
-from ..spectral.operators import Matrix, Products
+from ..numerics.dense.covariance import ModalCovariance, fault, screened
+from ..numerics.dense.stacks import transpose
+from ..numerics.dense.weights import FOR_A_NETWORK, least_eigenvalue, remedy_for, symmetric
+from ..numerics.spectral.bases import NodeState
+from ..numerics.spectral.calculus import Calculus, Settings
+from ..numerics.spectral.operators import Matrix, Products
 from ..support.caching import cached_property
 from ..support.checks import EPS, Array
 from ..support.directions import Directions

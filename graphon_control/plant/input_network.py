@@ -3,9 +3,9 @@
 from ..errors import InputError, TooLargeError, warn
 from ..graphons.base import Graphon, topology_of
 from ..graphons.step import StepGraphon
-from ..spectral.eigenpairs import Eigenpairs
-from ..spectral.joint import JointSpan, joint_span
-from ..spectral.sources import Source
+from ..numerics.spectral.eigenpairs import Eigenpairs
+from ..numerics.spectral.joint import JointSpan, joint_span
+from ..numerics.spectral.operators import Source
 
 
 def on_same_nodes(inputs: Graphon, network: Graphon) -> Graphon:

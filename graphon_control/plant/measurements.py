@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ..errors import InputError
 from ..graphons.topology import Network, UndirectedNetwork
-from ..spectral.operators import Matrix
+from ..numerics.spectral.operators import Matrix
 from ..support.checks import Array, finite_array
 from ..support.labels import signal_labels
 from ..support.timeline import STEP_SLACK, TIME_ROUND_OFF, Timeline

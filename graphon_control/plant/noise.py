@@ -8,8 +8,8 @@ import numpy as np
 from ..errors import InputError
 from ..graphons.drawing import Subject
 from ..graphons.node_values import Signals
-from ..modal.batched import transpose
-from ..modal.noise.covariance import square_root
+from ..numerics.dense.covariance import square_root
+from ..numerics.dense.stacks import transpose
 from ..support.caching import cached_property
 from ..support.checks import Array
 from ..support.directions import Directions

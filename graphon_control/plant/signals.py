@@ -10,8 +10,8 @@ from scipy import sparse
 
 from ..errors import InputError
 from ..graphons.topology import Topology
-from ..spectral.bases import NodeState, State
-from ..spectral.signals import TimeSignal, combined, side_by_side, state_of
+from ..numerics.spectral.bases import NodeState, State
+from ..numerics.spectral.signals import TimeSignal, combined, side_by_side, state_of
 from ..support.checks import Array, finite_array, real_array, require_memory
 from ..support.functions import Vectorized
 from ..support.matrices import NetworkMatrix

@@ -11,7 +11,7 @@ from networkx.classes.reportviews import DiDegreeView, NodeDataView
 
 from ..errors import InputError
 from ..graphons.topology import Network, Topology
-from ..spectral.bases import FunctionState, NodeState, State
+from ..numerics.spectral.bases import FunctionState, NodeState, State
 from ..support.checks import Array, finite_array
 from ..support.functions import Vectorized, unit_points
 

@@ -1,11 +1,13 @@
 """Arithmetic on matrices of the whole network, which stay sparse or else stay unevaluated."""
 
+from collections.abc import Iterator
 from functools import partial, reduce
 from operator import add
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from .checks import Array
@@ -20,6 +22,8 @@ NetworkMatrix: TypeAlias = sparse.csr_array | LinearOperator
 # A product is formed if it takes at most so many multiplications, or so many times its factors'
 # entries. Entries let a solver factorise and precondition; past this they cost more than they give.
 CHEAP_PRODUCT, MOST_FILL = 3e7, 3
+# Stacks of small blocks are made this many entries at a time.
+BATCH_ENTRIES = 4_000_000
 
 
 def to_dense(matrix: NetworkMatrix | Array) -> Array:
@@ -98,3 +102,59 @@ def chosen(matrix: NetworkMatrix, rows: Array | None, columns: Array | None) -> 
     if columns is not None:
         matrix = product(matrix, sparse.eye_array(width, format="csr")[:, columns])
     return matrix
+
+
+def composed(left: Any, right: Any) -> LinearOperator:
+    """left @ right."""
+    return aslinearoperator(left) @ aslinearoperator(right)
+
+
+def in_blocks(rows: list[list[Any]]) -> ProductOperator:
+    """The matrix with these blocks, unevaluated. None stands for zero."""
+    heights = [next(block.shape[0] for block in row if block is not None) for row in rows]
+    columns = [list(column) for column in zip(*rows)]
+    widths = [next(block.shape[1] for block in column if block is not None) for column in columns]
+    products = partial(_times, rows, widths, False), partial(_times, columns, heights, True)
+    return ProductOperator((sum(heights), sum(widths)), *products)
+
+
+def _times(rows: list[list[Any]], widths: list[int], flipped: bool, x: Array) -> Array:
+    parts = np.split(x, np.cumsum(widths)[:-1])
+    return np.vstack(
+        [
+            sum((m.T if flipped else m) @ part for m, part in zip(row, parts) if m is not None)
+            for row in rows
+        ]
+    )
+
+
+def led_to(links: sparse.csr_array, sources: Array) -> Array:
+    """A mask of the states to which a path leads from those in the mask `sources`.
+
+    An entry (i, j) of `links` leads from j to i, as in the matrix of the dynamics.
+    """
+    size = len(sources)
+    # One more vertex, the last, stands for all sources.
+    edges = sparse.vstack([links.T != 0, sparse.csr_array(sources[None])], format="csr")
+    edges.resize(size + 1, size + 1)
+    reached = np.zeros(size + 1, dtype=bool)
+    reached[breadth_first_order(edges, size, return_predecessors=False)] = True
+    return reached[:size]
+
+
+def diagonal_blocks(matrix: sparse.csr_array, rows: Array) -> Iterator[tuple[Array, Array]]:
+    """In batches: some of the `rows` (blocks, size), and the dense blocks on them."""
+    size = rows.shape[1]
+    for batch in np.array_split(rows, min(len(rows), 1 + rows.size * size // BATCH_ENTRIES)):
+        part, blocks = matrix[batch.ravel()][:, batch.ravel()].tocoo(), np.zeros((batch.size, size))
+        inside = part.row // size == part.col // size
+        np.add.at(blocks, (part.row[inside], part.col[inside] % size), part.data[inside])
+        yield batch, blocks.reshape(-1, size, size)
+
+
+def rows_by_size(labels: Array, chosen: Array) -> Iterator[Array]:
+    """The rows (groups, size) of the chosen groups, for each size of group in turn."""
+    rows = np.flatnonzero(chosen[labels])
+    rows = rows[np.argsort(labels[rows], kind="stable")]
+    sizes = np.bincount(labels)[labels[rows]]
+    return (rows[sizes == size].reshape(-1, size) for size in np.unique(sizes))

@@ -2,6 +2,11 @@
 
 from typing import NamedTuple
 
+STIFF_REMEDY = (
+    "Round-off adds up in a loop whose time scales lie far apart, whose gain is huge, or whose "
+    "state drifts: shorten the time, or accept a larger tol."
+)
+
 
 class Vocabulary(NamedTuple):
     """A filter is solved as a regulator, but its user knows no B, Q or R.

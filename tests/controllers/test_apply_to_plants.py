@@ -16,7 +16,7 @@ from graphon_control import (
     graphons,
     per_node,
 )
-from graphon_control.controllers.loops import carried_gains
+from graphon_control.problems import carried_gains
 
 RING = nx.cycle_graph("abcde")
 LEAK = dict(zip("abcde", [0.1, 0.3, 0.5, 0.7, 0.2]))

@@ -12,8 +12,8 @@ from scipy.linalg import eigh
 from scipy.optimize import linprog
 
 from graphon_control import GraphonWarning, SpectralApproximation
-from graphon_control.modal.laws import excess, fit
-from graphon_control.spectral import calculus
+from graphon_control.numerics.spectral import calculus
+from graphon_control.synthesis.polynomial import excess, fit
 
 KARATE, HUBS = nx.karate_club_graph(), nx.barabasi_albert_graph(200, 2, seed=1)
 SWING = {

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from graphon_control import AccuracyWarning, GraphonKalman, GraphonLQR, GraphonSystem, W
-from graphon_control.spectral import calculus
+from graphon_control.numerics.spectral import calculus
 
 REGULATOR_WORDS = re.compile(r"\b([BQR]|inputs?|[Aa]ctuate|horizon|\w*controll\w+|optimal)\b")
 

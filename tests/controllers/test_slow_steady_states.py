@@ -122,7 +122,7 @@ def test_the_jump_at_a_laplacians_zero_is_exact_by_products(coupling):
 
 def test_a_pole_beside_the_spectrum_gives_way_to_sparse_factors(monkeypatch):
     """Here the state is the load over 2 λ."""
-    monkeypatch.setattr("graphon_control.spectral.calculus.MOST_STEPS", 100)
+    monkeypatch.setattr("graphon_control.numerics.spectral.calculus.MOST_STEPS", 100)
     size = 12_000
     state = np.cumsum(np.cumsum(random_state(size)).round())
     state -= state.mean()

@@ -26,8 +26,8 @@ from graphon_control import (
     graphons,
     per_node,
 )
-from graphon_control.coupled.structured import pattern, tuning
 from graphon_control.support import progress
+from graphon_control.synthesis.sparse import pattern, tuning
 
 PUSH, SPRING = np.array([[0], [1]]), np.array([[0, 0], [1, 0]])
 PATH = nx.path_graph(6)

@@ -16,7 +16,7 @@ from scipy.linalg import expm
 
 import graphon_control as gc
 from graphon_control import GraphonSystem, StepGraphon, W, per_node, steer
-from graphon_control.coupled.steering import paths
+from graphon_control.engines.coupled import steering as paths
 from graphon_control.support import checks
 
 SWING = np.array([[0, 1], [0, -0.5]]) + np.array([[0, 0], [-1, 0]]) * W
@@ -221,9 +221,9 @@ def test_products_agree_with_eigenpairs(A, B, dt, monkeypatch):
     system = GraphonSystem(graph, A, B, coupling="spectral", dt=dt)
     x0, xf, reference = random_state(3, len(matrices(system)[0]))
     options = {"Q": 1, "reference": reference, "nodes": [5, 7]}
-    monkeypatch.setattr("graphon_control.spectral.calculus.MOST_NODES_FOR_EIG", 0)
+    monkeypatch.setattr("graphon_control.numerics.spectral.calculus.MOST_NODES_FOR_EIG", 0)
     free = steer(system, x0, xf, 4, **options)
-    monkeypatch.setattr("graphon_control.spectral.calculus.SMALL", 1000)
+    monkeypatch.setattr("graphon_control.numerics.spectral.calculus.SMALL", 1000)
     whole = steer(system, x0, xf, 4, **options)
     assert (free.diagnostics.method, whole.diagnostics.method) == ("matrix-free", "eig")
     for name in ("states", "inputs", "energy", "cost"):
@@ -257,7 +257,7 @@ def test_a_coupled_plant_by_products_agrees_with_dense_matrices(
 def test_products_go_first_where_they_are_cheaper_and_else_give_way(seconds, method, monkeypatch):
     system = GraphonSystem(**PLANTS["directed"])
     monkeypatch.setattr(paths, "DENSE_PER_CUBE", seconds / 6**3)
-    monkeypatch.setattr("graphon_control.coupled.effort.TRAJECTORY_PRODUCTS", 1)
+    monkeypatch.setattr("graphon_control.engines.coupled.effort.TRAJECTORY_PRODUCTS", 1)
     response = steer(system, *ends(system), 1, timepts=[0, 0.5, 1])
     assert response.diagnostics.method == method
     assert_matches(response, expected(system, *ends(system), response.time), 6)

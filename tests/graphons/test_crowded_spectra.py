@@ -9,7 +9,7 @@ from scipy import linalg, sparse
 from graphon_control.graphons import crowded_spectrum
 from graphon_control.graphons.couplings import coupled
 from graphon_control.graphons.spectral_radius import spectral_radius
-from graphon_control.spectral.operators import Matrix
+from graphon_control.numerics.spectral.operators import Matrix
 
 SIZE = 5000
 

@@ -1,1 +1,0 @@
-"""Ranks, hop laws and cost bounds of a spectral approximation."""

@@ -1,1 +1,0 @@
-"""The inner sides of controllers: a plant under a linear state feedback, on any engine."""

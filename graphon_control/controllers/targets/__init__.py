@@ -1,1 +1,0 @@
-"""The inner sides of tracking and steering."""

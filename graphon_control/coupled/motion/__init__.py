@@ -1,1 +1,0 @@
-"""The motion of a large linear system: free, forced or shaken by noise."""

@@ -1,1 +1,0 @@
-"""Steering of a coupled plant, by dense matrices or by products."""

@@ -1,1 +1,0 @@
-"""The best gain with a given pattern of zeros, on dense matrices."""

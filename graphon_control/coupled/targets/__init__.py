@@ -1,1 +1,0 @@
-"""Steady states, tracking, forced responses and Gramians of a coupled plant."""

@@ -1,1 +1,0 @@
-"""The whole optimal gain of a large plant with a few inputs."""

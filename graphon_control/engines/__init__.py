@@ -1,0 +1,1 @@
+"""Two ways to solve a problem, behind one interface."""

@@ -1,0 +1,1 @@
+"""Problems whose terms share no eigendirections, solved on the whole network."""

@@ -1,0 +1,63 @@
+"""The optimal loop of a large plant with a few inputs, under its whole gain."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from ...errors import ConvergenceError
+from ...numerics.problem import CoupledProblem
+from ...numerics.sparse.newton_adi.adi import Sweep
+from ...numerics.sparse.newton_adi.newton import MOST_PRODUCTS, WholeGain
+from ...numerics.sparse.newton_adi.shifts import ShiftedPlant
+from ...support.checks import Array, quiet
+from ...support.diagnostics import Diagnostics, Result
+from ...support.progress import progress_bar
+from .fixed_gain import FixedGainLoop
+from .loop import CoupledLoop
+
+
+class FewInputLoop(CoupledLoop):
+    """The optimal loop under its whole gain. A result that misses `tol` says so in its estimate."""
+
+    def __init__(
+        self, problem: CoupledProblem, found: WholeGain, tol: float, method: str = "auto"
+    ) -> None:
+        self.problem, self._found, self._tol = problem, found, tol
+        self._loop = FixedGainLoop(problem, found.gain, tol, method)
+
+    def _result(self, values: Array, error: float = 0.0, products: int = 0) -> Result:
+        error = max(error, self._found.diagnostics.error_estimate)
+        return Result(values, Diagnostics("matrix-free", error, products))
+
+    def feedback(self, x: Array, tick: Array) -> Result:
+        return self._result(self._found.gain @ x)
+
+    def costs(self, x: Array) -> Result:
+        return self._sweep(x, costates=False)
+
+    def costate(self, x: Array, tick: Array) -> Result:
+        """S x."""
+        return self._sweep(x, costates=True)
+
+    @quiet
+    def _sweep(self, x: Array, costates: bool) -> Result:
+        values, error = np.zeros(x.shape if costates else x.shape[1]), np.inf
+        with progress_bar("Adding up the cost") as bar, suppress(ConvergenceError):
+            plant = ShiftedPlant(self.problem, bar, MOST_PRODUCTS * (x.shape[1] + 1))
+            sweep = Sweep(self.problem, plant, self._found.gain, self._found.rates)
+            sweep.forward(x, self._tol / 4, keep=costates)
+            values, error = sweep.backward() if costates else sweep.costs, sweep.error
+        return self._result(values, error, plant.products)
+
+    def response(self, x: Array, ticks: Array, rows: Array | None) -> Result:
+        values, diagnostics = self._loop.response(x, ticks, rows)
+        return self._result(values, diagnostics.error_estimate, diagnostics.products)
+
+    def gain(self, tick: Array) -> Result:
+        return Result(self._found.gain.copy(), self._found.diagnostics)
+
+    def poles(self) -> Array:
+        return self._loop.poles()
+
+    def typical_poles(self) -> Array:
+        return self._loop.typical_poles()

@@ -1,0 +1,175 @@
+"""The plant under a given gain, optimal or not."""
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from ...errors import ConvergenceError, InputError, TooLargeError
+from ...numerics.dense.gain_cost import DenseCosts
+from ...numerics.grounding import Grounding, groups_of
+from ...numerics.problem import (
+    DENSE,
+    CoupledProblem,
+    DenseMatrices,
+    Matrix,
+    dense_is_sensible,
+    dense_size,
+)
+from ...numerics.sparse.arnoldi import ritz_poles
+from ...numerics.sparse.dynamics import Dynamics
+from ...numerics.sparse.stepping.krylov_segments import SegmentBuilder
+from ...numerics.sparse.stepping.propagation import STATES_PER_COLUMN, Propagation
+from ...numerics.sparse.stepping.segment_costs import cost_by_segments
+from ...numerics.sparse.stepping.varying import Schedule, VaryingRun
+from ...support.accuracy import judge
+from ...support.caching import cached_property
+from ...support.checks import Array, quiet, require_memory
+from ...support.diagnostics import Diagnostics, Result
+from ...support.matrices import to_dense
+from ...support.vocabulary import STIFF_REMEDY
+from .loop import CoupledLoop
+
+# The eigenvalues of a dense matrix of this size take a few minutes.
+MOST_POLES = 6000
+
+
+def require_poles(size: int, *, forced: bool = False) -> None:
+    """Refuse poles that do not fit, or unless `forced`, that would take very long."""
+    if size > MOST_POLES and not forced:
+        raise TooLargeError(
+            f"The poles of this loop are the eigenvalues of a dense matrix, and {size:,} states "
+            f"are over the limit of {MOST_POLES:,} for that. Use cost, which is inf from a state "
+            "that excites an unstable mode, or simulate."
+        )
+    require_memory(4 * size**2, "The closed loop", "Use cost or simulate.")
+
+
+def loop_poles(problem: CoupledProblem, gain: Array) -> Array:
+    """The eigenvalues of a - b gain. Grounding keeps round-off from moving a costless one."""
+    groups = groups_of(problem)
+    if not groups.shape[1]:
+        return np.linalg.eigvals(to_dense(problem.a) - problem.b @ gain)
+    grounding = Grounding.of(groups, problem.a)
+    a = grounding.dynamics(problem.a, problem.timeline.discrete)
+    return np.linalg.eigvals(a - grounding.inputs(to_dense(problem.b)) @ grounding.gain(gain))
+
+
+class FixedGainLoop(CoupledLoop):
+    """The plant of `problem` under u = -gain x.
+
+    `gain` is a matrix, or on a finite horizon a picklable function from a tick (an array of one)
+    to a matrix. In discrete time no input acts at the final tick. `method` is a design's.
+    """
+
+    def __init__(
+        self,
+        problem: CoupledProblem,
+        gain: Matrix | Array | Schedule,
+        tol: float,
+        method: str = "auto",
+    ) -> None:
+        self.problem, self._tol, self.method = problem, tol, method
+        self._gain: Matrix = gain
+        self._varies = callable(gain) and not isinstance(gain, LinearOperator)
+        if self._varies and not problem.timeline.finite:
+            raise InputError("A gain that varies in time needs a finite horizon. Set horizon.")
+
+    def stored_gain(self, tick: Array) -> Matrix | Array:
+        return self._gain(tick) if self._varies else self._gain
+
+    def _is_over(self, tick: Array) -> bool:
+        timeline = self.problem.timeline
+        return timeline.discrete and tick[0] == timeline.span
+
+    @cached_property
+    def _dynamics(self) -> Dynamics:
+        """The closed loop at time 0."""
+        problem = self.problem
+        return Dynamics(
+            problem.a, problem.timeline.discrete, problem.b, self.stored_gain(np.zeros(1))
+        )
+
+    @cached_property
+    def _dense_costs(self) -> DenseCosts:
+        problem = self.problem
+        data, gain = DenseMatrices.of(problem), to_dense(self._gain)
+        return DenseCosts(data, gain, problem.timeline, problem.states_per_node)
+
+    def feedback(self, x: Array, tick: Array) -> Result:
+        if self._is_over(tick):
+            values = np.zeros((self.problem.n_inputs, x.shape[1]))
+        else:
+            values = self.stored_gain(tick) @ x
+        return Result(values, Diagnostics("matrix-free", 0.0, x.shape[1]))
+
+    @quiet
+    def costs(self, x: Array) -> Result:
+        problem = self.problem
+        if self._varies:
+            run = VaryingRun(problem, self._gain, x, np.array([problem.timeline.span]), self._tol)
+            ((last, costs),) = run
+            costs = costs + (last * (problem.z @ last)).sum(axis=0)
+            return Result(np.where(np.isnan(costs), np.inf, costs), run.diagnostics)
+        result = self._constant_costs(x)
+        judge("The cost", result.diagnostics.error_estimate, self._tol, STIFF_REMEDY)
+        return result
+
+    def _constant_costs(self, x: Array) -> Result:
+        """By segments or by dense matrices, to which segments give way if they fall short."""
+        may_be_dense = dense_is_sensible(self.problem)
+        cheap = dense_size(self.problem) ** 3 <= x.shape[1] * STATES_PER_COLUMN**3
+        favoured = may_be_dense and (cheap or "_dense_costs" in vars(self))
+        if not (self.method == "dense" or (favoured and self.method != "matrix-free")):
+            try:
+                result, doubt = self._costs_by_segments(x)
+            except ConvergenceError:
+                if not may_be_dense:
+                    raise
+            else:
+                if not may_be_dense or result.diagnostics.error_estimate + doubt <= self._tol:
+                    return result
+        return Result(self._dense_costs(x), Diagnostics("dense", self._dense_costs.error, 0))
+
+    def _costs_by_segments(self, x: Array) -> tuple[Result, float]:
+        """The costs, and the largest `SummedCost.doubt`."""
+        found, products = [], 0
+        for state in x.T:
+            builder = SegmentBuilder(self._dynamics, self._tol)
+            found.append(cost_by_segments(self.problem, builder, state, self._tol))
+            products += builder.products
+        costs, errors, doubts = np.reshape(found, (-1, 3)).T
+        diagnostics = Diagnostics("matrix-free", float(errors.max(initial=0)), products)
+        return Result(costs, diagnostics), float(doubts.max(initial=0))
+
+    @quiet
+    def response(self, x: Array, ticks: Array, rows: Array | None) -> Result:
+        run: VaryingRun | Propagation
+        if self._varies:
+            run = VaryingRun(self.problem, self._gain, x, ticks, self._tol)
+            states = (state for state, _ in run)
+        else:
+            run = Propagation(self._dynamics, x, ticks, self._tol, method=self.method)
+            states = (state for state in run)
+        needs_inputs = rows is None or (rows >= len(x)).any()
+        count = len(x) + self.problem.n_inputs if rows is None else len(rows)
+        values = np.empty((count, len(ticks), x.shape[1]))
+        for index, state in enumerate(states):
+            if needs_inputs:
+                state = np.vstack([state, -self.feedback(state, ticks[index : index + 1]).values])
+            values[:, index] = state if rows is None else state[rows]
+        judge("The response", run.diagnostics.error_estimate, self._tol, STIFF_REMEDY)
+        return Result(values, run.diagnostics)
+
+    def gain(self, tick: Array) -> Result:
+        shape = self.problem.n_inputs, self.problem.n_states
+        require_memory(3 * shape[0] * shape[1], "The dense gain", "Use control instead.")
+        gain = np.zeros(shape) if self._is_over(tick) else to_dense(self.stored_gain(tick))
+        return Result(np.array(gain), DENSE)
+
+    def poles(self) -> Array:
+        require_poles(self.problem.n_states)
+        return loop_poles(self.problem, to_dense(self.stored_gain(np.zeros(1))))
+
+    def typical_poles(self) -> Array:
+        if self.problem.n_states <= STATES_PER_COLUMN:
+            return self.poles()
+        return ritz_poles(self._dynamics)

@@ -1,0 +1,99 @@
+"""Closed loops of the coupled engine, which works on whole-network vectors and not on nodes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...numerics.spectral.bases import State
+from ...numerics.spectral.signals import TimeSignal
+from ...plant.model import Plant
+from ...plant.signals import forcing_of
+from ...support.checks import Array
+from ...support.diagnostics import Result
+from ...support.matrices import entries_of
+from ..closed_loop import ClosedLoop, Trajectory
+from .forced import forced_response
+from .loop import CoupledLoop
+from .regulator import Regulator
+
+
+@dataclass(frozen=True, eq=False)
+class WholeNetworkLoop(ClosedLoop):
+    """Hands states to `engine` as columns, and its results back node by node."""
+
+    plant: Plant
+    engine: CoupledLoop
+
+    def feedback(self, state: State, tick: Array, where: Any) -> Result:
+        values, diagnostics = self.engine.feedback(columns_of(state), tick)
+        return Result(values.reshape(-1, self.plant.node_shape[1], state.count), diagnostics)
+
+    def gain(self, tick: Array) -> Result:
+        return self.engine.gain(tick)
+
+    def costs(self, state: State) -> Result:
+        values, diagnostics = self.engine.costs(columns_of(state))
+        return Result(values / len(self.engine.problem.nodes), diagnostics)
+
+    def response(self, state: State, ticks: Array, where: Any) -> Trajectory:
+        rows = recorded_rows(self.plant, where)
+        response = self.engine.response(columns_of(state), ticks, rows)
+        return by_node(self.plant, response, where)
+
+    def forced(self, signal: TimeSignal, ticks: Array, where: Any, tol: float) -> Trajectory:
+        rows = recorded_rows(self.plant, where)
+        response = forced_response(self.engine, forcing_of(signal), ticks, rows, tol)
+        return by_node(self.plant, response, where)
+
+    def poles(self) -> Array:
+        return self.engine.poles()
+
+    def typical_poles(self) -> Array:
+        return self.engine.typical_poles()
+
+
+@dataclass(frozen=True, eq=False)
+class OptimalWholeNetworkLoop(WholeNetworkLoop):
+    """The optimum of a coupled problem."""
+
+    engine: Regulator
+
+    def costate(self, state: State, tick: Array) -> Result:
+        """S x, as columns of the whole network."""
+        return self.engine.costate(columns_of(state), tick)
+
+    def riccati(self, tick: Array) -> Result:
+        return self.engine.riccati(tick)
+
+    def timed_gain(self) -> tuple[Array, float]:
+        """Solved afresh, or earlier calls would have done the work."""
+        engine = Regulator(self.engine.problem, self.engine.method, self.engine.tol)
+        return WholeNetworkLoop(self.plant, engine).timed_gain()
+
+    def pinned(self) -> ClosedLoop:
+        return OptimalWholeNetworkLoop(self.plant, self.engine.steady_copy())
+
+
+def columns_of(state: State) -> Array:
+    """(states of the whole network, S)."""
+    return state.at(None).reshape(-1, state.count)
+
+
+def recorded_rows(plant: Plant, where: Array | None) -> Array | None:
+    """Where these nodes' signals stand in the state stacked on the input."""
+    if where is None:
+        return None
+    (n, m), n_states = plant.node_shape, plant.shape[0]
+    return np.r_[entries_of(where, n), n_states + entries_of(plant.inputs_among(where), m)]
+
+
+def by_node(plant: Plant, response: Result, where: Array | None) -> Trajectory:
+    """Split the rows (rows, T, S) that `recorded_rows` chose."""
+    (n, m), (values, diagnostics) = plant.node_shape, response
+    states, inputs = np.split(values, [plant.shape[0] if where is None else n * len(where)])
+    return Trajectory(
+        states.reshape(len(states) // n, n, *values.shape[1:]).swapaxes(1, 2),
+        inputs.reshape(len(inputs) // m, m, *values.shape[1:]).swapaxes(1, 2),
+        diagnostics,
+    )

@@ -1,0 +1,1 @@
+"""The method of Gao and Caines: one small problem for each eigenvalue of W."""

@@ -1,0 +1,172 @@
+"""An LQR problem whose data are polynomials in the eigenvalue."""
+
+from copy import copy
+from dataclasses import replace
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ...errors import InputError, NotStabilizableError
+from ...numerics.dense.critical_points import critical_points
+from ...numerics.dense.loop import Loop
+from ...numerics.dense.lq_data import ModalData
+from ...numerics.dense.riccati.optimal_loops import MatrixFiniteLoop, matrix_steady_loop
+from ...numerics.dense.riccati.scalar import ScalarFiniteLoop, scalar_steady_loop
+from ...numerics.dense.stacks import diagonal, size, smallest_eigenvalue, transpose
+from ...numerics.dense.weights import (
+    is_negative,
+    is_not_positive,
+    least_eigenvalue,
+    remedy_for,
+    semidefinite,
+    symmetric,
+)
+from ...support.caching import cached_property
+from ...support.checks import EPS, Array
+from ...support.directions import Directions
+from ...support.timeline import Timeline
+from ...support.vocabulary import REGULATOR, Vocabulary
+
+# How far round-off may take an eigenvalue of [[Q, N], [Nᵀ, R]], with a unit diagonal, below zero.
+JOINT_ROUND_OFF = 1e-13
+
+NEGATIVE = (
+    "{name} is negative on {{}}, where {least}. It must be positive semidefinite on every "
+    "eigendirection: {remedy}."
+)
+NOT_POSITIVE = (
+    "R is not positive on {{}}, where {least}. It must be positive definite on every "
+    "eigendirection, or inputs there are free: add a positive multiple of the identity to R."
+)
+CROSS_TOO_LARGE = (
+    "The cross term N makes the cost negative on {}. Q - N R⁻¹ Nᵀ must be positive semidefinite: "
+    "reduce N, or increase Q or R."
+)
+
+
+class Problem:
+    """Coefficient stacks (degree + 1, rows, columns) of A, B, Q, R, N and Qf, and a time base."""
+
+    def __init__(
+        self,
+        a: Array,
+        b: Array,
+        q: Array,
+        r: Array,
+        n: Array,
+        z: Array,
+        timeline: Timeline,
+        words: Vocabulary = REGULATOR,
+    ) -> None:
+        self.a, self.b, self.n = a, b, n
+        self.q, self.r, self.z = symmetric(q, "Q"), symmetric(r, "R"), symmetric(z, "Qf")
+        self.timeline, self.words = timeline, words
+        self.n_states, self.n_inputs = b.shape[1:]
+        self._solved: WeakKeyDictionary[Directions, Loop] = WeakKeyDictionary()
+        self._check_constant_weights()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Weak references do not pickle, so a copy starts with no solutions."""
+        return {**vars(self), "_solved": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _solved=WeakKeyDictionary())
+
+    def _check_constant_weights(self) -> None:
+        """A weight without W can be judged now, before any eigenvalue is known."""
+        for name, weight in (("Q", self.q), ("Qf", self.z), ("R", self.r)):
+            values = Directions(np.zeros(1), 0.0).evaluate(weight)
+            faulty = is_not_positive(*values) if name == "R" else self._semidefinite(*values)[1]
+            if len(weight) == 1 and faulty.any():
+                message = _weight_fault(name, weight, values[0][0])
+                raise InputError(message.format("all directions alike"))
+
+    def _semidefinite(self, weights: Array, noise: Array) -> tuple[Array, Array]:
+        """Values of Q or Qf without any negative round-off, and where they are truly negative."""
+        return semidefinite(weights, is_negative(weights, noise), self.n_states)
+
+    def data(self, directions: Directions) -> ModalData:
+        """Evaluate the polynomials on these directions, and check the weights."""
+        (a, _), (n, _), q, r, z = map(directions.evaluate, (self.a, self.n, self.q, self.r, self.z))
+        b, _ = directions.evaluate(self.b, on_input=True)
+        valid = np.ones(len(a), dtype=bool)
+        (state, negative_q), (terminal, negative_z) = self._semidefinite(*q), self._semidefinite(*z)
+        data = ModalData(
+            directions, self.timeline, a, b, state, r[0], n, terminal, valid, self.words
+        )
+        for name, weight, values, faulty in (
+            ("Q", self.q, state, negative_q),
+            ("Qf", self.z, terminal, negative_z),
+            ("R", self.r, r[0], is_not_positive(*r)),
+        ):
+            if faulty.any():
+                message = _weight_fault(name, weight, values[faulty.argmax()])
+                data = data.without(faulty, InputError, message)
+        return self._with_checked_cross_term(data) if n.any() else data
+
+    def _with_checked_cross_term(self, data: ModalData) -> ModalData:
+        """Tests [[q, n], [nᵀ, r]] whole, since inverting r would magnify its round-off."""
+        joint, k = np.block([[data.q, data.n], [transpose(data.n), data.r]]), data.q.shape[-1]
+        scale = np.sqrt(np.maximum(diagonal(joint), EPS**2 * size(joint)[:, None]))
+        negative = (
+            smallest_eigenvalue(joint / scale[:, :, None] / scale[:, None]) < -JOINT_ROUND_OFF
+        )
+        joint, negative = semidefinite(joint, negative, self.n_states + self.n_inputs - 1)
+        data = replace(data, q=joint[:, :k, :k], n=joint[:, :k, k:], r=joint[:, k:, k:])
+        return data.without(negative, InputError, CROSS_TOO_LARGE)
+
+    def optimal(self, directions: Directions) -> Loop:
+        """The optimal closed loop. Directions are solved once, for as long as they live."""
+        if directions in self._solved:
+            return self._solved[directions]
+        # The loop gets a copy: a reference to its own key would keep the entry for ever.
+        data = self.data(copy(directions))
+        loop: Loop
+        if self.timeline.finite:
+            loop = ScalarFiniteLoop(data) if data.scalar_continuous else MatrixFiniteLoop(data)
+        else:
+            loop = scalar_steady_loop(data) if data.scalar_continuous else matrix_steady_loop(data)
+        return self._solved.setdefault(directions, loop)
+
+    def accuracy_warning(self, directions: Directions, influence: Array) -> str | None:
+        """Names an ill-conditioned Riccati equation at trial points that a result rests on.
+
+        A result that solved none there, such as that of a polynomial gain, has nothing to check.
+        """
+        loop = self._solved.get(directions)
+        return loop.accuracy_warning(influence) if loop else None
+
+    def is_valid(self, directions: Directions) -> Array:
+        """Where the problem has a solution. On exact directions, a fault raises instead."""
+        data = self.data(directions) if self.timeline.finite else self.optimal(directions).data
+        return data.valid
+
+    @cached_property
+    def critical_points(self) -> Array:
+        """Eigenvalues at which the problem may turn invalid, or its solution sharp."""
+        return critical_points(
+            self.a, self.b, self.q, self.r, self.n, self.z, self.timeline.discrete
+        )
+
+
+def _weight_fault(name: str, coefficients: Array, value: Array) -> str:
+    """The message for a weight with this faulty value, with a blank for the direction."""
+    least = least_eigenvalue(value)
+    if name == "R":
+        return NOT_POSITIVE.format(least=least)
+    return NEGATIVE.format(name=name, least=least, remedy=remedy_for(coefficients))
+
+
+class IntegralProblem(Problem):
+    def optimal(self, directions: Directions) -> Loop:
+        try:
+            return super().optimal(directions)
+        except NotStabilizableError as error:
+            raise NotStabilizableError(
+                f"No feedback can stabilise the plant with its integrators on {error.where}. "
+                "Either the input cannot hold the integrators there, because no steady input sets "
+                "each row of C x freely, or the plant itself cannot be stabilised. Change "
+                "integral_action or B.",
+                error.where,
+            ) from None

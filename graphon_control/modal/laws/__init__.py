@@ -1,1 +1,0 @@
-"""Gains that are polynomials in the eigenvalue: their fit, their loops and their loss."""

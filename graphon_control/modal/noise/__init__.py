@@ -1,1 +1,0 @@
-"""Covariances and exact noisy steps, as functions of the eigenvalue."""

@@ -1,1 +1,0 @@
-"""Matrix Riccati and Lyapunov equations, in batches, with their errors."""

@@ -1,1 +1,0 @@
-"""Steady states, tracking, forced responses and steering, as functions of the eigenvalue."""

@@ -1,1 +1,0 @@
-"""Transitions of small plants as series in time, and the check of where they end."""

@@ -1,0 +1,1 @@
+"""Numerical methods. They work on matrices, and know nothing of graphs or of what users write."""

@@ -1,0 +1,171 @@
+"""The cost matrix of a constant gain K: ∫ xᵀW x dt along dx/dt = M x, or the sum along x⁺ = M x.
+
+    M = a - b K,    W = q - n K - Kᵀnᵀ + Kᵀr K.
+
+On an infinite horizon the cost is inf where the state excites a growing mode, or a costly one on
+the stability boundary.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import expm, matrix_balance
+
+from ...support.checks import EPS, Array
+from ...support.diagnostics import USELESS
+from ...support.timeline import Timeline
+from ...support.tolerances import MODE_NOISE, ROUND_OFF
+from ..grounding import grounding_of
+from ..problem import DenseMatrices
+from ..rounding import MARGIN, rounding_errors
+from .compensated import Compensated
+from .costless import HOLDS, NOT_GROWING, Weighted, without_costless
+from .lyapunov import by_schur, by_squaring
+from .riccati.equation import SAMPLES, Equation
+from .riccati.newton import linearise, newton
+from .schur_modes import Modes
+from .stacks import symmetric_part
+
+# Refinement of a dense cost matrix ends with a relative step this small, or after so many steps.
+SETTLED, MOST_REFINEMENTS = 1e-13, 5
+# Round-off that is this small beside the slowest rate needs no closer look.
+HARMLESS = 1e-11
+
+
+def cost_over(closed: Array, weight: Array, final: Array, span: float, discrete: bool) -> Array:
+    """The cost matrix of a dense loop over a finite span, by doubling."""
+    size, repeats = len(closed), round(span)
+    if not discrete:  # one short step, from Van Loan's block exponential
+        repeats = 2 ** int(np.ceil(np.log2(max(np.linalg.norm(closed, 1) * span, 1))))
+        scale, step = np.linalg.norm(weight, 1) or 1, span / repeats
+        blocks = expm(np.block([[-closed.T * step, weight / scale], [0 * closed, closed * step]]))
+        closed = blocks[size:, size:]
+        weight = closed.T @ blocks[:size, size:] * (scale * step)
+    while repeats:
+        if repeats % 2:
+            final = weight + closed.T @ final @ closed
+        if repeats := repeats // 2:
+            closed, weight = closed @ closed, weight + closed.T @ weight @ closed
+    return symmetric_part(final)
+
+
+def quadratic(matrix: Array, x: Array) -> Array:
+    """xᵀ matrix x for each column; inf where it overflows."""
+    values = np.einsum("ns,ns->s", x, matrix @ x)
+    return np.where(np.isfinite(values), values.clip(0), np.where(x.any(axis=0), np.inf, 0.0))
+
+
+class DenseCosts:
+    """The cost `matrix` and its relative `error`.
+
+    An infinite horizon takes a Lyapunov equation on the decaying modes, and a finite one doubling.
+    Costless modes on the `harmless` sides of the stability boundary leave the cost finite.
+    """
+
+    def __init__(
+        self,
+        data: DenseMatrices,
+        gain: Array,
+        timeline: Timeline,
+        states_per_node: int,
+        harmless: tuple[int, ...] = NOT_GROWING,
+    ) -> None:
+        discrete, size = timeline.discrete, len(data.a)
+        self._lasting, self.error = np.zeros((0, size)), 0.0
+        self._balance = sparse.eye_array(size, format="csr")
+        if timeline.finite:
+            loop = _closed_loop(data, gain, abs(gain), discrete)
+            self.matrix = cost_over(loop.a, loop.q, data.z, timeline.span, discrete)
+            return
+        grounding = grounding_of(data.a, data.q, states_per_node)
+        grounded, gain_terms = grounding.applied(data, discrete), abs(gain) @ grounding.expand
+        loop = _closed_loop(grounded, grounding.gain(gain), gain_terms, discrete)
+        units = matrix_balance(loop.a_terms, permute=False, separate=True)[1][0]
+        loop = loop.in_units(units)
+        # A computed gain is less exact than the plant's own entries.
+        quotient = without_costless(loop, harmless, ROUND_OFF if gain.size else HOLDS)
+        cost, lasting, self.error = _on_decaying_modes(quotient.reduced(loop))
+        self._balance = sparse.diags_array(1 / units) @ grounding.contract
+        self._lasting = lasting.T @ quotient.rows
+        self.matrix = symmetric_part(self._balance.T @ quotient.lifted(cost) @ self._balance)
+
+    @property
+    def stable(self) -> bool:
+        """Whether every state has a finite cost."""
+        return not self._lasting.size
+
+    def __call__(self, x: Array) -> Array:
+        scaled = self._balance @ x
+        excited = np.linalg.norm(self._lasting @ scaled, axis=0)
+        diverges = excited > MODE_NOISE * np.linalg.norm(scaled, axis=0)
+        return np.where(diverges, np.inf, quadratic(self.matrix, x))
+
+
+def _closed_loop(data: DenseMatrices, gain: Array, gain_terms: Array, discrete: bool) -> Weighted:
+    """M and W."""
+    return Weighted(
+        data.a - data.b @ gain,
+        symmetric_part(data.q - 2 * data.n @ gain + gain.T @ data.r @ gain),
+        abs(data.a) + abs(data.b) @ gain_terms,
+        abs(data.q) + gain_terms.T @ abs(data.r) @ gain_terms,
+        discrete,
+    )
+
+
+def _on_decaying_modes(loop: Weighted) -> tuple[Array, Array, float]:
+    """The cost matrix there, orthonormal columns across those modes, and its relative error.
+
+    The Schur form is wrong by the round-off of the fastest rate, which in a stiff loop costs the
+    slow modes their digits. Iterative refinement on the loop's own entries restores them. What the
+    rounding of those entries does to a slow mode is sampled.
+    """
+    modes = Modes(loop.a, loop.discrete, loop.norm)
+    if modes.sides.max(initial=-1) == 0 and (resolved := _if_barely_stable(loop, modes)):
+        return resolved
+    count = (modes.sides < 0).sum()
+    triangle, basis = modes.ordered(modes.sides < 0)
+    decaying, lasting = np.hsplit(basis, [count])
+    cost, residual, error = np.zeros_like(loop.q), loop.q, 0.0
+    if not count:
+        return cost, lasting, error
+
+    def solve(weight: Array) -> Array:
+        inside = decaying.T @ weight @ decaying
+        solution = by_schur(triangle[None, :count, :count], inside[None, None], loop.discrete)
+        return symmetric_part(decaying @ solution[0, 0] @ decaying.T)
+
+    equation = _without_input(loop)
+    for _ in range(MOST_REFINEMENTS):
+        step = solve(residual)
+        cost = cost + step
+        error = float(np.linalg.norm(step) / (np.linalg.norm(cost) or 1))
+        if error <= SETTLED:
+            break
+        residual = linearise(equation, Compensated.of(cost[None]), loop.discrete)[1][0]
+    poles = modes.poles[modes.sides < 0]
+    slowest = (1 - abs(poles) if loop.discrete else -poles.real).min()
+    if EPS * loop.norm > HARMLESS * slowest:
+        rng, left = np.random.default_rng(0), loop.a.T @ cost if loop.discrete else cost
+        errors = (rounding_errors(sparse.csr_array(loop.a), rng) for _ in range(SAMPLES))
+        changes = (np.linalg.norm(solve(2 * symmetric_part(left @ each))) for each in errors)
+        error += MARGIN * float(max(changes) / (np.linalg.norm(cost) or 1))
+    return cost, lasting, error
+
+
+def _if_barely_stable(loop: Weighted, modes: Modes) -> tuple[Array, Array, float] | None:
+    """The same, if every mode decays although some are too slow for a Schur form to tell.
+
+    Squaring keeps the digits of slow states, and its error estimate says whether they suffice.
+    """
+    if not modes.seem_to_decay(loop.a, loop.a_terms):
+        return None
+    start = symmetric_part(by_squaring(loop.a[None], loop.q[None, None], loop.discrete)[0])
+    units = np.ones((1, len(loop.a)))
+    found = newton(_without_input(loop), start, units, loop.discrete, by_squaring)
+    error = float(found.iteration_error[0] + found.sensitivity[0])
+    return (found.riccati[0], loop.a[:, :0], error) if error < USELESS else None
+
+
+def _without_input(loop: Weighted) -> Equation:
+    """The Lyapunov equation, as a Riccati equation."""
+    none = np.zeros((1, len(loop.a), 1))
+    return Equation(loop.a[None], none, loop.q[None], loop.a_terms[None], none, abs(loop.q[None]))

@@ -1,0 +1,114 @@
+"""Closed loops: what every gain, optimal or not, does on a batch of directions."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ...support.caching import cached_property
+from ...support.checks import Array
+from .lq_data import ModalData
+from .riccati.algebraic import lyapunov
+from .riccati.doubling import Stepper
+from .stability import NEAR_BOUNDARY, SINGULAR, sides
+from .stacks import Scaled, difference, size
+
+
+class Loop(ABC):
+    """A closed loop on k directions. Times are T increasing ticks, counted forwards."""
+
+    data: ModalData
+
+    @abstractmethod
+    def gain(self, ticks: Array) -> Array:
+        """The gains, (T, k, m, n)."""
+
+    @abstractmethod
+    def transition(self, ticks: Array, keep_small: bool = False) -> Scaled:
+        """The maps from x(0) to x(t). `keep_small` holds relative accuracy as they decay."""
+
+    @property
+    @abstractmethod
+    def cost(self) -> Array:
+        """The matrices of the total cost in x(0), (k, n, n); inf on an unstable direction."""
+
+    def riccati(self, ticks: Array) -> Array:
+        """The cost to go, (T, k, n, n). Only a loop that knows it overrides this."""
+        raise NotImplementedError
+
+    def accuracy_warning(self, influence: Array) -> str | None:
+        """The error that matters, given each direction's influence. Closed forms have none."""
+        return None
+
+    def poles(self) -> Array:
+        """The eigenvalues of the closed loop at time 0, (k, n).
+
+        Those that are marginally stable to round-off are put on the stability boundary.
+        """
+        data = self.data
+        closed = difference(data.a, data.b @ self.gain(np.zeros(1))[0])
+        poles, discrete = np.linalg.eigvals(closed), data.timeline.discrete
+        on_boundary = poles / abs(poles) if discrete else poles - poles.real
+        # A high gain makes even well damped poles sensitive, which is no reason to move them.
+        reach = NEAR_BOUNDARY * size(data.a) + SINGULAR * size(closed)
+        marginal = (sides(closed, poles, discrete) == 0) & (
+            abs(poles - on_boundary) <= reach[:, None]
+        )
+        return np.where(marginal, on_boundary, poles)
+
+    def transition_and_gain(self, ticks: Array) -> tuple[Array, Array]:
+        """Both at the same times. A loop that finds them in one pass overrides this."""
+        return self.transition(ticks).value(), self.gain(ticks)
+
+    def response(self, ticks: Array) -> Array:
+        """The maps from x(0) to x(t) stacked on those to u(t), (T, k, n + m, n)."""
+        states, gains = self.transition_and_gain(ticks)
+        batch, columns = states.shape[:2], states.shape[-1]
+        by_node = (*batch, self.data.directions.width, -1, columns)
+        parts = [x.reshape(by_node) for x in (states, -gains @ states)]
+        return np.concatenate(parts, axis=-2).reshape(*batch, -1, columns)
+
+    def masked(self, values: Array) -> Array:
+        """Mark the invalid trial directions of a (T, k, ., .) result with NaN."""
+        valid = self.data.valid
+        return values if valid.all() else np.where(valid[:, None, None], values, np.nan)
+
+
+class ConstantLoop(Loop):
+    """A constant gain on an infinite horizon. Pass `cost` if it is known already."""
+
+    def __init__(self, data: ModalData, gain: Array, cost: Array | None = None) -> None:
+        self.data = data
+        self._gain = gain
+        self._known_cost = cost
+        self._closed = difference(data.a, data.b @ gain)
+
+    def gain(self, ticks: Array) -> Array:
+        return np.broadcast_to(self._gain, (len(ticks), *self._gain.shape))
+
+    def riccati(self, ticks: Array) -> Array:
+        return np.broadcast_to(self.cost, (len(ticks), *self.cost.shape))
+
+    def transition(self, ticks: Array, keep_small: bool = False) -> Scaled:
+        if self.data.scalar_continuous:
+            return Scaled.exp(np.outer(ticks, self._closed))
+        zero = np.zeros_like(self._closed)
+        stepper = Stepper(self._closed, zero, zero, self.data.timeline.discrete, keep_small)
+        return chained([stepper.back(zero, step)[1] for step in np.diff(ticks, prepend=0)])
+
+    @cached_property
+    def cost(self) -> Array:
+        if self._known_cost is not None:
+            return self._known_cost
+        weight, closed = self.data.stage_cost(self._gain), self._closed
+        if self.data.scalar_continuous:
+            free = (closed == 0) & (weight == 0)
+            return np.where(closed < 0, weight / (-2 * closed), np.where(free, 0.0, np.inf))
+        return lyapunov(closed, weight, self.data.timeline.discrete)
+
+
+def chained(steps: list[Scaled]) -> Scaled:
+    """Transitions from time 0, given those between successive times."""
+    totals = steps[:1]
+    for step in steps[1:]:
+        totals.append(step.times(totals[-1]))
+    return Scaled.stack(totals)

@@ -1,0 +1,1 @@
+"""Riccati equations, algebraic and differential, and the optimal loops that they give."""

@@ -1,0 +1,239 @@
+"""The exact step of a matrix Riccati equation, lengthened by doubling.
+
+For -S' = AᵀS + SA - SGS + Q or its sampled form, with G and Q positive semidefinite, the solution
+moves backwards over any interval, with other matrices A, G and H, as
+
+    S ↦ H + Aᵀ S (I + G S)⁻¹ A,
+
+and the optimal state moves forwards by (I + G S)⁻¹ A. Two such steps make one of the same form
+(structure-preserving doubling), so a long horizon costs its logarithm. G and H stay positive
+semidefinite, and the growing half of the Hamiltonian's exponential is never formed. With G = 0
+the same code gives Lyapunov solutions and matrix exponentials.
+
+The doubling formulas are those of Anderson, "Second-order convergent algorithms for the
+steady-state Riccati equation", International Journal of Control 28, 1978.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ....support.checks import Array
+from ..stacks import Scaled, diagonal, size, solve, symmetric_part, transpose
+
+# The first step keeps the Hamiltonian's norm below this, where ten Taylor terms are exact.
+FIRST_STEP, TAYLOR_TERMS = 0.125, 10
+# A step that amplifies the state more than this would lose digits: repeat a shorter one.
+MOST_GROWTH = 30.0
+# A pole 2**-48 times slower than the fastest is zero up to round-off.
+MOST_DOUBLINGS = 52
+# Even time grids need two or three plans, graded ones dozens, and an integrator a new one at every
+# call. So many are kept: the larger number while their matrices A have these entries in all.
+LEAST_PLANS, MOST_PLANS, PLAN_ENTRIES = 9, 200, 200_000
+# With `keep_small` a step shrinks the state no further than this, far from underflow.
+LEAST_GROWTH = 1e-30
+# A diagonal entry this close to 1 is updated through its distance from 1.
+NEAR_ONE = 0.25
+# Relative changes that count as none: over a doubling, and over one of many equal steps.
+SETTLED, STEADY = 1e-13, 1e-14
+# A relative rise in one diagonal entry that is more than the noise of a step.
+GROWING = 1e-9
+# A diagonal entry this small beside the largest is of the order of squared round-off.
+NEGLIGIBLE = 1e-24
+# Past these sizes of H and A, the next doubling could overflow.
+LARGEST_COST, LARGEST_TRANSITION = 1e150, 1e60
+# Along a chain of more states than this, entries fade until they underflow, which slows arithmetic
+# severalfold. So those below this share of the largest are dropped.
+LARGEST_WITHOUT_UNDERFLOW, TRACE = 40, 1e-70
+
+
+class Flow(NamedTuple):
+    """The matrices A, G and H of one step. `drift` is diag(A) - 1, kept to full precision."""
+
+    a: Array
+    g: Array
+    h: Array
+    drift: Array
+
+    @staticmethod
+    def sampled(a: Array, g: Array, q: Array) -> "Flow":
+        return Flow(a, g, q, diagonal(a) - 1)
+
+    @staticmethod
+    def continuous(a: Array, g: Array, q: Array, step: Array | float) -> "Flow":
+        """The flow over a short step, from the Taylor series of the Hamiltonian's exponential."""
+        n = a.shape[-1]
+        hamiltonian = np.block([[a, -g], [-q, -transpose(a)]]) * np.reshape(step, (-1, 1, 1))
+        lower_rows = term = hamiltonian[:, n:]
+        upper_right = column = hamiltonian[:, :, n:]
+        for order in range(2, TAYLOR_TERMS + 1):
+            term, column = term @ hamiltonian / order, hamiltonian @ column / order
+            lower_rows, upper_right = lower_rows + term, upper_right + column
+        solved = -solve(np.eye(n) + lower_rows[:, :, n:], lower_rows)
+        h, change = solved[:, :, :n], solved[:, :, n:]
+        g = -upper_right[:, :n] @ (np.eye(n) + change)
+        a = np.eye(n) + transpose(change)
+        return Flow(a, symmetric_part(g), symmetric_part(h), diagonal(change))
+
+    def doubled(self) -> "Flow":
+        a, g, h, drift = self
+        n = a.shape[-1]
+        coupling = g @ h
+        solved = solve(np.eye(n) + coupling, np.concatenate([a, g], axis=-1))
+        closed, reach = solved[..., :n], solved[..., n:]
+        new_a = a @ closed
+        # Squaring 1 + tiny would lose the slow modes of a stiff node, so track the tiny part.
+        change = a.copy()
+        diagonal(change)[...] = drift
+        new_drift = 2 * drift + _diagonal_of(change, change) - _diagonal_of(a, coupling @ closed)
+        near_one = (abs(diagonal(new_a) - 1) < NEAR_ONE) & (abs(drift) < 2 * NEAR_ONE)
+        new_drift = np.where(near_one, new_drift, diagonal(new_a) - 1)
+        diagonal(new_a)[near_one] = 1 + new_drift[near_one]
+        new_g = symmetric_part(g + a @ reach @ transpose(a))
+        return Flow(new_a, new_g, symmetric_part(h + transpose(a) @ h @ closed), new_drift)
+
+    def growth(self) -> Array:
+        """About the spectral radius of A; unlike a norm, it ignores the units of the states."""
+        return np.sqrt(abs(self.a * transpose(self.a)).sum(axis=(-2, -1)) / self.a.shape[-1])
+
+    def back(self, riccati: Array) -> tuple[Array, Array]:
+        """The Riccati solution one step earlier, and the state's transition over the step."""
+        closed = solve(np.eye(self.a.shape[-1]) + self.g @ riccati, self.a)
+        return symmetric_part(self.h + transpose(self.a) @ riccati @ closed), closed
+
+
+class SampledStep(NamedTuple):
+    """One step of the sampled recursion for r = 1, in Joseph's form, where nothing cancels."""
+
+    a: Array
+    b: Array
+    q: Array
+
+    def back(self, riccati: Array) -> tuple[Array, Array]:
+        reach = transpose(self.b) @ riccati
+        gain = solve(np.eye(self.b.shape[-1]) + reach @ self.b, reach @ self.a)
+        closed = self.a - self.b @ gain
+        earlier = self.q + transpose(gain) @ gain + transpose(closed) @ riccati @ closed
+        return symmetric_part(earlier), closed
+
+
+# Steps, and how often to apply each.
+Plan = tuple[tuple[Flow | SampledStep, int], ...]
+
+
+def _diagonal_of(left: Array, right: Array) -> Array:
+    return np.einsum("...ij,...ji->...i", left, right)
+
+
+def _rate(a: Array, g: Array, q: Array) -> Array:
+    """A bound on the norm of the balanced Hamiltonian."""
+    row_sums = [abs(x).sum(axis=-1).max(axis=-1) for x in (a, transpose(a), g, q)]
+    return np.maximum(row_sums[0], row_sums[1]) + np.sqrt(row_sums[2] * row_sums[3])
+
+
+def _is_settled(old: Array, new: Array) -> Array:
+    """Whether a doubling changed nothing. Each diagonal entry is judged by its own size too."""
+    change, scale = abs(new - old), size(new)
+    allowed = SETTLED * abs(diagonal(new)) + NEGLIGIBLE * scale[:, None]
+    return (size(change) <= SETTLED * scale) & (diagonal(change) <= allowed).all(axis=1)
+
+
+def _is_steady(old: Array, new: Array) -> bool:
+    """Whether a step changed nothing. A growing diagonal entry counts, however small it is."""
+    growing = (diagonal(old) > 0) & (diagonal(new) > (1 + GROWING) * diagonal(old))
+    return not (growing.any() or (size(new - old) > STEADY * size(new)).any())
+
+
+def limit(a: Array, g: Array, q: Array, discrete: bool) -> Array:
+    """The Riccati solution after infinite time, from zero; NaN where it has no limit.
+
+    This is the smallest semidefinite solution. It stabilises if (A, Q) is detectable.
+    """
+    if discrete:
+        flow = Flow.sampled(a, g, q)
+    else:
+        rate = _rate(a, g, q)
+        flow = Flow.continuous(a, g, q, FIRST_STEP / np.where(rate > 0, rate, 1))
+    result = np.full(a.shape, np.nan)
+    active = np.arange(len(a))
+    for _ in range(MOST_DOUBLINGS):
+        longer = flow.doubled()
+        settled = _is_settled(flow.h, longer.h)
+        bounded = size(longer.h) < LARGEST_COST
+        result[active[settled & bounded]] = longer.h[settled & bounded]
+        running = ~settled & bounded & (size(longer.a) < LARGEST_TRANSITION)
+        if not running.any():
+            break
+        flow, active = Flow(*(part[running] for part in longer)), active[running]
+        if a.shape[-1] > LARGEST_WITHOUT_UNDERFLOW:
+            for matrices in flow[:3]:
+                matrices[abs(matrices) < TRACE * size(matrices)[:, None, None]] = 0
+    return result
+
+
+class Stepper:
+    """Moves Riccati solutions back over any duration, and remembers the flows it builds.
+
+    With `keep_small`, no step shrinks the state so much that its relative accuracy is lost.
+    """
+
+    def __init__(self, a: Array, g: Array, q: Array, discrete: bool, keep_small: bool = False):
+        self._data = a, g, q
+        self._discrete = discrete
+        self._least_growth = LEAST_GROWTH if keep_small else 0.0
+        self._plans: dict[float, Plan] = {}
+
+    def back(self, riccati: Array, duration: float) -> tuple[Array, Scaled]:
+        """The solution `duration` earlier, and the state's transition over that time."""
+        transition = Scaled.identity(riccati)
+        for flow, repeats in self._cached_plan(duration):
+            for remaining in range(repeats, 0, -1):
+                earlier, closed = flow.back(riccati)
+                moving = remaining > 1 and not _is_steady(riccati, earlier)
+                riccati = earlier
+                transition = transition.times(Scaled.of(closed).power(1 if moving else remaining))
+                if not moving:
+                    break
+        return riccati, transition
+
+    def _cached_plan(self, duration: float) -> Plan:
+        # Differences of evenly spaced times disagree in their last digits. The plan is built for
+        # the rounded duration, so that it does not depend on which of them came first.
+        duration, plans = float(f"{duration:.13e}"), self._plans
+        if duration in plans:
+            return plans[duration]
+        plan = tuple(self._plan(duration)) if duration else ()
+        # A published dictionary never changes, since another thread may be reading it.
+        most = np.clip(PLAN_ENTRIES // max(self._data[0].size, 1), LEAST_PLANS, MOST_PLANS)
+        self._plans = {**(plans if len(plans) < most else {}), duration: plan}
+        return plan
+
+    def _plan(self, duration: float) -> Iterator[tuple[Flow | SampledStep, int]]:
+        """Flows, and how often to apply each, that add up to the duration."""
+        if self._discrete:
+            flow, repeats = Flow.sampled(*self._data), round(duration)
+        else:
+            needed = _rate(*self._data).max() * duration / FIRST_STEP
+            repeats = 2 ** int(np.ceil(np.log2(max(needed, 1))))
+            flow = Flow.continuous(*self._data, duration / repeats)
+        while repeats > 1:
+            longer = flow.doubled()
+            growth = longer.growth()
+            if not (growth.max() < MOST_GROWTH and growth.min() >= self._least_growth):
+                break
+            if repeats % 2:
+                yield flow, 1
+            flow, repeats = longer, repeats // 2
+        yield flow, repeats
+
+
+class Recursion(Stepper):
+    """Sampled steps taken one by one, until the solution is steady."""
+
+    def __init__(self, a: Array, b: Array, q: Array) -> None:
+        self._data = self._step = SampledStep(a, b, q)
+        self._plans = {}
+
+    def _plan(self, duration: float) -> Iterator[tuple[Flow | SampledStep, int]]:
+        yield self._step, round(duration)

@@ -1,0 +1,174 @@
+"""Newton's method for algebraic Riccati equations, and estimates of a solution's error.
+
+With F = A - BK the closed loop of an approximate solution S, the residual is
+
+    Res = Q + KᵀK + FᵀS + SF,    or in discrete time    Res = Q + KᵀK + FᵀSF - S.
+
+To first order the error of S solves the Lyapunov equation of F with the weight Res. A small
+residual alone says little: a slow pole of F divides it by that pole's decay rate.
+
+From any stabilising S, the iteration converges to the stabilising solution (Kleinman, IEEE Trans.
+Automatic Control 13, 1968; in discrete time Hewer, same journal, 16, 1971).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....support.checks import EPS, Array
+from ..compensated import Compensated
+from ..lyapunov import LyapunovSolver
+from ..stacks import (
+    diagonal,
+    is_finite,
+    size,
+    smallest_eigenvalue,
+    solve,
+    symmetric_part,
+    transpose,
+)
+from .equation import PERTURBATION, SAMPLES, Equation, outer, relative_size
+
+# Far from the solution a step only halves the error, so this allows for a start 1e25 too large.
+NEWTON_STEPS = 90
+# A relative step this small ends the iteration: the next one would be lost in round-off.
+CONVERGED = 1e-13
+# Newton steps at least halve near a solution. Steps that keep failing to shrink by this factor
+# are noise.
+CONTRACTION, MOST_STALLS = 0.9, 5
+# The steps that remain add up to at most this multiple of the last one.
+STEP_MARGIN = 1 / (1 - CONTRACTION)
+# A closed loop this many times larger than the equation's own rates is preconditioned.
+HIGH_GAIN = 30.0
+
+
+class Estimate(NamedTuple):
+    """Solutions, and two relative errors: from the iteration, and from round-off in the data."""
+
+    riccati: Array
+    iteration_error: Array
+    sensitivity: Array
+
+
+def linearise(
+    equation: Equation, riccati: Compensated, discrete: bool
+) -> tuple[Compensated, Array]:
+    """The closed loop and the residual, both computed in extended precision."""
+    a, b, q = map(Compensated.of, equation[:3])
+    image, gain = riccati @ a, b.T @ riccati
+    if discrete:  # in this form, an error in the gain changes the residual only to second order
+        target = b.T @ image
+        weight = gain @ b + Compensated.of(np.eye(equation.b.shape[-1])[None])
+        gain = Compensated.of(solve(weight.high, target.high))
+        saving = target.T @ gain + gain.T @ (target - weight @ gain)
+        residual = q + a.T @ image - riccati - saving
+    else:
+        residual = q + image + image.T - gain.T @ gain
+    return a - b @ gain, symmetric_part(residual.high)
+
+
+def _preconditioned(
+    equation: Equation, riccati: Array, closed: Compensated, discrete: bool
+) -> tuple[Array, Array, Array]:
+    """T⁻¹FT, T and T⁻¹, for a basis T in which F may be rounded without harm.
+
+    A nearly uncontrollable mode needs a gain far larger than the poles it places. F is then highly
+    non-normal, and rounding it ruins the Newton step. In a basis with TᵀST ≈ I it is dissipative.
+    """
+    identity = np.broadcast_to(np.eye(riccati.shape[-1]), riccati.shape)
+    result, basis, inverse = closed.high.copy(), identity.copy(), identity.copy()
+    rate = 1 if discrete else np.sqrt(size(equation.g) * size(equation.q))
+    some = is_finite(result) & (size(result) > HIGH_GAIN * (size(equation.a) + rate))
+    if some.any():
+        levels, axes = np.linalg.eigh(riccati[some])
+        scale = np.sqrt(abs(levels) + EPS * size(riccati[some])[:, None])[:, None]
+        turn = Compensated.of(axes)
+        back = (Compensated.of(2 * identity[some]) - turn.T @ turn) @ turn.T  # its exact inverse
+        turned = back @ Compensated(closed.high[some], closed.low[some]) @ turn
+        result[some] = transpose(scale) * turned.high / scale
+        basis[some], inverse[some] = axes / scale, transpose(axes * scale)
+    return result, basis, inverse
+
+
+def error_bound(equation: Equation, riccati: Array, discrete: bool) -> Array:
+    """A first-order bound on the relative error that needs no Lyapunov solve; inf if it has none.
+
+    S is the Lyapunov solution for the weight M = Q + KᵀK. If M and S are positive definite and
+    ±Res ≤ δM with δ < 1, then F is stable, and the error lies between -δS and δS.
+    """
+    gain, closed = equation.feedback(riccati, discrete)
+    weight, image = equation.q + transpose(gain) @ gain, riccati @ closed
+    closed_terms = equation.a_terms + equation.b_terms @ abs(gain)
+    if discrete:
+        change = transpose(closed) @ image - riccati
+        terms = transpose(abs(closed)) @ abs(riccati) @ closed_terms
+    else:
+        change, terms = image + transpose(image), abs(riccati) @ closed_terms
+    bound = abs(weight + change) + PERTURBATION * (equation.q_terms + terms + transpose(terms))
+    scale = outer(np.sqrt(diagonal(weight)))
+    matrices = np.stack([weight / scale, riccati / outer(np.sqrt(diagonal(riccati)))])
+    matrices[~is_finite(matrices)] = 0
+    least_weight, least_cost = map(smallest_eigenvalue, matrices)
+    delta = (bound / scale).sum(axis=-1).max(axis=-1) / least_weight
+    return np.where((least_weight > 0) & (least_cost > 0) & (delta < 1), delta, np.inf)
+
+
+def _data_residuals(equation: Equation, riccati: Array, discrete: bool) -> Array:
+    """How random round-off in the data changes the residual, to first order, (k, SAMPLES, n, n).
+
+    Their Lyapunov solutions give a statistical condition estimate (Kenney and Laub, SIAM J.
+    Scientific Computing 15, 1994).
+    """
+    gain, closed = equation.feedback(riccati, discrete)
+    left = transpose(closed) @ riccati if discrete else riccati
+    changes = map(equation.perturbations, range(SAMPLES))
+    return np.stack([q + 2 * symmetric_part(left @ (a - b @ gain)) for a, b, q in changes], axis=1)
+
+
+def _relative_error(changes: Array, riccati: Array, units: Array) -> Array:
+    """The largest of p changes (k, p, n, n), both for the state x / units and for the user's x."""
+    riccati, scale = riccati[:, None], outer(units)[:, None]
+    sizes = relative_size(changes, riccati), relative_size(changes / scale, riccati / scale)
+    return np.maximum(*sizes).max(axis=1)
+
+
+def newton(
+    equation: Equation, start: Array, units: Array, discrete: bool, lyapunov: LyapunovSolver
+) -> Estimate:
+    """Refine each solution until its steps stop shrinking, and estimate its error.
+
+    Where a closed loop is not asymptotically stable, `start` is returned with infinite errors.
+    """
+    # Rounding an iterate would bias the next one, by an amount that no step reveals.
+    high, low = start.copy(), np.zeros_like(start)
+    loops = np.zeros((3, *start.shape))
+
+    def solve_for(weights: Array, index: Array) -> Array:
+        closed, basis, inverse = loops[:, index]
+        turned = transpose(basis)[:, None] @ weights @ basis[:, None]
+        changes = lyapunov(closed, turned, discrete)
+        return symmetric_part(transpose(inverse)[:, None] @ changes @ inverse[:, None])
+
+    length, previous, sensitivity = (np.full(len(start), np.inf) for _ in range(3))
+    stalls, active = np.zeros(len(start), int), np.flatnonzero(is_finite(start))
+    for _ in range(NEWTON_STEPS):
+        if not active.size:
+            break
+        part, riccati = equation.select(active), Compensated(high[active], low[active])
+        closed, residual = linearise(part, riccati, discrete)
+        loops[:, active] = _preconditioned(part, riccati.high, closed, discrete)
+        step = solve_for(residual[:, None], active)
+        lengths = _relative_error(step, riccati.high, units[active])
+        riccati += Compensated.of(step[:, 0])
+        high[active], low[active] = riccati.high, riccati.low
+        # A step nearly as large as the solution is no sign of noise: the start was far too large.
+        stalls[active] += (lengths > CONTRACTION * length[active]) & (lengths < 1 / STEP_MARGIN)
+        previous[active], length[active] = length[active], lengths
+        active = active[(lengths < np.inf) & (lengths > CONVERGED) & (stalls[active] < MOST_STALLS)]
+    # One step of noise may be small by chance.
+    length = np.where(length > CONVERGED, np.maximum(length, previous), length)
+    solved = length < np.inf
+    high[~solved] = start[~solved]
+    changes = solve_for(_data_residuals(equation.select(solved), high[solved], discrete), solved)
+    sensitivity[solved] = _relative_error(changes, high[solved], units[solved])
+    return Estimate(high, STEP_MARGIN * length + EPS, sensitivity)

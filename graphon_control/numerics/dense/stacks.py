@@ -1,0 +1,108 @@
+"""Linear algebra on stacks of small matrices; the last two axes are the matrix."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...support.checks import Array
+from ...support.tolerances import CANCELLED
+
+
+def symmetric_part(matrices: Array) -> Array:
+    return (matrices + transpose(matrices)) / 2
+
+
+def transpose(matrices: Array) -> Array:
+    return matrices.swapaxes(-1, -2)
+
+
+def size(matrices: Array) -> Array:
+    """The largest entry of each matrix, in magnitude."""
+    return abs(matrices).max(axis=(-2, -1))
+
+
+def is_finite(matrices: Array) -> Array:
+    return np.isfinite(size(matrices))
+
+
+def diagonal(matrices: Array) -> Array:
+    """A writable view of each diagonal."""
+    return np.einsum("...ii->...i", matrices)
+
+
+def solve(left: Array, right: Array) -> Array:
+    """Solve each system. A singular one gives NaN and leaves the others alone."""
+    if left.shape[-1] == 1:
+        return right / left
+    try:
+        return np.linalg.solve(left, right)
+    except np.linalg.LinAlgError:
+        singular = (np.linalg.slogdet(left)[0] == 0)[..., None, None]
+        solution = np.linalg.solve(np.where(singular, np.eye(left.shape[-1]), left), right)
+        return np.where(singular, np.nan, solution)
+
+
+class Scaled(NamedTuple):
+    """Matrices stored as `unit * exp(log)`, which neither overflows nor underflows."""
+
+    unit: Array
+    log: Array
+
+    @staticmethod
+    def of(matrices: Array, log: Array | float = 0.0) -> "Scaled":
+        norm = size(matrices)
+        unit = matrices / np.where(norm > 0, norm, 1)[..., None, None]
+        with np.errstate(divide="ignore"):
+            return Scaled(unit, log + np.log(norm))
+
+    @staticmethod
+    def exp(log: Array) -> "Scaled":
+        """The 1 × 1 matrices exp(log)."""
+        return Scaled(np.ones((*log.shape, 1, 1)), log)
+
+    @staticmethod
+    def identity(like: Array) -> "Scaled":
+        return Scaled.of(np.broadcast_to(np.eye(like.shape[-1]), like.shape))
+
+    @staticmethod
+    def stack(items: "list[Scaled]") -> "Scaled":
+        return Scaled(np.stack([i.unit for i in items]), np.stack([i.log for i in items]))
+
+    def times(self, other: "Scaled") -> "Scaled":
+        return Scaled.of(self.unit @ other.unit, self.log + other.log)
+
+    def power(self, exponent: int) -> "Scaled":
+        if exponent == 1:
+            return self
+        half = self.times(self).power(exponent // 2)
+        return half.times(self) if exponent % 2 else half
+
+    def value(self) -> Array:
+        return self.unit * np.exp(self.log)[..., None, None]
+
+
+def difference(left: Array, right: Array) -> Array:
+    """left - right, with what is only round-off set to zero."""
+    result = left - right
+    return np.where(abs(result) <= CANCELLED * abs(left), 0.0, result)
+
+
+def product(left: Array, right: Array) -> Array:
+    """left @ right, with what is only round-off set to zero."""
+    result = left @ right
+    return np.where(abs(result) <= CANCELLED * abs(left) @ abs(right), 0.0, result)
+
+
+def smallest_eigenvalue(matrices: Array) -> Array:
+    return matrices[:, 0, 0] if matrices.shape[-1] == 1 else np.linalg.eigvalsh(matrices)[:, 0]
+
+
+def times(matrices: Array, columns: Array) -> Array:
+    """matrices @ columns. NumPy multiplies stacks of numbers far faster than 1 × 1 matrices."""
+    return matrices * columns if matrices.shape[-1] == 1 else matrices @ columns
+
+
+def largest_norm(matrices: Array) -> Array:
+    """A bound on the spectral norm of each matrix."""
+    sizes = abs(matrices)
+    return np.maximum(sizes.sum(axis=-1).max(axis=-1), sizes.sum(axis=-2).max(axis=-1))

@@ -1,0 +1,88 @@
+"""The cheapest steady state. With e = x - reference, and ā = a, or a - 1 in discrete time,
+
+    minimise eᵀq e + uᵀr u + 2 eᵀn u    subject to    ā e + b u + f = 0,
+
+where f = ā reference + load. The weight is semidefinite, and r definite. So u is unique, and e is
+unique up to costless steady states, of which the smallest e is taken. The conditions are one
+symmetric system.
+
+A position need not rest: it is a state that the others drive, and that enters neither the dynamics
+nor the cost. Its row is left out of the constraint, so that a platoon can hold a speed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...support.checks import Array
+from .stability import BALANCING_SWEEPS, SINGULAR
+from .stacks import diagonal, solve, transpose
+
+# Picks one scaling where several are equally good, as for an empty row.
+RIDGE = 1e-8
+
+
+class SteadyMaps(NamedTuple):
+    """From f to e, to u, and to the part of f that nothing balances."""
+
+    error: Array
+    input: Array
+    unbalanced: Array
+
+
+def steady_maps(drift: Array, b: Array, q: Array, r: Array, cross: Array) -> SteadyMaps:
+    """Solve a stack of problems, where `drift` is ā."""
+    n, m = b.shape[1:]
+    rows = [[q, cross, transpose(drift)], [transpose(cross), r, transpose(b)], [drift, b, 0 * q]]
+    matrix = np.block(rows)
+    units = _equilibration(matrix)
+    values, vectors = np.linalg.eigh(matrix * units[:, :, None] * units[:, None])
+    null = abs(values) <= SINGULAR * abs(values).max(axis=1, keepdims=True)
+    scaled = vectors * units[:, :, None]
+    inverse = (scaled * np.where(null, 0, 1 / values)[:, None]) @ transpose(scaled)
+    right = -np.eye(2 * n + m)[:, n + m :]
+    solution = inverse @ right
+    solution = (solution + inverse @ (right - matrix @ solution))[:, : n + m]
+    error, inputs, unbalanced = solution[:, :n], solution[:, n:], np.zeros_like(q)
+    if (some := null.any(axis=1)).any():
+        kernel, units = vectors[some] * null[some, None], units[some]
+        error[some] -= _projector(kernel[:, :n], units[:, :n]) @ error[some]
+        unbalanced[some] = _projector(kernel[:, -n:], units[:, -n:])
+    return SteadyMaps(error, inputs, unbalanced)
+
+
+def positions(drift: Array, q: Array) -> Array:
+    """A column for each problem, which is true for its positions."""
+    unused = ~(drift.any(axis=1, keepdims=True) | q.any(axis=1, keepdims=True))
+    return drift.any(axis=2, keepdims=True) & transpose(np.asarray(unused))
+
+
+def _equilibration(matrix: Array) -> Array:
+    """Powers of two that bring the largest entry of every row near 1, by Ruiz's iteration.
+
+    It starts from the least squares of the logarithms (Curtis and Reid, 1972), since by itself it
+    would leave weights that are all small beside the dynamics as they are.
+    """
+    pattern = matrix != 0
+    normal, logs = 1.0 * pattern, np.log2(np.where(pattern, abs(matrix), 1)).sum(axis=2)
+    diagonal(normal)[...] += pattern.sum(axis=2) + RIDGE
+    units = 2.0 ** -np.round(solve(normal, logs[..., None])[..., 0])
+    for _ in range(BALANCING_SWEEPS):
+        largest = (abs(matrix) * units[:, None]).max(axis=2) * units
+        factors = 2.0 ** -np.trunc(np.log2(np.where(largest > 0, largest, 1)) / 2)
+        if (factors == 1).all():
+            break
+        units *= factors
+    return units
+
+
+def _projector(kernel: Array, units: Array) -> Array:
+    """The orthogonal projector, in the original units, on one block of the null space.
+
+    Costless states and conserved quantities are separate blocks, so each singular value of the
+    block is 0 or 1.
+    """
+    vectors, singular, _ = np.linalg.svd(kernel, full_matrices=False)
+    kept = (singular > 0.5)[:, None]
+    basis = np.linalg.qr(vectors * units[:, :, None])[0] * kept
+    return basis @ transpose(basis)

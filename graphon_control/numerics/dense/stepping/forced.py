@@ -1,0 +1,75 @@
+"""The response of a closed loop, from rest, to a term that is linear between its samples:
+
+    dx/dt = (a - b K(t)) x + d(t),    or x⁺ = (a - b K(t)) x + d(t).
+
+Over each interval the state moves by a matrix on (x, d, slope of d).
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ....support.checks import Array
+from ....support.directions import Sweep
+from ..loop import Loop
+from ..node_rows import joined_rows
+from ..stacks import difference
+from .collocation import varying_steps
+from .constant import ramp
+
+
+def with_ramp(a: Array, discrete: bool, constants: int = 0) -> Array:
+    """The dynamics of (x, d, slope of d), followed by so many more vectors that stay constant."""
+    n, pattern = a.shape[-1], np.eye(3 + constants) * discrete
+    pattern[0, 1] = pattern[1, 2] = 1
+    dynamics = np.tile(np.kron(pattern, np.eye(n)), (len(a), 1, 1))
+    dynamics[:, :n, :n] = a
+    return dynamics
+
+
+def forced_sweep(loop: Loop, ticks: Array, through_input: bool = False) -> Sweep:
+    """From samples of d at `ticks` to the state stacked on the input there.
+
+    Before the first tick d has its first value. With `through_input` the samples are multiplied by
+    b first.
+    """
+    data, durations = loop.data, np.diff(ticks, prepend=0)
+    gains = loop.gain(ticks)
+    if not data.timeline.finite:
+        closed = difference(data.a, data.b @ gains[0])
+        steps = _constant_steps(closed, durations, data.timeline.discrete)
+    else:
+        steps = list((_sampled_steps if data.timeline.discrete else varying_steps)(loop, ticks))
+
+    def sweep(samples: Array, index: Array) -> Array:
+        samples = data.b[index] @ samples if through_input else samples
+        x, outputs = np.zeros(samples.shape[1:]), []
+        for i, (step, duration) in enumerate(zip(steps, durations)):
+            first = samples[max(i - 1, 0)]
+            slope = (samples[i] - first) / (duration or 1)
+            x = step[index] @ np.concatenate([x, first, slope], axis=1)
+            outputs.append(joined_rows([x, -gains[i, index] @ x], data.directions.width))
+        return loop.masked(np.stack(outputs))
+
+    return sweep
+
+
+def _constant_steps(closed: Array, durations: Array, discrete: bool) -> list[Array]:
+    drive = np.broadcast_to(np.eye(closed.shape[-1]), closed.shape)
+    # Differences of evenly spaced times disagree in their last digits.
+    rounded = [float(f"{duration:.13e}") for duration in durations]
+    steps = {
+        duration: np.concatenate(ramp(closed, drive, duration, discrete)[:3], axis=-1)
+        for duration in set(rounded)
+    }
+    return [steps[duration] for duration in rounded]
+
+
+def _sampled_steps(loop: Loop, ticks: Array) -> Iterator[Array]:
+    data, n = loop.data, loop.data.a.shape[-1]
+    gains, ends = loop.gain(np.arange(ticks[-1] + 1)), ticks.astype(int)
+    for start, end in zip(np.r_[0, ends], ends):
+        step = np.tile(np.eye(n, 3 * n), (len(data.a), 1, 1))
+        for elapsed, gain in enumerate(gains[start:end]):
+            step = (data.a - data.b @ gain) @ step + np.kron([0, 1, elapsed], np.eye(n))
+        yield step

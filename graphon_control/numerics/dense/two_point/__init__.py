@@ -1,0 +1,1 @@
+"""Two-point boundary value problems of dense plants: tracking and steering."""

@@ -1,0 +1,148 @@
+"""Where an input takes the plant: x(T) = exp(aT) x0 + ∫ exp(a(T - t)) b u(t) dt, or its sum.
+
+This checks a transition, so it uses neither the costate nor the Gramian. The input is a series on
+a `Mesh`, and is integrated exactly.
+
+A plant that grows multiplies the round-off in any open-loop input without limit. Growth beyond
+`MOST_GROWTH` is therefore cancelled, by a pull towards the states that were returned with the
+input. It exerts no force while the plant follows them.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy.special import factorial
+
+from ....support.checks import TINY, Array
+from ...panels import Panel, in_time
+from ...quadrature import gauss_rule
+from ..stacks import largest_norm, times
+from .mesh import COUNT, Mesh
+from .steering import Plants
+
+# This much growth leaves round-off far below the distance at which a target counts as missed.
+MOST_GROWTH = 1e3
+# Over a step with ‖a‖ × step below 1, Taylor's series is exact after so many terms.
+TERMS = 18
+_ORDERS = np.arange(TERMS)[:, None]
+_POINTS, _WEIGHTS = gauss_rule(np.array([0.0, 1.0]), 34)
+_NODES = (chebyshev.chebpts1(COUNT) + 1) / 2
+_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(2 * _NODES - 1, COUNT - 1))
+
+Multiply = Callable[[Array], Array]
+
+
+def arrival(plants: Plants, growth_rates: Array, mesh: Mesh, series: Array, x0: Array) -> Array:
+    """x(T) of small plants, (k, n, c), for the series of x above u, (k, n + m, c, functions)."""
+    a, b, timeline = plants.a, plants.b, plants.timeline
+    states, inputs = np.split(series, [a.shape[-1]], axis=1)
+    excess = np.maximum(growth_rates - np.log(MOST_GROWTH) / timeline.span, 0)[:, None, None]
+    pull = -np.expm1(-excess) * a if timeline.discrete else excess * np.eye(a.shape[-1])
+    forces = _stacked(b, inputs) + (_stacked(pull, states) if excess.any() else 0)
+    plant = _Doubling(a - pull, timeline.discrete)
+
+    alike: dict[tuple[float, int], list[int]] = {}
+    for index, panel in enumerate(mesh.panels):
+        if not panel.plain:
+            alike.setdefault((_rounded(panel.length), panel.count), []).append(index)
+    pushes: dict[int, Array] = {}
+    for indices in alike.values():
+        together = np.stack([forces[..., mesh.slices[index]] for index in indices], axis=-2)
+        pushed = plant.push(mesh.panels[indices[0]], together)
+        pushes.update(zip(indices, np.moveaxis(pushed, -1, 0)))
+    x = x0
+    for index, (panel, part) in enumerate(zip(mesh.panels, mesh.slices)):
+        if panel.plain:
+            for step in range(part.start, part.stop):
+                x = times(plant.a, x) + forces[..., step]
+        else:
+            x = x + times(plant.change(panel.length), x) + pushes[index]
+    return x
+
+
+class _Doubling:
+    """Motion over long panels, from that over short steps."""
+
+    def __init__(self, a: Array, discrete: bool) -> None:
+        self.a, self._discrete = a, discrete
+        self._longest_step = 1.0 if discrete else 1 / max(largest_norm(a).max(), TINY)
+        self._changes: dict[float, Array] = {}
+
+    def change(self, length: float) -> Array:
+        """exp(a × length) - I, which keeps the slow modes of a stiff plant."""
+        if (key := _rounded(length)) not in self._changes:
+            if length > self._longest_step:
+                half = self.change(length / 2)
+                change = 2 * half + half @ half
+            elif self._discrete:
+                change = self.a - np.eye(self.a.shape[-1])
+            else:
+                change = term = self.a * length
+                for order in range(2, TERMS + 1):
+                    term = term @ self.a * (length / order)
+                    change = change + term
+            self._changes[key] = change
+        return self._changes[key]
+
+    def push(self, panel: Panel, forces: Array) -> Array:
+        """The state after the panel, from rest, under each of the series `forces`.
+
+        The push over a step is a polynomial in the time at which the step starts. It is held by
+        its values at `_NODES` of the possible starts, and two pushes make one over twice the step.
+        """
+        length = step = panel.length
+        while step > self._longest_step:
+            step /= 2
+        starts = _NODES * (length - step) if step < length else np.zeros(1)
+        if self._discrete:
+            pushes = in_time(panel.values(starts), forces)
+        else:
+            pushes = short_step(partial(_stacked, self.a), panel, starts, step, forces)
+        while step < length:
+            starts = _NODES * (length - 2 * step)
+            first, second = (
+                in_time(_interpolation(at / (length - step)), pushes)
+                for at in (starts, starts + step)
+            )
+            pushes, step = first + _stacked(self.change(step), first) + second, 2 * step
+        return pushes[..., 0]
+
+
+def short_step(
+    multiply: Multiply,
+    panel: Panel,
+    starts: Array,
+    step: float,
+    forces: Array,
+    x: Array | None = None,
+) -> Array:
+    """The state one step after each start, (..., starts), from x or from rest. Horner's rule."""
+    values = panel.values(np.add.outer(starts, step * _POINTS).ravel())
+    kernel = step * _WEIGHTS * (1 - _POINTS) ** _ORDERS / factorial(_ORDERS)
+    moments = kernel @ values.reshape(len(starts), len(_POINTS), -1)
+    total = None
+    for order in reversed(range(TERMS)):
+        term = in_time(moments[:, order], forces)
+        if x is not None:
+            term += x / factorial(order)
+        total = term if total is None else term + step * multiply(total)
+    assert total is not None
+    return total
+
+
+def _interpolation(points: Array) -> Array:
+    """From values at `_NODES` to values at these points of [0, 1]."""
+    return chebyshev.chebvander(2 * points - 1, COUNT - 1) @ _TO_CHEBYSHEV
+
+
+def _stacked(matrices: Array, values: Array) -> Array:
+    """Apply (k, rows, n) to (k, n, ...)."""
+    columns = times(matrices, values.reshape(*values.shape[:2], -1))
+    return columns.reshape(*columns.shape[:2], *values.shape[2:])
+
+
+def _rounded(length: float) -> float:
+    """Differences of evenly spaced times disagree in their last digits."""
+    return float(f"{length:.12e}")

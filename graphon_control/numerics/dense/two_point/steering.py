@@ -1,0 +1,237 @@
+"""The cheapest way between two states, for a stack of small plants.
+
+    Minimise ∫ (x - r)ᵀq (x - r) + uᵀR u dt subject to x(0) = x0 and x(T) = xf,
+
+or the sum over the steps before T. The whole horizon gives x(T) = A x0 + f - G p(T), where G is
+the Gramian if q = 0. That fixes p(T), and `two_point` finds all other times from there.
+
+Since x(T) is fixed, a terminal weight z changes nothing but the costate, to p - z x. Unstable
+plants get one, which makes A and G those of a stable closed loop, so that nothing overflows. In
+discrete time it also adds bᵀz b to R, without which very cheap inputs would lose digits.
+
+q is positive semidefinite and R positive definite. Where G is singular the result misses xf, and
+the caller must measure by how much.
+"""
+
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from ....support.checks import EPS, Array, require_memory
+from ....support.timeline import Timeline
+from ..riccati.doubling import FIRST_STEP, MOST_GROWTH
+from ..stability import balancing, in_units
+from ..stacks import diagonal, is_finite, largest_norm, solve, symmetric_part, times, transpose
+from .star_product import Hamiltonian, Interval, Stretch
+
+# An input reaches the end of a chain of integrators only at a high order of time, beyond the
+# Taylor series of one step. With this many steps, joining them supplies those orders.
+FEWEST_STEPS = 64
+# Other units are taken only if they shrink a this much, since they may spread the weights.
+LEAST_GAIN = 16
+# A sampled input is taken to show in the weighed states within so many steps.
+MOST_DELAY = 4
+# An eigenvalue of the Gramian this small beside the largest, times √n, is round-off.
+SINGULAR = 4 * EPS
+# Scaling the Gramian lifts no diagonal entry from below this share, where it may be round-off.
+LEAST_DIAGONAL = 1e-14
+# Samples that lie on a line to within this share of their size make one interval.
+STRAIGHT = 1e-13
+# Entries in the arrays of one batch of times: 8 MB.
+BATCH_ENTRIES = 2**20
+
+
+class Schedule(NamedTuple):
+    """The weights of r shapes in a reference. They are linear between successive `edges`."""
+
+    edges: Array
+    values: Array  # (intervals, r), at the start of each
+    slopes: Array
+
+    @staticmethod
+    def through(ticks: Array, samples: Array, span: float) -> "Schedule":
+        """From samples (ticks, r). One is a constant; more run from tick 0 to `span`."""
+        if len(ticks) == 1:
+            return Schedule(np.array([0, span]), samples, 0 * samples)
+        starts = np.flatnonzero(np.diff(ticks) > 0)  # a repeated tick is a jump
+        gaps = np.diff(ticks)[starts, None]
+        slopes = np.diff(samples, axis=0)[starts] / gaps
+        every = Schedule(np.r_[ticks[starts], span], samples[starts], slopes)
+        noise = STRAIGHT * abs(samples).max()
+        bends = abs(np.diff(slopes, axis=0)) * np.minimum(gaps[1:], gaps[:-1]) > noise
+        bends = bends.any(axis=1) | (np.diff(starts) > 1)
+        first, last = starts[np.r_[True, bends]], starts[np.r_[bends, True]] + 1
+        slopes = (samples[last] - samples[first]) / (ticks[last] - ticks[first])[:, None]
+        few = Schedule(np.r_[ticks[first], span], samples[first], slopes)
+        return few if abs(few.at(ticks[starts]).T - every.values).max() <= noise else every
+
+    def locate(self, ticks: Array) -> tuple[Array, Array]:
+        """The interval of each tick, and the time since it began."""
+        index = np.searchsorted(self.edges[1:-1], ticks, side="right")
+        return index, ticks - self.edges[index]
+
+    def at(self, ticks: Array) -> Array:
+        """(r, ticks)."""
+        index, elapsed = self.locate(ticks)
+        return (self.values[index] + elapsed[:, None] * self.slopes[index]).T
+
+
+class Plants(NamedTuple):
+    """Stacks of k plants and their weights."""
+
+    a: Array
+    b: Array
+    q: Array
+    r: Array
+    timeline: Timeline
+
+    def balanced(self) -> tuple["Plants", Array]:
+        """The plants in the states x / units, which even out a; and those units, (k, n, 1)."""
+        a, b, q, _, timeline = self
+        # With this on the diagonal, entries that are too small to matter set no units.
+        slowest = np.eye(a.shape[-1]) / (1 if timeline.discrete else timeline.span)
+        units = balancing(abs(a) + slowest, 0 * a, 0 * a)
+        helps = largest_norm(in_units(a, units)) < largest_norm(a) / LEAST_GAIN
+        units = np.where(helps[:, None], units, 1.0)
+        column = units[..., None]
+        q = q * column * transpose(column)
+        return self._replace(a=in_units(a, units), b=b / column, q=q), column
+
+    def growth_rates(self) -> Array:
+        """The exponential rate of each plant's fastest growing mode, per tick."""
+        poles = self.a[:, 0] if self.a.shape[-1] == 1 else np.linalg.eigvals(self.a)
+        return self.timeline.growth_rates(poles).max(axis=1)
+
+
+class Steering:
+    """The optimal trajectories for c columns of `data`, (k or 1, 2 + r, n, c).
+
+    Those hold x0, xf, and the shapes that the `schedule` combines into the reference.
+    """
+
+    def __init__(self, plants: Plants, data: Array, schedule: Schedule) -> None:
+        a, _, q, _, timeline = plants
+        self._schedule, self.growth_rates = schedule, plants.growth_rates()
+        forced = data.shape[1] > 2
+        blocks = _conditions(plants, np.zeros_like(a), forced)[0]
+        self.rate = blocks.rate
+        z = _terminal_weight(plants, blocks.g, self.growth_rates)
+        blocks, self._gain, self._steer = _conditions(plants, z, forced)
+
+        lengths = np.diff(schedule.edges)
+        # Differences of evenly spaced times disagree in their last digits.
+        keys = [f"{length:.12e}" for length in lengths]
+        _, firsts, self._kinds = np.unique(keys, return_index=True, return_inverse=True)
+        step = timeline.span / FEWEST_STEPS
+        # Each length keeps a flow and its drives for every doubling.
+        per_tick = 1 if timeline.discrete else max(self.rate / FIRST_STEP, 1 / step)
+        levels = np.log2(np.maximum(lengths[firsts] * per_tick, 1)) + 2
+        require_memory(
+            a.size * (3 * len(lengths) + (3 + 4 * forced) * levels.sum()),
+            f"Steering over {len(lengths):,} interval(s) of {len(firsts):,} length(s)",
+            "Sample any reference at fewer times, or at evenly spaced ones.",
+        )
+        self._intervals = [Interval(blocks, lengths[first], step) for first in firsts]
+        pulls = q[:, None] @ data[:, 2:]
+        forcing = [np.tensordot(weights, pulls, (1, 1)) for weights in schedule[1:]]
+        self._w = np.concatenate(forcing, axis=2)[:, :, : 2 * a.shape[-1] * forced]
+        self._solve(np.broadcast_to(data[:, 0], (len(a), *data.shape[2:])), data[:, 1])
+
+    def _solve(self, x0: Array, xf: Array) -> None:
+        """Find x at the start of each interval, and p at its end."""
+        parts = [self._intervals[kind].whole.driven(w) for kind, w in zip(self._kinds, self._w)]
+        rests: list[Stretch] = list(accumulate(parts[::-1], lambda rest, part: part.then(rest)))
+        flow, f, _ = rests.pop()
+        last_costate = _least_solution(flow.g, times(flow.a, x0) + f - xf)
+        states, costates = [x0], []
+        for part, rest in zip(parts, rests[::-1]):
+            x, p = part.meet(rest, states[-1], last_costate)
+            states.append(x)
+            costates.append(p)
+        self._x, self._p = np.array(states), np.array([*costates, last_costate])
+        self.final = times(flow.a, x0) + f - times(flow.g, last_costate)
+        self.gramian = flow.g
+
+    def at(self, ticks: Array) -> Array:
+        """x above u at ticks before the horizon, (k, n + m, c, ticks)."""
+        (_, k, n, c), m = self._x.shape, self._steer.shape[1]
+        values = np.empty((k, n + m, c, len(ticks)))
+        index, offsets = self._schedule.locate(ticks)
+        for kind, interval in enumerate(self._intervals):
+            inside = np.flatnonzero(self._kinds[index] == kind)
+            batch = max(1, BATCH_ENTRIES // (k * n * c))
+            for some in (inside[first : first + batch] for first in range(0, len(inside), batch)):
+                ends = (_as_columns(each[index[some]]) for each in (self._x, self._p, self._w))
+                x, p = interval.at(np.tile(offsets[some], c), *ends)
+                u = -times(self._gain, x) - times(self._steer, p)
+                values[..., some] = np.concatenate([x, u], axis=1).reshape(k, n + m, c, -1)
+        return values
+
+
+def _as_columns(values: Array) -> Array:
+    """From (ticks, k, rows, c) to (k, rows, c × ticks)."""
+    ticks, k, rows, c = values.shape
+    return np.moveaxis(values, 0, -1).reshape(k, rows, c * ticks)
+
+
+def _conditions(plants: Plants, z: Array, forced: bool) -> tuple[Hamiltonian, Array, Array]:
+    """The conditions on x and p - z x, and the two matrices that take those to -u."""
+    a, b, q, r, timeline = plants
+    if timeline.discrete:
+        steer = solve(r + transpose(b) @ z @ b, transpose(b))
+        gain = steer @ z @ a
+        closed = a - b @ gain
+        q = q - z + transpose(gain) @ r @ gain + transpose(closed) @ z @ closed
+    else:
+        steer = solve(r, transpose(b))
+        gain = steer @ z
+        closed = a - b @ gain
+        q = q + transpose(a) @ z + z @ closed
+    g, q = symmetric_part(b @ steer), symmetric_part(q)
+    return Hamiltonian(closed, g, q, timeline.discrete, forced), gain, steer
+
+
+def _terminal_weight(plants: Plants, g: Array, growth_rates: Array) -> Array:
+    """About the cost of halting any growth, and in discrete time that of the last few steps."""
+    a, _, q, _, timeline = plants
+    z = np.zeros_like(a)
+    growing = (growth_rates * timeline.span > np.log(MOST_GROWTH)) & g.any(axis=(1, 2))
+    if growing.any():
+        units, rates = balancing(a[growing], g[growing], q[growing]), 2 * growth_rates[growing]
+        reach = largest_norm(g[growing] / units[:, None] / units[:, :, None])
+        weights = (np.expm1(rates) if timeline.discrete else rates) / reach
+        diagonal(z)[growing] = weights[:, None] / units**2
+    if timeline.discrete and q.any():
+        for _ in range(min(a.shape[-1], MOST_DELAY)):
+            z = z + _conditions(plants, z, False)[0].q  # one step of the Riccati recursion
+    return z
+
+
+def _least_solution(gramian: Array, gap: Array) -> Array:
+    """Solve gramian @ p = gap, as far as round-off allows.
+
+    Scaling to a unit diagonal resolves more of a graded Gramian. But if part of the gap stays
+    open, it is the unscaled solution that leaves the least.
+    """
+    n, finite = gramian.shape[-1], is_finite(gramian)[:, None, None]
+    gramian = np.where(finite, gramian, 0)
+    if n == 1:
+        return np.where(gramian > 0, gap / gramian, np.where(finite, 0.0, np.nan))
+
+    def solution(scale: Array) -> tuple[Array, Array]:
+        """It, and the size of the gap that it leaves; 0 if the Gramian is regular."""
+        levels, axes = np.linalg.eigh(gramian * scale * transpose(scale))
+        kept = levels > SINGULAR * np.sqrt(n) * levels[:, -1:]
+        inverse = np.where(kept, 1 / levels, 0)[..., None]
+        p = scale * (axes @ (inverse * (transpose(axes) @ (scale * gap))))
+        left = abs(gramian @ p - gap) + EPS * abs(gramian) @ abs(p)
+        return p, np.linalg.norm(left, axis=(1, 2), keepdims=True) * ~kept[:, :1, None]
+
+    sizes = diagonal(gramian)[..., None]
+    sizes = np.maximum(sizes, LEAST_DIAGONAL * sizes.max(axis=1, keepdims=True))
+    p, left = solution(np.where(sizes > 0, sizes, 1) ** -0.5)
+    if left.any():
+        plain, plain_left = solution(np.ones_like(sizes))
+        p = np.where(2 * left <= plain_left, p, plain)
+    return np.where(finite, p, np.nan)

@@ -1,0 +1,97 @@
+"""Steer plants that are small enough for dense matrices: eigendirections, or a whole network."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....support.checks import EPS, Array
+from ....support.diagnostics import Diagnostics
+from ..stacks import largest_norm, transpose
+from .arrival import arrival
+from .mesh import Mesh, resolve
+from .steering import Plants, Schedule, Steering
+
+# A target counts as reached within this share of the size of the states.
+REACHED = 1e-8
+# The relative round-off in an input that is summed over eigendirections.
+SUMMING_ERROR = 4 * EPS
+
+
+class SmallTransitions:
+    """The trajectories of a stack of small plants, on a given `mesh` or on one that holds them.
+
+    `data` is as for `Steering`. `error` is the relative size of what the mesh leaves out.
+    """
+
+    def __init__(
+        self, plants: Plants, data: Array, schedule: Schedule, mesh: Mesh | None = None
+    ) -> None:
+        plants, self._units = plants.balanced()
+        data = data / self._units[:, None]
+        self._plants, self._data, self._schedule = plants, data, schedule
+        steering, n = Steering(plants, data, schedule), plants.a.shape[-1]
+        self.final, self._growth_rates = self._units * steering.final, steering.growth_rates
+        # The most that an input of unit cost moves the final state.
+        self.leverage = np.sqrt(
+            largest_norm(self._units * steering.gramian * transpose(self._units))
+        )
+        if mesh is None:
+            self.mesh, self._series, self.error = resolve(
+                steering.at, schedule.edges, steering.rate, plants.timeline.discrete, n
+            )
+        else:
+            self.mesh, self._series, self.error = mesh, mesh.fit(steering.at), 0.0
+
+    def series(self) -> Array:
+        """x above u, (k, n + m, c, functions)."""
+        series = self._series.copy()
+        series[:, : self._units.shape[1]] *= self._units[..., None]
+        return series
+
+    def gaps(self) -> Array:
+        """Where the inputs take the plants, less the targets, (k, n, c)."""
+        x0, xf = self._data[:, 0], self._data[:, 1]
+        reached = arrival(self._plants, self._growth_rates, self.mesh, self._series, x0)
+        return self._units * (reached - xf)
+
+    def cost_terms(self) -> tuple[Array, Array]:
+        """Two series, (k, n + m, c, functions), whose product is the cost."""
+        q, r = self._plants.q, self._plants.r
+        states, inputs = np.split(self._series, [q.shape[-1]], axis=1)
+        if self._data.shape[1] > 2:
+            profiles = self.mesh.fit(self._schedule.at)
+            states = states - np.tensordot(self._data[:, 2:], profiles, (1, 0))
+        weighted = [
+            (weight @ part.reshape(*part.shape[:2], -1)).reshape(part.shape)
+            for weight, part in ((q, states), (r, inputs))
+        ]
+        return np.concatenate([states, inputs], axis=1), np.concatenate(weighted, axis=1)
+
+
+def relative_misses(misses: Array, data: Array, schedule: Schedule) -> Array:
+    """Over the largest of x0, xf and the reference, which `data` holds as (2 + r, states, c)."""
+    sizes = np.hypot.reduce(data, axis=1)
+    peaks = abs(schedule.at(schedule.edges)).max(axis=1)
+    largest = np.maximum(sizes[:2].max(axis=0), peaks @ sizes[2:])
+    return misses / np.where(largest > 0, largest, 1)
+
+
+def is_clear_of_round_off(slips: Array, data: Array, schedule: Schedule) -> bool:
+    """Whether errors that move the final states this far are too small to cause a miss."""
+    return not relative_misses(slips, data, schedule).max() > REACHED / 10
+
+
+class Transition(NamedTuple):
+    """c trajectories of the whole network, as series on `mesh`.
+
+    `series` holds x above u, (rows, c, functions), and `final` is x(T), (states, c). `costs` are
+    summed over the nodes. `misses` are the distances from the targets at which the inputs leave
+    the plant.
+    """
+
+    mesh: Mesh
+    series: Array
+    final: Array
+    costs: Array
+    misses: Array
+    diagnostics: Diagnostics

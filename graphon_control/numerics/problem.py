@@ -1,0 +1,117 @@
+"""An LQR problem on the whole network, given by its matrices."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from ..errors import TooLargeError
+from ..support.checks import Array, fits_in_memory, require_memory
+from ..support.diagnostics import Diagnostics
+from ..support.matrices import NetworkMatrix, to_dense
+from ..support.timeline import Timeline
+from ..support.vocabulary import REGULATOR, Vocabulary
+
+Matrix: TypeAlias = NetworkMatrix
+# Cubic work is started unasked up to this many states only, where it takes minutes.
+MOST_DENSE_STATES = 2500
+# The Riccati solvers hold a few pencils of twice the size.
+DENSE_COPIES = 40
+
+DENSE = Diagnostics("dense", 0.0, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class CoupledProblem:
+    """Minimise ∫ xᵀq x + uᵀr u + 2 xᵀn u dt + x(T)ᵀz x(T) subject to dx/dt = a x + b u.
+
+    In discrete time x⁺ = a x + b u, and the integral is a sum over steps. States are node-major,
+    and `nodes` names the nodes for messages. q, r and z are symmetric.
+    """
+
+    a: Matrix
+    b: Matrix
+    q: Matrix
+    r: Matrix
+    n: Matrix
+    z: Matrix
+    timeline: Timeline
+    nodes: Sequence[Hashable]
+    words: Vocabulary = REGULATOR
+    # For messages too: a node's states, and the b that inputs at all nodes would give.
+    state_names: Sequence[str] = ()
+    inputs_everywhere: Callable[[], Matrix] | None = None
+
+    @property
+    def n_states(self) -> int:
+        """The states of the whole network."""
+        return self.b.shape[0]
+
+    @property
+    def n_inputs(self) -> int:
+        """The inputs of the whole network."""
+        return self.b.shape[1]
+
+    @property
+    def states_per_node(self) -> int:
+        return self.n_states // len(self.nodes)
+
+    @property
+    def has_cross_term(self) -> bool:
+        """False if n is known to be zero."""
+        return not sparse.issparse(self.n) or bool(self.n.data.any())
+
+    def label(self, index: int) -> Hashable:
+        """A node's label, as a plain Python value for messages."""
+        label = self.nodes[index]
+        return label.item() if isinstance(label, np.generic) else label
+
+
+class DenseMatrices(NamedTuple):
+    """The matrices of a `CoupledProblem` as arrays."""
+
+    a: Array
+    b: Array
+    q: Array
+    r: Array
+    n: Array
+    z: Array
+
+    @staticmethod
+    def of(problem: CoupledProblem) -> "DenseMatrices":
+        a, b, n = (to_dense(matrix) for matrix in (problem.a, problem.b, problem.n))
+        q, r, z = (_symmetric(to_dense(matrix)) for matrix in (problem.q, problem.r, problem.z))
+        return DenseMatrices(a, b, q, r, n, z)
+
+
+def dense_size(problem: CoupledProblem) -> int:
+    """The side of the largest dense matrix."""
+    return max(problem.n_states, problem.n_inputs)
+
+
+def dense_is_sensible(problem: CoupledProblem) -> bool:
+    """Whether dense work may be started unasked."""
+    return dense_size_is_sensible(dense_size(problem))
+
+
+def dense_size_is_sensible(size: int) -> bool:
+    """The same, for matrices with this side."""
+    return size <= MOST_DENSE_STATES and fits_in_memory(DENSE_COPIES * size**2)
+
+
+def require_dense(problem: CoupledProblem, what: str, *, forced: bool = False) -> None:
+    """Refuse dense work that does not fit, or unless `forced`, that would take very long."""
+    way_out = "Use control, cost and simulate, which need sparse products only"
+    size = dense_size(problem)
+    require_memory(DENSE_COPIES * size**2, f"{what} for {size:,} states", f"{way_out}.")
+    if size > MOST_DENSE_STATES and not forced:
+        raise TooLargeError(
+            f"{what} takes dense matrices, and {size:,} states are over the limit of "
+            f'{MOST_DENSE_STATES:,} for that. {way_out}, or pass method="dense" and wait.'
+        )
+
+
+def _symmetric(matrix: Array) -> Array:
+    return (matrix + matrix.T) / 2

@@ -1,0 +1,1 @@
+"""Methods for one large system, by products and sparse factorisations."""

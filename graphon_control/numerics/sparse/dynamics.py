@@ -1,0 +1,116 @@
+"""The matrix of a linear system, kept as a sparse plant and a gain that is never multiplied out."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+from scipy import linalg, sparse
+
+from ...support.caching import cached_property
+from ...support.checks import Array, fits_in_memory
+from ...support.matrices import to_dense
+from ...support.products import Product
+from ..problem import Matrix
+from .factorisation import factorisation_fits, shifted_factors
+
+# A gain with at most this many rows enters a factorisation as a correction of low rank.
+MOST_CORRECTED_ROWS = 200
+
+Solver = Callable[[Array], Array]
+
+
+@runtime_checkable
+class SplitGain(Protocol):
+    """A gain that is sparse but for a term of this `rank`, so that a factorisation can use it."""
+
+    rank: int
+
+    def parts(self) -> tuple[sparse.csr_array, Array, Array]:
+        """The gain as sparse + left @ right."""
+
+
+@dataclass(frozen=True, eq=False)
+class Dynamics:
+    """dx/dt = M x, or x⁺ = M x, with M = a - b gain; without a gain, M = a."""
+
+    a: Matrix
+    discrete: bool
+    b: Matrix | None = None
+    gain: Matrix | Array | None = None
+
+    @property
+    def size(self) -> int:
+        return self.a.shape[0]
+
+    @cached_property
+    def _times_a(self) -> Product:
+        return Product(self.a)
+
+    def apply(self, x: Array) -> tuple[Array, Array]:
+        """M x, and the input -gain x that it took."""
+        if self.gain is None or self.b is None:
+            return self._times_a(x), x[:0]
+        u = -(self.gain @ x)
+        return self._times_a(x) + self.b @ u, u
+
+    @cached_property
+    def dense(self) -> Array:
+        if self.gain is None or self.b is None:
+            return to_dense(self.a)
+        return to_dense(self.a) - self.b @ to_dense(self.gain)
+
+    @cached_property
+    def split(self) -> tuple[sparse.csr_array, Array, Array] | None:
+        """M as sparse - left @ right with few columns on the left, if it has that form."""
+        a, b, gain = self.a, self.b, self.gain
+        if not sparse.issparse(a):
+            return None
+        left, right = np.zeros((self.size, 0)), np.zeros((0, self.size))
+        if gain is None or b is None:
+            return a, left, right
+        if sparse.issparse(gain) and sparse.issparse(b):
+            return sparse.csr_array(a - b @ gain), left, right
+        if self._is_low_rank(gain.shape[0]):
+            return a, to_dense(b), to_dense(gain.T).T
+        if isinstance(gain, SplitGain) and sparse.issparse(b) and self._is_low_rank(gain.rank):
+            local, left, right = gain.parts()
+            return sparse.csr_array(a - b @ local), b @ left, right
+        return None
+
+    def _is_low_rank(self, rows: int) -> bool:
+        return rows <= MOST_CORRECTED_ROWS and fits_in_memory(8 * rows * self.size)
+
+    @cached_property
+    def parts(self) -> tuple[sparse.csr_array, Array, Array] | None:
+        """That form, if the factors of its sparse part would fit."""
+        return self.split if self.split and factorisation_fits(self.split[0]) else None
+
+    def dense_solver(self, shift: complex) -> Solver | None:
+        """Solves (shift - M) y = x by dense factors. None if that is singular."""
+        shifted = shift * np.eye(self.size) - self.dense
+        factors, pivots, fault = linalg.get_lapack_funcs("getrf", [shifted])(shifted)
+        return None if fault else partial(linalg.lu_solve, (factors, pivots), check_finite=False)
+
+    def shifted_solver(self, shift: complex) -> Solver | None:
+        """Solves (shift - M) y = x, by Woodbury's formula. None if that is singular or too big."""
+        if self.parts is None:
+            return None
+        matrix, left, right = self.parts
+        if (factors := shifted_factors(matrix, shift)) is None:
+            return None
+        solve = factors.solve
+        if not left.size:
+            return solve
+        solved = solve(left)
+        try:
+            correction = solved @ linalg.inv(np.eye(len(right)) + right @ solved)
+        except (ValueError, linalg.LinAlgError):
+            return None
+
+        def corrected(x: Array) -> Array:
+            y = solve(x)
+            return y - correction @ (right @ y)
+
+        return corrected

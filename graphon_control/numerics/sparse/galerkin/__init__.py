@@ -1,0 +1,1 @@
+"""Optimal trajectories of a large plant, by Galerkin projection in time."""

@@ -1,0 +1,132 @@
+"""The optimal trajectory on a finite horizon, with a load, a reference or a final state to reach.
+
+Minimise ∫ eᵀq e + uᵀr u + 2 eᵀn u dt + e(T)ᵀz e(T), where e = x - reference, subject to
+dx/dt = a x + b u + load, and to x(T) = target if there is one.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....support.checks import Array
+from ....support.diagnostics import Diagnostics
+from ....support.progress import progress_bar
+from ...panels import Panels, in_time
+from ...problem import CoupledProblem, Matrix
+from .answers import Quantity, Question, states_and_inputs
+from .basis import TimeBasis
+from .conditions import Conditions, Task
+from .hamiltonian import Hamiltonian
+from .iteration import Iteration
+from .refinement import MOST_FUNCTIONS, solve
+from .signals import Signal
+
+
+@dataclass(frozen=True, eq=False)
+class OptimalTrajectory:
+    """A solved trajectory from the tick `start` on. Values are (rows, ticks, batch).
+
+    `cost` is summed over the nodes, `energy` is ∫ u² dt for each input, and `miss` is the distance
+    of the final state from the target. The error estimate covers states, inputs, cost and miss.
+    """
+
+    basis: TimeBasis
+    start: float
+    state_coefficients: Array
+    input_coefficients: Array
+    costate_coefficients: Array
+    cost: Array
+    energy: Array
+    miss: Array
+    diagnostics: Diagnostics
+
+    def states(self, ticks: Array) -> Array:
+        return self._at(self.state_coefficients, ticks)
+
+    def inputs(self, ticks: Array) -> Array:
+        return self._at(self.input_coefficients, ticks)
+
+    def costates(self, ticks: Array) -> Array:
+        """Half the gradient of the cost to go."""
+        return self._at(self.costate_coefficients, ticks)
+
+    def _at(self, coefficients: Array, ticks: Array) -> Array:
+        return in_time(self.basis.values(ticks - self.start), coefficients).swapaxes(1, 2)
+
+
+def optimal_trajectory(
+    problem: CoupledProblem,
+    x0: Array,
+    tol: float,
+    *,
+    load: Signal | None = None,
+    reference: Signal | None = None,
+    target: Array | None = None,
+    start: float = 0.0,
+    most_products: float = np.inf,
+) -> OptimalTrajectory:
+    """From the columns `x0` at the tick `start`, which lies before a finite horizon."""
+    hamiltonian, span = Hamiltonian(problem), problem.timeline.span - start
+    duration = 1.0 if hamiltonian.discrete else min(span, 1 / hamiltonian.rate)
+    sizes = np.linalg.norm(x0, axis=0)
+    sizes = sizes + (0 if target is None else np.linalg.norm(target, axis=0))
+    sizes = sizes + (load.sizes() * duration if load else 0)
+    sizes = sizes + (reference.sizes() if reference else 0)
+    sizes[sizes == 0] = 1
+    load, reference = (
+        Signal(signal.samples / sizes[:, None], signal.ticks - start) if signal else None
+        for signal in (load, reference)
+    )
+    task = Task(x0 / sizes, load, reference, None if target is None else target / sizes)
+    conditions = Conditions(hamiltonian, _first_basis(hamiltonian, span, task), task)
+    with progress_bar("Optimal trajectory") as bar:
+        iteration = Iteration(most_products, bar)
+        solution = solve(conditions, Question(_answers, order=1), tol, iteration)
+
+    conditions, basis = solution.conditions, solution.conditions.basis
+    states, inputs, cost = (answer.coefficients for answer in solution.answers)
+    miss = np.zeros_like(sizes)
+    if task.target is not None:
+        miss = np.linalg.norm(in_time(basis.end, states) - task.target, axis=0)
+    error = max(solution.error, float(miss.max()))
+    costates = conditions.parts(solution.vector)[1] * hamiltonian.cost_unit
+    states, inputs, costates = (part * sizes[:, None] for part in (states, inputs, costates))
+    return OptimalTrajectory(
+        basis,
+        start,
+        states,
+        inputs,
+        costates,
+        cost=cost[0, :, 0] * sizes**2,
+        energy=(inputs**2).sum(axis=-1),
+        miss=miss * sizes,
+        diagnostics=Diagnostics("matrix-free", error, iteration.products),
+    )
+
+
+def _first_basis(hamiltonian: Hamiltonian, span: float, task: Task) -> TimeBasis:
+    """Panels that end at the kinks of the signals, unless these are too many."""
+    kinks = [signal.kinks() for signal in (task.load, task.reference) if signal]
+    grading = span, hamiltonian.fastest_rate, hamiltonian.discrete, True
+    panels = Panels.graded(*grading, np.concatenate([[], *kinks]))
+    if 2 * panels.size > MOST_FUNCTIONS:  # it could not be refined
+        panels = Panels.graded(*grading, np.zeros(0))
+    return TimeBasis(panels, None, hamiltonian.discrete)
+
+
+def _answers(conditions: Conditions, vector: Array) -> list[Quantity]:
+    basis, problem = conditions.basis, conditions.hamiltonian.problem
+    assert basis.panels
+    states, inputs = states_and_inputs(basis.panels.sample_ticks(), conditions, vector)
+    errors, u = states.coefficients - conditions.reference, inputs.coefficients
+    final = in_time(basis.end, errors)[..., None]
+    running = errors[..., :-1] if basis.discrete else errors
+    cost = _form(running, problem.q, running) + _form(u, problem.r, u)
+    cost += 2 * _form(errors, problem.n, u) + _form(final, problem.z, final)
+    return [states, inputs, Quantity.at_one_tick(cost[None], conditions.hamiltonian.cost_unit)]
+
+
+def _form(left: Array, matrix: Matrix, right: Array) -> Array:
+    """∫ leftᵀ matrix right dt for each column of the batch, since the basis is orthonormal."""
+    image = (matrix @ right.reshape(len(right), -1)).reshape(left.shape)
+    return np.einsum("isk,isk->s", left, image)

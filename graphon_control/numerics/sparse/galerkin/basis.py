@@ -1,0 +1,146 @@
+"""The functions of time in which a trajectory is expanded: panels, exponentials, or both in turn.
+
+Coefficients are arrays (states, batch, functions), so a matrix in time acts on the last axis.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ....support.caching import cached_property
+from ....support.checks import Array
+from ...panels import Panels, in_time, next_count
+from .exponentials import Exponentials, Fit
+
+# A costate this much smaller than the state is not resolved for its own sake.
+LEAST_COSTATE = 1e-6
+# Refinement aims this far below the tolerance, so that one more level is enough to confirm it.
+MARGIN = 0.03
+
+
+class Resolution(NamedTuple):
+    """What a solution shows of its basis: the error on each panel, and the modes after them."""
+
+    panel_errors: Array
+    fit: Fit | None
+
+    def error(self, order: int) -> float:
+        """The error that this suggests, in a result that is of this order in the panels' errors.
+
+        The remainder has to travel back to the start to matter, which shrinks it as much again.
+        """
+        later = self.fit.unexplained if self.fit else 0.0
+        return float(max(self.panel_errors.max(initial=0) ** order, later**2))
+
+    def expected(self, order: int) -> float:
+        """The same, if all of the remainder has a cost."""
+        return max(self.error(order), self.fit.remainder**2 if self.fit else 0.0)
+
+
+@dataclass(frozen=True)
+class TimeBasis:
+    """Orthonormal functions: `panels` from time 0, then `tail` for all time after them."""
+
+    panels: Panels | None
+    tail: Exponentials | None
+    discrete: bool
+
+    @property
+    def split(self) -> int:
+        """The number of functions on the panels."""
+        return self.panels.size if self.panels else 0
+
+    @cached_property
+    def size(self) -> int:
+        return self.split + (self.tail.size if self.tail else 0)
+
+    @cached_property
+    def time_matrix(self) -> Array:
+        """The derivative plus the jump at time 0, or in discrete time the delay."""
+        if not self.tail:
+            assert self.panels
+            return self.panels.time_matrix()
+        later, entry = self.tail.matrices
+        if not self.panels:
+            return later
+        matrix = block_diag(self.panels.time_matrix(), later)
+        link = np.outer(entry, self.panels.ends[1])
+        matrix[self.split :, : self.split] = link if self.discrete else -link
+        return matrix
+
+    @cached_property
+    def start(self) -> Array:
+        """Each function at time 0."""
+        if self.panels:
+            return self.values(np.zeros(1))[0]
+        assert self.tail
+        return self.tail.matrices[1]
+
+    @cached_property
+    def end(self) -> Array:
+        """The weights that give the final state, or the remainder; see `end_has_x0`."""
+        if self.discrete:
+            return np.eye(1, self.size, self.size - 1)[0]
+        return np.concatenate(
+            [
+                self.panels.ends[1] if self.panels else [],
+                -self.tail.matrices[1] if self.tail else [],
+            ]
+        )
+
+    @property
+    def end_has_x0(self) -> bool:
+        """Whether the initial state is to be added to what `end` gives."""
+        return not (self.discrete or self.panels)
+
+    def values(self, ticks: Array) -> Array:
+        """Each function at ticks on the panels, (ticks, size)."""
+        assert self.panels
+        return np.pad(self.panels.values(ticks), ((0, 0), (0, self.size - self.split)))
+
+    def carry(self, coefficients: Array, coarse: "TimeBasis", zeros: Array) -> None:
+        """Write into `zeros` the same trajectory in this basis, which refines `coarse`."""
+        if self.panels and coarse.panels:
+            overlap = self.panels.overlap(coarse.panels)
+            zeros[..., : self.split] = in_time(overlap.T, coefficients[..., : coarse.split])
+        later = coefficients[..., coarse.split :]
+        zeros[..., self.split : self.split + later.shape[-1]] = later
+
+    def grows(self, resolution: Resolution, noise: float, fastest: float = np.inf) -> bool:
+        """Whether a mode is left to grow after the panels, at a rate below `fastest`."""
+        return bool(
+            self.tail and resolution.fit and self.tail.grows(resolution.fit, noise, fastest)
+        )
+
+    def resolution(self, x: Array, p: Array, x0: Array) -> Resolution:
+        """How well these functions hold the state and the costate, for states x0 of size 1."""
+        x, p, entry = x.reshape(-1, self.size), p.reshape(-1, self.size), x0.ravel()
+        errors, fit, split = np.zeros(0), None, self.split
+        if self.panels:
+            errors, size = self.panels.errors(np.einsum("ij,ij->j", x, x))
+            # In discrete time the input follows the next costate, which must fit the panels too.
+            for costate in [p, p @ self.time_matrix] if self.discrete else [p]:
+                energies = np.einsum("ij,ij->j", costate, costate)
+                errors = np.maximum(errors, self.panels.errors(energies, LEAST_COSTATE * size)[0])
+            entry = x[:, :split] @ self.panels.ends[1]
+        if self.tail:
+            fit = self.tail.fit(x[:, split:], p[:, split:], entry)
+        return Resolution(errors, fit)
+
+    def refined(
+        self, resolution: Resolution, tol: float, order: int, expected: float
+    ) -> "TimeBasis":
+        """A basis that holds this one, with more functions where they are lacking.
+
+        A costless remainder never shrinks, so it counts for no more than the `expected` error.
+        """
+        panels, tail, fit = self.panels, self.tail, resolution.fit
+        later = max(min(fit.remainder**2, expected), fit.unexplained**2) if fit else 0.0
+        if panels:
+            wanted = (MARGIN * tol) ** (1 / order)
+            panels = panels.refined(resolution.panel_errors, wanted, to_blame=later < MARGIN * tol)
+        if tail and fit:
+            tail = tail.extended(fit, next_count(tail.size, later, MARGIN * tol))
+        return TimeBasis(panels, tail, self.discrete)

@@ -1,0 +1,181 @@
+"""Approximate inverses of the optimality conditions.
+
+But for the ends of the interval, the time matrix is normal: skew, or in discrete time orthogonal.
+In its eigenvectors the conditions fall apart into one system for each frequency,
+
+    [ e - f a        g     ] [x]
+    [   -q      (e - f a)ᴴ ] [p],
+
+which is solved node by node, or by a sparse factorisation. The ends are left to the iteration.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import block_diag, polar, schur
+from scipy.sparse.linalg import splu
+
+from ....support.caching import cached_property
+from ....support.checks import Array
+from ...panels import in_time
+from ..factorisation import FLOATS_PER_ENTRY, affordable_fill
+from .conditions import Conditions
+from .entries import node_blocks
+from .hamiltonian import Hamiltonian
+
+# SuperLU leaves the diagonal only for a pivot this much smaller than its column, which limits fill.
+# A position has only the frequency on its diagonal, and the lowest frequencies are tiny.
+PIVOT_THRESHOLD = 1e-6
+# A node without inputs is reached through its edges: by about this share of the mean node's reach.
+INDIRECT_REACH = 0.01
+
+
+class Preconditioner(ABC):
+    """`damping` is the share kept of what the ends take from each frequency."""
+
+    damping: float
+    applications = 0  # of the conditions, in each call
+
+    def __init__(self, conditions: Conditions) -> None:
+        self.conditions = conditions
+        discrete, matrix = conditions.basis.discrete, conditions.basis.time_matrix
+        # In discrete time step 0 stays apart, since no input acts on it.
+        normal = polar(matrix[1:, 1:])[0] if discrete else (matrix - matrix.T) / 2
+        form, vectors = schur(normal)
+        if discrete:
+            normal, form = (block_diag(0, part) for part in (normal, form))
+            vectors = block_diag(1, vectors)
+        paired = np.append(form.diagonal(-1) != 0, False)
+        firsts = np.flatnonzero(~np.roll(paired, 1))
+        modes = vectors[:, firsts] + 1j * np.roll(vectors, -1, axis=1)[:, firsts] * paired[firsts]
+        self.transform = np.ascontiguousarray(modes).view(float)
+        mixed = (normal + self.damping * (matrix - normal)).T
+        symbols = (modes.conj() * (mixed @ modes)).sum(axis=0) / (1 + paired[firsts])
+        # For each frequency: e, f, and whether g acts.
+        self.symbols = [
+            (1, symbol, index > 0) if discrete else (symbol, 1, True)
+            for index, symbol in enumerate(symbols)
+        ]
+
+    @abstractmethod
+    def solve(self, right: Array) -> Array:
+        """Solve for each frequency; both arrays are (2 states, batch, frequencies)."""
+
+    def node_inverses(self) -> Iterator[Array]:
+        """For each frequency, the inverse of each node's own system."""
+        hamiltonian = self.conditions.hamiltonian
+        size = hamiltonian.problem.states_per_node
+        a, g, q = (node_blocks(block, size) for block in hamiltonian.near)
+        for e, f, acts in self.symbols:
+            forward = e * np.eye(size) - f * a
+            adjoint = forward.conj().swapaxes(1, 2)
+            yield _inverses(np.block([[forward, acts * g], [-q, adjoint]]))
+
+    @cached_property
+    def final_inverses(self) -> Array:
+        """For each node, the inverse of the last equation's response to ν."""
+        conditions, hamiltonian = self.conditions, self.conditions.hamiltonian
+        size = hamiltonian.problem.states_per_node
+        shares = abs((conditions.basis.end @ self.transform).view(complex)) ** 2
+        pairs = zip(shares, self.node_inverses())
+        reach = -np.asarray(sum(share * inverse[:, :size, size:].real for share, inverse in pairs))
+        typical = np.trace(reach.mean(axis=0)) / size or 1.0
+        unreached = np.trace(reach, axis1=1, axis2=2) < INDIRECT_REACH * typical
+        reach += typical * np.where(unreached, INDIRECT_REACH, 1e-8)[:, None, None] * np.eye(size)
+        if conditions.task.target is not None:
+            return np.linalg.inv(reach)
+        if conditions.basis.tail:
+            return np.linalg.inv(np.eye(size) + conditions.penalty * reach)
+        return np.linalg.inv(np.eye(size) + node_blocks(hamiltonian.z.matrix, size) @ reach)
+
+    def __call__(self, vector: Array) -> Array:
+        conditions = self.conditions
+        n_states, batch, size = conditions.shape
+        both = vector[: 2 * n_states * batch * size].reshape(2 * n_states, batch, size)
+        solved = self.solve(in_time(self.transform.T, both).view(complex))
+        result = in_time(self.transform, solved.view(float))
+        if not conditions.has_multiplier:
+            return result.ravel()
+        final = in_time(conditions.basis.end, result[:n_states])
+        if conditions.task.target is None:
+            final = conditions.final_weight(final)
+        miss = (final - conditions.parts(vector)[2]).reshape(len(self.final_inverses), -1, batch)
+        return np.concatenate([result.ravel(), (self.final_inverses @ miss).ravel()])
+
+
+def _inverses(systems: Array) -> Array:
+    if systems.shape[-1] > 2:
+        return np.linalg.inv(systems)
+    # NumPy 1.26 rounds a product of strided complex arrays by where in memory the result lands.
+    (a, b), (c, d) = np.ascontiguousarray(systems.transpose(1, 2, 0))
+    return (np.array([[d, -b], [-c, a]]) / (a * d - b * c)).transpose(2, 0, 1)
+
+
+class NodeByNode(Preconditioner):
+    """Leaves out the edges."""
+
+    damping = 1.0
+
+    @staticmethod
+    def floats(conditions: Conditions) -> float:
+        problem = conditions.hamiltonian.problem
+        return 4.0 * problem.states_per_node * problem.n_states * conditions.basis.size
+
+    def __init__(self, conditions: Conditions) -> None:
+        super().__init__(conditions)
+        problem = conditions.hamiltonian.problem
+        size = 2 * problem.states_per_node
+        self.inverses = np.empty((size, size, len(problem.nodes), len(self.symbols)), dtype=complex)
+        for index, inverse in enumerate(self.node_inverses()):
+            self.inverses[..., index] = inverse.transpose(1, 2, 0)
+
+    def solve(self, right: Array) -> Array:
+        size, _, n_nodes, _ = self.inverses.shape
+        by_node = right.reshape(2, n_nodes, size // 2, *right.shape[1:])
+        inverses = self.inverses.reshape(2, size // 2, 2, size // 2, n_nodes, -1)
+        solved = np.einsum("aibjnk,bnjsk->anisk", inverses, by_node, order="C")
+        return solved.reshape(right.shape)
+
+
+class Factorised(Preconditioner):
+    """Exact at each frequency, however stiff the plant is."""
+
+    damping = 0.01
+
+    @staticmethod
+    def fill(hamiltonian: Hamiltonian) -> float:
+        """The entries in the factors for one frequency; inf if there would be too many."""
+        if not all(map(sparse.issparse, hamiltonian.near)):
+            return np.inf
+        a, g, q = hamiltonian.near
+        pattern = sparse.csr_array(sparse.bmat([[a, g], [q, a.T]]))
+        by_node = np.arange(2 * hamiltonian.size).reshape(2, -1).T.ravel()
+        block = 2 * hamiltonian.problem.states_per_node
+        return affordable_fill(pattern[by_node][:, by_node], block)
+
+    @staticmethod
+    def floats(conditions: Conditions, fill: float) -> float:
+        return FLOATS_PER_ENTRY * fill * conditions.basis.size / 2
+
+    def __init__(self, conditions: Conditions) -> None:
+        super().__init__(conditions)
+        a, g, q = conditions.hamiltonian.near
+        one, zero = sparse.identity(a.shape[0], format="csr"), sparse.csr_array(a.shape)
+        self.factors = []
+        for e, f, acts in self.symbols:
+            forward = e * one - f * a
+            blocks = [[forward, g if acts else zero], [-q, forward.conj().T]]
+            system = sparse.csc_matrix(sparse.bmat(blocks), dtype=complex)
+            try:
+                options = {"SymmetricMode": True}
+                self.factors.append(splu(system, "MMD_AT_PLUS_A", PIVOT_THRESHOLD, options=options))
+            except RuntimeError as error:
+                raise np.linalg.LinAlgError(str(error)) from None
+
+    def solve(self, right: Array) -> Array:
+        solved = np.empty_like(right)
+        for index, factors in enumerate(self.factors):
+            solved[..., index] = factors.solve(right[..., index])
+        return solved

@@ -1,0 +1,166 @@
+"""The optimal loop of a large coupled plant, one trajectory at a time."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ....support.caching import cached_property
+from ....support.checks import Array, require_memory
+from ....support.diagnostics import Diagnostics, Result
+from ....support.progress import progress_bar
+from ...panels import Panels, in_time
+from ...problem import CoupledProblem
+from .answers import Quantity, Question, states_and_inputs
+from .basis import TimeBasis
+from .conditions import Conditions, Task
+from .entries import random_signs
+from .exponentials import Exponentials
+from .hamiltonian import Hamiltonian
+from .iteration import Iteration
+from .refinement import Solution, solve
+
+# States are solved together up to this many entries; they then share the factorisations.
+BATCH_ENTRIES = 40_000
+# The accuracy at which the slow poles have shown themselves.
+POLE_TOLERANCE = 1e-2
+
+
+class GalerkinRegulator:
+    """The optimal loop, from the conditions that the state and the costate obey over time.
+
+    The plant must be stabilisable on an infinite horizon. A result that misses `tol`, or that runs
+    out of `most_products`, says so in its error estimate. A call that takes long first calls
+    `when_slow`. See docs/method-coupled.md.
+    """
+
+    def __init__(
+        self,
+        problem: CoupledProblem,
+        tol: float,
+        most_products: float = np.inf,
+        when_slow: Callable[[], None] | None = None,
+    ) -> None:
+        self.problem, self.tol, self.most_products = problem, tol, most_products
+        self.when_slow = when_slow
+
+    @cached_property
+    def hamiltonian(self) -> Hamiltonian:
+        return Hamiltonian(self.problem)
+
+    def feedback(self, x: Array, tick: Array) -> Result:
+        remaining = self.problem.timeline.span - float(tick[0])
+        if remaining <= 0:
+            inputs = self.hamiltonian.inputs(x, self.hamiltonian.z(x))
+            return _exact(np.zeros_like(inputs) if self.hamiltonian.discrete else -inputs)
+        question = Question(_first_input, order=2)
+        return self._solve(x, self._basis(remaining), question, lambda found: -_first(found))
+
+    def costate(self, x: Array, tick: Array) -> Result:
+        """S x, (states, S), for the solution S of the Riccati equation at this tick."""
+        remaining = self.problem.timeline.span - float(tick[0])
+        if remaining <= 0:
+            return _exact(self.problem.z @ x)
+        unit, question = self.hamiltonian.cost_unit, Question(_first_costate, order=2)
+        return self._solve(x, self._basis(remaining), question, lambda found: unit * _first(found))
+
+    def costs(self, x: Array) -> Result:
+        basis = self._basis(self.problem.timeline.span)
+        values, diagnostics = self._solve(x, basis, Question(_cost, order=2), _first)
+        costs = np.maximum(values[0], 0) * np.linalg.norm(x, axis=0) * self.hamiltonian.cost_unit
+        return Result(costs, diagnostics)
+
+    def response(self, x: Array, ticks: Array, rows: Array | None) -> Result:
+        timeline, n_states = self.problem.timeline, self.problem.n_states
+        rows = np.arange(n_states + self.problem.n_inputs) if rows is None else rows
+        require_memory(len(rows) * len(ticks) * x.shape[1], "The response", "Record fewer nodes.")
+        if not ticks[-1]:
+            gains, diagnostics = self.feedback(x, ticks[:1])
+            return Result(np.repeat(np.vstack([x, -gains])[rows, None], len(ticks), 1), diagnostics)
+
+        def read(solution: Solution) -> Array:
+            states, inputs = solution.answers
+            values = np.empty((len(rows), states.coefficients.shape[1], len(ticks)))
+            is_state = rows < n_states
+            values[is_state] = in_time(states.values, states.coefficients[rows[is_state]])
+            chosen = inputs.coefficients[rows[~is_state] - n_states]
+            values[~is_state] = in_time(inputs.values, chosen)
+            return values.swapaxes(1, 2)
+
+        question = Question(partial(states_and_inputs, ticks), order=1)
+        return self._solve(x, self._basis(timeline.span, float(ticks[-1])), question, read)
+
+    def typical_poles(self) -> Array:
+        """Ritz values of the stationary loop, from a rough trajectory of a random state."""
+        x0 = random_signs(self.problem.n_states) + 1  # the mean is often the slowest mode
+        task = Task(x0[:, None] / (np.linalg.norm(x0) or 1))
+        conditions = Conditions(self.hamiltonian, self._basis(np.inf), task)
+        with progress_bar("Time scale") as bar:
+            iteration = Iteration(self.most_products, bar, self.when_slow)
+            solution = solve(conditions, Question(_cost, order=2), POLE_TOLERANCE, iteration)
+        assert solution.resolution.fit
+        poles = solution.resolution.fit.poles
+        # Ritz values may stray across the boundary, which no optimal pole does.
+        if self.hamiltonian.discrete:
+            return poles / np.maximum(abs(poles), 1) ** 2
+        return 1j * poles.imag - abs(poles.real)
+
+    def _basis(self, span: float, shown: float = 0.0) -> TimeBasis:
+        """The first basis for this horizon, with panels at least up to the tick `shown`."""
+        hamiltonian, discrete = self.hamiltonian, self.hamiltonian.discrete
+        finite = bool(np.isfinite(span))
+        tail = None if finite else Exponentials.first(hamiltonian.rate, discrete)
+        if not (finite or shown):
+            return TimeBasis(None, tail, discrete)
+        end = span if finite else shown
+        panels = Panels.graded(end, hamiltonian.fastest_rate, discrete, finite, np.zeros(0))
+        return TimeBasis(panels, tail, discrete)
+
+    def _solve(
+        self, x: Array, basis: TimeBasis, question: Question, read: Callable[[Solution], Array]
+    ) -> Result:
+        """Solve for the states scaled to size 1, in batches, and scale what is read back."""
+        sizes = np.linalg.norm(x, axis=0)
+        scaled = np.ascontiguousarray(x / np.where(sizes > 0, sizes, 1))
+        # A trajectory of zeros has no error to estimate. Any other state serves, times a size of 0.
+        scaled[:, sizes == 0] = random_signs(len(x))[:, None] / np.sqrt(len(x))
+        width = max(1, BATCH_ENTRIES // len(x))
+        parts, error = [], 0.0
+        with progress_bar("Optimal trajectory") as bar:
+            iteration = Iteration(self.most_products, bar, self.when_slow)
+            for first in range(0, x.shape[1], width):
+                task = Task(np.ascontiguousarray(scaled[:, first : first + width]))
+                conditions = Conditions(self.hamiltonian, basis, task)
+                solution = solve(conditions, question, self.tol, iteration)
+                parts.append(read(solution) * sizes[first : first + width])
+                error = max(error, solution.error)
+        diagnostics = Diagnostics("matrix-free", error, iteration.products)
+        return Result(np.concatenate(parts, axis=-1), diagnostics)
+
+
+def _first_costate(conditions: Conditions, vector: Array) -> list[Quantity]:
+    return [Quantity.at_one_tick(conditions.first_costate(vector), 1.0)]
+
+
+def _first_input(conditions: Conditions, vector: Array) -> list[Quantity]:
+    hamiltonian, basis = conditions.hamiltonian, conditions.basis
+    if basis.discrete:
+        acting = in_time(basis.time_matrix @ basis.start, conditions.parts(vector)[1])
+    else:
+        acting = conditions.first_costate(vector)
+    inputs = hamiltonian.inputs(conditions.task.x0, acting)
+    # The costate settles later than a few inputs, which may agree by chance.
+    return [Quantity.at_one_tick(inputs, hamiltonian.input_scale), Quantity.at_one_tick(acting, 1)]
+
+
+def _cost(conditions: Conditions, vector: Array) -> list[Quantity]:
+    costs = (conditions.task.x0 * conditions.first_costate(vector)).sum(axis=0)
+    return [Quantity.at_one_tick(costs[None], 1.0)]
+
+
+def _first(solution: Solution) -> Array:
+    return solution.answers[0].coefficients[..., 0]
+
+
+def _exact(values: Array) -> Result:
+    return Result(values, Diagnostics("matrix-free", 0.0, 0))

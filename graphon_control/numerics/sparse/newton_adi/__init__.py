@@ -1,0 +1,1 @@
+"""The whole optimal gain for a few inputs, by Newton's method with ADI sweeps."""

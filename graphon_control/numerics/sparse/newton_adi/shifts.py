@@ -1,0 +1,116 @@
+"""Solves with σ - M and its transpose, for a loop M = a - b K and shifts σ from a fixed grid.
+
+Sparse factors of σ - a serve every gain, by Woodbury's formula. Where they do not fit, GMRES
+solves from products alone.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, SuperLU, gmres
+
+from ....errors import ConvergenceError
+from ....support.checks import Array, fits_in_memory
+from ....support.matrices import to_dense, transposed
+from ....support.products import Product
+from ....support.progress import Bar
+from ...problem import CoupledProblem
+from ..factorisation import FLOATS_PER_ENTRY, factorisation_fits, shifted_factors
+
+# Rates are powers of this. A pass over them shrinks each real mode in their range 17 times or more.
+RATIO = 4.0
+# In continuous time they are offset, so that they miss the round numbers that eigenvalues often
+# are. Few bits keep the shifted diagonal exact.
+OFFSET = 155 / 128
+RESTART, MOST_RESTARTS = 30, 40
+
+
+class ShiftedPlant:
+    """The plant's products and shifted solves in one call, with a count of them."""
+
+    def __init__(self, problem: CoupledProblem, bar: Bar, most_products: float) -> None:
+        self.discrete, self.b = problem.timeline.discrete, to_dense(problem.b)
+        self.direct = factorisation_fits(problem.a, problem.states_per_node)
+        self.products, self._most_products, self._bar = 0, most_products, bar
+        self._a, self._factors = problem.a, dict[float, SuperLU | None]()
+        self._products = Product(problem.a), Product(transposed(problem.a))
+
+    def rates(self, slowest: float, fastest: float) -> list[float]:
+        """Rates from the grid that cover this range, the fastest first."""
+        if self.discrete and not self.direct:
+            return [1.0]  # plain steps, which need no solve
+        offset = 1.0 if self.discrete else OFFSET
+        low, high = np.round(np.log(np.array([slowest, fastest]) / offset) / np.log(RATIO))
+        return (offset * RATIO ** np.arange(high, min(low, high) - 1, -1)).tolist()
+
+    def shift(self, rate: float) -> float:
+        """The mirror image of a pole that decays at this rate; inf for a sampled pole at 0."""
+        if not self.discrete:
+            return rate
+        return (1 + rate) / (1 - rate) if rate != 1 else np.inf
+
+    def rate_of(self, poles: Array) -> Array:
+        """The rate whose shift suits each pole best."""
+        return abs((1 - poles) / (1 + poles)) if self.discrete else abs(poles)
+
+    def _count(self, columns: int) -> None:
+        self.products += columns
+        self._bar.update(columns)
+        if self.products > self._most_products:
+            raise ConvergenceError(f"The gain was not found in {self.products:,} products.")
+
+    def times(self, gain: Array, x: Array, transposed: bool = False) -> Array:
+        """M x, or Mᵀ x."""
+        self._count(x.size // len(x))
+        left, right = (gain.T, self.b.T) if transposed else (self.b, gain)
+        return self._products[transposed](x) - left @ (right @ x)
+
+    def solver(
+        self, gain: Array, shift: float, transposed: bool = False
+    ) -> Callable[[Array, float], Array]:
+        """A function from x and a relative accuracy to (σ - M)⁻¹ x, or its transposed form."""
+        factors = self._factorised(shift) if self.direct else None
+        if factors is None:
+            return partial(self._iterate, gain, shift, transposed)
+        solve = partial(factors.solve, trans="T" if transposed else "N")
+        left, right = (gain.T, self.b.T) if transposed else (self.b, gain)
+        solved = solve(left)
+        correction = solved @ np.linalg.inv(np.eye(len(right)) + right @ solved)
+
+        def corrected(x: Array, _: float) -> Array:
+            self._count(x.shape[1])
+            y = solve(x)
+            return y - correction @ (right @ y)
+
+        return corrected
+
+    def _factorised(self, shift: float) -> SuperLU | None:
+        if shift not in self._factors:
+            entries = sum(factors.nnz for factors in self._factors.values() if factors)
+            if not fits_in_memory(FLOATS_PER_ENTRY * entries):
+                self._factors.popitem()
+            self._factors[shift] = shifted_factors(self._a, shift)
+        return self._factors[shift]
+
+    def _iterate(
+        self, gain: Array, shift: float, transposed: bool, x: Array, accuracy: float
+    ) -> Array:
+        size = len(x)
+        # Scaling by the diagonal evens out hubs and leaves.
+        scale = shift + (abs(self._a.diagonal()) if sparse.issparse(self._a) else 0)
+
+        def multiply(v: Array) -> Array:
+            v = v / scale
+            return shift * v - self.times(gain, v, transposed)
+
+        operator, y = LinearOperator((size, size), multiply, dtype=float), np.empty_like(x)
+        for column, right in enumerate(x.T):
+            found, failed = gmres(
+                operator, right, rtol=accuracy, restart=RESTART, maxiter=MOST_RESTARTS
+            )
+            if failed:
+                raise ConvergenceError("The plant is too stiff for products alone.")
+            y[:, column] = found / scale
+        return y

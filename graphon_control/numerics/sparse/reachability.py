@@ -1,0 +1,220 @@
+"""Search a large plant for a mode that the inputs cannot reach and that does not decay.
+
+A left eigenvector w with wᵀb = 0 proves that its mode is out of reach. On the stability boundary
+the mode must also be shown to have a cost. What cannot be shown is not reported.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, lsmr
+
+from ...support.checks import Array, quiet
+from ...support.matrices import diagonal_blocks, led_to, rows_by_size, transposed
+from ...support.tolerances import MODE_NOISE, ROUND_OFF
+from ..problem import CoupledProblem, Matrix
+from ..unreachable import unreachable_mode
+from .dynamics import Dynamics, Solver
+
+# Blocks up to this size take dense eigenvalues, in a tenth of a second.
+MOST_DENSE_BLOCK = 300
+# ARPACK looks for this many modes, with a bound on its work.
+WANTED, VECTORS, RESTARTS = 6, 30, 25
+# Beside the norm: a pole this near the boundary may be on it, since round-off splits a double one.
+NEAR_BOUNDARY = 1e-7
+# This many boundary modes are tested for a cost, each by least squares. The iterations are bounded,
+# and so is their product with the number of states.
+MOST_COST_TESTS, MOST_ITERATIONS, MOST_WORK = 3, 1000, 10_000_000
+# A system is solved if its relative residual is below this.
+SOLVED = 1e-8
+# Sampled poles are moved by this share of the norm only, lest they leave the unit disc.
+SAMPLED_MOVE = 0.1
+# A random feedback splits up to this many modes from a repeated eigenvalue.
+RANDOM_RANK = 3
+
+Mode = tuple[complex, Array]
+
+
+@quiet
+def check_paths(problem: CoupledProblem) -> None:
+    """Raise for a lasting mode among the states that no path from an input leads to."""
+    if not (sparse.issparse(problem.a) and sparse.issparse(problem.b)):
+        return
+    driven = abs(problem.b) @ np.ones(problem.n_inputs) > 0
+    if driven.all():
+        return
+    cut_off = ~led_to(problem.a, driven)
+    if cut_off.any():
+        _raise_first(problem, _lasting_modes_among(problem, np.flatnonzero(cut_off)))
+
+
+@quiet
+def check_modes(problem: CoupledProblem) -> None:
+    """Raise for a lasting mode that symmetry or cancellation hides from the inputs.
+
+    Feedback leaves such a mode in place, and splits it from others with the same eigenvalue. The
+    feedback c bᵀ damps most of them. Those that act on no actuated state need a random one.
+    """
+    a, b, discrete = transposed(problem.a), problem.b, problem.timeline.discrete
+    # The sum of one state over all nodes is what a plant most often conserves.
+    sums = np.tile(np.eye(problem.states_per_node), len(problem.nodes))
+    _raise_first(problem, ((complex(discrete), vector) for vector in sums))
+    norm = _norm(problem.a)
+    move = norm * (SAMPLED_MOVE if discrete else 1)
+    damped = Dynamics(a, discrete, b * (move / (_norm(b) ** 2 or 1)), transposed(b))
+    modes = list(_least_stable(damped))
+    _raise_first(problem, modes)
+    if any(_excess(value, discrete) >= -ROUND_OFF * norm for value, _ in modes):
+        rng = np.random.default_rng(0)
+        mixed = b @ rng.normal(size=(problem.n_inputs, RANDOM_RANK))
+        gain = rng.normal(size=mixed.shape)
+        gain *= move / (np.linalg.norm(gain) * np.linalg.norm(mixed) or 1)
+        _raise_first(problem, _least_stable(Dynamics(a, discrete, gain, mixed.T)))
+
+
+class ModeSearch:
+    """Call this for `check_modes`. A search that found nothing is not repeated."""
+
+    def __init__(self, problem: CoupledProblem) -> None:
+        self._problem, self._passed = problem, False
+
+    def __call__(self) -> None:
+        if not self._passed:
+            check_modes(self._problem)
+            self._passed = True
+
+
+def _norm(matrix: Matrix) -> float:
+    """About the largest singular value."""
+    x = np.random.default_rng(0).normal(size=(matrix.shape[1], 1))
+    for _ in range(5):
+        x = matrix.T @ (matrix @ (x / (np.linalg.norm(x) or 1)))
+    return float(np.sqrt(np.linalg.norm(x)))
+
+
+def _excess(poles: Array | complex, discrete: bool) -> Array:
+    return np.asarray(np.abs(poles) - 1 if discrete else np.real(poles))
+
+
+def _least_stable(dynamics: Dynamics) -> Iterator[Mode]:
+    """Eigenpairs at the unstable end of the spectrum, and next to the boundary if that is slow."""
+    size, discrete = dynamics.size, dynamics.discrete
+    if size <= MOST_DENSE_BLOCK:
+        values, vectors = np.linalg.eig(dynamics.dense)
+        yield from zip(values, vectors.T)
+        return
+
+    def search(multiply: Solver, which: str) -> tuple[Array, Array]:
+        operator = LinearOperator((size, size), lambda v: multiply(v.reshape(-1, 1)), dtype=float)
+        start = np.random.default_rng(0).normal(size=size)
+        try:
+            return eigs(
+                operator, WANTED, which=which, v0=start, ncv=VECTORS, maxiter=RESTARTS, tol=1e-13
+            )
+        except ArpackError as error:
+            return getattr(error, "eigenvalues", start[:0]), getattr(
+                error, "eigenvectors", start[:0]
+            )
+
+    norm = _norm(dynamics.a)
+    offset = 0 if discrete else norm or 1  # ARPACK misses an eigenvalue that is exactly 0
+    values, vectors = search(
+        lambda x: dynamics.apply(x)[0] + offset * x, "LM" if discrete else "LR"
+    )
+    yield from zip(values - offset, vectors.T)
+    if len(values) < WANTED:
+        for shift in discrete + norm * np.array([1e-2, 1e-4, 1e-6]):
+            if solve := dynamics.shifted_solver(shift):
+                values, vectors = search(solve, "LM")
+                yield from zip(shift - 1 / values, vectors.T)
+
+
+def _lasting_modes_among(problem: CoupledProblem, states: Array) -> Iterator[Mode]:
+    """Left eigenpairs of the cut-off states, one for each strong component that may not decay."""
+    discrete, part = problem.timeline.discrete, problem.a[states][:, states]
+    part.eliminate_zeros()
+    count, labels = connected_components(part, connection="strong")
+    for component in _lasting_components(part, labels, count, discrete):
+        # The left eigenvector lives on the component, and on the states that drive it.
+        first = int((labels == component).argmax())
+        rows = np.sort(breadth_first_order(part, first, return_predecessors=False))
+        for value, vector in _least_stable(Dynamics(transposed(part[rows][:, rows]), discrete)):
+            if _excess(value, discrete) > -NEAR_BOUNDARY * abs(part.data).max(initial=0):
+                whole = np.zeros(problem.n_states, dtype=complex)
+                whole[states[rows]] = vector
+                yield value, whole
+
+
+def _lasting_components(a: sparse.csr_array, labels: Array, count: int, discrete: bool) -> Array:
+    """The few strong components most likely to hold a mode that does not decay."""
+    entries, sizes = a.tocoo(), np.bincount(labels)
+    inside = labels[entries.row] == labels[entries.col]
+    row, column, value = entries.row[inside], entries.col[inside], entries.data[inside]
+    # Gershgorin's discs bound each component's poles; for a single state they are exact.
+    terms = abs(value) if discrete else np.where(row == column, value, abs(value))
+    excess, slack = np.full(count, -np.inf), MODE_NOISE * abs(value).max(initial=0)
+    np.maximum.at(excess, labels, np.bincount(row, terms, len(labels)) - discrete)
+    doubtful = (excess >= -slack) & (sizes > 1) & (sizes <= MOST_DENSE_BLOCK)
+    for group in rows_by_size(labels, doubtful):
+        for rows, blocks in diagonal_blocks(a, group):
+            excess[labels[rows[:, 0]]] = _excess(np.linalg.eigvals(blocks), discrete).max(axis=1)
+    worst = np.argsort(-excess, kind="stable")[:MOST_COST_TESTS]
+    return worst[excess[worst] >= -slack]
+
+
+def _raise_first(problem: CoupledProblem, modes: Iterable[Mode]) -> None:
+    discrete, tests = problem.timeline.discrete, 0
+    norm, reach = _norm(problem.a), _column_norms(problem.b)
+    for value, vector in modes:
+        excess = _excess(value, discrete)
+        if excess < -ROUND_OFF * norm:
+            continue
+        w = vector.astype(complex) / np.linalg.norm(vector)
+        exact = np.linalg.norm(_times(problem.a.T, w) - value * w) <= MODE_NOISE * norm
+        if not (exact and (abs(_times(problem.b.T, w)) <= MODE_NOISE * reach).all()):
+            continue
+        if excess > NEAR_BOUNDARY * norm:
+            raise unreachable_mode(problem, value, w, True, norm)
+        tests += 1
+        if tests <= MOST_COST_TESTS and _has_cost(problem, value, w, norm):
+            raise unreachable_mode(problem, value, w, bool(excess > MODE_NOISE * norm), norm)
+
+
+def _column_norms(b: Matrix) -> Array | float:
+    return np.sqrt(b.power(2).T @ np.ones(b.shape[0])) if sparse.issparse(b) else _norm(b)
+
+
+def _times(matrix: Matrix, v: Array) -> Array:
+    """A real matrix times a complex vector."""
+    parts = matrix @ np.column_stack([v.real, v.imag])
+    return parts[:, 0] + 1j * parts[:, 1]
+
+
+def _has_cost(problem: CoupledProblem, value: complex, w: Array, norm: float) -> bool:
+    """Whether the mode surely has a cost. A cross term can cancel one, and leaves it open.
+
+    No costless state has a part in the mode if w = q z for some z. No costless eigenvector has if
+    w = (a - λ)ᵀy + q z, which settles it unless a chain of integrators makes that true with z = 0.
+    """
+    a, q, size, weight = problem.a, problem.q, problem.n_states, _norm(problem.q)
+    if problem.has_cross_term or not weight:
+        return False
+
+    def solvable(on_a: float, on_q: float) -> bool | None:
+        def multiply(v: Array) -> Array:
+            return on_a * (_times(a.T, v[:size]) - value * v[:size]) + on_q * _times(q, v[size:])
+
+        def adjoint(v: Array) -> Array:
+            return np.r_[on_a * (_times(a, v) - np.conj(value) * v), on_q * _times(q, v)]
+
+        operator = LinearOperator((size, 2 * size), multiply, adjoint, dtype=complex)
+        steps = int(np.clip(MOST_WORK // size, 1, MOST_ITERATIONS))
+        found, _, taken, *_ = lsmr(operator, w, atol=MODE_NOISE, btol=SOLVED / 10, maxiter=steps)
+        if np.linalg.norm(multiply(found) - w) < SOLVED and np.linalg.norm(found) * SOLVED < 0.1:
+            return True
+        return False if taken < steps else None
+
+    on_a, on_q = 1 / (norm or 1), 1 / weight
+    return bool(solvable(0, on_q) or (solvable(on_a, on_q) and solvable(on_a, 0) is False))

@@ -1,0 +1,1 @@
+"""The cheapest steady state of a large plant."""

@@ -1,0 +1,63 @@
+"""The positions of a coupled plant, which need not rest in a steady state.
+
+As in `modal.targets.steady`, they are sought among the states of a node: at each node alone, or
+else at all nodes together, as in a platoon whose cost weighs only the gaps.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from ....support.checks import EPS, Array
+from ....support.matrices import is_dominant, product, total
+from ...problem import CoupledProblem, Matrix
+from ..factorisation import factorisation_fits
+from ..null_space import null_space
+
+# A product this small beside that with a random vector is the round-off of terms that cancel.
+CANCELLED = 256 * EPS
+
+
+def positions(problem: CoupledProblem, drift: Matrix, integrators: int) -> sparse.csr_array:
+    """Orthonormal columns, which neither `drift` nor the cost sees."""
+    size, n, nodes = problem.n_states, problem.states_per_node, len(problem.nodes)
+    probe, found = np.random.default_rng(0).standard_normal(size), [sparse.csr_array((size, 0))]
+
+    def effects(x: Array) -> Array:
+        return np.array([np.linalg.norm(matrix @ x) for matrix in (drift, problem.q)])
+
+    for state in range(n - integrators):
+        chosen = np.arange(size) % n == state
+        if not (drift @ (probe * ~chosen))[chosen].any():
+            continue
+        typical = effects(probe * chosen)
+        if not typical.any():
+            found.append(sparse.eye_array(size, format="csr")[:, np.flatnonzero(chosen)])
+        elif (effects(1.0 * chosen) <= CANCELLED * typical).all():
+            found.append(sparse.csr_array(chosen[:, None] / np.sqrt(nodes)))
+        elif sparse.issparse(drift) and sparse.issparse(problem.q):
+            found.append(_uneven_positions(drift, problem.q, np.flatnonzero(chosen)))
+    return sparse.csr_array(sparse.hstack(found))
+
+
+def _uneven_positions(drift: sparse.csr_array, q: sparse.csr_array, states: Array) -> Matrix:
+    """Those among these states whose entries differ by node, as where the nodes' units do."""
+    size, weight = q.shape[0], q[states][:, states]
+    seen = sparse.csr_array(sparse.vstack([drift[:, states], q[:, states]]))
+    if is_dominant(weight) or not factorisation_fits(sparse.csr_array(seen.T @ seen)):
+        return sparse.csr_array((size, 0))
+    columns = np.linalg.qr(null_space(seen, abs(seen)).columns)[0]
+    return sparse.eye_array(size, format="csr")[:, states] @ sparse.csr_array(columns)
+
+
+def with_free_inputs(problem: CoupledProblem, columns: sparse.csr_array) -> CoupledProblem:
+    """The problem with further inputs that cost nothing, and act along these columns."""
+    m, added = problem.n_inputs, columns.shape[1]
+    if not added:
+        return problem
+    old = sparse.eye_array(m, m + added, format="csr")
+    new = sparse.eye_array(added, m + added, k=m, format="csr")
+    b = total([product(problem.b, old), columns @ new])
+    r = product(sparse.csr_array(old.T), product(problem.r, old))
+    return replace(problem, b=b, r=r, n=product(problem.n, old))

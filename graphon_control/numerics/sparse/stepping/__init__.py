@@ -1,0 +1,1 @@
+"""Steps in time of a large linear system."""

@@ -1,0 +1,188 @@
+"""The states of a linear system at given ticks.
+
+    dx/dt = M x + f(t),    or x⁺ = M x + f(t).
+
+M is constant. The forcing f is absent, constant, or linear between its samples at the ticks. Small
+systems take exact steps with dense matrices, and large ones Krylov segments. Segments that fall
+short, or take too long, give way to dense steps where those are sensible.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+
+import numpy as np
+
+from ....errors import ConvergenceError
+from ....support.checks import EPS, TINY, Array, require_memory
+from ....support.diagnostics import Diagnostics
+from ....support.progress import progress_bar
+from ...dense.stepping.constant import Ramp, ramp
+from ...problem import DENSE_COPIES, dense_size_is_sensible
+from ...rounding import MARGIN
+from ..dynamics import Dynamics
+from .krylov_segments import SegmentBuilder
+
+# Up to this size a dense step takes milliseconds.
+ALWAYS_DENSE = 150
+# One column of a response by segments takes about as long as a dense step of this size.
+STATES_PER_COLUMN = 400
+# That is about so many products. Segments get twice as many before they give way.
+PRODUCTS_PER_COLUMN = 1000
+# A forcing makes a dense step this many times as much work.
+FORCED_WORK = 3
+# Sampled systems take plain steps up to this many; a segment needs 30 products anyway.
+MOST_PLAIN_STEPS = 2000
+# Dense steps with no larger entry than this do not magnify their round-off to any tolerance.
+MOST_GROWTH = 100
+
+
+class Propagation:
+    """Iterate over this for the states (size, S) at each tick, starting from x at tick 0.
+
+    `forcing` is (size, S) if constant, or (len(ticks), size, S); S may be 1 for all states. Before
+    the first tick it has its first value. `method` is a design's. `diagnostics` describe the states
+    yielded so far.
+    """
+
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        x: Array,
+        ticks: Array,
+        tol: float,
+        forcing: Array | None = None,
+        method: str = "auto",
+    ) -> None:
+        self._dynamics, self._x, self._ticks, self._tol = dynamics, x, ticks, tol
+        self._durations = np.diff(ticks, prepend=0)
+        self._forcing = (
+            None if forcing is None else np.broadcast_to(forcing, (len(ticks), *x.shape))
+        )
+        size, columns = dynamics.size, x.shape[1]
+        lengths = len(set(map(_key, self._durations[self._durations > 0])))
+        # The dense steps' work, as a number of columns by segments.
+        work = lengths * (size / STATES_PER_COLUMN) ** 3 * (1 if forcing is None else FORCED_WORK)
+        self._may_be_dense = dense_size_is_sensible(size)
+        cheap = size <= ALWAYS_DENSE or (self._may_be_dense and work <= columns)
+        self._dense = method == "dense" or (cheap and method != "matrix-free")
+        most_products = np.inf
+        if self._may_be_dense and method != "matrix-free":
+            most_products = PRODUCTS_PER_COLUMN * max(work / max(columns, 1), 2)
+        self._builders = [SegmentBuilder(dynamics, tol, most_products) for _ in range(columns)]
+        for builder in self._builders[1:]:
+            builder.solvers = self._builders[0].solvers
+        self._plain_products, self._round_off = 0, 0.0
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        if self._dense:
+            return Diagnostics("dense", self._round_off, 0)
+        error = max((builder.error for builder in self._builders), default=0.0)
+        products = sum(builder.products for builder in self._builders) + self._plain_products
+        return Diagnostics("matrix-free", float(error), products)
+
+    def __iter__(self) -> Iterator[Array]:
+        with progress_bar("Simulating", " times", len(self._ticks)) as bar:
+            for x in self._states():
+                bar.update()
+                yield x
+
+    def _states(self) -> Iterator[Array]:
+        if not (self._dense or self._may_be_dense):
+            yield from self._by_products()
+            return
+        done = 0
+        with suppress(ConvergenceError):
+            for x in () if self._dense else self._by_products():
+                if not self.diagnostics.error_estimate <= self._tol:
+                    break
+                done += 1
+                yield x
+        if done < len(self._ticks):
+            self._dense = True
+            yield from islice(self._by_dense_steps(), done, None)
+
+    def _by_products(self) -> Iterator[Array]:
+        if self._dynamics.discrete and self._ticks[-1] <= MOST_PLAIN_STEPS:
+            return self._by_plain_steps()
+        run = self._unforced if self._forcing is None else self._forced
+        return map(np.column_stack, zip(*map(run, range(self._x.shape[1]))))
+
+    def _intervals(self) -> Iterator[tuple[float, tuple[Array, ...]]]:
+        """Each duration, with the forcing at its start and the forcing's slope, if any."""
+        for index, duration in enumerate(self._durations):
+            if self._forcing is None:
+                yield duration, ()
+            else:
+                first, last = self._forcing[max(index - 1, 0)], self._forcing[index]
+                yield duration, (first, (last - first) / (duration or 1))
+
+    def _by_dense_steps(self) -> Iterator[Array]:
+        """If a step magnifies the state, a second run on a blurred matrix shows the round-off."""
+        size = self._dynamics.size
+        require_memory(DENSE_COPIES * size**2, "The dense response", 'Leave method="dense" out.')
+        matrix, rng = self._dynamics.dense, np.random.default_rng(0)
+        blurred = self._dense_steps(matrix * (1 + EPS * rng.uniform(-1, 1, matrix.shape)))
+        is_magnified, largest, done = False, TINY, 0
+        for count, (x, growth) in enumerate(self._dense_steps(matrix), 1):
+            is_magnified |= growth > MOST_GROWTH
+            largest = np.maximum(largest, np.linalg.norm(x, axis=0))
+            if is_magnified and np.isfinite(largest).all():
+                other = next(islice(blurred, count - done - 1, None))[0]
+                change = (np.linalg.norm(other - x, axis=0) / largest).max(initial=0)
+                self._round_off, done = max(self._round_off, MARGIN * float(change)), count
+            yield x
+
+    def _dense_steps(self, matrix: Array) -> Iterator[tuple[Array, float]]:
+        """Each state, with the largest entry of the transition that led to it."""
+        x, size, discrete = self._x, len(matrix), self._dynamics.discrete
+        drive = np.eye(size, 0 if self._forcing is None else size)[None]
+        steps: dict[str, tuple[Ramp, float]] = {}
+        for duration, forcing in self._intervals():
+            if (key := _key(duration)) not in steps:
+                step = ramp(matrix[None], drive, duration, discrete)
+                steps = dict([*list(steps.items())[-3:], (key, (step, abs(step.transition).max()))])
+            step, growth = steps[key]
+            x = step.transition[0] @ x
+            if forcing:
+                x += step.level[0] @ forcing[0] + step.slope[0] @ forcing[1]
+            yield x, growth
+
+    def _by_plain_steps(self) -> Iterator[Array]:
+        x = self._x
+        for duration, forcing in self._intervals():
+            for step in range(round(duration)):
+                x = self._dynamics.apply(x)[0] + (forcing[0] + step * forcing[1] if forcing else 0)
+                self._plain_products += x.shape[1]
+            yield x
+
+    def _unforced(self, column: int) -> Iterator[Array]:
+        builder, x, start = self._builders[column], self._x[:, column], 0.0
+        end, segment = self._ticks[-1], None
+        for tick in self._ticks:
+            while tick - start > (segment.length if segment else 0):
+                if segment:
+                    x = segment.coordinates(segment.length) @ segment.basis
+                    start += segment.length
+                segment = builder.segment(x, end - start) if tick > start else None
+            yield segment.coordinates(tick - start) @ segment.basis if segment else x
+
+    def _forced(self, column: int) -> Iterator[Array]:
+        builder, x = self._builders[column], self._x[:, column]
+        for remaining, (value, slope) in self._intervals():
+            value, slope = value[:, column], slope[:, column]
+            while remaining > 0:
+                drive = np.column_stack([value, slope * remaining])
+                # The added states take the size of the state, so that errors are relative to it.
+                reach = np.linalg.norm(drive) * min(remaining, builder.length)
+                scale = max(float(np.linalg.norm(x)), float(reach)) or 1.0
+                segment = builder.segment(np.r_[x, scale, 0], remaining, drive / scale)
+                x = (segment.coordinates(segment.length) @ segment.basis)[:-2]
+                value, remaining = value + slope * segment.length, remaining - segment.length
+            yield x
+
+
+def _key(duration: float) -> str:
+    """Differences of evenly spaced times disagree in their last digits."""
+    return f"{duration:.12e}"

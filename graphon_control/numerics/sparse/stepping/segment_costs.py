@@ -1,0 +1,90 @@
+"""The cost of a constant gain from one state, added up along its Krylov segments.
+
+The running cost on each is a small dense form, with W as in `fixed_costs`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....support.checks import EPS, Array
+from ....support.progress import progress_bar
+from ...dense.gain_cost import cost_over
+from ...dense.stacks import symmetric_part
+from ...problem import CoupledProblem
+from .krylov_segments import Segment, SegmentBuilder
+
+# If the time integral of the state is this many times its first value times the shortest time
+# constant, the loop is unstable, or within round-off of a loop that is.
+DIVERGED = 1e12
+# A state is at rest if it loses less than this share of its norm while the time doubles.
+AT_REST = 1e-6
+# In that time a chain of four integrators multiplies it by this. More is exponential growth.
+MOST_DRIFT = 8
+# In shortest time constants: the first segment, and the wait before a state counts as at rest.
+FIRST_SPAN, LEAST_REST = 16, 1000
+# The sum ends when both the state's energy and the latest costs are this far below the tolerance.
+FADED = 1e-2
+
+
+class SummedCost(NamedTuple):
+    """A cost and its relative error.
+
+    `doubt` is the most that round-off may add to that. It is inf if some mode did not decay, since
+    products cannot tell that from one that barely does.
+    """
+
+    value: float
+    error: float
+    doubt: float
+
+
+def _weight_on(problem: CoupledProblem, segment: Segment) -> Array:
+    x, u = np.ascontiguousarray(segment.basis.T), np.ascontiguousarray(segment.inputs.T)
+    return symmetric_part(x.T @ (problem.q @ x + 2 * (problem.n @ u)) + u.T @ (problem.r @ u))
+
+
+def cost_by_segments(
+    problem: CoupledProblem, builder: SegmentBuilder, x: Array, tol: float
+) -> SummedCost:
+    """The cost from one vector x, added up along its trajectory."""
+    timeline, first_norm = problem.timeline, np.linalg.norm(x)
+    if not first_norm:
+        return SummedCost(0.0, 0.0, 0.0)
+    probes = np.column_stack([x, np.random.default_rng(0).normal(size=len(x))])
+    moved = builder.dynamics.apply(probes)[0]
+    speed = (np.linalg.norm(moved, axis=0) / np.linalg.norm(probes, axis=0)).max()
+    shortest = 1.0 if timeline.discrete else 1 / float(speed or 1)
+    now = total = error = largest_weight = 0.0
+    with progress_bar("Adding up the cost") as bar:
+        while True:
+            # Without an end, time at most doubles, so that the state is seen to come to rest.
+            longest = timeline.span - now if timeline.finite else max(now, FIRST_SPAN * shortest)
+            segment = builder.segment(x, longest)
+            bar.update(len(segment.basis))
+            weight = _weight_on(problem, segment)
+            cost = cost_over(segment.matrix, weight, 0 * weight, segment.length, timeline.discrete)
+            added, y = segment.norm**2 * cost[0, 0], segment.coordinates(segment.length)
+            x, norm, now = y @ segment.basis, float(np.linalg.norm(y)), now + segment.length
+            if not np.isfinite(added + norm):
+                return SummedCost(np.inf, 0.0, np.inf)
+            largest_weight = max(largest_weight, abs(weight).max())
+            noise = EPS * largest_weight * max(norm, segment.norm) ** 2 * segment.length
+            costless = added <= 8 * noise  # round-off in a costless mode must not add up
+            if not costless:
+                total, error = total + added, error + added * 2 * builder.error + noise / 8
+            if timeline.finite:
+                if segment.length < longest:
+                    continue
+                final = max(float(x @ (problem.z @ x)), 0.0)
+                total, error = total + final, error + final * 2 * builder.error
+                break
+            tail = added / segment.length * now
+            if norm <= first_norm * (FADED * np.sqrt(tol) if tail <= FADED * tol * total else tol):
+                break
+            drifts = segment.length == longest and 1 - AT_REST <= norm / segment.norm <= MOST_DRIFT
+            if drifts and costless and now > LEAST_REST * shortest:
+                return SummedCost(total, float(error / (total or 1)), np.inf)
+            if norm * now > DIVERGED * first_norm * shortest:
+                return SummedCost(np.inf, 0.0, np.inf)
+    return SummedCost(total, float(error / (total or 1)), EPS * now / shortest)

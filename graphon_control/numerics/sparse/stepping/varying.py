@@ -1,0 +1,170 @@
+"""The plant under a gain that varies in time, integrated together with its cost.
+
+    dx/dt = (a - b K(t)) x + f(t),    or x⁺ = (a - b K(t)) x + f(t).
+
+Stiff loops take an `implicit` Runge-Kutta method, and others an `explicit` one.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ....errors import ConvergenceError
+from ....support.checks import Array, fits_in_memory
+from ....support.diagnostics import Diagnostics
+from ....support.progress import progress_bar
+from ...problem import CoupledProblem, Matrix
+from ..dynamics import Dynamics
+from ..factorisation import FLOATS_PER_ENTRY, affordable_fill
+from .explicit import ExplicitSteps
+from .implicit import FACTORISATIONS, ImplicitSteps, Jacobian, Rates, Tolerance
+from .remembered import remembering
+
+Schedule = Callable[[Array], Matrix | Array]
+
+# Explicit steps number about the fastest rate times the span. Past this, implicit ones are fewer.
+STIFF = 2000
+# The plant alone serves as the Jacobian if the feedback is this many times slower than the loop.
+SLOW_FEEDBACK = 100
+# Dense factors serve any loop up to the first size, and up to the second one whose sparse factors
+# would hold more than this share of the entries.
+MOST_DENSE_JACOBIAN, MOST_FILLED_JACOBIAN, FILLED = 500, 2000, 0.2
+# Steps of the power method that give a rate.
+POWER_STEPS = 6
+# SciPy's methods cannot be asked for less.
+LEAST_TOL = 1e-13
+MOST_STEPS = 200_000
+
+
+class VaryingRun:
+    """Iterate over this for the states (size, S) at each tick, each with the costs (S,).
+
+    The costs are complete at the last tick. The `forcing` f is as for `Propagation`.
+    """
+
+    def __init__(
+        self,
+        problem: CoupledProblem,
+        gain: Schedule,
+        x: Array,
+        ticks: Array,
+        tol: float,
+        forcing: Array | None = None,
+    ) -> None:
+        self._problem, self._gain, self._x, self._ticks = problem, gain, x, ticks
+        self._tol, self._products = tol, 0
+        self._forcing = np.zeros((1, 1, 1)) if forcing is None else forcing
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        error = 0.0 if self._problem.timeline.discrete else max(self._tol / 10, LEAST_TOL)
+        return Diagnostics("matrix-free", error, self._products)
+
+    def __iter__(self) -> Iterator[tuple[Array, Array]]:
+        return self._by_steps() if self._problem.timeline.discrete else self._by_integration()
+
+    def _dynamics(self, problem: CoupledProblem, tick: float) -> Dynamics:
+        gain = self._gain(np.array([min(tick, problem.timeline.span)], dtype=float))
+        return Dynamics(problem.a, problem.timeline.discrete, problem.b, gain)
+
+    def _rates(self, problem: CoupledProblem, tick: float, force: Array | float = 0.0) -> Rates:
+        """From a state to its derivative, or its next value, and the running cost."""
+        dynamics = self._dynamics(problem, tick)
+
+        def rates(x: Array) -> tuple[Array, Array]:
+            moved, u = dynamics.apply(x)
+            self._products += x.shape[1]
+            on_states = (x * (problem.q @ x + 2 * (problem.n @ u))).sum(axis=0)
+            return moved + force, on_states + (u * (problem.r @ u)).sum(axis=0)
+
+        return rates
+
+    def _force(self, tick: float, index: int) -> Array:
+        """f at a time in the interval that ends on the tick with this index."""
+        if len(self._forcing) == 1 or not index:
+            return self._forcing[0]
+        (first, last), (start, end) = (
+            x[index - 1 : index + 1] for x in (self._forcing, self._ticks)
+        )
+        return first + (tick - start) / (end - start) * (last - first)
+
+    def _by_steps(self) -> Iterator[tuple[Array, Array]]:
+        x, costs = self._x, np.zeros(self._x.shape[1])
+        for index, (earlier, later) in enumerate(zip(np.r_[0, self._ticks], self._ticks)):
+            for tick in range(round(earlier), round(later)):
+                x, added = self._rates(self._problem, tick, self._force(tick, index))(x)
+                costs = costs + added
+            yield x, costs
+
+    def _speed(self, multiply: Callable[[Array], Array]) -> float:
+        """About the largest magnitude of an eigenvalue."""
+        x = np.random.default_rng(0).normal(size=(len(self._x), 1))
+        for _ in range(POWER_STEPS):
+            x = multiply(x / (np.linalg.norm(x) or 1))
+        return float(np.linalg.norm(x))
+
+    def _scales(self) -> tuple[float, float]:
+        """About the fastest rate of the loop, and the running cost of a state of norm 1."""
+        rates, x = self._rates(self._problem, 0), np.random.default_rng(0).normal(size=len(self._x))
+        weight = float(rates(x[:, None] / np.linalg.norm(x))[1][0])
+        first = self._dynamics(self._problem, 0)
+        self._products += POWER_STEPS
+        return self._speed(lambda x: first.apply(x)[0]) or 1.0, weight or 1.0
+
+    def _jacobian(self, speed: float) -> Jacobian | None:
+        """The cheapest to factorise of those near the loop; None if there is none."""
+        problem, size = self._problem, len(self._x)
+        plant, whole = Dynamics(problem.a, False), partial(self._dynamics, problem)
+        first = whole(0)
+        is_slow = SLOW_FEEDBACK * self._speed(lambda x: problem.b @ first.apply(x)[1]) <= speed
+        near = (lambda _: plant) if is_slow else whole
+        # The form of a small gain costs as much to find as its entries.
+        split = near(0).split if is_slow or size > MOST_DENSE_JACOBIAN else None
+        fill = affordable_fill(split[0]) if split else np.inf
+        is_filled = fill > FILLED * size**2
+        if is_filled and size <= (MOST_FILLED_JACOBIAN if split else MOST_DENSE_JACOBIAN):
+            return lambda tick: near(tick).dense_solver
+        if fits_in_memory(FACTORISATIONS * FLOATS_PER_ENTRY * fill):
+            return lambda tick: near(tick).shifted_solver
+        return None
+
+    def _by_integration(self) -> Iterator[tuple[Array, Array]]:
+        end, (speed, weight) = float(self._ticks[-1]), self._scales()
+        pushed = np.linalg.norm(self._forcing, axis=1).max(axis=0) * min(end, 1 / speed)
+        norms = np.maximum(np.linalg.norm(self._x, axis=0), pushed)
+        norms[norms == 0] = 1
+        problem, x = self._problem, self._x / norms
+        small = 1e-2 / np.sqrt(len(x)), 1e-2 * weight / speed
+        steps: ImplicitSteps | ExplicitSteps
+        if speed * end > STIFF and (jacobian := self._jacobian(speed)):
+            # Its estimate is of a lower order than its result, and so leaves a margin of its own.
+            tolerance = Tolerance(max(self._tol / 10, LEAST_TOL), *small)
+            steps = ImplicitSteps(jacobian, x, 1 / speed, tolerance)
+        else:
+            tolerance = Tolerance(max(self._tol / 100, LEAST_TOL), *small)
+            steps = ExplicitSteps(x, tolerance)
+            if x.shape[1] == 1:  # several states share each pass through a matrix already
+                share = tolerance.relative / (1 + speed * end)  # of each time constant
+                kept: Any = {name: remembering(getattr(problem, name), share) for name in "abqrn"}
+                problem = replace(problem, **kept)
+
+        def rates_at(index: int, tick: float) -> Rates:
+            return self._rates(problem, tick, self._force(tick, index) / norms)
+
+        has_kinks, taken = len(self._forcing) > 1, 0  # no step may cross one
+        with progress_bar("Integrating the closed loop", " steps") as bar:
+            for index, tick in enumerate(self._ticks):
+                while steps.time < tick:
+                    moving = steps.advance(partial(rates_at, index), tick if has_kinks else end)
+                    taken += 1
+                    bar.update()
+                    if not moving or taken > MOST_STEPS:
+                        raise ConvergenceError(
+                            f"The closed loop could not be integrated past t = {steps.time:g} in "
+                            f"{taken:,} steps: it is too stiff, or overflows. Shorten the horizon."
+                        )
+                x = steps.state_at(tick) if tick < steps.time else steps.x
+                yield x * norms, steps.costs * norms**2

@@ -1,0 +1,1 @@
+"""Functions of the network operator W, applied to states."""

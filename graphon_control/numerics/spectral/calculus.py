@@ -1,0 +1,266 @@
+"""Choose between eigenpairs and products, and report how each result was reached."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...errors import AccuracyWarning, ConvergenceError, warn
+from ...support.caching import cached_property
+from ...support.checks import fits_in_memory
+from ...support.diagnostics import USELESS, Diagnostics, Result
+from ...support.directions import Directions, Domain, ModalFunction, snapped
+from ...support.vocabulary import REGULATOR, Vocabulary
+from . import work
+from .bases import NodeState, State
+from .expansion import MOST_DEGREE, Expansion, Grid
+from .krylov import Applied, Krylov
+from .operators import EIGH_COPIES, SMALL, Operator, Source
+from .probe import SCREENING_STEPS
+
+# A full eigendecomposition is started unasked up to this size only.
+MOST_NODES_FOR_EIG = 10_000
+MOST_STEPS = 3000
+# Ritz values that are enough to judge a time scale by.
+SAMPLE_STEPS = 60
+
+EXACT = Diagnostics("eig", 0.0, 0)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """If `adaptive`, earlier work decides the path too, which moves a result by up to `tol`."""
+
+    method: str
+    tol: float
+    domain: Domain
+    adaptive: bool = True
+    words: Vocabulary = REGULATOR
+
+
+class Calculus:
+    """Applies functions of W on one source, by whichever path the settings and costs favour."""
+
+    def __init__(self, source: Source, settings: Settings) -> None:
+        self.source, self.settings = source, settings
+        # All that changes here. It chooses between two right answers, so a lost update is harmless.
+        self._seconds_on_products = 0.0
+
+    @property
+    def can_decompose(self) -> bool:
+        """Whether eigenpairs are within reach."""
+        operator = self.source.operator
+        if operator is None or operator.has_low_rank or self.settings.method == "eig":
+            return True
+        size = operator.size
+        return size <= MOST_NODES_FOR_EIG and fits_in_memory(EIGH_COPIES * size**2)
+
+    def prefers_products(self, columns: float = 1, steps: float = work.TYPICAL_STEPS) -> bool:
+        """Whether products are the path for this much work, whatever was computed before."""
+        operator, method = self.source.operator, self.settings.method
+        if operator is None or method != "auto":
+            return operator is not None and method == "matrix-free"
+        if operator.size <= SMALL or operator.has_low_rank:
+            return False
+        by_products = columns * steps * work.lanczos_step(operator)
+        by_eigenpairs = max(work.eigh(operator), work.projection(operator, columns))
+        return by_products < by_eigenpairs or not self.can_decompose
+
+    def pinned(self, func: ModalFunction, n: int, by_series: float | None = None) -> "Calculus":
+        """A copy for many calls, which gives the same bits for the same state.
+
+        One trial of `func` on a fixed state of `n` components fixes its path, unless a stored
+        series serves and takes `by_series` seconds a call.
+        """
+        settings, operator = replace(self.settings, adaptive=False), self.source.operator
+        method = "eig"
+        if operator and self.prefers_products():
+            method, seconds = "matrix-free", by_series
+            if seconds is None:
+                trial = Calculus(operator, settings).apply(func, trial_state(operator, n), None)
+                method = trial.diagnostics.method
+                seconds = trial.diagnostics.products * work.lanczos_step(operator)
+            saved = work.TYPICAL_CALLS * (seconds - work.projection(operator, n))
+            if settings.method == "auto" and saved > work.eigh(operator) and self.can_decompose:
+                method = "eig"
+        return Calculus(self.source, replace(settings, method=method))
+
+    def validate(self, by_products: bool) -> None:
+        """Raise if the functions are undefined at some eigenvalue."""
+        if not (by_products and self._valid_by_products):
+            for directions in self.source.eigenpairs.all_directions:
+                self.settings.domain.is_valid(directions)
+
+    def typical_directions(self) -> list[Directions]:
+        """The spectrum if it is cheap, and otherwise points spread over it."""
+        operator = self.source.operator
+        if operator and self.prefers_products():
+            ritz = operator.probe.after(SAMPLE_STEPS).ritz[0]
+            values = snapped(ritz, operator.bounds, operator.resolution)
+            return [Directions(values, operator.resolution, exact=False)]
+        return self.source.eigenpairs.all_directions
+
+    def apply(self, func: ModalFunction, state: State, where: Any) -> Result:
+        """The results (places, F, p, S) of all F functions."""
+        if result := self._by_products(func, state, where):
+            result.values[..., result.infinite] = np.inf
+            return Result(result.values, _diagnostics(result))
+        values = self.source.eigenpairs.apply(func, state, where)
+        return Result(values, self._eig_diagnostics(func, state, 1))
+
+    def quadratic(self, func: ModalFunction, state: State) -> Result:
+        """⟨x, f(W)x⟩ for each state."""
+        if result := self._by_products(func, state, None):
+            x = state.at(None)
+            total = np.einsum("xns,xns->s", x, result.values[:, 0]) / len(x)
+            return Result(np.where(result.infinite, np.inf, total), _diagnostics(result))
+        total = self.source.eigenpairs.quadratic(func, state)
+        return Result(total, self._eig_diagnostics(func, state, 2))
+
+    def dense(self, func: ModalFunction) -> Result:
+        """The matrix of one function, by products only if they are faster and about as exact."""
+        return self._dense_by_products(func) or Result(self.source.eigenpairs.dense(func), EXACT)
+
+    def expansion(self, func: ModalFunction) -> Expansion | None:
+        """One function as a series, if it is smooth and accurate all over the spectrum's range."""
+        operator, domain = self.source.operator, self.settings.domain
+        if operator is None or operator.is_restriction or not self._valid_by_products:
+            return None
+        expansion = Grid.around(operator, domain).expand(func, self.settings.tol, MOST_DEGREE)
+        if expansion is None:
+            return None
+        # Whether a doubtful point matters depends on the state, which only a Lanczos run can tell.
+        points = expansion.grid.directions
+        evenly = np.full(len(points.values), len(points.values) ** -0.5)
+        return None if domain.accuracy_warning(points, evenly) else expansion
+
+    def record(self, seconds: float) -> None:
+        """Count work that was done by products."""
+        self._seconds_on_products += seconds
+
+    def _dense_by_products(self, func: ModalFunction) -> Result | None:
+        operator = self.source.operator
+        if not (operator and operator.is_sparse and self.prefers_products()):
+            return None
+        owed = (
+            0.0 if operator.decomposed else max(work.eigh(operator) - self._seconds_on_products, 0)
+        )
+
+        def is_faster(terms: int, entries: int) -> bool:
+            by_eigenpairs = owed + work.eigenvector_matrix(operator, entries)
+            return work.series_matrix(operator, terms, entries) < by_eigenpairs
+
+        expansion = self.expansion(func) if is_faster(work.TYPICAL_STEPS, 1) else None
+        if not (expansion and is_faster(expansion.dense_degree, expansion.sizes.size)):
+            return None
+        self.record(work.series_matrix(operator, expansion.dense_degree, expansion.sizes.size))
+        return expansion.dense()
+
+    def _eig_diagnostics(self, func: ModalFunction, state: State, power: int) -> Diagnostics:
+        error = self.source.eigenpairs.error_estimate(func, state, power)
+        if error > self.settings.tol:
+            warn(
+                f"The graphon's eigenvalues are inexact or partly left out, which may change this "
+                f"result by a relative {error:.1e}. Give the graphon a smaller tol to resolve "
+                "them better, or a larger one to accept this.",
+                AccuracyWarning,
+            )
+        return Diagnostics("eig", error, 0)
+
+    @cached_property
+    def _valid_by_products(self) -> bool:
+        """Check validity from products alone. False means that eigenpairs must decide."""
+        operator, is_valid = self.source.operator, self.settings.domain.is_valid
+        if operator is None or operator.is_restriction:
+            return True
+        (low, high), marks = operator.bounds, self.settings.domain.critical_points
+        marks = np.unique(np.clip(np.r_[low, marks, high], low, high))
+        offsets = (high - low) * np.outer([-1, 1], np.logspace(-8, -1, 8)).ravel()
+        near = np.add.outer(marks, np.r_[0, offsets]).ravel()
+        points = np.r_[near, (marks[1:] + marks[:-1]) / 2, np.linspace(low, high, 65)]
+        suspects = Directions(np.unique(np.clip(points, low, high)), operator.resolution, False)
+        if is_valid(suspects).all() or operator.probe.rules_out(is_valid, suspects):
+            return True
+        if self.can_decompose:
+            return False
+        doubtful = suspects.values[~is_valid(suspects)]
+        likeliest = operator.probe.after(SCREENING_STEPS).polynomials(doubtful)[1].argmax()
+        warn(
+            f"The problem is invalid or has no reliable solution at λ = {doubtful[likeliest]:.6g}, "
+            "and products could not tell whether an eigenvalue lies there. Results hold if none "
+            f"does. Choose {self.settings.words.weights} that are valid on the whole range of the "
+            "spectrum."
+        )
+        return True
+
+    def earlier_work_favours_eigenpairs(self, by_products: float, columns: int) -> bool:
+        """Whether they are at hand and faster, or products have by now cost as much as they do.
+
+        `by_products` is the seconds that these columns would take.
+        """
+        operator = self.source.operator
+        if not (operator and self.settings.adaptive):
+            return False
+        if self._seconds_on_products == np.inf:
+            return True
+        if self.settings.method != "auto" or not (operator.decomposed or self.can_decompose):
+            return False
+        by_eigenpairs = work.projection(operator, columns)
+        if operator.decomposed:
+            return by_eigenpairs * len(operator.eigenpairs.values) / operator.size < by_products
+        spent = self._seconds_on_products + by_products
+        return by_eigenpairs < by_products and spent > work.eigh(operator)
+
+    def _by_products(self, func: ModalFunction, state: State, where: Any) -> Applied | None:
+        """The matrix-free result, or None if eigenpairs should do the work."""
+        operator, settings = self.source.operator, self.settings
+        if operator is None:
+            return None
+        x = state.at(None)
+        columns = x[0].size
+        if not self.prefers_products(columns):
+            return None
+        seconds = columns * work.TYPICAL_STEPS * work.lanczos_step(operator)
+        if self.earlier_work_favours_eigenpairs(seconds, columns):
+            return None
+        if not self._valid_by_products:
+            return None
+        fallback = self.can_decompose or (settings.adaptive and operator.decomposed)
+        steps = MOST_STEPS
+        if fallback and settings.method == "auto":
+            affordable = work.eigh(operator) / (columns * work.lanczos_step(operator))
+            steps = int(np.clip(affordable, 2 * work.TYPICAL_STEPS, MOST_STEPS))
+        elif fallback:
+            steps = min(steps, 200 + 4 * operator.size)
+        krylov = Krylov(operator, func, settings.domain, settings.tol, steps, not fallback)
+        try:
+            result = krylov.apply(operator.restrict(NodeState(x)).values, where)
+        except ConvergenceError:
+            if not fallback:
+                raise
+            self._seconds_on_products = np.inf
+            return None
+        self.record(result.products * work.lanczos_step(operator))
+        if result.error > settings.tol:
+            _fall_short(result, settings, operator.size)
+        return result
+
+
+def trial_state(operator: Operator, n: int) -> NodeState:
+    """One fixed random state with `n` components, by which to judge a path."""
+    return NodeState(np.random.default_rng(0).standard_normal((operator.size, n, 1)))
+
+
+def _diagnostics(result: Applied) -> Diagnostics:
+    return Diagnostics("matrix-free", result.error, result.products)
+
+
+def _fall_short(result: Applied, settings: Settings, size: int) -> None:
+    message = (
+        f"{result.products:,} products reached a relative error of {result.error:.1e}, not "
+        f"tol={settings.tol:g}, and {size:,} nodes are too many to fall back on eigenpairs. The "
+        f"solution is not smooth in the eigenvalue. {settings.words.not_smooth}"
+    )
+    if not result.error < USELESS:
+        raise ConvergenceError(message)
+    warn(message, AccuracyWarning)

@@ -1,0 +1,133 @@
+"""Eigenpairs of a kernel on [0, 1]², by Galerkin projection on piecewise polynomials.
+
+    ∫ k(x, y) f(y) dy = λ f(x),    for a bounded, symmetric k.
+
+Panels end where the kernel jumps along an axis, and diagonal blocks are integrated over their two
+triangles, so block models and kinks such as min(x, y) converge as fast as smooth kernels do.
+"""
+
+from functools import partial
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import sparse
+
+from ...errors import AccuracyWarning, InputError, warn
+from ...support.checks import Array, frozen
+from ...support.progress import progress_bar
+from ..quadrature import gauss_rule, locate
+from .bases import FunctionBasis
+from .breakpoints import Kernel, breakpoints
+from .eigenpairs import Eigenpairs, Uncertainty, round_off, significant
+
+TERMS = 8
+FEWEST_PANELS, MOST_PANELS = 8, 256
+# A jump converges slowly and unevenly, so the last change understates the error that is left.
+SAFETY = 2
+# So many leading eigenvalues share their worst error estimate.
+POOLED = 16
+# Asymmetry below this share of the largest value is round-off in the user's function.
+SYMMETRY_TOL = 1e-10
+# An eigenfunction's sign makes its panel means add up to a positive sum, unless that is round-off.
+ZERO_MEAN = 1e-9
+# A break is known only so well, and must not add a panel by that share of one.
+PANEL_SLACK = 1e-6
+
+
+def kernel_eigenpairs(kernel: Kernel, tol: float) -> Eigenpairs:
+    """Double the panels until the eigenvalues are within `tol` times the kernel's largest value."""
+    edges = _panels(breakpoints(kernel))
+    previous = np.linalg.eigvalsh(_project(kernel, edges)[0])
+    with progress_bar("Refining the kernel's eigenpairs", " levels") as bar:
+        while True:
+            edges = np.union1d(edges, (edges[1:] + edges[:-1]) / 2)
+            matrix, squared_norm, largest = _project(kernel, edges)
+            values, vectors = np.linalg.eigh(matrix)
+            errors = SAFETY * abs(values - np.sort(np.r_[previous, np.zeros(len(previous))]))
+            if errors.max() <= tol * largest or len(edges) > MOST_PANELS * 3 / 4:
+                break
+            previous = values
+            bar.update()
+    if errors.max() > tol * largest:
+        warn(
+            f"The kernel's eigenvalues are accurate to {errors.max() / largest:.1e}, not "
+            f"tol={tol:g}: it has fine detail, or a jump or kink off the axes. Accept that with a "
+            "larger tol, or use a named family or FiniteRankGraphon, whose spectra are exact.",
+            AccuracyWarning,
+        )
+    resolution = round_off(len(values)) * abs(values).max()
+    kept, order = significant(values, resolution)
+    # One eigenvalue may be unchanged by chance, so each takes the worst error of the larger ones.
+    held = np.maximum.accumulate(np.maximum(errors[order], errors[order[:POOLED]].max(initial=0)))
+    # Eigenvalues below their error are quadrature noise, and may even have the wrong sign.
+    count = int((abs(kept) > held).sum())
+    tail = float(max(abs(kept[count:]).max(initial=0), errors.max() * (errors.max() > resolution)))
+    kept, order, held = kept[:count], order[:count], held[:count]
+    tail_l2 = np.sqrt(max(squared_norm - (kept**2).sum(), 0)) if tail else 0.0
+    series = vectors[:, order] * np.where(vectors[::TERMS, order].sum(axis=0) < -ZERO_MEAN, -1, 1)
+    basis = FunctionBasis(partial(_sum_series, edges, series), edges)
+    return Eigenpairs(
+        frozen(kept), basis, resolution, True, 0, Uncertainty(held, (-tail, tail), tail_l2)
+    )
+
+
+def _panels(breaks: Array) -> Array:
+    counts = np.ceil(np.diff(breaks) * FEWEST_PANELS - PANEL_SLACK).astype(int)
+    pieces = [np.linspace(a, b, n, endpoint=False) for a, b, n in zip(breaks, breaks[1:], counts)]
+    return np.r_[np.concatenate(pieces), 1]
+
+
+def _legendre(local: Array) -> Array:
+    """Legendre polynomials on [-1, 1] with mean square 1."""
+    return legendre.legvander(local, TERMS - 1) * np.sqrt(2 * np.arange(TERMS) + 1)
+
+
+def _design(edges: Array, points: Array) -> sparse.csr_array:
+    """The orthonormal basis at the points; each lies in one panel."""
+    panel, local = locate(edges, points)
+    values = _legendre(local) / np.sqrt(np.diff(edges))[panel, None]
+    columns = TERMS * panel[:, None] + np.arange(TERMS)
+    layout = (values.ravel(), columns.ravel(), TERMS * np.arange(len(points) + 1))
+    return sparse.csr_array(layout, shape=(len(points), TERMS * (len(edges) - 1)))
+
+
+def _sum_series(edges: Array, series: Array, points: Array) -> Array:
+    return _design(edges, points) @ series
+
+
+def _project(kernel: Kernel, edges: Array) -> tuple[Array, float, float]:
+    """The kernel's matrix in the basis, its squared L² norm, and its largest magnitude."""
+    points, weights = gauss_rule(edges, TERMS)
+    values = kernel(*(axis.ravel() for axis in np.meshgrid(points, points, indexing="ij")))
+    values = values.reshape(len(points), len(points))
+    require_symmetric(values, points)
+    largest, count = float(abs(values).max()), len(edges) - 1
+    np.einsum("pipj->pij", values.reshape(count, TERMS, count, TERMS))[...] = 0
+    weighted = sparse.diags_array(weights) @ _design(edges, points)
+    matrix = np.ascontiguousarray(weighted.T @ (weighted.T @ values).T)
+
+    # Map the unit square to the triangle y < x of each diagonal block.
+    nodes, unit_weights = gauss_rule(np.array([0.0, 1.0]), 2 * TERMS)
+    x, y = np.repeat(nodes, len(nodes)), np.outer(nodes, nodes).ravel()
+    area = np.outer(unit_weights * nodes, unit_weights).ravel()
+    left, width = edges[:-1, None], np.diff(edges)[:, None]
+    below = kernel((left + width * x).ravel(), (left + width * y).ravel()).reshape(count, -1)
+    half = np.einsum(
+        "pq,qi,qj->pij", below * area * width, _legendre(2 * x - 1), _legendre(2 * y - 1)
+    )
+    blocks = np.einsum("pipj->pij", matrix.reshape(count, TERMS, count, TERMS))
+    blocks[...] = half + half.swapaxes(1, 2)
+    squared_norm = weights @ values**2 @ weights + 2 * (below**2 * area * width**2).sum()
+    return matrix, float(squared_norm), largest
+
+
+def require_symmetric(values: Array, points: Array) -> None:
+    """Refuse a kernel, given its values on the grid of `points`, unless it is symmetric."""
+    gap = abs(values - values.T)
+    if gap.max() > SYMMETRY_TOL * abs(values).max():
+        i, j = divmod(int(gap.argmax()), len(points))
+        raise InputError(
+            f"The kernel is not symmetric: at ({points[i]:.6g}, {points[j]:.6g}) it is "
+            f"{values[i, j]:.6g}, and with the arguments swapped {values[j, i]:.6g}. "
+            "Use (f(x, y) + f(y, x)) / 2."
+        )

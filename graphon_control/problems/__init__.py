@@ -1,0 +1,1 @@
+"""Each job of control, written once for both engines."""

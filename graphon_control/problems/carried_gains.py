@@ -1,0 +1,160 @@
+"""A design's gain as a matrix on another plant's states, at any tick."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+from ..engines.closed_loop import ClosedLoop
+from ..engines.coupled.forced import FEW_INPUTS, FEW_STATES
+from ..engines.decoupled.loop import DecoupledLoop
+from ..errors import InputError
+from ..numerics.spectral.bases import Basis, NodeState
+from ..plant.model import Plant
+from ..support.caching import cached_property
+from ..support.checks import Array, require_memory
+from ..support.functions import unit_points
+from ..support.matrices import NetworkMatrix, chosen, entries_of, kron
+from ..support.products import ProductOperator
+from ..support.timeline import TIME_ROUND_OFF
+
+
+class NetworkGain:
+    """The gain of a design on a finite network. The plant may list its nodes in another order."""
+
+    def __init__(self, loop: ClosedLoop, design: Plant, plant: Plant, constant: bool) -> None:
+        self._loop, self._design, self._constant = loop, design, constant
+        self._node_order, self._input_order = matching_orders(design, plant)
+
+    @cached_property
+    def _pinned(self) -> ClosedLoop:
+        return self._loop.pinned()
+
+    def __call__(self, tick: Array) -> NetworkMatrix | Array:
+        (n, m), (n_states, n_inputs) = self._design.node_shape, self._design.shape
+        rows = None if self._input_order is None else entries_of(self._input_order, m)
+        columns = None if self._node_order is None else entries_of(self._node_order, n)
+        if self._constant and (n_inputs <= FEW_INPUTS or n_states <= FEW_STATES):
+            gain = self._loop.gain(tick).values
+            gain = gain if rows is None else gain[rows]
+            return gain if columns is None else gain[:, columns]
+        return chosen(_operator(n_inputs, n_states, partial(self._times, tick)), rows, columns)
+
+    def _times(self, tick: Array, x: Array) -> Array:
+        state = NodeState(x.reshape(-1, self._design.node_shape[0], x.shape[1]))
+        return self._pinned.feedback(state, tick, None).values.reshape(-1, x.shape[1])
+
+
+class LimitGain:
+    """A graphon's localized law on a finite network.
+
+    Each node evaluates the eigenfunctions at its own position, and the eigenstates are means over
+    the nodes.
+    """
+
+    def __init__(
+        self, loop: DecoupledLoop, basis: Basis, design: Plant, plant: Plant, positions: Any
+    ) -> None:
+        network = plant.finite("apply_to")
+        if plant.actuated is not None:
+            raise InputError(
+                "The design drives every node, and this plant has inputs at some only. Design with "
+                "the same actuated= on graphon.discretize(n)."
+            )
+        points = network.positions if positions is None else unit_points(positions, "positions")
+        if points.shape != (network.n_nodes,):
+            raise InputError(f"positions has shape {points.shape}, not {(network.n_nodes,)}.")
+        self._loop, self._functions = loop, basis.at(points)
+
+    def __call__(self, tick: Array) -> NetworkMatrix:
+        return _LocalizedGain(self._functions, *self._loop.direction_gains(tick))
+
+
+class _LocalizedGain(LinearOperator):
+    """`at_zero` on each node's own state, and `on_basis` on the eigenstates of the `functions`.
+
+    It is a `SplitGain`.
+    """
+
+    def __init__(self, functions: Array, on_basis: Array, at_zero: Array) -> None:
+        super().__init__(float, [len(functions) * side for side in at_zero.shape])
+        self._functions, self._on_basis, self._at_zero = functions, on_basis, at_zero
+        self.rank = functions.shape[1] * at_zero.shape[1]
+
+    def _matmat(self, columns: Array) -> Array:
+        functions, at_zero = self._functions, self._at_zero
+        x = columns.reshape(len(functions), at_zero.shape[1], -1)
+        eigenstates = np.tensordot(functions, x, (0, 0)) / len(x)
+        u = at_zero @ x + np.tensordot(functions, (self._on_basis - at_zero) @ eigenstates, 1)
+        return u.reshape(-1, columns.shape[1])
+
+    def _adjoint(self) -> "_LocalizedGain":
+        return _LocalizedGain(self._functions, self._on_basis.swapaxes(1, 2), self._at_zero.T)
+
+    _transpose = _adjoint
+
+    def parts(self) -> tuple[sparse.csr_array, Array, Array]:
+        functions, at_zero, size = self._functions, self._at_zero, len(self._functions)
+        spread = np.einsum("xd,dmn->xmdn", functions, self._on_basis - at_zero)
+        return (
+            kron(sparse.eye_array(size, format="csr"), at_zero),
+            spread.reshape(self.shape[0], self.rank),
+            np.kron(functions.T / size, np.eye(at_zero.shape[1])),
+        )
+
+
+def _operator(rows: int, columns: int, multiply: Callable[[Array], Array]) -> NetworkMatrix:
+    return ProductOperator((rows, columns), multiply, partial(_transposed, multiply, columns))
+
+
+def _transposed(multiply: Callable[[Array], Array], columns: int, y: Array) -> Array:
+    """A loop offers K x only, so Kᵀ y takes the whole of K."""
+    require_memory(3 * columns**2, "The transposed gain", "Use cost and simulate.")
+    return multiply(np.eye(columns)).T @ y
+
+
+def require_same_signals(design: Plant, plant: Plant) -> None:
+    """Refuse a plant whose nodes or time base differ from the design's."""
+    if design.node_shape != plant.node_shape:
+        raise InputError(
+            f"The design's nodes have (states, inputs) = {design.node_shape}, and this plant's "
+            f"have {plant.node_shape}. apply_to needs the same."
+        )
+    for ours, theirs in zip(design.names, plant.names):
+        if ours != theirs and set(ours) == set(theirs):
+            raise InputError(
+                f"The design lists a node's signals as {ours}, and this plant as {theirs}. Put "
+                "them in the same order."
+            )
+    if not np.isclose(design.dt, plant.dt, rtol=TIME_ROUND_OFF, atol=0):
+        raise InputError(
+            f"The design has dt={design.dt}, and this plant dt={plant.dt}. Give both the same."
+        )
+
+
+def matching_orders(design: Plant, plant: Plant) -> tuple[Array | None, Array | None]:
+    """Where the plant's nodes, and its actuated ones, stand in the design; None if in place."""
+    require_same_signals(design, plant)
+    ours, theirs = design.finite("apply_to"), plant.finite("apply_to")
+    if ours.n_nodes != theirs.n_nodes:
+        raise InputError(
+            f"The design has {ours.n_nodes:,} nodes, and this plant {theirs.n_nodes:,}. apply_to "
+            "needs the same nodes; only a design on a continuum graphon serves any size."
+        )
+    in_place = np.arange(ours.n_nodes)
+    order = in_place
+    if ours.labelled and theirs.labelled and ours.nodes != theirs.nodes:
+        order = ours.distinct_indices(theirs.labels, "The plant of apply_to")
+    actuated = order if plant.actuated is None else order[plant.actuated]
+    inputs = design.inputs_among(actuated)
+    if not len(inputs) == len(actuated) == len(design.input_labels):
+        raise InputError(
+            "The design and this plant have inputs at different nodes. Give both one actuated=."
+        )
+    return (
+        None if np.array_equal(order, in_place) else order,
+        None if np.array_equal(inputs, in_place[: len(inputs)]) else inputs,
+    )

@@ -1,0 +1,222 @@
+"""The inner side of `steer`: transitions node by node, from either kind of engine."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..engines.coupled.steering import steer_coupled
+from ..engines.coupled.whole_network import recorded_rows
+from ..engines.decoupled.projected_steering import by_projection, is_worth_projecting
+from ..engines.specification import Specification
+from ..numerics.dense.stacks import transpose
+from ..numerics.dense.two_point.mesh import Mesh
+from ..numerics.dense.two_point.steering import Plants, Schedule
+from ..numerics.dense.two_point.transitions import (
+    SUMMING_ERROR,
+    SmallTransitions,
+    Transition,
+    is_clear_of_round_off,
+    relative_misses,
+)
+from ..numerics.sparse.stepping.arrival import MOST_PRODUCTS, arrival_by_products
+from ..numerics.spectral.bases import State
+from ..plant.model import Plant
+from ..support.checks import Array, require_memory
+from ..support.diagnostics import Diagnostics, Result, joined
+from ..support.directions import Directions
+from ..support.functions import midpoints
+
+# Without eigenvalues, the panels in time are fitted at so many points of the spectrum's range.
+TRIAL_POINTS = 65
+# On a continuum a miss is measured at so many points.
+CONTINUUM_POINTS = 1024
+
+
+class NodeTransitions(NamedTuple):
+    """S trajectories at the recorded places, as series on `mesh`.
+
+    `misses` are relative. `error` is the part of the estimate that no warning has covered yet.
+    """
+
+    mesh: Mesh
+    states: Array  # (places, n, S, functions)
+    inputs: Array  # (those that have inputs, m, S, functions)
+    final: Array  # (places, n, S)
+    costs: Array
+    misses: Array
+    error: float
+    diagnostics: Diagnostics
+
+
+def transitions(
+    specification: Specification, state: State, schedule: Schedule, where: Any
+) -> NodeTransitions:
+    """At each node, `state` holds x0, xf and the shapes of the reference, one above the other."""
+    plant, shapes = specification.plant, schedule.values.shape[1]
+    if specification.coupled_by or is_worth_projecting(specification, shapes, state.count):
+        data = _blocks(state.at(None), plant.node_shape[0])
+        found = (
+            steer_coupled(specification.coupled, data, schedule, specification.tol)
+            if specification.coupled_by
+            else by_projection(specification, data, schedule)
+        )
+        if found:
+            misses = relative_misses(found.misses, data, schedule)
+            return _by_node(plant, found, misses, where)
+    return DecoupledSteering(specification, state, schedule).transitions(where)
+
+
+def _by_node(
+    plant: Plant, found: Transition, misses: Array, where: Array | None
+) -> NodeTransitions:
+    n, m = plant.node_shape
+    rows = recorded_rows(plant, where)
+    final = found.final.reshape(-1, n, len(misses))[slice(None) if where is None else where]
+    series = found.series if rows is None else found.series[rows]
+    states, inputs = np.split(series, [n * len(final)])
+    return NodeTransitions(
+        found.mesh,
+        states.reshape(len(final), n, *series.shape[1:]),
+        inputs.reshape(len(inputs) // m, m, *series.shape[1:]),
+        final,
+        found.costs / plant.frame.network.n_nodes,
+        misses,
+        found.diagnostics.error_estimate,
+        found.diagnostics,
+    )
+
+
+class DecoupledSteering:
+    """Steering as three functions of the eigenvalue: the trajectory, its cost and its miss.
+
+    They act on a `state` as in `transitions`.
+    """
+
+    def __init__(self, specification: Specification, state: State, schedule: Schedule) -> None:
+        self._specification, self._state, self._schedule = specification, state, schedule
+        self._n, self._blocks = specification.plant.node_shape[0], 2 + schedule.values.shape[1]
+        self._solved: dict[Directions, tuple[SmallTransitions, Array]] = {}
+        self._mesh: Mesh | None = None
+        self._samples = [self._solve(directions)[0] for directions in self._sample_directions()]
+        self._mesh = Mesh.common([sample.mesh for sample in self._samples])
+        # The accuracy of products is relative to the largest coefficient, so short panels must
+        # not have small ones.
+        self._weights = np.sqrt(self._mesh.lengths)
+
+    def transitions(self, where: Any) -> NodeTransitions:
+        calculus, n, mesh = self._specification.calculus, self._n, self._mesh
+        assert mesh
+        series, final, first = self._series(where)
+        costs, second = calculus.quadratic(self._cost, self._state)
+        costs = np.maximum(costs, 0)
+        misses, third = self._misses(costs, first)
+        error = max(sample.error for sample in self._samples)
+        states, inputs = np.split(series, [n], axis=1)
+        diagnostics = joined(first, second, third)
+        return NodeTransitions(mesh, states, inputs, final, costs, misses, error, diagnostics)
+
+    def _series(self, where: Any) -> tuple[Array, Array, Diagnostics]:
+        """x above u as (places, n + m, S, functions), and x(T)."""
+        plant, state = self._specification.plant, self._state
+        places = plant.frame.network.n_nodes if where is None else len(where)
+        require_memory(
+            3 * places * sum(plant.node_shape) * state.count * len(self._weights),
+            f"The trajectories of {places:,} nodes",
+            "Pass nodes= to record some of them, or steer fewer states at once.",
+        )
+        values, diagnostics = self._specification.calculus.apply(self._trajectory, state, where)
+        series = np.moveaxis(values[:, :-1], 1, -1) * self._weights
+        return series, values[:, -1, : self._n], diagnostics
+
+    def _misses(self, costs: Array, trajectory: Diagnostics) -> Result:
+        """The relative distances from the targets at which the inputs leave the plant."""
+        specification, schedule = self._specification, self._schedule
+        on_nodes = specification.plant.topology.n_nodes is not None
+        where = None if on_nodes else midpoints(CONTINUUM_POINTS)
+        gaps, diagnostics = specification.calculus.apply(self._gap, self._state, where)
+        data = _blocks(self._state.at(where), self._n)
+        misses = np.linalg.norm(gaps[:, 0], axis=(0, 1))
+        # Summing the directions leaves an error in the input. If some need a very large one, that
+        # error moves the others.
+        error = max(trajectory.error_estimate * on_nodes, SUMMING_ERROR)
+        leverage = max(np.nanmax(sample.leverage, initial=0) for sample in self._samples)
+        slips = error * leverage * np.sqrt(costs * len(gaps))
+        if not is_clear_of_round_off(slips, data, schedule):
+            measured = self._misses_on_network(data) if on_nodes else None
+            misses = misses + slips if measured is None else measured
+        return Result(relative_misses(misses, data, schedule), diagnostics)
+
+    def _misses_on_network(self, data: Array) -> Array | None:
+        assert self._mesh
+        parts = np.split(self._series(None)[0], [self._n], axis=1)
+        series = np.concatenate([part.reshape(-1, *part.shape[2:]) for part in parts])
+        problem = self._specification.coupled
+        reached = arrival_by_products(problem, self._mesh, series, data[0], MOST_PRODUCTS)
+        return None if reached is None else np.hypot.reduce(reached - data[1], axis=0)
+
+    def _sample_directions(self) -> list[Directions]:
+        calculus = self._specification.calculus
+        operator = calculus.source.operator
+        if not (operator and calculus.prefers_products(self._state.count * self._blocks * self._n)):
+            return calculus.source.eigenpairs.all_directions
+        low, high = operator.bounds
+        points = low + (high - low) * np.sin(np.linspace(0, np.pi / 2, TRIAL_POINTS)) ** 2
+        points = np.unique(np.r_[points, self._specification.modal.critical_points.clip(low, high)])
+        return [Directions(points, operator.resolution, exact=False)]
+
+    def _solve(self, directions: Directions) -> tuple[SmallTransitions, Array]:
+        """The trajectories from each unit state, and which directions are valid."""
+        known = self._solved.get(directions)
+        if known and known[0].mesh == self._mesh:
+            return known
+        data = self._specification.modal.data(directions)
+        plants = Plants(data.a, data.b, data.q, data.r, data.timeline)
+        found = SmallTransitions(plants, self._units(directions), self._schedule, self._mesh)
+        if directions.exact:
+            self._solved[directions] = found, data.valid
+        return found, data.valid
+
+    def _units(self, directions: Directions) -> Array:
+        size = directions.width * self._blocks * self._n
+        return _blocks(np.eye(size).reshape(directions.width, -1, size), self._n)[None]
+
+    def _trajectory(self, directions: Directions) -> Array:
+        """The coefficients of x above u, and last the final state."""
+        found, valid = self._solve(directions)
+        series = found.series()
+        k, rows, columns, _ = series.shape
+        values = np.zeros((len(self._weights) + 1, k, rows, columns))
+        values[:-1] = np.moveaxis(series / self._weights, -1, 0)
+        values[-1, :, : found.final.shape[1]] = found.final
+        if directions.width > 1:  # each node's inputs follow its own states
+            parts = np.split(values, [found.final.shape[1]], axis=2)
+            by_node = [
+                part.reshape(len(values), k, directions.width, -1, columns) for part in parts
+            ]
+            values = np.concatenate(by_node, axis=3).reshape(values.shape)
+        return _masked(values, valid)
+
+    def _cost(self, directions: Directions) -> Array:
+        found, valid = self._solve(directions)
+        plain, weighted = (
+            terms.swapaxes(1, 2).reshape(len(valid), terms.shape[2], -1)
+            for terms in found.cost_terms()
+        )
+        return _masked((plain @ transpose(weighted))[None], valid)
+
+    def _gap(self, directions: Directions) -> Array:
+        """The miss, which is mostly round-off; and a second function to set the scale for it."""
+        found, valid = self._solve(directions)
+        gaps = found.gaps()
+        scale = np.broadcast_to(self._units(directions).sum(axis=1), gaps.shape)
+        return _masked(np.array([gaps, scale]), valid)
+
+
+def _blocks(values: Array, n: int) -> Array:
+    """From (places, blocks × n, S) to (blocks, places × n, S)."""
+    places, _, count = values.shape
+    return values.reshape(places, -1, n, count).swapaxes(0, 1).reshape(-1, places * n, count)
+
+
+def _masked(values: Array, valid: Array) -> Array:
+    return values if valid.all() else np.where(valid[:, None, None], values, np.nan)

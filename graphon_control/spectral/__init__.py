@@ -1,1 +1,0 @@
-"""Functions of the network operator, applied to states. Nothing here knows control theory."""

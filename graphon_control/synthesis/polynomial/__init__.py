@@ -1,0 +1,1 @@
+"""Gains that are polynomials in W."""

@@ -1,0 +1,25 @@
+"""A polynomial gain as a sparse matrix. Each product by W reaches one hop further."""
+
+import numpy as np
+from scipy import sparse
+
+from ...support.checks import Array, require_memory
+from .law import PolynomialLaw
+
+
+def sparse_gain(law: PolynomialLaw, tick: Array, network: sparse.csr_array) -> sparse.csr_array:
+    """The gain as a CSR array, with entries only between nodes within `degree` hops."""
+    gains, size = law.coefficients(tick), network.shape[0]
+    previous, term = None, sparse.eye_array(size, format="csr")
+    total = sparse.kron(term, gains[0], format="csr")
+    for gain in gains[1:]:
+        paths = np.diff(network.indptr).astype(float) @ np.diff(term.indptr)
+        require_memory(
+            6 * min(paths, size**2) * gain.size,
+            f"The {law.degree}-hop gain matrix",
+            "Use control(x), which needs no matrix, or fewer hops.",
+        )
+        image = (network @ term - law.center * term) / law.radius
+        previous, term = term, image if previous is None else 2 * image - previous
+        total = total + sparse.kron(term, gain, format="csr")
+    return sparse.csr_array(total)

@@ -1,0 +1,1 @@
+"""Gains that use chosen links only."""

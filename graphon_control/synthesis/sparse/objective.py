@@ -1,0 +1,103 @@
+"""The mean cost of a gain above the optimal one, and its gradient.
+
+With Δ = K - K*, F = a - bK, r̄ = r (r + bᵀSb in discrete time) and initial covariance Σ,
+
+    FᵀE + EF + Δᵀr̄Δ = 0,    FL + LFᵀ + Σ = 0,    J - J* = tr(EΣ),    ∇J = 2 (r̄Δ - bᵀE) L.
+
+In discrete time the equations are FᵀEF - E and FLFᵀ - L, and bᵀE becomes bᵀEF. F must be stable.
+One Schur form serves both equations. The gradient is that of static output feedback (Levine and
+Athans, 1970).
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dtrsyl
+
+from ...numerics.dense.schur_modes import Modes
+from ...numerics.dense.stacks import symmetric_part
+from ...support.checks import Array
+
+# A pole this near the stability boundary, beside the loop's norm, does not count as stable.
+LEAST_DECAY = 1e-11
+
+
+class Value(NamedTuple):
+    """The excess cost, its gradient in K, and the Gramian L."""
+
+    cost: float
+    gradient: Array
+    gramian: Array
+
+
+@dataclass(frozen=True, eq=False)
+class MeanExcess:
+    """J - J* as a function of K.
+
+    `kept`, if given, has orthonormal columns across the costless modes that K leaves alone. To
+    find a stable gain, the poles may be moved inwards by `shift`, and |x|² charged at `penalty`.
+    """
+
+    a: Array
+    b: Array
+    optimal: Array
+    weight: Array
+    covariance: Array
+    discrete: bool
+    kept: Array | None = None
+    shift: float = 0.0
+    penalty: float = 0.0
+
+    def _inside(self, matrix: Array) -> Array:
+        return matrix if self.kept is None else self.kept.T @ matrix @ self.kept
+
+    def _growth(self, modes: Modes) -> float:
+        poles = modes.poles
+        return float((abs(poles) - 1 if self.discrete else poles.real).max(initial=-np.inf))
+
+    def modes(self, gain: Array) -> Modes:
+        """The closed loop's, on the kept states."""
+        return Modes(self._inside(self.a - self.b @ gain), self.discrete)
+
+    def growth(self, gain: Array) -> float:
+        """How far the worst pole lies beyond the stability boundary, with a margin."""
+        modes = self.modes(gain)
+        return self._growth(modes) + LEAST_DECAY * modes.norm
+
+    def __call__(self, gain: Array) -> Value | None:
+        """None if the shifted loop is unstable."""
+        if not np.isfinite(gain).all():
+            return None
+        modes = self.modes(gain)
+        if not self._growth(modes) + LEAST_DECAY * modes.norm < self.shift:
+            return None
+        basis = modes.basis if self.kept is None else self.kept @ modes.basis
+        identity, error = np.eye(basis.shape[1]), (gain - self.optimal) @ basis
+        pull, covariance = self.weight @ error, basis.T @ self.covariance @ basis
+        running = error.T @ pull + self.penalty * identity
+        if self.discrete:
+            closed = modes.triangle / (1 + self.shift)
+            # The bilinear map keeps the Schur form, and turns both equations into continuous ones.
+            inverse = np.linalg.inv(closed + identity)
+            mapped = np.triu(identity - 2 * inverse) - 2 * np.tril(inverse * (closed != 0), -1)
+            excess = _lyapunov(mapped, 2 * inverse.T @ running @ inverse, transposed=True)
+            gramian = _lyapunov(mapped, 2 * inverse @ covariance @ inverse.T, transposed=False)
+            effect = excess @ closed / (1 + self.shift)
+        else:
+            closed = modes.triangle - self.shift * identity
+            effect = excess = _lyapunov(closed, running, transposed=True)
+            gramian = _lyapunov(closed, covariance, transposed=False)
+        spread = gramian @ basis.T
+        gradient = 2 * (pull - self.b.T @ basis @ effect) @ spread
+        cost = float(np.vdot(excess, covariance))
+        return Value(cost, gradient, basis @ spread) if 0 <= cost < np.inf else None
+
+
+def _lyapunov(triangle: Array, weight: Array, *, transposed: bool) -> Array:
+    """Solve TX + XTᵀ + weight = 0, or the same for Tᵀ, where T is a real Schur form."""
+    if not triangle.size:
+        return weight
+    first, second = ("T", "N") if transposed else ("N", "T")
+    solution, scale, _ = dtrsyl(triangle, triangle, -weight, trana=first, tranb=second)
+    return symmetric_part(solution / scale)

@@ -1,0 +1,57 @@
+"""Plants whose slow or unreachable modes span the network, where no factorisation helps."""
+
+import control
+import networkx as nx
+import numpy as np
+import pytest
+from gain_references import error
+from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator
+
+from graphon_control import GraphonLQR, GraphonSystem, NotStabilizableError, StepGraphon, W
+from graphon_control.numerics import problem as matrices
+from graphon_control.numerics.sparse.galerkin import iteration
+
+SIZE = 120
+ARCS = nx.to_numpy_array(nx.gnm_random_graph(SIZE, 8 * SIZE, seed=1, directed=True))
+X = np.random.default_rng(0).normal(size=(SIZE, 2))
+
+
+@pytest.fixture(autouse=True)
+def too_large(monkeypatch):
+    monkeypatch.setattr(matrices, "MOST_DENSE_STATES", 5)
+
+
+def leaders(A, dt=0, **options):
+    network = StepGraphon(aslinearoperator(A), directed="listens")
+    system = GraphonSystem(network, W, coupling="adjacency", actuated=[0, 1, 2, 3], dt=dt)
+    return GraphonLQR(system, Q=1, tol=1e-8, **options)
+
+
+@pytest.mark.parametrize("dt", [0, 1])
+def test_leaders_steer_the_consensus_in_few_products(dt, monkeypatch):
+    A = dt * np.eye(SIZE) - (np.diag(ARCS.sum(axis=1)) - ARCS) / 16
+    solver = control.dlqr if dt else control.lqr
+    gain = solver(A, np.eye(SIZE, 4), np.eye(SIZE), np.eye(4))[0]
+    monkeypatch.setattr("graphon_control.engines.coupled.effort.MOST_INPUTS", 0)
+    lqr = leaders(A, dt)
+    assert error(lqr.control(X), -gain @ X) < 1e-8
+    products = lqr.diagnostics.products
+    monkeypatch.setattr(iteration.WithSlowModes, "applies", lambda _: False)
+    lqr.control(X)
+    assert products < 0.7 * lqr.diagnostics.products
+
+
+def test_a_hidden_growing_mode_is_named_as_soon_as_the_work_is_long(monkeypatch):
+    """Two like leaves on one node: their difference is out of reach."""
+    A = sparse.block_diag([ARCS / 8 - 1.5 * np.eye(SIZE), 0.2 * np.eye(2)]).toarray()
+    A[SIZE:, 0], counts, count = 1, [], iteration.Iteration.count
+
+    def counted(self, *work):
+        counts.append(self.products)
+        count(self, *work)
+
+    monkeypatch.setattr(iteration.Iteration, "count", counted)
+    with pytest.raises(NotStabilizableError, match=f"0.2 on nodes {SIZE}, {SIZE + 1}"):
+        leaders(A).control(np.arange(SIZE + 2.0))
+    assert 0 < max(counts) <= iteration.SLOW_PRODUCTS

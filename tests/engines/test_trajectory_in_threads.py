@@ -1,0 +1,26 @@
+"""The ways of multiplying that only very large plants take, on a small one."""
+
+import networkx as nx
+import numpy as np
+import pytest
+from reference import Full, assert_close, random_state
+
+from graphon_control import GraphonLQR, GraphonSystem, StepGraphon, W, per_node
+from graphon_control.numerics.sparse.galerkin import reduced
+from graphon_control.support import products, threads
+
+
+@pytest.mark.parametrize("discrete", [False, True])
+@pytest.mark.parametrize("limit", ["THREADED_ENTRIES", "CACHED_ENTRIES"])
+def test_shared_rows_and_short_pieces_change_nothing(limit, discrete, monkeypatch):
+    monkeypatch.setattr(reduced, limit, 0)
+    monkeypatch.setattr(products, "THREADED_ENTRIES", 0)
+    monkeypatch.setattr(threads, "SERIAL_BLAS_ENTRIES", 170)
+    graph = nx.gnm_random_graph(40, 200, seed=0, directed=True)
+    leak, b, q = np.random.default_rng(0).uniform(0.5, 1, (3, 40))
+    network, A = StepGraphon(graph, directed="listens"), W / 12 - per_node(leak)
+    system = GraphonSystem(network, A, per_node(b), coupling="adjacency", dt=discrete)
+    lqr, x = GraphonLQR(system, per_node(q), method="matrix-free"), random_state(40, 2)
+    matrices = nx.to_numpy_array(graph) / 12 - np.diag(leak), np.diag(b), np.diag(q), np.eye(40)
+    assert_close(lqr.control(x), -Full.of(40, *matrices, discrete=discrete).gain() @ x, 1e-9)
+    assert lqr.diagnostics.method == "matrix-free"
