@@ -12,7 +12,7 @@ import graphon_control
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
+EXAMPLES = sorted((ROOT / "examples").rglob("*.py"))
 
 
 @pytest.fixture(autouse=True)
@@ -45,7 +45,7 @@ def test_an_example_prints_and_saves_what_it_says(script, monkeypatch, capsys):
 
 def test_the_gallery_has_every_example_and_every_picture():
     gallery = (ROOT / "docs" / "gallery.md").read_text(encoding="utf-8")
-    scripts = {script.name for script in EXAMPLES if not script.name.startswith("benchmark")}
+    scripts = {script.name for script in EXAMPLES if not script.name.startswith("bench_")}
     assert set(re.findall(r"examples/(\w+\.py)", gallery)) == scripts
     pictures = {picture.name for picture in (ROOT / "docs" / "pictures").glob("*.png")}
     assert set(re.findall(r"pictures/(\w+\.png)", gallery)) == pictures

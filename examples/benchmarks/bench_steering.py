@@ -12,7 +12,7 @@ from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
-from benchmark import dense_network, error, row, seconds, sparse_network
+from bench_lqr import dense_network, error, row, seconds, sparse_network
 
 import graphon_control as gc
 from graphon_control import GraphonSystem, W

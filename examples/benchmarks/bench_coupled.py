@@ -13,7 +13,7 @@ import time
 import control
 import networkx as nx
 import numpy as np
-from benchmark import PEER, error, in_products, row, seconds, state
+from bench_lqr import PEER, error, in_products, row, seconds, state
 from scipy import sparse
 
 import graphon_control as gc

@@ -12,7 +12,7 @@ import time
 
 import control
 import numpy as np
-from benchmark import PEER, PUSH, SWING, dense_network, error, row, seconds, sparse_network
+from bench_lqr import PEER, PUSH, SWING, dense_network, error, row, seconds, sparse_network
 
 import graphon_control as gc
 from graphon_control import GraphonKalman, GraphonLQG, GraphonLQR, GraphonSystem, W

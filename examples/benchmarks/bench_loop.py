@@ -13,7 +13,7 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
-from benchmark import error, row, seconds
+from bench_lqr import error, row, seconds
 from scipy import sparse
 
 import graphon_control as gc
