@@ -6,6 +6,7 @@ from collections import defaultdict
 MOST_CASES = 2
 # These take seconds for each case.
 SLOW = {
+    "test_a_benchmark_prints_its_times",
     "test_a_bound_that_products_cannot_sharpen_says_so",
     "test_a_drifting_platoon_costs_only_its_spacing",
     "test_a_gain_that_varies",
@@ -20,6 +21,7 @@ SLOW = {
     "test_many_states",
     "test_no_perturbed_gain_costs_less",
     "test_on_a_cluster_the_manual_runs",
+    "test_several_benchmarks_each_get_their_own_options",
     "test_small_communities_and_narrow_states",
 }
 

@@ -1,120 +1,110 @@
-"""Time the coupled engine beside its peers, all in one run.
+"""Plants that do not split by eigenvector: unlike nodes, directed edges and few inputs."""
 
-    python examples/benchmark_coupled.py                  generated plants (several minutes)
-    python examples/benchmark_coupled.py power.gml        the gain for a network's five largest hubs
-    python examples/benchmark_coupled.py --quick          tiny sizes, to see that it runs
-
-The classical peer is fastest with slycot: pip install ".[benchmark]".
-"""
-
-import argparse
-import time
+from functools import partial
 
 import control
 import networkx as nx
 import numpy as np
-from bench_lqr import PEER, error, in_products, row, seconds, state
+from measuring import (
+    NO_TARGETS,
+    SLYCOT,
+    Targets,
+    duration,
+    error,
+    median_seconds,
+    report_controls,
+    row,
+    seconds,
+    speedup,
+    timed,
+)
+from problems import PUSH, SPRING, random_digraph, random_state, read_unweighted, small_world
 from scipy import sparse
 
-import graphon_control as gc
 from graphon_control import GraphonLQR, GraphonSystem, StepGraphon, W, per_node
 
 
-def digraph(size: int) -> sparse.csr_array:
-    """Five arcs a node on average, with random ends."""
-    ends = np.random.default_rng(0).integers(size, size=(2, 5 * size), dtype=np.int32)
-    return sparse.csr_array((np.ones(5 * size), tuple(ends)), shape=(size, size))
-
-
-def spread(size: int) -> np.ndarray:
+def node_parameters(size: int) -> np.ndarray:
     """Three sets of values between 0.5 and 2."""
     return np.random.default_rng(2).uniform(0.5, 2, (3, size))
 
 
-def unlike_nodes(arcs: sparse.csr_array, values: np.ndarray) -> GraphonLQR:
-    leak, b, q = map(per_node, values)
+def unlike_nodes(arcs: sparse.csr_array, parameters: np.ndarray) -> GraphonLQR:
+    leak, b, q = map(per_node, parameters)
     network = StepGraphon(arcs, directed="drives")
-    return GraphonLQR(GraphonSystem(network, W / 5 - leak, b, coupling="adjacency"), q, tol=1e-8)
+    system = GraphonSystem(network, W / 5 - leak, b, coupling="adjacency")
+    return GraphonLQR(system, q, tol=1e-8)
 
 
-def first_control(size: int) -> None:
-    arcs, values, x = digraph(size), spread(size), state(size)
-    A, B, Q = arcs.T.toarray() / 5 - np.diag(values[0]), np.diag(values[1]), np.diag(values[2])
-    start = time.perf_counter()
-    gain = control.lqr(A, B, Q, np.eye(size))[0]
-    peer = time.perf_counter() - start
-    row(f"{size:,} nodes: {PEER}", f"{peer:.3g} s")
-    ours, u = (
-        seconds(lambda: unlike_nodes(arcs, values).control(x), 15),
-        unlike_nodes(arcs, values).control(x),
-    )
-    figure = f"{ours * 1e3:.3g} ms, {peer / ours:,.0f}x faster, {error(u, -gain @ x)}"
+def beside_classical(size: int) -> None:
+    arcs = random_digraph(size)
+    parameters = node_parameters(size)
+    x = random_state(size)
+
+    leak, B, Q = map(np.diag, parameters)
+    A = arcs.T.toarray() / 5 - leak
+    peer, peer_gain = timed(lambda: control.lqr(A, B, Q, np.eye(size))[0])
+    row(f"{size:,} nodes: control.lqr {SLYCOT}", duration(peer))
+
+    def first_control() -> np.ndarray:
+        return unlike_nodes(arcs, parameters).control(x)
+
+    ours = median_seconds(first_control, 15)
+    figure = f"{speedup(ours, peer)}, {error(first_control(), -peer_gain @ x)}"
     row("  matrix to first control", figure, "1,000x")
 
 
-def large(size: int, targets: list[str]) -> None:
-    arcs, values = digraph(size), spread(size)
+def large_digraph(size: int, targets: Targets = NO_TARGETS) -> None:
+    arcs = random_digraph(size)
+    design = partial(unlike_nodes, arcs, node_parameters(size))
     print(f"  {size:,} nodes, {5 * size:,} arcs")
-    in_products(arcs, lambda: unlike_nodes(arcs, values), state(size), targets, arcs.nnz, repeats=3)
+    report_controls(arcs, design, random_state(size), targets, directed=True, repeats=3)
 
 
-def oscillators(size: int) -> None:
-    arcs, (mass, spring, q) = digraph(size), spread(size)
-    pull, drag = np.array([[0, 0], [-1, 0]]), np.array([[0, 0], [0, -0.05]])
-
-    def build() -> GraphonLQR:
-        A = np.eye(2, k=1) + per_node(1 / mass) * (pull * (per_node(spring) + W) + drag)
-        network, B = StepGraphon(arcs, directed="drives"), per_node(1 / mass) * [[0], [1]]
-        system = GraphonSystem(network, A, B, coupling="laplacian")
-        return GraphonLQR(system, Q=per_node(q), tol=1e-8)
+def unlike_oscillators(size: int) -> None:
+    mass, stiffness, q = node_parameters(size)
+    drag = np.array([[0, 0], [0, -0.05]])
+    forces = -SPRING * (per_node(stiffness) + W) + drag
+    A = np.eye(2, k=1) + per_node(1 / mass) * forces
+    B = per_node(1 / mass) * PUSH
+    network = StepGraphon(random_digraph(size), directed="drives")
+    system = GraphonSystem(network, A, B, coupling="laplacian")
+    lqr = GraphonLQR(system, Q=per_node(q), tol=1e-8)
+    x = random_state(2 * size)
 
     print(f"  {size:,} unlike oscillators with damping 0.05, Laplacian coupling")
-    lqr, x = build(), state(2 * size)
-    taken = seconds(lambda: lqr.control(x), 1)
-    row("  first control", f"{taken:.3g} s, {lqr.diagnostics.products:,} products done")
+    taken = seconds(lambda: lqr.control(x))
+    row("  first control", f"{duration(taken)}, {lqr.diagnostics.products:,} products done")
 
 
-def few_inputs(name: str, adjacency: sparse.csr_array) -> None:
-    hubs = np.argsort(-adjacency.sum(axis=1), kind="stable")[:5]
+def coupled(quick: bool) -> None:
+    print("Random digraphs with unlike A, B and Q, at tol=1e-8")
+    beside_classical(40 if quick else 2000)
+    large_digraph(300 if quick else 10**5)
+    if not quick:
+        large_digraph(10**6, Targets(first="600", memory="3 GB"))
+    unlike_oscillators(20 if quick else 10**4)
+
+
+def gain_at_hubs(name: str, adjacency: sparse.csr_array) -> None:
+    actuated = np.argsort(-adjacency.sum(axis=1), kind="stable")[:5]
 
     def gain() -> np.ndarray:
-        system = GraphonSystem(adjacency, -W - 0.01, coupling="laplacian", actuated=hubs)
+        system = GraphonSystem(adjacency, -W - 0.01, coupling="laplacian", actuated=actuated)
         return GraphonLQR(system, Q=1).gain()
 
     print(f"{name}: {adjacency.shape[0]:,} nodes, A = -W - 0.01, its five largest hubs actuated")
     laplacian = sparse.csgraph.laplacian(adjacency).toarray()
-    peer, ours = seconds(lambda: np.linalg.eigh(laplacian), 1), seconds(gain, 3)
-    row("  one eigh", f"{peer:.3g} s")
-    row(
-        "  matrix to whole gain", f"{ours:.3g} s, {peer / ours:.1f}x faster", "3x on the power grid"
-    )
+    peer = seconds(lambda: np.linalg.eigh(laplacian))
+    ours = median_seconds(gain, 3)
+    row("  one eigh", duration(peer))
+    row("  matrix to whole gain", speedup(ours, peer), "3x on the power grid")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
-    parser.add_argument("files", nargs="*", help="network files")
-    parser.add_argument("--quick", action="store_true")
-    arguments = parser.parse_args()
-    gc.show_progress(False)
-    for path in arguments.files:
-        network = gc.read_network(path, weight=None, symmetrize="max", self_loops=False)
-        few_inputs(path, sparse.csr_array(network.adjacency))
-    if arguments.files:
-        return
-    print("Random digraphs with unlike A, B and Q, at tol=1e-8")
-    if arguments.quick:
-        first_control(40)
-        large(300, [""] * 3)
-        oscillators(20)
-        few_inputs("A ring", nx.to_scipy_sparse_array(nx.cycle_graph(60), dtype=float))
-        return
-    first_control(2000)
-    large(10**5, [""] * 3)
-    large(10**6, ["600", "", "3 GB"])
-    oscillators(10**4)
-
-
-if __name__ == "__main__":
-    main()
+def hubs(quick: bool, path: str | None) -> None:
+    if path:
+        gain_at_hubs(path, read_unweighted(path, symmetrize="max"))
+    elif quick:
+        gain_at_hubs("A ring", nx.to_scipy_sparse_array(nx.cycle_graph(60), dtype=float))
+    else:
+        gain_at_hubs("A small world", small_world(5000))

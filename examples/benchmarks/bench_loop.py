@@ -1,112 +1,103 @@
 """A control that is asked for again and again, and the dense gain of a sparse network.
 
-    python examples/benchmark_loop.py                a generated grid (about a minute)
-    python examples/benchmark_loop.py power.gml      your own network, unweighted
-    python examples/benchmark_loop.py --quick        a tiny size, to see that it runs
-
 The targets are those for the Western US power grid.
 """
 
-import argparse
 from collections.abc import Callable
-from typing import Any
+from functools import partial
 
-import networkx as nx
 import numpy as np
-from bench_lqr import error, row, seconds
+from measuring import duration, error, in_products, median_seconds, row, seconds, speedup, timed
+from problems import PUSH, large_network_method, leaky_plant, read_unweighted, small_world, swing
 from scipy import sparse
 
-import graphon_control as gc
-from graphon_control import GraphonLQR, GraphonSystem, W
+from graphon_control import Controller, GraphonLQR, GraphonSystem
 
-OSCILLATOR = np.array([[0, 1], [-1, -0.1]]) + np.array([[0, 0], [-1, 0]]) * W
-PUSH = np.array([[0], [1]])
-HORIZON, CALLS = 5.0, 20
-# Products for each call. So many in a row run from a warm cache, which is the strictest unit.
-WARM = 20
-RANDOM = np.random.default_rng(0)
+ControlLaw = Callable[[np.ndarray, float], np.ndarray]
+
+HORIZON = 5.0
+CALLS = 20
+# So many products in a row run from a warm cache, which is the strictest unit.
+PRODUCTS = 400
 
 
-def products(matrix: Any, x: np.ndarray) -> None:
-    for _ in range(WARM * CALLS):
+def multiply_repeatedly(matrix: sparse.csr_array, x: np.ndarray) -> None:
+    for _ in range(PRODUCTS):
         _ = matrix @ x
 
 
-def repeated(
-    work: str, matrix: Any, lqr: Any, law: Callable[[np.ndarray, float], Any], target: str = ""
-) -> None:
-    """Each call has a state and a time of its own. Products and calls take turns."""
+def call_repeatedly(law: ControlLaw, states: np.ndarray, times: np.ndarray) -> list[np.ndarray]:
+    return list(map(law, states, times))
+
+
+def time_calls(
+    matrix: sparse.csr_array, law: ControlLaw, n_states: int, rng: np.random.Generator
+) -> tuple[float, float]:
+    """Median seconds of a call and of a product, in turn. Each call has a new state and time."""
     size = matrix.shape[0]
-    width = 2 if lqr.system.coupling == "laplacian" else 1
-    rounds = []
+    products = []
+    calls = []
     for _ in range(15 if size > 1000 else 2):
-        states, times = RANDOM.standard_normal((CALLS, width * size)), RANDOM.random(CALLS)
-        rounds.append(
-            [
-                seconds(lambda states=states: products(matrix, states[0, :size]), 1) / WARM,
-                seconds(lambda pairs=(states, HORIZON * times): list(map(law, *pairs)), 1),
-            ]
-        )
-    product, call = np.median(rounds, axis=0) / CALLS
-    figure = f"{call * 1e3:.2f} ms, {call / product:.0f} products ({lqr.diagnostics.products} done)"
-    row(work, figure, target)
+        states = rng.standard_normal((CALLS, n_states))
+        times = HORIZON * rng.random(CALLS)
+        products.append(seconds(partial(multiply_repeatedly, matrix, states[0, :size])))
+        calls.append(seconds(partial(call_repeatedly, law, states, times)))
+    return float(np.median(calls)) / CALLS, float(np.median(products)) / PRODUCTS
 
 
-def controls(matrix: Any, method: str) -> None:
-    scalar = GraphonSystem(matrix, W - 0.5, coupling="spectral")
-    two = GraphonSystem(matrix, OSCILLATOR, PUSH, coupling="laplacian")
-    for name, system, targets in (
-        ("A = W - 0.5, spectral coupling", scalar, ("50", "80")),
-        ("Oscillators with two states a node, Laplacian coupling", two, ("200", "")),
-    ):
-        print(f"  {name}")
-        lqr = GraphonLQR(system, Q=1, method=method)
-        repeated("  control", matrix, lqr, lqr.control, targets[0])
-        wired = lqr.to_iosystem()
-        repeated("  to_iosystem().output", matrix, lqr, lambda x, t, s=wired: s.output(t, [], x))
-        lqr = GraphonLQR(system, Q=1, horizon=HORIZON, method=method)
-        repeated(
-            "  control at a new time of a finite horizon", matrix, lqr, lqr.control, targets[1]
-        )
-        tracker = lqr.track(1.0)
-        repeated("  the same, tracking a reference", matrix, tracker, tracker.control)
+def repeated_controls(
+    matrix: sparse.csr_array,
+    system: GraphonSystem,
+    n_states: int,
+    method: str,
+    rng: np.random.Generator,
+    target: str,
+    finite_horizon_target: str = "",
+) -> None:
+    def report(work: str, controller: Controller, law: ControlLaw, target: str = "") -> None:
+        call, product = time_calls(matrix, law, n_states, rng)
+        row(work, f"{in_products(call, product)} ({controller.diagnostics.products} done)", target)
+
+    lqr = GraphonLQR(system, Q=1, method=method)
+    report("  control", lqr, lqr.control, target)
+    block = lqr.to_iosystem()
+    report("  to_iosystem().output", lqr, lambda x, t: block.output(t, [], x))
+
+    lqr = GraphonLQR(system, Q=1, horizon=HORIZON, method=method)
+    report("  control at a new time of a finite horizon", lqr, lqr.control, finite_horizon_target)
+    tracker = lqr.track(1.0)
+    report("  the same, tracking a reference", tracker, tracker.control)
 
 
-def dense_gain(matrix: Any) -> None:
-    gains = []
+def dense_gain(matrix: sparse.csr_array) -> None:
+    def gain() -> np.ndarray:
+        return GraphonLQR(leaky_plant(matrix), Q=1).gain()
 
-    def ours() -> None:
-        gains[:] = [GraphonLQR(GraphonSystem(matrix, W - 0.5, coupling="spectral"), Q=1).gain()]
-
-    def by_eigenpairs() -> None:
+    def gain_by_eigenpairs() -> np.ndarray:
         values, vectors = np.linalg.eigh(matrix.toarray())
         a = values / abs(values).max() - 0.5
-        gains.append((vectors * (a + np.hypot(a, 1))) @ vectors.T)
+        return (vectors * (a + np.hypot(a, 1))) @ vectors.T
 
-    time, peer = seconds(ours, 3), seconds(by_eigenpairs, 1)
-    row("one eigh and one product", f"{peer:.3g} s")
-    figure = f"{time:.3g} s, {peer / time:.1f}x faster, {error(*gains)}"
+    ours = median_seconds(gain, 3)
+    peer, peer_gain = timed(gain_by_eigenpairs)
+    row("one eigh and one product", duration(peer))
+    figure = f"{speedup(ours, peer)}, {error(gain(), peer_gain)}"
     row("matrix to dense gain, A = W - 0.5", figure, "4x, to 1e-9")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
-    parser.add_argument("network", nargs="?", help="a network file")
-    parser.add_argument("--quick", action="store_true")
-    arguments = parser.parse_args()
-    gc.show_progress(False)
-    if arguments.network:
-        adjacency = gc.read_network(arguments.network, weight=None, self_loops=False).adjacency
-    else:
-        grid = nx.connected_watts_strogatz_graph(50 if arguments.quick else 5000, 4, 0.1, seed=0)
-        adjacency = nx.to_scipy_sparse_array(grid, dtype=float)
-    matrix = sparse.csr_array(adjacency)
-    print(f"{matrix.shape[0]:,} nodes, {matrix.nnz // 2:,} edges; Q = R = 1")
-    controls(matrix, "matrix-free" if arguments.quick else "auto")
+def loop(quick: bool, path: str | None) -> None:
+    matrix = read_unweighted(path) if path else small_world(50 if quick else 5000)
+    size = matrix.shape[0]
+    method = large_network_method(quick)
+    rng = np.random.default_rng(0)
+    print(f"{size:,} nodes, {matrix.nnz // 2:,} edges; Q = R = 1")
+
+    print("  A = W - 0.5, spectral coupling")
+    system = leaky_plant(matrix)
+    repeated_controls(matrix, system, size, method, rng, target="50", finite_horizon_target="80")
+
+    print("  Oscillators with two states a node, Laplacian coupling")
+    system = GraphonSystem(matrix, swing(damping=0.1, stiffness=1), PUSH, coupling="laplacian")
+    repeated_controls(matrix, system, 2 * size, method, rng, target="200")
+
     dense_gain(matrix)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,80 +1,66 @@
-"""Time the Kalman filter, the average cost and noisy simulation, all in one run.
+"""The Kalman filter, the average cost and noisy simulation."""
 
-    python examples/benchmark_noise.py                  every section (a few minutes)
-    python examples/benchmark_noise.py gain average     chosen sections
-    python examples/benchmark_noise.py --quick          tiny sizes, to see that it runs
-
-The classical peer is fastest with slycot: pip install ".[benchmark]".
-"""
-
-import argparse
-import time
+from functools import partial
 
 import control
 import numpy as np
-from bench_lqr import PEER, PUSH, SWING, dense_network, error, row, seconds, sparse_network
+from measuring import (
+    SLYCOT,
+    duration,
+    error,
+    in_products,
+    median_seconds,
+    row,
+    seconds,
+    seconds_beside_product,
+    speedup,
+    timed,
+)
+from problems import (
+    PUSH,
+    dense_network,
+    large_network_method,
+    oscillators,
+    random_graph,
+    stable_plant,
+)
+from scipy import sparse
 
-import graphon_control as gc
-from graphon_control import GraphonKalman, GraphonLQG, GraphonLQR, GraphonSystem, W
+from graphon_control import GraphonKalman, GraphonLQG, GraphonLQR, GraphonSystem
 
 POSITION = np.array([[1, 0]])
 
 
-def oscillators(matrix: np.ndarray) -> GraphonKalman:
-    return GraphonKalman(GraphonSystem(matrix, SWING, PUSH), 1, 1, C=POSITION, G=PUSH)
+def position_filter(system: GraphonSystem) -> GraphonKalman:
+    """For oscillators with noisy forces and measured positions."""
+    return GraphonKalman(system, 1, 1, C=POSITION, G=PUSH)
 
 
-def gain(scale: float) -> None:
-    """The filter of damped oscillators on a dense network: noisy forces, measured positions."""
-    size = round(500 * scale)
-    matrix, one = dense_network(size), np.eye(size)
-    a = oscillators(matrix).system.to_statespace().A
-    start = time.perf_counter()
-    reference = control.lqe(a, np.kron(one, PUSH), np.kron(one, POSITION), one, one)[0]
-    peer, ours = time.perf_counter() - start, seconds(lambda: oscillators(matrix).gain())
-    row(f"{size} nodes: {PEER.replace('lqr', 'lqe')}", f"{peer:.3g} s")
-    accuracy = error(oscillators(matrix).gain(), reference)
-    row("  matrix to dense gain", f"{ours:.3g} s, {peer / ours:,.0f}x faster, {accuracy}", "100x")
+def kalman(quick: bool) -> None:
+    print("Damped oscillators on a dense network: noisy forces, measured positions")
+    size = 20 if quick else 500
+    matrix = dense_network(size)
+    identity = np.eye(size)
+    A = oscillators(matrix).to_statespace().A
+
+    def classical_gain() -> np.ndarray:
+        G = np.kron(identity, PUSH)
+        C = np.kron(identity, POSITION)
+        return control.lqe(A, G, C, identity, identity)[0]
+
+    def gain() -> np.ndarray:
+        return position_filter(oscillators(matrix)).gain()
+
+    peer, peer_gain = timed(classical_gain)
+    ours = median_seconds(gain)
+    row(f"{size} nodes: control.lqe {SLYCOT}", duration(peer))
+    row("  matrix to dense gain", f"{speedup(ours, peer)}, {error(gain(), peer_gain)}", "100x")
 
 
-def average(scale: float) -> None:
-    """The average cost on a random graph of mean degree 10: A = W / 12 - 1, and unit weights."""
-    size = round(10**6 * scale**2)
-    matrix, column = sparse_network(size, 5 * size), np.ones(size)
-    method = "auto" if scale == 1 else "matrix-free"
-
-    def lqr() -> GraphonLQR:
-        system = GraphonSystem(matrix, A=W / 12 - 1, coupling="adjacency")
-        return GraphonLQR(system, Q=1, method=method)
-
-    def lqg() -> GraphonLQG:
-        controller = lqr()
-        return GraphonLQG(controller, GraphonKalman(controller.system, 1, 1, method=method))
-
-    # Taking turns makes all three share whatever else the machine is doing.
-    tasks = (
-        lambda: [matrix @ column for _ in range(10)],
-        lambda: lqr().average_cost(1),
-        lambda: lqg().average_cost(),
-    )
-    product, *times = np.median([[seconds(task, 1) for task in tasks] for _ in range(3)], axis=0)
-    product /= 10
-    row(f"{size:,} nodes: one sparse product", f"{product * 1e3:.3g} ms")
-    cases = ("state feedback", lqr(), (1,)), ("LQG", lqg(), ())
-    for (name, design, noise), taken, exact in zip(cases, times, by_moments(matrix)):
-        cost = design.average_cost(*noise)
-        row(f"  matrix to cost, {name}", f"{taken:.3g} s, {taken / product:.0f} products", "300")
-        spread = design.diagnostics.standard_error / cost
-        row(
-            f"    {cost:.6f}",
-            f"off by {abs(cost / exact - 1):.3%}, standard error {spread:.3%}",
-            "0.1%",
-        )
-
-
-def by_moments(matrix: np.ndarray, degree: int = 40, vectors: int = 32) -> list[float]:
+def costs_by_moments(matrix: sparse.csr_array, degree: int = 40, vectors: int = 32) -> list[float]:
     """Both costs by another route: closed forms in Chebyshev moments of other random vectors."""
-    radius, rng = abs(matrix).sum(axis=1).max(), np.random.default_rng(1)
+    radius = abs(matrix).sum(axis=1).max()
+    rng = np.random.default_rng(1)
     moments = np.zeros(degree + 1)
     for _ in range(vectors // 8):
         earlier = rng.choice([-1.0, 1.0], (matrix.shape[0], 8))
@@ -87,54 +73,82 @@ def by_moments(matrix: np.ndarray, degree: int = 40, vectors: int = 32) -> list[
         moments += np.array(sums[: degree + 1]) * 8 / vectors
 
     def riccati(x: np.ndarray) -> np.ndarray:
-        return (a := radius * x / 12 - 1) + np.hypot(a, 1)
+        a = radius * x / 12 - 1
+        return a + np.hypot(a, 1)
 
-    costs = riccati, lambda x: riccati(x) ** 3 + riccati(x)
-    return [np.polynomial.chebyshev.chebinterpolate(cost, degree) @ moments for cost in costs]
+    def lqg_cost(x: np.ndarray) -> np.ndarray:
+        return riccati(x) ** 3 + riccati(x)
+
+    interpolate = np.polynomial.chebyshev.chebinterpolate
+    return [interpolate(cost, degree) @ moments for cost in (riccati, lqg_cost)]
 
 
-def paths(scale: float) -> None:
-    """Filtering and sample paths, for the same oscillators."""
-    size, rng = round(500 * scale), np.random.default_rng(0)
-    matrix, y = dense_network(size), rng.standard_normal((size, size))
+def average(quick: bool) -> None:
+    print("A random graph of mean degree 10: A = W / 12 - 1, and unit weights")
+    size = 1600 if quick else 10**6
+    matrix = random_graph(size)
+    method = large_network_method(quick)
+
+    def state_feedback() -> tuple[float, float]:
+        lqr = GraphonLQR(stable_plant(matrix), Q=1, method=method)
+        cost = lqr.average_cost(1)
+        return cost, lqr.diagnostics.standard_error
+
+    def output_feedback() -> tuple[float, float]:
+        lqr = GraphonLQR(stable_plant(matrix), Q=1, method=method)
+        lqg = GraphonLQG(lqr, GraphonKalman(lqr.system, 1, 1, method=method))
+        cost = lqg.average_cost()
+        return cost, lqg.diagnostics.standard_error
+
+    names = ("state feedback", "LQG")
+    tasks = (state_feedback, output_feedback)
+    product, *times = seconds_beside_product(matrix, np.ones(size), tasks, repeats=3)
+    row(f"{size:,} nodes: one sparse product", duration(product))
+    for name, task, taken, reference in zip(names, tasks, times, costs_by_moments(matrix)):
+        cost, standard_error = task()
+        row(f"  matrix to cost, {name}", in_products(taken, product), "300")
+        gap = abs(cost / reference - 1)
+        figure = f"off by {gap:.3%}, standard error {standard_error / cost:.3%}"
+        row(f"    {cost:.6f}", figure, "0.1%")
+
+
+def dense_paths(size: int, rng: np.random.Generator) -> None:
+    matrix = dense_network(size)
+    measurements = rng.standard_normal((size, size))
     even = np.linspace(0, 50, size)
-    for name, times in ("even", even), ("uneven", np.sort(rng.uniform(0, 50, size))):
-        taken = seconds(lambda times=times: oscillators(matrix).estimate(times, y), 1)
-        row(f"{size} nodes: estimate from {size} {name} samples", f"{taken:.3g} s")
-    kalman, rest = oscillators(matrix), np.zeros(2 * size)
-    lqg = GraphonLQG(GraphonLQR(kalman.system, Q=1), kalman)
-    row(
-        f"  LQG path at {size} times",
-        f"{seconds(lambda: lqg.simulate(rest, even, seed=0), 1):.3g} s",
-    )
+    uneven = np.sort(rng.uniform(0, 50, size))
 
-    size, times = round(10**5 * scale**2), np.linspace(0, 1, 11)
-    system = GraphonSystem(sparse_network(size, 5 * size), SWING, PUSH, coupling="laplacian")
-    lqr, kalman = GraphonLQR(system, Q=1), GraphonKalman(system, 1, 1, C=POSITION, G=PUSH)
-    y, rest = rng.standard_normal((size, len(times))), np.zeros(2 * size)
+    def estimate(times: np.ndarray) -> object:
+        return position_filter(oscillators(matrix)).estimate(times, measurements)
+
+    for name, times in (("even", even), ("uneven", uneven)):
+        taken = seconds(partial(estimate, times))
+        row(f"{size} nodes: estimate from {size} {name} samples", duration(taken))
+
+    system = oscillators(matrix)
+    lqg = GraphonLQG(GraphonLQR(system, Q=1), position_filter(system))
+    rest = np.zeros(2 * size)
+    taken = seconds(lambda: lqg.simulate(rest, even, seed=0))
+    row(f"  LQG path at {size} times", duration(taken))
+
+
+def sparse_paths(size: int, rng: np.random.Generator) -> None:
+    system = oscillators(random_graph(size), "laplacian")
+    lqr = GraphonLQR(system, Q=1)
+    estimator = position_filter(system)
+    times = np.linspace(0, 1, 11)
+    measurements = rng.standard_normal((size, len(times)))
+    rest = np.zeros(2 * size)
+
     print(f"  {size:,} nodes, {5 * size:,} edges, Laplacian coupling, 10 steps")
-    for name, design, work in (
-        ("estimate", kalman, lambda: kalman.estimate(times, y)),
-        ("noisy path", lqr, lambda: lqr.simulate(rest, times, noise=1, G=PUSH, seed=0)),
-    ):
-        row(f"  {name}", f"{seconds(work, 1):.3g} s, {design.diagnostics.products} products done")
+    taken = seconds(lambda: estimator.estimate(times, measurements))
+    row("  estimate", f"{duration(taken)}, {estimator.diagnostics.products} products done")
+    taken = seconds(lambda: lqr.simulate(rest, times, noise=1, G=PUSH, seed=0))
+    row("  noisy path", f"{duration(taken)}, {lqr.diagnostics.products} products done")
 
 
-def main() -> None:
-    sections = {section.__name__: section for section in (gain, average, paths)}
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
-    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}")
-    parser.add_argument("--quick", action="store_true")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.sections) - set(sections):
-        parser.error(f"there is no section {min(unknown)!r}")
-    gc.show_progress(False)
-    for name in arguments.sections or sections:
-        print(sections[name].__doc__)
-        sections[name](0.04 if arguments.quick else 1)
-
-
-if __name__ == "__main__":
-    main()
+def paths(quick: bool) -> None:
+    print("Damped oscillators: noisy forces, measured positions")
+    rng = np.random.default_rng(0)
+    dense_paths(20 if quick else 500, rng)
+    sparse_paths(160 if quick else 10**5, rng)

@@ -2,14 +2,10 @@
 
 The recipe is told the separator, checks nothing and leaves the nodes unsorted: `read_csv`,
 `factorize`, `coo_array`, and adding the transpose.
-Run with --quick for a small version.
 """
 
-import argparse
 import tempfile
-import time
-import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow
+from measuring import duration, peak_allocated_bytes, seconds_in_turn, table_row
 from scipy import sparse
 
 from graphon_control import read_network
@@ -30,10 +27,10 @@ def random_edges(n_edges: int, n_nodes: int) -> pd.DataFrame:
     """Distinct random edges in random order, which is the hardest order to assemble."""
     rng = np.random.default_rng(0)
     # Each edge steps less than halfway round a ring of the nodes, so no pair comes twice.
-    steps, sources = np.divmod(
-        rng.choice(n_nodes * (n_nodes // 2 - 1), n_edges, replace=False), n_nodes
-    )
-    targets, weights = (sources + steps + 1) % n_nodes, rng.uniform(0.1, 10, n_edges).round(4)
+    pairs = rng.choice(n_nodes * (n_nodes // 2 - 1), n_edges, replace=False)
+    steps, sources = np.divmod(pairs, n_nodes)
+    targets = (sources + steps + 1) % n_nodes
+    weights = rng.uniform(0.1, 10, n_edges).round(4)
     return pd.DataFrame({"Source": sources, "Target": targets, "Weight": weights})
 
 
@@ -67,48 +64,29 @@ def plain_recipe(path: Path, options: dict[str, Any]) -> tuple[Any, Any]:
     return arcs + arcs.T, nodes
 
 
-def run_times(tasks: list[Callable[[], object]], repeats: int) -> np.ndarray:
-    """Run the tasks in turn, so that they share any other load on the machine."""
-    times = np.empty((repeats, len(tasks)))
-    for repeat, task in np.ndindex(times.shape):
-        start = time.perf_counter()
-        tasks[task]()
-        times[repeat, task] = time.perf_counter() - start
-    return times
+def report_memory(path: Path, n_lines: int) -> None:
+    table_row("weighted lines", "peak memory", "bytes a line")
+    # The sizes rise, since Arrow tells only its peak so far.
+    for size in (n_lines // 16, n_lines // 4, n_lines):
+        write(path, random_edges(size, size // LINES_PER_NODE), SPACES)
+        peak = peak_allocated_bytes(partial(read_network, path))
+        peak += pyarrow.default_memory_pool().max_memory()
+        table_row(f"{size:,}", f"{peak / 1e6:.1f} MB", f"{peak / size:.0f}")
 
 
-def peak_bytes(task: Callable[[], object]) -> int:
-    """The task's peak in Python and NumPy, plus Arrow's peak so far. Call it on rising sizes."""
-    tracemalloc.start()
-    task()
-    _, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    return peak + pyarrow.default_memory_pool().max_memory()
+def report_times(path: Path, n_lines: int, repeats: int) -> None:
+    print(f"{n_lines:,} lines, best of {repeats}, pandas {pd.__version__}")
+    table_row("", "recipe", "read_network", "ratio")
+    for kind, edges, options in edge_lists(n_lines):
+        write(path, edges, options)
+        tasks = (partial(plain_recipe, path, options), partial(read_network, path))
+        recipe, ours = seconds_in_turn(tasks, repeats).min(axis=0)
+        table_row(kind, duration(recipe), duration(ours), f"{ours / recipe:.2f}")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="50,000 lines instead of 5,000,000")
-    parser.add_argument("--repeats", type=int, default=1, help="runs of which the best counts")
-    arguments = parser.parse_args()
-    n_lines, repeats = 50_000 if arguments.quick else 5_000_000, arguments.repeats
-
+def reading(quick: bool, repeats: int) -> None:
+    n_lines = 50_000 if quick else 5_000_000
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "edges.txt")
-        read = partial(read_network, path)
-        print(f"{'weighted lines':>14}{'peak memory':>14}{'bytes a line':>14}")
-        for size in (n_lines // 16, n_lines // 4, n_lines):
-            write(path, random_edges(size, size // LINES_PER_NODE), SPACES)
-            peak = peak_bytes(read)
-            print(f"{size:>14,}{peak / 1e6:>11.1f} MB{peak / size:>14.0f}")
-
-        print(f"\n{n_lines:,} lines, best of {repeats}, pandas {pd.__version__}")
-        print(f"{'':<24}{'recipe':>10}{'read_network':>14}{'ratio':>7}")
-        for kind, edges, options in edge_lists(n_lines):
-            write(path, edges, options)
-            recipe, ours = run_times([partial(plain_recipe, path, options), read], repeats).min(0)
-            print(f"{kind:<24}{recipe:>8.2f} s{ours:>12.2f} s{ours / recipe:>7.2f}")
-
-
-if __name__ == "__main__":
-    main()
+        report_memory(path, n_lines)
+        report_times(path, n_lines, repeats)
