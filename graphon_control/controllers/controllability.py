@@ -11,7 +11,7 @@ from ..engines.coupled.gramians import InputGramian, dense_gramian, impulse_ener
 from ..engines.decoupled.gramians import Gramians
 from ..engines.specification import Specification
 from ..errors import AccuracyWarning, InputError, warn
-from ..numerics.problem import dense_is_sensible
+from ..numerics.choice import dense_is_open
 from ..numerics.spectral.calculus import Calculus
 from ..numerics.spectral.diagonal import (
     PROBE_TOL,
@@ -110,7 +110,7 @@ def average_controllability(system: GraphonSystem, horizon: float | None = None)
         gramians = Gramians(specification.modal)
         settings = replace(specification.calculus.settings, domain=gramians)
         found = _of_function(plant, Calculus(plant.source, settings), gramians.average)
-    elif dense_is_sensible(problem := specification.coupled):
+    elif dense_is_open((problem := specification.coupled).dense_size):
         a, b = map(to_dense, plant.matrices)
         energies = impulse_energies(a, b, specification.timeline, plant.node_shape[0])
         found = Diagonal(energies.reshape(-1, m).sum(axis=1))

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError, warn
+from ..numerics.choice import METHODS
 from ..numerics.problem import CoupledProblem
 from ..numerics.spectral.calculus import Calculus, Settings
 from ..plant import integrators
@@ -23,7 +24,6 @@ from .decoupled.problem import IntegralProblem, Problem
 
 # Round-off alone is about this large.
 FINEST_TOL = 1e-14
-METHODS = ("auto", "eig", "matrix-free", "dense")
 
 
 class Specification:

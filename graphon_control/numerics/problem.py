@@ -7,19 +7,13 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from ..errors import TooLargeError
-from ..support.checks import Array, fits_in_memory, require_memory
+from ..support.checks import Array
 from ..support.diagnostics import Diagnostics
 from ..support.matrices import NetworkMatrix, to_dense
 from ..support.timeline import Timeline
 from ..support.vocabulary import REGULATOR, Vocabulary
 
 Matrix: TypeAlias = NetworkMatrix
-# Cubic work is started unasked up to this many states only, where it takes minutes.
-MOST_DENSE_STATES = 2500
-# The Riccati solvers hold a few pencils of twice the size.
-DENSE_COPIES = 40
-
 DENSE = Diagnostics("dense", 0.0, 0)
 
 
@@ -55,6 +49,16 @@ class CoupledProblem:
         return self.b.shape[1]
 
     @property
+    def dense_size(self) -> int:
+        """The side of the largest dense matrix."""
+        return max(self.n_states, self.n_inputs)
+
+    @property
+    def is_underactuated(self) -> bool:
+        """Whether there are at most half as many inputs as states."""
+        return 2 * self.n_inputs <= self.n_states
+
+    @property
     def states_per_node(self) -> int:
         return self.n_states // len(self.nodes)
 
@@ -84,33 +88,6 @@ class DenseMatrices(NamedTuple):
         a, b, n = (to_dense(matrix) for matrix in (problem.a, problem.b, problem.n))
         q, r, z = (_symmetric(to_dense(matrix)) for matrix in (problem.q, problem.r, problem.z))
         return DenseMatrices(a, b, q, r, n, z)
-
-
-def dense_size(problem: CoupledProblem) -> int:
-    """The side of the largest dense matrix."""
-    return max(problem.n_states, problem.n_inputs)
-
-
-def dense_is_sensible(problem: CoupledProblem) -> bool:
-    """Whether dense work may be started unasked."""
-    return dense_size_is_sensible(dense_size(problem))
-
-
-def dense_size_is_sensible(size: int) -> bool:
-    """The same, for matrices with this side."""
-    return size <= MOST_DENSE_STATES and fits_in_memory(DENSE_COPIES * size**2)
-
-
-def require_dense(problem: CoupledProblem, what: str, *, forced: bool = False) -> None:
-    """Refuse dense work that does not fit, or unless `forced`, that would take very long."""
-    way_out = "Use control, cost and simulate, which need sparse products only"
-    size = dense_size(problem)
-    require_memory(DENSE_COPIES * size**2, f"{what} for {size:,} states", f"{way_out}.")
-    if size > MOST_DENSE_STATES and not forced:
-        raise TooLargeError(
-            f"{what} takes dense matrices, and {size:,} states are over the limit of "
-            f'{MOST_DENSE_STATES:,} for that. {way_out}, or pass method="dense" and wait.'
-        )
 
 
 def _symmetric(matrix: Array) -> Array:

@@ -20,10 +20,10 @@ from scipy import sparse
 from ..engines.closed_loop import ClosedLoop
 from ..engines.decoupled.part import Part
 from ..engines.specification import Specification
+from ..numerics.choice import Path, dense_or_products
 from ..numerics.dense.covariance import square_root
 from ..numerics.dense.loop import Loop
 from ..numerics.dense.stacks import is_finite, transpose
-from ..numerics.problem import MOST_DENSE_STATES
 from ..numerics.spectral.bases import NodeState
 from ..numerics.spectral.trace import spectral_sum
 from ..plant.model import Plant
@@ -150,8 +150,8 @@ def _over_spectrum(problem: Specification, parts: list[Part], noise: ModalNoise)
 
 
 def _is_within_reach(problem: Specification) -> bool:
-    small = problem.plant.shape[0] <= MOST_DENSE_STATES
-    return problem.method == "dense" or (small and problem.method != "matrix-free")
+    """An exact trace is preferred to an estimate, whatever it takes."""
+    return dense_or_products(problem.method, problem.plant.shape[0], 0, 1)[0] is Path.DENSE
 
 
 def _costs(problem: Specification, loop: ClosedLoop, x: Array) -> Result:

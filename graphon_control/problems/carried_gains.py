@@ -9,9 +9,9 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ..engines.closed_loop import ClosedLoop
-from ..engines.coupled.forced import FEW_INPUTS, FEW_STATES
 from ..engines.decoupled.loop import DecoupledLoop
 from ..errors import InputError
+from ..numerics.choice import forms_gain
 from ..numerics.spectral.bases import Basis, NodeState
 from ..plant.model import Plant
 from ..support.caching import cached_property
@@ -37,7 +37,7 @@ class NetworkGain:
         (n, m), (n_states, n_inputs) = self._design.node_shape, self._design.shape
         rows = None if self._input_order is None else entries_of(self._input_order, m)
         columns = None if self._node_order is None else entries_of(self._node_order, n)
-        if self._constant and (n_inputs <= FEW_INPUTS or n_states <= FEW_STATES):
+        if self._constant and forms_gain("auto", n_inputs, n_states):
             gain = self._loop.gain(tick).values
             gain = gain if rows is None else gain[rows]
             return gain if columns is None else gain[:, columns]

@@ -19,7 +19,6 @@ from scipy import sparse
 from scipy.sparse.linalg import cg
 
 from ..engines.closed_loop import in_order
-from ..engines.coupled.forced import FEW_INPUTS, FEW_STATES
 from ..engines.coupled.regulator import Regulator
 from ..engines.coupled.whole_network import OptimalWholeNetworkLoop
 from ..engines.decoupled.loop import DecoupledLoop
@@ -27,6 +26,7 @@ from ..engines.decoupled.part import Part, TimedQuantity
 from ..engines.processes import ModalProcess, Process, Run, WholeNetworkProcess
 from ..engines.specification import Specification
 from ..errors import InputError
+from ..numerics.choice import forms_gain
 from ..numerics.dense.loop import Loop
 from ..numerics.dense.stacks import transpose
 from ..numerics.dense.stepping.noise import ConstantSteps
@@ -152,8 +152,7 @@ class Estimator:
     @cached_property
     def gain_matrix(self) -> NetworkMatrix | Array:
         """L, which is formed only where that is cheaper than the products of a simulation."""
-        small = self.n_states <= FEW_STATES or self.sensors.count <= FEW_INPUTS
-        if self.dual.method == "dense" or (small and self.dual.method != "matrix-free"):
+        if forms_gain(self.dual.method, self.sensors.count, self.n_states):
             return self.gain().values
         shape = self.n_states, self.sensors.count
         return ProductOperator(shape, self._times_gain, self._times_transposed_gain)

@@ -19,6 +19,7 @@ from ..engines.decoupled.part import Part
 from ..engines.processes import ModalProcess, Process, WholeNetworkProcess
 from ..engines.specification import Specification
 from ..errors import InputError
+from ..numerics.choice import joint_method
 from ..numerics.dense.covariance import square_root
 from ..numerics.dense.stepping.noise import ConstantSteps
 from ..numerics.sparse.dynamics import Dynamics
@@ -79,7 +80,7 @@ class OutputFeedback:
             noise=composed(in_blocks([[None, own], [identity, -identity]]), sources),
             output=in_blocks([[-k, sparse.csr_array((k.shape[0], own.shape[1]))]]),
             tol=min(problem.tol, estimator.dual.tol),
-            method=_joint_method(problem.method, estimator.dual.method),
+            method=joint_method(problem.method, estimator.dual.method),
         )
         return WholeNetworkProcess(problem.plant, engine)
 
@@ -101,11 +102,6 @@ class OutputFeedback:
             estimator.discrete,
         )
         return steps, valid & shaken[1] & loop.data.valid
-
-
-def _joint_method(*methods: str) -> str:
-    """Either design may ask for a path. Products go first, since dense matrices may not fit."""
-    return next((method for method in ("matrix-free", "dense") if method in methods), "auto")
 
 
 def require_same_plant(ours: Plant, theirs: Plant) -> None:

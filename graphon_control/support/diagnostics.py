@@ -1,7 +1,7 @@
 """How an engine reached a result."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +52,15 @@ class Result(NamedTuple):
 
     values: Array
     diagnostics: Diagnostics
+
+    @property
+    def error(self) -> float:
+        return self.diagnostics.error_estimate
+
+
+def with_error(diagnostics: Diagnostics, *errors: float) -> Diagnostics:
+    """The record of a result that has these further errors; the largest counts."""
+    return replace(diagnostics, error_estimate=max(diagnostics.error_estimate, *errors))
 
 
 def representable(values: Array, what: str, remedy: str = UNCHECKED_GROWTH) -> Array:

@@ -29,6 +29,15 @@ def checked_dt(dt: Any) -> float:
     raise InputError(f"dt must be 0 (continuous time), a sampling period or True, not {dt!r}.")
 
 
+def rounded_duration(duration: float, digits: int = 13) -> float:
+    """To so many digits, since differences of evenly spaced times disagree in their last ones.
+
+    Steps of one rounded length share their matrices. A step that is also taken at that length keeps
+    more digits than one that is only looked up by it.
+    """
+    return float(f"{duration:.{digits - 1}e}")
+
+
 def interpolation(known: Array, ticks: Array) -> sparse.csr_array:
     """The matrix from samples at `known` ticks to other ticks: linear between, constant outside."""
     before = np.maximum(np.searchsorted(known, ticks, "right") - 1, 0)

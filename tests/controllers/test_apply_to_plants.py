@@ -16,7 +16,7 @@ from graphon_control import (
     graphons,
     per_node,
 )
-from graphon_control.problems import carried_gains
+from graphon_control.numerics.choice import Path
 
 RING = nx.cycle_graph("abcde")
 LEAK = dict(zip("abcde", [0.1, 0.3, 0.5, 0.7, 0.2]))
@@ -26,10 +26,9 @@ X = random_state(5)
 @pytest.mark.parametrize("by_products", [False, True])
 @pytest.mark.parametrize("hops", [None, 1])
 @pytest.mark.parametrize("dt, horizon", [(0, None), (0, 2), (True, None), (True, 4)])
-def test_the_gain_and_the_weights_carry_over(dt, horizon, hops, by_products, monkeypatch):
+def test_the_gain_and_the_weights_carry_over(dt, horizon, hops, by_products, without):
     if by_products:
-        monkeypatch.setattr(carried_gains, "FEW_INPUTS", 0)
-        monkeypatch.setattr(carried_gains, "FEW_STATES", 0)
+        without(Path.FORMED_GAIN)
     ideal = GraphonSystem(RING, 0.3 * W - 0.4, coupling="adjacency", dt=dt)
     design = GraphonLQR(ideal, Q=3 + W, R=2, horizon=horizon)
     design = SpectralApproximation(design, hops=hops) if hops else design

@@ -12,7 +12,7 @@ from scipy.linalg import eigh
 from scipy.optimize import linprog
 
 from graphon_control import GraphonWarning, SpectralApproximation
-from graphon_control.numerics.spectral import calculus
+from graphon_control.numerics.choice import Path
 from graphon_control.synthesis.polynomial import excess, fit
 
 KARATE, HUBS = nx.karate_club_graph(), nx.barabasi_albert_graph(200, 2, seed=1)
@@ -164,11 +164,11 @@ def test_the_methods_for_large_nodes(monkeypatch):
         ({"A": [1], "B": [-0.8, 1], "Q": [1]}, "spectral"),
     ],
 )
-def test_products_find_the_same_law(data, coupling, monkeypatch):
+def test_products_find_the_same_law(data, coupling, without):
     exact = SpectralApproximation(design(HUBS, data, coupling, method="eig"), hops=2)
     x = random_state(200)
     control, cost = exact.control(x), exact.cost(x)
-    monkeypatch.setattr(calculus, "MOST_NODES_FOR_EIG", 0)
+    without(Path.EIGENPAIRS)
     free = SpectralApproximation(design(HUBS, data, coupling, method="matrix-free"), hops=2)
     assert_close(free.control(x), control, 1e-9)
     assert_close(free.cost(x), cost, 1e-9)

@@ -14,6 +14,7 @@ from scipy.sparse.linalg import aslinearoperator
 import graphon_control as gc
 from graphon_control import GraphonSystem, StepGraphon, W, per_node
 from graphon_control.controllers import controllability
+from graphon_control.numerics.choice import Path
 from graphon_control.numerics.spectral import diagonal
 
 NODE = np.array([[-0.5, 0.3], [-0.2, -0.4]]) + np.array([[0, 0], [0.2, 0]]) * W
@@ -120,12 +121,11 @@ def test_the_measures_keep_the_labels_and_refuse_what_has_no_meaning():
 
 
 @pytest.fixture
-def as_if_large(monkeypatch):
+def as_if_large(monkeypatch, without):
     def switch(exact):
-        monkeypatch.setattr(diagonal, "MOST_NODES_FOR_EIG", 0)
-        monkeypatch.setattr("graphon_control.numerics.spectral.calculus.MOST_NODES_FOR_EIG", 0)
+        without(Path.EIGENPAIRS)
         monkeypatch.setattr(diagonal, "MOST_EXACT_WORK", np.inf if exact else 0)
-        monkeypatch.setattr(controllability, "dense_is_sensible", lambda problem: False)
+        without(Path.DENSE)
         monkeypatch.setattr(controllability, "MOST_EXACT_INPUTS", np.inf if exact else 0)
 
     return switch

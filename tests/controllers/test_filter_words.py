@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from graphon_control import AccuracyWarning, GraphonKalman, GraphonLQR, GraphonSystem, W
+from graphon_control.numerics.choice import Path
 from graphon_control.numerics.spectral import calculus
 
 REGULATOR_WORDS = re.compile(r"\b([BQR]|inputs?|[Aa]ctuate|horizon|\w*controll\w+|optimal)\b")
@@ -29,8 +30,8 @@ def test_an_ill_conditioned_network():
 
 
 @pytest.fixture
-def few_products(monkeypatch):
-    monkeypatch.setattr(calculus, "MOST_NODES_FOR_EIG", 10)
+def few_products(monkeypatch, without):
+    without(Path.EIGENPAIRS)
     monkeypatch.setattr(calculus, "MOST_STEPS", 150)
 
 

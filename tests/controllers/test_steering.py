@@ -16,7 +16,7 @@ from scipy.linalg import expm
 
 import graphon_control as gc
 from graphon_control import GraphonSystem, StepGraphon, W, per_node, steer
-from graphon_control.engines.coupled import steering as paths
+from graphon_control.numerics.choice import Path
 from graphon_control.support import checks
 
 SWING = np.array([[0, 1], [0, -0.5]]) + np.array([[0, 0], [-1, 0]]) * W
@@ -216,12 +216,12 @@ def test_a_reference_may_be_of_full_rank_in_time(name):
 
 @pytest.mark.parametrize("dt", [0, True])
 @pytest.mark.parametrize("A, B", [(W - 0.5, 1), (SWING, PUSH)])
-def test_products_agree_with_eigenpairs(A, B, dt, monkeypatch):
+def test_products_agree_with_eigenpairs(A, B, dt, monkeypatch, without):
     graph = nx.gnm_random_graph(210, 630, seed=0)
     system = GraphonSystem(graph, A, B, coupling="spectral", dt=dt)
     x0, xf, reference = random_state(3, len(matrices(system)[0]))
     options = {"Q": 1, "reference": reference, "nodes": [5, 7]}
-    monkeypatch.setattr("graphon_control.numerics.spectral.calculus.MOST_NODES_FOR_EIG", 0)
+    without(Path.EIGENPAIRS)
     free = steer(system, x0, xf, 4, **options)
     monkeypatch.setattr("graphon_control.numerics.spectral.calculus.SMALL", 1000)
     whole = steer(system, x0, xf, 4, **options)
@@ -232,9 +232,7 @@ def test_products_agree_with_eigenpairs(A, B, dt, monkeypatch):
 
 @pytest.mark.parametrize("dt, horizon", [(0, 1), (0, 8), (True, 1), (True, 40)])
 @pytest.mark.parametrize("reference", [None, "constant", "sampled"])
-def test_a_coupled_plant_by_products_agrees_with_dense_matrices(
-    dt, horizon, reference, monkeypatch
-):
+def test_a_coupled_plant_by_products_agrees_with_dense_matrices(dt, horizon, reference, without):
     arcs = sparse.csr_array(nx.adjacency_matrix(nx.gnm_random_graph(40, 160, 0, directed=True)))
     A = W / 3 + per_node(np.linspace(-0.6, 0.1, 40))
     network = StepGraphon(arcs, directed="drives")
@@ -246,7 +244,7 @@ def test_a_coupled_plant_by_products_agrees_with_dense_matrices(
         x0, xf = x0[:, 0], xf[:, 0]
     options = {"Q": int(bool(reference)), "R": 2, "reference": values, "timepts": times}
     dense = steer(system, x0, xf, horizon, **options)
-    monkeypatch.setattr(paths, "dense_is_sensible", lambda problem: False)
+    without(Path.DENSE)
     free = steer(system, x0, xf, horizon, **options)
     assert (free.diagnostics.method, dense.diagnostics.method) == ("matrix-free", "dense")
     for name in ("states", "inputs", "energy", "cost"):
@@ -256,8 +254,8 @@ def test_a_coupled_plant_by_products_agrees_with_dense_matrices(
 @pytest.mark.parametrize("seconds, method", [(100, "matrix-free"), (1e-3, "dense")])
 def test_products_go_first_where_they_are_cheaper_and_else_give_way(seconds, method, monkeypatch):
     system = GraphonSystem(**PLANTS["directed"])
-    monkeypatch.setattr(paths, "DENSE_PER_CUBE", seconds / 6**3)
-    monkeypatch.setattr("graphon_control.engines.coupled.effort.TRAJECTORY_PRODUCTS", 1)
+    monkeypatch.setattr("graphon_control.numerics.costs.TWO_POINT_PER_CUBE", seconds / 6**3)
+    monkeypatch.setattr("graphon_control.numerics.costs.TRAJECTORY_PRODUCTS", 1)
     response = steer(system, *ends(system), 1, timepts=[0, 0.5, 1])
     assert response.diagnostics.method == method
     assert_matches(response, expected(system, *ends(system), response.time), 6)

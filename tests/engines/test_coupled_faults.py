@@ -10,7 +10,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 from graphon_control import InputError, NotStabilizableError
 from graphon_control.engines.coupled.regulator import Regulator
-from graphon_control.numerics import problem as matrices
+from graphon_control.numerics.choice import Path
 from graphon_control.numerics.sparse import reachability as reach
 from graphon_control.numerics.sparse import weights
 from graphon_control.numerics.sparse.weights import check_weights
@@ -19,10 +19,10 @@ SIZE = 40
 
 
 @pytest.fixture(params=["small", "large"])
-def solve(request, monkeypatch):
+def solve(request, monkeypatch, without):
     """The gain of a small plant, by the path for small plants or by that for large ones."""
     if request.param == "large":
-        monkeypatch.setattr(matrices, "MOST_DENSE_STATES", 0)
+        without(Path.DENSE)
         monkeypatch.setattr(reach, "MOST_DENSE_BLOCK", 35)
     method = "dense" if request.param == "small" else "auto"
     return lambda problem: Regulator(problem, method, 1e-8).gain(START).values
@@ -77,8 +77,8 @@ def test_twins_that_every_input_moves_alike(rate, dt, solve):
 
 
 @pytest.mark.parametrize("rate", [0.5, 0])
-def test_a_failed_trajectory_is_explained(rate, monkeypatch):
-    monkeypatch.setattr(matrices, "MOST_DENSE_STATES", 0)
+def test_a_failed_trajectory_is_explained(rate, without):
+    without(Path.DENSE)
     b = linalg.block_diag(np.eye(4), [[1], [1]])
     problem = make(np.diag([-1, -1, -1, -1, rate, rate]), b)
     with pytest.raises(NotStabilizableError, match="on nodes 'n4', 'n5':"):

@@ -22,19 +22,18 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from graphon_control.engines.coupled.fixed_gain import FixedGainLoop
-from graphon_control.numerics import problem as matrices
+from graphon_control.numerics.choice import Path
 from graphon_control.numerics.sparse.dynamics import Dynamics
 from graphon_control.numerics.sparse.stepping import propagation, varying
 from graphon_control.numerics.sparse.stepping.propagation import Propagation
 
 
 @pytest.fixture(params=["dense", "matrix-free"])
-def path(request, monkeypatch):
+def path(request, monkeypatch, without):
     """Small problems on either path."""
     if request.param == "matrix-free":
-        monkeypatch.setattr(matrices, "MOST_DENSE_STATES", 0)
-        for name in ("ALWAYS_DENSE", "MOST_PLAIN_STEPS"):
-            monkeypatch.setattr(propagation, name, 0)
+        without(Path.DENSE)
+        monkeypatch.setattr(propagation, "MOST_PLAIN_STEPS", 0)
     return request.param
 
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from graphon_control import GraphonLQR, GraphonSystem, NotStabilizableError, StepGraphon, W
-from graphon_control.numerics import problem as matrices
+from graphon_control.numerics.choice import Path
 from graphon_control.numerics.sparse.galerkin import iteration
 
 SIZE = 120
@@ -18,8 +18,8 @@ X = np.random.default_rng(0).normal(size=(SIZE, 2))
 
 
 @pytest.fixture(autouse=True)
-def too_large(monkeypatch):
-    monkeypatch.setattr(matrices, "MOST_DENSE_STATES", 5)
+def too_large(without):
+    without(Path.DENSE)
 
 
 def leaders(A, dt=0, **options):
@@ -29,11 +29,11 @@ def leaders(A, dt=0, **options):
 
 
 @pytest.mark.parametrize("dt", [0, 1])
-def test_leaders_steer_the_consensus_in_few_products(dt, monkeypatch):
+def test_leaders_steer_the_consensus_in_few_products(dt, monkeypatch, without):
     A = dt * np.eye(SIZE) - (np.diag(ARCS.sum(axis=1)) - ARCS) / 16
     solver = control.dlqr if dt else control.lqr
     gain = solver(A, np.eye(SIZE, 4), np.eye(SIZE), np.eye(4))[0]
-    monkeypatch.setattr("graphon_control.engines.coupled.effort.MOST_INPUTS", 0)
+    without(Path.WHOLE_GAIN)
     lqr = leaders(A, dt)
     assert error(lqr.control(X), -gain @ X) < 1e-8
     products = lqr.diagnostics.products

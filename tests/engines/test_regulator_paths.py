@@ -19,14 +19,14 @@ from scipy.sparse.linalg import aslinearoperator
 from graphon_control import AccuracyWarning, ConvergenceError, TooLargeError
 from graphon_control.engines.coupled import regulator
 from graphon_control.engines.coupled.regulator import Regulator
-from graphon_control.numerics import problem as matrices
+from graphon_control.numerics.choice import Path
 from graphon_control.numerics.sparse.galerkin import preconditioners
 from graphon_control.numerics.sparse.galerkin.regulator import GalerkinRegulator
 
 
 @pytest.fixture
-def too_large(monkeypatch):
-    monkeypatch.setattr(matrices, "MOST_DENSE_STATES", 5)
+def too_large(without):
+    without(Path.DENSE)
 
 
 def stop_trajectories_at(monkeypatch, estimate):
@@ -93,10 +93,10 @@ def test_controls_use_a_gain_that_has_been_computed(too_large):
     assert np.array_equal(loop.feedback(x, START).values, gain @ x)
 
 
-def test_a_steady_copy_repeats_its_bits():
+def test_a_pinned_copy_repeats_its_bits():
     problem = unlike(20, horizon=1.0, inputs=2)
     loop, x = Regulator(problem, "matrix-free", 1e-6), states(problem, 1)
-    steady = loop.steady_copy()
+    steady = loop.pinned()
     first = steady.feedback(x, START).values
     steady.gain(START)
     assert np.array_equal(steady.feedback(x, START).values, first)
@@ -113,7 +113,7 @@ def test_node_inverses_have_the_same_bits_wherever_they_lie_in_memory():
 
 
 @pytest.mark.parametrize("earlier", [Regulator.riccati, Regulator.gain])
-def test_a_steady_copy_does_not_depend_on_earlier_calls(earlier):
+def test_a_pinned_copy_does_not_depend_on_earlier_calls(earlier):
     problem = unlike(150, inputs=1)
     fresh, used, x = (
         Regulator(problem, "auto", 1e-6),
@@ -121,7 +121,7 @@ def test_a_steady_copy_does_not_depend_on_earlier_calls(earlier):
         states(problem),
     )
     earlier(used, START)
-    first, second = (loop.steady_copy().feedback(x, START) for loop in (fresh, used))
+    first, second = (loop.pinned().feedback(x, START) for loop in (fresh, used))
     assert first.diagnostics.method == "matrix-free"
     assert np.array_equal(first.values, second.values)
 

@@ -18,14 +18,14 @@ from gain_references import (
 from scipy import linalg, sparse
 
 from graphon_control.engines.coupled.few_inputs import FewInputLoop
-from graphon_control.numerics.sparse.newton_adi import shifts
+from graphon_control.numerics.choice import Path
 from graphon_control.numerics.sparse.newton_adi.newton import whole_gain
 
 
 @pytest.fixture(params=["factors", "products"])
-def solves(request, monkeypatch):
+def solves(request, without):
     if request.param == "products":
-        monkeypatch.setattr(shifts, "factorisation_fits", lambda *_: False)
+        without(Path.FACTORS)
 
 
 def assert_gain(problem, reference, tol=1e-9):

@@ -1,23 +1,20 @@
 """The plant under a given gain, optimal or not."""
 
+from contextlib import suppress
+
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from ...errors import ConvergenceError, InputError, TooLargeError
+from ...numerics import costs
+from ...numerics.choice import Path, dense_or_products
 from ...numerics.dense.gain_cost import DenseCosts
 from ...numerics.grounding import Grounding, groups_of
-from ...numerics.problem import (
-    DENSE,
-    CoupledProblem,
-    DenseMatrices,
-    Matrix,
-    dense_is_sensible,
-    dense_size,
-)
+from ...numerics.problem import DENSE, CoupledProblem, DenseMatrices, Matrix
 from ...numerics.sparse.arnoldi import ritz_poles
 from ...numerics.sparse.dynamics import Dynamics
 from ...numerics.sparse.stepping.krylov_segments import SegmentBuilder
-from ...numerics.sparse.stepping.propagation import STATES_PER_COLUMN, Propagation
+from ...numerics.sparse.stepping.propagation import Propagation
 from ...numerics.sparse.stepping.segment_costs import cost_by_segments
 from ...numerics.sparse.stepping.varying import Schedule, VaryingRun
 from ...support.accuracy import judge
@@ -30,6 +27,8 @@ from .loop import CoupledLoop
 
 # The eigenvalues of a dense matrix of this size take a few minutes.
 MOST_POLES = 6000
+# Up to this size they take no longer than Ritz values do.
+QUICK_POLES = 400
 
 
 def require_poles(size: int, *, forced: bool = False) -> None:
@@ -69,6 +68,7 @@ class FixedGainLoop(CoupledLoop):
     ) -> None:
         self.problem, self._tol, self.method = problem, tol, method
         self._gain: Matrix = gain
+        self._cost_matrix: DenseCosts | None = None
         self._varies = callable(gain) and not isinstance(gain, LinearOperator)
         if self._varies and not problem.timeline.finite:
             raise InputError("A gain that varies in time needs a finite horizon. Set horizon.")
@@ -88,11 +88,12 @@ class FixedGainLoop(CoupledLoop):
             problem.a, problem.timeline.discrete, problem.b, self.stored_gain(np.zeros(1))
         )
 
-    @cached_property
-    def _dense_costs(self) -> DenseCosts:
-        problem = self.problem
-        data, gain = DenseMatrices.of(problem), to_dense(self._gain)
-        return DenseCosts(data, gain, problem.timeline, problem.states_per_node)
+    def _dense_costs(self, x: Array) -> Result:
+        if self._cost_matrix is None:
+            problem = self.problem
+            data, gain = DenseMatrices.of(problem), to_dense(self._gain)
+            self._cost_matrix = DenseCosts(data, gain, problem.timeline, problem.states_per_node)
+        return Result(self._cost_matrix(x), Diagnostics("dense", self._cost_matrix.error, 0))
 
     def feedback(self, x: Array, tick: Array) -> Result:
         if self._is_over(tick):
@@ -106,28 +107,27 @@ class FixedGainLoop(CoupledLoop):
         problem = self.problem
         if self._varies:
             run = VaryingRun(problem, self._gain, x, np.array([problem.timeline.span]), self._tol)
-            ((last, costs),) = run
-            costs = costs + (last * (problem.z @ last)).sum(axis=0)
-            return Result(np.where(np.isnan(costs), np.inf, costs), run.diagnostics)
+            ((last, totals),) = run
+            totals = totals + (last * (problem.z @ last)).sum(axis=0)
+            return Result(np.where(np.isnan(totals), np.inf, totals), run.diagnostics)
         result = self._constant_costs(x)
         judge("The cost", result.diagnostics.error_estimate, self._tol, STIFF_REMEDY)
         return result
 
     def _constant_costs(self, x: Array) -> Result:
         """By segments or by dense matrices, to which segments give way if they fall short."""
-        may_be_dense = dense_is_sensible(self.problem)
-        cheap = dense_size(self.problem) ** 3 <= x.shape[1] * STATES_PER_COLUMN**3
-        favoured = may_be_dense and (cheap or "_dense_costs" in vars(self))
-        if not (self.method == "dense" or (favoured and self.method != "matrix-free")):
-            try:
+        size = self.problem.dense_size
+        dense_seconds = 0.0 if self._cost_matrix else costs.dense_steps(size)
+        by_segments = costs.krylov_segments(x.shape[1])
+        paths = dense_or_products(self.method, size, dense_seconds, by_segments)
+        if paths == [Path.PRODUCTS]:
+            return self._costs_by_segments(x)[0]
+        if paths[0] is Path.PRODUCTS:
+            with suppress(ConvergenceError):
                 result, doubt = self._costs_by_segments(x)
-            except ConvergenceError:
-                if not may_be_dense:
-                    raise
-            else:
-                if not may_be_dense or result.diagnostics.error_estimate + doubt <= self._tol:
+                if result.error + doubt <= self._tol:
                     return result
-        return Result(self._dense_costs(x), Diagnostics("dense", self._dense_costs.error, 0))
+        return self._dense_costs(x)
 
     def _costs_by_segments(self, x: Array) -> tuple[Result, float]:
         """The costs, and the largest `SummedCost.doubt`."""
@@ -136,9 +136,9 @@ class FixedGainLoop(CoupledLoop):
             builder = SegmentBuilder(self._dynamics, self._tol)
             found.append(cost_by_segments(self.problem, builder, state, self._tol))
             products += builder.products
-        costs, errors, doubts = np.reshape(found, (-1, 3)).T
+        totals, errors, doubts = np.reshape(found, (-1, 3)).T
         diagnostics = Diagnostics("matrix-free", float(errors.max(initial=0)), products)
-        return Result(costs, diagnostics), float(doubts.max(initial=0))
+        return Result(totals, diagnostics), float(doubts.max(initial=0))
 
     @quiet
     def response(self, x: Array, ticks: Array, rows: Array | None) -> Result:
@@ -170,6 +170,6 @@ class FixedGainLoop(CoupledLoop):
         return loop_poles(self.problem, to_dense(self.stored_gain(np.zeros(1))))
 
     def typical_poles(self) -> Array:
-        if self.problem.n_states <= STATES_PER_COLUMN:
+        if self.problem.n_states <= QUICK_POLES:
             return self.poles()
         return ritz_poles(self._dynamics)

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ...numerics.choice import forms_gain
 from ...numerics.dense.stepping.collocation import GAIN_TOL
 from ...numerics.problem import Matrix
 from ...numerics.quadrature import graded_edges, interpolate
@@ -17,9 +18,6 @@ from ...support.products import ProductOperator
 from ...support.vocabulary import STIFF_REMEDY
 from .loop import CoupledLoop
 
-# A constant gain is formed if it has at most so many rows, or columns: it then costs less than
-# the hundreds of controls that a simulation takes.
-FEW_INPUTS, FEW_STATES = 50, 1500
 # Up to this many states, a gain that varies is found at a few hundred times and interpolated.
 MOST_INTERPOLATED = 200
 
@@ -67,8 +65,7 @@ def _schedule(loop: CoupledLoop, tol: float) -> Schedule:
         return ProductOperator(shape, times, _unknown) if stored is None else stored
 
     if not timeline.finite:
-        is_small = shape[0] <= FEW_INPUTS or shape[1] <= FEW_STATES
-        formed = is_small and loop.stored_gain(start) is None
+        formed = forms_gain(loop.method, *shape) and loop.stored_gain(start) is None
         gain = loop.gain(start).values if formed else by_products(start)
         return lambda _: gain
     if timeline.discrete or max(shape) > MOST_INTERPOLATED:

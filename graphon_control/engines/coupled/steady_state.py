@@ -8,8 +8,9 @@ from functools import partial
 import numpy as np
 
 from ...errors import ConvergenceError, InputError
+from ...numerics.choice import Path, dense_or_products
 from ...numerics.grounding import drift_matrix
-from ...numerics.problem import CoupledProblem, dense_is_sensible
+from ...numerics.problem import CoupledProblem
 from ...numerics.sparse.steady_state.direct import by_factors, factors_fit
 from ...numerics.sparse.steady_state.minres import by_minres
 from ...numerics.sparse.steady_state.positions import positions, with_free_inputs
@@ -83,7 +84,9 @@ def _paths(
     grounded = SteadyProblem.of(problem, reference, load)
     dense = partial(by_factors, grounded, "dense")
     unknowns = 2 * problem.n_states + problem.n_inputs
-    if method == "dense" or (method == "auto" and unknowns <= MOST_DENSE):
+    # Both are counted in unknowns: up to `MOST_DENSE` of them, nothing is faster than full factors.
+    paths = dense_or_products(method, problem.dense_size, unknowns, MOST_DENSE)
+    if paths[0] is Path.DENSE:
         yield dense
         return
     # A ground that is held fixed makes a slow mode of the rest, which would slow an iteration.
@@ -93,5 +96,5 @@ def _paths(
     if is_sparse := factors_fit(grounded):
         yield partial(by_factors, grounded, "matrix-free")
     yield partial(iterate, MOST_ITERATIONS)
-    if dense_is_sensible(problem) and not is_sparse:
+    if Path.DENSE in paths and not is_sparse:
         yield dense

@@ -5,6 +5,8 @@ from contextlib import suppress
 import numpy as np
 
 from ...errors import ConvergenceError
+from ...numerics import costs
+from ...numerics.choice import Path, dense_or_products
 from ...numerics.dense.two_point.mesh import Mesh
 from ...numerics.dense.two_point.steering import STRAIGHT, Plants, Schedule
 from ...numerics.dense.two_point.transitions import (
@@ -14,7 +16,7 @@ from ...numerics.dense.two_point.transitions import (
     relative_misses,
 )
 from ...numerics.panels import in_time
-from ...numerics.problem import CoupledProblem, DenseMatrices, dense_is_sensible, dense_size
+from ...numerics.problem import CoupledProblem, DenseMatrices
 from ...numerics.sparse.galerkin.affine import optimal_trajectory
 from ...numerics.sparse.galerkin.signals import Signal
 from ...numerics.sparse.stepping.arrival import MOST_PRODUCTS, arrival_by_products
@@ -24,10 +26,10 @@ from ...support.diagnostics import Diagnostics
 from ...support.progress import progress_bar
 from ...support.timeline import TIME_ROUND_OFF
 from ...support.vocabulary import advice
-from .effort import Effort
 
-# The dense path takes about this many seconds for each state cubed; compare `effort`.
-DENSE_PER_CUBE = 1e-8
+# Products go first only where they seem this many times faster. With few inputs they never do: the
+# Gramian is then ill-conditioned, which an iteration would be slow to find.
+LEAST_ADVANTAGE = 4
 
 
 def steer_coupled(
@@ -35,15 +37,18 @@ def steer_coupled(
 ) -> Transition:
     """The transitions for `data`, (2 + r, states, c): x0, xf and the shapes of the reference."""
     check_weights(problem)
-    if not dense_is_sensible(problem):
+    size = problem.dense_size
+    dense_seconds = costs.dense_two_point(size)
+    product_seconds = LEAST_ADVANTAGE * data.shape[-1] * costs.trajectory(problem)
+    price = 0.0 if 2 * problem.n_inputs < problem.n_states else dense_seconds
+    paths = dense_or_products("auto", size, price, product_seconds)
+    if Path.DENSE not in paths:
         return by_products(problem, data, schedule, tol, np.inf)
-    effort, dense_seconds = Effort(problem), DENSE_PER_CUBE * dense_size(problem) ** 3
-    # With few inputs the Gramian is ill-conditioned, which an iteration would be slow to find.
-    if problem.n_inputs >= problem.n_states / 2 and data.shape[-1] * effort.trajectory < (
-        dense_seconds / 4
-    ):
+    if paths[0] is Path.PRODUCTS:
         with suppress(ConvergenceError):
-            found = by_products(problem, data, schedule, tol, dense_seconds / effort.product)
+            found = by_products(
+                problem, data, schedule, tol, dense_seconds / costs.product(problem)
+            )
             reached = relative_misses(found.misses, data, schedule).max() <= REACHED
             if reached and found.diagnostics.error_estimate <= tol:
                 return found
@@ -55,11 +60,11 @@ def by_dense_matrices(problem: CoupledProblem, data: Array, schedule: Schedule) 
     a, b, q, r = (matrix[None] for matrix in DenseMatrices.of(problem)[:4])
     with progress_bar("Steering by dense matrices", " plants", 1):
         found = SmallTransitions(Plants(a, b, q, r, problem.timeline), data[None], schedule)
-        costs = np.einsum("krcf,krcf->c", *found.cost_terms())
+        totals = np.einsum("krcf,krcf->c", *found.cost_terms())
         gaps = np.array([found.gaps()[0], found.final[0] - data[1]])
         misses = np.hypot.reduce(gaps, axis=1).max(axis=0)
     diagnostics = Diagnostics("dense", found.error, 0)
-    return Transition(found.mesh, found.series()[0], found.final[0], costs, misses, diagnostics)
+    return Transition(found.mesh, found.series()[0], found.final[0], totals, misses, diagnostics)
 
 
 def by_products(

@@ -13,6 +13,8 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from ...errors import ConvergenceError
+from ...numerics import costs
+from ...numerics.choice import dense_is_open
 from ...numerics.dense.riccati.unit_problem import UnitProblem
 from ...numerics.dense.stability import balancing, in_units
 from ...numerics.dense.two_point.cyclic_reduction import (
@@ -23,7 +25,7 @@ from ...numerics.dense.two_point.cyclic_reduction import (
     step_count,
 )
 from ...numerics.dense.two_point.star_product import Hamiltonian
-from ...numerics.problem import DENSE, CoupledProblem, DenseMatrices, dense_is_sensible, dense_size
+from ...numerics.problem import DENSE, CoupledProblem, DenseMatrices
 from ...numerics.sparse.galerkin.affine import optimal_trajectory
 from ...numerics.sparse.galerkin.signals import Signal
 from ...numerics.sparse.weights import check_weights
@@ -34,7 +36,6 @@ from ...support.directions import Directions, Sweep
 from ...support.timeline import interpolation
 from ..decoupled.problem import Problem
 from ..decoupled.tracking_sweeps import Tracking, stops
-from .effort import Effort
 
 # Dense work is the cube of the states, times the intervals and the steps that set them up.
 # Up to the first bound it takes about a second, and up to the second a few minutes.
@@ -93,12 +94,12 @@ def _solutions(
     problem: CoupledProblem, samples: Samples, method: str, tol: float
 ) -> Iterator[Solution]:
     """By each path that is open, in the order that `method` and the size favour."""
-    size, count = dense_size(problem), len(samples.knots) + SET_UP_STEPS
+    size, count = problem.dense_size, len(samples.knots) + SET_UP_STEPS
     work = size**3 * count if fits_in_memory(32 * size**2 * count) else np.inf
     if method != "matrix-free" and work <= CHEAP_WORK:
         yield _Dense(problem, samples)
     # Products take about one trajectory's time for each kink.
-    seconds = min(Effort(problem).trajectory * len(samples.knots), MOST_SECONDS)
+    seconds = min(costs.trajectory(problem) * len(samples.knots), MOST_SECONDS)
     limit = {"dense": MOST_SECONDS, "matrix-free": 0.0}.get(method, seconds)
     early = _EvenSteps.within(limit, problem, samples)
     if early:
@@ -164,9 +165,9 @@ class _EvenSteps(Solution):
     @staticmethod
     def within(seconds: float, problem: CoupledProblem, samples: Samples) -> "_EvenSteps | None":
         """The solution, unless it would take longer than this, or not fit in memory."""
-        size, timeline = dense_size(problem), problem.timeline
+        size, timeline = problem.dense_size, problem.timeline
         seconds -= PER_CUBE * size**3
-        if seconds <= 0 or not dense_is_sensible(problem):
+        if seconds <= 0 or not dense_is_open(size):
             return None
         unit = UnitProblem.of(DenseMatrices.of(problem))
         a, g, q = (matrix[None] for matrix in (unit.a, unit.b @ unit.b.T, unit.q))

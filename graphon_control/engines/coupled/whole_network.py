@@ -72,7 +72,7 @@ class OptimalWholeNetworkLoop(WholeNetworkLoop):
         return WholeNetworkLoop(self.plant, engine).timed_gain()
 
     def pinned(self) -> ClosedLoop:
-        return OptimalWholeNetworkLoop(self.plant, self.engine.steady_copy())
+        return OptimalWholeNetworkLoop(self.plant, self.engine.pinned())
 
 
 def columns_of(state: State) -> Array:

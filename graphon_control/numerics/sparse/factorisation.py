@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import SuperLU, splu
 
 from ...support.checks import Array, fits_in_memory
+from ..choice import Path, is_open
 from ..problem import Matrix
 
 # Factors this small take a fraction of a second, whatever their pattern.
@@ -31,7 +32,7 @@ HUB_SCALE = 2.0**-50
 
 def factorisation_fits(matrix: Matrix, block: int = 1) -> bool:
     """Whether LU factors of this pattern, plus a diagonal, are cheap to find and to keep."""
-    if not sparse.issparse(matrix):
+    if not (sparse.issparse(matrix) and is_open(Path.FACTORS)):
         return False
     return matrix.shape[0] ** 2 <= SMALL_FILL or affordable_fill(matrix, block) < np.inf
 

@@ -7,19 +7,17 @@ import numpy as np
 
 from ...errors import AccuracyWarning, ConvergenceError, warn
 from ...support.caching import cached_property
-from ...support.checks import fits_in_memory
 from ...support.diagnostics import USELESS, Diagnostics, Result
 from ...support.directions import Directions, Domain, ModalFunction, snapped
 from ...support.vocabulary import REGULATOR, Vocabulary
-from . import work
+from .. import costs
+from ..choice import Path, eigenpairs_are_open, ranked
 from .bases import NodeState, State
 from .expansion import MOST_DEGREE, Expansion, Grid
 from .krylov import Applied, Krylov
-from .operators import EIGH_COPIES, SMALL, Operator, Source
+from .operators import SMALL, Operator, Source
 from .probe import SCREENING_STEPS
 
-# A full eigendecomposition is started unasked up to this size only.
-MOST_NODES_FOR_EIG = 10_000
 MOST_STEPS = 3000
 # Ritz values that are enough to judge a time scale by.
 SAMPLE_STEPS = 60
@@ -52,19 +50,20 @@ class Calculus:
         operator = self.source.operator
         if operator is None or operator.has_low_rank or self.settings.method == "eig":
             return True
-        size = operator.size
-        return size <= MOST_NODES_FOR_EIG and fits_in_memory(EIGH_COPIES * size**2)
+        return eigenpairs_are_open(operator.size)
 
-    def prefers_products(self, columns: float = 1, steps: float = work.TYPICAL_STEPS) -> bool:
+    def prefers_products(self, columns: float = 1, steps: float = costs.LANCZOS_STEPS) -> bool:
         """Whether products are the path for this much work, whatever was computed before."""
         operator, method = self.source.operator, self.settings.method
-        if operator is None or method != "auto":
-            return operator is not None and method == "matrix-free"
-        if operator.size <= SMALL or operator.has_low_rank:
+        if operator is None:
             return False
-        by_products = columns * steps * work.lanczos_step(operator)
-        by_eigenpairs = max(work.eigh(operator), work.projection(operator, columns))
-        return by_products < by_eigenpairs or not self.can_decompose
+        seconds = {Path.EIGENPAIRS: 0.0, Path.PRODUCTS: 0.0}
+        # The search for a low rank takes products, so it is made only where it can matter.
+        if method == "auto" and operator.size > SMALL and not operator.has_low_rank:
+            direct = max(costs.eigh(operator), costs.projection(operator, columns))
+            seconds[Path.EIGENPAIRS] = direct if self.can_decompose else np.inf
+            seconds[Path.PRODUCTS] = columns * steps * costs.lanczos_step(operator)
+        return ranked(method, seconds)[0] is Path.PRODUCTS
 
     def pinned(self, func: ModalFunction, n: int, by_series: float | None = None) -> "Calculus":
         """A copy for many calls, which gives the same bits for the same state.
@@ -79,9 +78,9 @@ class Calculus:
             if seconds is None:
                 trial = Calculus(operator, settings).apply(func, trial_state(operator, n), None)
                 method = trial.diagnostics.method
-                seconds = trial.diagnostics.products * work.lanczos_step(operator)
-            saved = work.TYPICAL_CALLS * (seconds - work.projection(operator, n))
-            if settings.method == "auto" and saved > work.eigh(operator) and self.can_decompose:
+                seconds = trial.diagnostics.products * costs.lanczos_step(operator)
+            saved = costs.CALLS_IN_A_SIMULATION * (seconds - costs.projection(operator, n))
+            if settings.method == "auto" and saved > costs.eigh(operator) and self.can_decompose:
                 method = "eig"
         return Calculus(self.source, replace(settings, method=method))
 
@@ -143,17 +142,17 @@ class Calculus:
         if not (operator and operator.is_sparse and self.prefers_products()):
             return None
         owed = (
-            0.0 if operator.decomposed else max(work.eigh(operator) - self._seconds_on_products, 0)
+            0.0 if operator.decomposed else max(costs.eigh(operator) - self._seconds_on_products, 0)
         )
 
         def is_faster(terms: int, entries: int) -> bool:
-            by_eigenpairs = owed + work.eigenvector_matrix(operator, entries)
-            return work.series_matrix(operator, terms, entries) < by_eigenpairs
+            by_eigenpairs = owed + costs.eigenvector_matrix(operator, entries)
+            return costs.series_matrix(operator, terms, entries) < by_eigenpairs
 
-        expansion = self.expansion(func) if is_faster(work.TYPICAL_STEPS, 1) else None
+        expansion = self.expansion(func) if is_faster(costs.LANCZOS_STEPS, 1) else None
         if not (expansion and is_faster(expansion.dense_degree, expansion.sizes.size)):
             return None
-        self.record(work.series_matrix(operator, expansion.dense_degree, expansion.sizes.size))
+        self.record(costs.series_matrix(operator, expansion.dense_degree, expansion.sizes.size))
         return expansion.dense()
 
     def _eig_diagnostics(self, func: ModalFunction, state: State, power: int) -> Diagnostics:
@@ -205,11 +204,11 @@ class Calculus:
             return True
         if self.settings.method != "auto" or not (operator.decomposed or self.can_decompose):
             return False
-        by_eigenpairs = work.projection(operator, columns)
+        by_eigenpairs = costs.projection(operator, columns)
         if operator.decomposed:
             return by_eigenpairs * len(operator.eigenpairs.values) / operator.size < by_products
         spent = self._seconds_on_products + by_products
-        return by_eigenpairs < by_products and spent > work.eigh(operator)
+        return by_eigenpairs < by_products and spent > costs.eigh(operator)
 
     def _by_products(self, func: ModalFunction, state: State, where: Any) -> Applied | None:
         """The matrix-free result, or None if eigenpairs should do the work."""
@@ -220,7 +219,7 @@ class Calculus:
         columns = x[0].size
         if not self.prefers_products(columns):
             return None
-        seconds = columns * work.TYPICAL_STEPS * work.lanczos_step(operator)
+        seconds = columns * costs.LANCZOS_STEPS * costs.lanczos_step(operator)
         if self.earlier_work_favours_eigenpairs(seconds, columns):
             return None
         if not self._valid_by_products:
@@ -228,8 +227,8 @@ class Calculus:
         fallback = self.can_decompose or (settings.adaptive and operator.decomposed)
         steps = MOST_STEPS
         if fallback and settings.method == "auto":
-            affordable = work.eigh(operator) / (columns * work.lanczos_step(operator))
-            steps = int(np.clip(affordable, 2 * work.TYPICAL_STEPS, MOST_STEPS))
+            affordable = costs.eigh(operator) / (columns * costs.lanczos_step(operator))
+            steps = int(np.clip(affordable, 2 * costs.LANCZOS_STEPS, MOST_STEPS))
         elif fallback:
             steps = min(steps, 200 + 4 * operator.size)
         krylov = Krylov(operator, func, settings.domain, settings.tol, steps, not fallback)
@@ -240,7 +239,7 @@ class Calculus:
                 raise
             self._seconds_on_products = np.inf
             return None
-        self.record(result.products * work.lanczos_step(operator))
+        self.record(result.products * costs.lanczos_step(operator))
         if result.error > settings.tol:
             _fall_short(result, settings, operator.size)
         return result

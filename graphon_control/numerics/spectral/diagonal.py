@@ -29,7 +29,7 @@ PROBES = 64
 # Products for probes need no more accuracy than this, since chance decides their error.
 PROBE_TOL = 1e-7
 # An eigendecomposition takes a few seconds at this size.
-MOST_NODES_FOR_EIG = 3000
+MOST_DECOMPOSED_NODES = 3000
 # All columns are taken up to so many nodes times entries of a product: about half a minute.
 MOST_EXACT_WORK = 2e8
 # Columns are multiplied this many entries at a time.
@@ -72,7 +72,7 @@ def function_diagonal(calculus: Calculus, func: ModalFunction) -> Diagonal:
     source, settings = calculus.source, replace(calculus.settings, method="matrix-free")
     operator = source.operator
     assert operator
-    if operator.size <= MOST_NODES_FOR_EIG or operator.has_low_rank:
+    if (operator.size <= MOST_DECOMPOSED_NODES and calculus.can_decompose) or operator.has_low_rank:
         pairs = source.eigenpairs
         on_basis, at_zero = (part.ravel() for part in pairs.spread(func(pairs.directions)))
         return Diagonal(pairs.basis.vectors**2 @ (on_basis - at_zero) + at_zero)

@@ -15,6 +15,7 @@ from ...support.checks import EPS, Array, frozen, require_memory
 from ...support.matrices import Entries, to_dense
 from ...support.products import Product
 from ...support.progress import progress_bar
+from ..choice import EIGH_COPIES
 from .bases import NodeState
 from .eigenpairs import Eigenpairs
 from .low_rank import low_rank_pairs, sampled_rank
@@ -24,8 +25,6 @@ from .probe import FIRST_STEPS, Probe, RandomRun
 SMALL = 200
 # Beyond this many it takes seconds.
 SLOW = 2500
-# The eigensolver holds this many n_nodes × n_nodes arrays at once.
-EIGH_COPIES = 4
 # Ranks that are looked for before choosing a path; the search costs about one control.
 QUICK_RANK = 40
 # A mean degree this close to the bound on the spectrum is the spectral radius, up to round-off.
@@ -39,6 +38,8 @@ class Source(ABC):
     until the garbage collector happens to run.
     """
 
+    _is_decomposed = False
+
     @abstractmethod
     def _find_eigenpairs(self) -> Any:
         """Compute them."""
@@ -46,11 +47,14 @@ class Source(ABC):
     @cached_property
     def eigenpairs(self) -> Any:
         started = perf_counter()
-        return replace(self._find_eigenpairs(), seconds=perf_counter() - started)
+        pairs = replace(self._find_eigenpairs(), seconds=perf_counter() - started)
+        self._is_decomposed = True
+        return pairs
 
     @property
     def decomposed(self) -> bool:
-        return "eigenpairs" in vars(self)
+        """Whether the eigenpairs are at hand."""
+        return self._is_decomposed
 
     @property
     def operator(self) -> "Operator | None":

@@ -15,7 +15,7 @@ from ...support.caching import cached_property
 from ...support.checks import Array
 from ...support.diagnostics import Result
 from ...support.directions import Directions
-from . import work
+from .. import costs
 from .bases import State
 from .calculus import Calculus, trial_state
 from .expansion import ENCLOSURE_STEPS, Expansion
@@ -71,7 +71,7 @@ class Repeated:
             return operator is not None
         # Without entries the cost of a product is unknown. On a cluster it is high at any size.
         is_quick = (
-            operator.has_entries and ENCLOSURE_STEPS * work.lanczos_step(operator) < QUICK_SET_UP
+            operator.has_entries and ENCLOSURE_STEPS * costs.lanczos_step(operator) < QUICK_SET_UP
         )
         return self._calls >= (1 if is_quick else CALLS_FOR_SLOW_SET_UP)
 
@@ -91,7 +91,7 @@ class Repeated:
             self._calculus.settings,
             expansion.sizes.shape[1],
         )
-        steps = int(_seconds(expansion) / (n * work.lanczos_step(operator)))
+        steps = int(_seconds(expansion) / (n * costs.lanczos_step(operator)))
         if steps < FIRST_CHECK:
             return False
         func = partial(self._family, START)
@@ -121,4 +121,4 @@ def _operator(expansion: Expansion) -> Operator:
 def _seconds(expansion: Expansion) -> float:
     """For one typical state."""
     steps = expansion.typical_degree * min(expansion.sizes.shape)
-    return steps * work.series_step(_operator(expansion))
+    return steps * costs.series_step(_operator(expansion))

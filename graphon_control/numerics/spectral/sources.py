@@ -22,6 +22,7 @@ class Known(Source):
 
     def __init__(self, pairs: Eigenpairs) -> None:
         self.eigenpairs = pairs
+        self._is_decomposed = True
 
     def _find_eigenpairs(self) -> Eigenpairs:
         return self.eigenpairs

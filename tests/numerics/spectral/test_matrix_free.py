@@ -19,6 +19,7 @@ from graphon_control import (
     graphons,
     show_progress,
 )
+from graphon_control.numerics.choice import Path
 from graphon_control.numerics.spectral import calculus, krylov
 from graphon_control.support import progress
 
@@ -53,9 +54,9 @@ PROBLEMS = {
 
 
 @pytest.fixture
-def no_eigenpairs(monkeypatch):
+def no_eigenpairs(without):
     """Treat every network as too large to fall back on eigenpairs."""
-    monkeypatch.setattr(calculus, "MOST_NODES_FOR_EIG", 0)
+    without(Path.EIGENPAIRS)
 
 
 def both(network, data, coupling, options):
@@ -122,14 +123,14 @@ def test_a_second_pass_replaces_storage(monkeypatch):
     check_same(*both(*PROBLEMS["consensus"]))
 
 
-def test_falling_short(monkeypatch):
+def test_falling_short(monkeypatch, without):
     monkeypatch.setattr(calculus, "MOST_STEPS", 60)
     free, exact = both(*PROBLEMS["kink"])
     x = random_state(400)
     assert_close(free.control(x), exact.control(x), 1e-12)
     assert free.diagnostics.method == "eig"
 
-    monkeypatch.setattr(calculus, "MOST_NODES_FOR_EIG", 0)
+    without(Path.EIGENPAIRS)
     free = both(*PROBLEMS["kink"])[0]
     with pytest.warns(AccuracyWarning, match="reached a relative error"):
         u = free.control(x)

@@ -21,8 +21,8 @@ from graphon_control import (
     W,
 )
 from graphon_control.engines.decoupled.problem import Problem
+from graphon_control.numerics import costs
 from graphon_control.numerics.dense.riccati import optimal_loops as matrix
-from graphon_control.numerics.spectral import work
 from graphon_control.numerics.spectral.chebyshev import Chebyshev
 from graphon_control.numerics.spectral.lanczos import Lanczos
 
@@ -229,7 +229,7 @@ def test_a_gain_that_is_weak_on_most_eigenvalues_takes_one_recurrence(monkeypatc
 
 def test_lanczos_stays_where_it_skips_a_wide_gap(monkeypatch):
     """A star has three distinct eigenvalues. With no overhead, only the products count."""
-    monkeypatch.setattr(work, "LANCZOS_OVERHEAD", work.SERIES_OVERHEAD)
+    monkeypatch.setattr(costs, "LANCZOS_OVERHEAD", costs.SERIES_OVERHEAD)
     lqr, x = design(network=nx.star_graph(SIZE - 1)), random_state(SIZE)
     assert_close(used_twice(lqr, x).control(x), -classical(lqr)[0] @ x, 1e-10)
     assert lqr.diagnostics.products <= 8
@@ -237,7 +237,7 @@ def test_lanczos_stays_where_it_skips_a_wide_gap(monkeypatch):
 
 @pytest.mark.parametrize("plant", PLANTS)
 def test_dense_matrices_by_products(plant, monkeypatch):
-    monkeypatch.setattr(work, "EIGH_PER_NODE_CUBED", 1.0)
+    monkeypatch.setattr(costs, "EIGH_PER_NODE_CUBED", 1.0)
     monkeypatch.setattr("graphon_control.numerics.spectral.chebyshev.BLOCK_ENTRIES", 17 * SIZE)
     lqr = design(plant)
     for ours, expected in zip((lqr.gain, lqr.riccati), classical(lqr)):
@@ -256,7 +256,7 @@ def test_auto_forms_the_gain_of_a_large_ring_with_no_decomposition(monkeypatch):
 
 
 def test_a_dense_gain_that_is_not_smooth_takes_eigenpairs(monkeypatch):
-    monkeypatch.setattr(work, "EIGH_PER_NODE_CUBED", 1.0)
+    monkeypatch.setattr(costs, "EIGH_PER_NODE_CUBED", 1.0)
     lqr = GraphonLQR(GraphonSystem(GRAPH, -W, coupling="laplacian"), W, method="matrix-free")
     gain = lqr.gain()
     assert lqr.diagnostics.method == "eig"

@@ -20,6 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....support.checks import Array
+from ....support.timeline import rounded_duration
 from ..stacks import Scaled, diagonal, size, solve, symmetric_part, transpose
 
 # The first step keeps the Hamiltonian's norm below this, where ten Taylor terms are exact.
@@ -198,9 +199,8 @@ class Stepper:
         return riccati, transition
 
     def _cached_plan(self, duration: float) -> Plan:
-        # Differences of evenly spaced times disagree in their last digits. The plan is built for
-        # the rounded duration, so that it does not depend on which of them came first.
-        duration, plans = float(f"{duration:.13e}"), self._plans
+        # Built for the rounded duration, a plan does not depend on which call came first.
+        duration, plans = rounded_duration(duration, 14), self._plans
         if duration in plans:
             return plans[duration]
         plan = tuple(self._plan(duration)) if duration else ()

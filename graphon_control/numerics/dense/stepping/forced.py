@@ -11,6 +11,7 @@ import numpy as np
 
 from ....support.checks import Array
 from ....support.directions import Sweep
+from ....support.timeline import rounded_duration
 from ..loop import Loop
 from ..node_rows import joined_rows
 from ..stacks import difference
@@ -56,8 +57,7 @@ def forced_sweep(loop: Loop, ticks: Array, through_input: bool = False) -> Sweep
 
 def _constant_steps(closed: Array, durations: Array, discrete: bool) -> list[Array]:
     drive = np.broadcast_to(np.eye(closed.shape[-1]), closed.shape)
-    # Differences of evenly spaced times disagree in their last digits.
-    rounded = [float(f"{duration:.13e}") for duration in durations]
+    rounded = [rounded_duration(duration, 14) for duration in durations]
     steps = {
         duration: np.concatenate(ramp(closed, drive, duration, discrete)[:3], axis=-1)
         for duration in set(rounded)

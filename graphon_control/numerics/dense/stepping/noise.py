@@ -20,6 +20,7 @@ from ....errors import AccuracyWarning, ConvergenceError, warn
 from ....support.caching import cached_property
 from ....support.checks import Array
 from ....support.progress import progress_bar
+from ....support.timeline import rounded_duration
 from ...quadrature import Piecewise, graded_edges, interpolate
 from ..covariance import square_root
 from ..riccati.doubling import Stepper
@@ -207,8 +208,8 @@ def counted(items: Iterable[Any], total: int) -> Iterator[Any]:
 
 
 def rounded(duration: float) -> float:
-    """Differences of evenly spaced times disagree in their last digits."""
-    return float(f"{duration:.11e}")
+    """The length of a noisy step, which is coarse enough for grids of a million times."""
+    return rounded_duration(duration, 12)
 
 
 def _identity(like: Array) -> Array:

@@ -16,6 +16,7 @@ from numpy.polynomial import chebyshev
 from scipy.special import factorial
 
 from ....support.checks import TINY, Array
+from ....support.timeline import rounded_duration
 from ...panels import Panel, in_time
 from ...quadrature import gauss_rule
 from ..stacks import largest_norm, times
@@ -46,7 +47,7 @@ def arrival(plants: Plants, growth_rates: Array, mesh: Mesh, series: Array, x0: 
     alike: dict[tuple[float, int], list[int]] = {}
     for index, panel in enumerate(mesh.panels):
         if not panel.plain:
-            alike.setdefault((_rounded(panel.length), panel.count), []).append(index)
+            alike.setdefault((rounded_duration(panel.length), panel.count), []).append(index)
     pushes: dict[int, Array] = {}
     for indices in alike.values():
         together = np.stack([forces[..., mesh.slices[index]] for index in indices], axis=-2)
@@ -72,7 +73,7 @@ class _Doubling:
 
     def change(self, length: float) -> Array:
         """exp(a × length) - I, which keeps the slow modes of a stiff plant."""
-        if (key := _rounded(length)) not in self._changes:
+        if (key := rounded_duration(length)) not in self._changes:
             if length > self._longest_step:
                 half = self.change(length / 2)
                 change = 2 * half + half @ half
@@ -141,8 +142,3 @@ def _stacked(matrices: Array, values: Array) -> Array:
     """Apply (k, rows, n) to (k, n, ...)."""
     columns = times(matrices, values.reshape(*values.shape[:2], -1))
     return columns.reshape(*columns.shape[:2], *values.shape[2:])
-
-
-def _rounded(length: float) -> float:
-    """Differences of evenly spaced times disagree in their last digits."""
-    return float(f"{length:.12e}")

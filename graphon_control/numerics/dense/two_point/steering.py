@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....support.checks import EPS, Array, require_memory
-from ....support.timeline import Timeline
+from ....support.timeline import Timeline, rounded_duration
 from ..riccati.doubling import FIRST_STEP, MOST_GROWTH
 from ..stability import balancing, in_units
 from ..stacks import diagonal, is_finite, largest_norm, solve, symmetric_part, times, transpose
@@ -120,8 +120,7 @@ class Steering:
         blocks, self._gain, self._steer = _conditions(plants, z, forced)
 
         lengths = np.diff(schedule.edges)
-        # Differences of evenly spaced times disagree in their last digits.
-        keys = [f"{length:.12e}" for length in lengths]
+        keys = [rounded_duration(length) for length in lengths]
         _, firsts, self._kinds = np.unique(keys, return_index=True, return_inverse=True)
         step = timeline.span / FEWEST_STEPS
         # Each length keeps a flow and its drives for every doubling.

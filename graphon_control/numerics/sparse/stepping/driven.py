@@ -14,10 +14,12 @@ import numpy as np
 
 from ....errors import TooLargeError
 from ....support.accuracy import judge
-from ....support.checks import Array, fits_in_memory
+from ....support.checks import Array
 from ....support.diagnostics import Diagnostics
 from ....support.matrices import to_dense
 from ....support.vocabulary import STIFF_REMEDY
+from ... import costs
+from ...choice import Path, dense_or_products
 from ...dense.stepping.noise import (
     ConstantSteps,
     Steps,
@@ -26,14 +28,11 @@ from ...dense.stepping.noise import (
     rounded,
     step_inputs,
 )
-from ...problem import DENSE, DENSE_COPIES, MOST_DENSE_STATES, CoupledProblem, Matrix
+from ...problem import DENSE, CoupledProblem, Matrix
 from ..dynamics import Dynamics
 from .propagation import Propagation
 from .taylor_series import SeriesRun, fastest_rate, step_counts
 
-# The cost model, in seconds; only ratios matter. A dense step is built once for each length.
-STEP_PER_STATE_CUBED, STEP_OVERHEAD = 8e-9, 1e-3
-PRODUCT_PER_ENTRY, PRODUCT_OVERHEAD, PRODUCTS_PER_STEP = 5e-10, 5e-5, 25
 # Past this many steps of the series for each tick, Krylov segments take fewer products.
 STIFF = 8
 # Under a gain that varies in continuous time, this many states take a minute or so.
@@ -80,16 +79,11 @@ class DrivenSystem:
 
     def _prefers_dense(self, ticks: Array, rate: float, columns: int) -> bool:
         size = self.dynamics.size
-        if self.method == "dense":
-            return True
-        if self.method == "matrix-free" or size > MOST_DENSE_STATES:
-            return False
         lengths = len(set(map(rounded, np.diff(ticks, prepend=0))) - {0})
         steps = step_counts(ticks, rate, self.dynamics.discrete).sum()
-        products = steps * (1 if self.dynamics.discrete else PRODUCTS_PER_STEP)
-        by_products = products * (PRODUCT_OVERHEAD + PRODUCT_PER_ENTRY * size**2 * columns)
-        dense = lengths * (STEP_OVERHEAD + STEP_PER_STATE_CUBED * size**3)
-        return dense <= by_products and fits_in_memory(DENSE_COPIES * size**2)
+        by_products = costs.taylor_steps(size, steps, columns, self.dynamics.discrete)
+        paths = dense_or_products(self.method, size, costs.dense_steps(size, lengths), by_products)
+        return paths[0] is Path.DENSE
 
 
 @dataclass(frozen=True, eq=False)

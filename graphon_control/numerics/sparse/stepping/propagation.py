@@ -17,20 +17,16 @@ from ....errors import ConvergenceError
 from ....support.checks import EPS, TINY, Array, require_memory
 from ....support.diagnostics import Diagnostics
 from ....support.progress import progress_bar
+from ....support.timeline import rounded_duration
+from ... import costs
+from ...choice import DENSE_COPIES, Path, dense_or_products
 from ...dense.stepping.constant import Ramp, ramp
-from ...problem import DENSE_COPIES, dense_size_is_sensible
 from ...rounding import MARGIN
 from ..dynamics import Dynamics
 from .krylov_segments import SegmentBuilder
 
 # Up to this size a dense step takes milliseconds.
 ALWAYS_DENSE = 150
-# One column of a response by segments takes about as long as a dense step of this size.
-STATES_PER_COLUMN = 400
-# That is about so many products. Segments get twice as many before they give way.
-PRODUCTS_PER_COLUMN = 1000
-# A forcing makes a dense step this many times as much work.
-FORCED_WORK = 3
 # Sampled systems take plain steps up to this many; a segment needs 30 products anyway.
 MOST_PLAIN_STEPS = 2000
 # Dense steps with no larger entry than this do not magnify their round-off to any tolerance.
@@ -60,15 +56,18 @@ class Propagation:
             None if forcing is None else np.broadcast_to(forcing, (len(ticks), *x.shape))
         )
         size, columns = dynamics.size, x.shape[1]
-        lengths = len(set(map(_key, self._durations[self._durations > 0])))
-        # The dense steps' work, as a number of columns by segments.
-        work = lengths * (size / STATES_PER_COLUMN) ** 3 * (1 if forcing is None else FORCED_WORK)
-        self._may_be_dense = dense_size_is_sensible(size)
-        cheap = size <= ALWAYS_DENSE or (self._may_be_dense and work <= columns)
-        self._dense = method == "dense" or (cheap and method != "matrix-free")
+        lengths = len(set(map(rounded_duration, self._durations[self._durations > 0])))
+        dense_seconds = costs.dense_steps(size, lengths, forced=forcing is not None)
+        segment_seconds = costs.krylov_segments(columns)
+        price = 0.0 if size <= ALWAYS_DENSE else dense_seconds
+        paths = dense_or_products(method, size, price, segment_seconds)
+        self._dense = paths[0] is Path.DENSE
+        self._may_be_dense = Path.DENSE in paths
         most_products = np.inf
-        if self._may_be_dense and method != "matrix-free":
-            most_products = PRODUCTS_PER_COLUMN * max(work / max(columns, 1), 2)
+        if self._may_be_dense and method == "auto":
+            # Segments give way once they have cost as much as dense steps, or twice their usual.
+            share = dense_seconds / costs.krylov_segments(max(columns, 1))
+            most_products = costs.SEGMENT_PRODUCTS * max(share, 2)
         self._builders = [SegmentBuilder(dynamics, tol, most_products) for _ in range(columns)]
         for builder in self._builders[1:]:
             builder.solvers = self._builders[0].solvers
@@ -89,7 +88,7 @@ class Propagation:
                 yield x
 
     def _states(self) -> Iterator[Array]:
-        if not (self._dense or self._may_be_dense):
+        if not self._may_be_dense:
             yield from self._by_products()
             return
         done = 0
@@ -138,9 +137,9 @@ class Propagation:
         """Each state, with the largest entry of the transition that led to it."""
         x, size, discrete = self._x, len(matrix), self._dynamics.discrete
         drive = np.eye(size, 0 if self._forcing is None else size)[None]
-        steps: dict[str, tuple[Ramp, float]] = {}
+        steps: dict[float, tuple[Ramp, float]] = {}
         for duration, forcing in self._intervals():
-            if (key := _key(duration)) not in steps:
+            if (key := rounded_duration(duration)) not in steps:
                 step = ramp(matrix[None], drive, duration, discrete)
                 steps = dict([*list(steps.items())[-3:], (key, (step, abs(step.transition).max()))])
             step, growth = steps[key]
@@ -181,8 +180,3 @@ class Propagation:
                 x = (segment.coordinates(segment.length) @ segment.basis)[:-2]
                 value, remaining = value + slope * segment.length, remaining - segment.length
             yield x
-
-
-def _key(duration: float) -> str:
-    """Differences of evenly spaced times disagree in their last digits."""
-    return f"{duration:.12e}"

@@ -1,0 +1,148 @@
+"""The one table of costs: what each piece of work takes, in seconds on one core.
+
+The figures are fitted to the benchmarks, on random graphs, a heated rod and a power grid. Only
+their ratios matter, and a wrong one costs time and no accuracy. `choice` compares them.
+"""
+
+from typing import Protocol
+
+from scipy import sparse
+
+from .problem import CoupledProblem
+
+# An ODE solver calls a controller about this often in one simulation.
+CALLS_IN_A_SIMULATION = 1000
+
+# Functions of W.
+EIGH_PER_NODE_CUBED = 1.1e-10
+# One entry of a node's block of V diag(f) Vᵀ.
+OUTER_PER_NODE_CUBED = 1.2e-11
+DENSE_PER_ENTRY = 3e-10
+SPARSE_PER_ENTRY = 2e-9
+# Beside its product, a step works on each node and pays the interpreter.
+LANCZOS_PER_NODE = 6e-9
+LANCZOS_OVERHEAD = 1.5e-4
+SERIES_PER_NODE = 4e-9
+SERIES_OVERHEAD = 1e-5
+# Columns that are multiplied together cost this share of their cost one by one.
+BLOCK_SHARE = 0.25
+LANCZOS_STEPS = 25
+
+# Dense matrices of the whole network.
+RICCATI_OVERHEAD = 0.01
+RICCATI_PER_SQUARE = 4e-6
+RICCATI_PER_CUBE = 4e-8
+TWO_POINT_PER_CUBE = 1e-8
+EXPONENTIAL_OVERHEAD = 1e-3
+EXPONENTIAL_PER_CUBE = 8e-9
+# A forcing makes an exponential this many times as much work.
+FORCED_WORK = 3
+
+# One product or sparse solve of a coupled iteration, with the vector work that goes with it.
+PRODUCT_OVERHEAD = 5e-5
+PRODUCT_PER_ENTRY = 8e-9
+# A matrix whose entries are unknown is taken to have this many in a row.
+OPERATOR_ENTRIES = 20
+# One entry of a loop whose gain is dense.
+LOOP_PER_ENTRY = 5e-10
+
+# Products for one optimal trajectory, when most states have an input and when few do.
+TRAJECTORY_PRODUCTS = 1000
+UNDERACTUATED_PRODUCTS = 5000
+# Products for each row of the whole gain, with solves by factors (or none needed) and by GMRES.
+ADI_PRODUCTS = 500
+ADI_GMRES_PRODUCTS = 2000
+# Products for one step of a Taylor series.
+TAYLOR_PRODUCTS = 25
+# One response by Krylov segments: its products, and its time with their orthogonalisation.
+SEGMENT_PRODUCTS = 1000
+SEGMENT_SECONDS = 0.512
+
+
+class Multiplier(Protocol):
+    """A symmetric operator on `size` nodes, whose product touches so many `entries`."""
+
+    size: int
+    entries: float
+    is_sparse: bool
+
+
+def lanczos_step(operator: Multiplier) -> float:
+    """One step on one column, with its share of the checks."""
+    return _network_product(operator) + LANCZOS_PER_NODE * operator.size + LANCZOS_OVERHEAD
+
+
+def series_step(operator: Multiplier) -> float:
+    """One term of a Chebyshev series on one column."""
+    return _network_product(operator) + SERIES_PER_NODE * operator.size + SERIES_OVERHEAD
+
+
+def series_matrix(operator: Multiplier, terms: int, entries: int) -> float:
+    """The dense matrix of a series with so many entries for each pair of nodes."""
+    per_column = _network_product(operator) + SERIES_PER_NODE * operator.size * (1 + entries) / 2
+    return BLOCK_SHARE * terms * operator.size * per_column
+
+
+def eigh(operator: Multiplier) -> float:
+    """The full eigendecomposition."""
+    return EIGH_PER_NODE_CUBED * operator.size**3
+
+
+def projection(operator: Multiplier, columns: float) -> float:
+    """Eigenvectors are read once for all columns, which then cost little more."""
+    return 2 * DENSE_PER_ENTRY * operator.size**2 * (1 + columns / 8)
+
+
+def eigenvector_matrix(operator: Multiplier, entries: int) -> float:
+    """The dense matrix of a function, from eigenpairs that are at hand."""
+    return OUTER_PER_NODE_CUBED * entries * operator.size**3
+
+
+def _network_product(operator: Multiplier) -> float:
+    return (SPARSE_PER_ENTRY if operator.is_sparse else DENSE_PER_ENTRY) * operator.entries
+
+
+def dense_riccati(size: int) -> float:
+    """The Riccati solution of so many states."""
+    return RICCATI_OVERHEAD + RICCATI_PER_SQUARE * size**2 + RICCATI_PER_CUBE * size**3
+
+
+def dense_two_point(size: int) -> float:
+    """The part of a two-point problem that its columns and kinks share."""
+    return TWO_POINT_PER_CUBE * size**3
+
+
+def dense_steps(size: int, lengths: int = 1, forced: bool = False) -> float:
+    """The exact steps of so many different lengths; or with one, a Lyapunov equation."""
+    work = lengths * (EXPONENTIAL_OVERHEAD + EXPONENTIAL_PER_CUBE * size**3)
+    return FORCED_WORK * work if forced else work
+
+
+def krylov_segments(columns: int) -> float:
+    """The responses, or the costs, from so many states."""
+    return columns * SEGMENT_SECONDS
+
+
+def taylor_steps(size: int, steps: float, columns: int, discrete: bool) -> float:
+    """So many steps of a series; in discrete time, plain steps."""
+    products = steps if discrete else steps * TAYLOR_PRODUCTS
+    return products * (PRODUCT_OVERHEAD + LOOP_PER_ENTRY * size**2 * columns)
+
+
+def product(problem: CoupledProblem) -> float:
+    """One product of an iteration on a coupled problem."""
+    size = problem.n_states
+    entries = problem.a.nnz if sparse.issparse(problem.a) else OPERATOR_ENTRIES * size
+    return PRODUCT_OVERHEAD + PRODUCT_PER_ENTRY * (entries + size)
+
+
+def trajectory(problem: CoupledProblem) -> float:
+    """One optimal trajectory, by Galerkin projection."""
+    products = UNDERACTUATED_PRODUCTS if problem.is_underactuated else TRAJECTORY_PRODUCTS
+    return products * product(problem)
+
+
+def whole_gain(problem: CoupledProblem, projected_states: int, direct: bool) -> float:
+    """A first gain from so many projected states, and Newton-ADI with `direct` solves or GMRES."""
+    products = (problem.n_inputs + 1) * (ADI_PRODUCTS if direct else ADI_GMRES_PRODUCTS)
+    return products * product(problem) + dense_riccati(projected_states)
