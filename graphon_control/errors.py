@@ -56,5 +56,6 @@ def warn(message: str, category: type[GraphonWarning] = GraphonWarning) -> None:
     frame: FrameType | None = inspect.currentframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in (__package__, "functools"):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, category, stacklevel=level)

@@ -24,7 +24,8 @@ class AppliedController(LinearFeedback):
 
     def __init__(self, optimum: Controller, gain: Callable[[Array], NetworkMatrix | Array]) -> None:
         super().__init__(optimum.system, specification_of(optimum))
-        self._optimum, self._gain_at = optimum, gain
+        self._optimum = optimum
+        self._gain_at = gain
 
     @property
     def optimum(self) -> Controller:
@@ -50,7 +51,8 @@ class AppliedController(LinearFeedback):
     @quiet
     def cost_gap(self, x0: Any) -> float | Array:
         """The relative excess J / J* - 1 over the plant's own optimum, from the state `x0`."""
-        cost, best = np.asarray(self.cost(x0)), np.asarray(self._optimum.cost(x0))
+        cost = np.asarray(self.cost(x0))
+        best = np.asarray(self._optimum.cost(x0))
         return np.where(cost == best, 0.0, cost / best - 1)[()]
 
     def __repr__(self) -> str:

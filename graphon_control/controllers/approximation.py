@@ -38,7 +38,8 @@ from .system import GraphonSystem
 SAMPLED_EIGENVALUES = 101
 # A bound is loose if its excess over 1 is this many times the one at the estimated eigenvalues,
 # and higher by a margin that a user would notice.
-LOOSE_FACTOR, LOOSE_MARGIN = 3, 0.01
+LOOSE_FACTOR = 3
+LOOSE_MARGIN = 0.01
 
 
 class _HopPolynomial(Polynomial):
@@ -103,7 +104,9 @@ class SpectralApproximation(ModalDesign):
             raise InputError("tol picks the rank, so pass rank or tol, not both.")
         if rank is None and hops is None and tol is None:
             raise InputError("Say how to approximate: pass rank, tol or hops.")
-        self._lqr, self._problem, self._calculus = lqr, specification.modal, specification.calculus
+        self._lqr = lqr
+        self._problem = specification.modal
+        self._calculus = specification.calculus
         self._rank = 0 if rank is None else whole_number(rank, "rank")
         self._hops = None if hops is None else whole_number(hops, "hops")
         self._tol = None if tol is None else positive_number(tol, "tol")
@@ -157,7 +160,8 @@ class SpectralApproximation(ModalDesign):
     @quiet
     def l2_error(self) -> float:
         """‖W - truncated W‖ in L² norm: the root sum of squares of the dropped eigenvalues."""
-        dropped, rest = self._truncation.dropped, self._truncation.rest
+        dropped = self._truncation.dropped
+        rest = self._truncation.rest
         if rest.operator:
             return float(np.sqrt(rest.operator.squared_norm()))
         return float(np.hypot(np.linalg.norm(dropped.active), dropped.uncertainty.tail_l2))
@@ -177,8 +181,11 @@ class SpectralApproximation(ModalDesign):
         -------
         EigendirectionRatios
         """
-        truncation, law, times = self._truncation, self._law(), self._times(timepts)
-        ticks, rest = self._timeline.ticks(times), self._loop.parts[-1].calculus
+        truncation = self._truncation
+        law = self._law()
+        times = self._times(timepts)
+        ticks = self._timeline.ticks(times)
+        rest = self._loop.parts[-1].calculus
         by_request = self._calculus.settings.method == "matrix-free"
         sampled = truncation.survey.unknown is not None and (by_request or not rest.can_decompose)
         if sampled:
@@ -187,7 +194,8 @@ class SpectralApproximation(ModalDesign):
             index = np.flatnonzero(self._problem.is_valid(directions))
         else:
             pairs = truncation.rest.eigenpairs
-            directions, index = pairs.directions, pairs.index
+            directions = pairs.directions
+            index = pairs.index
             if self._hops is not None:
                 index = np.r_[index, np.flatnonzero(directions.values == 0)]
         signs = logs = np.zeros((0, len(times)))
@@ -231,7 +239,8 @@ class SpectralApproximation(ModalDesign):
         """K(t) at rank 0 as a sparse matrix, with entries between nodes within `hops` only."""
         network = self._plant.finite("A sparse gain")
         network.entries()
-        law, operator = self._law(), network.source(self._plant.coupling)
+        law = self._law()
+        operator = network.source(self._plant.coupling)
         if self.rank or law is None:
             raise InputError("A kept eigenvector makes the gain dense. Use rank=0, or gain().")
         return polynomial_gain.sparse_gain(
@@ -268,7 +277,9 @@ class SpectralApproximation(ModalDesign):
     @cached_property
     @quiet
     def _loop(self) -> TruncatedLoop:
-        truncation, settings, parts = self._truncation, self._calculus.settings, []
+        truncation = self._truncation
+        settings = self._calculus.settings
+        parts = []
         if truncation.rank:
             parts.append(Part(Calculus(Known(truncation.kept), settings), self._problem.optimal))
         if truncation.law:

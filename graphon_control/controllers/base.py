@@ -36,7 +36,8 @@ class Controller(ABC):
     def __init__(self, system: GraphonSystem, specification: Specification) -> None:
         self._system = system
         self._specification = specification
-        self._plant, self._timeline = specification.plant, specification.timeline
+        self._plant = specification.plant
+        self._timeline = specification.timeline
         self._diagnostics: Diagnostics | None = None
 
     @property
@@ -82,7 +83,8 @@ class Controller(ABC):
             Flat, shaped or keyed by node, as `x` was, for the nodes that have inputs. On a
             continuum, a function on [0, 1].
         """
-        given, tick = self._plant.read(x), self._timeline.tick(t)
+        given = self._plant.read(x)
+        tick = self._timeline.tick(t)
 
         @quiet
         def inputs(where: Any) -> Array:
@@ -221,8 +223,10 @@ class Controller(ABC):
             A `control.TimeResponseData` with states and inputs labelled by node.
         """
         plant = self._plant
-        given, times = plant.read_start(x0), self._times(timepts)
-        ticks, recording = self._timeline.ticks(times), Recording(plant, given, times, nodes)
+        given = plant.read_start(x0)
+        times = self._times(timepts)
+        ticks = self._timeline.ticks(times)
+        recording = Recording(plant, given, times, nodes)
         where = recording.where
         states, inputs, self._diagnostics = motion_of(
             self._specification,

@@ -31,7 +31,8 @@ def controller_comparison(
     classical_cost: Callable[[list[Array], FullSolution, Array], float],
 ) -> Comparison:
     """`cost_of` a state is per node, and its `classical_cost` is summed over the nodes."""
-    plant, timeline = problem.plant, problem.timeline
+    plant = problem.plant
+    timeline = problem.timeline
     plant.require_dense("The classical solution", COPIES)
     size = plant.finite("A comparison").n_nodes
     _require_few_states("The classical solution", plant.shape[0], max_states)
@@ -42,7 +43,8 @@ def controller_comparison(
     started = perf_counter()
     full = solve_full(matrices, timeline.discrete, timeline.span)
     reference_seconds = perf_counter() - started
-    cost, reference_cost = float(cost_of(x)), classical_cost(matrices, full, x) / size
+    cost = float(cost_of(x))
+    reference_cost = classical_cost(matrices, full, x) / size
     return Comparison(
         gain_error=relative_error(gain, full.gain),
         cost_error=relative_error(cost, reference_cost),

@@ -18,9 +18,11 @@ def linear_compensator(
     estimator: Estimator, observer: StateSpace, law: StateSpace, name: str | None
 ) -> StateSpace:
     """A tracking `law` takes the steady state and the steady input too, which then follow y."""
-    n, p = estimator.n_states, estimator.sensors.count
+    n = estimator.n_states
+    p = estimator.sensors.count
     gain, b = np.hsplit(observer.B, [p])
-    (on_x, on_steady), (into_x, into_steady) = np.hsplit(law.D, [n]), np.hsplit(law.B, [n])
+    on_x, on_steady = np.hsplit(law.D, [n])
+    into_x, into_steady = np.hsplit(law.B, [n])
     steady = b @ on_steady
     if steady.size:  # the load is whatever makes those two steady
         drift = to_dense(estimator.plant.matrices[0]) - estimator.discrete * np.eye(n)
@@ -41,7 +43,8 @@ def nonlinear_compensator(
     estimator: Estimator, law: NonlinearIOSystem, load: Array | float, name: str | None
 ) -> NonlinearIOSystem:
     """The filter knows the `load` that the controller knows."""
-    update, output = partial(_update, estimator, law, load), partial(_output, law)
+    update = partial(_update, estimator, law, load)
+    output = partial(_output, law)
     return nlsys(update, output, dt=law.dt, name=name, **_labels(estimator, law))
 
 

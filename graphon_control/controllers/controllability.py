@@ -32,7 +32,8 @@ from .lqr import GraphonLQR
 from .system import GraphonSystem, plant_of
 
 # Dense matrices that a Gramian takes at once: by eigenpairs, and on a coupled plant.
-DECOUPLED_COPIES, COUPLED_COPIES = 6, 30
+DECOUPLED_COPIES = 6
+COUPLED_COPIES = 30
 # On a large coupled plant, up to this many inputs are measured one by one.
 MOST_EXACT_INPUTS = 4 * PROBES
 # An operator is multiplied by every unit vector up to this size.
@@ -68,7 +69,8 @@ def gramian(system: GraphonSystem, horizon: float | None = None) -> Array:
            [0.125, 0.375]])
     """
     specification = _specification(system, horizon, "A dense Gramian")
-    plant, size = specification.plant, specification.plant.shape[0]
+    plant = specification.plant
+    size = specification.plant.shape[0]
     require_memory(
         (COUPLED_COPIES if plant.coupled_by else DECOUPLED_COPIES) * size**2,
         f"A dense Gramian for {size:,} states",
@@ -105,7 +107,8 @@ def average_controllability(system: GraphonSystem, horizon: float | None = None)
     """
     specification = _specification(system, horizon, "Average controllability")
     plant = specification.plant
-    nodes, m = plant.input_labels, plant.node_shape[1]
+    nodes = plant.input_labels
+    m = plant.node_shape[1]
     if not plant.coupled_by:
         gramians = Gramians(specification.modal)
         settings = replace(specification.calculus.settings, domain=gramians)
@@ -148,7 +151,9 @@ def modal_controllability(system: GraphonSystem) -> pd.Series:
             "Modal controllability is defined in discrete time, where 1 - λ² tells how fast a mode "
             "decays. Build the system with dt=True or a sampling period."
         )
-    nodes, n, a = plant.frame.network.labels, plant.node_shape[0], plant.matrices[0]
+    nodes = plant.frame.network.labels
+    n = plant.node_shape[0]
+    a = plant.matrices[0]
     if sparse.issparse(a):
         kept = Diagonal(squared_column_norms(a).reshape(-1, n).sum(axis=1))
     elif plant.coupled_by:
@@ -171,7 +176,8 @@ def _of_function(plant: Plant, calculus: Calculus, func: ModalFunction) -> Diago
 
 
 def _series(found: Diagonal, nodes: Sequence[Hashable], name: str, remedy: str) -> pd.Series:
-    values, errors = representable(found.values, f"The {name}", OVERFLOW), found.standard_errors
+    values = representable(found.values, f"The {name}", OVERFLOW)
+    errors = found.standard_errors
     series = pd.Series(values, pd.Index(nodes, tupleize_cols=False), name=name)
     shares = np.zeros(1) if errors is None else errors / np.maximum(abs(values), errors + TINY)
     typical = series.attrs["relative_error"] = float(np.sqrt(np.mean(shares**2)))

@@ -86,17 +86,20 @@ class ModalDesign(Design):
     @quiet
     def local_controller(self, node: Any) -> LocalController:
         """The controller of one node, given by its label or, on a continuum, its position γ."""
-        pairs, (places, where) = self._observed(), self._plant.topology.places([node])
+        pairs = self._observed()
+        places, where = self._plant.topology.places([node])
         if len(places) != 1:
             raise InputError("A local controller belongs to one position. Loop over several.")
-        problem, names = self._specification.modal, self._plant.names[0]
+        problem = self._specification.modal
+        names = self._plant.names[0]
         return LocalController(problem, self._law(), pairs, pairs.basis.at(where)[0], names)
 
     @quiet
     def apply_to(self, network: Any, positions: Any = None) -> AppliedController:
         if self.system.n_nodes is not None:
             return super().apply_to(network, positions)
-        basis, design = self._plant.eigenpairs("apply_to").basis, self._specification
+        basis = self._plant.eigenpairs("apply_to").basis
+        design = self._specification
         is_system = isinstance(network, GraphonSystem)
         system = network if is_system else with_network(self.system, network)
         if system.n_nodes is None:

@@ -40,13 +40,15 @@ class LinearFeedback(Controller):
         -------
         TrackingController
         """
-        plant, ticks = self._plant, None if timepts is None else self._sample_ticks(timepts)
+        plant = self._plant
+        ticks = None if timepts is None else self._sample_ticks(timepts)
         wanted, form = read_own_signal(plant, reference, ticks, "reference")
         known = read_own_signal(plant, load, ticks, "load").signal
         if ticks is not None and wanted.is_constant and known.is_constant:
             _question_constant(reference, len(ticks))
         if self._timeline.finite:
-            span, knots = self._timeline.span, np.union1d(wanted.ticks, known.ticks)
+            span = self._timeline.span
+            knots = np.union1d(wanted.ticks, known.ticks)
             knots = np.r_[knots[knots < span * (1 - TIME_ROUND_OFF)], span]
             loop = self._following(wanted.resampled(knots), known.resampled(knots))
             return TrackingController(self, loop, wanted, known, form, None)
@@ -71,7 +73,8 @@ class LinearFeedback(Controller):
         )
 
     def _sample_ticks(self, timepts: Any) -> Any:
-        unbounded, horizon = Timeline(self._plant.dt, None), self.horizon
+        unbounded = Timeline(self._plant.dt, None)
+        horizon = self.horizon
         times = unbounded.times(timepts)
         if (np.diff(times) <= 0).any():
             raise InputError("timepts repeats a time. For a step, put two times close together.")

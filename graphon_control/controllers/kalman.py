@@ -73,8 +73,10 @@ class GraphonKalman(Drawable):
         self._system = system
         self._plant = plant = plant_of(system)
         require_finite(plant, "A Kalman filter")
-        sensors, states = sensors_of(plant, C, measured), plant.names[0]
-        noise, nodes = Noise(plant, G, by_name(QN, states, states), tol), sensors.measured
+        sensors = sensors_of(plant, C, measured)
+        states = plant.names[0]
+        noise = Noise(plant, G, by_name(QN, states, states), tol)
+        nodes = sensors.measured
         sensor_noise = Covariance(
             plant, term_of(RN, "RN"), "RN", sensors.shape[0], tol, nodes=nodes, definite=True
         )
@@ -116,7 +118,8 @@ class GraphonKalman(Drawable):
     @quiet
     def plot_poles(self, ax: Any = None) -> Line2D:
         """Draw `poles` beside those of A, as `Controller.plot_poles` does."""
-        closed, opened = self.poles(), open_loop_poles(self._estimator.dual.plant)
+        closed = self.poles()
+        opened = open_loop_poles(self._estimator.dual.plant)
         return pole_map(opened, {"filter": closed}, self._estimator.discrete, ax)
 
     @quiet
@@ -165,8 +168,10 @@ class GraphonKalman(Drawable):
             The system's name in python-control.
         """
         self._estimator.require_dense("A dense filter", 8)
-        (a, b), gain = map(to_dense, self._plant.matrices), self.gain()
-        closed, labels = a - gain @ to_dense(self._estimator.sensors.matrix), self._labels()
+        a, b = map(to_dense, self._plant.matrices)
+        gain = self.gain()
+        closed = a - gain @ to_dense(self._estimator.sensors.matrix)
+        labels = self._labels()
         inputs = np.hstack([gain, b])
         return self._plant.statespace(closed, inputs, labels["states"], labels["inputs"], name)
 
@@ -209,7 +214,8 @@ class GraphonKalman(Drawable):
         return filter_comparison(self._estimator, max_states, self.covariance)
 
     def __repr__(self) -> str:
-        noise, sensors = self._estimator.noise, self._estimator.sensors
+        noise = self._estimator.noise
+        sensors = self._estimator.sensors
         measured = "" if sensors.measured is None else f", measured={len(sensors.nodes):,} nodes"
         return (
             f"GraphonKalman({self.system!r}, QN={noise.covariance.term}, "

@@ -31,8 +31,11 @@ class LocalController:
     ) -> None:
         self._eigenvalues = pairs.values
         self._own_values = frozen(own_values.copy())
-        self._problem, self._law, self._names = problem, law, names
-        self._directions, self._index = pairs.directions, pairs.index
+        self._problem = problem
+        self._law = law
+        self._names = names
+        self._directions = pairs.directions
+        self._index = pairs.index
 
     @property
     def eigenvalues(self) -> Array:
@@ -66,7 +69,8 @@ class LocalController:
         float or ndarray
             An array if the node has several inputs.
         """
-        tick, law = self._problem.timeline.tick(t), self._law
+        tick = self._problem.timeline.tick(t)
+        law = self._law
         own = self._rows(in_order(x_node, self._names), 1, "x_node")
         aggregates = self._rows(eigenstates, len(self._eigenvalues), "eigenstates")
         feedback = np.zeros(self._problem.n_inputs)
@@ -95,7 +99,8 @@ class LocalController:
         return start.reshape(np.shape(initial_eigenstates))
 
     def _rows(self, value: Any, count: int, name: str) -> Array:
-        values, n = finite_array(value, name), self._problem.n_states
+        values = finite_array(value, name)
+        n = self._problem.n_states
         if values.size != count * n or (values.ndim > 1 and values.shape != (count, n)):
             needed = (count,) if n == 1 else (n,) if count == 1 else (count, n)
             raise InputError(f"{name} has shape {values.shape}, but shape {needed} is needed.")
@@ -118,7 +123,9 @@ class LocalTracker:
         feedforward: Callable[[float], Array],
         from_zero: Callable[[float], Array],
     ) -> None:
-        self._local, self._feedforward, self._from_zero = local, feedforward, from_zero
+        self._local = local
+        self._feedforward = feedforward
+        self._from_zero = from_zero
 
     @staticmethod
     def about(local: LocalController, feedforward: Array, centre: Array) -> "LocalTracker":

@@ -57,8 +57,10 @@ class GraphonLQG(Drawable):
                 f"{type(controller).__name__} and a {type(kalman).__name__}. Write, say, "
                 "GraphonLQG(GraphonLQR(system, Q), GraphonKalman(system, QN, RN))."
             )
-        self._controller, self._kalman = controller, kalman
-        self._problem, self._estimator = specification_of(controller), estimator_of(kalman)
+        self._controller = controller
+        self._kalman = kalman
+        self._problem = specification_of(controller)
+        self._estimator = estimator_of(kalman)
         if self._problem.timeline.finite:
             raise InputError(
                 "The filter is stationary, so GraphonLQG needs a controller whose gain is constant "
@@ -136,26 +138,35 @@ class GraphonLQG(Drawable):
         NetworkResponse
             With `estimates`, which `plot` draws beside the states.
         """
-        plant, target = self._problem.plant, target_of(self._controller)
-        network, names, n = plant.frame.network, plant.own_names, len(plant.own_names)
-        timeline, given, rng = self._problem.timeline, plant.read_start(x0), generator(seed)
+        plant = self._problem.plant
+        target = target_of(self._controller)
+        network = plant.frame.network
+        names = plant.own_names
+        n = len(plant.own_names)
+        timeline = self._problem.timeline
+        given = plant.read_start(x0)
+        rng = generator(seed)
         times = simulation_times(timeline, timepts, self._typical_poles)
-        ticks, recording = timeline.ticks(times), Recording(plant, given, times, nodes)
+        ticks = timeline.ticks(times)
+        recording = Recording(plant, given, times, nodes)
         belief = read_one_state(initial_estimate, network, names, "initial_estimate").state
         unknown = 0 if disturbance is None else disturbance
         pushes = read_signal(unknown, network, names, ticks, "disturbance").signal
         signal = [] if pushes.is_zero else [pushes.resampled(ticks).samples()]
         # By linearity: the motion with no error and no noise, plus what those two add.
-        first, where = padded(plant.integrators, belief.at(None)), recording.where
+        first = padded(plant.integrators, belief.at(None))
+        where = recording.where
         planned = loop_of(self._controller).response(NodeState(first), ticks, where)
         rest = given.state.at(None) - first
-        error, rest[:, :n] = rest[:, :n].copy(), 0
+        error = rest[:, :n].copy()
+        rest[:, :n] = 0
         run = Run([rest, error], ticks, signal, rng, where)
         (states, error, inputs), noisy = self._feedback.process(bool(signal)).run(run)
         states += planned.states
         estimates = states[:, :, :n].copy()
         states[:, :, :n] += error
-        self._diagnostics, reference = joined(planned.diagnostics, noisy), None
+        self._diagnostics = joined(planned.diagnostics, noisy)
+        reference = None
         if target:
             levels = NodeState(target.reference.reshape(network.n_nodes, -1, 1)).at(where)[:, :n]
             reference = np.broadcast_to(levels, (len(levels), n, len(times)))
@@ -183,7 +194,8 @@ class GraphonLQG(Drawable):
         name
             As for `Controller.to_statespace`.
         """
-        observer, law = self._kalman.to_statespace(), self._controller.to_statespace()
+        observer = self._kalman.to_statespace()
+        law = self._controller.to_statespace()
         return linear_compensator(self._estimator, observer, law, name)
 
     @quiet

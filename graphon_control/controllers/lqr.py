@@ -75,7 +75,8 @@ class GraphonLQR(ModalDesign):
         method: str = "auto",
         tol: float = DEFAULT_TOL,
     ) -> None:
-        weights, c = {"Q": Q, "R": R, "N": N, "Qf": Qf}, integral_action
+        weights = {"Q": Q, "R": R, "N": N, "Qf": Qf}
+        c = integral_action
         super().__init__(system, specified(plant_of(system), weights, c, horizon, method, tol))
 
     @quiet
@@ -100,7 +101,8 @@ class GraphonLQR(ModalDesign):
         -------
         RiccatiSolutions
         """
-        pairs, times = self._eigenpairs("M on an eigendirection"), self._times(timepts)
+        pairs = self._eigenpairs("M on an eigendirection")
+        times = self._times(timepts)
         solutions = self._specification.modal.optimal(pairs.directions).riccati(
             self._timeline.ticks(times)
         )
@@ -119,7 +121,8 @@ class GraphonLQR(ModalDesign):
     @quiet
     def cost_by_direction(self, x0: Any) -> CostSplit:
         """The optimal cost from `x0`, split over the eigendirections and the auxiliary system."""
-        pairs, given = self._eigenpairs("The cost by direction"), self._plant.read_start(x0)
+        pairs = self._eigenpairs("The cost by direction")
+        given = self._plant.read_start(x0)
         terms = pairs.quadratic_terms(
             self._decoupled_loop("The cost by direction")
             .parts[0]
@@ -131,7 +134,8 @@ class GraphonLQR(ModalDesign):
         )
 
     def __repr__(self) -> str:
-        terms, c = dict(self._specification.weights), self._specification.integral_action
+        terms = dict(self._specification.weights)
+        c = self._specification.integral_action
         terms.update({} if c is None else {"integral_action": c})
         weights = ", ".join(f"{name}={term}" for name, term in terms.items())
         return f"GraphonLQR({self.system!r}, {weights}, horizon={self.horizon})"

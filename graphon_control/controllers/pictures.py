@@ -34,7 +34,8 @@ def gain_picture(
     problem: Specification, parts: list[Part], law_name: str, t: Any, ax: Any
 ) -> list[Line2D]:
     """The gain of a loop with these parts, beside the optimal one if it is another."""
-    what, tick = "The gain against λ", problem.timeline.tick(t)
+    what = "The gain against λ"
+    tick = problem.timeline.tick(t)
     problem.require_decoupled(what)
     problem.plant.require_one_network(what)
     if not parts:
@@ -42,7 +43,8 @@ def gain_picture(
             "This controller's gain is not held as a function of the eigenvalue. Use plot_gain of "
             "a GraphonLQR or SpectralApproximation, or look at gain()."
         )
-    optimal, (states, inputs) = problem.modal.optimal, problem.plant.names
+    optimal = problem.modal.optimal
+    states, inputs = problem.plant.names
     entries = [f"{u} from {x}" for u in inputs for x in states]
     by_norm = len(entries) > len(PALETTE)
 
@@ -59,7 +61,8 @@ def gain_picture(
     known = known or [(optimal, Directions(np.zeros(0), 0.0))]
     dots = np.concatenate([d.values for _, d in known]), np.vstack([gains(*k) for k in known])
     whole = _grid(np.concatenate([d.values for d in spectra]))
-    best, other = Gains(whole.values, gains(optimal, whole), *dots), None
+    best = Gains(whole.values, gains(optimal, whole), *dots)
+    other = None
     if parts[-1].loop != optimal:
         dropped = _grid(spectra[-1].values)
         other = Gains(dropped.values, gains(parts[-1].loop, dropped), *dots, law_name)

@@ -15,8 +15,10 @@ def estimated_response(
     estimator: Estimator, timepts: Any, y: Any, u: Any, x0: Any, nodes: Any
 ) -> tuple[NetworkResponse, Diagnostics]:
     """The arguments are those of `GraphonKalman.estimate`, not yet checked."""
-    plant, sensors = estimator.plant, estimator.sensors
-    network, (states, inputs) = plant.frame.network, plant.names
+    plant = estimator.plant
+    sensors = estimator.sensors
+    network = plant.frame.network
+    states, inputs = plant.names
     times, ticks = sample_times(timepts, estimator.dual.timeline)
     signal = [read_measurements(y, network, sensors, times)]
     actuated = among(network, plant.actuated)

@@ -90,7 +90,8 @@ class SparseLQR(Design):
             )
         if isinstance(hops, (nx.Graph, Graphon)) or getattr(hops, "ndim", 0) == 2:
             raise InputError("hops is a number of edges. Pass a graph or a matrix as links=.")
-        self._lqr, self._hops = lqr, None if hops is None else whole_number(hops, "hops")
+        self._lqr = lqr
+        self._hops = None if hops is None else whole_number(hops, "hops")
         network = self._plant.finite("SparseLQR")
         if self._timeline.finite:
             raise InputError(
@@ -108,7 +109,8 @@ class SparseLQR(Design):
                 f"this plant has {max(self._plant.shape):,}. {remedy}"
             )
         heard = along_links(network, links) if hops is None else within_hops(network, hops)
-        actuated, (n, m) = self._plant.actuated, self._plant.node_shape
+        actuated = self._plant.actuated
+        n, m = self._plant.node_shape
         self._mask = heard[slice(None) if actuated is None else actuated].repeat(m, 0).repeat(n, 1)
         self._covariance = initial_covariance(covariance, self._plant)
 
@@ -164,10 +166,12 @@ class SparseLQR(Design):
     @cached_property
     @quiet
     def _solution(self) -> _Solution:
-        problem, start = self._specification.coupled, np.zeros(1)
+        problem = self._specification.coupled
+        start = np.zeros(1)
         splits = self._splits
         optimum: Any = loop_of(self._lqr) if splits else DenseLoop(problem, self._specification.tol)
-        optimal, riccati = optimum.gain(start).values, symmetric_part(optimum.riccati(start).values)
+        optimal = optimum.gain(start).values
+        riccati = symmetric_part(optimum.riccati(start).values)
         starts = []
         if splits and self._hops is not None and not self._mask.all():
             # The best polynomial gain has this pattern too, and the result is then no worse.

@@ -80,12 +80,14 @@ def steer(
     (array([1., 1.]), array([0.5, 0.5]))
     """
     specification = specification_of(GraphonLQR(system, Q, R, horizon=horizon))
-    plant, timeline = specification.plant, specification.timeline
+    plant = specification.plant
+    timeline = specification.timeline
     if timeline.horizon is None:
         raise InputError("steer needs a finite horizon: the time at which the state must be xf.")
     times = timeline.times(timeline.horizon if timepts is None else timepts)
     ticks = timeline.ticks(times)
-    start, target = _read(plant, x0, "x0"), _read(plant, xf, "xf")
+    start = _read(plant, x0, "x0")
+    target = _read(plant, xf, "xf")
     count = _batch_size(start, target)
     sampled_at = ticks if np.ndim(timepts) else None
     shapes, schedule = _reference(plant, reference, timeline, sampled_at, count)
@@ -138,7 +140,9 @@ def _reference(
     plant: Plant, reference: Any, timeline: Timeline, ticks: Array | None, count: int
 ) -> tuple[list[State], Schedule]:
     """Its shapes at each node, one above the other, unless it is zero; and their weights."""
-    topology, names, span = plant.topology, plant.names[0], timeline.span
+    topology = plant.topology
+    names = plant.names[0]
+    span = timeline.span
     if _is_batch(plant, reference, count):
         if ticks is not None and len(ticks) == count:
             raise InputError(

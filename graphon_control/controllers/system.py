@@ -74,7 +74,8 @@ class GraphonSystem(Drawable):
         input_network: Any = None,
         actuated: Any = None,
     ) -> None:
-        self._A, self._B = as_expression(A, "A"), as_expression(B, "B")
+        self._A = as_expression(A, "A")
+        self._B = as_expression(B, "B")
         self._plant = _checked_plant(network, A, B, coupling, dt, input_network, actuated)
         warn_if_network_sized(self._plant.a, self._plant.b, self._plant.topology)
 
@@ -165,7 +166,8 @@ class GraphonSystem(Drawable):
     @quiet
     def split(self, x: Any) -> StateSplit:
         """Split a state into its eigenstates ⟨x, f⟩ and the auxiliary state that is left."""
-        pairs, given = self._plant.eigenpairs("The split of a state"), self._plant.read(x)
+        pairs = self._plant.eigenpairs("The split of a state")
+        given = self._plant.read(x)
         eigenstates = pairs.basis.project(given.state)
 
         def auxiliary(where: Any) -> Array:
@@ -284,12 +286,17 @@ def wrapped(
 def _checked_plant(
     network: Any, A: Any, B: Any, coupling: str | None, dt: Any, input_network: Any, actuated: Any
 ) -> Plant:
-    a, b = term_of(A, "A"), term_of(B, "B")
+    a = term_of(A, "A")
+    b = term_of(B, "B")
     one_of(coupling, "coupling", (None, *COUPLINGS))
-    dt, (n, m) = checked_dt(dt), node_shape(a, b)
-    graphon, input_graphon = _as_graphon(network), None
+    dt = checked_dt(dt)
+    n, m = node_shape(a, b)
+    graphon = _as_graphon(network)
+    input_graphon = None
     topology = topology_of(graphon)
-    a, b, is_finite = a.on(topology, "A"), b.on(topology, "B"), topology.n_nodes is not None
+    a = a.on(topology, "A")
+    b = b.on(topology, "B")
+    is_finite = topology.n_nodes is not None
     if not is_finite and coupling not in (None, "graphon"):
         raise InputError(
             f"coupling={coupling!r} applies to finite networks. Leave it out on a continuum "

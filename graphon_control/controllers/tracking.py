@@ -41,8 +41,12 @@ class TrackingController(Controller):
         set_point: SetPoint | None,
     ) -> None:
         super().__init__(feedback.system, specification_of(feedback))
-        self._feedback, self._affine, self._set_point = feedback, loop, set_point
-        self._reference, self._load, self._form = reference, load, form
+        self._feedback = feedback
+        self._affine = loop
+        self._set_point = set_point
+        self._reference = reference
+        self._load = load
+        self._form = form
         self._diagnostics = set_point.diagnostics if set_point else None
 
     @property
@@ -57,7 +61,8 @@ class TrackingController(Controller):
         differences from it alone, such as the mean of a consensus network. A costless
         position does not settle, but moves on at the steady speed.
         """
-        state, names = self._steady().state, self._plant.own_names
+        state = self._steady().state
+        names = self._plant.own_names
         return self._form.signal(lambda where: state.at(where)[:, : len(names)].copy(), names)
 
     @property
@@ -104,7 +109,8 @@ class TrackingController(Controller):
     @quiet
     def local_controller(self, node: Any) -> LocalTracker:
         """The controller of one node, given by its label or, on a continuum, its position γ."""
-        local, where = self._of_feedback("local_controller")(node), self._place(node)
+        local = self._of_feedback("local_controller")(node)
+        where = self._place(node)
         if self._set_point is None or self._set_point.moves:
             return LocalTracker(local, partial(self._feedforward, where), self._eigenstates_from_0)
         centre = self._projected(self._set_point.state)
@@ -143,7 +149,8 @@ class TrackingController(Controller):
     @quiet
     def _eigenstates_from_0(self, t: float) -> Array:
         """Where the reference and the load alone take the eigenstates."""
-        tick, rest = self._timeline.tick(t), self._zero_state()
+        tick = self._timeline.tick(t)
+        rest = self._zero_state()
 
         def reached(where: Any) -> Array:
             return self._affine.response(rest, tick, where).states[:, 0]
@@ -159,7 +166,8 @@ class TrackingController(Controller):
         return self._reference.resampled(ticks).samples(where)[:, : len(self._plant.own_names)]
 
     def _classical_cost(self, matrices: list[Array], full: FullSolution, x: Array) -> float:
-        timeline, ticks = self._timeline, np.union1d(self._reference.ticks, self._load.ticks)
+        timeline = self._timeline
+        ticks = np.union1d(self._reference.ticks, self._load.ticks)
         reference, load = (
             signal.resampled(ticks).samples().reshape(len(x), -1)
             for signal in (self._reference, self._load)

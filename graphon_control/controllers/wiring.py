@@ -24,7 +24,8 @@ def nonlinear_system(
     problem: Specification, law: Law, reference: Callable[[float], Any], name: str | None
 ) -> NonlinearIOSystem:
     """`reference` gives the flat state that the integrators subtract, at any time."""
-    plant, timeline = problem.given_plant, problem.timeline
+    plant = problem.given_plant
+    timeline = problem.timeline
     states, inputs = plant.wired_labels("A python-control system")
     dt = 1 if plant.dt is True and timeline.finite else plant.dt
     labels = {"inputs": states, "outputs": inputs, "dt": dt, "name": name}
@@ -65,10 +66,12 @@ def linear_system(
             "On a finite horizon the gain varies in time, so it is no StateSpace. "
             "Use to_iosystem(), or design with horizon=None."
         )
-    plant, own = problem.given_plant, problem.plant.own_entries
+    plant = problem.given_plant
+    own = problem.plant.own_entries
     states, inputs = plant.wired_labels("A state-space model")
     feedback = -gain()
-    c, d = feedback[:, ~own], feedback[:, own]
+    c = feedback[:, ~own]
+    d = feedback[:, own]
     b = to_dense(problem.integrated) if problem.plant.integrators else np.zeros((0, len(states)))
     if steady:
         levels = [label.replace("[", "_steady[", 1) for label in states + inputs]

@@ -41,7 +41,8 @@ class Traces:
     def __init__(self, plant: Plant, run: Run) -> None:
         inputs = None if run.where is None else plant.inputs_among(run.where)
         self._rows = [*[run.where] * len(run.start), inputs]
-        self._times, self._index = len(run.ticks), 0
+        self._times = len(run.ticks)
+        self._index = 0
         self.blocks: list[Array] = []
 
     def add(self, blocks: list[Array]) -> None:
@@ -67,7 +68,8 @@ class WholeNetworkProcess(Process):
     engine: DrivenSystem | VaryingSystem
 
     def run(self, run: Run) -> tuple[list[Array], Diagnostics]:
-        traces, columns = Traces(self.plant, run), run.start[0].shape[-1]
+        traces = Traces(self.plant, run)
+        columns = run.start[0].shape[-1]
         ends = np.cumsum([block[..., 0].size for block in run.start])
         widths = [*(block.shape[1] for block in run.start), self.plant.node_shape[1]]
 
@@ -78,7 +80,8 @@ class WholeNetworkProcess(Process):
         def stacked(blocks: list[Array]) -> Any:
             return np.vstack([x.reshape(-1, x.shape[-1]) for x in blocks]) if blocks else None
 
-        start, signal = stacked(run.start), stacked(run.signal)
+        start = stacked(run.start)
+        signal = stacked(run.signal)
         diagnostics = self.engine.run(start, run.ticks, signal, run.rng, record)
         return traces.blocks, diagnostics
 
@@ -95,7 +98,8 @@ class ModalProcess(Process):
     parts: list[tuple[Calculus, Builder]]
 
     def run(self, run: Run) -> tuple[list[Array], Diagnostics]:
-        z, ticks = np.concatenate(run.start, axis=1), run.ticks
+        z = np.concatenate(run.start, axis=1)
+        ticks = run.ticks
         forcing = np.concatenate(run.signal, axis=1) if run.signal else None
         ends = np.cumsum([block.shape[1] for block in run.start])
         work = 3 * z[0].size * len(ticks)
@@ -105,7 +109,8 @@ class ModalProcess(Process):
             _PartRun(_for_run(calculus, by_products, run), build, bool(factors), ticks[-1])
             for calculus, build in self.parts
         ]
-        traces, diagnostics = Traces(self.plant, run), []
+        traces = Traces(self.plant, run)
+        diagnostics = []
         for index, end in enumerate(counted(ticks, len(ticks))):
             start = ticks[index - 1] if index else 0
             state = NodeState(step_inputs(z, forcing, index, end > start, run.rng, factors or 1))
@@ -139,7 +144,9 @@ class _PartRun:
 
     def __init__(self, calculus: Calculus, build: Builder, smooth: bool, last: float) -> None:
         self.calculus = calculus
-        self._build, self._smooth, self._last = build, smooth, last
+        self._build = build
+        self._smooth = smooth
+        self._last = last
         self._kept: dict[Directions, tuple[Steps, Array]] = {}
 
     def step(self, start: float, end: float) -> Callable[[Directions], Array]:

@@ -42,15 +42,18 @@ class Specification:
         integral_action: Term | None = None,
         words: Vocabulary = REGULATOR,
     ) -> None:
-        self.given_plant, c = plant, integral_action
+        self.given_plant = plant
+        c = integral_action
         if c is not None:
             c = c.on(plant.topology, "integral_action")
             plant = integrators.with_integrators(plant, c)
-        self.plant, self.integral_action = plant, c
+        self.plant = plant
+        self.integral_action = c
         one_of(method, "method", METHODS)
         if not FINEST_TOL <= positive_number(tol, "tol") < 1:
             raise InputError(f"tol must lie between {FINEST_TOL:g} and 1, not {tol:g}.")
-        self.method, self.tol = method, tol
+        self.method = method
+        self.tol = tol
         n, m = plant.node_shape
         self._shapes = {"Q": (n, n), "R": (m, m), "N": (n, m), "Qf": (n, n)}
         self.weights = {name: self._checked(weights[name], name) for name in self._shapes}
@@ -71,7 +74,8 @@ class Specification:
         self._check_method()
 
     def _checked(self, weight: Term, name: str) -> Term:
-        given, needed = weight.shape, self._shapes[name]
+        given = weight.shape
+        needed = self._shapes[name]
         if self.plant.integrators and name != "R" and given not in ((), needed):
             raise InputError(
                 f"{name} has shape {given}, but with integral action shape {needed} is needed: its "
@@ -133,7 +137,8 @@ class Specification:
     def coupled(self) -> CoupledProblem:
         """The problem as matrices of the whole network, whether or not it is coupled."""
         plant = self.plant
-        frame, inputs = plant.frame, plant.input_entries
+        frame = plant.frame
+        inputs = plant.input_entries
         q, r, cross, z = (self.weights[k].matrix(frame, shape) for k, shape in self._shapes.items())
         labels = frame.network.labels
         return CoupledProblem(
@@ -182,7 +187,8 @@ def specified(
     tol: float,
 ) -> Specification:
     """Accept a problem as a user writes it."""
-    (states, inputs), c = plant.names, integral_action
+    states, inputs = plant.names
+    c = integral_action
     if c is not None:
         if isinstance(c, pd.DataFrame) and set(c.columns) == set(states):
             c = c[list(states)]

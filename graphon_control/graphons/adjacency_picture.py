@@ -27,10 +27,12 @@ AXES = {
 
 def adjacency_picture(network: Network, ax: Any) -> AxesImage:
     """A pixel shows the mean of its block of entries, or of a sparse network the strongest."""
-    values, name = _means(network), "weight" if network.n_nodes <= PIXELS else "mean weight"
+    values = _means(network)
+    name = "weight" if network.n_nodes <= PIXELS else "mean weight"
     is_sparse = bool(np.count_nonzero(values) < SPARSE_SHARE * values.size)
     if is_sparse and network.n_nodes > SPARSE_PIXELS and not network.factors:
-        values, name = _strongest(network), "strongest weight"
+        values = _strongest(network)
+        name = "strongest weight"
     return adjacency_map(values, network.labels, (*AXES[network.directed], name), is_sparse, ax)
 
 

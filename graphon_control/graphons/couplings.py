@@ -23,7 +23,8 @@ COUPLINGS = {
 SPARSE_SHARE = 0.1
 # Below these norms of W, the default coupling draws a warning on a network that is sparse by its
 # edges, or by its weight. The second has no zeros to show its users that it is sparse.
-WEAK_BY_EDGES, WEAK_BY_WEIGHT = 0.05, 0.1
+WEAK_BY_EDGES = 0.05
+WEAK_BY_WEIGHT = 0.1
 # A sum of weights this small beside the weights themselves is zero.
 ZERO_SUM = 1e-12
 
@@ -39,12 +40,14 @@ def coupled(adjacency: Operator, coupling: str) -> Operator:
     ones = np.ones((adjacency.size, 1))
     scale = ones[:, 0] if coupling == "laplacian" else _inverse_root_degrees(adjacency)
     if not adjacency.has_entries:
-        s, diagonal = scale[:, None], adjacency.multiply(ones) * scale[:, None] ** 2
+        s = scale[:, None]
+        diagonal = adjacency.multiply(ones) * scale[:, None] ** 2
         known = (0.0, 2 * diagonal.max()) if adjacency.is_nonnegative else None
         multiply = partial(_laplacian_product, adjacency, s, diagonal)
         return Products(multiply, adjacency.size, bounds=known)
     # Self-loops cancel in D - A. Leave them out, or their round-off would move the eigenvalue 0.
-    matrix, scaling = adjacency.matrix(), sparse.diags_array(scale)
+    matrix = adjacency.matrix()
+    scaling = sparse.diags_array(scale)
     links = matrix - sparse.diags_array(matrix.diagonal())
     diagonal = (links @ ones)[:, 0] * scale**2
     laplacian = sparse.diags_array(diagonal) - scaling @ links @ scaling
@@ -90,7 +93,8 @@ def warn_if_uncoupled(adjacency: Operator, coupling: str | None, name: str) -> N
 
 def _weak_norm(adjacency: Operator) -> float:
     """‖adjacency / n_nodes‖ if that is small because the network is sparse, and otherwise 0."""
-    size, limit = adjacency.size, WEAK_BY_EDGES
+    size = adjacency.size
+    limit = WEAK_BY_EDGES
     degrees = adjacency.multiply(np.ones((size, 1)))
     if np.linalg.norm(degrees) / size**1.5 >= WEAK_BY_WEIGHT:  # a lower bound on ‖W‖
         return 0.0

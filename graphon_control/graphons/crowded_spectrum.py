@@ -25,14 +25,16 @@ from ..support.progress import progress_bar
 from .perron_root import diagonal_pivots
 
 # After so many Lanczos steps, an estimate that still moves by this share of the range is slow.
-LEAST_STEPS, STILL_MOVING = 100, 5e-8
+LEAST_STEPS = 100
+STILL_MOVING = 5e-8
 # For each entry of the factors per entry of the matrix, so many Lanczos steps come first. They cost
 # about a quarter of a factorisation, and settle most lattices with random weights.
 STEPS_PER_FILL = 15
 # An estimate is within about its last change of the eigenvalue. A shift lies so many changes above.
 MARGIN = 8
 # Solves with one shift. After the last, a closer shift does more good.
-LEAST_SOLVES, MOST_SOLVES = 6, 40
+LEAST_SOLVES = 6
+MOST_SOLVES = 40
 MOST_SHIFTS = 12
 
 
@@ -44,9 +46,11 @@ def symmetric_radius(operator: Operator) -> float:
 
 def _if_crowded(operator: Operator) -> float | None:
     """The radius from factors, if those are cheaper than more Lanczos steps."""
-    ends, patience = np.zeros(2), 0.0
+    ends = np.zeros(2)
+    patience = 0.0
     for stage in operator.probe.stages(RADIUS_STEPS):
-        previous, ends = ends, stage.extremes * [-1, 1]
+        previous = ends
+        ends = stage.extremes * [-1, 1]
         if stage.exhausted or ends.max() - previous.max() <= STILL_MOVING * ends.sum():
             break
         if len(stage.alpha) >= LEAST_STEPS:
@@ -87,9 +91,11 @@ def _top(matrix: sparse.csr_array, estimate: float, change: float, limit: float)
             factors = shifted_factors(matrix, shift, pivot_share=0)
             bar.update()
             if factors is None or not (shift > limit or (diagonal_pivots(factors) > 0).all()):
-                estimate, change = shift, MARGIN * max(change, least)
+                estimate = shift
+                change = MARGIN * max(change, least)
                 continue
-            inverse, limit = Probe(factors.solve, RandomRun(matrix.shape[0], 1)), shift
+            inverse = Probe(factors.solve, RandomRun(matrix.shape[0], 1))
+            limit = shift
             estimates = []
             for solves in range(LEAST_SOLVES, MOST_SOLVES + 1):
                 stage = inverse.after(solves)

@@ -43,7 +43,8 @@ class DirectedNetwork(Network):
         positions: Array | None,
     ) -> None:
         super().__init__(adjacency.shape[0], labels, positions)
-        self._adjacency, self.directed = adjacency, directed
+        self._adjacency = adjacency
+        self.directed = directed
 
     @property
     def adjacency(self) -> Entries | LinearOperator:
@@ -70,7 +71,8 @@ class DirectedNetwork(Network):
         scale = np.ones(self.n_nodes) if coupling == "laplacian" else self._inverse_roots(inflow)
         if self.has_entries:  # self-loops cancel, and their round-off would move the eigenvalue 0
             inflow = inflow - sparse.diags_array(inflow.diagonal())
-        degrees, scaling = inflow @ np.ones(self.n_nodes) * scale**2, sparse.diags_array(scale)
+        degrees = inflow @ np.ones(self.n_nodes) * scale**2
+        scaling = sparse.diags_array(scale)
         if self.has_entries:
             links = inflow if coupling == "laplacian" else scaling @ inflow @ scaling
             return sparse.csr_array(sparse.diags_array(degrees) - links)
@@ -80,7 +82,9 @@ class DirectedNetwork(Network):
     def _inverse_roots(self, inflow: NetworkMatrix) -> Array:
         """1 / √(row sum), and 0 for an isolated node."""
         probe = np.random.default_rng(0).uniform(1, 2, self.n_nodes)
-        degrees, heard, told = inflow @ np.ones(self.n_nodes), inflow @ probe, inflow.T @ probe
+        degrees = inflow @ np.ones(self.n_nodes)
+        heard = inflow @ probe
+        told = inflow.T @ probe
         connected = (heard != 0) | (told != 0)
         faulty = connected & (degrees <= ZERO_SUM * abs(heard))
         if faulty.any():

@@ -96,7 +96,8 @@ class Drawable(ABC):
         marked.diagram.check()
         if isinstance(values, Axes):
             raise InputError("draw takes the values first. Pass the axes by keyword, as ax=.")
-        numbers, name = None, ""
+        numbers = None
+        name = ""
         if values is not None:
             network = subject.topology.finite("draw")
             numbers, name = node_values(values, signal, network, subject.signals)

@@ -31,7 +31,8 @@ class _SolvedKernel(KernelGraphon):
 
     def __init__(self, name: str, func: Callable[..., Any], pairs: Eigenpairs, tol: float) -> None:
         super().__init__(func, tol=tol)
-        self._name, self._topology = name, known_continuum(pairs, self._tol)
+        self._name = name
+        self._topology = known_continuum(pairs, self._tol)
 
     def __repr__(self) -> str:
         return self._name
@@ -146,7 +147,8 @@ def small_world(
         A result that the omitted eigenvalues move by more than this gets a warning. At most
         2,048 eigenpairs are held.
     """
-    near, far = _number(near, "near"), _number(far, "far")
+    near = _number(near, "near")
+    far = _number(far, "far")
     if not 0 < _number(radius, "radius") < 0.5:
         raise InputError(f"radius must lie between 0 and 0.5, not {radius}. The ring has length 1.")
     contrast = near - far

@@ -128,10 +128,12 @@ def _matched_axes(frame: pd.DataFrame) -> tuple[Labels, Labels]:
     """The node of each row, and of each column."""
     if frame.columns.name is None:  # else a crosstab or pivot, whose remedy is the one below
         labels_for(frame.shape, None)
-    rows, columns = distinct_labels(frame.index), distinct_labels(frame.columns)
+    rows = distinct_labels(frame.index)
+    columns = distinct_labels(frame.columns)
     if set(rows) == set(columns):
         return rows, columns
-    row_texts, column_texts = list(map(str, rows)), list(map(str, columns))
+    row_texts = list(map(str, rows))
+    column_texts = list(map(str, columns))
     if row_texts == column_texts:  # read_csv makes headers text
         return rows, rows
     if _only_counts_rows(frame):
@@ -150,7 +152,8 @@ def _matched_axes(frame: pd.DataFrame) -> tuple[Labels, Labels]:
 
 def _only_counts_rows(frame: pd.DataFrame) -> bool:
     """Whether the index is pandas' default, as opposed to nodes that are called 0, 1, ..."""
-    index, columns = frame.index, frame.columns
+    index = frame.index
+    columns = frame.columns
     if list(index) != list(range(len(columns))):
         return False
     if index.name is not None and columns.name is not None:  # crosstab and pivot name both

@@ -26,7 +26,9 @@ SOLVES = 12
 def perron_root(matrix: sparse.csr_array, estimate: float | None = None) -> float | None:
     """ρ, where every node lies on a cycle; None if unproven. A right `estimate` is returned."""
     sums = matrix.sum(axis=1)
-    low, high, x = sums.min(), sums.max(), np.ones(len(sums))
+    low = sums.min()
+    high = sums.max()
+    x = np.ones(len(sums))
     trials = [high]
     if estimate:
         trials = [estimate * (1 + side * RADIUS_SETTLED / 3) for side in (1, -1)]
@@ -43,10 +45,12 @@ def perron_root(matrix: sparse.csr_array, estimate: float | None = None) -> floa
                 x, least, most = _inverse_iteration(factors, x)
                 high = min(high, shift - 1 / most)
                 if shift - 1 / least >= low:
-                    low, is_proven = shift - 1 / least, True
+                    low = shift - 1 / least
+                    is_proven = True
             elif shift > low:
                 # A breakdown most likely comes from a shift too low, but proves nothing.
-                low, is_proven = shift, bool((np.isfinite(pivots) & (pivots <= 0)).any())
+                low = shift
+                is_proven = bool((np.isfinite(pivots) & (pivots <= 0)).any())
             bar.update()
     return None
 
@@ -60,11 +64,13 @@ def diagonal_pivots(factors: SuperLU | None) -> Array:
 
 def _inverse_iteration(factors: SuperLU, x: Array) -> tuple[Array, float, float]:
     """A vector nearer to Perron's, and bounds on 1 / (σ - ρ)."""
-    least, most = np.float64(0), np.float64(np.inf)
+    least = np.float64(0)
+    most = np.float64(np.inf)
     for _ in range(SOLVES):
         y = factors.solve(x)
         if not (np.isfinite(y).all() and y.min() > TINY):
             break
-        least, most = max(least, (y / x).min()), min(most, (y / x).max())
+        least = max(least, (y / x).min())
+        most = min(most, (y / x).max())
         x = np.maximum(y / y.max(), np.sqrt(TINY))
     return x, least, most

@@ -16,9 +16,11 @@ from ..support.products import ProductOperator
 from .perron_root import perron_root
 
 # All eigenvalues are computed up to the first size, and up to the second if ARPACK fails.
-SMALL, MOST_DENSE = 200, 4000
+SMALL = 200
+MOST_DENSE = 4000
 # ARPACK's tolerance, a little above round-off, and its limit on restarts.
-ARPACK_TOL, MOST_RESTARTS = 1e-13, 300
+ARPACK_TOL = 1e-13
+MOST_RESTARTS = 300
 # A root that stands apart is found in these. One that takes longer is crowded, and may be false.
 QUICK_RESTARTS = 10
 # Products spent on looking for a cycle: about as many as those restarts take.
@@ -36,7 +38,8 @@ def _from_entries(matrix: sparse.csr_array) -> float:
     matrix = _within_components(matrix)
     if not matrix.nnz:
         raise _no_cycle()
-    size, nonnegative = matrix.shape[0], matrix.data.min() >= 0
+    size = matrix.shape[0]
+    nonnegative = matrix.data.min() >= 0
     if nonnegative and (radius := _equal_sums(matrix)):
         return radius
     estimate = _from_all_eigenvalues(matrix) if size <= SMALL else None
@@ -52,7 +55,8 @@ def _from_entries(matrix: sparse.csr_array) -> float:
 
 
 def _from_products(matrix: ProductOperator) -> float:
-    size, nonnegative = matrix.shape[0], matrix.is_nonnegative
+    size = matrix.shape[0]
+    nonnegative = matrix.is_nonnegative
     if size > SMALL:
         if nonnegative and (radius := _equal_sums(matrix)):
             return radius
@@ -103,7 +107,8 @@ def _walks_end(matrix: ProductOperator) -> bool:
     """Whether products show that a matrix without negative entries has no cycle."""
     walks_on = np.ones(matrix.shape[0], bool)
     for _ in range(LONGEST_WALK):
-        before, walks_on = walks_on, matrix @ walks_on.astype(float) > 0
+        before = walks_on
+        walks_on = matrix @ walks_on.astype(float) > 0
         if np.array_equal(before, walks_on):
             break
     return not walks_on.any()

@@ -67,9 +67,11 @@ class Spectrum:
         leading = self._pairs.leading(whole_number(count, "count"))
         places: Array
         if leading.basis.on_nodes:
-            places, name = np.arange(len(leading.basis.vectors)), "node index"
+            places = np.arange(len(leading.basis.vectors))
+            name = "node index"
         else:
-            places, name = np.linspace(0, 1, 801), style.POSITION
+            places = np.linspace(0, 1, 801)
+            name = style.POSITION
         values = leading.basis.at(places)
         return by_eigenvalue.eigenfunctions(places, values, leading.values, name, ax)
 

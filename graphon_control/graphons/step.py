@@ -121,7 +121,8 @@ class StepGraphon(Graphon):
 
     def to_networkx(self) -> nx.Graph:
         """The network as a `networkx.Graph` or `DiGraph`, with the entries as ``"weight"``."""
-        entries, labels = sparse.coo_array(self._topology.entries()), self.nodes
+        entries = sparse.coo_array(self._topology.entries())
+        labels = self.nodes
         directed = self._topology.directed
         graph, listed = (nx.DiGraph(), entries) if directed else (nx.Graph(), sparse.triu(entries))
         graph.add_nodes_from(labels)

@@ -49,7 +49,8 @@ class Continuum(Topology):
     """Infinitely many nodes, one at each point of [0, 1]."""
 
     def __init__(self, source: Source, tol: float) -> None:
-        self._source, self.tol = source, tol
+        self._source = source
+        self.tol = tol
 
     def source(self, coupling: str = "graphon") -> Source:
         return self._source
@@ -79,7 +80,8 @@ class Network(Topology):
     def __init__(
         self, size: int, labels: Sequence[Hashable] | None, positions: Array | None
     ) -> None:
-        self.n_nodes, self.labelled = size, labels is not None
+        self.n_nodes = size
+        self.labelled = labels is not None
         self.labels = range(size) if labels is None else labels
         self._positions = positions
         self._matrices: dict[str, NetworkMatrix] = {}
@@ -130,7 +132,8 @@ class Network(Topology):
 
     def indices(self, nodes: Iterable[Hashable]) -> Array:
         """The positions of these nodes in the matrix."""
-        labels, found = self.labels, []
+        labels = self.labels
+        found = []
         for node in nodes:
             try:
                 if isinstance(labels, range) and isinstance(node, (int, np.integer)):
@@ -186,7 +189,8 @@ class UndirectedNetwork(Network):
         positions: Array | None = None,
     ) -> None:
         super().__init__(adjacency.size, labels, positions)
-        self._adjacency, self.factors = adjacency, adjacency.factors
+        self._adjacency = adjacency
+        self.factors = adjacency.factors
         self._operators: dict[str, Operator] = {}
 
     @property

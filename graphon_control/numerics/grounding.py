@@ -39,7 +39,8 @@ class Grounding(NamedTuple):
 
         The ground's row of `a` is subtracted from the others, so the slowest state is taken.
         """
-        size, members = groups.shape[0], groups.tocoo()
+        size = groups.shape[0]
+        members = groups.tocoo()
         speeds = (abs(a) @ np.ones(size))[members.row]
         order = np.lexsort((speeds, members.col))
         first = np.unique(members.col[order], return_index=True)[1]
@@ -77,7 +78,8 @@ class Grounding(NamedTuple):
         """The problem of an infinite horizon, for the state y."""
         if not self.grounds.size:
             return data
-        a, clear = self.dynamics(sparse.csr_array(data.a), discrete), self.differences
+        a = self.dynamics(sparse.csr_array(data.a), discrete)
+        clear = self.differences
         return data._replace(a=a, b=self.inputs(data.b), q=clear @ data.q @ clear, n=clear @ data.n)
 
 
@@ -89,7 +91,8 @@ def grounding_of(a: Entries, q: Entries, states_per_node: int) -> Grounding:
 
 def costless_groups(q: sparse.csr_array, states_per_node: int) -> sparse.csr_array:
     """Columns of ones on which q vanishes: each on one state of several nodes that q links."""
-    size, entries = q.shape[0], q.tocoo()
+    size = q.shape[0]
+    entries = q.tocoo()
     if (entries.row == entries.col).all():
         return sparse.csr_array((size, 0))
     alike = (entries.row - entries.col) % states_per_node == 0

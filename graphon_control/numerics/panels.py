@@ -64,7 +64,8 @@ class Panel:
         if self.plain:
             return (offsets[:, None] == np.arange(self.count)).astype(float)
         centred = (offsets - self.last / 2) / self.length
-        rows, below = [np.zeros(len(offsets)), np.full(len(offsets), self.length**-0.5)], 0.0
+        rows = [np.zeros(len(offsets)), np.full(len(offsets), self.length**-0.5)]
+        below = 0.0
         for above in self.recurrence:
             rows.append((centred * rows[-1] - below * rows[-2]) / above)
             below = above
@@ -188,7 +189,8 @@ class Panels:
         values = np.zeros((len(ticks), self.size))
         owners = np.searchsorted(self.starts, ticks, side="right") - 1
         for owner in np.unique(owners):
-            panel, inside = self.panels[owner], owners == owner
+            panel = self.panels[owner]
+            inside = owners == owner
             values[inside, self.slices[owner]] = panel.values(ticks[inside] - panel.start)
         return values
 

@@ -78,7 +78,9 @@ def interpolate(
     """
     left, right = edges[:-1], edges[1:]
     done: list[tuple[Array, Array]] = []
-    settled_mass, n_done, error = np.zeros(1), 0, 0.0
+    settled_mass = np.zeros(1)
+    n_done = 0
+    error = 0.0
     while left.size:
         width = right - left
         values = func((left[:, None] + width[:, None] * (_NODES + 1) / 2).ravel())
@@ -89,7 +91,8 @@ def interpolate(
         share = (abs(series[:, -3:]).max(axis=(1, 3)) * width[:, None] / scale).max(axis=1)
         split = (share > tol) & (width > 8 * np.spacing(right))
         if n_done + len(left) + split.sum() > MOST_PANELS:
-            error, split = float(share[split].sum()), np.zeros_like(split)
+            error = float(share[split].sum())
+            split = np.zeros_like(split)
         done.append((left[~split], series[~split]))
         settled_mass = settled_mass + mass[~split].sum(axis=0)
         n_done += int((~split).sum())

@@ -17,7 +17,9 @@ from ..support.checks import TINY, Array
 # Order 23. To eleven digits a step spans about two time constants, where order 5 takes a hundredth.
 STAGES = 12
 # A step is this share of the longest that the estimate allows, and changes within these factors.
-SAFETY, LEAST_FACTOR, MOST_FACTOR = 0.85, 0.2, 4.0
+SAFETY = 0.85
+LEAST_FACTOR = 0.2
+MOST_FACTOR = 4.0
 
 
 @cache

@@ -31,7 +31,9 @@ class UnreachableModeError(NotStabilizableError):
         self, message: str, where: str, eigenvalue: complex, nodes: Sequence[Hashable], grows: bool
     ) -> None:
         super().__init__(message, where)
-        self.eigenvalue, self.nodes, self.grows = eigenvalue, nodes, grows
+        self.eigenvalue = eigenvalue
+        self.nodes = nodes
+        self.grows = grows
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return type(self), (str(self), self.where, self.eigenvalue, self.nodes, self.grows)

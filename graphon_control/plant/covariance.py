@@ -45,9 +45,13 @@ class Covariance:
         nodes: Array | None = None,
         definite: bool = False,
     ) -> None:
-        self.term, self.width = node_term(plant, term, name, (width, width)), width
-        self._plant, self._name, self._tol = plant, name, tol
-        self._nodes, self._definite = nodes, definite
+        self.term = node_term(plant, term, name, (width, width))
+        self.width = width
+        self._plant = plant
+        self._name = name
+        self._tol = tol
+        self._nodes = nodes
+        self._definite = definite
         # The function of the eigenvalue, if it is one.
         self.modal: ModalCovariance | None = None
         polynomial = self.term.polynomial
@@ -92,7 +96,8 @@ class Covariance:
     @cached_property
     def _blocks(self) -> Array:
         """One for each node, or one for all."""
-        polynomial, width = self.term.polynomial, self.width
+        polynomial = self.term.polynomial
+        width = self.width
         if polynomial is not None:
             constant = shaped(polynomial, (width, width), self._name)
             return self._screened(symmetric(constant, self._name))
@@ -115,7 +120,8 @@ class Covariance:
     def _spectral(self) -> tuple[Calculus, ModalCovariance]:
         """The matrix as a function of a symmetric operator: of W, or else of itself."""
         if self.modal:
-            source, modal = self._plant.topology.source(self._plant.coupling), self.modal
+            source = self._plant.topology.source(self._plant.coupling)
+            modal = self.modal
         else:
             matrix = self.matrix
             source = (

@@ -163,11 +163,14 @@ class Labelled(Term):
     has_w = False
 
     def __init__(self, labels: list[Hashable], values: Array, counts_rows: bool) -> None:
-        self._labels, self._values, self._counts_rows = labels, values, counts_rows
+        self._labels = labels
+        self._values = values
+        self._counts_rows = counts_rows
         self.shape = values.shape[1:]
 
     def on(self, topology: Topology, name: str) -> Term:
-        network, count = network_for_values(topology, name), len(self._labels)
+        network = network_for_values(topology, name)
+        count = len(self._labels)
         if self._counts_rows and set(self._labels) != set(network.labels):
             return Blocks(self._values).on(topology, name)
         rows = np.full(network.n_nodes, count)

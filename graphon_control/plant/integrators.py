@@ -71,10 +71,13 @@ def without_idle(weights: dict[str, Term], plant: Plant, used: Array) -> dict[st
 
 def require_enough_inputs(plant: Plant, used: Array | None) -> None:
     """A steady input has one free number for each input, and each integrator takes up one."""
-    needed, inputs, scope = plant.integrators, plant.node_shape[1], "a node"
+    needed = plant.integrators
+    inputs = plant.node_shape[1]
+    scope = "a node"
     if used is not None or plant.actuated is not None:
         needed = needed * plant.frame.network.n_nodes if used is None else int(used.sum())
-        inputs, scope = plant.shape[1], "the network"
+        inputs = plant.shape[1]
+        scope = "the network"
     if needed > inputs:
         raise NotStabilizableError(
             f"The input cannot hold the integrators: {scope} has {needed:,} of them, and "

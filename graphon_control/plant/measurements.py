@@ -121,8 +121,11 @@ def _require_time_order(table: Any, times: Array, what: str, has_time: bool) -> 
 
 def read_measurements(y: Any, whole: Network, sensors: Sensors, times: Array) -> Array:
     """The samples (measured nodes, signals, times)."""
-    network, names = among(whole, sensors.measured), sensors.names
-    size, width, count = network.n_nodes, len(names), len(times)
+    network = among(whole, sensors.measured)
+    names = sensors.names
+    size = network.n_nodes
+    width = len(names)
+    count = len(times)
     # Beside an input that is named y, the measurements of a python-control response are y_[node].
     labels = sensors.wired_labels if isinstance(y, pd.DataFrame) else ()
     y = time_last(y, network, names, times, "y", labels)

@@ -215,7 +215,9 @@ class Plant:
     @cached_property
     def coefficients(self) -> tuple[Array, Array]:
         """Those of A and of B, each (degree + 1, rows, columns)."""
-        (n, m), a, b = self.node_shape, self.a.polynomial, self.b.polynomial
+        n, m = self.node_shape
+        a = self.a.polynomial
+        b = self.b.polynomial
         assert a is not None and b is not None, self.coupled_by
         return shaped(a, (n, n), "A"), shaped(b, (n, m), "B")
 

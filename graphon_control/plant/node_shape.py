@@ -28,7 +28,8 @@ def node_shape(A: Term, B: Term) -> tuple[int, int]:
 
 def warn_if_network_sized(A: Term, B: Term, topology: Topology) -> None:
     """Say so if a matrix of the whole network seems to have been given as one node's."""
-    n, n_nodes = node_shape(A, B)[0], topology.n_nodes
+    n = node_shape(A, B)[0]
+    n_nodes = topology.n_nodes
     if n_nodes is None or n == 1 or n % n_nodes:
         return
     if n > n_nodes and not _seems_whole_network(A, B, topology.finite("A")):
@@ -63,7 +64,8 @@ def _holds_the_edges(matrix: Array, network: Network) -> bool:
     """Whether the matrix, read as the whole network's, joins nodes just as the edges do."""
     if not network.has_entries:
         return False
-    size, width = network.n_nodes, len(matrix) // network.n_nodes
+    size = network.n_nodes
+    width = len(matrix) // network.n_nodes
     apart = ~np.eye(size, dtype=bool)
     edges = to_dense(network.entries()) != 0
     if edges[apart].all():  # any dense matrix would match

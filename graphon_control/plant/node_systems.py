@@ -69,7 +69,8 @@ def with_neighbours(
 
 def _shared_names(listed: list[Sequence[str]], letter: str) -> tuple[str, ...]:
     """The names that all nodes use; ours where they differ, or are python-control's defaults."""
-    distinct, count = set(map(tuple, listed)), len(listed[0])
+    distinct = set(map(tuple, listed))
+    count = len(listed[0])
     if len(set(map(frozenset, distinct))) < len(distinct):
         raise InputError(
             f"The nodes list the same signals in different orders, such as {listed[0]}. Reorder "

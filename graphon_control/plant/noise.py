@@ -46,8 +46,11 @@ class Noise:
 
     def __init__(self, plant: Plant, G: Any, QN: Any, tol: float, name: str = "QN") -> None:
         require_finite(plant, "Noise")
-        g, n, total = term_of(G, "G"), len(plant.own_names), plant.node_shape[0]
-        self._plant, self.shape = plant, (total, width := g.shape[1] if g.shape else n)
+        g = term_of(G, "G")
+        n = len(plant.own_names)
+        total = plant.node_shape[0]
+        self._plant = plant
+        self.shape = (total, width := g.shape[1] if g.shape else n)
         self.g = node_term(plant, g, "G", (n, width))
         if plant.integrators:
             self.g = Product(term_of(np.eye(total, n)), self.g).on(plant.topology, "G")
@@ -89,9 +92,12 @@ class Sensors:
     """y = C x at the nodes with the indices `measured` (None for all, in their order)."""
 
     def __init__(self, plant: Plant, C: Any, measured: Array | None) -> None:
-        c, n = term_of(C, "C"), plant.node_shape[0]
-        self._plant, self.shape = plant, (c.shape[0] if c.shape else n, n)
-        self.c, self.measured = node_term(plant, c, "C", self.shape), measured
+        c = term_of(C, "C")
+        n = plant.node_shape[0]
+        self._plant = plant
+        self.shape = (c.shape[0] if c.shape else n, n)
+        self.c = node_term(plant, c, "C", self.shape)
+        self.measured = measured
         self.names = default_names("y", self.shape[0])
 
     @cached_property

@@ -23,7 +23,9 @@ class Recording:
     """The `nodes` that a user asked for, at these times, from these initial states."""
 
     def __init__(self, plant: Plant, given: Given, times: Array, nodes: Any) -> None:
-        self._plant, self._many, self._times = plant, given.many, times
+        self._plant = plant
+        self._many = given.many
+        self._times = times
         listed = _listed(nodes)
         self._places, self.where = plant.topology.places(listed)
         if listed and _is_mask(listed, self._places):

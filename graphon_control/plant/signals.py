@@ -39,7 +39,8 @@ def read_signal(
         form, profiles = _read(value, topology, names, None if ticks is None else len(ticks))
     except InputError as error:
         raise InputError(f"{what}: {error}") from None
-    shapes, count = form.state, form.state.count if profiles is None else len(profiles)
+    shapes = form.state
+    count = form.state.count if profiles is None else len(profiles)
     form = replace(form, many=False)
     if count == 1:
         return GivenSignal(TimeSignal.constant(shapes), form)
@@ -71,7 +72,8 @@ def _read(
     value: Any, topology: Topology, names: tuple[str, ...], count: int | None
 ) -> tuple[Given, Array | None]:
     """The shapes, with their profiles (K, r) unless the shapes are the samples themselves."""
-    n, on_nodes = len(names), topology.n_nodes is not None
+    n = len(names)
+    on_nodes = topology.n_nodes is not None
 
     def given(state: State) -> Given:
         return Given(state, n > 1 or not on_nodes, False, on_nodes=on_nodes)
@@ -127,7 +129,8 @@ def _levels(
 
 
 def _function(value: Any, names: tuple[str, ...], count: int | None) -> Vectorized:
-    function, n = Vectorized(partial(ordered, value, names), "The function"), len(names)
+    function = Vectorized(partial(ordered, value, names), "The function")
+    n = len(names)
     node = [(n,)] if n > 1 else [(), (1,)]
     if function.shape not in node + [(*shape, count) for shape in node]:
         raise InputError(

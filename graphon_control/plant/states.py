@@ -71,7 +71,8 @@ def read_state(x: Any, topology: Topology, names: Names) -> Given:
     n = len(names[0])
     if topology.n_nodes is None:
         return Given(FunctionState(_function(x, names[0])), True, False, on_nodes=False)
-    network, size = topology.finite("A state"), topology.n_nodes
+    network = topology.finite("A state")
+    size = topology.n_nodes
     if _is_pairs(x, network, n):
         x = dict(x)
     if callable(x):

@@ -84,7 +84,8 @@ class InW(Term):
     """A polynomial in W."""
 
     def __init__(self, polynomial: Polynomial) -> None:
-        self._polynomial, self.shape = polynomial, polynomial.shape
+        self._polynomial = polynomial
+        self.shape = polynomial.shape
         self.has_w = any(words_of(polynomial))
 
     @property
@@ -119,7 +120,8 @@ class Blocks(Term):
     has_w = False
 
     def __init__(self, values: Array) -> None:
-        self.values, self.shape = values, values.shape[1:]
+        self.values = values
+        self.shape = values.shape[1:]
 
     @property
     def is_definite(self) -> bool:
@@ -147,7 +149,8 @@ class Blocks(Term):
 
 class Sum(Term):
     def __init__(self, left: Term, right: Term) -> None:
-        self.shape, self.has_w = left.shape or right.shape, left.has_w or right.has_w
+        self.shape = left.shape or right.shape
+        self.has_w = left.has_w or right.has_w
         if right.shape not in ((), self.shape):
             raise InputError(f"Cannot add matrices of shapes {left.shape} and {right.shape}.")
         for term in (left, right):
@@ -172,17 +175,20 @@ class Sum(Term):
 
 class Product(Term):
     def __init__(self, left: Term, right: Term) -> None:
-        self.shape, self.has_w = left.shape or right.shape, left.has_w or right.has_w
+        self.shape = left.shape or right.shape
+        self.has_w = left.has_w or right.has_w
         if left.shape and right.shape:
             if left.shape[1] != right.shape[0]:
                 raise InputError(
                     f"Cannot multiply matrices of shapes {left.shape} and {right.shape}."
                 )
             self.shape = left.shape[0], right.shape[1]
-        self._left, self._right = left, right
+        self._left = left
+        self._right = right
 
     def on(self, topology: Topology, name: str) -> Term:
-        left, right = self._left.on(topology, name), self._right.on(topology, name)
+        left = self._left.on(topology, name)
+        right = self._right.on(topology, name)
         if left.polynomial is not None and right.polynomial is not None:
             return InW(left.polynomial * right.polynomial)
         if left.is_zero or right.is_zero:
@@ -211,7 +217,8 @@ class Carried(Term):
     order: Array | None
 
     def __post_init__(self) -> None:
-        self.shape, self.has_w = self.term.shape, False
+        self.shape = self.term.shape
+        self.has_w = False
 
     def transposed(self) -> Term:
         return Carried(self.term.transposed(), self.frame, self.order)

@@ -36,7 +36,8 @@ def symmetric_weight(matrix: NetworkMatrix, name: str, nodes: Sequence[Hashable]
     scale = np.sqrt((abs(matrix) + abs(flipped)) @ np.ones(matrix.shape[0]))
     excess = abs(gaps.data) / (scale[gaps.row] * scale[gaps.col])
     if excess.max() > ROUND_OFF:
-        width, worst = matrix.shape[0] // len(nodes), excess.argmax()
+        width = matrix.shape[0] // len(nodes)
+        worst = excess.argmax()
         first, second = nodes[gaps.row[worst] // width], nodes[gaps.col[worst] // width]
         place = (
             f"at node {first!r}" if first == second else f"between nodes {first!r} and {second!r}"

@@ -33,7 +33,8 @@ def eigenfunctions(
     style = "steps-mid" if places.dtype.kind == "i" else "default"
     lines = []
     for i, eigenvalue in enumerate(eigenvalues):
-        colour, label = PALETTE[i % len(PALETTE)], f"λ = {eigenvalue:.3g}"
+        colour = PALETTE[i % len(PALETTE)]
+        label = f"λ = {eigenvalue:.3g}"
         lines += ax.plot(places, values[:, i], color=colour, label=label, drawstyle=style)
         lines[-1].set_linestyle(("-", "--", ":")[i // len(PALETTE) % 3])
     if lines:
@@ -114,7 +115,8 @@ def gains(
 ) -> list[Line2D]:
     """The optimal gain, solid, and an approximate one, dashed; returns their curves."""
     ax = labelled_axes(ax, EIGENVALUE, ylabel)
-    lines, several = [], len(entries) > 1
+    lines = []
+    several = len(entries) > 1
     for i, entry in enumerate(entries):
         label = plain(entry) if several else "optimal"
         lines += ax.plot(optimal.points, optimal.curves[:, i], color=PALETTE[i], label=label)
@@ -142,7 +144,8 @@ def _dot_size(count: int) -> float:
 def cost_bounds(bounds: Array, chosen: int, ax: Any) -> Line2D:
     """The worst excess cost at ranks 0, 1, ...; an unbounded one is marked along the top."""
     ax = labelled_axes(ax, "rank", "worst excess cost, cost_bound − 1")
-    ranks, excess = np.arange(len(bounds)), bounds - 1
+    ranks = np.arange(len(bounds))
+    excess = bounds - 1
     visible = np.isfinite(excess) & (excess > NO_LOSS)
     (line,) = ax.plot(ranks, np.where(visible, excess, np.nan), "o-", color=BLUE, ms=3, lw=1)
     if visible.any():

@@ -61,10 +61,12 @@ class Colours:
         except (TypeError, ValueError):
             raise InputError(f"cmap={self.cmap!r} is none of matplotlib's colour maps.") from None
         if self.norm is not None:
-            norm, signed = self._given_norm(known), False
+            norm = self._given_norm(known)
+            signed = False
         else:
             norm, signed = self._linear_norm(low, high, slack, cmap)
-        below, above = low < norm.vmin - slack, high > norm.vmax + slack
+        below = low < norm.vmin - slack
+        above = high > norm.vmax + slack
         extend = ("neither", "min", "max", "both")[int(below) + 2 * int(above)]
         cmap = cmap if signed or self.cmap is not None else colormaps[SEQUENTIAL]
         return Scale(cmap.with_extremes(bad="white"), norm, extend, signed)

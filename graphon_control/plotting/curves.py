@@ -54,7 +54,8 @@ def node_curves(
     given, does each node get its own. A list of labels names every curve. Nodes that are `among`
     a few others keep the colours that they have there.
     """
-    shown, few = thinned(len(curves)), len(curves) <= len(PALETTE)
+    shown = thinned(len(curves))
+    few = len(curves) <= len(PALETTE)
     coloured = "color" in style or any(map(_sets_colour, fmt))
     by_node = few and not coloured and not isinstance(label, str)
     defaults: dict[str, Any] = {} if coloured else {"color": _unused_colour(ax)}

@@ -14,9 +14,13 @@ from .layout import layout
 
 # Beyond these, a layout or the choice of edges takes most of a minute, or the nodes are
 # smaller than a pixel.
-MOST_NODES_TO_PLACE, MOST_NODES, MOST_ENTRIES = 10_000, 200_000, 50_000_000
+MOST_NODES_TO_PLACE = 10_000
+MOST_NODES = 200_000
+MOST_ENTRIES = 50_000_000
 # All edges are drawn up to this many in all or for each node; beyond, each node's strongest few.
-FEW_EDGES, FEW_EDGES_A_NODE, STRONGEST_EDGES = 3000, 8, 5
+FEW_EDGES = 3000
+FEW_EDGES_A_NODE = 8
+STRONGEST_EDGES = 5
 # With more neighbours than this, nearly all nodes are two hops apart, and weights say more.
 DENSE_DEGREE = 16
 # Without weights, it takes this many edges of each node for communities to show in a layout.
@@ -33,7 +37,8 @@ class Diagram:
     def __init__(
         self, labels: Sequence[Hashable], adjacency: Adjacency | None, directed: str | None
     ) -> None:
-        self.size, self.directed = len(labels), directed
+        self.size = len(labels)
+        self.directed = directed
         self._refusal = _refusal(self.size, adjacency)
         self.labels, self._adjacency = ((), None) if self._refusal else (labels, adjacency)
 
@@ -61,7 +66,8 @@ class Diagram:
     @cached_property
     def _links(self) -> Edges:
         """The edges that decide the layout."""
-        edges, size = self.edges, self.size
+        edges = self.edges
+        size = self.size
         if 2 * edges.total <= size * min(DENSE_DEGREE, size / 2):
             return edges
         each = SAMPLED_EDGES if edges.are_alike else int(np.clip(size // 4, 2, STRONGEST_EDGES))

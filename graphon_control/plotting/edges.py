@@ -42,14 +42,16 @@ def strongest(adjacency: Adjacency, directed: bool, each: int, unless_within: in
 
     A seeded draw decides between equal weights.
     """
-    random, total = np.random.default_rng(0), 0
+    random = np.random.default_rng(0)
+    total = 0
     whole: list[tuple[Array, ...]] = []
     chosen: list[tuple[Array, ...]] = []
     for rows, columns, weights in _entries(adjacency):
         total += len(rows) if directed else int(np.count_nonzero(rows < columns))
         if total <= unless_within:
             whole.append((rows, columns, weights))
-        keep, ends = np.ones(len(rows), bool), np.r_[0, np.cumsum(np.bincount(rows))]
+        keep = np.ones(len(rows), bool)
+        ends = np.r_[0, np.cumsum(np.bincount(rows))]
         for row in np.flatnonzero(np.diff(ends) > each):
             start, stop = ends[row : row + 2]
             sizes = abs(weights[start:stop]) * (1 + SAME_WEIGHT * random.random(stop - start))
@@ -59,7 +61,8 @@ def strongest(adjacency: Adjacency, directed: bool, each: int, unless_within: in
     if not directed:
         pairs = np.sort(np.c_[tails, heads], axis=1).astype(np.int64)
         first = np.unique(pairs[:, 0] << 32 | pairs[:, 1], return_index=True)[1]
-        (tails, heads), weights = pairs[first].T, weights[first]
+        tails, heads = pairs[first].T
+        weights = weights[first]
     return Edges(tails, heads, weights, total)
 
 
@@ -75,7 +78,8 @@ def _entries(adjacency: Adjacency) -> Iterator[tuple[Array, Array, Array]]:
 def _blocks(adjacency: Adjacency) -> Iterator[tuple[int, Entries]]:
     if isinstance(adjacency, tuple):
         factors, weights = adjacency
-        step, largest = 1 + BLOCK // len(factors), (factors**2 @ abs(weights)).max()
+        step = 1 + BLOCK // len(factors)
+        largest = (factors**2 @ abs(weights)).max()
         for start in range(0, len(factors), step):
             block = (factors[start : start + step] * weights) @ factors.T
             yield start, np.where(abs(block) > SAME_WEIGHT * largest, block, 0)

@@ -14,7 +14,9 @@ from ..support.checks import Array
 # Kamada-Kawai gives the better picture, and takes about a second at this size.
 MOST_NODES_BY_STRESS = 400
 # A round of the spring layout visits all pairs of nodes, and this many take about ten seconds.
-SPRING_PAIRS, FEWEST_ROUNDS, MOST_ROUNDS = 10**8, 4, 20
+SPRING_PAIRS = 10**8
+FEWEST_ROUNDS = 4
+MOST_ROUNDS = 20
 # The hops from this many nodes give a component's rough shape.
 PIVOTS = 50
 # Pictures no longer change visibly after so many.
@@ -30,10 +32,13 @@ GAP = 2.0
 def layout(links: sparse.csr_array) -> Array:
     """Points (n_nodes, 2) for the nodes of a symmetric matrix, of which only the pattern counts."""
     component = csgraph.connected_components(links, directed=False)[1]
-    order, sizes = np.argsort(component, kind="stable"), np.bincount(component)
-    links, ends = sparse.csr_array(links[order][:, order] != 0, dtype=float), np.cumsum(sizes)
+    order = np.argsort(component, kind="stable")
+    sizes = np.bincount(component)
+    links = sparse.csr_array(links[order][:, order] != 0, dtype=float)
+    ends = np.cumsum(sizes)
     points = np.zeros(len(order), complex)
-    members, shapes = [], []
+    members = []
+    shapes = []
     known: dict[tuple[bytes, bytes], Array] = {}  # small components are often alike
     rounds = int(np.clip(SPRING_PAIRS // (sizes @ sizes), FEWEST_ROUNDS, MOST_ROUNDS))
     for which in np.argsort(-sizes, kind="stable"):
@@ -55,13 +60,15 @@ def _connected(links: sparse.csr_array, rounds: int) -> Array:
     degrees = np.diff(links.indptr)
     if degrees.max() == 2 and degrees.min() == 1:
         return _folded(csgraph.dijkstra(links, indices=degrees.argmin()).astype(int))
-    graph, start = nx.from_scipy_sparse_array(links), _start(links)
+    graph = nx.from_scipy_sparse_array(links)
+    start = _start(links)
     if len(graph) <= MOST_NODES_BY_STRESS:
         found = nx.kamada_kawai_layout(graph, pos=dict(enumerate(start)), weight=None)
     else:
         unit_square = dict(enumerate(nx.rescale_layout(start, 0.5)))
         found = nx.spring_layout(graph, pos=unit_square, iterations=rounds, seed=0)
-    points, ends = np.array([complex(*found[node]) for node in graph]), links.tocoo()
+    points = np.array([complex(*found[node]) for node in graph])
+    ends = links.tocoo()
     edges = points[ends.row] - points[ends.col]
     return _spread(_upright(points, edges) / np.median(abs(edges)))
 
@@ -71,7 +78,8 @@ def _start(links: sparse.csr_array) -> Array:
 
     networkx's spectral layout takes no seed, and puts the nodes about a hub all on one spot.
     """
-    random, size = np.random.default_rng(0), links.shape[0]
+    random = np.random.default_rng(0)
+    size = links.shape[0]
     hops = csgraph.dijkstra(links, indices=random.permutation(size)[:PIVOTS])
     centred = hops**2 - (hops**2).mean(axis=0)
     centred -= centred.mean(axis=1, keepdims=True)
@@ -104,7 +112,8 @@ def _upright(points: Array, edges: Array) -> Array:
 
     The first node goes to the upper left.
     """
-    points, alignment = points - points.mean(), np.exp(4j * np.angle(edges)).mean()
+    points = points - points.mean()
+    alignment = np.exp(4j * np.angle(edges)).mean()
     if abs(alignment) > 0.5:
         points = points * np.exp(-0.25j * np.angle(alignment))
         points = points if np.ptp(points.real) >= np.ptp(points.imag) else 1j * points
@@ -124,7 +133,9 @@ def _packed(shapes: list[Array]) -> list[Array]:
     placed = []
     for shape, (wide, high) in zip(shapes, boxes):
         if left + wide / 2 > width:
-            left, top = 0.0, bottom
+            left = 0.0
+            top = bottom
         placed.append(shape + complex(left, -top))
-        left, bottom = left + wide, max(bottom, top + high)
+        left = left + wide
+        bottom = max(bottom, top + high)
     return placed

@@ -34,10 +34,12 @@ def draw_edges(
     """
     if not len(edges.weights):
         return
-    sizes, width = abs(edges.weights), float(np.clip(diameter / 12, 0.4, 1.2))
+    sizes = abs(edges.weights)
+    width = float(np.clip(diameter / 12, 0.4, 1.2))
     relative = np.sqrt(np.minimum(sizes / np.percentile(sizes, 95), 1))
     widths = width * (np.ones(len(sizes)) if edges.are_alike else 0.3 + 1.4 * relative)
-    tails, along = points[edges.tails], points[edges.heads] - points[edges.tails]
+    tails = points[edges.tails]
+    along = points[edges.heads] - points[edges.tails]
     ink = widths @ np.linalg.norm(along, axis=1) / (per_unit * area)
     alpha = float(np.clip(0.09 / max(ink, 0.01), 0.06, 0.7))
     colours = to_rgba_array([EDGE, VERMILION], alpha)[(edges.weights < 0).astype(int)]

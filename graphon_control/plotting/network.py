@@ -19,7 +19,9 @@ from .nodes import CROWDED, MARKS, OUTLINE, Nodes, are_short
 from .style import MOST_NAMES, VERMILION, require_axes
 
 # Diameters of a node, in points.
-SMALLEST_NODE, SMALLEST_NAMED_NODE, LARGEST_NODE = 1.0, 9.0, 18.0
+SMALLEST_NODE = 1.0
+SMALLEST_NAMED_NODE = 9.0
+LARGEST_NODE = 18.0
 ARROWS = {"drives": "drives", "listens": "listens to"}
 
 
@@ -53,10 +55,13 @@ class NetworkPicture:
         vmin: float | None = None,
         vmax: float | None = None,
     ) -> None:
-        self.diagram, self.marks = network.diagram, network.marks
+        self.diagram = network.diagram
+        self.marks = network.marks
         self.diagram.check()
-        self.points, self.edges = self.diagram.points(pos), self.diagram.edges
-        self.names, self.colorbar = names, colorbar
+        self.points = self.diagram.points(pos)
+        self.edges = self.diagram.edges
+        self.names = names
+        self.colorbar = colorbar
         self.colours = Colours(cmap, norm, vmin, vmax)
         span = np.ptp(self.points, axis=0)
         self.span = np.maximum(span, span.max() / 8 or 1)
@@ -106,7 +111,8 @@ class NetworkPicture:
         is_named = has_room if self.names is None else self.names
         if is_named and not are_short(self.diagram.labels):
             diameter *= 0.7  # leaves room for the names between the nodes
-        directed, area = bool(self.diagram.directed), self.span.prod()
+        directed = bool(self.diagram.directed)
+        area = self.span.prod()
         draw_edges(ax, self.edges, self.points, directed, diameter, per_unit, area)
         nodes = Nodes(ax, self.points, diameter, scale)
         for name, at in self.marks.items():

@@ -19,7 +19,8 @@ from .style import BLUE, GREEN, MOST_NAMES, MOST_VECTOR_ITEMS, node_name
 # The marker, its colour and its size beside a node's.
 MARKS = {"actuated": ("s", "k", 1.2), "measured": ("D", GREEN, 1.25)}
 # Diameters in points: below the first, nodes cover each other; from the second, a name fits inside.
-CROWDED, ROOMY = 5.0, 13.0
+CROWDED = 5.0
+ROOMY = 13.0
 OUTLINE = "0.25"
 
 
@@ -32,7 +33,10 @@ class Nodes:
     """Discs of this `diameter` in points. Without a `scale` they are all alike."""
 
     def __init__(self, ax: Axes, points: Array, diameter: float, scale: Scale | None) -> None:
-        self.ax, self._points, self._diameter, self._scale = ax, points, diameter, scale
+        self.ax = ax
+        self._points = points
+        self._diameter = diameter
+        self._scale = scale
         self._graph = nx.empty_graph(len(points))
         self.discs = self._discs()
         self._peaks = self._discs() if scale and diameter < CROWDED else None
@@ -79,7 +83,8 @@ class Nodes:
 
     def name(self, labels: Sequence[Any]) -> None:
         """Short names stand inside their nodes, and longer ones above."""
-        names, roomy = dict(enumerate(map(node_name, labels))), self._diameter >= ROOMY
+        names = dict(enumerate(map(node_name, labels)))
+        roomy = self._diameter >= ROOMY
         style = {"font_size": 8 if roomy else 7, "verticalalignment": "center_baseline"}
         texts = nx.draw_networkx_labels(
             self._graph, self._points, names, ax=self.ax, **style

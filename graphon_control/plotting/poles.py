@@ -20,7 +20,8 @@ def pole_map(opened: Array, closed: dict[str, Array], discrete: bool, ax: Any) -
     If all are real they would cover each other there, so each set gets a row of its own.
     """
     sets = {"open loop": opened, **closed}
-    every, rows = np.concatenate(list(sets.values())), range(len(closed), -1, -1)
+    every = np.concatenate(list(sets.values()))
+    rows = range(len(closed), -1, -1)
     real = abs(every.imag).max() <= REAL_POLE * abs(every).max()
     unit = "" if discrete else " (1 / time)"
     ax = labelled_axes(ax, f"real part{unit}", "" if real else f"imaginary part{unit}")

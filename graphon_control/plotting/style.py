@@ -14,7 +14,8 @@ from ..support.checks import Array
 # Okabe and Ito's palette and these maps stay distinct under colour blindness.
 BLUE, VERMILION, GREEN = "#0072B2", "#D55E00", "#009E73"
 PALETTE = (BLUE, VERMILION, GREEN, "#E69F00", "#CC79A7", "#56B4E9", "#000000", "#999999")
-SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
+SEQUENTIAL = "viridis"
+DIVERGING = "RdBu_r"
 # More curves than this are thinned out evenly.
 MOST_CURVES = 120
 # The names of more nodes than this would cover each other.
@@ -22,7 +23,8 @@ MOST_NAMES = 40
 LONGEST_NAME = 18
 # More nodes or edges than this go into a vector file as an image, which keeps it small.
 MOST_VECTOR_ITEMS = 10_000
-EIGENVALUE, POSITION = "eigenvalue λ", "position γ"
+EIGENVALUE = "eigenvalue λ"
+POSITION = "position γ"
 TEX_ESCAPES = str.maketrans(
     {
         **{character: f"\\{character}" for character in "$%&#_{}"},
@@ -79,5 +81,6 @@ def plain(text: str) -> str:
 
 def node_name(node: object) -> str:
     """A node's label, short enough for a picture. Names often differ at their ends only."""
-    text, half = str(node), LONGEST_NAME // 2
+    text = str(node)
+    half = LONGEST_NAME // 2
     return plain(text if len(text) <= LONGEST_NAME else f"{text[:half]}…{text[1 - half :]}")

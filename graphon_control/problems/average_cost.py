@@ -36,7 +36,8 @@ from ..support.sampling import Batch, sampled_mean, signs
 from .estimation import Estimator
 
 # On a coupled problem each random vector costs a solve, so there are fewer than on a decoupled one.
-VECTORS, MOST_BATCHES = 8, 8
+VECTORS = 8
+MOST_BATCHES = 8
 
 # From a loop on some directions: the intensity of its noise, a cost to add, and where they hold.
 ModalNoise = Callable[[Loop, Directions], tuple[Array, Array | float, Array]]
@@ -52,7 +53,8 @@ def state_feedback_cost(problem: Specification, loop: ClosedLoop, noise: Noise) 
             return intensity, 0.0, valid
 
         return _over_spectrum(problem, parts, on)
-    costs, factor = partial(_costs, problem, loop), noise.factor
+    costs = partial(_costs, problem, loop)
+    factor = noise.factor
     if sparse.issparse(factor):  # noise at a few nodes needs a few columns
         factor = factor[:, np.union1d(factor.indices[factor.data != 0], [0])]
     if _is_within_reach(problem) or factor.shape[1] <= VECTORS * MOST_BATCHES:
@@ -69,7 +71,8 @@ def output_feedback_cost(
 ) -> Result:
     """J under u = -K x̂. Given `parts`, the controller and the filter share their directions."""
     estimator.check()
-    n, (total, _) = estimator.plant.node_shape[0], problem.plant.node_shape
+    n = estimator.plant.node_shape[0]
+    total, _ = problem.plant.node_shape
     if parts:
 
         def on(modal: Loop, directions: Directions) -> tuple[Array, Array, Array]:
@@ -79,12 +82,15 @@ def output_feedback_cost(
             return gain @ modes.innovations @ transpose(gain), error, modes.valid
 
         return _over_spectrum(problem, parts, on)
-    size, count = problem.plant.frame.network.n_nodes, estimator.sensors.count
+    size = problem.plant.frame.network.n_nodes
+    count = estimator.sensors.count
     own = own_states(problem.plant)
-    costs, q = partial(_costs, problem, loop), problem.coupled.q
+    costs = partial(_costs, problem, loop)
+    q = problem.coupled.q
 
     def exact() -> Result:
-        covariance, c = estimator.covariance().values, estimator.sensors.matrix
+        covariance = estimator.covariance().values
+        c = estimator.sensors.matrix
         innovations = to_dense(estimator.sensor_noise.matrix)
         innovations = innovations + c @ (c @ covariance).T if estimator.discrete else innovations
         factor = estimator.gain().values @ square_root(innovations[None])[0]
@@ -94,7 +100,8 @@ def output_feedback_cost(
     def draw(rng: np.random.Generator) -> Batch:
         # E⟨x / d, M (d x)⟩ is the trace of M for any d. A state's own spread keeps the terms alike.
         x = signs(rng, (own.shape[1], VECTORS))
-        large, small = spread * x, x / spread
+        large = spread * x
+        small = x / spread
         images, filtered = estimator.times_covariance(small)
         errors = (q @ (own @ large) * (own @ images)).sum(axis=0) / size
         if estimator.discrete:
@@ -111,7 +118,8 @@ def output_feedback_cost(
 
     if _is_within_reach(problem) and _is_within_reach(estimator.dual):
         return _unless_unstable(problem, loop, exact)
-    root, spread = estimator.sensor_noise.function(square_root), _spread(estimator)
+    root = estimator.sensor_noise.function(square_root)
+    spread = _spread(estimator)
     return _unless_unstable(problem, loop, partial(sampled_mean, draw, MOST_BATCHES, "dense"))
 
 
@@ -121,7 +129,8 @@ def _spread(estimator: Estimator) -> Array:
     It changes with a state's unit as the state does. One probe for each of a node's states has no
     entry at the others, so their units cannot swamp it.
     """
-    n, size = estimator.plant.node_shape[0], estimator.n_states
+    n = estimator.plant.node_shape[0]
+    size = estimator.n_states
     if n == 1:
         return np.ones((size, 1))
     probes = np.tile(np.eye(n), (size // n, 1)) * signs(np.random.default_rng(0), (size, 1))

@@ -26,7 +26,9 @@ class NetworkGain:
     """The gain of a design on a finite network. The plant may list its nodes in another order."""
 
     def __init__(self, loop: ClosedLoop, design: Plant, plant: Plant, constant: bool) -> None:
-        self._loop, self._design, self._constant = loop, design, constant
+        self._loop = loop
+        self._design = design
+        self._constant = constant
         self._node_order, self._input_order = matching_orders(design, plant)
 
     @cached_property
@@ -34,7 +36,8 @@ class NetworkGain:
         return self._loop.pinned()
 
     def __call__(self, tick: Array) -> NetworkMatrix | Array:
-        (n, m), (n_states, n_inputs) = self._design.node_shape, self._design.shape
+        n, m = self._design.node_shape
+        n_states, n_inputs = self._design.shape
         rows = None if self._input_order is None else entries_of(self._input_order, m)
         columns = None if self._node_order is None else entries_of(self._node_order, n)
         if self._constant and forms_gain("auto", n_inputs, n_states):
@@ -67,7 +70,8 @@ class LimitGain:
         points = network.positions if positions is None else unit_points(positions, "positions")
         if points.shape != (network.n_nodes,):
             raise InputError(f"positions has shape {points.shape}, not {(network.n_nodes,)}.")
-        self._loop, self._functions = loop, basis.at(points)
+        self._loop = loop
+        self._functions = basis.at(points)
 
     def __call__(self, tick: Array) -> NetworkMatrix:
         return _LocalizedGain(self._functions, *self._loop.direction_gains(tick))
@@ -81,11 +85,14 @@ class _LocalizedGain(LinearOperator):
 
     def __init__(self, functions: Array, on_basis: Array, at_zero: Array) -> None:
         super().__init__(float, [len(functions) * side for side in at_zero.shape])
-        self._functions, self._on_basis, self._at_zero = functions, on_basis, at_zero
+        self._functions = functions
+        self._on_basis = on_basis
+        self._at_zero = at_zero
         self.rank = functions.shape[1] * at_zero.shape[1]
 
     def _matmat(self, columns: Array) -> Array:
-        functions, at_zero = self._functions, self._at_zero
+        functions = self._functions
+        at_zero = self._at_zero
         x = columns.reshape(len(functions), at_zero.shape[1], -1)
         eigenstates = np.tensordot(functions, x, (0, 0)) / len(x)
         u = at_zero @ x + np.tensordot(functions, (self._on_basis - at_zero) @ eigenstates, 1)
@@ -97,7 +104,9 @@ class _LocalizedGain(LinearOperator):
     _transpose = _adjoint
 
     def parts(self) -> tuple[sparse.csr_array, Array, Array]:
-        functions, at_zero, size = self._functions, self._at_zero, len(self._functions)
+        functions = self._functions
+        at_zero = self._at_zero
+        size = len(self._functions)
         spread = np.einsum("xd,dmn->xmdn", functions, self._on_basis - at_zero)
         return (
             kron(sparse.eye_array(size, format="csr"), at_zero),
@@ -138,7 +147,8 @@ def require_same_signals(design: Plant, plant: Plant) -> None:
 def matching_orders(design: Plant, plant: Plant) -> tuple[Array | None, Array | None]:
     """Where the plant's nodes, and its actuated ones, stand in the design; None if in place."""
     require_same_signals(design, plant)
-    ours, theirs = design.finite("apply_to"), plant.finite("apply_to")
+    ours = design.finite("apply_to")
+    theirs = plant.finite("apply_to")
     if ours.n_nodes != theirs.n_nodes:
         raise InputError(
             f"The design has {ours.n_nodes:,} nodes, and this plant {theirs.n_nodes:,}. apply_to "

@@ -76,8 +76,11 @@ class Estimator:
         tol: float,
     ) -> None:
         self.plant = plant
-        self.noise, self.sensors, self.sensor_noise = noise, sensors, sensor_noise
-        self.n_states, self.discrete = plant.shape[0], bool(plant.dt)
+        self.noise = noise
+        self.sensors = sensors
+        self.sensor_noise = sensor_noise
+        self.n_states = plant.shape[0]
+        self.discrete = bool(plant.dt)
         dual = replace(
             plant,
             input_graphon=None,
@@ -144,7 +147,9 @@ class Estimator:
     def on(self, directions: Directions) -> FilterModes:
         """The filter on these directions, if it `is_modal`."""
         loop = self.ask(lambda _: self.dual.modal.optimal(directions))
-        data, gain, covariance = loop.data, transpose(loop.gain(NOW)[0]), loop.cost
+        data = loop.data
+        gain = transpose(loop.gain(NOW)[0])
+        covariance = loop.cost
         c = transpose(data.b)
         innovations = data.r + c @ covariance @ data.b if self.discrete else data.r
         return FilterModes(transpose(data.a), c, gain, covariance, innovations, data.valid)

@@ -41,7 +41,8 @@ class FollowingLoop(AffineLoop):
     @cached_property
     def _signal(self) -> TimeSignal:
         """The reference stacked on the load."""
-        reference, load = self.reference.mapped(_above_zero), self.load.mapped(_below_zero)
+        reference = self.reference.mapped(_above_zero)
+        load = self.load.mapped(_below_zero)
         both = reference if load.is_zero else load if reference.is_zero else reference.plus(load)
         by_shapes = not both.shapes.on_nodes or self.calculus.prefers_products(both.width)
         return both.compressed if by_shapes else both
@@ -74,7 +75,8 @@ class FollowingLoop(AffineLoop):
         return apply_in_time(self.calculus, time_map, self._signal.resampled(grid), where)
 
     def feedback(self, state: State, tick: Array, where: Any) -> Result:
-        linear, known = self.linear.feedback(state, tick, where), self._feedforward(tick, where)
+        linear = self.linear.feedback(state, tick, where)
+        known = self._feedforward(tick, where)
         return Result(linear.values - known.values, joined(linear.diagnostics, known.diagnostics))
 
     def _stops(self, ticks: Array) -> tuple[Array, Array]:
@@ -93,7 +95,8 @@ class FollowingLoop(AffineLoop):
         """e₀ᵀS e₀ + 2 v₀ᵀe₀ + the cost from e₀ = 0."""
         error = combined(np.subtract, state, self.reference.state_at(np.zeros(1)))
         costs, diagnostics = self.linear.costs(error)
-        records, signal = [diagnostics], self._signal
+        records = [diagnostics]
+        signal = self._signal
 
         def as_columns(time_map: TimeMap, where: Any) -> Array:
             values, diagnostics = self._apply(time_map, signal.ticks, where)
@@ -117,7 +120,8 @@ class _Solutions:
     """The tracking problem of one signal, on any directions."""
 
     def __init__(self, problem: Specification, signal: TimeSignal) -> None:
-        self._problem, self._signal = problem, signal
+        self._problem = problem
+        self._signal = signal
         self._kept: dict[Directions, Tracking] = {}
 
     def __call__(self, directions: Directions) -> Tracking:

@@ -34,7 +34,8 @@ def gain_matrix(problem: Specification, loop: ClosedLoop) -> NetworkMatrix | Arr
 
 
 def _process(problem: Specification, loop: ClosedLoop, noise: Noise) -> Process:
-    plant, timeline = problem.plant, problem.timeline
+    plant = problem.plant
+    timeline = problem.timeline
     noise.covariance.check()
     if noise.is_modal and (parts := shared_directions(problem, loop)):
         steps = [(part.calculus, partial(_steps, problem, part, noise)) for part in parts]
@@ -43,7 +44,8 @@ def _process(problem: Specification, loop: ClosedLoop, noise: Noise) -> Process:
         schedule = NetworkGain(loop, plant, plant, not timeline.discrete)
         varying = VaryingSystem(problem.coupled, schedule, noise.factor, problem.tol)
         return WholeNetworkProcess(plant, varying)
-    (a, b), gain = plant.matrices, gain_matrix(problem, loop)
+    a, b = plant.matrices
+    gain = gain_matrix(problem, loop)
     dynamics = Dynamics(a, timeline.discrete, b, gain)
     engine = DrivenSystem(dynamics, None, noise.factor, -gain, problem.tol, problem.method)
     return WholeNetworkProcess(plant, engine)
@@ -56,8 +58,11 @@ def _steps(
     directions: Directions,
     window: tuple[float, float],
 ) -> tuple[Steps, Array]:
-    loop, (factor, valid) = part.loop(directions), noise.factor_on(directions)
-    a, b, discrete = loop.data.a, loop.data.b, problem.timeline.discrete
+    loop = part.loop(directions)
+    factor, valid = noise.factor_on(directions)
+    a = loop.data.a
+    b = loop.data.b
+    discrete = problem.timeline.discrete
     valid = valid & loop.data.valid
     if problem.timeline.finite:
         return VaryingSteps(a, b, loop.gain, factor, discrete, window, problem.tol), valid

@@ -33,8 +33,10 @@ def simulate(plant: Plant, x0: Any, timepts: Any, inputs: Any, nodes: Any) -> Ne
     if timepts is None:
         raise InputError("The open loop has no horizon of its own. Pass timepts, or a final time.")
     timeline = Timeline(plant.dt, None)
-    given, times = plant.read(x0), timeline.times(timepts)
-    ticks, recording = timeline.ticks(times), Recording(plant, given, times, nodes)
+    given = plant.read(x0)
+    times = timeline.times(timepts)
+    ticks = timeline.ticks(times)
+    recording = Recording(plant, given, times, nodes)
     inputs = 0 if inputs is None else inputs
     signal = read_signal(inputs, plant.input_nodes, plant.names[1], ticks, "inputs").signal
     where = recording.where
@@ -52,8 +54,10 @@ class _Unforced:
     critical_points = np.zeros(0)
 
     def __init__(self, plant: Plant) -> None:
-        (a, b), (n, m) = plant.coefficients, plant.node_shape
-        zero, timeline = np.zeros((1, n, n)), Timeline(plant.dt, None)
+        a, b = plant.coefficients
+        n, m = plant.node_shape
+        zero = np.zeros((1, n, n))
+        timeline = Timeline(plant.dt, None)
         self._problem = Problem(a, b, zero, np.eye(m)[None], np.zeros((1, n, m)), zero, timeline)
 
     def is_valid(self, directions: Directions) -> Array:
@@ -81,7 +85,8 @@ def _decoupled(plant: Plant, state: State, inputs: TimeSignal, ticks: Array, whe
 
 
 def _coupled(plant: Plant, state: State, inputs: TimeSignal, ticks: Array, where: Any) -> Array:
-    (a, b), n = plant.matrices, plant.node_shape[0]
+    a, b = plant.matrices
+    n = plant.node_shape[0]
     forcing = None if inputs.is_zero else forcing_of(inputs, b)
     x = state.at(None).reshape(-1, state.count)
     run = Propagation(Dynamics(a, bool(plant.dt)), x, ticks, DEFAULT_TOL, forcing)

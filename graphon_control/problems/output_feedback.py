@@ -49,7 +49,8 @@ class OutputFeedback:
     @cached_property
     def _parts(self) -> list[Part]:
         """The controller's parts, if the filter is a function of the same eigenvalues."""
-        ours, theirs = self.problem.plant.frame, self.estimator.plant.frame
+        ours = self.problem.plant.frame
+        theirs = self.estimator.plant.frame
         parts = shared_directions(self.problem, self.loop) if self.estimator.is_modal else []
         if parts and ours != theirs and not _agree(ours.word((False,)), theirs.word((False,))):
             return []
@@ -60,14 +61,18 @@ class OutputFeedback:
 
     def process(self, disturbed: bool) -> Process:
         """The blocks s and e under both noises and, if `disturbed`, the signal d."""
-        problem, estimator = self.problem, self.estimator
+        problem = self.problem
+        estimator = self.estimator
         estimator.check()
         if self._parts:
             steps: Any = [(p.calculus, partial(self._steps, p, disturbed)) for p in self._parts]
             return ModalProcess(problem.plant, steps)
-        (a, b), own = problem.plant.matrices, own_states(problem.plant)
-        k, gain = gain_matrix(problem, self.loop), estimator.gain_matrix
-        identity, nowhere = sparse.eye_array(own.shape[1]), sparse.csr_array(own.shape)
+        a, b = problem.plant.matrices
+        own = own_states(problem.plant)
+        k = gain_matrix(problem, self.loop)
+        gain = estimator.gain_matrix
+        identity = sparse.eye_array(own.shape[1])
+        nowhere = sparse.csr_array(own.shape)
         # Each gain appears once, since a product with it may be a solve.
         open_loop = in_blocks([[a, None], [None, estimator.plant.matrices[0]]])
         feedback = in_blocks([[k, None], [None, composed(gain, estimator.sensors.matrix)]])
@@ -87,13 +92,17 @@ class OutputFeedback:
     def _steps(
         self, part: Part, disturbed: bool, directions: Directions, _: Any
     ) -> tuple[ConstantSteps, Array]:
-        estimator, loop = self.estimator, part.loop(directions)
+        estimator = self.estimator
+        loop = part.loop(directions)
         a, c, gain, _, _, valid = estimator.on(directions)
-        k, shaken = loop.gain(NOW)[0], estimator.noise.factor_on(directions)
+        k = loop.gain(NOW)[0]
+        shaken = estimator.noise.factor_on(directions)
         assert estimator.sensor_noise.modal is not None
         sensed = gain @ square_root(estimator.sensor_noise.modal.on(directions)[0])
-        (count, m, total), n = k.shape, a.shape[-1]
-        own, apart = np.eye(total, n), np.zeros((count, n, total))
+        count, m, total = k.shape
+        n = a.shape[-1]
+        own = np.eye(total, n)
+        apart = np.zeros((count, n, total))
         steps = ConstantSteps(
             np.block([[loop.data.a - loop.data.b @ k, own @ gain @ c], [apart, a - gain @ c]]),
             np.tile(np.eye(total + n, n * disturbed, -total), (count, 1, 1)),

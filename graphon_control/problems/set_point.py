@@ -78,14 +78,18 @@ def check_free_to_move(linear: ClosedLoop, point: SetPoint) -> None:
 
 
 def _decoupled(problem: Specification, reference: State, load: State) -> SetPoint:
-    plant, calculus, both = problem.plant, problem.calculus, combined(stacked, reference, load)
-    functions, (n, m) = SteadyState(problem.modal, plant.integrators), plant.node_shape
+    plant = problem.plant
+    calculus = problem.calculus
+    both = combined(stacked, reference, load)
+    functions = SteadyState(problem.modal, plant.integrators)
+    n, m = plant.node_shape
     solve = functions.state_and_input
     if both.on_nodes:
         result, round_off = steady_values(problem, solve, both.at(None))
         found: State = NodeState(result.values[:, 0])
     else:
-        result, round_off = calculus.apply(solve, both, np.array([0.5])), 0.0
+        result = calculus.apply(solve, both, np.array([0.5]))
+        round_off = 0.0
         found = state_of(partial(_values, calculus, solve, both), False)
     representable(result.values, "The steady state")
     parts = slice(n), slice(n, n + m), slice(n + m, None)
@@ -112,7 +116,8 @@ def _require_balance_by_direction(calculus: Calculus, functions: SteadyState, bo
 def _require_balance_by_node(
     problem: Specification, point: SetPoint, reference: State, load: State
 ) -> None:
-    plant, (a, b) = problem.plant, problem.plant.matrices
+    plant = problem.plant
+    a, b = problem.plant.matrices
     x, u, v, r, w = (state.at(None).ravel() for state in (*point[:3], reference, load))
     share = imbalance(drift_matrix(a, bool(plant.dt)), b, x, u, whole_load(plant, r, w) - v, r)
     require_balance(share, max(problem.tol, point.diagnostics.error_estimate))
@@ -135,8 +140,11 @@ def whole_load(plant: Plant, reference: Array, load: Array) -> Array:
 
 
 def _coupled(problem: Specification, reference: State, load: State) -> SetPoint:
-    plant, coupled = problem.plant, problem.coupled
-    (n, m), r, w = plant.node_shape, reference.at(None).ravel(), load.at(None).ravel()
+    plant = problem.plant
+    coupled = problem.coupled
+    n, m = plant.node_shape
+    r = reference.at(None).ravel()
+    w = load.at(None).ravel()
     pushed = whole_load(plant, r, w)
     values, diagnostics = steady_state(
         coupled, r, pushed, plant.integrators, problem.method, problem.tol

@@ -49,7 +49,8 @@ def motion_of(
     if noise is None and not (np.isscalar(G) and G == 1):
         raise InputError("G says where the noise enters, and so needs noise= as well.")
     shaking = None if noise is None else read_noise(problem, noise, G, "noise")
-    rng, motion = generator(seed), loop.response(start, ticks, where)
+    rng = generator(seed)
+    motion = loop.response(start, ticks, where)
     if shaking:
         run = Run([np.zeros_like(start.at(None))], ticks, [], rng, where)
         motion = motion.plus(sample_path(problem, loop, shaking, run))

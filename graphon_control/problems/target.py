@@ -16,6 +16,8 @@ class Target(NamedTuple):
 
     def running_cost(self, problem: Specification) -> float:
         """The cost per node and unit time, or per step, in the steady state."""
-        weights, x, u = problem.coupled, self.steady_state - self.reference, self.steady_input
+        weights = problem.coupled
+        x = self.steady_state - self.reference
+        u = self.steady_input
         cost = x @ (weights.q @ x + 2 * (weights.n @ u)) + u @ (weights.r @ u)
         return max(float(cost), 0.0) / len(weights.nodes)

@@ -52,7 +52,8 @@ def transitions(
     specification: Specification, state: State, schedule: Schedule, where: Any
 ) -> NodeTransitions:
     """At each node, `state` holds x0, xf and the shapes of the reference, one above the other."""
-    plant, shapes = specification.plant, schedule.values.shape[1]
+    plant = specification.plant
+    shapes = schedule.values.shape[1]
     if specification.coupled_by or is_worth_projecting(specification, shapes, state.count):
         data = _blocks(state.at(None), plant.node_shape[0])
         found = (
@@ -93,8 +94,11 @@ class DecoupledSteering:
     """
 
     def __init__(self, specification: Specification, state: State, schedule: Schedule) -> None:
-        self._specification, self._state, self._schedule = specification, state, schedule
-        self._n, self._blocks = specification.plant.node_shape[0], 2 + schedule.values.shape[1]
+        self._specification = specification
+        self._state = state
+        self._schedule = schedule
+        self._n = specification.plant.node_shape[0]
+        self._blocks = 2 + schedule.values.shape[1]
         self._solved: dict[Directions, tuple[SmallTransitions, Array]] = {}
         self._mesh: Mesh | None = None
         self._samples = [self._solve(directions)[0] for directions in self._sample_directions()]
@@ -104,7 +108,9 @@ class DecoupledSteering:
         self._weights = np.sqrt(self._mesh.lengths)
 
     def transitions(self, where: Any) -> NodeTransitions:
-        calculus, n, mesh = self._specification.calculus, self._n, self._mesh
+        calculus = self._specification.calculus
+        n = self._n
+        mesh = self._mesh
         assert mesh
         series, final, first = self._series(where)
         costs, second = calculus.quadratic(self._cost, self._state)
@@ -117,7 +123,8 @@ class DecoupledSteering:
 
     def _series(self, where: Any) -> tuple[Array, Array, Diagnostics]:
         """x above u as (places, n + m, S, functions), and x(T)."""
-        plant, state = self._specification.plant, self._state
+        plant = self._specification.plant
+        state = self._state
         places = plant.frame.network.n_nodes if where is None else len(where)
         require_memory(
             3 * places * sum(plant.node_shape) * state.count * len(self._weights),
@@ -130,7 +137,8 @@ class DecoupledSteering:
 
     def _misses(self, costs: Array, trajectory: Diagnostics) -> Result:
         """The relative distances from the targets at which the inputs leave the plant."""
-        specification, schedule = self._specification, self._schedule
+        specification = self._specification
+        schedule = self._schedule
         on_nodes = specification.plant.topology.n_nodes is not None
         where = None if on_nodes else midpoints(CONTINUUM_POINTS)
         gaps, diagnostics = specification.calculus.apply(self._gap, self._state, where)

@@ -33,7 +33,8 @@ class WholeFollowingLoop(AffineLoop):
         linear: ClosedLoop, problem: Specification, reference: TimeSignal, load: TimeSignal
     ) -> "WholeFollowingLoop":
         """Both signals are sampled at the same ticks, from 0 to the horizon."""
-        wanted, known = forcing_of(reference), forcing_of(load)
+        wanted = forcing_of(reference)
+        known = forcing_of(load)
         known = whole_load(problem.plant, wanted[..., 0].T, known[..., 0].T).T[..., None]
         samples = Samples(reference.ticks, wanted, known)
         solution = follow(problem.coupled, samples, problem.method, problem.tol)
@@ -58,7 +59,8 @@ class WholeFollowingLoop(AffineLoop):
         return self.linear.response(deviation, ticks, where).plus(known)
 
     def costs(self, state: State) -> Result:
-        error, (offset, constant) = self._less(state, self.start), self.solution.cost_terms()
+        error = self._less(state, self.start)
+        offset, constant = self.solution.cost_terms()
         costs, diagnostics = self.linear.costs(error)
         size = len(error.at(None))
         terms = costs, 2 * offset[:, 0] @ columns_of(error) / size, constant / size

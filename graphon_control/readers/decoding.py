@@ -54,7 +54,8 @@ def _evident_encoding(data: bytes) -> str | None:
         if data.startswith(marks):
             return encoding
     # UTF-16 without a mark shows in the zero half of each digit and separator.
-    even, odd = data[:SNIFF:2].count(0), data[1:SNIFF:2].count(0)
+    even = data[:SNIFF:2].count(0)
+    odd = data[1:SNIFF:2].count(0)
     if max(even, odd) > 4 * min(even, odd) + min(len(data), SNIFF) / 16:
         return "utf-16-be" if even > odd else "utf-16-le"
     if data.startswith(BOM_UTF8) or data.isascii() or _decodes(data, "utf-8"):

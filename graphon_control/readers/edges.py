@@ -50,11 +50,13 @@ def assemble(edges: Edges, request: Request) -> Network:
     if not is_arc.any():
         matrix, added, symmetric = _undirected(edges, request)
     elif is_arc.all():
-        (matrix, added), symmetric = _as_listed(edges, request), False
+        matrix, added = _as_listed(edges, request)
+        symmetric = False
     else:
         arcs, added_arcs = _as_listed(edges.select(is_arc), request)
         links, added_links, _ = _undirected(edges.select(~is_arc), request)
-        matrix, symmetric = arcs + links, False
+        matrix = arcs + links
+        symmetric = False
         added = added_arcs or added_links or _first_entry(arcs.multiply(links))
     if added and request.weight is not None:
         request.warn(
@@ -94,7 +96,8 @@ def _undirected(edges: Edges, request: Request) -> tuple[Any, Pair | None, bool]
     is_stored = np.ones(mirror.nnz, bool)  # a weight of zero counts as listed
     mutual = arcs.multiply(sparse.csr_array((is_stored, mirror.indices, mirror.indptr), arcs.shape))
     differs = abs(mutual - mutual.T) > ROUND_OFF * abs(mutual)
-    unequal, n_pairs = _first_entry(differs), sparse.triu(mutual, 1).nnz
+    unequal = _first_entry(differs)
+    n_pairs = sparse.triu(mutual, 1).nnz
     is_partial = n_pairs and np.count_nonzero(arcs.data) > mutual.nnz
     if edges.directed is None and (unequal or is_partial):
         if request.symmetrize:

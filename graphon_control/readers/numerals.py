@@ -20,7 +20,8 @@ GROUP_MARK = r"[, '’\xa0\u202f]"
 GROUPED = re.compile(rf"[+-]?[1-9]\d{{0,2}}({GROUP_MARK}\d{{3}})+(\.\d*)?")
 SWAP_MARKS = str.maketrans(".,", ",.")
 EITHER_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-BLANK, NOT_A_NUMBER = np.nan, np.inf
+BLANK = np.nan
+NOT_A_NUMBER = np.inf
 # These suggest the decimal mark. If others disagree, each distinct cell is read on its own.
 FIRST_CELLS = 1000
 

@@ -12,7 +12,8 @@ from .request import Request, quoted
 
 # The standard module for each compression, imported when needed: some builds of Python lack one.
 COMPRESSIONS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9](1AY&SY|\x17rE8)", "lzma": rb"\xfd7zXZ\0"}
-CHUNK, PACKED_CHUNK = 2**20, 2**16
+CHUNK = 2**20
+PACKED_CHUNK = 2**16
 # Zeros may pad a stream, and some transfers add a line end.
 NOT_PADDING = re.compile(rb"[^\0\r\n]")
 HIDDEN = re.compile(r"(^|/)(\.[^./]|__MACOSX/|Thumbs\.db$|desktop\.ini$|$)")
@@ -97,7 +98,8 @@ def _decompressed(data: bytes, request: Request) -> bytes:
 
 def _pieces(data: bytes, module: str) -> Iterator[bytes]:
     """The content of every stream in the data, a bounded piece at a time."""
-    library, source = importlib.import_module(module), io.BytesIO(data)
+    library = importlib.import_module(module)
+    source = io.BytesIO(data)
     if module == "gzip":
         with library.open(source) as file:
             while piece := file.read(CHUNK):

@@ -13,7 +13,8 @@ NOT_MEASURES = {"", "id", "edge id", "edge_id", "key", "networkx_key", "directed
 
 def matching(wanted: str, names: Sequence[str]) -> list[int]:
     """Where this name stands, in the same case or failing that in any."""
-    wanted, names = clean_name(wanted), list(map(clean_name, names))
+    wanted = clean_name(wanted)
+    names = list(map(clean_name, names))
     exact = [i for i, name in enumerate(names) if name == wanted]
     return exact or [i for i, name in enumerate(names) if name.casefold() == wanted.casefold()]
 

@@ -14,13 +14,16 @@ from ..support.progress import progress_bar
 
 # A reference with a larger relative residual, or with a pole that is closer to the stability
 # boundary beside the fastest one, gets a caveat.
-DOUBTFUL_RESIDUAL, DOUBTFUL_MARGIN = 1e-10, 1e-4
+DOUBTFUL_RESIDUAL = 1e-10
+DOUBTFUL_MARGIN = 1e-4
 # The integrator's tolerances, the second beside the solution's largest entry: near the least that
 # round-off lets it meet.
-RELATIVE_TOL, ABSOLUTE_TOL = 1e-12, 1e-13
+RELATIVE_TOL = 1e-12
+ABSOLUTE_TOL = 1e-13
 # The solution is steady if, past the short first steps, it moves by less than this many absolute
 # tolerances while the time grows by half.
-FIRST_STEPS, STEADY = 200, 100
+FIRST_STEPS = 200
+STEADY = 100
 # A state is steady and costless if the rows of A and Q, scaled to length 1, see this little of it.
 COSTLESS = 1e-13
 
@@ -59,7 +62,8 @@ def solve_full(matrices: list[Array], discrete: bool, span: float) -> FullSoluti
 
     def derivative(_: float, flat: Array) -> Array:
         riccati = flat.reshape(a.shape)
-        reach, drift = riccati @ b + n, riccati @ a
+        reach = riccati @ b + n
+        drift = riccati @ a
         slope = drift + drift.T + q - reach @ inverse @ reach.T
         return ((slope + slope.T) / 2).ravel()
 
@@ -74,7 +78,8 @@ def _integrate(
     """Integrate to a tolerance that follows the solution's size, and stop once it is steady."""
     scale = abs(start).max() + floor or 1
     solver = DOP853(derivative, 0, start, span, rtol=RELATIVE_TOL, atol=ABSOLUTE_TOL * scale)
-    mark, steps = (0.0, start), 0
+    mark = (0.0, start)
+    steps = 0
     with progress_bar("Integrating the full Riccati equation", " steps") as bar:
         while solver.status == "running":
             failure = solver.step()
@@ -127,7 +132,8 @@ def solve_steady(
         parts = [rows @ a[:, kept], rows @ b, q[np.ix_(kept, kept)], r, n[kept]]
         rest = _attempt(solve, name, parts, discrete)
         if isinstance(rest, FullSolution):
-            gain, riccati = rest.gain @ rows, rows.T @ rest.riccati @ rows
+            gain = rest.gain @ rows
+            riccati = rows.T @ rest.riccati @ rows
             caveat = f"{PROJECTED} {rest.caveat}".strip()
             return FullSolution(gain, riccati, np.linalg.eigvals(a - b @ gain), name, caveat)
     if isinstance(whole, FullSolution):

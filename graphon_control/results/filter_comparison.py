@@ -28,7 +28,8 @@ def compare_filter(
     meaning_of_w: str,
 ) -> Comparison:
     """Our L, P, poles and seconds beside those for A, C, G QN Gᵀ and RN."""
-    (gain, covariance, poles, seconds), (a, c, *weights) = ours, matrices
+    gain, covariance, poles, seconds = ours
+    a, c, *weights = matrices
     solver = control.dlqe if discrete else control.lqe
 
     def solve_dual(a: Array, b: Array, q: Array, r: Array, _: Array, method: str | None) -> Pair:
@@ -36,7 +37,8 @@ def compare_filter(
         return gain.T, covariance
 
     dual = [a.T, c.T, *((x + x.T) / 2 for x in weights), np.zeros_like(c.T)]
-    name, remedy = f"control.{solver.__name__}", "add a small constant to QN or RN"
+    name = f"control.{solver.__name__}"
+    remedy = "add a small constant to QN or RN"
     started = perf_counter()
     full = solve_steady(solve_dual, name, dual, discrete, remedy)
     reference_seconds = perf_counter() - started

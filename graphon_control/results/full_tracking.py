@@ -14,7 +14,8 @@ from ..support.checks import Array
 COSTLESS = 1e-14
 # The integrator's relative tolerance is about the least that it can meet. The absolute one, as a
 # share of the solution's size, only keeps entries that are zero from stalling it.
-RELATIVE_TOL, ABSOLUTE_TOL = 1e-12, 1e-14
+RELATIVE_TOL = 1e-12
+ABSOLUTE_TOL = 1e-14
 
 
 def full_steady_state(
@@ -22,9 +23,11 @@ def full_steady_state(
 ) -> Array:
     """The cheapest steady state, found among all steady states."""
     a, b, q, r, n, _ = matrices
-    balance, weight = np.c_[a - discrete * np.eye(len(a)), b], np.block([[q, n], [n.T, r]])
+    balance = np.c_[a - discrete * np.eye(len(a)), b]
+    weight = np.block([[q, n], [n.T, r]])
     wanted = np.r_[reference, np.zeros(len(r))]
-    miss, free = lstsq(balance, -load - balance @ wanted)[0], null_space(balance)
+    miss = lstsq(balance, -load - balance @ wanted)[0]
+    free = null_space(balance)
     miss -= free @ lstsq(free.T @ weight @ free, free.T @ weight @ miss, cond=COSTLESS)[0]
     return (wanted + miss)[: len(a)]
 
@@ -37,7 +40,8 @@ def full_tracking_cost(
     `signals` are ticks, and the reference and the load at each, (states, ticks).
     """
     a, b, q, r, n, z = matrices
-    (ticks, *samples), size = signals, len(a)
+    ticks, *samples = signals
+    size = len(a)
     b = np.vstack([b, np.zeros(len(r))])
 
     def at(tick: float) -> tuple[Array, Array]:
@@ -50,12 +54,16 @@ def full_tracking_cost(
 
     def earlier(tick: float, flat: Array) -> Array:
         """The solution one step earlier, or its derivative."""
-        (moves, error), riccati = at(tick), flat.reshape(size + 1, -1)
+        moves, error = at(tick)
+        riccati = flat.reshape(size + 1, -1)
         if discrete:
-            reach, weight = moves.T @ riccati @ b + error.T @ n, r + b.T @ riccati @ b
+            reach = moves.T @ riccati @ b + error.T @ n
+            weight = r + b.T @ riccati @ b
             change = moves.T @ riccati @ moves
         else:
-            reach, weight, change = riccati @ b + error.T @ n, r, 2 * riccati @ moves
+            reach = riccati @ b + error.T @ n
+            weight = r
+            change = 2 * riccati @ moves
         change = change + error.T @ q @ error - reach @ np.linalg.solve(weight, reach.T)
         return (change + change.T).ravel() / (2 if discrete else -2)
 

@@ -60,9 +60,13 @@ class NetworkResponse(control.TimeResponseData, DrawableInTime):
         `estimates` are shaped as the states, or as the first few at each node. A continuum has no
         `network`.
         """
-        self._reference, self._network = reference, network
-        self.nodes, self.input_nodes = tuple(nodes), tuple(input_nodes)
-        self._names, self._continuum, self._discrete = names, continuum, discrete
+        self._reference = reference
+        self._network = network
+        self.nodes = tuple(nodes)
+        self.input_nodes = tuple(input_nodes)
+        self._names = names
+        self._continuum = continuum
+        self._discrete = discrete
         n_traces = states.shape[-1]
         shape = (-1, n_traces, len(time)) if many else (-1, len(time))
         input_labels = signal_labels(self._places(self.input_nodes), names[1], wired=False)
@@ -80,7 +84,9 @@ class NetworkResponse(control.TimeResponseData, DrawableInTime):
             multi_trace=many,
         )
         # Shared, where the base class would make a second copy.
-        self.x, self.nstates, self.state_labels = self.y, self.noutputs, self.output_labels
+        self.x = self.y
+        self.nstates = self.noutputs
+        self.state_labels = self.output_labels
         self.estimates = None if estimates is None else np.moveaxis(estimates, 1, -1).reshape(shape)
         self._estimates = None if estimates is states else self.estimates  # beside the states
 
@@ -157,7 +163,8 @@ class NetworkResponse(control.TimeResponseData, DrawableInTime):
             With `lines`, `axes`, `figure` and `legend`.
         """
         if fmt and not isinstance(fmt[0], str) and ax is None:
-            ax, fmt = fmt[0], fmt[1:]
+            ax = fmt[0]
+            fmt = fmt[1:]
         if len(fmt) > 1 or not all(isinstance(text, str) for text in fmt):
             raise InputError('Only ax and one format string, such as "r--", go without a keyword.')
         if trace is not None:
@@ -184,7 +191,8 @@ class NetworkResponse(control.TimeResponseData, DrawableInTime):
         """
         chosen = self._chosen(signal, trace)
         nodes = self.input_nodes if chosen.is_input else self.nodes
-        values, title = chosen.values[:, trace], style.plain(chosen.title)
+        values = chosen.values[:, trace]
+        title = style.plain(chosen.title)
         if self._continuum:
             return heat_maps.state_map(self.t, np.array(nodes), values, (style.POSITION, title), ax)
         axis = "node index" if len(nodes) == len(self.nodes) else "index among the input nodes"

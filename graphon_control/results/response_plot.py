@@ -58,7 +58,9 @@ class ResponsePlot:
         known = {field.name for field in fields(Options)}
         self.options = Options(**{key: keywords[key] for key in keywords.keys() & known})
         self.style = {key: value for key, value in keywords.items() if key not in known}
-        self.response, self.fmt, self.n_traces = response, fmt, max(response.ntraces, 1)
+        self.response = response
+        self.fmt = fmt
+        self.n_traces = max(response.ntraces, 1)
         self.rows = _rows(signals, self.options)
         self.labels = self._given_labels()
 
@@ -88,7 +90,8 @@ class ResponsePlot:
         return [[number] for number in range(min(room, self.n_traces))]
 
     def _axes(self, ax: Any, n_columns: int) -> Array:
-        options, n_rows = self.options, len(self.rows)
+        options = self.options
+        n_rows = len(self.rows)
         if ax is None:
             shape = (n_columns, n_rows) if options.transpose else (n_rows, n_columns)
             return curves.axes_grid(shape, options.sharex, options.sharey)
@@ -132,7 +135,8 @@ class ResponsePlot:
 
     def _given_labels(self) -> Array | None:
         """`label` as (traces,), or as (traces, outputs or inputs, 2) if it names every curve."""
-        label, response = self.options.label, self.response
+        label = self.options.label
+        response = self.response
         if label is None:
             return None
         labels = np.full(self.n_traces, label) if isinstance(label, str) else np.ravel(label)

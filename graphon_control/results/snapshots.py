@@ -15,7 +15,9 @@ from ..support.checks import Array, finite_array, one_of, positive_number, quiet
 from ..support.timeline import TIME_ROUND_OFF
 from .signals import Signal
 
-DEFAULT_PANELS, MOST_PANELS, DEFAULT_FRAMES = 4, 36, 100
+DEFAULT_PANELS = 4
+MOST_PANELS = 36
+DEFAULT_FRAMES = 100
 OPTIONS = ("pos", "names", "colorbar", "cmap", "norm", "vmin", "vmax")
 
 
@@ -106,8 +108,10 @@ class Snapshots:
             one_of(keyword, "A further keyword", OPTIONS)
         self._picture = NetworkPicture(network, **options)
         index = {node: i for i, node in enumerate(network.diagram.labels)}
-        self._size, self._rows = len(index), [index[node] for node in signal.nodes]
-        self._time, self._values = time, signal.values[:, trace]
+        self._size = len(index)
+        self._rows = [index[node] for node in signal.nodes]
+        self._time = time
+        self._values = signal.values[:, trace]
         self._label = plain(signal.title) if label is None else label
 
     def panels(self, times: Any, ax: Any) -> list[PathCollection]:
@@ -124,7 +128,8 @@ class Snapshots:
         return [nodes.discs for nodes in drawn]
 
     def animation(self, times: Any, interval: float, ax: Any) -> FuncAnimation:
-        interval, last = positive_number(interval, "interval"), len(self._time) - 1
+        interval = positive_number(interval, "interval")
+        last = len(self._time) - 1
         steps = np.linspace(0, last, min(last + 1, DEFAULT_FRAMES)).round().astype(int)
         steps = steps if times is None else self._nearest(times)
         (nodes,) = self._picture.draw([self._at(steps[0])], self._label, ax, self._values[:, steps])
@@ -147,7 +152,8 @@ class Snapshots:
         nodes.ax.set_title(f"t = {self._time[step]:.6g}", fontsize="medium")
 
     def _nearest(self, times: Any) -> Array:
-        wanted, (first, last) = finite_array(times, "times").ravel(), self._time[[0, -1]]
+        wanted = finite_array(times, "times").ravel()
+        first, last = self._time[[0, -1]]
         slack = TIME_ROUND_OFF * max(abs(first), abs(last))
         if not wanted.size or wanted.min() < first - slack or wanted.max() > last + slack:
             raise InputError(
@@ -160,7 +166,8 @@ class Snapshots:
         count = min(count, len(self._time))
         moves = np.diff(self._values / (abs(self._values).max() or 1), axis=1)
         way = np.r_[0, np.cumsum(np.linalg.norm(moves, axis=0) + TIME_ROUND_OFF)]
-        steps, order = np.searchsorted(way, np.linspace(0, way[-1], count)), np.arange(count)
+        steps = np.searchsorted(way, np.linspace(0, way[-1], count))
+        order = np.arange(count)
         steps[-1] = len(way) - 1
         # Each at least one step after the one before.
         return np.minimum(np.maximum.accumulate(steps - order), len(way) - count) + order

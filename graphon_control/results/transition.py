@@ -35,7 +35,9 @@ class SteeringResponse(NetworkResponse):
         **options: Any,
     ) -> None:
         super().__init__(time, states, inputs, title="Optimal transition", **options)
-        self.cost, self.energy, self.diagnostics = cost, energy, diagnostics
+        self.cost = cost
+        self.energy = energy
+        self.diagnostics = diagnostics
         if options["many"]:
             self.trace_labels = [f"transition {i}" for i in range(self.ntraces)]
 

@@ -15,7 +15,8 @@ def memory_limit(root: Path = Path("/")) -> float:
 
     `root` is the folder that holds proc and sys.
     """
-    groups, limits = _own_groups(root), [math.inf]
+    groups = _own_groups(root)
+    limits = [math.inf]
     for kind, top, mount_point in list(_mounts(root)) or USUAL_MOUNTS:
         group = PurePosixPath(groups.get(kind, top))
         # A container may see only its own part of the hierarchy, under another path.

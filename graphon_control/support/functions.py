@@ -25,7 +25,8 @@ class Vectorized:
     def __init__(self, func: Callable[..., Any], name: str, arity: int = 1) -> None:
         if not callable(func):
             raise InputError(f"{name} must be a function on [0, 1], not a {type(func).__name__}.")
-        self._func, self._name = func, name
+        self._func = func
+        self._name = name
         trial = [np.roll(_TRIAL, 5 * axis) for axis in range(arity)]
         try:
             expected = self._pointwise(*trial)

@@ -33,7 +33,8 @@ def apart_from(taken: Iterable[str], labels: Sequence[str]) -> list[str]:
     python-control joins signals by their labels alone, so one label must have one meaning.
     """
     taken = set(taken)
-    used, distinct = taken.union(labels), []
+    used = taken.union(labels)
+    distinct = []
     for label in labels:
         if label in taken:
             while label in used:

@@ -21,7 +21,8 @@ NetworkMatrix: TypeAlias = sparse.csr_array | LinearOperator
 
 # A product is formed if it takes at most so many multiplications, or so many times its factors'
 # entries. Entries let a solver factorise and precondition; past this they cost more than they give.
-CHEAP_PRODUCT, MOST_FILL = 3e7, 3
+CHEAP_PRODUCT = 3e7
+MOST_FILL = 3
 # Stacks of small blocks are made this many entries at a time.
 BATCH_ENTRIES = 4_000_000
 
@@ -73,7 +74,8 @@ def kron(network: NetworkMatrix, node: Array) -> NetworkMatrix:
 
 
 def _kron_times(network: LinearOperator, node: Array, x: Array) -> Array:
-    size, columns = network.shape[1], x.shape[1]
+    size = network.shape[1]
+    columns = x.shape[1]
     mixed = node @ x.reshape(size, node.shape[1], columns)
     return (network @ mixed.reshape(size, -1)).reshape(-1, columns)
 
@@ -146,7 +148,8 @@ def diagonal_blocks(matrix: sparse.csr_array, rows: Array) -> Iterator[tuple[Arr
     """In batches: some of the `rows` (blocks, size), and the dense blocks on them."""
     size = rows.shape[1]
     for batch in np.array_split(rows, min(len(rows), 1 + rows.size * size // BATCH_ENTRIES)):
-        part, blocks = matrix[batch.ravel()][:, batch.ravel()].tocoo(), np.zeros((batch.size, size))
+        part = matrix[batch.ravel()][:, batch.ravel()].tocoo()
+        blocks = np.zeros((batch.size, size))
         inside = part.row // size == part.col // size
         np.add.at(blocks, (part.row[inside], part.col[inside] % size), part.data[inside])
         yield batch, blocks.reshape(-1, size, size)

@@ -44,15 +44,19 @@ class Product:
     @cached_property
     def _row_blocks(self) -> list[tuple[slice, sparse.csr_array]]:
         """Views of the rows, one a thread, with about as many entries each."""
-        data, indices, indptr = self.matrix.data, self.matrix.indices, self.matrix.indptr
+        data = self.matrix.data
+        indices = self.matrix.indices
+        indptr = self.matrix.indptr
         n_rows, n_columns = self.matrix.shape
         shares = np.linspace(0, len(data), thread_count() + 1)[1:-1]
-        cuts, blocks = [0, *np.searchsorted(indptr, shares), n_rows], []
+        cuts = [0, *np.searchsorted(indptr, shares), n_rows]
+        blocks = []
         for first, last in zip(cuts, cuts[1:]):
             block = sparse.csr_array((last - first, n_columns), dtype=data.dtype)
             entries = slice(indptr[first], indptr[last])
             # Assigned directly, because the constructor copies a view of a much larger array.
-            block.data, block.indices = data[entries], indices[entries]
+            block.data = data[entries]
+            block.indices = indices[entries]
             block.indptr = indptr[first : last + 1] - indptr[first]
             blocks.append((slice(first, last), block))
         return blocks
@@ -74,7 +78,8 @@ class ProductOperator(LinearOperator):
     ) -> None:
         super().__init__(float, shape)
         self.is_nonnegative = is_nonnegative
-        self._multiply, self._multiply_transposed = multiply, multiply_transposed
+        self._multiply = multiply
+        self._multiply_transposed = multiply_transposed
 
     def _matmat(self, x: Array) -> Array:
         return self._multiply(np.asarray(x, dtype=float))

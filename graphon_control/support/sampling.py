@@ -47,7 +47,8 @@ def sampled_mean(
 
     A rough one points to the design's `exact_method`.
     """
-    rng, batches = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    batches = []
     with progress_bar("Averaging over random vectors", " batches") as bar:
         for count in range(1, most + 1):
             batches.append(draw(rng))

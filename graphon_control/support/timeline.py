@@ -12,13 +12,15 @@ from .checks import TINY, Array, finite_array, positive_number
 DEFAULT_POINTS = 101
 MOST_DEFAULT_STEPS = 1000
 # Relative round-off in a user's times, and the part of a step by which a time may miss the grid.
-TIME_ROUND_OFF, STEP_SLACK = 1e-12, 1e-9
+TIME_ROUND_OFF = 1e-12
+STEP_SLACK = 1e-9
 # A pole this much slower than the fastest is on the stability boundary, and sets no time scale.
 MARGINAL = 1e-9
 # In discrete time a pole of modulus 1 has a rate of up to this, from round-off alone.
 RATE_ROUND_OFF = 1e-14
 # A pole falls below 1% in this many time constants. A round time may fall slightly short.
-TIME_CONSTANTS, NEARLY = 5, 0.99
+TIME_CONSTANTS = 5
+NEARLY = 0.99
 
 
 def checked_dt(dt: Any) -> float:
@@ -41,7 +43,8 @@ def rounded_duration(duration: float, digits: int = 13) -> float:
 def interpolation(known: Array, ticks: Array) -> sparse.csr_array:
     """The matrix from samples at `known` ticks to other ticks: linear between, constant outside."""
     before = np.maximum(np.searchsorted(known, ticks, "right") - 1, 0)
-    after, rows = np.minimum(before + 1, len(known) - 1), np.arange(len(ticks))
+    after = np.minimum(before + 1, len(known) - 1)
+    rows = np.arange(len(ticks))
     gaps = known[after] - known[before]
     share = np.clip((ticks - known[before]) / np.where(gaps > 0, gaps, np.inf), 0, 1)
     entries = np.r_[1 - share, share], (np.r_[rows, rows], np.r_[before, after])
@@ -52,7 +55,8 @@ class Timeline:
     """Converts a user's times to ticks: time itself if continuous, else the number of steps."""
 
     def __init__(self, dt: float, horizon: Any) -> None:
-        self.discrete, self._counts_steps = bool(dt), dt is True
+        self.discrete = bool(dt)
+        self._counts_steps = dt is True
         self.unit = float(dt) or 1.0
         self.finite = not (horizon is None or (isinstance(horizon, Real) and horizon == np.inf))
         self.horizon = positive_number(horizon, "horizon") if self.finite else None

@@ -14,13 +14,17 @@ Function = Callable[[Array], Array]
 
 # The search starts on an even grid. Then, several times, it narrows its highest peaks eightfold,
 # which finds the height of a smooth peak to round-off.
-SEARCH_POINTS, ZOOM_POINTS, ZOOMS, PEAKS = 257, 17, 5, 4
+SEARCH_POINTS = 257
+ZOOM_POINTS = 17
+ZOOMS = 5
+PEAKS = 4
 # Lanczos steps after which the gaps in the spectrum are looked at again. Late stages lie
 # closer together, since the work of a look grows faster than its steps.
 STAGES = (100, 300, 900, 1300, 1900, 2700)
 # The search ends once the bound's excess over 1 is within this share, or round-off, of the one
 # at the estimated eigenvalues.
-CLOSE_SHARE, ROUND_OFF = 0.1, 1e-10
+CLOSE_SHARE = 0.1
+ROUND_OFF = 1e-10
 
 
 class Worst(NamedTuple):
@@ -85,7 +89,8 @@ def worst_on_operator(func: Function, rest: Deflated, critical_points: Array) ->
         support = rest.support(steps)
         # An estimate still on its way to an eigenvalue can give anything: trust what lasts.
         latest = _largest_at_estimates(func, support)
-        likely, earlier = min(earlier, latest), latest
+        likely = min(earlier, latest)
+        earlier = latest
         limit = np.inf if steps == STAGES[-1] else likely + CLOSE_SHARE * (likely - 1) + ROUND_OFF
         outside_gaps = partial(_where_allowed, func, support)
         worst = worst_on_interval(
@@ -104,7 +109,8 @@ def _largest_at_estimates(func: Function, support: Support) -> float:
 
 
 def _where_allowed(func: Function, support: Support, points: Array) -> Array:
-    result, possible = np.full(len(points), np.nan), support.allows(points)
+    result = np.full(len(points), np.nan)
+    possible = support.allows(points)
     if possible.any():
         result[possible] = func(points[possible])
     return result

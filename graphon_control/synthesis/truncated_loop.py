@@ -33,7 +33,8 @@ class TruncatedLoop(DecoupledLoop):
         return lambda kept: self.problem.optimal(kept).gain(tick) - law.gain(kept.values, tick)
 
     def feedback(self, state: State, tick: Array, where: Any) -> Result:
-        truncation, operator = self.truncation, self.calculus.source.operator
+        truncation = self.truncation
+        operator = self.calculus.source.operator
         law = truncation.law
         if not (law and operator):
             return super().feedback(state, tick, where)
@@ -46,7 +47,8 @@ class TruncatedLoop(DecoupledLoop):
         return Result(feedback, Diagnostics(method, 0.0, products))
 
     def gain(self, tick: Array) -> Result:
-        truncation, operator = self.truncation, self.calculus.source.operator
+        truncation = self.truncation
+        operator = self.calculus.source.operator
         law = truncation.law
         if not (law and operator):
             return super().gain(tick)

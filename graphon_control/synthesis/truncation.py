@@ -25,7 +25,8 @@ from .polynomial.law import PolynomialLaw, auxiliary_law
 # Up to this many nodes "auto" takes the whole spectrum, which makes the bound exact.
 EXACT_UP_TO = 1500
 # A search for a rank gives up on finding eigenpairs one by one past these counts.
-MOST_PAIRS, MOST_PAIRS_BEFORE_EIG = 256, 32
+MOST_PAIRS = 256
+MOST_PAIRS_BEFORE_EIG = 32
 # With hops the bound can rise a little with the rank, so this many ranks are tried in turn.
 SCANNED_RANKS = 24
 # A bound that is finite stays so at higher ranks, so the search for one soon turns to bisection.
@@ -33,7 +34,8 @@ SCANNED_FOR_FINITE = 3
 # ARPACK's restarts before the whole spectrum takes over, where that is within reach.
 RESTARTS_BEFORE_EIG = 500
 # Products to enclose the spectrum, and to find each leading eigenpair.
-ENCLOSURE_PRODUCTS, PAIR_PRODUCTS = 300, 100
+ENCLOSURE_PRODUCTS = 300
+PAIR_PRODUCTS = 100
 # A message names a rank only if it must search past so few distinct eigenvalues.
 FEW_OUTLIERS = 8
 
@@ -122,7 +124,8 @@ class Survey:
         def suffices(option: Truncation) -> bool:
             return option.worst.bound <= limit
 
-        first, others = options[:scanned], options[scanned:]
+        first = options[:scanned]
+        others = options[scanned:]
         found = next(filter(suffices, first), None)
         if found is None and others and suffices(others[-1]):
             return others[bisect_left(others, True, key=suffices)]
@@ -175,7 +178,8 @@ class Truncation:
             return None
         if survey.hops is None:
             return survey.auxiliary_law
-        known, interval = self.dropped.directions.values, survey.interval[0]
+        known = self.dropped.directions.values
+        interval = survey.interval[0]
         return fitted_law(
             survey.problem, survey.hops, known, interval, survey.unknown, survey.resolution
         )
@@ -183,7 +187,9 @@ class Truncation:
     @cached_property
     def worst(self) -> Worst:
         """The largest cost ratio over the dropped directions."""
-        law, survey, known = self.law, self.survey, self.dropped.directions
+        law = self.law
+        survey = self.survey
+        known = self.dropped.directions
         found = [Worst(1.0, 0.0, 1.0)]
         if law and known.values.size:
             found.append(worst_of(known.values, survey.ratios(law, known)))
@@ -229,7 +235,9 @@ def search_rank(calculus: Calculus, problem: Problem, hops: int | None, limit: f
 
 def explain_infinite_bound(truncation: Truncation, calculus: Calculus) -> str:
     """Name the direction at fault, and a rank that would do."""
-    survey, law, worst = truncation.survey, truncation.law, truncation.worst
+    survey = truncation.survey
+    law = truncation.law
+    worst = truncation.worst
     assert law is not None
     direction = Directions(np.array([worst.eigenvalue]), survey.resolution, exact=False)
     if np.isfinite(law.loop(direction).cost).all():

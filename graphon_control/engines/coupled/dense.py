@@ -31,7 +31,9 @@ class DenseLoop(CoupledLoop):
     """
 
     def __init__(self, problem: CoupledProblem, tol: float, method: str = "auto") -> None:
-        self.problem, self._tol, self.method = problem, tol, method
+        self.problem = problem
+        self._tol = tol
+        self.method = method
 
     @cached_property
     def _unit(self) -> UnitProblem:
@@ -60,7 +62,8 @@ class DenseLoop(CoupledLoop):
     @cached_property
     def _recursive(self) -> bool:
         """Whether inputs are so cheap that sampled steps must be taken one by one."""
-        unit, timeline = self._unit, self.problem.timeline
+        unit = self._unit
+        timeline = self.problem.timeline
         if not timeline.discrete:
             return False
         g = unit.b @ unit.b.T
@@ -77,12 +80,15 @@ class DenseLoop(CoupledLoop):
 
     def _sweep(self, unit: UnitProblem, ticks: Array) -> Iterator[tuple[Array, Array, Array]]:
         """Backwards over increasing ticks: K, the scaled S, and the transition to the next tick."""
-        timeline, stepper = self.problem.timeline, self._stepper(unit)
-        riccati, later = unit.z, timeline.span
+        timeline = self.problem.timeline
+        stepper = self._stepper(unit)
+        riccati = unit.z
+        later = timeline.span
         for tick in ticks[::-1]:
             last_step = timeline.discrete and tick < later
             (riccati,), step = stepper.back(riccati[None], later - tick - last_step)
-            gain, moved = unit.gain(riccati, timeline.discrete), step.value()[0]
+            gain = unit.gain(riccati, timeline.discrete)
+            moved = step.value()[0]
             if last_step:
                 (riccati,), step = stepper.back(riccati[None], 1)
                 moved = moved @ step.value()[0]
@@ -137,11 +143,13 @@ class DenseLoop(CoupledLoop):
             error = max(run.diagnostics.error_estimate, self._start.error)
             return Result(run.values, Diagnostics("dense", error, run.diagnostics.products))
         distinct, position = np.unique(np.r_[0, ticks], return_inverse=True)
-        height, units = len(x) + self.problem.n_inputs, self._unit.units[:, None]
+        height = len(x) + self.problem.n_inputs
+        units = self._unit.units[:, None]
         require_memory(
             len(distinct) * height * len(x), "The dense response", "Ask for fewer time points."
         )
-        diagnostics, values = self._result(x).diagnostics, []
+        diagnostics = self._result(x).diagnostics
+        values = []
         steps = [(gain, moved) for gain, _, moved in self._sweep(self._unit, distinct)]
         for gain, moved in steps[::-1]:
             values.append(np.vstack([x, -gain @ x])[slice(None) if rows is None else rows])

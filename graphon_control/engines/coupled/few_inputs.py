@@ -22,7 +22,9 @@ class FewInputLoop(CoupledLoop):
     def __init__(
         self, problem: CoupledProblem, found: WholeGain, tol: float, method: str = "auto"
     ) -> None:
-        self.problem, self._found, self._tol = problem, found, tol
+        self.problem = problem
+        self._found = found
+        self._tol = tol
         self._loop = FixedGainLoop(problem, found.gain, tol, method)
 
     def _result(self, values: Array, error: float = 0.0, products: int = 0) -> Result:
@@ -41,12 +43,14 @@ class FewInputLoop(CoupledLoop):
 
     @quiet
     def _sweep(self, x: Array, costates: bool) -> Result:
-        values, error = np.zeros(x.shape if costates else x.shape[1]), np.inf
+        values = np.zeros(x.shape if costates else x.shape[1])
+        error = np.inf
         with progress_bar("Adding up the cost") as bar, suppress(ConvergenceError):
             plant = ShiftedPlant(self.problem, bar, MOST_PRODUCTS * (x.shape[1] + 1))
             sweep = Sweep(self.problem, plant, self._found.gain, self._found.rates)
             sweep.forward(x, self._tol / 4, keep=costates)
-            values, error = sweep.backward() if costates else sweep.costs, sweep.error
+            values = sweep.backward() if costates else sweep.costs
+            error = sweep.error
         return self._result(values, error, plant.products)
 
     def response(self, x: Array, ticks: Array, rows: Array | None) -> Result:

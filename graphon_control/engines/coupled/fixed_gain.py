@@ -66,7 +66,9 @@ class FixedGainLoop(CoupledLoop):
         tol: float,
         method: str = "auto",
     ) -> None:
-        self.problem, self._tol, self.method = problem, tol, method
+        self.problem = problem
+        self._tol = tol
+        self.method = method
         self._gain: Matrix = gain
         self._cost_matrix: DenseCosts | None = None
         self._varies = callable(gain) and not isinstance(gain, LinearOperator)
@@ -91,7 +93,8 @@ class FixedGainLoop(CoupledLoop):
     def _dense_costs(self, x: Array) -> Result:
         if self._cost_matrix is None:
             problem = self.problem
-            data, gain = DenseMatrices.of(problem), to_dense(self._gain)
+            data = DenseMatrices.of(problem)
+            gain = to_dense(self._gain)
             self._cost_matrix = DenseCosts(data, gain, problem.timeline, problem.states_per_node)
         return Result(self._cost_matrix(x), Diagnostics("dense", self._cost_matrix.error, 0))
 
@@ -131,7 +134,8 @@ class FixedGainLoop(CoupledLoop):
 
     def _costs_by_segments(self, x: Array) -> tuple[Result, float]:
         """The costs, and the largest `SummedCost.doubt`."""
-        found, products = [], 0
+        found = []
+        products = 0
         for state in x.T:
             builder = SegmentBuilder(self._dynamics, self._tol)
             found.append(cost_by_segments(self.problem, builder, state, self._tol))

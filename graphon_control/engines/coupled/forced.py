@@ -26,8 +26,10 @@ def forced_response(
     loop: CoupledLoop, forcing: Array, ticks: Array, rows: Array | None, tol: float
 ) -> Result:
     """As `loop.response` from rest, under a `forcing` in the form that `Propagation` takes."""
-    problem, rest = loop.problem, np.zeros((loop.problem.n_states, 1))
-    timeline, gain = problem.timeline, _schedule(loop, tol)
+    problem = loop.problem
+    rest = np.zeros((loop.problem.n_states, 1))
+    timeline = problem.timeline
+    gain = _schedule(loop, tol)
     run: VaryingRun | Propagation
     if timeline.finite:
         run = VaryingRun(problem, gain, rest, ticks, tol, forcing)
@@ -54,8 +56,10 @@ def recorded(states: Iterable[Array], rows: Array | None) -> Array:
 
 def _schedule(loop: CoupledLoop, tol: float) -> Schedule:
     """The gain at any tick, in the form that is the cheapest to apply many times."""
-    problem, start = loop.problem, np.zeros(1)
-    timeline, shape = problem.timeline, (problem.n_inputs, problem.n_states)
+    problem = loop.problem
+    start = np.zeros(1)
+    timeline = problem.timeline
+    shape = (problem.n_inputs, problem.n_states)
 
     def by_products(tick: Array) -> Matrix | Array:
         def times(x: Array) -> Array:

@@ -79,8 +79,10 @@ class InputGramian:
     """Multiplies by bᵀ X b, where X is the integral for q = I, by sparse products."""
 
     def __init__(self, problem: CoupledProblem, tol: float) -> None:
-        size, self._b = problem.n_states, problem.b
-        none, one = sparse.csr_array((size, 1)), sparse.eye_array(1, format="csr")
+        size = problem.n_states
+        self._b = problem.b
+        none = sparse.csr_array((size, 1))
+        one = sparse.eye_array(1, format="csr")
         free = replace(problem, b=none, n=none, r=one, q=sparse.eye_array(size, format="csr"))
         self._free = Regulator(free, "matrix-free", tol)
 

@@ -25,7 +25,8 @@ MOST_DENSE = 900
 # Up to this many, sparse factors take a second or so. They miss no slow mode, and so go first.
 FEW_UNKNOWNS = 100_000
 # Iterations in a round of MINRES while another path is open, and where none is.
-PATIENCE, MOST_ITERATIONS = 400, 20_000
+PATIENCE = 400
+MOST_ITERATIONS = 20_000
 # An imbalance this many times the tolerance is no error of the solver's.
 IMBALANCE = 1e3
 

@@ -71,7 +71,9 @@ def by_products(
     problem: CoupledProblem, data: Array, schedule: Schedule, tol: float, most_products: float
 ) -> Transition:
     """The transitions for `data`, (2 + r, states, c): x0, xf and the shapes of the reference."""
-    x0, xf, discrete = data[0], data[1], problem.timeline.discrete
+    x0 = data[0]
+    xf = data[1]
+    discrete = problem.timeline.discrete
     reference = _reference(data[2:], schedule, discrete) if len(data) > 2 else None
     try:
         found = optimal_trajectory(

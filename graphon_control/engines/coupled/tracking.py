@@ -39,10 +39,15 @@ from ..decoupled.tracking_sweeps import Tracking, stops
 
 # Dense work is the cube of the states, times the intervals and the steps that set them up.
 # Up to the first bound it takes about a second, and up to the second a few minutes.
-SET_UP_STEPS, CHEAP_WORK, MOST_WORK = 50, 2e7, 4e9
+SET_UP_STEPS = 50
+CHEAP_WORK = 2e7
+MOST_WORK = 4e9
 # Even steps take about so many seconds for each state cubed, and for each step and state squared.
 # Each step also takes this long, and holds so many vectors.
-PER_CUBE, PER_STEP_AND_SQUARE, PER_STEP, VECTORS = 1e-8, 1e-8, 1e-5, 24
+PER_CUBE = 1e-8
+PER_STEP_AND_SQUARE = 1e-8
+PER_STEP = 1e-5
+VECTORS = 24
 # They are taken if they need at most so many seconds.
 MOST_SECONDS = 200
 FELL_SHORT = (
@@ -94,7 +99,8 @@ def _solutions(
     problem: CoupledProblem, samples: Samples, method: str, tol: float
 ) -> Iterator[Solution]:
     """By each path that is open, in the order that `method` and the size favour."""
-    size, count = problem.dense_size, len(samples.knots) + SET_UP_STEPS
+    size = problem.dense_size
+    count = len(samples.knots) + SET_UP_STEPS
     work = size**3 * count if fits_in_memory(32 * size**2 * count) else np.inf
     if method != "matrix-free" and work <= CHEAP_WORK:
         yield _Dense(problem, samples)
@@ -128,11 +134,16 @@ class _Dense(Solution):
     def __init__(self, problem: CoupledProblem, samples: Samples) -> None:
         a, b, q, r, cross, z = (matrix[None] for matrix in DenseMatrices.of(problem))
         (units,) = balancing(a, b @ np.linalg.solve(r, b.swapaxes(1, 2)), q)
-        outer, self._units = np.outer(units, units), units[:, None]
-        a, b, cross = in_units(a, units[None]), b / self._units, cross * self._units
-        q, z = q * outer, z * outer
+        outer = np.outer(units, units)
+        self._units = units[:, None]
+        a = in_units(a, units[None])
+        b = b / self._units
+        cross = cross * self._units
+        q = q * outer
+        z = z * outer
         whole = Directions(np.zeros(1), 0.0, wording="the whole network, as one direction at")
-        self._timeline, self._knots = problem.timeline, samples.knots
+        self._timeline = problem.timeline
+        self._knots = samples.knots
         self._tracking = Tracking(
             Problem(a, b, q, r, cross, z, self._timeline), 0, self._knots, whole
         )
@@ -165,7 +176,8 @@ class _EvenSteps(Solution):
     @staticmethod
     def within(seconds: float, problem: CoupledProblem, samples: Samples) -> "_EvenSteps | None":
         """The solution, unless it would take longer than this, or not fit in memory."""
-        size, timeline = problem.dense_size, problem.timeline
+        size = problem.dense_size
+        timeline = problem.timeline
         seconds -= PER_CUBE * size**3
         if seconds <= 0 or not dense_is_open(size):
             return None
@@ -187,9 +199,13 @@ class _EvenSteps(Solution):
         blocks: Hamiltonian,
         grid: Array,
     ) -> None:
-        self._samples, self._unit, self._blocks = samples, unit, blocks
-        edges, units = grid if blocks.discrete else np.union1d(grid, samples.knots), unit.units
-        weights, lengths = interpolation(samples.knots, edges), np.diff(edges)
+        self._samples = samples
+        self._unit = unit
+        self._blocks = blocks
+        edges = grid if blocks.discrete else np.union1d(grid, samples.knots)
+        units = unit.units
+        weights = interpolation(samples.knots, edges)
+        lengths = np.diff(edges)
         reference, load = ((weights @ each[..., 0]).T for each in samples[1:])
         smooth = (problem.a @ reference + load) / units[:, None]
         reference = reference / units[:, None]
@@ -204,7 +220,9 @@ class _EvenSteps(Solution):
         self.diagnostics = Diagnostics("dense", self._optimum.error, 0)
 
     def motion(self, ticks: Array, rows: Array | None) -> Array:
-        unit, edges, values = self._unit, self._pieces.edges, self._optimum.values
+        unit = self._unit
+        edges = self._pieces.edges
+        values = self._optimum.values
         index = np.searchsorted(edges[1:-1], ticks, side="right")
         if self._blocks.discrete:
             error = values[: len(unit.a), ticks.astype(int)]
@@ -234,7 +252,8 @@ class _ByProducts(Solution):
     """The motion that starts on the reference."""
 
     def __init__(self, problem: CoupledProblem, samples: Samples, tol: float) -> None:
-        self._timeline, self._start = problem.timeline, samples.reference[0]
+        self._timeline = problem.timeline
+        self._start = samples.reference[0]
         reference, load = (Signal(np.moveaxis(each, 0, -1), samples.knots) for each in samples[1:])
         self._found = optimal_trajectory(problem, self._start, tol, load=load, reference=reference)
         self.diagnostics = self._found.diagnostics

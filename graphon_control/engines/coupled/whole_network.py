@@ -84,13 +84,15 @@ def recorded_rows(plant: Plant, where: Array | None) -> Array | None:
     """Where these nodes' signals stand in the state stacked on the input."""
     if where is None:
         return None
-    (n, m), n_states = plant.node_shape, plant.shape[0]
+    n, m = plant.node_shape
+    n_states = plant.shape[0]
     return np.r_[entries_of(where, n), n_states + entries_of(plant.inputs_among(where), m)]
 
 
 def by_node(plant: Plant, response: Result, where: Array | None) -> Trajectory:
     """Split the rows (rows, T, S) that `recorded_rows` chose."""
-    (n, m), (values, diagnostics) = plant.node_shape, response
+    n, m = plant.node_shape
+    values, diagnostics = response
     states, inputs = np.split(values, [plant.shape[0] if where is None else n * len(where)])
     return Trajectory(
         states.reshape(len(states) // n, n, *values.shape[1:]).swapaxes(1, 2),

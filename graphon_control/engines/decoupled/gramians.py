@@ -71,7 +71,8 @@ def _reached_part(data: ModalData) -> Array:
 
 def _integral(data: ModalData, a: Array, weight: Array) -> Array:
     """∫ exp(aᵀt) weight exp(a t) dt. Where infinite: NaN on trial points, and else an error."""
-    timeline, zero = data.timeline, np.zeros_like(a)
+    timeline = data.timeline
+    zero = np.zeros_like(a)
     if timeline.finite:
         return Stepper(a, zero, weight, timeline.discrete).back(zero, timeline.span)[0]
     integral = lyapunov(a, weight, timeline.discrete)

@@ -50,7 +50,8 @@ def apply_around_kernel(
         part = kernel @ (kernel.T @ values)
         return part + kernel @ (kernel.T @ (values - part))  # long sums leave round-off
 
-    state, on_kernel = x[..., 0], inside(x[..., 0])
+    state = x[..., 0]
+    on_kernel = inside(x[..., 0])
     rest = state - on_kernel
     rest[:, abs(rest).max(axis=0) <= CANCELLED * abs(state).max(axis=0)] = 0
     at_zero = func(Directions(np.zeros(1), 0.0))[0, 0]

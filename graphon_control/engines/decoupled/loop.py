@@ -86,7 +86,8 @@ class DecoupledLoop(ClosedLoop):
         return Trajectory(values[:, :, :n], values[:, :, n:], diagnostics)
 
     def forced(self, signal: TimeSignal, ticks: Array, where: Any, tol: float) -> Trajectory:
-        signal, n = signal.resampled(ticks), self.problem.n_states
+        signal = signal.resampled(ticks)
+        n = self.problem.n_states
         values, diagnostics = _total([part.forced(signal, where) for part in self.parts])
         return Trajectory(values[:, :, :n], values[:, :, n:], diagnostics)
 

@@ -59,9 +59,14 @@ class Problem:
         timeline: Timeline,
         words: Vocabulary = REGULATOR,
     ) -> None:
-        self.a, self.b, self.n = a, b, n
-        self.q, self.r, self.z = symmetric(q, "Q"), symmetric(r, "R"), symmetric(z, "Qf")
-        self.timeline, self.words = timeline, words
+        self.a = a
+        self.b = b
+        self.n = n
+        self.q = symmetric(q, "Q")
+        self.r = symmetric(r, "R")
+        self.z = symmetric(z, "Qf")
+        self.timeline = timeline
+        self.words = words
         self.n_states, self.n_inputs = b.shape[1:]
         self._solved: WeakKeyDictionary[Directions, Loop] = WeakKeyDictionary()
         self._check_constant_weights()
@@ -91,7 +96,8 @@ class Problem:
         (a, _), (n, _), q, r, z = map(directions.evaluate, (self.a, self.n, self.q, self.r, self.z))
         b, _ = directions.evaluate(self.b, on_input=True)
         valid = np.ones(len(a), dtype=bool)
-        (state, negative_q), (terminal, negative_z) = self._semidefinite(*q), self._semidefinite(*z)
+        state, negative_q = self._semidefinite(*q)
+        terminal, negative_z = self._semidefinite(*z)
         data = ModalData(
             directions, self.timeline, a, b, state, r[0], n, terminal, valid, self.words
         )
@@ -107,7 +113,8 @@ class Problem:
 
     def _with_checked_cross_term(self, data: ModalData) -> ModalData:
         """Tests [[q, n], [nᵀ, r]] whole, since inverting r would magnify its round-off."""
-        joint, k = np.block([[data.q, data.n], [transpose(data.n), data.r]]), data.q.shape[-1]
+        joint = np.block([[data.q, data.n], [transpose(data.n), data.r]])
+        k = data.q.shape[-1]
         scale = np.sqrt(np.maximum(diagonal(joint), EPS**2 * size(joint)[:, None]))
         negative = (
             smallest_eigenvalue(joint / scale[:, :, None] / scale[:, None]) < -JOINT_ROUND_OFF

@@ -27,7 +27,8 @@ MOST_NODES = 3000
 def is_worth_projecting(specification: Specification, shapes: int, count: int) -> bool:
     """For `count` transitions, and a reference of so many `shapes`."""
     plant = specification.plant
-    size, columns = plant.topology.n_nodes, (2 + shapes) * plant.node_shape[0] * count
+    size = plant.topology.n_nodes
+    columns = (2 + shapes) * plant.node_shape[0] * count
     if size is None or size > MOST_NODES or plant.has_input_network:
         return False
     is_rich = shapes * plant.node_shape[0] >= MANY_SHAPES * count
@@ -45,7 +46,8 @@ def by_projection(
         vectors = np.hstack(
             [vectors, null_space(vectors.T) if vectors.size else np.eye(len(vectors))]
         )
-    modal, size = specification.modal.data(pairs.directions), len(vectors)
+    modal = specification.modal.data(pairs.directions)
+    size = len(vectors)
 
     def by_direction(distinct: Array) -> Array:
         (on_basis,), at_zero = pairs.spread(distinct[None])

@@ -28,7 +28,8 @@ def steady_values(problem: Specification, func: ModalFunction, both: Array) -> t
 
     Products need no eigenvectors, so they take over where those of a weak link would mix.
     """
-    plant, calculus = problem.plant, problem.calculus
+    plant = problem.plant
+    calculus = problem.calculus
     if plant.has_input_network:
         return calculus.apply(func, NodeState(both), None), 0.0
     kernel = laplacian_kernel(plant)
@@ -49,7 +50,8 @@ def _applied(
         result = calculus.apply(func, NodeState(both), None)
     else:
         result = apply_around_kernel(calculus, kernel, func, both)
-    n, sizes = plant.node_shape[0], np.linalg.norm(both[..., 0], axis=0)
+    n = plant.node_shape[0]
+    sizes = np.linalg.norm(both[..., 0], axis=0)
     scale = max(np.linalg.norm(result.values[:, 0, :n]), np.linalg.norm(sizes[:n]))
     return result, float(_round_off(plant, kernel, calculus, func) @ sizes / (scale or 1))
 
@@ -60,14 +62,16 @@ def _round_off(plant: Plant, kernel: Kernel, calculus: Calculus, func: ModalFunc
     A slow direction magnifies the round-off in its share of them. Computed eigenvectors also mix
     with their neighbours, by the error in W over their gap.
     """
-    n, batches = plant.node_shape[0], calculus.typical_directions()
+    n = plant.node_shape[0]
+    batches = calculus.typical_directions()
     batches = batches + [Directions(np.zeros(1), 0.0)] * plant.coupling.endswith("laplacian")
     values = np.concatenate([batch.values for batch in batches])
     maps = np.nan_to_num(np.concatenate([func(batch)[0, :, :n] for batch in batches]))
     errors = PROJECTED * abs(maps).max(axis=(0, 1))
     if len(values) == 1 or calculus.prefers_products():
         return errors
-    order, blur = np.argsort(values), DECOMPOSED * abs(values).max()
+    order = np.argsort(values)
+    blur = DECOMPOSED * abs(values).max()
     gaps = np.maximum(np.diff(values[order]), blur + TINY)
     errors += blur * (abs(np.diff(maps[order], axis=0)) / gaps[:, None, None]).max(axis=(0, 1))
     pairs = calculus.source.eigenpairs

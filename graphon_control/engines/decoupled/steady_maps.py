@@ -30,15 +30,18 @@ class SteadyState:
     """Functions of the eigenvalue that act on a reference stacked on a load."""
 
     def __init__(self, problem: Problem, integrators: int) -> None:
-        self._problem, self._integrators = problem, integrators
+        self._problem = problem
+        self._integrators = integrators
 
     def _solve(self, directions: Directions) -> tuple[SteadyMaps, Array, Array, Array, Array]:
         """The maps, with ā, the matrices that pick the reference and f, and the rows that rest."""
         problem = self._problem
-        data, drift = problem.optimal(directions).data, drift_of(problem, directions)
+        data = problem.optimal(directions).data
+        drift = drift_of(problem, directions)
         reference, load = halves(np.eye(2 * drift.shape[-1]), directions.width)
         own = own_rows(problem, directions, self._integrators)
-        force, rests = own * drift @ reference + load, ~(own & positions(drift, data.q))
+        force = own * drift @ reference + load
+        rests = ~(own & positions(drift, data.q))
         maps = steady_maps(rests * drift, rests * data.b, data.q, data.r, data.n)
         return maps, drift, reference, force, rests
 
@@ -46,7 +49,8 @@ class SteadyState:
         """They are followed by the rate at which the state moves."""
         maps, drift, reference, force, rests = self._solve(directions)
         loop = self._problem.optimal(directions)
-        error, inputs = maps.error @ (rests * force), maps.input @ (rests * force)
+        error = maps.error @ (rests * force)
+        inputs = maps.input @ (rests * force)
         velocity = ~rests * (drift @ error + loop.data.b @ inputs + force)
         parts = [reference + error, inputs, velocity]
         return loop.masked(joined_rows(parts, directions.width)[None])

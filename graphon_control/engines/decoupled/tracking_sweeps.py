@@ -61,8 +61,10 @@ class Tracking:
     def __init__(
         self, problem: Problem, integrators: int, knots: Array, directions: Directions
     ) -> None:
-        self._loop, self._knots = problem.optimal(directions), knots
-        self._data, self._width = self._loop.data, directions.width
+        self._loop = problem.optimal(directions)
+        self._knots = knots
+        self._data = self._loop.data
+        self._width = directions.width
         self._drift = own_rows(problem, directions, integrators) * drift_of(problem, directions)
         self._n = self._drift.shape[-1]
 
@@ -106,13 +108,15 @@ class Tracking:
 
         The cost is quadratic, so it is the inner product of this with the samples.
         """
-        n, durations = self._n, np.diff(self._knots)[:, None, None, None]
+        n = self._n
+        durations = np.diff(self._knots)[:, None, None, None]
 
         def sweep(samples: Array, index: Array) -> Array:
             way = self._backwards(self._knots, self._between_knots, samples, index)
             steps = zip(way.intervals, self._forwards(way, 0 * way.reference[0]))
             by_force = np.stack([step.gradient[index, n:] @ joined for step, joined in steps])
-            by_value, by_slope = by_force[:, :, :n], by_force[:, :, n:] / durations
+            by_value = by_force[:, :, :n]
+            by_slope = by_force[:, :, n:] / durations
             load = _at_ends(by_value - by_slope, by_slope)
             reference = transpose(self._drift[index]) @ load
             reference += _at_ends(by_value / durations, -by_value / durations)
@@ -126,9 +130,11 @@ class Tracking:
 
     @cached_property
     def _stepper(self) -> Stepper:
-        equation, discrete = Equation.normalised(self._data), self._data.timeline.discrete
+        equation = Equation.normalised(self._data)
+        discrete = self._data.timeline.discrete
         added = (0, 3 * self._n)
-        a, b = with_ramp(equation.a, discrete, 1), np.pad(equation.b, [(0, 0), added, (0, 0)])
+        a = with_ramp(equation.a, discrete, 1)
+        b = np.pad(equation.b, [(0, 0), added, (0, 0)])
         q = np.pad(equation.q, [(0, 0), added, added])
         if discrete:
             weights = size(self._loop.cost) + size(self._data.z) + size(equation.q)
@@ -138,7 +144,9 @@ class Tracking:
 
     def _intervals(self, grid: Array, later: list[Interval]) -> list[Interval]:
         """Those of a grid that ends where the `later` ones begin."""
-        n, count, intervals = self._n, len(self._drift), []
+        n = self._n
+        count = len(self._drift)
+        intervals = []
         require_memory(
             32 * n * n * count * len(grid), f"Tracking over {len(grid):,} times", "Use fewer."
         )
@@ -159,7 +167,8 @@ class Tracking:
     def _backwards(
         self, grid: Array, intervals: list[Interval], samples: Array, index: Array
     ) -> Pass:
-        n, durations = self._n, np.diff(grid)[:, None, None, None]
+        n = self._n
+        durations = np.diff(grid)[:, None, None, None]
         reference, load = halves(samples, self._width)
         smooth = self._drift[index] @ reference + load
         values = smooth[:-1] - np.diff(reference, axis=0) / durations
@@ -179,11 +188,15 @@ class Tracking:
         yield error
 
     def _input(self, way: Pass, place: int, error: Array) -> Array:
-        data, index, discrete = self._data, way.which, self._data.timeline.discrete
-        b, weight = data.b[index], data.r[index]
+        data = self._data
+        index = way.which
+        discrete = self._data.timeline.discrete
+        b = data.b[index]
+        weight = data.r[index]
         if discrete and place == len(way.intervals):  # no step is left for an input to act on
             return np.zeros((len(b), b.shape[-1], error.shape[-1]))
-        riccati, reached = self._riccati(way.intervals, place + discrete)[index], error
+        riccati = self._riccati(way.intervals, place + discrete)[index]
+        reached = error
         if discrete:
             reached = data.a[index] @ error + way.forces[place, :, : self._n]
             weight = weight + transpose(b) @ riccati @ b

@@ -24,7 +24,8 @@ def from_dask_array(
         raise InputError(
             "The Dask array has chunks of unknown size. Call its .compute_chunk_sizes() first."
         )
-    labels, blocks = labels_for(array.shape, labels), blocks_of(array)
+    labels = labels_for(array.shape, labels)
+    blocks = blocks_of(array)
     if prepare:
         blocks, _ = bands(edges_of_blocks(blocks), len(labels), prepare)
     return _operator(ChunkedMatrix(blocks, len(labels)), labels, directed)

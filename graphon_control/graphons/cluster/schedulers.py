@@ -85,7 +85,8 @@ class Cluster(Scheduler):
     """The workers of a client. Dask recomputes what a lost one held, unless it was scattered."""
 
     def __init__(self, client: Any) -> None:
-        self.client, self.name = client, client.id
+        self.client = client
+        self.name = client.id
 
     def compute(self, tasks: Sequence[Delayed]) -> Sequence[Any]:
         try:
@@ -140,7 +141,8 @@ class Cluster(Scheduler):
                 if self.client.status != "running":
                     raise GraphonError("The Dask client has lost its cluster. Connect again.")
                 if self.client.nthreads():
-                    expects_workers, last_seen = True, time.monotonic()
+                    expects_workers = True
+                    last_seen = time.monotonic()
                 elif expects_workers and time.monotonic() - last_seen > SECONDS_WITHOUT_WORKERS:
                     raise _workers_lost()
             return pending.result()

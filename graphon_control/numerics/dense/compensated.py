@@ -49,7 +49,8 @@ class Compensated:
 
     def __matmul__(self, other: "Compensated") -> "Compensated":
         bits = (SIGNIFICAND_BITS - self.high.shape[-1].bit_length()) // 2
-        left, right = _leading(self.high, bits, axis=-1), _leading(other.high, bits, axis=-2)
+        left = _leading(self.high, bits, axis=-1)
+        right = _leading(other.high, bits, axis=-2)
         rest = left @ (other.high - right + other.low)
         rest += (self.high - left + self.low) @ other.high
         return Compensated.sum(left @ right, rest)
@@ -68,10 +69,12 @@ def accurate_product(matrix: sparse.csr_array, vector: Array) -> Array:
     parts, on one grid for each row, add up without error (Rump, Ogita and Oishi, SIAM J. Scientific
     Computing 31, 2008).
     """
-    height, factors = matrix.shape[0], vector[matrix.indices]
+    height = matrix.shape[0]
+    factors = vector[matrix.indices]
     rows = np.repeat(np.arange(height), np.diff(matrix.indptr))
     terms = matrix.data * factors
-    (a, small_a), (b, small_b) = _halves(matrix.data), _halves(factors)
+    a, small_a = _halves(matrix.data)
+    b, small_b = _halves(factors)
     errors = a * b - terms + a * small_b + small_a * b + small_a * small_b
     grid = np.ldexp(4.0, np.frexp(np.bincount(rows, abs(terms), height))[1])[rows]
     leading = terms + grid - grid

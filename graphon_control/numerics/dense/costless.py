@@ -22,10 +22,13 @@ from ...support.tolerances import MODE_NOISE
 from .schur_modes import Modes
 
 # Sides of the stability boundary, as in `Modes.sides`.
-ON_BOUNDARY, NOT_GROWING, ANYWHERE = (0,), (-1, 0), (-1, 0, 1)
+ON_BOUNDARY = (0,)
+NOT_GROWING = (-1, 0)
+ANYWHERE = (-1, 0, 1)
 # The equations hold if they miss by this share of each row's terms. The round-off of a row with
 # more than so many entries grows with the root of their number.
-HOLDS, LONG_ROW = 8 * EPS, 50
+HOLDS = 8 * EPS
+LONG_ROW = 50
 # A sum of products with such modes is zero if it is this small beside its terms.
 CANCELLED = 64 * EPS
 # Each step gains at least the digits that the Schur form had.
@@ -51,7 +54,8 @@ class Weighted(NamedTuple):
 
     def in_units(self, units: Array) -> "Weighted":
         """For the state x / units."""
-        ratios, outer = units / units[:, None], np.outer(units, units)
+        ratios = units / units[:, None]
+        outer = np.outer(units, units)
         scaled = self.a * ratios, self.q * outer, self.a_terms * ratios, self.q_terms * outer
         return Weighted(*scaled, self.discrete)
 
@@ -145,7 +149,8 @@ def _by_values(whole: Weighted, sides: tuple[int, ...]) -> Quotient:
         smaller = _backward_error(whole, better, pivots)
         if not smaller < doubt / 2:
             break
-        columns, doubt = better, smaller
+        columns = better
+        doubt = smaller
     if 1 not in sides:
         doubt = max(doubt, _mean_growth(whole, columns, pivots))
     return Quotient.by(columns, pivots, doubt)
@@ -196,17 +201,20 @@ def _gauss_newton_step(whole: Weighted, columns: Array, pivots: Array) -> Array:
     The equation for `a` alone is singular where a costly mode has the same pole, as a speed has
     beside a position. With that for `q` it has full rank.
     """
-    size, weights = len(columns), _row_weights(whole)
+    size = len(columns)
+    weights = _row_weights(whole)
     kept = np.setdiff1d(np.arange(size), pivots)
     residuals, small = _residuals(whole, columns, pivots)
     triangle, basis = linalg.schur(small, output="complex")
     jacobian = np.vstack([whole.a - columns @ whole.a[pivots], whole.q])[:, kept]
-    residuals, change = residuals @ basis, np.zeros(columns.shape, dtype=complex)
+    residuals = residuals @ basis
+    change = np.zeros(columns.shape, dtype=complex)
     factorised_at = np.inf
     for column, pole in enumerate(np.diag(triangle)):
         if abs(pole - factorised_at) > SAME_POLE * whole.norm:
             shifted = jacobian - pole * np.eye(2 * size, size)[:, kept]
-            inverse, factorised_at = np.linalg.pinv(weights * shifted, EPS), pole
+            inverse = np.linalg.pinv(weights * shifted, EPS)
+            factorised_at = pole
         right = -residuals[:, column]
         right[:size] += change[:, :column] @ triangle[:column, column]
         change[kept, column] = inverse @ (weights[:, 0] * right)

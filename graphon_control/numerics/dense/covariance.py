@@ -61,7 +61,9 @@ class ModalCovariance:
 
     def __init__(self, coefficients: Array, name: str, definite: bool, remedy: str = "") -> None:
         self.coefficients = symmetric(coefficients, name)
-        self._name, self._definite, self._remedy = name, definite, remedy
+        self._name = name
+        self._definite = definite
+        self._remedy = remedy
 
     def on(self, directions: Directions) -> tuple[Array, Array]:
         """The values, and where they are valid. On exact directions, a fault raises instead."""

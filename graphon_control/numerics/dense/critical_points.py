@@ -52,11 +52,13 @@ def _boundary_polynomial(a: Array, discrete: bool) -> Array:
 
 def _singular_points(polynomial: Array) -> Array:
     """Where an eigenvalue of a matrix polynomial crosses zero, from its companion pencil."""
-    degree, n = len(polynomial) - 1, polynomial.shape[-1]
+    degree = len(polynomial) - 1
+    n = polynomial.shape[-1]
     if degree == 0 or not polynomial.any():
         return np.zeros(0)
     polynomial = polynomial / abs(polynomial).max()
-    companion, leading = np.eye(degree * n, k=n), np.eye(degree * n)
+    companion = np.eye(degree * n, k=n)
+    leading = np.eye(degree * n)
     companion[-n:] = -np.hstack(list(polynomial[:-1]))
     companion[-n:, :n] -= REGULARISATION * np.eye(n) * (n > 1)
     leading[-n:, -n:] = polynomial[-1]

@@ -26,17 +26,20 @@ from .schur_modes import Modes
 from .stacks import symmetric_part
 
 # Refinement of a dense cost matrix ends with a relative step this small, or after so many steps.
-SETTLED, MOST_REFINEMENTS = 1e-13, 5
+SETTLED = 1e-13
+MOST_REFINEMENTS = 5
 # Round-off that is this small beside the slowest rate needs no closer look.
 HARMLESS = 1e-11
 
 
 def cost_over(closed: Array, weight: Array, final: Array, span: float, discrete: bool) -> Array:
     """The cost matrix of a dense loop over a finite span, by doubling."""
-    size, repeats = len(closed), round(span)
+    size = len(closed)
+    repeats = round(span)
     if not discrete:  # one short step, from Van Loan's block exponential
         repeats = 2 ** int(np.ceil(np.log2(max(np.linalg.norm(closed, 1) * span, 1))))
-        scale, step = np.linalg.norm(weight, 1) or 1, span / repeats
+        scale = np.linalg.norm(weight, 1) or 1
+        step = span / repeats
         blocks = expm(np.block([[-closed.T * step, weight / scale], [0 * closed, closed * step]]))
         closed = blocks[size:, size:]
         weight = closed.T @ blocks[:size, size:] * (scale * step)
@@ -69,15 +72,18 @@ class DenseCosts:
         states_per_node: int,
         harmless: tuple[int, ...] = NOT_GROWING,
     ) -> None:
-        discrete, size = timeline.discrete, len(data.a)
-        self._lasting, self.error = np.zeros((0, size)), 0.0
+        discrete = timeline.discrete
+        size = len(data.a)
+        self._lasting = np.zeros((0, size))
+        self.error = 0.0
         self._balance = sparse.eye_array(size, format="csr")
         if timeline.finite:
             loop = _closed_loop(data, gain, abs(gain), discrete)
             self.matrix = cost_over(loop.a, loop.q, data.z, timeline.span, discrete)
             return
         grounding = grounding_of(data.a, data.q, states_per_node)
-        grounded, gain_terms = grounding.applied(data, discrete), abs(gain) @ grounding.expand
+        grounded = grounding.applied(data, discrete)
+        gain_terms = abs(gain) @ grounding.expand
         loop = _closed_loop(grounded, grounding.gain(gain), gain_terms, discrete)
         units = matrix_balance(loop.a_terms, permute=False, separate=True)[1][0]
         loop = loop.in_units(units)
@@ -124,7 +130,9 @@ def _on_decaying_modes(loop: Weighted) -> tuple[Array, Array, float]:
     count = (modes.sides < 0).sum()
     triangle, basis = modes.ordered(modes.sides < 0)
     decaying, lasting = np.hsplit(basis, [count])
-    cost, residual, error = np.zeros_like(loop.q), loop.q, 0.0
+    cost = np.zeros_like(loop.q)
+    residual = loop.q
+    error = 0.0
     if not count:
         return cost, lasting, error
 
@@ -144,7 +152,8 @@ def _on_decaying_modes(loop: Weighted) -> tuple[Array, Array, float]:
     poles = modes.poles[modes.sides < 0]
     slowest = (1 - abs(poles) if loop.discrete else -poles.real).min()
     if EPS * loop.norm > HARMLESS * slowest:
-        rng, left = np.random.default_rng(0), loop.a.T @ cost if loop.discrete else cost
+        rng = np.random.default_rng(0)
+        left = loop.a.T @ cost if loop.discrete else cost
         errors = (rounding_errors(sparse.csr_array(loop.a), rng) for _ in range(SAMPLES))
         changes = (np.linalg.norm(solve(2 * symmetric_part(left @ each))) for each in errors)
         error += MARGIN * float(max(changes) / (np.linalg.norm(cost) or 1))

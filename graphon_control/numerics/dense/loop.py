@@ -46,7 +46,8 @@ class Loop(ABC):
         """
         data = self.data
         closed = difference(data.a, data.b @ self.gain(np.zeros(1))[0])
-        poles, discrete = np.linalg.eigvals(closed), data.timeline.discrete
+        poles = np.linalg.eigvals(closed)
+        discrete = data.timeline.discrete
         on_boundary = poles / abs(poles) if discrete else poles - poles.real
         # A high gain makes even well damped poles sensitive, which is no reason to move them.
         reach = NEAR_BOUNDARY * size(data.a) + SINGULAR * size(closed)
@@ -62,7 +63,8 @@ class Loop(ABC):
     def response(self, ticks: Array) -> Array:
         """The maps from x(0) to x(t) stacked on those to u(t), (T, k, n + m, n)."""
         states, gains = self.transition_and_gain(ticks)
-        batch, columns = states.shape[:2], states.shape[-1]
+        batch = states.shape[:2]
+        columns = states.shape[-1]
         by_node = (*batch, self.data.directions.width, -1, columns)
         parts = [x.reshape(by_node) for x in (states, -gains @ states)]
         return np.concatenate(parts, axis=-2).reshape(*batch, -1, columns)
@@ -99,7 +101,8 @@ class ConstantLoop(Loop):
     def cost(self) -> Array:
         if self._known_cost is not None:
             return self._known_cost
-        weight, closed = self.data.stage_cost(self._gain), self._closed
+        weight = self.data.stage_cost(self._gain)
+        closed = self._closed
         if self.data.scalar_continuous:
             free = (closed == 0) & (weight == 0)
             return np.where(closed < 0, weight / (-2 * closed), np.where(free, 0.0, np.inf))

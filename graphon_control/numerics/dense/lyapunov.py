@@ -42,15 +42,18 @@ def by_squaring(closed: Array, weights: Array, discrete: bool) -> Array:
         inverse = solve(identity - step * closed, np.broadcast_to(identity, closed.shape))
         increment = 2 * step * inverse @ closed
         weights = transpose(2 * step * inverse)[:, None] @ weights @ inverse[:, None]
-    result, active = np.full(weights.shape, np.nan), np.arange(len(closed))
+    result = np.full(weights.shape, np.nan)
+    active = np.arange(len(closed))
     for _ in range(MOST_SQUARINGS):
         power = identity + increment
         remaining = size(power)
         running = (remaining > DECAYED) & (remaining < DIVERGED)
         if not running.all():
             result[active[remaining <= DECAYED]] = weights[remaining <= DECAYED]
-            active, power = active[running], power[running]
-            increment, weights = increment[running], weights[running]
+            active = active[running]
+            power = power[running]
+            increment = increment[running]
+            weights = weights[running]
         if not active.size:
             break
         weights = weights + transpose(power)[:, None] @ weights @ power[:, None]
@@ -65,14 +68,17 @@ def by_schur(closed: Array, weights: Array, discrete: bool) -> Array:
     It is backward stable, and the faster for many states. SciPy's own function would factor F
     again for each weight, and does not tell whether F is stable.
     """
-    result, identity = np.full(weights.shape, np.nan), np.eye(closed.shape[-1])
+    result = np.full(weights.shape, np.nan)
+    identity = np.eye(closed.shape[-1])
     for i in np.flatnonzero(is_finite(closed)):
         triangle, basis = schur(closed[i])
-        pattern, to_schur = np.triu(identity + 1) + (triangle != 0) > 0, basis
+        pattern = np.triu(identity + 1) + (triangle != 0) > 0
+        to_schur = basis
         least_decay = RESOLVED * size(triangle)
         if discrete:  # the inverse Cayley transform, which keeps the block triangular form
             inverse = solve(triangle + identity, identity)
-            triangle, to_schur = pattern * (identity - 2 * inverse), np.sqrt(2) * basis @ inverse
+            triangle = pattern * (identity - 2 * inverse)
+            to_schur = np.sqrt(2) * basis @ inverse
         # The mean over a 2 × 2 block's diagonal is the real part of its poles.
         block = (triangle != 0) & (triangle.T != 0) | (identity > 0)
         if (block @ triangle.diagonal() / block.sum(axis=1) < -least_decay).all():

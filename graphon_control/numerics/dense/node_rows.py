@@ -7,7 +7,8 @@ from ...support.checks import Array
 
 def joined_rows(parts: list[Array], width: int) -> Array:
     """Stack arrays (..., width × size, S), so that each node's rows stay together."""
-    batch, columns = parts[0].shape[:-2], parts[0].shape[-1]
+    batch = parts[0].shape[:-2]
+    columns = parts[0].shape[-1]
     rows = sum(part.shape[-2] for part in parts)
     by_node = [part.reshape(*batch, width, part.shape[-2] // width, columns) for part in parts]
     return np.concatenate(by_node, axis=-2).reshape(*batch, rows, columns)

@@ -50,7 +50,8 @@ class Modes:
         if not near.size:
             return sides
         shifted = np.asfortranarray(linalg.rsf2csf(self.triangle, self.basis)[0])
-        diagonal, probe = np.diag(shifted).copy(), np.random.default_rng(0).normal(size=len(poles))
+        diagonal = np.diag(shifted).copy()
+        probe = np.random.default_rng(0).normal(size=len(poles))
         outward = np.exp(1j * np.angle(poles)) if self.discrete else 1
         # An irrational share of the way is unlikely to meet another pole.
         between = poles - 0.618034 * excess * outward
@@ -103,7 +104,8 @@ class Modes:
         for cluster in self.clusters(wanted) if wanted.any() else ():
             count = cluster.sum()
             triangle, basis = self.ordered(cluster)
-            block, basis = triangle[:count, :count], basis[:, :count]
+            block = triangle[:count, :count]
+            basis = basis[:, :count]
             hidden = _invariant_kernel(block, observe(basis), self.norm)
             if hidden.size:
                 inner = Modes(hidden.T @ block @ hidden, self.discrete, self.norm)

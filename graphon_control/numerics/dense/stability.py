@@ -27,8 +27,10 @@ def balancing(a: Array, g: Array, q: Array) -> Array:
     """Units for the states, in powers of two, that even out the entries of the Hamiltonian."""
     a, g, q, units = abs(a), abs(g), abs(q), np.ones(a.shape[:2])
     for _ in range(BALANCING_SWEEPS):
-        outer, dynamics = units[:, :, None] * units[:, None], in_units(a, units)
-        rows, columns = (dynamics + g / outer).sum(axis=2), (dynamics + q * outer).sum(axis=1)
+        outer = units[:, :, None] * units[:, None]
+        dynamics = in_units(a, units)
+        rows = (dynamics + g / outer).sum(axis=2)
+        columns = (dynamics + q * outer).sum(axis=1)
         imbalance = np.log2(np.where((rows > 0) & (columns > 0), rows / columns, 1))
         factors = 2.0 ** np.trunc(np.nan_to_num(imbalance, posinf=0, neginf=0) / 4)
         if (factors == 1).all():
@@ -55,8 +57,10 @@ def sides(a: Array, poles: Array, discrete: bool) -> Array:
     some = np.flatnonzero(near.any(axis=1))
     if not some.size:
         return result
-    a, (which, pole) = a[some], np.nonzero(near[some])
-    a, places = in_units(a, balancing(a, 0 * a, 0 * a)), (some[which], pole)
+    a = a[some]
+    which, pole = np.nonzero(near[some])
+    a = in_units(a, balancing(a, 0 * a, 0 * a))
+    places = (some[which], pole)
     outward = np.exp(1j * np.angle(poles[places])) if discrete else 1
     between = poles[places] - PART_WAY * excess[places] * outward
     result[places] *= _distance_to_singular(a, which, between) > SINGULAR * size(a)[which]
@@ -75,7 +79,8 @@ def _distance_to_singular(a: Array, which: Array, shifts: Array) -> Array:
 def _by_schur(a: Array, shifts: Array) -> Array:
     """Inverse iteration on the triangular Schur form, which costs n² a shift instead of n³."""
     triangle = np.asfortranarray(rsf2csf(*schur(a / size(a)))[0])
-    poles, result = triangle.diagonal().copy(), np.zeros(len(shifts))
+    poles = triangle.diagonal().copy()
+    result = np.zeros(len(shifts))
     start = np.random.default_rng(0).standard_normal(len(a))
     for i, shift in enumerate(shifts / size(a)):
         if (poles == shift).any():

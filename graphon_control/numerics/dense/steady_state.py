@@ -43,9 +43,12 @@ def steady_maps(drift: Array, b: Array, q: Array, r: Array, cross: Array) -> Ste
     right = -np.eye(2 * n + m)[:, n + m :]
     solution = inverse @ right
     solution = (solution + inverse @ (right - matrix @ solution))[:, : n + m]
-    error, inputs, unbalanced = solution[:, :n], solution[:, n:], np.zeros_like(q)
+    error = solution[:, :n]
+    inputs = solution[:, n:]
+    unbalanced = np.zeros_like(q)
     if (some := null.any(axis=1)).any():
-        kernel, units = vectors[some] * null[some, None], units[some]
+        kernel = vectors[some] * null[some, None]
+        units = units[some]
         error[some] -= _projector(kernel[:, :n], units[:, :n]) @ error[some]
         unbalanced[some] = _projector(kernel[:, -n:], units[:, -n:])
     return SteadyMaps(error, inputs, unbalanced)
@@ -64,7 +67,8 @@ def _equilibration(matrix: Array) -> Array:
     would leave weights that are all small beside the dynamics as they are.
     """
     pattern = matrix != 0
-    normal, logs = 1.0 * pattern, np.log2(np.where(pattern, abs(matrix), 1)).sum(axis=2)
+    normal = 1.0 * pattern
+    logs = np.log2(np.where(pattern, abs(matrix), 1)).sum(axis=2)
     diagonal(normal)[...] += pattern.sum(axis=2) + RIDGE
     units = 2.0 ** -np.round(solve(normal, logs[..., None])[..., 0])
     for _ in range(BALANCING_SWEEPS):

@@ -41,12 +41,14 @@ def _spans_everything(a: Array, block: Array) -> bool:
 
 def _invariant_part(a: Array, basis: Array, chosen: Array) -> Array:
     """The projector on the largest a-invariant subspace within the chosen orthonormal columns."""
-    result, active = np.zeros_like(a), np.arange(len(a))
+    result = np.zeros_like(a)
+    active = np.arange(len(a))
     if a.shape[-1] > LARGEST_FOR_SVD:  # the loop below may take an SVD for each state
         active = np.flatnonzero(
             [not _spans_everything(x.T, axes[:, ~c]) for x, axes, c in zip(a, basis, chosen)]
         )
-        basis, chosen = basis[active], chosen[active]
+        basis = basis[active]
+        chosen = chosen[active]
     while active.size:
         result[active] = inside = _projector(basis, chosen)
         outside = _projector(basis, ~chosen)
@@ -56,7 +58,9 @@ def _invariant_part(a: Array, basis: Array, chosen: Array) -> Array:
         _, singular, rows = np.linalg.svd(np.concatenate([outside, leak], axis=1), False)
         staying = singular < DECOUPLED
         shrinks = staying.sum(axis=1) < chosen.sum(axis=1)
-        active, basis, chosen = active[shrinks], transpose(rows)[shrinks], staying[shrinks]
+        active = active[shrinks]
+        basis = transpose(rows)[shrinks]
+        chosen = staying[shrinks]
     return result
 
 
@@ -93,7 +97,8 @@ def is_unstabilisable(a: Array, b: Array, discrete: bool) -> Array:
     result |= (missed & (sides(dual, poles, discrete) >= 0)).any(axis=1)
 
     # The kernel comes from B itself: forming BBᵀ would square its condition number.
-    dual, b = dual[~result], b[~result]
+    dual = dual[~result]
+    b = b[~result]
     scale = abs(b).max(axis=2, keepdims=True)
     axes, singular, _ = np.linalg.svd(b / np.where(scale > 0, scale, 1))
     kernel = np.arange(a.shape[-1]) >= (singular > DECOUPLED).sum(axis=1, keepdims=True)
@@ -114,7 +119,8 @@ def without_free_modes(a: Array, q: Array, discrete: bool) -> tuple[Array, Array
     alone = _restricted(a[some], free[some], discrete)
     poles = np.linalg.eigvals(alone)
     side = sides(alone, poles, discrete)
-    marginal, unstable = (side == 0).any(axis=1), (side > 0).any(axis=1)
+    marginal = (side == 0).any(axis=1)
+    unstable = (side > 0).any(axis=1)
     free[some[~marginal]] = 0
     # Rarely, unstable modes are unobservable too. They must stay, to be stabilised.
     for i in np.flatnonzero(marginal & unstable).tolist():

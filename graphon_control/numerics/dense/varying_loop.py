@@ -40,7 +40,9 @@ class _VaryingLoop(Loop):
     """The gain on each direction is a weighted sum of the anchors' gains."""
 
     def __init__(self, data: ModalData, weights: Array, anchors: Gains) -> None:
-        self.data, self._weights, self._anchors = data, weights, anchors
+        self.data = data
+        self._weights = weights
+        self._anchors = anchors
 
     def gain(self, ticks: Array) -> Array:
         return mixed(self._weights, self._anchors(ticks))
@@ -58,7 +60,9 @@ class SampledVaryingLoop(_VaryingLoop):
         return gain, self.data.a - self.data.b @ gain
 
     def transition(self, ticks: Array, keep_small: bool = False) -> Scaled:
-        total, reached, totals = Scaled.identity(self.data.a), 0, []
+        total = Scaled.identity(self.data.a)
+        reached = 0
+        totals = []
         for tick in ticks.astype(int):
             for step in range(reached, tick):
                 total = Scaled.of(self._step(step)[1] @ total.unit, total.log)
@@ -127,7 +131,9 @@ class MatrixVaryingLoop(_ContinuousLoop):
 
     def _integrate(self, ticks: Array) -> tuple[Scaled, Array]:
         """The transitions to the ticks, and the running cost up to the last."""
-        data, (k, n, m), curves = self.data, self.data.b.shape, self._curves()
+        data = self.data
+        k, n, m = self.data.b.shape
+        curves = self._curves()
 
         def loop_at(batch: slice, times: Array) -> tuple[Array, Array]:
             gains = mixed(self._weights[batch], curves(times)).reshape(len(times), -1, m, n)

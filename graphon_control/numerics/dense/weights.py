@@ -49,7 +49,8 @@ def semidefinite(weights: Array, negative: Array, order: int) -> tuple[Array, Ar
     levels, axes = np.linalg.eigh(weights[index] / np.where(scale > 0, scale, 1))
     slight = bounded & (levels[:, 0] >= -SINGLE_ROUND_OFF * np.sqrt(order - 1))
     excess = symmetric_part((axes * levels.clip(max=0)[:, None]) @ transpose(axes)) * scale
-    weights, negative = weights.copy(), negative.copy()
+    weights = weights.copy()
+    negative = negative.copy()
     weights[index[slight]] -= excess[slight]
     negative[index[slight]] = False
     return weights, negative

@@ -13,7 +13,8 @@ RESOLVED = 1e-2
 # A rate below this share of the fastest is a mode on the stability boundary.
 SLOWEST = 1e-11
 # So many of the least stable Ritz vectors count as modes, if their relative residual is this small.
-MOST_MODES, MODE_RESIDUAL = 3, 1e-4
+MOST_MODES = 3
+MODE_RESIDUAL = 1e-4
 
 
 def extend(basis: Array, hessenberg: Array, count: int, v: Array) -> bool:
@@ -33,7 +34,8 @@ def extend(basis: Array, hessenberg: Array, count: int, v: Array) -> bool:
 def _arnoldi(multiply: Solver, start: Array, steps: int) -> tuple[Array, Array, Array, Array]:
     """Ritz values, their residuals, their vectors' coordinates, and the rows of the basis."""
     size = len(start)
-    basis, hessenberg = np.empty((steps + 1, size)), np.zeros((steps + 1, steps))
+    basis = np.empty((steps + 1, size))
+    hessenberg = np.zeros((steps + 1, steps))
     basis[0] = start / np.linalg.norm(start)
     for count in range(1, min(steps, size) + 1):
         if not extend(basis, hessenberg, count, multiply(basis[count - 1, :, None])[:, 0]):
@@ -89,7 +91,8 @@ def _trusted(poles: Array, residuals: Array, discrete: bool) -> Array:
 
 def ritz_poles(dynamics: Dynamics, refine: bool = True) -> Array:
     """Points that outline the spectrum. Factorisations that fit may `refine` the slow end."""
-    discrete, start = dynamics.discrete, np.random.default_rng(0).normal(size=dynamics.size)
+    discrete = dynamics.discrete
+    start = np.random.default_rng(0).normal(size=dynamics.size)
     poles = _trusted(*ritz_values(lambda x: dynamics.apply(x)[0], start), discrete)
     scale = fastest = abs(poles - discrete).max()
     # Each shift shows slower rates, which lead to the next.

@@ -64,7 +64,9 @@ class Dynamics:
     @cached_property
     def split(self) -> tuple[sparse.csr_array, Array, Array] | None:
         """M as sparse - left @ right with few columns on the left, if it has that form."""
-        a, b, gain = self.a, self.b, self.gain
+        a = self.a
+        b = self.b
+        gain = self.gain
         if not sparse.issparse(a):
             return None
         left, right = np.zeros((self.size, 0)), np.zeros((0, self.size))

@@ -45,7 +45,8 @@ def affordable_fill(matrix: sparse.csr_array, block: int = 1) -> float:
     """
     fill = predicted_fill(matrix)
     if block > 1:
-        entries, size = matrix.tocoo(), matrix.shape[0] // block
+        entries = matrix.tocoo()
+        size = matrix.shape[0] // block
         links = entries.data != 0, (entries.row // block, entries.col // block)
         fill = min(fill, block**2 * predicted_fill(sparse.csr_array(links, shape=(size, size))))
     allowed = max(SMALL_FILL, MOST_FILL_RATIO * (matrix.nnz + matrix.shape[0]))

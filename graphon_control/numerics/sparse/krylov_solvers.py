@@ -38,14 +38,16 @@ def conjugate_gradients(
     patience: int = PATIENCE,
 ) -> Iterator[Report]:
     """For a positive definite operator. The arrays are contiguous; `residual` is overwritten."""
-    add, pieces = get_blas_funcs("axpy", (residual,)), serial_pieces(residual.size)
+    add = get_blas_funcs("axpy", (residual,))
+    pieces = serial_pieces(residual.size)
 
     def dot(left: Array, right: Array) -> float:
         left, right = left.ravel(), right.ravel()
         return sum(float(left[piece] @ right[piece]) for piece in pieces)
 
     def add_to(total: Array, factor: float, term: Array) -> None:
-        total, term = total.ravel(), term.ravel()
+        total = total.ravel()
+        term = term.ravel()
         for piece in pieces:
             add(term[piece], total[piece], a=factor)
 
@@ -61,12 +63,14 @@ def conjugate_gradients(
         add_to(solution, energy / curvature, direction)
         add_to(residual, -energy / curvature, image)
         np.multiply(residual, inverse_diagonal, out=spare)
-        previous, energy = energy, dot(residual, spare)
+        previous = energy
+        energy = dot(residual, spare)
         add_to(spare, energy / previous, direction)
         direction, spare = spare, direction
         waited += 1
         if 0 < energy <= FALL**2 * reported:
-            reported, waited = energy, 0
+            reported = energy
+            waited = 0
             yield Report((energy / first) ** 0.5, energy**0.5)
     if energy == 0:
         yield Report(0.0, 0.0)
@@ -89,9 +93,11 @@ def gmres(
     waited = 0
     while size > 0:
         if length < longest and waited > SLOW_SHARE * patience:
-            length, basis = longest, np.empty((longest + 1, len(residual)))
+            length = longest
+            basis = np.empty((longest + 1, len(residual)))
         np.divide(residual, size, out=basis[0])
-        triangle, rotation = np.zeros((length, length)), np.eye(length + 1)
+        triangle = np.zeros((length, length))
+        rotation = np.eye(length + 1)
         added = np.zeros(length)
         for step in range(length):
             column = _extend(basis, step, apply(basis[step]))
@@ -102,15 +108,19 @@ def gmres(
             cosine, sine = column[step:] / pivot
             pair = slice(step, step + 2)
             rotation[pair] = np.array([[cosine, sine], [-sine, cosine]]) @ rotation[pair]
-            triangle[:step, step], triangle[step, step] = column[:step], pivot
-            left, waited = size * abs(rotation[step + 1, 0]), waited + 1
-            fallen, used = left <= FALL * reported, slice(step + 1)
+            triangle[:step, step] = column[:step]
+            triangle[step, step] = pivot
+            left = size * abs(rotation[step + 1, 0])
+            waited = waited + 1
+            fallen = left <= FALL * reported
+            used = slice(step + 1)
             if fallen or step + 1 == length or waited == patience:
                 weights = solve_triangular(triangle[used, used], size * rotation[used, 0])
                 solution += (weights - added[used]) @ basis[used]
                 added[used] = weights
             if fallen:
-                reported, waited = left, 0
+                reported = left
+                waited = 0
                 yield Report(left / first, left)
             if waited == patience or left == 0:
                 return
@@ -122,7 +132,8 @@ def gmres(
 
 def _extend(basis: Array, step: int, image: Array) -> Array:
     """Append the part of `image` that is new to the basis, and return its coordinates."""
-    known, column = basis[: step + 1], np.zeros(step + 2)
+    known = basis[: step + 1]
+    column = np.zeros(step + 2)
     size = np.linalg.norm(image)
     for _ in range(2):
         overlap = known @ image

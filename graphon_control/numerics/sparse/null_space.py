@@ -27,7 +27,8 @@ SWEEPS = 3
 # Up to this many columns a singular value decomposition takes milliseconds.
 MOST_DENSE = 100
 # The block starts with so many vectors, and grows while they are all null and the work is bounded.
-FIRST_BLOCK, MOST_WORK = 4, 4e10
+FIRST_BLOCK = 4
+MOST_WORK = 4e10
 # Each sweep of the scaling halves the imbalance in the exponents.
 SCALING_SWEEPS = 12
 
@@ -49,7 +50,8 @@ def equilibration(matrix: sparse.csr_array) -> tuple[Array, Array]:
     squares = matrix.power(2)
     rows, columns = np.ones(matrix.shape[0]), np.ones(matrix.shape[1])
     for _ in range(SCALING_SWEEPS):
-        across, down = rows * (squares @ columns), columns * (squares.T @ rows)
+        across = rows * (squares @ columns)
+        down = columns * (squares.T @ rows)
         rows /= np.sqrt(np.where(across > 0, across, 1))
         columns /= np.sqrt(np.where(down > 0, down, 1))
     return 2.0 ** np.round(np.log2(rows) / 2), 2.0 ** np.round(np.log2(columns) / 2)
@@ -61,7 +63,8 @@ def null_space(matrix: sparse.csr_array, terms: sparse.csr_array) -> NullSpace:
     Raises `ConvergenceError` if the null space has too many dimensions.
     """
     is_used = abs(matrix).T @ np.ones(matrix.shape[0]) > 0
-    used, empty = np.flatnonzero(is_used), np.flatnonzero(~is_used)
+    used = np.flatnonzero(is_used)
+    empty = np.flatnonzero(~is_used)
     part = matrix[:, used]
     rows, units = equilibration(terms[:, used])
     scaled = sparse.csr_array(sparse.diags_array(rows) @ part @ sparse.diags_array(units))
@@ -85,7 +88,8 @@ def _least_singular_pairs(matrix: sparse.csr_array) -> tuple[Array, Array]:
     solve = pivoting_solver(
         sparse.bmat([[shifts[0], matrix], [matrix.T, -shifts[1]]], format="csr")
     )
-    rng, count = np.random.default_rng(0), FIRST_BLOCK
+    rng = np.random.default_rng(0)
+    count = FIRST_BLOCK
     while width * count**2 <= MOST_WORK and fits_in_memory(4 * (height + width) * count):
         block = rng.standard_normal((width, count))
         for _ in range(SWEEPS):

@@ -21,12 +21,16 @@ from .dynamics import Dynamics, Solver
 # Blocks up to this size take dense eigenvalues, in a tenth of a second.
 MOST_DENSE_BLOCK = 300
 # ARPACK looks for this many modes, with a bound on its work.
-WANTED, VECTORS, RESTARTS = 6, 30, 25
+WANTED = 6
+VECTORS = 30
+RESTARTS = 25
 # Beside the norm: a pole this near the boundary may be on it, since round-off splits a double one.
 NEAR_BOUNDARY = 1e-7
 # This many boundary modes are tested for a cost, each by least squares. The iterations are bounded,
 # and so is their product with the number of states.
-MOST_COST_TESTS, MOST_ITERATIONS, MOST_WORK = 3, 1000, 10_000_000
+MOST_COST_TESTS = 3
+MOST_ITERATIONS = 1000
+MOST_WORK = 10_000_000
 # A system is solved if its relative residual is below this.
 SOLVED = 1e-8
 # Sampled poles are moved by this share of the norm only, lest they leave the unit disc.
@@ -57,7 +61,9 @@ def check_modes(problem: CoupledProblem) -> None:
     Feedback leaves such a mode in place, and splits it from others with the same eigenvalue. The
     feedback c bᵀ damps most of them. Those that act on no actuated state need a random one.
     """
-    a, b, discrete = transposed(problem.a), problem.b, problem.timeline.discrete
+    a = transposed(problem.a)
+    b = problem.b
+    discrete = problem.timeline.discrete
     # The sum of one state over all nodes is what a plant most often conserves.
     sums = np.tile(np.eye(problem.states_per_node), len(problem.nodes))
     _raise_first(problem, ((complex(discrete), vector) for vector in sums))
@@ -78,7 +84,8 @@ class ModeSearch:
     """Call this for `check_modes`. A search that found nothing is not repeated."""
 
     def __init__(self, problem: CoupledProblem) -> None:
-        self._problem, self._passed = problem, False
+        self._problem = problem
+        self._passed = False
 
     def __call__(self) -> None:
         if not self._passed:
@@ -100,7 +107,8 @@ def _excess(poles: Array | complex, discrete: bool) -> Array:
 
 def _least_stable(dynamics: Dynamics) -> Iterator[Mode]:
     """Eigenpairs at the unstable end of the spectrum, and next to the boundary if that is slow."""
-    size, discrete = dynamics.size, dynamics.discrete
+    size = dynamics.size
+    discrete = dynamics.discrete
     if size <= MOST_DENSE_BLOCK:
         values, vectors = np.linalg.eig(dynamics.dense)
         yield from zip(values, vectors.T)
@@ -133,7 +141,8 @@ def _least_stable(dynamics: Dynamics) -> Iterator[Mode]:
 
 def _lasting_modes_among(problem: CoupledProblem, states: Array) -> Iterator[Mode]:
     """Left eigenpairs of the cut-off states, one for each strong component that may not decay."""
-    discrete, part = problem.timeline.discrete, problem.a[states][:, states]
+    discrete = problem.timeline.discrete
+    part = problem.a[states][:, states]
     part.eliminate_zeros()
     count, labels = connected_components(part, connection="strong")
     for component in _lasting_components(part, labels, count, discrete):
@@ -149,12 +158,16 @@ def _lasting_modes_among(problem: CoupledProblem, states: Array) -> Iterator[Mod
 
 def _lasting_components(a: sparse.csr_array, labels: Array, count: int, discrete: bool) -> Array:
     """The few strong components most likely to hold a mode that does not decay."""
-    entries, sizes = a.tocoo(), np.bincount(labels)
+    entries = a.tocoo()
+    sizes = np.bincount(labels)
     inside = labels[entries.row] == labels[entries.col]
-    row, column, value = entries.row[inside], entries.col[inside], entries.data[inside]
+    row = entries.row[inside]
+    column = entries.col[inside]
+    value = entries.data[inside]
     # Gershgorin's discs bound each component's poles; for a single state they are exact.
     terms = abs(value) if discrete else np.where(row == column, value, abs(value))
-    excess, slack = np.full(count, -np.inf), MODE_NOISE * abs(value).max(initial=0)
+    excess = np.full(count, -np.inf)
+    slack = MODE_NOISE * abs(value).max(initial=0)
     np.maximum.at(excess, labels, np.bincount(row, terms, len(labels)) - discrete)
     doubtful = (excess >= -slack) & (sizes > 1) & (sizes <= MOST_DENSE_BLOCK)
     for group in rows_by_size(labels, doubtful):
@@ -165,8 +178,10 @@ def _lasting_components(a: sparse.csr_array, labels: Array, count: int, discrete
 
 
 def _raise_first(problem: CoupledProblem, modes: Iterable[Mode]) -> None:
-    discrete, tests = problem.timeline.discrete, 0
-    norm, reach = _norm(problem.a), _column_norms(problem.b)
+    discrete = problem.timeline.discrete
+    tests = 0
+    norm = _norm(problem.a)
+    reach = _column_norms(problem.b)
     for value, vector in modes:
         excess = _excess(value, discrete)
         if excess < -ROUND_OFF * norm:
@@ -198,7 +213,10 @@ def _has_cost(problem: CoupledProblem, value: complex, w: Array, norm: float) ->
     No costless state has a part in the mode if w = q z for some z. No costless eigenvector has if
     w = (a - λ)ᵀy + q z, which settles it unless a chain of integrators makes that true with z = 0.
     """
-    a, q, size, weight = problem.a, problem.q, problem.n_states, _norm(problem.q)
+    a = problem.a
+    q = problem.q
+    size = problem.n_states
+    weight = _norm(problem.q)
     if problem.has_cross_term or not weight:
         return False
 
@@ -216,5 +234,6 @@ def _has_cost(problem: CoupledProblem, value: complex, w: Array, norm: float) ->
             return True
         return False if taken < steps else None
 
-    on_a, on_q = 1 / (norm or 1), 1 / weight
+    on_a = 1 / (norm or 1)
+    on_q = 1 / weight
     return bool(solvable(0, on_q) or (solvable(on_a, on_q) and solvable(on_a, 0) is False))

@@ -23,7 +23,8 @@ from ..problem import CoupledProblem, Matrix
 
 # With a unit diagonal, an eigenvalue above the first is not negative, and one below the second is
 # not positive. Weights are often products, whose round-off adds up.
-NEGATIVE, SINGULAR = -1e-11, 1e-13
+NEGATIVE = -1e-11
+SINGULAR = 1e-13
 # The eigenvalues of a block of this size take a tenth of a second.
 MOST_DENSE_BLOCK = 800
 # These find an eigenvalue that lies 0.1% of the spectrum's width beyond the rest, or more.
@@ -107,7 +108,10 @@ def _at_input(problem: CoupledProblem, inputs: Array) -> str:
 
 def _joint_weight(problem: CoupledProblem) -> Matrix:
     """[[q, n], [nᵀ, r]], which is semidefinite if and only if q - n r⁻¹ nᵀ is."""
-    q, r, n, size = problem.q, problem.r, problem.n, problem.n_states
+    q = problem.q
+    r = problem.r
+    n = problem.n
+    size = problem.n_states
     if all(map(sparse.issparse, (q, r, n))):
         return sparse.csr_array(sparse.bmat([[q, n], [n.T, r]], format="csr"))
 
@@ -129,7 +133,8 @@ def _find_fault(matrix: Matrix, least: float) -> Fault | None:
         levels, axes = np.linalg.eigh(symmetric_part(to_dense(matrix)))
         faulty = levels[0] < least * levels[-1] or levels[-1] <= 0 < least
         return Fault.along(axes[:, 0], np.arange(size)) if faulty else None
-    diagonal, sizes = matrix.diagonal(), abs(matrix)
+    diagonal = matrix.diagonal()
+    sizes = abs(matrix)
     sums = sizes @ np.ones(size)
     wrong = (diagonal < 0) | ((diagonal == 0) & ((sums > 0) | (least > 0)))
     if wrong.any():
@@ -149,10 +154,8 @@ def _find_fault(matrix: Matrix, least: float) -> Fault | None:
     # A Laplacian is singular on the constant vector, which Lanczos would be slow to find.
     if least > 0 and not holds(abs(matrix @ np.ones(size)) > least * diagonal).all():
         return Fault()
-    in_doubt, small = (
-        holds(doubtful) & holds(doubtful_if_scaled),
-        np.bincount(labels) <= MOST_DENSE_BLOCK,
-    )
+    in_doubt = holds(doubtful) & holds(doubtful_if_scaled)
+    small = np.bincount(labels) <= MOST_DENSE_BLOCK
     for group in rows_by_size(labels, in_doubt & small):
         for rows, blocks in diagonal_blocks(matrix, group):
             blocks *= scale[rows][:, None] * scale[rows][:, :, None]
@@ -171,7 +174,8 @@ def _ritz_range(matrix: Matrix, scale: Array) -> tuple[float, float]:
 
     They lie within the spectrum, also once the Lanczos vectors have lost orthogonality.
     """
-    multiply, scale = Product(matrix), scale[:, None]
+    multiply = Product(matrix)
+    scale = scale[:, None]
     v = np.random.default_rng(0).normal(size=scale.shape) * (scale > 0)
     v, previous, diagonal, beside = v / np.linalg.norm(v), 0 * v, [], [0.0]
     for _ in range(LANCZOS_STEPS):

@@ -31,7 +31,8 @@ class NodeState:
     on_nodes = True
 
     def __init__(self, values: Array) -> None:
-        self.values, self.count = values, values.shape[-1]
+        self.values = values
+        self.count = values.shape[-1]
 
     def at(self, where: Array | None) -> Array:
         return self.values if where is None else self.values[where]
@@ -43,7 +44,8 @@ class FunctionState:
     on_nodes = False
 
     def __init__(self, at: Callable[[Any], Array], count: int = 1) -> None:
-        self.at, self.count = at, count
+        self.at = at
+        self.count = count
         self.projections: dict[FunctionBasis, tuple[Array, Array]] = {}
 
 
@@ -95,7 +97,8 @@ class NodeBasis(Basis):
     """Columns of unit Euclidean length; times √n_nodes they are the eigenfunctions."""
 
     def __init__(self, vectors: Array) -> None:
-        self._vectors, self.dimension = vectors, len(vectors)
+        self._vectors = vectors
+        self.dimension = len(vectors)
         self._root = np.sqrt(len(vectors))
 
     @property
@@ -126,7 +129,8 @@ class FunctionBasis(Basis):
     dimension = np.inf
 
     def __init__(self, functions: Callable[[Array], Array], edges: Array) -> None:
-        self._functions, self._edges = functions, edges
+        self._functions = functions
+        self._edges = edges
 
     @property
     def edges(self) -> Array:

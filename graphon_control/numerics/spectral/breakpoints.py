@@ -13,14 +13,16 @@ Kernel = Callable[[Array, Array], Array]
 MOST_BREAKS = 128
 SLICES = 32
 # Singular points closer than the first are one. Refinement below the second marks one.
-SAME_POINT, NARROW_PANEL = 1e-5, 1e-6
+SAME_POINT = 1e-5
+NARROW_PANEL = 1e-6
 # A break along an axis stays in place when the slice moves by this much.
 SLICE_SHIFT = 1e-4
 # A slice is interpolated to round-off, so that even a kink draws narrow panels.
 SLICE_TOL = 1e-15
 # A kernel is unbounded at a point if it is so many times larger at the first distance from it than
 # at the second. A logarithm grows 1.8 times.
-DISTANCES, UNBOUNDED_GROWTH = (1e-11, 1e-6), 1.5
+DISTANCES = (1e-11, 1e-6)
+UNBOUNDED_GROWTH = 1.5
 # A jump exactly on an edge goes unseen, so search on edges that nobody would choose.
 _ODD_EDGES = np.linspace(0, 1, 30) ** 1.0472
 

@@ -40,7 +40,8 @@ class Calculus:
     """Applies functions of W on one source, by whichever path the settings and costs favour."""
 
     def __init__(self, source: Source, settings: Settings) -> None:
-        self.source, self.settings = source, settings
+        self.source = source
+        self.settings = settings
         # All that changes here. It chooses between two right answers, so a lost update is harmless.
         self._seconds_on_products = 0.0
 
@@ -54,7 +55,8 @@ class Calculus:
 
     def prefers_products(self, columns: float = 1, steps: float = costs.LANCZOS_STEPS) -> bool:
         """Whether products are the path for this much work, whatever was computed before."""
-        operator, method = self.source.operator, self.settings.method
+        operator = self.source.operator
+        method = self.settings.method
         if operator is None:
             return False
         seconds = {Path.EIGENPAIRS: 0.0, Path.PRODUCTS: 0.0}
@@ -71,10 +73,12 @@ class Calculus:
         One trial of `func` on a fixed state of `n` components fixes its path, unless a stored
         series serves and takes `by_series` seconds a call.
         """
-        settings, operator = replace(self.settings, adaptive=False), self.source.operator
+        settings = replace(self.settings, adaptive=False)
+        operator = self.source.operator
         method = "eig"
         if operator and self.prefers_products():
-            method, seconds = "matrix-free", by_series
+            method = "matrix-free"
+            seconds = by_series
             if seconds is None:
                 trial = Calculus(operator, settings).apply(func, trial_state(operator, n), None)
                 method = trial.diagnostics.method
@@ -122,7 +126,8 @@ class Calculus:
 
     def expansion(self, func: ModalFunction) -> Expansion | None:
         """One function as a series, if it is smooth and accurate all over the spectrum's range."""
-        operator, domain = self.source.operator, self.settings.domain
+        operator = self.source.operator
+        domain = self.settings.domain
         if operator is None or operator.is_restriction or not self._valid_by_products:
             return None
         expansion = Grid.around(operator, domain).expand(func, self.settings.tol, MOST_DEGREE)
@@ -169,10 +174,12 @@ class Calculus:
     @cached_property
     def _valid_by_products(self) -> bool:
         """Check validity from products alone. False means that eigenpairs must decide."""
-        operator, is_valid = self.source.operator, self.settings.domain.is_valid
+        operator = self.source.operator
+        is_valid = self.settings.domain.is_valid
         if operator is None or operator.is_restriction:
             return True
-        (low, high), marks = operator.bounds, self.settings.domain.critical_points
+        low, high = operator.bounds
+        marks = self.settings.domain.critical_points
         marks = np.unique(np.clip(np.r_[low, marks, high], low, high))
         offsets = (high - low) * np.outer([-1, 1], np.logspace(-8, -1, 8)).ravel()
         near = np.add.outer(marks, np.r_[0, offsets]).ravel()
@@ -212,7 +219,8 @@ class Calculus:
 
     def _by_products(self, func: ModalFunction, state: State, where: Any) -> Applied | None:
         """The matrix-free result, or None if eigenpairs should do the work."""
-        operator, settings = self.source.operator, self.settings
+        operator = self.source.operator
+        settings = self.settings
         if operator is None:
             return None
         x = state.at(None)

@@ -18,7 +18,8 @@ from ...support.threads import map_in_threads
 from .operators import Operator
 
 # A block of columns has about this many entries, so that the recurrence stays in the cache.
-BLOCK_ENTRIES, FEWEST_COLUMNS = 80_000, 8
+BLOCK_ENTRIES = 80_000
+FEWEST_COLUMNS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +69,11 @@ class Chebyshev:
 
     def _on_outputs(self, coefficients: Array, x: Array) -> Array:
         """Clenshaw's recurrence."""
-        (size, _, count), p = x.shape, coefficients.shape[1]
+        size, _, count = x.shape
+        p = coefficients.shape[1]
         terms = _terms(coefficients[::-1], x)
-        current, previous = next(terms), np.zeros(1)
+        current = next(terms)
+        previous = np.zeros(1)
         with progress_bar("Applying the network", total=len(coefficients) - 1) as bar:
             for step, term in enumerate(terms, 2):
                 image = self._doubled(current)
@@ -78,13 +81,15 @@ class Chebyshev:
                     image /= 2
                 image -= previous
                 image += term
-                previous, current = current, image
+                previous = current
+                current = image
                 bar.update()
         return current.reshape(size, p, count)
 
     def dense(self, coefficients: Array) -> Array:
         """The node-major matrix of the series, from blocks of columns of the identity."""
-        size, (_, p, n) = self.operator.size, coefficients.shape
+        size = self.operator.size
+        _, p, n = coefficients.shape
         width = max(BLOCK_ENTRIES // size, FEWEST_COLUMNS) if self.operator.is_sparse else size
         result = np.empty((size, p, size, n))
 
@@ -109,7 +114,8 @@ class Chebyshev:
 
     def _images(self, columns: Array) -> Iterator[Array]:
         """T₀, T₁, ... times the columns. Each takes its product only when it is asked for."""
-        previous, current = None, columns
+        previous = None
+        current = columns
         while True:
             yield current
             image = self._doubled(current)
@@ -117,12 +123,14 @@ class Chebyshev:
                 image /= 2
             else:
                 image -= previous
-            previous, current = current, image
+            previous = current
+            current = image
 
 
 def _terms(coefficients: Array, x: Array) -> Iterator[Array]:
     """Each coefficient times the states, as columns (n_nodes, p × S)."""
-    (size, n, count), p = x.shape, coefficients.shape[1]
+    size, n, count = x.shape
+    p = coefficients.shape[1]
     components = np.ascontiguousarray(x.swapaxes(0, 1)).reshape(n, -1)
     together = max(1, BLOCK_ENTRIES // (size * p * count))
     for first in range(0, len(coefficients), together):

@@ -47,9 +47,13 @@ def diagonal_by_products(
     multiply: Callable[[Array], Array], nodes: int, width: int, exact: bool
 ) -> Diagonal:
     """The trace of each node's block of `width` rows."""
-    size, rng = nodes * width, np.random.default_rng(0)
-    count, batch = size if exact else PROBES, max(1, BATCH_ENTRIES // size)
-    first_sample, total, squares = None, np.zeros(nodes), np.zeros(nodes)
+    size = nodes * width
+    rng = np.random.default_rng(0)
+    count = size if exact else PROBES
+    batch = max(1, BATCH_ENTRIES // size)
+    first_sample = None
+    total = np.zeros(nodes)
+    squares = np.zeros(nodes)
     with progress_bar("Measuring each node", " vectors", count) as bar:
         for first in range(0, count, batch):
             columns = min(batch, count - first)
@@ -69,7 +73,8 @@ def diagonal_by_products(
 
 def function_diagonal(calculus: Calculus, func: ModalFunction) -> Diagonal:
     """The diagonal of f(W), for one function with a number at each eigenvalue."""
-    source, settings = calculus.source, replace(calculus.settings, method="matrix-free")
+    source = calculus.source
+    settings = replace(calculus.settings, method="matrix-free")
     operator = source.operator
     assert operator
     if (operator.size <= MOST_DECOMPOSED_NODES and calculus.can_decompose) or operator.has_low_rank:
@@ -112,7 +117,8 @@ def _quadratic(operator: Operator, func: ModalFunction) -> tuple[Array, Array | 
     if not operator.has_entries:
         return np.zeros(0), 0.0
     run = operator.probe.after(FIRST_STEPS)
-    points, weights = run.ritz[0], np.sqrt(run.weights)
+    points = run.ritz[0]
+    weights = np.sqrt(run.weights)
     values = func(Directions(points, operator.resolution, exact=False)).ravel()
     valid = np.isfinite(values)
     powers = polynomial.polyvander(points / (scale := abs(points).max() or 1), 2)

@@ -134,7 +134,8 @@ class Eigenpairs:
         return np.r_[on_basis.ravel(), np.tile(at_zero.ravel(), self.n_null)]
 
     def leading(self, rank: int) -> "Eigenpairs":
-        values, basis = self.values[:rank], self.basis.leading(rank)
+        values = self.values[:rank]
+        basis = self.basis.leading(rank)
         return Eigenpairs(
             values, basis, self.resolution, False, 0, Uncertainty(self.uncertainty.held)
         )
@@ -169,7 +170,8 @@ class Eigenpairs:
 
     def sweep(self, time_map: TimeMap, signal: TimeSignal, where: Any) -> Array:
         """The results (places, F, p, 1) of a map in time."""
-        coefficients, sweep = self.basis.project(signal.shapes), time_map(self.directions)
+        coefficients = self.basis.project(signal.shapes)
+        sweep = time_map(self.directions)
         mapped = sweep(signal.in_time(coefficients[self.first :])[..., None], self.index)
         mapped = np.pad(mapped.swapaxes(0, 1), [(self.first, 0), (0, 0), (0, 0), (0, 0)])
         result = self.basis.combine(mapped, where)
@@ -201,7 +203,8 @@ class Eigenpairs:
         vectors = self.basis.vectors
         on_basis, at_zero = self.spread(func(self.directions))
         weights = np.pad(on_basis[0], [(self.first, 0), (0, 0), (0, 0)]) - at_zero
-        size, (_, rows, columns) = len(vectors), at_zero.shape
+        size = len(vectors)
+        _, rows, columns = at_zero.shape
         if size < rows * columns:  # a loop over the nodes is the shorter one
             by_node = [np.tensordot(row * vectors, weights, 1) for row in vectors]
             result = np.stack(by_node).swapaxes(1, 2)

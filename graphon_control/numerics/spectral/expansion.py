@@ -23,7 +23,8 @@ from .operators import Operator
 
 # After so many Lanczos steps the enclosure of the spectrum is at most a tenth too wide.
 ENCLOSURE_STEPS = 60
-FIRST_DEGREE, MOST_DEGREE = 32, 1024
+FIRST_DEGREE = 32
+MOST_DEGREE = 1024
 # The terms that a grid cannot show, and their aliases, are within this many times its last quarter.
 UNSEEN_TERMS = 4
 # A grid resolves a function if its error leaves room for states that meet a gain this much below
@@ -32,7 +33,8 @@ HEADROOM = 30
 # The first degree tried serves states that meet a gain this much below its typical size.
 FIRST_HEADROOM = 1.25
 # Components of sizes outside this range would have squares that overflow or underflow.
-SMALLEST, LARGEST = 1e-100, 1e100
+SMALLEST = 1e-100
+LARGEST = 1e100
 # The relative error of a dense matrix, if round-off allows: about that of an eigendecomposition.
 DENSE_TOL = 1e-14
 
@@ -62,9 +64,11 @@ class Grid:
     @cached_property
     def directions(self) -> Directions:
         """While these live, a problem keeps its solutions on them."""
-        center, radius = self.polynomials.center, self.polynomials.radius
+        center = self.polynomials.center
+        radius = self.polynomials.radius
         points = center + radius * np.cos(np.linspace(0, np.pi, self.degree + 1))
-        bounds, resolution = self.polynomials.operator.bounds, self.polynomials.operator.resolution
+        bounds = self.polynomials.operator.bounds
+        resolution = self.polynomials.operator.resolution
         values = snapped(np.r_[points, self.marks], bounds, resolution)
         return Directions(values, resolution, exact=False, recurring=True)
 
@@ -85,7 +89,8 @@ class Grid:
         values = func(self.directions)[0]
         if not np.isfinite(values).all():
             return None
-        on_grid, on_marks = values[: self.degree + 1], values[self.degree + 1 :]
+        on_grid = values[: self.degree + 1]
+        on_marks = values[self.degree + 1 :]
         coefficients = dct(on_grid, 1, axis=0) / self.degree
         coefficients[:: self.degree] /= 2
         sums = np.cumsum(abs(coefficients[::-1]), axis=0)[::-1]
@@ -130,13 +135,15 @@ class Expansion:
         norms = _norms(x)
         if not SMALLEST < norms.min() <= norms.max() < LARGEST and _has_extreme(x, norms):
             return None
-        errors, products = self.errors @ norms, 0
+        errors = self.errors @ norms
+        products = 0
         degree = self.typical_degree
         if len(norms) > 1:  # the components' sizes decide which entries matter
             degree = self._degree(errors, self.sizes @ norms / FIRST_HEADROOM)
         for _ in range(2):  # the first result shows the norm that the second must be held to
             values = self.grid.polynomials.times(self.coefficients[: degree + 1], x)
-            sizes, products = _norms(values), products + degree * min(values[0].size, x[0].size)
+            sizes = _norms(values)
+            products = products + degree * min(values[0].size, x[0].size)
             error = float((errors[degree] / np.maximum(sizes, TINY)).max())
             if error <= self.tol and sizes.max() < np.inf:
                 return Result(values, Diagnostics("matrix-free", error, products))
@@ -153,7 +160,8 @@ class Expansion:
 
     def dense(self) -> Result | None:
         """The node-major matrix, if each output's rows are within `tol` of their norm."""
-        degree, size = self.dense_degree, self.grid.polynomials.operator.size
+        degree = self.dense_degree
+        size = self.grid.polynomials.operator.size
         matrix = self.grid.polynomials.dense(self.coefficients[: degree + 1])
         rows = matrix.reshape(size, len(self.sizes), -1)
         sizes = np.sqrt(np.einsum("xpy,xpy->p", rows, rows) / size)

@@ -21,7 +21,8 @@ from .breakpoints import Kernel, breakpoints
 from .eigenpairs import Eigenpairs, Uncertainty, round_off, significant
 
 TERMS = 8
-FEWEST_PANELS, MOST_PANELS = 8, 256
+FEWEST_PANELS = 8
+MOST_PANELS = 256
 # A jump converges slowly and unevenly, so the last change understates the error that is left.
 SAFETY = 2
 # So many leading eigenvalues share their worst error estimate.
@@ -62,7 +63,9 @@ def kernel_eigenpairs(kernel: Kernel, tol: float) -> Eigenpairs:
     # Eigenvalues below their error are quadrature noise, and may even have the wrong sign.
     count = int((abs(kept) > held).sum())
     tail = float(max(abs(kept[count:]).max(initial=0), errors.max() * (errors.max() > resolution)))
-    kept, order, held = kept[:count], order[:count], held[:count]
+    kept = kept[:count]
+    order = order[:count]
+    held = held[:count]
     tail_l2 = np.sqrt(max(squared_norm - (kept**2).sum(), 0)) if tail else 0.0
     series = vectors[:, order] * np.where(vectors[::TERMS, order].sum(axis=0) < -ZERO_MEAN, -1, 1)
     basis = FunctionBasis(partial(_sum_series, edges, series), edges)
@@ -101,16 +104,19 @@ def _project(kernel: Kernel, edges: Array) -> tuple[Array, float, float]:
     values = kernel(*(axis.ravel() for axis in np.meshgrid(points, points, indexing="ij")))
     values = values.reshape(len(points), len(points))
     require_symmetric(values, points)
-    largest, count = float(abs(values).max()), len(edges) - 1
+    largest = float(abs(values).max())
+    count = len(edges) - 1
     np.einsum("pipj->pij", values.reshape(count, TERMS, count, TERMS))[...] = 0
     weighted = sparse.diags_array(weights) @ _design(edges, points)
     matrix = np.ascontiguousarray(weighted.T @ (weighted.T @ values).T)
 
     # Map the unit square to the triangle y < x of each diagonal block.
     nodes, unit_weights = gauss_rule(np.array([0.0, 1.0]), 2 * TERMS)
-    x, y = np.repeat(nodes, len(nodes)), np.outer(nodes, nodes).ravel()
+    x = np.repeat(nodes, len(nodes))
+    y = np.outer(nodes, nodes).ravel()
     area = np.outer(unit_weights * nodes, unit_weights).ravel()
-    left, width = edges[:-1, None], np.diff(edges)[:, None]
+    left = edges[:-1, None]
+    width = np.diff(edges)[:, None]
     below = kernel((left + width * x).ravel(), (left + width * y).ravel()).reshape(count, -1)
     half = np.einsum(
         "pq,qi,qj->pij", below * area * width, _legendre(2 * x - 1), _legendre(2 * y - 1)

@@ -21,7 +21,8 @@ FEW_SHAPES = 2
 
 def apply_in_time(calculus: Calculus, time_map: TimeMap, signal: TimeSignal, where: Any) -> Result:
     """The results (places, F, p, 1)."""
-    on_nodes, n = signal.shapes.on_nodes, signal.width
+    on_nodes = signal.shapes.on_nodes
+    n = signal.width
     if signal.shapes.count > FEW_SHAPES:
         if not on_nodes or calculus.prefers_products(n):
             signal = signal.compressed
@@ -35,7 +36,8 @@ def apply_in_time(calculus: Calculus, time_map: TimeMap, signal: TimeSignal, whe
             sweeps[directions] = sweep
         return on_profiles(sweep, profile[:, None], n, directions)
 
-    total, records = np.zeros(()), []
+    total = np.zeros(())
+    records = []
     for column, profile in enumerate(signal.profiles.toarray().T):
         shape = combined(partial(np.take, indices=[column], axis=-1), signal.shapes)
         values, diagnostics = calculus.apply(partial(response, profile), shape, where)
@@ -46,7 +48,8 @@ def apply_in_time(calculus: Calculus, time_map: TimeMap, signal: TimeSignal, whe
 
 def on_profiles(sweep: Sweep, profiles: Array, n: int, directions: Directions) -> Array:
     """A sweep as a function of W, (F, k, p, n × r), on r shapes with these profiles (K, r)."""
-    count, size = len(directions.values), n * directions.width
+    count = len(directions.values)
+    size = n * directions.width
     samples = np.einsum("kr,ij->kijr", profiles, np.eye(size)).reshape(len(profiles), 1, size, -1)
     shape = len(profiles), count, *samples.shape[2:]
     return sweep(np.broadcast_to(samples, shape), np.arange(count))

@@ -64,7 +64,8 @@ class JointSpan:
         return total + self.complement.quadratic(func, state) if self.null else total
 
     def dense(self, func: ModalFunction) -> Array:
-        vectors, inner = self.basis.vectors, self._on_span(func)[0]
+        vectors = self.basis.vectors
+        inner = self._on_span(func)[0]
         result = np.einsum("xa,apbn,yb->xpyn", vectors, inner, vectors, optimize=True)
         result = result.reshape(len(vectors) * inner.shape[1], -1)
         return result + self.complement.dense(func) if self.null else result
@@ -91,7 +92,8 @@ def joint_span(state: Eigenpairs, inputs: Eigenpairs) -> JointSpan | Eigenpairs:
         edges = np.union1d(state.basis.edges, inputs.basis.edges)
         points, weights = gauss_rule(edges, GAUSS_ORDER)
     else:
-        points, weights = None, np.array([1 / state.basis.dimension])
+        points = None
+        weights = np.array([1 / state.basis.dimension])
     left, singular, right = np.linalg.svd(np.sqrt(weights)[:, None] * _ranges(pairs, points), False)
     size = int((singular > RANK_TOL).sum())
     require_memory(
@@ -108,7 +110,8 @@ def joint_span(state: Eigenpairs, inputs: Eigenpairs) -> JointSpan | Eigenpairs:
     w, g = ((overlap * p.values) @ overlap.T for overlap, p in zip(overlaps, pairs))
     block = Block(np.zeros(1), 0.0, state_network=w, input_network=g)
     tail = max(p.uncertainty.largest for p in pairs)
-    null, uncertainty = size < basis.dimension, Uncertainty(tail=(-tail, tail))
+    null = size < basis.dimension
+    uncertainty = Uncertainty(tail=(-tail, tail))
     complement = Eigenpairs(np.zeros(size), basis, 0.0, null, size, uncertainty)
     return JointSpan(block, basis, complement)
 

@@ -90,7 +90,9 @@ class Krylov:
         norms = run.norms * scale
         rows = slice(None) if where is None else where
         stored = _Store(len(start), size if where is None else len(where))
-        best, history, next_check = None, [], FIRST_CHECK
+        best = None
+        history = []
+        next_check = FIRST_CHECK
         with progress_bar("Applying the network") as bar:
             while run.steps < self.most_steps:
                 stored.add(run.vectors[:, rows])
@@ -144,7 +146,8 @@ class Krylov:
     def _fits(self, tridiagonals: list[Tridiagonal], count: int) -> tuple[Directions, list[_Fit]]:
         """The points at which the function was evaluated, and each recurrence's fit."""
         low, high = self.operator.bounds
-        resolution, marks = self.operator.resolution, self.domain.critical_points
+        resolution = self.operator.resolution
+        marks = self.domain.critical_points
         marks = marks[(marks >= low) & (marks <= high)]
         groups = []
         for tridiagonal in tridiagonals:
@@ -164,7 +167,8 @@ class Krylov:
 
     def _fit(self, tridiagonal: Tridiagonal, points: Array, values: Array) -> _Fit:
         """Interpolate `values` (points, F, p), whose first m points are the Ritz values."""
-        m, shape = len(tridiagonal.alpha), values.shape[1:]
+        m = len(tridiagonal.alpha)
+        shape = values.shape[1:]
         invalid = np.asarray(np.isnan(values).all(axis=(1, 2)))
         infinite = ~np.isfinite(values.sum(axis=(1, 2))) & ~invalid
         invalid_eigenvalue = tridiagonal.proven(invalid[:m], LEAST_PROOF_WEIGHT)
@@ -228,14 +232,17 @@ class _Store:
     """Lanczos vectors at the wanted nodes, in blocks, for as long as they fit."""
 
     def __init__(self, columns: int, width: int) -> None:
-        self.width, self._columns, self._count = width, columns, 0
+        self.width = width
+        self._columns = columns
+        self._count = 0
         self.blocks: list[Array] = []
         self.complete = True
 
     def add(self, vectors: Array) -> None:
         self._count += 1
         if self._count * vectors.nbytes > min(STORAGE, machine_memory() / 8):
-            self.blocks, self.complete = [], False
+            self.blocks = []
+            self.complete = False
             return
         position = (self._count - 1) % BLOCK
         if position == 0:

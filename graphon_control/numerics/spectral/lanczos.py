@@ -49,8 +49,10 @@ class Lanczos:
 
     def advanced(self, multiply: Callable[[Array], Array], steps: int = 1) -> "Lanczos":
         """The run after so many more steps."""
-        previous, vectors = self.previous, self.vectors
-        alphas, betas = list(self.alphas), list(self.betas)
+        previous = self.previous
+        vectors = self.vectors
+        alphas = list(self.alphas)
+        betas = list(self.betas)
         for _ in range(steps):
             image = np.ascontiguousarray(multiply(vectors.T).T)
             scratch = previous * betas[-1][:, None]
@@ -59,7 +61,8 @@ class Lanczos:
             image -= np.multiply(vectors, alphas[-1][:, None], out=scratch)
             betas.append(_norms(image))
             image *= (1 / np.where(betas[-1] > BREAKDOWN, betas[-1], np.inf))[:, None]
-            previous, vectors = vectors, image
+            previous = vectors
+            vectors = image
         return replace(
             self, vectors=vectors, previous=previous, alphas=tuple(alphas), betas=tuple(betas)
         )

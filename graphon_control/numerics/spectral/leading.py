@@ -25,7 +25,8 @@ TIGHT_ENCLOSURE = 1e-7
 # Two small eigenvalues are one only if they are also this close relative to themselves.
 SMALL_TIE = 1e-6
 # ARPACK's tolerance, a little above round-off, and its limit on restarts.
-ARPACK_TOL, MOST_RESTARTS = 1e-13, 2000
+ARPACK_TOL = 1e-13
+MOST_RESTARTS = 2000
 
 
 class Deflated(Operator):
@@ -34,7 +35,9 @@ class Deflated(Operator):
     is_restriction = True
 
     def __init__(self, base: Operator, kept: Eigenpairs) -> None:
-        self.base, self.kept, self.vectors = base, kept, kept.basis.vectors
+        self.base = base
+        self.kept = kept
+        self.vectors = kept.basis.vectors
         super().__init__(base.size, base.entries + self.vectors.size)
         self.is_sparse = base.is_sparse
 
@@ -87,13 +90,15 @@ class Deflated(Operator):
 
     def support(self, steps: int) -> Support:
         """What so many Lanczos steps say of the dropped eigenvalues."""
-        probe, ends = self._dropped_probe, self.interval[1]
+        probe = self._dropped_probe
+        ends = self.interval[1]
         stage = probe.after(steps)
         return Support(stage, snapped(stage.ritz[0], ends, self.resolution), probe.least_weight)
 
     def _find_eigenpairs(self) -> Eigenpairs:
         """The base's, with a split repeated eigenvalue turned to fit the kept vectors."""
-        pairs, rank = self.base.eigenpairs, len(self.kept.values)
+        pairs = self.base.eigenpairs
+        rank = len(self.kept.values)
         if not rank:
             return pairs
         tied = abs(abs(pairs.values) - abs(self.kept.values[-1])) <= 10 * TIE * abs(pairs.values[0])
@@ -120,11 +125,13 @@ def leading_pairs(
         f"Finding {rank:,} eigenpairs of {operator.size:,} nodes",
         "Lower the rank, and pass hops= to serve the other directions well.",
     )
-    wanted, which = rank, "LM"
+    wanted = rank
+    which = "LM"
     while wanted:
         rest = Deflated(operator, found)
         values, vectors = _largest(rest, wanted, which, restarts)
-        joined, vectors = np.r_[found.values, values], np.c_[rest.vectors, vectors]
+        joined = np.r_[found.values, values]
+        vectors = np.c_[rest.vectors, vectors]
         found = Eigenpairs.of_matrix(joined, vectors)
         if len(found.values) == len(rest.kept.values):
             break  # only zeros are left
@@ -162,7 +169,8 @@ def _is_below(rest: Deflated, level: float) -> bool:
 
 
 def _largest(rest: Deflated, count: int, which: str, restarts: int) -> tuple[Array, Array]:
-    size, seed = rest.size, len(rest.kept.values)
+    size = rest.size
+    seed = len(rest.kept.values)
     start = rest.project(np.random.default_rng([1, seed]).standard_normal(size))
     if np.linalg.norm(rest.multiply(start[:, None])) <= rest.resolution * np.linalg.norm(start):
         return np.zeros(1), np.zeros((size, 1))

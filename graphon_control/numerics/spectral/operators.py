@@ -74,7 +74,8 @@ class Operator(Source):
     is_nonnegative = False
 
     def __init__(self, size: int, entries: float) -> None:
-        self.size, self.entries = size, entries
+        self.size = size
+        self.entries = entries
 
     @abstractmethod
     def multiply(self, x: Array) -> Array:
@@ -157,7 +158,9 @@ class Products(Operator):
         bounds: tuple[float, float] | None = None,
     ) -> None:
         super().__init__(size, 50.0 * size)  # the true cost is unknown
-        self._multiply, self.is_nonnegative, self._known_bounds = multiply, is_nonnegative, bounds
+        self._multiply = multiply
+        self.is_nonnegative = is_nonnegative
+        self._known_bounds = bounds
 
     def multiply(self, x: Array) -> Array:
         return self._multiply(x)
@@ -175,9 +178,12 @@ class Matrix(Operator):
     """A dense or CSR matrix, with bounds on its spectrum if its structure gives better ones."""
 
     def __init__(self, matrix: Any, bounds: tuple[float, float] = (-np.inf, np.inf)) -> None:
-        self.is_sparse, self.has_entries = sparse.issparse(matrix), True
+        self.is_sparse = sparse.issparse(matrix)
+        self.has_entries = True
         super().__init__(matrix.shape[0], matrix.size)
-        self._matrix, self._product, self._known_bounds = matrix, Product(matrix), bounds
+        self._matrix = matrix
+        self._product = Product(matrix)
+        self._known_bounds = bounds
 
     def multiply(self, x: Array) -> Array:
         return self._product(x)
@@ -226,7 +232,8 @@ class Factored(Operator):
 
     def __init__(self, factors: Array, weights: Array) -> None:
         super().__init__(len(factors), 2 * factors.size)
-        self._factors, self._weights = factors, weights
+        self._factors = factors
+        self._weights = weights
 
     @property
     def factors(self) -> tuple[Array, Array]:
@@ -270,8 +277,11 @@ class Divided(Operator):
         radius: Callable[[Operator], float] | None = None,
     ) -> None:
         super().__init__(base.size, base.entries)
-        self.is_sparse, self.has_entries = base.is_sparse, base.has_entries
-        self._base, self._given, self._radius = base, divisor, radius
+        self.is_sparse = base.is_sparse
+        self.has_entries = base.has_entries
+        self._base = base
+        self._given = divisor
+        self._radius = radius
 
     @cached_property
     def _divisor(self) -> float:
@@ -313,5 +323,6 @@ class Divided(Operator):
     @cached_property
     def eigenpairs(self) -> Eigenpairs:
         pairs = self._base.eigenpairs
-        values, resolution = pairs.values / self._divisor, pairs.resolution / self._divisor
+        values = pairs.values / self._divisor
+        resolution = pairs.resolution / self._divisor
         return replace(pairs, values=frozen(values), resolution=resolution)

@@ -24,10 +24,13 @@ SEED = 20190
 LEAST_SHARE = 1e-18
 # The spectral radius has settled once it moves by less than the first, and an enclosure of the
 # spectrum is within the second, which rules out a larger eigenvalue that is yet to show.
-RADIUS_SETTLED, RADIUS_ENCLOSED, RADIUS_STEPS = 1e-13, 1e-3, 20_000
+RADIUS_SETTLED = 1e-13
+RADIUS_ENCLOSED = 1e-3
+RADIUS_STEPS = 20_000
 # Relative to the spectral radius: the residual of a Ritz value that is exact up to round-off, and
 # the distance within which the copies that Lanczos makes of it lie.
-EXACT_RESIDUAL, COPY_DISTANCE = 1e-12, 1e-6
+EXACT_RESIDUAL = 1e-12
+COPY_DISTANCE = 1e-6
 # Such copies pass through the gaps first, with less than this times the least weight.
 SPURIOUS_WEIGHT = 1e12
 
@@ -49,7 +52,8 @@ class Probe:
     """One Lanczos run, extended on demand. Answers do not depend on what was asked before."""
 
     def __init__(self, multiply: Callable[[Array], Array], run: RandomRun) -> None:
-        self._multiply, self._run = multiply, run
+        self._multiply = multiply
+        self._run = run
         self.least_weight = LEAST_SHARE / run.longest.vectors.size
 
     def after(self, steps: int) -> Tridiagonal:
@@ -91,7 +95,8 @@ class Probe:
         """The largest eigenvalue in magnitude, to round-off or with a warning."""
         radius = change = np.inf
         for stage in self.stages(RADIUS_STEPS):
-            previous, radius = radius, float(abs(stage.extremes).max())
+            previous = radius
+            radius = float(abs(stage.extremes).max())
             change = abs(radius - previous)
             enclosed = abs(self.enclosure(stage)).max() <= (1 + RADIUS_ENCLOSED) * radius
             if stage.exhausted or (enclosed and change <= RADIUS_SETTLED * radius):
@@ -125,7 +130,8 @@ class Support:
     """Where a probe allows eigenvalues. `values` are its Ritz values, with round-off removed."""
 
     def __init__(self, stage: Tridiagonal, values: Array, least_weight: float) -> None:
-        self._stage, self._least_weight = stage, least_weight
+        self._stage = stage
+        self._least_weight = least_weight
         self._radius = abs(values).max()
         converged = (stage.weights > least_weight) & (
             stage.residuals <= EXACT_RESIDUAL * self._radius

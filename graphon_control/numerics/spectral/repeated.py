@@ -24,7 +24,8 @@ from .operators import Operator
 
 START = np.zeros(1)
 # A set-up of more seconds than this waits until the calls have cost as much as it does.
-QUICK_SET_UP, CALLS_FOR_SLOW_SET_UP = 0.5, 4
+QUICK_SET_UP = 0.5
+CALLS_FOR_SLOW_SET_UP = 4
 
 
 class Repeated:
@@ -34,7 +35,8 @@ class Repeated:
     """
 
     def __init__(self, calculus: Calculus, family: Callable[[Array, Directions], Array]) -> None:
-        self._calculus, self._family = calculus, family
+        self._calculus = calculus
+        self._family = family
         # Both choose between right answers, so a lost update is harmless.
         self._calls = 0
         self._latest: tuple[float, Expansion | None] = (np.nan, None)
@@ -86,11 +88,9 @@ class Repeated:
 
     def _lanczos_is_faster(self, expansion: Expansion) -> bool:
         """It skips the gaps of the spectrum, which pays where products are dear. Try it."""
-        operator, settings, n = (
-            _operator(expansion),
-            self._calculus.settings,
-            expansion.sizes.shape[1],
-        )
+        operator = _operator(expansion)
+        settings = self._calculus.settings
+        n = expansion.sizes.shape[1]
         steps = int(_seconds(expansion) / (n * costs.lanczos_step(operator)))
         if steps < FIRST_CHECK:
             return False

@@ -19,7 +19,9 @@ from .calculus import EXACT, Calculus
 
 # A batch has about this many entries, and between so many vectors. More would be wasted on a large
 # network, where one batch is enough.
-BATCH_ENTRIES, FEWEST, MOST = 1_000_000, 4, 32
+BATCH_ENTRIES = 1_000_000
+FEWEST = 4
+MOST = 32
 MOST_VECTORS = 256
 # The relative error allowed in f(W)ξ. That of ξᵀf(W)ξ is about its square.
 VECTOR_TOL = 5e-3
@@ -27,7 +29,8 @@ VECTOR_TOL = 5e-3
 
 def spectral_sum(calculus: Calculus, func: ModalFunction, size: int) -> Result:
     """The trace of `func` on the calculus' directions, over the `size` of the whole network."""
-    settings, operator = calculus.settings, calculus.source.operator
+    settings = calculus.settings
+    operator = calculus.source.operator
     if operator is None or (calculus.can_decompose and settings.method != "matrix-free"):
         values = calculus.source.eigenpairs.collect(lambda directions: func(directions)[0])
         return Result(values.sum() / size, EXACT)

@@ -10,7 +10,8 @@ CHANGING = "(a value that changes in time)"
 
 def read_gexf(text: bytes, request: Request) -> Network:
     _, graph = parse_graph(text, "gexf", request)
-    titles, defaults = {}, {}
+    titles = {}
+    defaults = {}
     for attribute in graph.every("attributes[@class='edge']/attribute"):
         key = attribute.required("id", request)
         titles[key] = "weight" if key == "weight" else attribute.get("title", key).strip()
@@ -38,7 +39,8 @@ def read_gexf(text: bytes, request: Request) -> Network:
 def _attributes(edge: Element, titles: dict[str, str]) -> dict[str, str]:
     values: dict[str, str] = {}
     for entry in edge.every("attvalues/attvalue"):
-        key, value = entry.get("for", entry.get("id", "")), entry.get("value", "")
+        key = entry.get("for", entry.get("id", ""))
+        value = entry.get("value", "")
         title = titles.get(key, key)
         values[title] = value if values.get(title, value) == value else CHANGING
     if weight := edge.get("weight"):

@@ -56,7 +56,8 @@ def _repair(text: str) -> tuple[str, dict[str, list[int]]]:
     def replace(token: re.Match[str]) -> str:
         nonlocal line
         breaks = "\n" * token[0].count("\n")
-        start, line = line, line + len(breaks)
+        start = line
+        line = line + len(breaks)
         match token.lastgroup:
             case "string":
                 return token[0].replace("\n", " ") + breaks
@@ -82,9 +83,11 @@ def _parse(text: str, lines: dict[str, list[int]], request: Request) -> Any:
     try:
         return nx.parse_gml(text.rstrip().split("\n"), label=None)
     except (nx.NetworkXError, AttributeError, RecursionError, TypeError, ValueError) as error:
-        cause, line = str(error), None
+        cause = str(error)
+        line = None
         if place := re.search(r" at \((\d+), \d+\)$", cause):
-            cause, line = cause[: place.start()], int(place[1])
+            cause = cause[: place.start()]
+            line = int(place[1])
         elif block := re.match(r"(node|edge) #(\d+)", cause):
             line = next(iter(lines[block[1]][int(block[2]) :]), None)
         raise request.damaged(f"This is no valid GML ({cause:.100})", line) from None

@@ -13,7 +13,8 @@ def read_graphml(text: bytes, request: Request) -> Network:
         del data[:]  # other programs keep their own elements here, under any name
     for hyperedge in top.every(".//hyperedge"):
         raise request.error("A hyperedge has no matrix. Replace it with edges.", hyperedge.line)
-    names, defaults = {}, {}
+    names = {}
+    defaults = {}
     for key in root.every("key"):
         if key.get("for", "all") in ("edge", "all"):
             key_id = key.required("id", request)
@@ -33,7 +34,8 @@ def read_graphml(text: bytes, request: Request) -> Network:
                 key_id = data.required("key", request)
                 if data.text and data.text.strip():
                     attributes[names.get(key_id, key_id)] = data.text
-            source, target = edge.required("source", request), edge.required("target", request)
+            source = edge.required("source", request)
+            target = edge.required("target", request)
             directed = TRUTH.get(edge.get("directed", "").lower(), all_directed)
             edges.append(EdgeRecord(edge.line, source, target, directed, attributes))
     return from_records(nodes, edges, request, defaults)

@@ -30,7 +30,9 @@ class _Reader:
     """One pass through a file. HDF5 holds each array transposed."""
 
     def __init__(self, h5py: Any, request: Request) -> None:
-        self.h5py, self.request, self.n_bytes = h5py, request, 0
+        self.h5py = h5py
+        self.request = request
+        self.n_bytes = 0
         self.seen: set[Any] = set()  # references may be shared, or form a cycle
 
     def members(self, group: Any) -> dict[str, Any]:

@@ -7,9 +7,15 @@ from collections.abc import Iterator
 
 from ..request import Request
 
-HEADER_BYTES, TAG_BYTES = 128, 8
-INT32, ARRAY, COMPRESSED = 5, 14, 15
-CELL, STRUCT, OBJECT, TEXT = 1, 2, 3, 4
+HEADER_BYTES = 128
+TAG_BYTES = 8
+INT32 = 5
+ARRAY = 14
+COMPRESSED = 15
+CELL = 1
+STRUCT = 2
+OBJECT = 3
+TEXT = 4
 # SciPy allocates these by their declared shape. Numbers take only the bytes that are stored.
 BYTES_PER_ITEM = {CELL: 8, STRUCT: 8, OBJECT: 8, TEXT: 4}
 # Small enough that one step inflates to 2 MB at most.
@@ -21,7 +27,9 @@ def limit_sizes(data: bytes, request: Request) -> None:
     order = "<" if data[HEADER_BYTES - 2 : HEADER_BYTES] == b"IM" else ">"
     if len(data) == HEADER_BYTES:
         raise EOFError("nothing follows the header")
-    start, inflated, declared = HEADER_BYTES, 0, 0
+    start = HEADER_BYTES
+    inflated = 0
+    declared = 0
     while start < len(data):
         kind, length = struct.unpack_from(f"{order}II", data, start)
         variable = memoryview(data)[start : start + TAG_BYTES + length]

@@ -47,7 +47,8 @@ def read_matpower(text: bytes, request: Request) -> Network:
     if "mpc.branch" in code:  # then the tables of other structs are not the case's
         code = re.sub(r"\b(?!mpc\.)\w+\.(bus|branch)(?= *= *\[)", "other", code)
     tables: dict[str, tuple[Array, list[int]]] = {}
-    starts, changes = [], []
+    starts = []
+    changes = []
     for found in TABLE.finditer(code):
         if found["name"] not in tables:
             tables[found["name"]] = _table(found, request)
@@ -74,14 +75,16 @@ def read_matpower(text: bytes, request: Request) -> Network:
 
 def from_case(bus: Array, branch: Array, request: Request) -> Network:
     """The network of a case's two whole tables. pandapower stores them as complex numbers."""
-    bus, branch = np.real(bus[:, COLUMNS["bus"]]), np.real(branch[:, COLUMNS["branch"]])
+    bus = np.real(bus[:, COLUMNS["bus"]])
+    branch = np.real(branch[:, COLUMNS["branch"]])
     return _network(bus.astype(float), branch.astype(float), request)
 
 
 def _statements(code: str) -> Iterator[str]:
     """Each line without its comment and with empty strings. A continued line joins the next."""
     code = COMMENT_OR_STRING.sub(lambda found: found[1] or "''", code)
-    depth, pending = 0, []
+    depth = 0
+    pending = []
     for line in [*code.split("\n"), ""]:
         depth += line.strip() in ("%{", "#{")
         kept, continued, _ = line.partition("%")[0].partition("#")[0].partition("...")
@@ -94,7 +97,8 @@ def _statements(code: str) -> Iterator[str]:
 def _changes(code: str) -> Iterator[int]:
     """Where a table or the struct that holds it is assigned to, or may be."""
     names = {"mpc", *COLUMNS, *re.findall(r"\b(\w+)\.branch\b", code)}
-    parts, depth = [], 0
+    parts = []
+    depth = 0
     for part in re.split(r"([()])", code):
         depth += part == "("
         parts.append(" " * len(part) if depth else part)
@@ -110,7 +114,10 @@ def _table(assignment: re.Match[str], request: Request) -> tuple[Array, list[int
     first_line = assignment.string.count("\n", 0, assignment.start("rows")) + 1
     if not assignment["end"]:
         raise request.damaged("This table never ends", first_line)
-    columns, cells, lines, width = COLUMNS[assignment["name"]], [], [], 0
+    columns = COLUMNS[assignment["name"]]
+    cells = []
+    lines = []
+    width = 0
     for line, content in enumerate(assignment["rows"].split("\n"), start=first_line):
         if SPLIT_CELL.search(content):
             raise request.error("A formula or a decimal comma splits a cell. Write a number.", line)

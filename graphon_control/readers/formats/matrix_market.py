@@ -33,7 +33,8 @@ def read_matrix_market(text: bytes, request: Request) -> Network:
         banner = "%%MatrixMarket matrix coordinate real general"
         raise request.error(f"Add a banner such as {banner!r}, or pass format='edgelist'.", 1)
     layout, field, symmetry, sizes = (word.decode().lower() for word in header.groups(b"general"))
-    is_listed, line = layout == "coordinate", line_at(text, header.end())
+    is_listed = layout == "coordinate"
+    line = line_at(text, header.end())
     fields = ["real", "double", "integer"] + ["pattern"] * is_listed
     if field not in fields or symmetry not in SYMMETRIES:
         message = f"A {field} {symmetry} matrix is no network. Correct it, or save real weights."
@@ -54,7 +55,8 @@ def read_matrix_market(text: bytes, request: Request) -> Network:
     count = listed[0] if listed else n_stored
     request.check_count("entries", count, len(entries[0]), line)
     if not is_listed:  # column by column, and only the lower triangle if it is mirrored
-        matrix, is_lower = np.zeros((size, size)), np.tri(size, k=min(sign, 0), dtype=bool)
+        matrix = np.zeros((size, size))
+        is_lower = np.tri(size, k=min(sign, 0), dtype=bool)
         matrix.T[is_lower.T | (sign == 0)] = entries[0]
         return Network(matrix + sign * np.tril(matrix, -1).T)
 

@@ -27,7 +27,8 @@ def read_node_link(text: bytes, request: Request) -> Network:
 
 def _records(graph: Any) -> tuple[list[NodeRecord], list[EdgeRecord]]:
     """JSON of any other layout fails on a missing key, or on a value of the wrong type."""
-    nodes, links = graph["nodes"], graph.get("edges", graph.get("links"))
+    nodes = graph["nodes"]
+    links = graph.get("edges", graph.get("links"))
     ids = [node.get("id", node.get("name")) for node in nodes]
     # D3 and networkx 1 give an edge's ends as positions in the list of nodes.
     by_position = all(isinstance(link[end], int) for link in links for end in ENDS)

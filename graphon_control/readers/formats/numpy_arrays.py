@@ -22,7 +22,8 @@ def read_npy(data: bytes, request: Request) -> Network:
 
 def read_npz(data: bytes, request: Request) -> Network:
     with open_zip(data, request) as archive, request.parsing(".npz"):
-        shapes, dtypes = {}, {}
+        shapes = {}
+        dtypes = {}
         for name in (file[:-4] for file in file_names(archive) if file.endswith(".npy")):
             with archive.open(member := archive.getinfo(f"{name}.npy")) as stream:
                 shapes[name], dtypes[name] = _header(stream, member.file_size, request)

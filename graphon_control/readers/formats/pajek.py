@@ -96,11 +96,14 @@ def _nodes(section: Section, request: Request) -> list[NodeRecord] | range:
 
 
 def _listed_edges(section: Section, request: Request) -> Iterator[EdgeRecord]:
-    directed, is_list = section.name.startswith("arcs"), section.name.endswith("list")
+    directed = section.name.startswith("arcs")
+    is_list = section.name.endswith("list")
     for line, words in section.rows:
-        relation, attributes = section.relation, {}
+        relation = section.relation
+        attributes = {}
         if words and words[0].endswith(":"):
-            relation, words = words[0][:-1], words[1:]
+            relation = words[0][:-1]
+            words = words[1:]
         if len(words) < (1 if is_list else 2):
             raise request.damaged("This edge lacks an end", line)
         if not is_list:
@@ -117,7 +120,8 @@ def _matrix_edges(section: Section, vertices: Section, request: Request) -> Iter
     count = int(vertices.arguments[0])
     # A two-mode matrix has a row for each vertex of the first mode, and is undirected.
     first_mode = whole((vertices.arguments[1:2] or ["0"])[0], vertices.line, request)
-    n_rows, n_columns = first_mode or count, count - first_mode
+    n_rows = first_mode or count
+    n_columns = count - first_mode
     cells = [(line, word) for line, words in section.rows for word in words]
     request.check_count("entries", n_rows * n_columns, len(cells), section.line)
     for index, (line, word) in enumerate(cells):

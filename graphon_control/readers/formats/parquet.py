@@ -95,7 +95,8 @@ def _index(stored: Any, levels: list[Any]) -> list[Column]:
 
 def _with_index(columns: list[Column], index: list[Column]) -> list[Column]:
     """Put the index's levels first. A column of the same name takes a level's place."""
-    front, others = [], list(columns)
+    front = []
+    others = list(columns)
     for title, cells in index:
         titles = [name for name, _ in others]
         front.append(others.pop(titles.index(title)) if title in titles else (title, cells))

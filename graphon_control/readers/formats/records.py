@@ -45,7 +45,8 @@ def from_records(
     labels: Sequence[Hashable]
     if isinstance(nodes, range):
         ids = {end for edge in edges for end in (edge.source, edge.target)}
-        labels, position = nodes, {id: nodes.index(int(id)) for id in ids if int(id) in nodes}
+        labels = nodes
+        position = {id: nodes.index(int(id)) for id in ids if int(id) in nodes}
     else:
         labels, position = _declared(nodes, request)
     if len({edge.layer for edge in edges}) > 1:
@@ -68,7 +69,8 @@ def _one_way(edges: Sequence[EdgeRecord]) -> Iterator[EdgeRecord]:
     """Turn undirected edges one way, so that they add. A way back in the same layer is dropped."""
     unpaired: Counter[Hashable] = Counter()
     for edge in edges:
-        ends, rest = (edge.source, edge.target), (edge.layer, frozenset(edge.attributes.items()))
+        ends = (edge.source, edge.target)
+        rest = (edge.layer, frozenset(edge.attributes.items()))
         if edge.directed is not False or edge.source == edge.target:
             yield edge
         elif unpaired[ends[::-1], rest]:

@@ -22,7 +22,8 @@ def read_tntp(text: bytes, request: Request) -> Network:
     if not re.search(rb"(?i)<\s*number\W+of\W+links", text):
         cause = "The file declares no <NUMBER OF LINKS>, and a table of trips is not read"
         raise request.error(f"{cause}. Pass the file whose name ends in _net.tntp.")
-    counts, header = {}, ""
+    counts = {}
+    header = ""
     links: dict[int, str] = {}  # by line
     lines = text.decode().replace('"', "").split("\n")  # a spreadsheet may quote each cell
     for line, written in enumerate(lines, start=1):

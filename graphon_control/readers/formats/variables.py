@@ -48,7 +48,8 @@ def checked_matrix(matrix: Any, request: Request) -> Network:
 
 
 def _choose(shapes: Mapping[str, Shape], cases: set[str], request: Request) -> str:
-    wanted, needs_case = request.variable, request.format == "matpower"
+    wanted = request.variable
+    needs_case = request.format == "matpower"
     if wanted is not None and wanted in (cases if needs_case else shapes):
         return wanted
     candidates = [

@@ -34,7 +34,9 @@ class Columns(NamedTuple):
         return np.flatnonzero(pc.binary_length(self.cells[column]))
 
     def line_of(self, row: int) -> int | None:
-        text, start, index = self.table.text, self.table.start, self.rows[row]
+        text = self.table.text
+        start = self.table.start
+        index = self.rows[row]
         breaks = np.flatnonzero(np.frombuffer(text, np.uint8, offset=start) == ord("\n"))
         lines = np.flatnonzero(np.diff(breaks, prepend=-1, append=len(text) - start) > 1)
         if len(lines) == self.n_rows:  # each row has one line, and the others are empty
@@ -60,7 +62,9 @@ def read_columns(table: Table, least_width: int) -> Columns:
 
 def _parse_even(table: Table) -> list[Any] | None:
     """Parse rows of one length with Arrow's CSV reader, or return None if it cannot."""
-    text, width, is_spaced = table.text, table.sample[0].length, table.delimiter == SPACES
+    text = table.text
+    width = table.sample[0].length
+    is_spaced = table.delimiter == SPACES
     # It has one delimiter, and does not skip the spaces before a quote.
     late_quote = re.compile(rb' "(?<![^\n %b] ")' % re.escape(table.delimiter.encode()))
     if (b"\t" in text) if is_spaced else (b'"' in text and late_quote.search(text)):
@@ -106,6 +110,7 @@ def _parse_uneven(table: Table) -> list[Any]:
             "Give each edge a line of its own, or pass the right delimiter=.",
             table.line_of(int(lengths.argmax())),
         )
-    cells, starts = rows.flatten(), np.cumsum(lengths) - lengths
+    cells = rows.flatten()
+    starts = np.cumsum(lengths) - lengths
     places = (pa.array(starts + column, mask=lengths <= column) for column in range(width))
     return [pa.chunked_array([cells.take(place)]) for place in places]

@@ -33,13 +33,17 @@ def read_declarations(table: Table) -> Declarations:
         text = " ".join(" ".join(comment.cells).lower().split())
         if kind := KONECT_KIND.match(text):
             found.konect = found.counts_from_one = True
-            found.directed, found.bipartite = kind[1] == "asym", kind[1] == "bip"
+            found.directed = kind[1] == "asym"
+            found.bipartite = kind[1] == "bip"
         elif found.directed is None and (kind := SNAP_KIND.match(text)):
             found.directed = not kind[1]
         elif size := SNAP_SIZE.match(text):
-            found.n_nodes, found.n_edges, found.size_line = int(size[1]), int(size[2]), comment.line
+            found.n_nodes = int(size[1])
+            found.n_edges = int(size[2])
+            found.size_line = comment.line
         elif found.konect and (size := KONECT_SIZE.fullmatch(text)):
-            found.n_edges, found.size_line = int(size[1]), comment.line
+            found.n_edges = int(size[1])
+            found.size_line = comment.line
             if size[2]:
                 found.n_left = int(size[2]) if found.bipartite else 0
                 found.n_nodes = found.n_left + int(size[3])
@@ -48,7 +52,9 @@ def read_declarations(table: Table) -> Declarations:
 
 def as_declared(edges: Edges, declared: Declarations, request: Request) -> Edges:
     """Check the declared counts, and add the isolated nodes that they imply."""
-    n_nodes, n_edges, line = declared.n_nodes, declared.n_edges, declared.size_line
+    n_nodes = declared.n_nodes
+    n_edges = declared.n_edges
+    line = declared.size_line
     request.limit("nodes", n_nodes, line)
     request.check_count("edges", n_edges, min(len(edges.weights), n_edges), line)
     if not declared.bipartite and n_nodes <= len(edges.labels):

@@ -21,7 +21,8 @@ QUOTED = re.compile(r"""(?<![^\s,;|"])"[^"]*"|(?<=[ \t,;|])'[^'\n]*'(?![^\s,;|])
 EXCEL_HINT = re.compile(rb'"?sep=(.)"?[ \t]*(?=\n)', re.IGNORECASE)
 PREAMBLE = re.compile(rb"(?:[ \t]*(?:[#%].*)?\n)*")
 # A line drawn under a header, which is sought in the first bytes only.
-RULE, HEAD_BYTES = re.compile(rb"^[ \t|+:]*[-=]{3}[-=+:|,; \t]*\n", re.MULTILINE), 2**12
+RULE = re.compile(rb"^[ \t|+:]*[-=]{3}[-=+:|,; \t]*\n", re.MULTILINE)
+HEAD_BYTES = 2**12
 # A semicolon that ends a row of numbers, and separates nothing.
 MATLAB_ROW = re.compile(r"\s*[-+.\deE]+([ \t]+[-+.\deE]+)+\s*;\s*")
 DICTIONARY = re.compile(r"""\s*((?:'[^']*'|"[^"]*")\s*:.*)?\}\s*""")
@@ -47,7 +48,8 @@ def _data_lines(text: bytes) -> Iterator[str]:
 def _parse_table(text: bytes, request: Request) -> Table:
     delimiter = request.delimiter
     if hint := EXCEL_HINT.match(text):
-        text, delimiter = text[hint.end() :], delimiter or hint[1].decode()
+        text = text[hint.end() :]
+        delimiter = delimiter or hint[1].decode()
     if RULE.search(text, 0, HEAD_BYTES):
         text = RULE.sub(b"\n", text)
     start = preamble.end() if (preamble := PREAMBLE.match(text)) else 0
@@ -106,7 +108,9 @@ def _spaces_separate(lines: list[str], delimiter: str) -> bool:
 
 def _without_comments(table: Table) -> Table:
     """Blank out the comments among the rows. The lines keep their numbers."""
-    text, start, mark = table.text, table.start, re.escape(table.delimiter.encode())
+    text = table.text
+    start = table.start
+    mark = re.escape(table.delimiter.encode())
     if table.delimiter == SPACES:
         quoted, trailing = rb'(?<![^\s"])"[^"]*"', rb"()[ \t][#%][ \t].*"
     else:  # names may contain spaces, so only a comment after a number is surely one

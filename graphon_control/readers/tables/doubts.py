@@ -20,14 +20,17 @@ UNSPLIT = re.compile(r"\d+[ \t,;|][-\d \t,;|.]+")
 NOTE = re.compile(r" # [^\W\d]")
 INTEGERS_PER_STRAY = 20
 # Other ends are sought in so many columns, and have at least this share of their values in common.
-SEARCHED_COLUMNS, LEAST_SHARED = 8, 0.2
+SEARCHED_COLUMNS = 8
+LEAST_SHARED = 0.2
 # What may be wrong with its remedy, and the line that shows it.
 Doubt = tuple[str, int | None]
 
 
 def check_rows(header: Header, table: Table) -> None:
     """The first columns may hold the edge's own name or its time, and later ones its ends."""
-    request, rows, (first, _) = table.request, table.sample, header.ends
+    request = table.request
+    rows = table.sample
+    first, _ = header.ends
     if request.format == "edgelist":
         return
     if all(UNCLOSED.fullmatch(row.cell(first)) for row in rows):
@@ -81,8 +84,10 @@ def check_edges(edges: Edges, columns: Columns, header: Header) -> None:
 
 
 def _odd_rows(edges: Edges, columns: Columns, header: Header) -> Iterator[Doubt]:
-    table, rows = columns.table, columns.table.sample
-    lengths, starts = {len(row.cells) for row in rows}, {row.cell(header.ends[0]) for row in rows}
+    table = columns.table
+    rows = columns.table.sample
+    lengths = {len(row.cells) for row in rows}
+    starts = {row.cell(header.ends[0]) for row in rows}
     is_ragged = header.names is None and len(lengths) > 2 and max(lengths) > 3
     is_alike = all(map(is_word, cells_of(rows))) or as_integers(cells_of(rows))
     if is_ragged and is_alike and len(starts) == len(rows):
@@ -104,7 +109,8 @@ def _odd_rows(edges: Edges, columns: Columns, header: Header) -> Iterator[Doubt]
 def _odd_names(edges: Edges, table: Table, header: Header) -> Iterator[Doubt]:
     if not isinstance(edges.labels[0], str):
         return
-    names, last = list(map(str, edges.labels)), edges.ends[0, -1]
+    names = list(map(str, edges.labels))
+    last = edges.ends[0, -1]
 
     def lines_with(node: int) -> Iterator[int | None]:
         return map(edges.line_of, np.flatnonzero((edges.ends == node).any(axis=0)).tolist())

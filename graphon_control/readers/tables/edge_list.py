@@ -20,7 +20,8 @@ from .titles import TOTAL
 
 
 def read_edge_list(table: Table, declared: Declarations) -> Network:
-    request, header = table.request, find_header(table)
+    request = table.request
+    header = find_header(table)
     if not table.sample[header.skipped :]:
         raise request.error("The list has a header and no edges. Add at least one.")
     table = replace(table, start=table.offset_of(table.sample[header.skipped].line))
@@ -35,7 +36,8 @@ def read_edge_list(table: Table, declared: Declarations) -> Network:
         raise request.error(message, columns.line_of(0))
     if not (is_edge := (ends != NO_NODE).all(axis=0)).all():
         _check_lone_ends(ends, columns, header)
-        columns, ends = columns.select(np.flatnonzero(is_edge)), ends[:, is_edge]
+        columns = columns.select(np.flatnonzero(is_edge))
+        ends = ends[:, is_edge]
     weights, names = _attributes(columns, every_row, header)
     directed = stated_directions(columns, names, ends)
     stated = declared.directed if directed is None else directed
@@ -46,7 +48,8 @@ def read_edge_list(table: Table, declared: Declarations) -> Network:
 
 def _check_lone_ends(ends: Array, columns: Columns, header: Header) -> None:
     """A row with only a source is an isolated node, unless it looks like a damaged edge."""
-    table, (has_source, has_target) = columns.table, ends != NO_NODE
+    table = columns.table
+    has_source, has_target = ends != NO_NODE
     rows = np.flatnonzero(~(has_source & has_target))
     for row, *cells in zip(rows, *(column.to_pylist() for column in columns.select(rows).cells)):
         is_cut = table.delimiter == SPACES or (row == len(has_source) - 1 and table.ends_in_midline)
@@ -72,7 +75,8 @@ def _attributes(
     columns: Columns, every_row: Columns, header: Header
 ) -> tuple[Array, dict[int, str]]:
     """Return the weights, and the name of each column of attributes."""
-    table, request = columns.table, columns.table.request
+    table = columns.table
+    request = columns.table.request
     samples = {  # an empty column is no attribute
         column: cells.take(filled[:SAMPLE_ROWS]).to_pylist()
         for column, cells in enumerate(every_row.cells)
@@ -94,7 +98,8 @@ def _attributes(
 
 
 def _attribute_names(samples: dict[int, list[str]], header: Header, table: Table) -> dict[int, str]:
-    request, after = table.request, max(header.ends) + 1
+    request = table.request
+    after = max(header.ends) + 1
     # Unnamed columns before the ends number the rows, unless the caller chose the ends.
     names = {
         c: header.name(c) or (f"column {c + 1}" if c > header.ends[1] or request.source else "")

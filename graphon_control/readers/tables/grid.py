@@ -63,7 +63,8 @@ def as_grid(table: Table) -> Grid:
     rows = [row for row in table.rows() if row.line > title_end]
     filled = [row for row in rows if row.cells]
     grid = Grid(table, filled[:1] + filled[1 + has_units(filled[1:]) :])
-    margin, height = min(row.indent for row in grid.rows), len(grid.rows)
+    margin = min(row.indent for row in grid.rows)
+    height = len(grid.rows)
     # Where empty cells mean zero, an empty row and column are an isolated node.
     is_bare = not has_word(grid.top + grid.side) and not grid.spells_zeros
     if (
@@ -106,8 +107,11 @@ def _with_labels_first(grid: Grid) -> Grid:
 def as_matrix(grid: Grid) -> Grid | None:
     """The grid with its labels marked, or None if it cannot be a matrix."""
     header = grid.table.request.header
-    height, width, corner = len(grid.rows), grid.width, grid.side[0]
-    words_above, words_beside = has_word(grid.top[1:]), has_word(grid.side[1:])
+    height = len(grid.rows)
+    width = grid.width
+    corner = grid.side[0]
+    words_above = has_word(grid.top[1:])
+    words_beside = has_word(grid.side[1:])
     if header:
         return grid.labelled(above=True, beside=height != width + 1 or not corner)
     has_both = _has_named_labels if words_above or words_beside else _has_numeric_labels
@@ -125,7 +129,9 @@ def as_matrix(grid: Grid) -> Grid | None:
 
 
 def _has_named_labels(grid: Grid) -> bool:
-    corner, top, side = grid.side[0], grid.top[1:], grid.side[1:]
+    corner = grid.side[0]
+    top = grid.top[1:]
+    side = grid.side[1:]
     if corner and len(top) < 2:
         return False
     shared = set(map(loose_name, top)) & set(map(loose_name, side))
@@ -137,8 +143,10 @@ def _has_named_labels(grid: Grid) -> bool:
 
 def _has_numeric_labels(grid: Grid) -> bool:
     """The first row and column of any symmetric matrix match as labels do, so look closer."""
-    corner, top = grid.side[0], grid.top[1:]
-    matched, values = _same_nodes(top, grid.side[1:]), as_integers(top)
+    corner = grid.side[0]
+    top = grid.top[1:]
+    matched = _same_nodes(top, grid.side[1:])
+    values = as_integers(top)
     are_ids = values is not None or all(map(str.isdigit, top))
     are_rising = values is None or values == sorted(values)
     diagonal = [row.cell(i) for i, row in enumerate(grid.rows)]

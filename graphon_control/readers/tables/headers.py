@@ -76,7 +76,8 @@ def named_header(table: Table) -> Header | None:
     """The header, if it names the two ends in a known way. It may be the last comment."""
     if table.request.header is False:
         return None
-    rows, first = table.sample, title_rows(table)
+    rows = table.sample
+    first = title_rows(table)
     for index, row in enumerate(rows[:SEARCHED_ROWS]):
         later = [other for other in rows[index + 1 :] if other.cells != row.cells]
         has_weight = "weight" in map(str.casefold, row.cells)
@@ -132,11 +133,13 @@ def _header_with_chosen_names(table: Table) -> Header | None:
 
 
 def _with_chosen_ends(header: Header, table: Table) -> Header:
-    request, names = table.request, header.names or []
+    request = table.request
+    names = header.names or []
     width = max([len(names), *(len(row.cells) for row in table.sample[header.skipped :])])
     ends = []
     for keyword, name in (("source", request.source or ""), ("target", request.target or "")):
-        matches, number = matching(name, names), column_number(name)
+        matches = matching(name, names)
+        number = column_number(name)
         if not matches and number is not None and number < width:
             matches = [number]
         if len(matches) != 1:
@@ -151,10 +154,12 @@ def _with_chosen_ends(header: Header, table: Table) -> Header:
 
 
 def _unnamed_header(table: Table) -> Header:
-    request, start = table.request, title_rows(table)
+    request = table.request
+    start = title_rows(table)
     first, *later = rows = table.sample[start:]
     margin = min(row.indent for row in rows)
-    source, target = column_number(request.source), column_number(request.target)
+    source = column_number(request.source)
+    target = column_number(request.target)
     ends = (margin, margin + 1) if source is None or target is None else (source, target)
     is_header = request.header
     if is_header is None:

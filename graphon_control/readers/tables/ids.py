@@ -34,11 +34,13 @@ def number_nodes(sources: Any, targets: Any, titles: list[str]) -> tuple[list[Ha
 def _number_names(ids: Any, titles: list[str]) -> tuple[list[Hashable], Array]:
     """Names go in the order of the file, unless all spell integers, as 3.0 does."""
     encoded = ids.dictionary_encode().combine_chunks()
-    codes, names = np.asarray(encoded.indices).reshape(2, -1), np.array(encoded.dictionary)
+    codes = np.asarray(encoded.indices).reshape(2, -1)
+    names = np.array(encoded.dictionary)
     for i in np.flatnonzero(pc.match_substring_regex(encoded.dictionary, NEEDS_CLEANING)):
         names[i] = clean_name(names[i]) or None
     names[_only_titles(names, codes, titles)] = None
-    as_listed, positions = pd.unique(codes.ravel("F")), np.empty(len(names), np.int32)
+    as_listed = pd.unique(codes.ravel("F"))
+    positions = np.empty(len(names), np.int32)
     positions[as_listed], labels = pd.factorize(names[as_listed])
     if values := as_integers(labels):
         ranks, labels = pd.factorize(np.array(values, object), sort=True)

@@ -51,7 +51,8 @@ def _with_digits_for_truth(table: Table) -> Table:
 
 def _is_a_list(table: Table) -> bool:
     """Whether the caller, the file's name, its length or its header rules out a matrix."""
-    request, rows = table.request, table.sample
+    request = table.request
+    rows = table.sample
     is_told = request.format == "edgelist" or request.source is not None or table.names
     is_long = len(rows) == SAMPLE_ROWS > 2 * max(row.length for row in rows)
     has_suffix = EDGE_SUFFIXES.intersection(map(str.lower, request.path.suffixes))
@@ -75,7 +76,8 @@ def _is_short_list(grid: Grid) -> bool:
     is_wide = grid.width == WIDEST_BARE_LIST
     if not are_ids or (is_wide and not has_loops):
         return False
-    has_names, request = has_word(grid.top + grid.side), grid.table.request
+    has_names = has_word(grid.top + grid.side)
+    request = grid.table.request
     if request.weight not in ("weight", None) or any(row.length < grid.width for row in grid.rows):
         return True
     if not has_word(cells_of(grid.body)) and np.array_equal(matrix := entries(grid), matrix.T):
@@ -92,7 +94,8 @@ def _is_short_list(grid: Grid) -> bool:
 
 def _refuse_broken_matrix(grid: Grid) -> None:
     """Numbers that are not square are an edge list only if they look like one."""
-    height, width = len(grid.rows), grid.width
+    height = len(grid.rows)
+    width = grid.width
     is_wide = width > WIDEST_BARE_LIST and (not has_word(grid.top) or height <= width)
     repeats = len({tuple(row.cells[:2]) for row in grid.rows}) < height
     if (is_wide or (repeats and width > height)) and not has_word(cells_of(grid.rows[1:], 1)):

@@ -46,7 +46,9 @@ def read_matrix(grid: Grid) -> Network:
 
 def entries(grid: Grid) -> Any:
     """The numbers of the matrix, in the file's order."""
-    table, rows, size = grid.table, grid.body, len(grid.body)
+    table = grid.table
+    rows = grid.body
+    size = len(grid.body)
     table.request.limit("bytes", 8 * size**2)
     may_be_short = table.delimiter != SPACES and not grid.spells_zeros
     for row in rows:
@@ -85,13 +87,16 @@ def _warn_of_doubtful_labels(names: list[str], matrix: Any, grid: Grid) -> None:
 
 def _match_columns(row_names: list[str], column_names: list[str], grid: Grid) -> Array:
     """The column of each row's node."""
-    keys, column_keys = row_names, column_names
+    keys = row_names
+    column_keys = column_names
     if set(keys) != set(column_keys) and len(set(map(loose_name, row_names))) == len(row_names):
-        keys, column_keys = list(map(loose_name, row_names)), list(map(loose_name, column_names))
+        keys = list(map(loose_name, row_names))
+        column_keys = list(map(loose_name, column_names))
     unused = {key: i for i, key in enumerate(column_keys)}
     columns = [unused.pop(key, None) if key else None for key in keys]
     if None in columns:
-        name, row = row_names[columns.index(None)], grid.body[columns.index(None)]
+        name = row_names[columns.index(None)]
+        row = grid.body[columns.index(None)]
         fault = f"a row {name!r} and no such column" if name else "an empty label"
         fault = f"a repeated label {name!r}" if name and row_names.count(name) > 1 else fault
         message = f"The matrix has {fault}. Give each node one row and one column, labelled alike."

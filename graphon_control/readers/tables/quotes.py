@@ -22,7 +22,8 @@ def has_single_quotes(head: list[str], delimiter: str) -> bool:
 def with_double_quotes(text: bytes, delimiter: str) -> bytes:
     """The text with double quotes in place of the single ones around its cells."""
     mark = rb" \t" if delimiter == SPACES else re.escape(delimiter.encode())
-    in_double, in_single = rb'(?:"[^"]*")+', rb"((?:'[^'\n]*')+) *?(?![^\n%b])" % mark
+    in_double = rb'(?:"[^"]*")+'
+    in_single = rb"((?:'[^'\n]*')+) *?(?![^\n%b])" % mark
     return re.sub(rb"(?<![^\n%b]) ?(?:%b|%b)" % (mark, in_double, in_single), _requoted, text)
 
 

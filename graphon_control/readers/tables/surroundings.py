@@ -15,14 +15,16 @@ LEAST_NODES = 3
 def refuse_surrounded_matrix(grid: Grid) -> None:
     """Name the other cells. They may be notes, or what is left of a node that lost its row."""
     for above, beside in product(range(min(SEARCHED, len(grid.rows))), range(SEARCHED)):
-        header, below = grid.rows[above], grid.rows[above + 1 :]
+        header = grid.rows[above]
+        below = grid.rows[above + 1 :]
         places = {cell: i for i, cell in enumerate(header.cells) if i > beside and cell}
         body = [row for row in below if row.cell(beside) in places]
         columns = {places[row.cell(beside)] for row in body}
         is_square = len(columns) == len(body) >= max(LEAST_NODES, len(below) / 2)
         if not is_square or is_number(header.cell(beside)) or not _has_entries(body, columns):
             continue
-        lines, inside = {row.line for row in [header, *body]}, {beside, *columns}
+        lines = {row.line for row in [header, *body]}
+        inside = {beside, *columns}
         others = {
             cell: row.line
             for row in grid.rows

@@ -27,7 +27,9 @@ NEGLIGIBLE_EXCESS = 1e-16
 # Up to this many states a node, a Lyapunov equation is solved faster as one linear system.
 MOST_STATES_FOR_KRONECKER = 8
 # A continuous horizon is cut into 2**level steps: at least 32, each at most 1/8 of a time constant.
-LEAST_LEVEL, MOST_LEVEL, STEPS_PER_TIME_CONSTANT = 5, 40, 8
+LEAST_LEVEL = 5
+MOST_LEVEL = 40
+STEPS_PER_TIME_CONSTANT = 8
 # The gain is held constant over intervals that grow from both ends, by this share of the distance.
 INTERVAL_SHARE = 0.5
 
@@ -36,8 +38,10 @@ class Excess(ABC):
     """The excess of trial gains (T, k, m, n), given at `ticks`, on an optimal loop's points."""
 
     def __init__(self, loop: Loop, ticks: Array) -> None:
-        self.loop, self.ticks = loop, ticks
-        self.points, self.optimal = loop.data.directions.values, loop.gain(ticks)
+        self.loop = loop
+        self.ticks = ticks
+        self.points = loop.data.directions.values
+        self.optimal = loop.gain(ticks)
         self.whitening = whitening(loop.cost)
         self.costless_part = np.eye(loop.cost.shape[-1]) - self.whitening.costly_part
         self.costless_part *= self.whitening.costless[:, :1, None]  # they come first, if at all
@@ -65,7 +69,8 @@ class SteadyExcess(Excess):
 
     def __init__(self, loop: Loop) -> None:
         super().__init__(loop, np.zeros(1))
-        data, (forward, back, costless) = loop.data, self.whitening
+        data = loop.data
+        forward, back, costless = self.whitening
         self.discrete = data.timeline.discrete
         weight = data.r + self.discrete * transpose(data.b) @ loop.cost @ data.b
         self.input_scale = transpose(np.linalg.cholesky(weight))
@@ -136,12 +141,14 @@ class FiniteExcess(Excess):
     """
 
     def __init__(self, loop: Loop) -> None:
-        data, timeline = loop.data, loop.data.timeline
+        data = loop.data
+        timeline = loop.data.timeline
         steps = int(timeline.span)
         if not timeline.discrete:
             needed = max(STEPS_PER_TIME_CONSTANT * timeline.span * fastest_rate(loop), 1)
             steps = 2 ** int(np.clip(np.ceil(np.log2(needed)), LEAST_LEVEL, MOST_LEVEL))
-        self._levels, self._step = _interval_levels(steps), timeline.span / steps
+        self._levels = _interval_levels(steps)
+        self._step = timeline.span / steps
         lengths = 2.0**self._levels
         middles = np.cumsum(lengths) - lengths / 2
         super().__init__(loop, np.floor(middles) if timeline.discrete else middles * self._step)

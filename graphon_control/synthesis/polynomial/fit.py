@@ -36,11 +36,14 @@ MOST_CONDITION = 1e5
 MOST_COEFFICIENTS = 120
 # A fit must lower the excess by this share to be taken, so that round-off never decides. On a
 # finite horizon the share also covers the error of the model.
-LEAST_GAIN, LEAST_FINITE_GAIN = 1e-4, 2e-2
+LEAST_GAIN = 1e-4
+LEAST_FINITE_GAIN = 2e-2
 # A fit whose excess on the witnesses is this many times that on the sample is made again on them.
 MISLED = 1.03
 # Lawson's iteration ends after so many steps, or after a few that gain less than 1% each.
-LAWSON_STEPS, LAWSON_PATIENCE, LAWSON_PROGRESS = 30, 4, 0.99
+LAWSON_STEPS = 30
+LAWSON_PATIENCE = 4
+LAWSON_PROGRESS = 0.99
 # No step lowers a weight by more than this factor, since a point that does well may not later.
 LEAST_FACTOR = 0.1
 # Weights stay within this ratio, so that the least-squares problem keeps half of its digits.
@@ -64,20 +67,24 @@ def best_law(
     model = _model(problem, sample, resolution)
     judge = model if witnesses is sample else _model(problem, witnesses, resolution)
     margin = 1 - (LEAST_FINITE_GAIN if problem.timeline.finite else LEAST_GAIN)
-    best, least, fitting = None, np.inf, True
+    best = None
+    least = np.inf
+    fitting = True
     fits: list[PolynomialLaw] = []
     with progress_bar("Fitting the polynomial gain", " degrees", hops + 1) as bar:
         for degree, plain in enumerate(interpolants(problem, ends, hops, resolution)):
             # If nothing is stable, the interpolant of full degree is the most natural answer.
             if plain and (excess := judge.worst(plain) if judge else np.inf) <= least:
-                best, least = plain, excess
+                best = plain
+                least = excess
             if model and judge and fitting and least >= NEGLIGIBLE_EXCESS:
                 starts = [law for law in (*fits, plain) if law]
                 fits = _fits(problem, model, judge, degree, hops, starts)
                 fitting = bool(fits)
                 for fitted in fits:
                     if (excess := judge.worst(fitted)) < margin * least:
-                        best, least = fitted, excess
+                        best = fitted
+                        least = excess
             bar.update()
     if best is None:
         raise InputError("The problem is valid on too little of the spectrum for hops. Use rank=.")
@@ -150,15 +157,19 @@ def _fitted(
 def _weighted_fit(model: Excess, basis: Array, pinned: Array) -> Array:
     """The matrix from the optimal gains to the coefficients of a fit that is exact at `pinned`."""
     count, terms = basis.shape
-    exact, free = np.zeros((terms, count)), np.eye(terms)
+    exact = np.zeros((terms, count))
+    free = np.eye(terms)
     if pinned.size:
-        exact[:, pinned], free = np.linalg.pinv(basis[pinned]), null_space(basis[pinned])
+        exact[:, pinned] = np.linalg.pinv(basis[pinned])
+        free = null_space(basis[pinned])
     if not free.size:
         return exact
     remainder = np.eye(count) - basis @ exact
     # To first order the excess is the squared error in the gain over the optimal cost.
     weights = size(model.whitening.back) ** 2 * size(model.loop.data.r)
-    best, least, idle = exact, np.inf, 0
+    best = exact
+    least = np.inf
+    idle = 0
     for _ in range(LAWSON_STEPS):
         weights = np.maximum(weights / (weights.max() or 1), LEAST_WEIGHT)
         roots = np.sqrt(weights)
@@ -167,7 +178,8 @@ def _weighted_fit(model: Excess, basis: Array, pinned: Array) -> Array:
         worst = excess.max()
         idle = 0 if worst <= LAWSON_PROGRESS * least else idle + 1
         if worst <= least:
-            best, least = fit, worst
+            best = fit
+            least = worst
         if idle == LAWSON_PATIENCE or worst < NEGLIGIBLE_EXCESS:
             break
         # The logarithm tames the exponential growth of a loop that is nearly unstable.

@@ -63,7 +63,8 @@ class PolynomialLaw:
     """The polynomial with these gains at these anchors. `hops` is the degree that was allowed."""
 
     def __init__(self, problem: Problem, anchors: Array, gains: AnchorGains, hops: int) -> None:
-        self.problem, self.hops = problem, hops
+        self.problem = problem
+        self.hops = hops
         self.degree = len(anchors) - 1
         self.center = float(anchors.max() + anchors.min()) / 2
         self.radius = float(np.ptp(anchors)) / 2 or 1.0
@@ -121,7 +122,8 @@ class PolynomialLaw:
         """The closed loop of this gain with the true plant on these directions."""
         if directions in self._solved:
             return self._solved[directions]
-        data, weights = self.problem.data(directions), self._weights(directions.values)
+        data = self.problem.data(directions)
+        weights = self._weights(directions.values)
         loop: Loop
         if not data.timeline.finite:
             loop = ConstantLoop(data, self.gain(directions.values, np.zeros(1)))
@@ -142,7 +144,8 @@ class PolynomialLaw:
         def gains(ticks: Array) -> Array:
             return self._anchor_gains(ticks).reshape(len(ticks), self.degree + 1, -1)
 
-        span, rate = self.problem.timeline.span, fastest_rate(self._anchor_gains.optimal)
+        span = self.problem.timeline.span
+        rate = fastest_rate(self._anchor_gains.optimal)
         curves = interpolate(gains, graded_edges(span, rate))
         if curves.error > GAIN_ACCURACY:
             warn(
@@ -195,7 +198,8 @@ def interpolants(
         else:
             outermost = np.array([np.r_[found, end][0] for found, end in zip(costless, outermost)])
             anchors = np.interp(nodes, nodes[[0, -1]], outermost)
-        loop, mixing = optimal(anchors), np.eye(degree + 1)
+        loop = optimal(anchors)
+        mixing = np.eye(degree + 1)
         if not loop.data.valid.all():
             # The problem fails in a gap of the spectrum: fit to the points where it holds.
             grid = chebyshev.chebpts2(OVERSAMPLING * (degree + 1))

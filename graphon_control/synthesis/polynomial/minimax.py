@@ -24,13 +24,15 @@ DEPENDENT = 1e-10
 SETTLED = 1e-7
 MOST_ITERATIONS = 60
 # SLSQP is run again, with its variables scaled afresh, while a run cuts the excess by this factor.
-PROGRESS, MOST_RUNS = 0.97, 8
+PROGRESS = 0.97
+MOST_RUNS = 8
 # The violation reported for an unstable gain, in units of t. SLSQP then shortens its step.
 UNSTABLE = 10.0
 # Stabilising stops once every pole decays at this share of the optimal loop's slowest rate.
 ENOUGH_DECAY = 0.25
 # It gives up when a step would gain less than this share of that rate, or after so many steps.
-LEAST_STEP, MOST_LINEAR_STEPS = 1e-4, 25
+LEAST_STEP = 1e-4
+MOST_LINEAR_STEPS = 25
 
 Function = Callable[[Array], Array]
 
@@ -42,8 +44,10 @@ class _Family:
     """
 
     def __init__(self, model: SteadyExcess, basis: Array) -> None:
-        self._basis, optimal = basis, model.optimal[0]
-        (k, m, n), terms = optimal.shape, basis.shape[1]
+        self._basis = basis
+        optimal = model.optimal[0]
+        k, m, n = optimal.shape
+        terms = basis.shape[1]
         units = np.sqrt(diagonal(model.loop.cost).max(axis=0))
         units = np.where(units > 0, units, 1)
         # Each row of the coefficients meets the same conditions, K F = K* F on the costless part F.
@@ -51,7 +55,8 @@ class _Family:
         conditions = np.einsum("kj,kab->kbja", basis, units[:, None] * costless).reshape(k * n, -1)
         targets = transpose(optimal @ costless).reshape(k * n, m)
         used = conditions.any(axis=1)
-        particular, free = np.zeros((terms * n, m)), np.eye(terms * n)
+        particular = np.zeros((terms * n, m))
+        free = np.eye(terms * n)
         if used.any():
             particular = np.linalg.lstsq(conditions[used], targets[used], rcond=DEPENDENT)[0]
             free = null_space(np.linalg.qr(conditions[used], mode="r"), rcond=DEPENDENT)
@@ -66,7 +71,8 @@ class _Family:
         design = self._weighted(np.einsum("kj,jiav->vkia", basis, axes)).T
         left, singular, right = np.linalg.svd(design, full_matrices=False)
         kept = singular > DEPENDENT * singular.max(initial=0)
-        self._to_x, self._axes = left[:, kept].T, axes @ (right[kept].T / singular[kept])
+        self._to_x = left[:, kept].T
+        self._axes = axes @ (right[kept].T / singular[kept])
         self.size = int(kept.sum())
         self._origin = self._origin + self._axes @ self.nearest(model.optimal)
 
@@ -107,7 +113,8 @@ def minimax_gains(model: SteadyExcess, basis: Array, starts: Sequence[Array]) ->
     if family.size and worst(x) == np.inf:
         x = _stabilised(model, family, options)
     for _ in range(MOST_RUNS if family.size else 0):
-        before, level = worst(x), loss(x).max()
+        before = worst(x)
+        level = loss(x).max()
         if before < NEGLIGIBLE_EXCESS or not level < 1:
             break
         # The error in the gain goes as the root of a small excess, and in step with a large one.
@@ -154,7 +161,8 @@ def _stabilised(model: SteadyExcess, family: _Family, starts: Sequence[Array]) -
             if not predicted < values.max() - LEAST_STEP:
                 break
             if growth(x + step).max() < values.max():
-                x, reach = x + step, 2 * abs(step).max()
+                x = x + step
+                reach = 2 * abs(step).max()
             else:
                 reach = abs(step).max() / 4
     return x
@@ -181,7 +189,8 @@ def _lower_maximum(
     uses up about the room that each value has below the maximum, but is at most `longest` in x.
     """
     at_start = values(start)
-    level, first = at_start.max(), np.eye(1 + len(start))[0]
+    level = at_start.max()
+    first = np.eye(1 + len(start))[0]
     sensitivity = jacobian(start) / (level - at_start + unit)[:, None]
     _, singular, axes = np.linalg.svd(np.r_[sensitivity, np.zeros((len(start), len(start)))], False)
     steps = axes.T / np.maximum(singular, 1 / longest)

@@ -26,7 +26,8 @@ MOST_GRADED_LANDMARKS = 4
 # Lanczos steps show that such a gap is empty.
 WIDE_GAP = 0.2
 # Ends of intervals are rounded to this many digits of the range, or of a narrow gap.
-RANGE_DIGITS, GAP_DIGITS = 4, 3
+RANGE_DIGITS = 4
+GAP_DIGITS = 3
 # Eigenvalues that agree to this many digits of the range are one.
 DISTINCT_DIGITS = 11
 
@@ -49,7 +50,8 @@ def critical_points(problem: Problem, ends: Array, resolution: float) -> Array:
 
 def narrow_gaps(eigenvalues: Array, critical: Array) -> Array:
     """The gaps on both sides of each critical point, as rows (low, high)."""
-    gaps, same = [], 10.0**-DISTINCT_DIGITS * np.ptp(eigenvalues)
+    gaps = []
+    same = 10.0**-DISTINCT_DIGITS * np.ptp(eigenvalues)
     for point in critical:
         for side in (-1, 1):
             distances = side * (eigenvalues - point)

@@ -9,8 +9,10 @@ from .law import PolynomialLaw
 
 def sparse_gain(law: PolynomialLaw, tick: Array, network: sparse.csr_array) -> sparse.csr_array:
     """The gain as a CSR array, with entries only between nodes within `degree` hops."""
-    gains, size = law.coefficients(tick), network.shape[0]
-    previous, term = None, sparse.eye_array(size, format="csr")
+    gains = law.coefficients(tick)
+    size = network.shape[0]
+    previous = None
+    term = sparse.eye_array(size, format="csr")
     total = sparse.kron(term, gains[0], format="csr")
     for gain in gains[1:]:
         paths = np.diff(network.indptr).astype(float) @ np.diff(term.indptr)

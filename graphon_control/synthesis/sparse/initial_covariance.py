@@ -25,8 +25,10 @@ ZERO_VARIANCE = 1e-13
 
 def initial_covariance(covariance: Any, plant: Plant) -> Array:
     """From what may stand for Q, or from a whole matrix. It must be semidefinite, and not zero."""
-    name, states = "covariance", plant.names[0]
-    n, size = plant.node_shape[0], plant.shape[0]
+    name = "covariance"
+    states = plant.names[0]
+    n = plant.node_shape[0]
+    size = plant.shape[0]
     if sparse.issparse(covariance):
         covariance = covariance.toarray()
     elif isinstance(covariance, pd.DataFrame) and covariance.shape == (size, size) and size > n:
@@ -59,7 +61,8 @@ def initial_covariance(covariance: Any, plant: Plant) -> Array:
 
 def _in_node_order(frame: pd.DataFrame, plant: Plant) -> Array:
     """Labels that merely count rows name no nodes, unless the nodes are those numbers."""
-    labels, counting = plant.frame.network.labels, list(range(len(frame)))
+    labels = plant.frame.network.labels
+    counting = list(range(len(frame)))
     if list(frame.index) == list(frame.columns) == counting and set(labels) != set(counting):
         return frame.to_numpy()
     if len(frame) != len(labels):

@@ -73,8 +73,10 @@ class MeanExcess:
         if not self._growth(modes) + LEAST_DECAY * modes.norm < self.shift:
             return None
         basis = modes.basis if self.kept is None else self.kept @ modes.basis
-        identity, error = np.eye(basis.shape[1]), (gain - self.optimal) @ basis
-        pull, covariance = self.weight @ error, basis.T @ self.covariance @ basis
+        identity = np.eye(basis.shape[1])
+        error = (gain - self.optimal) @ basis
+        pull = self.weight @ error
+        covariance = basis.T @ self.covariance @ basis
         running = error.T @ pull + self.penalty * identity
         if self.discrete:
             closed = modes.triangle / (1 + self.shift)

@@ -26,15 +26,19 @@ class Pattern:
     """
 
     def __init__(self, mask: Array, target: Array, fixed: Array) -> None:
-        self.mask, self._target, self._fixed = mask, target, fixed
+        self.mask = mask
+        self._target = target
+        self._fixed = fixed
         self._columns = [np.flatnonzero(row) for row in mask]
-        normals, offsets = [], []
+        normals = []
+        offsets = []
         for columns, wanted in zip(self._columns, target @ fixed):
             left, levels, right = np.linalg.svd(fixed[columns], full_matrices=False)
             used = levels > MODE_NOISE
             normals.append(left[:, used])
             offsets.append(left[:, used] @ (right[used] @ wanted / levels[used]))
-        self._row_normals, self._offset = normals, np.concatenate(offsets)
+        self._row_normals = normals
+        self._offset = np.concatenate(offsets)
         self._normals = _block_diagonal(normals)
 
     @property
@@ -55,10 +59,12 @@ class Pattern:
 
     def coordinates(self, gramian: Array, weight: Array) -> sparse.csr_array:
         """The map from coordinates to changes of the entries."""
-        longest, blocks = max(MOST_FACTOR_ENTRIES // max(self.mask.sum(), 1), 1), []
+        longest = max(MOST_FACTOR_ENTRIES // max(self.mask.sum(), 1), 1)
+        blocks = []
         for row, (columns, normals) in enumerate(zip(self._columns, self._row_normals)):
             for start in range(0, len(columns), longest):
-                part, across = columns[start : start + longest], normals[start : start + longest]
+                part = columns[start : start + longest]
+                across = normals[start : start + longest]
                 block = gramian[np.ix_(part, part)]
                 # Changes that the conditions forbid get some curvature too, so that none is flat.
                 block = block + (np.trace(block) or 1) * across @ across.T

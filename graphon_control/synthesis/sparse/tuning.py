@@ -36,7 +36,8 @@ from .pattern import Pattern
 SETTLED = 1e-8
 # A result that is further than this share from a minimum, by that measure, gets a warning.
 UNSETTLED = 1e-4
-STEPS_PER_RUN, MOST_RUNS = 25, 40
+STEPS_PER_RUN = 25
+MOST_RUNS = 40
 # A trial gain that is unstable counts as this many times the cost at the start of the run.
 UNSTABLE = 3.0
 # Every state is excited at least at this share, so that no mode can slip towards instability free.
@@ -44,7 +45,9 @@ LEAST_EXCITATION = 1e-10
 # The first shift exceeds the growth rate by this share of it, and of the optimal loop's decay rate.
 FIRST_MARGIN = 0.3
 # After each few steps, the distance from the worst pole to the shifted boundary shrinks by this.
-SHRINK, STEPS_PER_SHIFT, MOST_SHIFTS = 0.3, 8, 200
+SHRINK = 0.3
+STEPS_PER_SHIFT = 8
+MOST_SHIFTS = 200
 # A distance this small beside the first one means that the poles can be moved no further.
 STUCK = 1e-6
 # While shifting, |x|² is charged at this share of the input wasted by the start.
@@ -76,11 +79,13 @@ def tune_gain(
     """
     if not optimal[~mask].any():
         return optimal.copy()
-    data, discrete = DenseMatrices.of(problem), problem.timeline.discrete
+    data = DenseMatrices.of(problem)
+    discrete = problem.timeline.discrete
     # A state that nothing excites and that the optimum ignores would get a gain of round-off.
     is_excited = led_to(sparse.csr_array(data.a), abs(np.c_[covariance, data.b]).sum(axis=1) > 0)
     mask = mask & (is_excited | optimal.any(axis=0))
-    units, least_cost = UnitProblem.of(data).units, float(np.vdot(riccati, covariance))
+    units = UnitProblem.of(data).units
+    least_cost = float(np.vdot(riccati, covariance))
     covariance = covariance / np.outer(units, units)
     objective = MeanExcess(
         data.a * units / units[:, None],
@@ -94,7 +99,8 @@ def tune_gain(
     kept = np.linalg.qr(costly.T)[0] if len(costly) < len(units) else None
     # On a costless state the optimal gain is r⁻¹nᵀ, without the Riccati solver's round-off.
     free_gain = np.linalg.solve(data.r, data.n.T) * units
-    gains, best = [gain * units for gain in (optimal, *starts)], None
+    gains = [gain * units for gain in (optimal, *starts)]
+    best = None
     with progress_bar("Tuning the sparse gain", " evaluations") as bar:
         for variant, pattern in _variants(objective, mask, kept, free_gain):
             search = _Search(pattern, least_cost, bar)
@@ -105,7 +111,8 @@ def tune_gain(
             if not best or found.excess < best.excess - WORTH_STABILISING * (
                 least_cost + best.excess
             ):
-                best, gains = found, [found.gain, *gains]
+                best = found
+                gains = [found.gain, *gains]
     if best is None:
         raise no_stable_gain()
     if best.remaining > UNSETTLED * (least_cost + best.excess):
@@ -143,7 +150,9 @@ class _Search:
     """Descent on one pattern. `least_cost` is the optimal mean cost, which sets the tolerance."""
 
     def __init__(self, pattern: Pattern, least_cost: float, bar: Any) -> None:
-        self._pattern, self._least_cost, self._bar = pattern, least_cost, bar
+        self._pattern = pattern
+        self._least_cost = least_cost
+        self._bar = bar
 
     def stable_start(self, objective: MeanExcess, gains: Sequence[Array]) -> Array | None:
         """The cheapest of these gains if one is stable, or else one found by shifting."""
@@ -151,7 +160,8 @@ class _Search:
         if min(costs) < np.inf:
             return gains[int(np.argmin(costs))]
         gain = gains[0]
-        growth, error = objective.growth(gain), gain - objective.optimal
+        growth = objective.growth(gain)
+        error = gain - objective.optimal
         optimum = objective.modes(objective.optimal)
         decay = abs(1 - abs(optimum.poles) if objective.discrete else optimum.poles.real).mean()
         margin = first_margin = FIRST_MARGIN * (abs(growth) + decay)
@@ -170,11 +180,13 @@ class _Search:
 
     def descend(self, objective: MeanExcess, gain: Array, steps: int, runs: int) -> Tuned:
         """Up to `runs` runs of so many L-BFGS steps, from a stable gain."""
-        value, remaining = objective(gain), 0.0
+        value = objective(gain)
+        remaining = 0.0
         if value is None:
             return Tuned(gain, np.inf, remaining)
         for _ in range(runs):
-            before, scale = value.cost, self._least_cost + value.cost
+            before = value.cost
+            scale = self._least_cost + value.cost
             gain, value, remaining = self._run(objective, gain, value, steps, SETTLED * scale)
             if remaining <= SETTLED * scale or before - value.cost <= SETTLED * scale:
                 break
@@ -184,7 +196,8 @@ class _Search:
         self, objective: MeanExcess, start: Array, first: Value, steps: int, enough: float
     ) -> tuple[Array, Value, float]:
         """The best gain met, its value, and the saving that a Gauss-Newton step predicts there."""
-        pattern, mask = self._pattern, self._pattern.mask
+        pattern = self._pattern
+        mask = self._pattern.mask
         axes = pattern.coordinates(first.gramian, objective.weight)
 
         def slope(value: Value) -> Array:

@@ -74,7 +74,8 @@ def balanced_solution(equation: Equation, units: Array, discrete: bool) -> Solut
     """The same, for an equation in the state x / units that has no marginal, unobservable mode."""
     riccati = limit(equation.a, equation.g, equation.q, discrete)
     error = error_bound(equation, riccati, discrete)
-    unstabilisable, hard = np.zeros(len(error), bool), error > ACCURATE
+    unstabilisable = np.zeros(len(error), bool)
+    hard = error > ACCURATE
     if hard.any():
         refined = _refined(equation.select(hard), riccati[hard], units[hard], discrete)
         riccati[hard], error[hard], unstabilisable[hard] = refined
@@ -86,7 +87,9 @@ def _deflated(equation: Equation, discrete: bool) -> Equation:
     a, rest = without_free_modes(equation.a, equation.q, discrete)
     if (rest == np.eye(a.shape[-1])).all():
         return equation
-    b, q, mix = product(rest, equation.b), product(product(rest, equation.q), rest), abs(rest)
+    b = product(rest, equation.b)
+    q = product(product(rest, equation.q), rest)
+    mix = abs(rest)
     terms = mix @ equation.a_terms @ mix, mix @ equation.b_terms, mix @ equation.q_terms @ mix
     return Equation(a, b, q, terms[0], terms[1] * (b != 0), terms[2] * (q != 0))
 
@@ -141,7 +144,9 @@ def _observable_start(equation: Equation, discrete: bool) -> Array:
 
     Doubling finds the smallest solution, which leaves an unobservable unstable mode unstable.
     """
-    a, g, q = equation.a, equation.g, equation.q
+    a = equation.a
+    g = equation.g
+    q = equation.q
     weight = size(q) + size(a) ** 2 / np.where(size(g) > 0, size(g), 1)
     if discrete:  # a gain for a larger R stabilises too
         g = g / np.maximum(1, size(g) * weight / LARGEST_COUPLING)[:, None, None]

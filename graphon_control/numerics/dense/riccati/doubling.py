@@ -24,29 +24,35 @@ from ....support.timeline import rounded_duration
 from ..stacks import Scaled, diagonal, size, solve, symmetric_part, transpose
 
 # The first step keeps the Hamiltonian's norm below this, where ten Taylor terms are exact.
-FIRST_STEP, TAYLOR_TERMS = 0.125, 10
+FIRST_STEP = 0.125
+TAYLOR_TERMS = 10
 # A step that amplifies the state more than this would lose digits: repeat a shorter one.
 MOST_GROWTH = 30.0
 # A pole 2**-48 times slower than the fastest is zero up to round-off.
 MOST_DOUBLINGS = 52
 # Even time grids need two or three plans, graded ones dozens, and an integrator a new one at every
 # call. So many are kept: the larger number while their matrices A have these entries in all.
-LEAST_PLANS, MOST_PLANS, PLAN_ENTRIES = 9, 200, 200_000
+LEAST_PLANS = 9
+MOST_PLANS = 200
+PLAN_ENTRIES = 200_000
 # With `keep_small` a step shrinks the state no further than this, far from underflow.
 LEAST_GROWTH = 1e-30
 # A diagonal entry this close to 1 is updated through its distance from 1.
 NEAR_ONE = 0.25
 # Relative changes that count as none: over a doubling, and over one of many equal steps.
-SETTLED, STEADY = 1e-13, 1e-14
+SETTLED = 1e-13
+STEADY = 1e-14
 # A relative rise in one diagonal entry that is more than the noise of a step.
 GROWING = 1e-9
 # A diagonal entry this small beside the largest is of the order of squared round-off.
 NEGLIGIBLE = 1e-24
 # Past these sizes of H and A, the next doubling could overflow.
-LARGEST_COST, LARGEST_TRANSITION = 1e150, 1e60
+LARGEST_COST = 1e150
+LARGEST_TRANSITION = 1e60
 # Along a chain of more states than this, entries fade until they underflow, which slows arithmetic
 # severalfold. So those below this share of the largest are dropped.
-LARGEST_WITHOUT_UNDERFLOW, TRACE = 40, 1e-70
+LARGEST_WITHOUT_UNDERFLOW = 40
+TRACE = 1e-70
 
 
 class Flow(NamedTuple):
@@ -69,10 +75,13 @@ class Flow(NamedTuple):
         lower_rows = term = hamiltonian[:, n:]
         upper_right = column = hamiltonian[:, :, n:]
         for order in range(2, TAYLOR_TERMS + 1):
-            term, column = term @ hamiltonian / order, hamiltonian @ column / order
-            lower_rows, upper_right = lower_rows + term, upper_right + column
+            term = term @ hamiltonian / order
+            column = hamiltonian @ column / order
+            lower_rows = lower_rows + term
+            upper_right = upper_right + column
         solved = -solve(np.eye(n) + lower_rows[:, :, n:], lower_rows)
-        h, change = solved[:, :, :n], solved[:, :, n:]
+        h = solved[:, :, :n]
+        change = solved[:, :, n:]
         g = -upper_right[:, :n] @ (np.eye(n) + change)
         a = np.eye(n) + transpose(change)
         return Flow(a, symmetric_part(g), symmetric_part(h), diagonal(change))
@@ -82,7 +91,8 @@ class Flow(NamedTuple):
         n = a.shape[-1]
         coupling = g @ h
         solved = solve(np.eye(n) + coupling, np.concatenate([a, g], axis=-1))
-        closed, reach = solved[..., :n], solved[..., n:]
+        closed = solved[..., :n]
+        reach = solved[..., n:]
         new_a = a @ closed
         # Squaring 1 + tiny would lose the slow modes of a stiff node, so track the tiny part.
         change = a.copy()
@@ -135,7 +145,8 @@ def _rate(a: Array, g: Array, q: Array) -> Array:
 
 def _is_settled(old: Array, new: Array) -> Array:
     """Whether a doubling changed nothing. Each diagonal entry is judged by its own size too."""
-    change, scale = abs(new - old), size(new)
+    change = abs(new - old)
+    scale = size(new)
     allowed = SETTLED * abs(diagonal(new)) + NEGLIGIBLE * scale[:, None]
     return (size(change) <= SETTLED * scale) & (diagonal(change) <= allowed).all(axis=1)
 
@@ -166,7 +177,8 @@ def limit(a: Array, g: Array, q: Array, discrete: bool) -> Array:
         running = ~settled & bounded & (size(longer.a) < LARGEST_TRANSITION)
         if not running.any():
             break
-        flow, active = Flow(*(part[running] for part in longer)), active[running]
+        flow = Flow(*(part[running] for part in longer))
+        active = active[running]
         if a.shape[-1] > LARGEST_WITHOUT_UNDERFLOW:
             for matrices in flow[:3]:
                 matrices[abs(matrices) < TRACE * size(matrices)[:, None, None]] = 0
@@ -200,7 +212,8 @@ class Stepper:
 
     def _cached_plan(self, duration: float) -> Plan:
         # Built for the rounded duration, a plan does not depend on which call came first.
-        duration, plans = rounded_duration(duration, 14), self._plans
+        duration = rounded_duration(duration, 14)
+        plans = self._plans
         if duration in plans:
             return plans[duration]
         plan = tuple(self._plan(duration)) if duration else ()
@@ -212,7 +225,8 @@ class Stepper:
     def _plan(self, duration: float) -> Iterator[tuple[Flow | SampledStep, int]]:
         """Flows, and how often to apply each, that add up to the duration."""
         if self._discrete:
-            flow, repeats = Flow.sampled(*self._data), round(duration)
+            flow = Flow.sampled(*self._data)
+            repeats = round(duration)
         else:
             needed = _rate(*self._data).max() * duration / FIRST_STEP
             repeats = 2 ** int(np.ceil(np.log2(max(needed, 1))))
@@ -224,7 +238,8 @@ class Stepper:
                 break
             if repeats % 2:
                 yield flow, 1
-            flow, repeats = longer, repeats // 2
+            flow = longer
+            repeats = repeats // 2
         yield flow, repeats
 
 

@@ -11,7 +11,8 @@ from ..stacks import size, solve, symmetric_part, transpose
 
 # Sensitivity is sampled with random relative changes of this standard deviation, some twenty times
 # that of one rounding. Three such samples seldom all fall below the effect of real round-off.
-PERTURBATION, SAMPLES = 4 * EPS, 3
+PERTURBATION = 4 * EPS
+SAMPLES = 3
 
 
 class Equation(NamedTuple):
@@ -40,7 +41,8 @@ class Equation(NamedTuple):
         b = transpose(solve(factor, transpose(data.b)))
         inverse = abs(solve(factor, np.broadcast_to(np.eye(b.shape[-1]), factor.shape)))
         through_r = abs(b) @ inverse @ abs(data.r)
-        a_terms, q_terms = abs(a), abs(q)
+        a_terms = abs(a)
+        q_terms = abs(q)
         if data.n.any():  # an entry that has cancelled to zero counts as exact
             offset = abs(solve(data.r, transpose(data.n)))
             a_terms = a_terms + (a != 0) * (through_r @ offset)

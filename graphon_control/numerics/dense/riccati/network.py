@@ -42,7 +42,8 @@ def steady_solution(
     """The infinite horizon. Given the `problem`, a mode out of reach is looked for and named."""
     grounding = grounding_of(data.a, data.q, problem.states_per_node if problem else 1)
     unit = UnitProblem.of(grounding.applied(data, discrete))
-    whole, contract = _weighted(unit, discrete), grounding.contract
+    whole = _weighted(unit, discrete)
+    contract = grounding.contract
     quotient = without_costless(whole, NOT_GROWING, np.inf)
     riccati, error = _solved(unit, whole, quotient)
     if quotient.doubt > HOLDS:
@@ -85,7 +86,8 @@ def _solved(unit: UnitProblem, whole: Weighted, quotient: Quotient) -> tuple[Arr
     """S in the balanced units, and its relative error, which is inf if none was found."""
     if not quotient.kept.size:
         return np.zeros_like(unit.a), 0.0
-    costly, units = quotient.reduced(whole), unit.units[quotient.kept]
+    costly = quotient.reduced(whole)
+    units = unit.units[quotient.kept]
     matrices = costly.a[None], quotient.image(unit.b)[None], costly.q[None]
     equation = Equation(*matrices, *(UNCERTAINTY * abs(matrix) for matrix in matrices))
     (riccati,), (error,), _ = balanced_solution(equation, units[None], whole.discrete)

@@ -35,7 +35,8 @@ NEWTON_STEPS = 90
 CONVERGED = 1e-13
 # Newton steps at least halve near a solution. Steps that keep failing to shrink by this factor
 # are noise.
-CONTRACTION, MOST_STALLS = 0.9, 5
+CONTRACTION = 0.9
+MOST_STALLS = 5
 # The steps that remain add up to at most this multiple of the last one.
 STEP_MARGIN = 1 / (1 - CONTRACTION)
 # A closed loop this many times larger than the equation's own rates is preconditioned.
@@ -55,7 +56,8 @@ def linearise(
 ) -> tuple[Compensated, Array]:
     """The closed loop and the residual, both computed in extended precision."""
     a, b, q = map(Compensated.of, equation[:3])
-    image, gain = riccati @ a, b.T @ riccati
+    image = riccati @ a
+    gain = b.T @ riccati
     if discrete:  # in this form, an error in the gain changes the residual only to second order
         target = b.T @ image
         weight = gain @ b + Compensated.of(np.eye(equation.b.shape[-1])[None])
@@ -76,7 +78,9 @@ def _preconditioned(
     non-normal, and rounding it ruins the Newton step. In a basis with TᵀST ≈ I it is dissipative.
     """
     identity = np.broadcast_to(np.eye(riccati.shape[-1]), riccati.shape)
-    result, basis, inverse = closed.high.copy(), identity.copy(), identity.copy()
+    result = closed.high.copy()
+    basis = identity.copy()
+    inverse = identity.copy()
     rate = 1 if discrete else np.sqrt(size(equation.g) * size(equation.q))
     some = is_finite(result) & (size(result) > HIGH_GAIN * (size(equation.a) + rate))
     if some.any():
@@ -86,7 +90,8 @@ def _preconditioned(
         back = (Compensated.of(2 * identity[some]) - turn.T @ turn) @ turn.T  # its exact inverse
         turned = back @ Compensated(closed.high[some], closed.low[some]) @ turn
         result[some] = transpose(scale) * turned.high / scale
-        basis[some], inverse[some] = axes / scale, transpose(axes * scale)
+        basis[some] = axes / scale
+        inverse[some] = transpose(axes * scale)
     return result, basis, inverse
 
 
@@ -97,13 +102,15 @@ def error_bound(equation: Equation, riccati: Array, discrete: bool) -> Array:
     ±Res ≤ δM with δ < 1, then F is stable, and the error lies between -δS and δS.
     """
     gain, closed = equation.feedback(riccati, discrete)
-    weight, image = equation.q + transpose(gain) @ gain, riccati @ closed
+    weight = equation.q + transpose(gain) @ gain
+    image = riccati @ closed
     closed_terms = equation.a_terms + equation.b_terms @ abs(gain)
     if discrete:
         change = transpose(closed) @ image - riccati
         terms = transpose(abs(closed)) @ abs(riccati) @ closed_terms
     else:
-        change, terms = image + transpose(image), abs(riccati) @ closed_terms
+        change = image + transpose(image)
+        terms = abs(riccati) @ closed_terms
     bound = abs(weight + change) + PERTURBATION * (equation.q_terms + terms + transpose(terms))
     scale = outer(np.sqrt(diagonal(weight)))
     matrices = np.stack([weight / scale, riccati / outer(np.sqrt(diagonal(riccati)))])
@@ -127,7 +134,8 @@ def _data_residuals(equation: Equation, riccati: Array, discrete: bool) -> Array
 
 def _relative_error(changes: Array, riccati: Array, units: Array) -> Array:
     """The largest of p changes (k, p, n, n), both for the state x / units and for the user's x."""
-    riccati, scale = riccati[:, None], outer(units)[:, None]
+    riccati = riccati[:, None]
+    scale = outer(units)[:, None]
     sizes = relative_size(changes, riccati), relative_size(changes / scale, riccati / scale)
     return np.maximum(*sizes).max(axis=1)
 
@@ -140,7 +148,8 @@ def newton(
     Where a closed loop is not asymptotically stable, `start` is returned with infinite errors.
     """
     # Rounding an iterate would bias the next one, by an amount that no step reveals.
-    high, low = start.copy(), np.zeros_like(start)
+    high = start.copy()
+    low = np.zeros_like(start)
     loops = np.zeros((3, *start.shape))
 
     def solve_for(weights: Array, index: Array) -> Array:
@@ -150,20 +159,24 @@ def newton(
         return symmetric_part(transpose(inverse)[:, None] @ changes @ inverse[:, None])
 
     length, previous, sensitivity = (np.full(len(start), np.inf) for _ in range(3))
-    stalls, active = np.zeros(len(start), int), np.flatnonzero(is_finite(start))
+    stalls = np.zeros(len(start), int)
+    active = np.flatnonzero(is_finite(start))
     for _ in range(NEWTON_STEPS):
         if not active.size:
             break
-        part, riccati = equation.select(active), Compensated(high[active], low[active])
+        part = equation.select(active)
+        riccati = Compensated(high[active], low[active])
         closed, residual = linearise(part, riccati, discrete)
         loops[:, active] = _preconditioned(part, riccati.high, closed, discrete)
         step = solve_for(residual[:, None], active)
         lengths = _relative_error(step, riccati.high, units[active])
         riccati += Compensated.of(step[:, 0])
-        high[active], low[active] = riccati.high, riccati.low
+        high[active] = riccati.high
+        low[active] = riccati.low
         # A step nearly as large as the solution is no sign of noise: the start was far too large.
         stalls[active] += (lengths > CONTRACTION * length[active]) & (lengths < 1 / STEP_MARGIN)
-        previous[active], length[active] = length[active], lengths
+        previous[active] = length[active]
+        length[active] = lengths
         active = active[(lengths < np.inf) & (lengths > CONVERGED) & (stalls[active] < MOST_STALLS)]
     # One step of noise may be small by chance.
     length = np.where(length > CONVERGED, np.maximum(length, previous), length)

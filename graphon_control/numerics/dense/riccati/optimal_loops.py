@@ -98,7 +98,8 @@ class MatrixFiniteLoop(Loop):
     """
 
     def __init__(self, data: ModalData) -> None:
-        self.data, self._equation = data, Equation.normalised(data)
+        self.data = data
+        self._equation = Equation.normalised(data)
         self._recursive = data.timeline.discrete and self._has_cheap_input(data.z)
         self._stepper = self._new_stepper(*self._equation[:3])
         if data.timeline.discrete and not self._recursive and self._has_cheap_input(self.cost):
@@ -134,15 +135,18 @@ class MatrixFiniteLoop(Loop):
                 error[index] = np.maximum(error[index], self._disagreement(index, seed))
         # S vanishes on unobservable modes. Round-off on an unstable one grows until it is
         # stabilised, and then all repeated solves agree on the wrong solution.
-        a, weight = self._equation.a[finite], (self._equation.q + self.data.z)[finite]
-        cost, hidden = self.cost[finite], unobservable(a, weight, self.data.timeline.discrete, 1)
+        a = self._equation.a[finite]
+        weight = (self._equation.q + self.data.z)[finite]
+        cost = self.cost[finite]
+        hidden = unobservable(a, weight, self.data.timeline.discrete, 1)
         error[finite] = np.maximum(error[finite], relative_size(cost @ hidden, cost))
         error *= DISAGREEMENT_MARGIN
         return np.where(error < FIRST_ORDER, error, np.inf)
 
     def _disagreement(self, index: Array, seed: int) -> Array:
         """Solve again with perturbed data and in other units, which changes every rounding."""
-        part, cost = self._equation.select(index), self.cost[index]
+        part = self._equation.select(index)
+        cost = self.cost[index]
         units = np.random.default_rng(seed).uniform(1, 2, (1, cost.shape[-1]))
         perturbed = Equation.given(*map(np.add, part[:3], part.perturbations(seed)))
         stepper = self._new_stepper(*perturbed.in_units(units)[:3])
@@ -151,8 +155,10 @@ class MatrixFiniteLoop(Loop):
 
     def _sweep(self, ticks: Array, stepper: Stepper) -> tuple[Array, list[Scaled]]:
         """Solutions at increasing ticks, and the transition from each tick to the next."""
-        riccati, later = self.data.z, self.data.timeline.span
-        solutions, steps = [], []
+        riccati = self.data.z
+        later = self.data.timeline.span
+        solutions = []
+        steps = []
         for tick in ticks[::-1]:
             riccati, step = stepper.back(riccati, later - tick)
             solutions.append(riccati)

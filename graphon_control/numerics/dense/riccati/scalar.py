@@ -33,7 +33,9 @@ class ScalarRiccati:
     def __init__(self, a: Array, b: Array, q: Array, r: Array, z: Array) -> None:
         self.a = a
         self.gamma = np.hypot(a, b * np.sqrt(q) / np.sqrt(r))
-        self.log_g, self.log_q, self.log_z = 2 * np.log(abs(b)) - np.log(r), np.log(q), np.log(z)
+        self.log_g = 2 * np.log(abs(b)) - np.log(r)
+        self.log_q = np.log(q)
+        self.log_z = np.log(z)
         larger = np.log(self.gamma + abs(a))
         smaller = np.where(self.gamma > 0, self.log_g + self.log_q - larger, -np.inf)
         self.log_plus = np.where(a > 0, larger, smaller)

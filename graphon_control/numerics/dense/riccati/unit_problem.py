@@ -39,7 +39,8 @@ class UnitProblem(NamedTuple):
         a[abs(a) <= CANCELLED * a_terms] = 0
         q[abs(q) <= CANCELLED * q_terms] = 0
         units = balancing(a[None], (b.T @ b)[None], q[None])[0]
-        outer, ratios = np.outer(units, units), units / units[:, None]
+        outer = np.outer(units, units)
+        ratios = units / units[:, None]
         scaled = a * ratios, (b / units).T, q * outer, data.z * outer
         return UnitProblem(*scaled, units, root, cross, a_terms * ratios, q_terms * outer)
 

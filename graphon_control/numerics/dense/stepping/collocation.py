@@ -19,20 +19,28 @@ from ..stability import balancing, in_units
 from ..stacks import size, solve
 
 # Orders 11 and 15. Where they agree to the tolerance, the second is exact to round-off.
-COARSE_STAGES, FINE_STAGES, AGREEMENT = 6, 8, 1e-11
+COARSE_STAGES = 6
+FINE_STAGES = 8
+AGREEMENT = 1e-11
 # The gain is interpolated to just above its own round-off, and a warning comes at the second.
-GAIN_TOL, ROUGH_GAIN = 1e-12, 1e-9
+GAIN_TOL = 1e-12
+ROUGH_GAIN = 1e-9
 MOST_STEPS = 200_000
 
 
 def varying_steps(loop: Loop, ticks: Array) -> Iterator[Array]:
     """Y at the end of each interval from 0 through the ticks, (k, n, 3n)."""
     # In unlike units, round-off in the large entries would pass for error in the small ones.
-    units, (count, n, _) = balancing(*loop.data.reduced), loop.data.a.shape
-    closed, ratios = _closed_loop(loop, units), np.tile(units[..., None] / units[:, None], 3)
-    taken, first = 0, np.inf
+    units = balancing(*loop.data.reduced)
+    count, n, _ = loop.data.a.shape
+    closed = _closed_loop(loop, units)
+    ratios = np.tile(units[..., None] / units[:, None], 3)
+    taken = 0
+    first = np.inf
     for start, duration in zip(np.r_[0, ticks], np.diff(ticks, prepend=0)):
-        y, elapsed, step = np.tile(np.eye(n, 3 * n), (count, 1, 1)), 0.0, first
+        y = np.tile(np.eye(n, 3 * n), (count, 1, 1))
+        elapsed = 0.0
+        step = first
         while elapsed < duration:
             step = min(step, duration - elapsed)
             coarse, fine = (
@@ -43,8 +51,10 @@ def varying_steps(loop: Loop, ticks: Array) -> Iterator[Array]:
             factor = float(np.clip(0.8 * excess ** (-1 / (2 * COARSE_STAGES)), 0.2, 4))
             if excess <= 1:
                 first = first if elapsed else max(step, step * factor)
-                y, elapsed = fine, duration if step == duration - elapsed else elapsed + step
-            step, taken = step * factor, taken + 1
+                y = fine
+                elapsed = duration if step == duration - elapsed else elapsed + step
+            step = step * factor
+            taken = taken + 1
             if taken > MOST_STEPS + len(ticks):
                 raise ConvergenceError(
                     f"The disturbed loop could not be followed past t = {start + elapsed:g}: it "
@@ -55,8 +65,10 @@ def varying_steps(loop: Loop, ticks: Array) -> Iterator[Array]:
 
 def _closed_loop(loop: Loop, units: Array) -> Callable[[Array], Array]:
     """The closed loop of x / units at any times, (T, k, n, n), from an interpolant of the gain."""
-    data, (count, n, m) = loop.data, loop.data.b.shape
-    (a, g, q), outer = data.reduced, units[:, :, None] * units[:, None]
+    data = loop.data
+    count, n, m = loop.data.b.shape
+    a, g, q = data.reduced
+    outer = units[:, :, None] * units[:, None]
     scaled = in_units(a, units), g / outer, q * outer, data.z * outer
     drift, reach, weight, final = (size(x).max() for x in scaled)
     edges = graded_edges(data.timeline.span, drift + np.sqrt(reach * weight) + reach * final)
@@ -69,7 +81,8 @@ def _closed_loop(loop: Loop, units: Array) -> Callable[[Array], Array]:
             "Shorten the horizon, or rescale the states.",
             AccuracyWarning,
         )
-    a, b = in_units(data.a, units), data.b / units[..., None]
+    a = in_units(data.a, units)
+    b = data.b / units[..., None]
     return lambda times: a - b @ gains(times).reshape(len(times), count, m, n)
 
 
@@ -81,7 +94,8 @@ def _collocate(
     step: float,
     stages: int,
 ) -> Array:
-    (nodes, weights), (count, n, _) = tableau(stages), y.shape
+    nodes, weights = tableau(stages)
+    count, n, _ = y.shape
     times = elapsed + step * nodes
     coupling = np.einsum("ij,jkab->kiajb", step * weights, closed(start + times))
     left = np.eye(stages * n) - coupling.reshape(count, stages * n, stages * n)

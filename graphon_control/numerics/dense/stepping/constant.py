@@ -48,8 +48,10 @@ def _scalar_ramp(closed: Array, drive: Array, duration: float) -> Ramp:
 
 def _doubled_ramp(closed: Array, drive: Array, duration: float) -> Ramp:
     count = doublings(abs(closed).sum(axis=-1).max() * duration)
-    length, identity = duration / count, np.eye(closed.shape[-1])
-    scaled, series = closed * length, identity
+    length = duration / count
+    identity = np.eye(closed.shape[-1])
+    scaled = closed * length
+    series = identity
     for order in range(TAYLOR_TERMS, 2, -1):
         series = identity + scaled @ series / order
     mean = identity + scaled @ series / 2
@@ -58,7 +60,8 @@ def _doubled_ramp(closed: Array, drive: Array, duration: float) -> Ramp:
     while step.length < duration:
         # The fastest mode sets the first length. A slow one would lose its digits beside I, so the
         # change is doubled apart from I, until the whole transition has shrunk.
-        step, change = step.then(step), 2 * change + change @ change
+        step = step.then(step)
+        change = 2 * change + change @ change
         shrunk = abs(step.transition).sum(axis=-1).max(axis=-1) < 0.5
         transition = np.where(shrunk[:, None, None], step.transition, identity + change)
         step = step._replace(transition=transition)

@@ -21,7 +21,8 @@ from .constant import ramp
 
 def with_ramp(a: Array, discrete: bool, constants: int = 0) -> Array:
     """The dynamics of (x, d, slope of d), followed by so many more vectors that stay constant."""
-    n, pattern = a.shape[-1], np.eye(3 + constants) * discrete
+    n = a.shape[-1]
+    pattern = np.eye(3 + constants) * discrete
     pattern[0, 1] = pattern[1, 2] = 1
     dynamics = np.tile(np.kron(pattern, np.eye(n)), (len(a), 1, 1))
     dynamics[:, :n, :n] = a
@@ -34,7 +35,8 @@ def forced_sweep(loop: Loop, ticks: Array, through_input: bool = False) -> Sweep
     Before the first tick d has its first value. With `through_input` the samples are multiplied by
     b first.
     """
-    data, durations = loop.data, np.diff(ticks, prepend=0)
+    data = loop.data
+    durations = np.diff(ticks, prepend=0)
     gains = loop.gain(ticks)
     if not data.timeline.finite:
         closed = difference(data.a, data.b @ gains[0])
@@ -44,7 +46,8 @@ def forced_sweep(loop: Loop, ticks: Array, through_input: bool = False) -> Sweep
 
     def sweep(samples: Array, index: Array) -> Array:
         samples = data.b[index] @ samples if through_input else samples
-        x, outputs = np.zeros(samples.shape[1:]), []
+        x = np.zeros(samples.shape[1:])
+        outputs = []
         for i, (step, duration) in enumerate(zip(steps, durations)):
             first = samples[max(i - 1, 0)]
             slope = (samples[i] - first) / (duration or 1)
@@ -66,8 +69,10 @@ def _constant_steps(closed: Array, durations: Array, discrete: bool) -> list[Arr
 
 
 def _sampled_steps(loop: Loop, ticks: Array) -> Iterator[Array]:
-    data, n = loop.data, loop.data.a.shape[-1]
-    gains, ends = loop.gain(np.arange(ticks[-1] + 1)), ticks.astype(int)
+    data = loop.data
+    n = loop.data.a.shape[-1]
+    gains = loop.gain(np.arange(ticks[-1] + 1))
+    ends = ticks.astype(int)
     for start, end in zip(np.r_[0, ends], ends):
         step = np.tile(np.eye(n, 3 * n), (len(data.a), 1, 1))
         for elapsed, gain in enumerate(gains[start:end]):

@@ -86,7 +86,8 @@ class ConstantSteps(Steps):
     def _blocks(self, duration: float, smooth: bool) -> list[Array]:
         if not duration:
             return [_identity(self.closed)]
-        step, blocks = (self.closed, self.noise, duration, self.discrete), []
+        step = (self.closed, self.noise, duration, self.discrete)
+        blocks = []
         if self.drive.size or not self.noise.size:
             moved, level, slope, _ = ramp(self.closed, self.drive, duration, self.discrete)
             blocks += [level - slope / duration, slope / duration]
@@ -97,7 +98,8 @@ class ConstantSteps(Steps):
 
     def smooth_error(self, duration: float) -> float:
         step = self.closed, self.noise, duration, self.discrete
-        covariance, factor = spread(*step)[1], smooth_factor(*step)
+        covariance = spread(*step)[1]
+        factor = smooth_factor(*step)
         scale = np.sqrt(diagonal(covariance).max(axis=0))
         scale[scale == 0] = 1
         return float(abs((factor @ transpose(factor) - covariance) / np.outer(scale, scale)).max())
@@ -130,10 +132,12 @@ class VaryingSteps(Steps):
         return _with_output(blocks, -self.gain(np.array([end]))[0])
 
     def _summed(self, intensity: Array, start: float, end: float) -> tuple[Array, Array]:
-        moved, covariance = _identity(self.a), 0 * intensity
+        moved = _identity(self.a)
+        covariance = 0 * intensity
         for tick in np.arange(start, end):
             closed = self.a - self.b @ self.gain(np.array([tick]))[0]
-            moved, covariance = closed @ moved, closed @ covariance @ transpose(closed) + intensity
+            moved = closed @ moved
+            covariance = closed @ covariance @ transpose(closed) + intensity
         return moved, covariance
 
     @cached_property
@@ -159,7 +163,8 @@ class VaryingSteps(Steps):
 
     def _integrated(self, intensity: Array, start: float, end: float) -> tuple[Array, Array]:
         """Φ' = M Φ and Σ' = M Σ + Σ Mᵀ + F Fᵀ, with Σ in units of what a short time gathers."""
-        (k, n, _), rtol = self.a.shape, max(self.tol / MARGIN, LEAST_TOL)
+        k, n, _ = self.a.shape
+        rtol = max(self.tol / MARGIN, LEAST_TOL)
         short = (end - start) / max(1, self._rate * (end - start))
         unit = np.where(size(intensity) > 0, size(intensity), 1)[:, None, None] * short
 
@@ -190,7 +195,8 @@ def step_inputs(
 
     `z` is (..., entries, S), and `forcing` (..., entries, T). Without noise, `rng` is None.
     """
-    parts, (*places, entries, columns) = [z], z.shape
+    parts = [z]
+    *places, entries, columns = z.shape
     if moves and forcing is not None:
         for at in (max(index - 1, 0), index):
             parts.append(np.broadcast_to(forcing[..., at, None], (*forcing.shape[:-1], columns)))

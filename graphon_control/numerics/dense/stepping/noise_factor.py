@@ -21,7 +21,8 @@ from ..stacks import diagonal, transpose
 
 # With poles of size 1 at most, these many Taylor terms and Gauss points past the first n are exact
 # over a unit of time.
-EXTRA_TERMS, EXTRA_POINTS = 24, 8
+EXTRA_TERMS = 24
+EXTRA_POINTS = 8
 
 Step = TypeVar("Step")
 
@@ -42,7 +43,8 @@ def doublings(reach: float) -> int:
 
 def smooth_factor(closed: Array, noise: Array, duration: float, discrete: bool) -> Array:
     """A factor (k, n, n g) of Σ, for M = `closed` and F = `noise`."""
-    (k, n, _), poles = closed.shape, np.linalg.eigvals(closed)
+    k, n, _ = closed.shape
+    poles = np.linalg.eigvals(closed)
     count = round(duration) if discrete else doublings(abs(poles).max() * duration)
     unit = 1.0 if discrete else duration / count
     companion = _companion(poles * unit)

@@ -21,7 +21,8 @@ from ..stacks import Scaled, size, solve, transpose
 # Squared states are capped at exp(LARGEST_EXPONENT), which leaves room for weights below overflow.
 LARGEST_EXPONENT = 600.0
 # The last coefficients allowed in Φ and in the integrand. Both leave an error near 1e-14.
-UNRESOLVED, ROUGH = 1e-11, 1e-7
+UNRESOLVED = 1e-11
+ROUGH = 1e-7
 # The round-off in those coefficients, relative to the terms that made them.
 NOISE = 16 * EPS
 MOST_STEPS = 200_000
@@ -32,15 +33,21 @@ LoopAt = Callable[[Array], tuple[Array, Array]]
 
 def transitions_and_cost(loop_at: LoopAt, edges: Array, ticks: Array) -> tuple[Scaled, Array]:
     """Φ at the ticks, and P up to the last of them."""
-    closed, end = loop_at(np.zeros(1))[0][0], ticks.max()
-    state, cost, growth = Scaled.identity(closed), np.zeros_like(closed), np.zeros(len(closed))
+    closed = loop_at(np.zeros(1))[0][0]
+    end = ticks.max()
+    state = Scaled.identity(closed)
+    cost = np.zeros_like(closed)
+    growth = np.zeros(len(closed))
     units, logs = (np.repeat(part[None], len(ticks), axis=0) for part in state)
     scales = balancing(closed, cost, cost)
-    time, wanted, taken = 0.0, 1 / max(size(in_units(closed, scales)).max(), TINY), 0
+    time = 0.0
+    wanted = 1 / max(size(in_units(closed, scales)).max(), TINY)
+    taken = 0
     with progress_bar("Integrating the closed loop", " steps") as bar:
         while time < end:
             later = min(time + wanted, edges[edges > time].min(initial=end), end)
-            step, taken = later - time, taken + 1
+            step = later - time
+            taken = taken + 1
             if not step > 0 or taken > MOST_STEPS:
                 raise ConvergenceError(
                     f"The closed loop could not be integrated past t = {time:g}. Shorten the "

@@ -37,7 +37,9 @@ Multiply = Callable[[Array], Array]
 
 def arrival(plants: Plants, growth_rates: Array, mesh: Mesh, series: Array, x0: Array) -> Array:
     """x(T) of small plants, (k, n, c), for the series of x above u, (k, n + m, c, functions)."""
-    a, b, timeline = plants.a, plants.b, plants.timeline
+    a = plants.a
+    b = plants.b
+    timeline = plants.timeline
     states, inputs = np.split(series, [a.shape[-1]], axis=1)
     excess = np.maximum(growth_rates - np.log(MOST_GROWTH) / timeline.span, 0)[:, None, None]
     pull = -np.expm1(-excess) * a if timeline.discrete else excess * np.eye(a.shape[-1])
@@ -67,7 +69,8 @@ class _Doubling:
     """Motion over long panels, from that over short steps."""
 
     def __init__(self, a: Array, discrete: bool) -> None:
-        self.a, self._discrete = a, discrete
+        self.a = a
+        self._discrete = discrete
         self._longest_step = 1.0 if discrete else 1 / max(largest_norm(a).max(), TINY)
         self._changes: dict[float, Array] = {}
 
@@ -107,7 +110,8 @@ class _Doubling:
                 in_time(_interpolation(at / (length - step)), pushes)
                 for at in (starts, starts + step)
             )
-            pushes, step = first + _stacked(self.change(step), first) + second, 2 * step
+            pushes = first + _stacked(self.change(step), first) + second
+            step = 2 * step
         return pushes[..., 0]
 
 

@@ -56,12 +56,14 @@ def sampled_optimum(blocks: Hamiltonian, z: Array, force: Array) -> Optimum:
 
 def continuous_optimum(blocks: Hamiltonian, z: Array, grid: Array, pieces: Pieces) -> Optimum:
     """The `grid` of even steps is among the edges of the pieces."""
-    n, firsts = len(pieces.value), np.searchsorted(pieces.edges, grid)
+    n = len(pieces.value)
+    firsts = np.searchsorted(pieces.edges, grid)
     values = np.empty((2 * n, len(pieces.edges)))
 
     def through_steps(starts: Array) -> tuple[Array, float]:
         """The values at the end of each step, and ∫ fᵀp dt. It records those on the way."""
-        ends, cost = starts.copy(), 0.0
+        ends = starts.copy()
+        cost = 0.0
         for rank in range(np.diff(firsts).max()):
             steps = np.flatnonzero(np.diff(firsts) > rank)
             index = firsts[steps] + rank
@@ -73,7 +75,8 @@ def continuous_optimum(blocks: Hamiltonian, z: Array, grid: Array, pieces: Piece
     flow = Flow.continuous(*blocks[:3], grid[1])
     e, p = np.split(through_steps(np.zeros((2 * n, len(grid) - 1)))[0], 2)
     on_grid, error = _at_edges(Stretch(flow, e + flow.g @ p, -flow.a.swapaxes(1, 2) @ p), z)
-    values[:, -1], cost = on_grid[:, -1], through_steps(on_grid[:, :-1])[1]
+    values[:, -1] = on_grid[:, -1]
+    cost = through_steps(on_grid[:, :-1])[1]
     return Optimum(values, cost, error)
 
 
@@ -84,7 +87,9 @@ def advanced(
     (a,), (g,), (q,) = blocks[:3]
     elapsed = shares * (pieces.edges[index + 1] - pieces.edges[index])
     forces = [pieces.value[:, index] * shares, pieces.rise[:, index] * shares**2]
-    (e, p), total, cost = np.split(starts, 2), starts, 0.0
+    e, p = np.split(starts, 2)
+    total = starts
+    cost = 0.0
     for order in range(1, TAYLOR_TERMS + 3):
         cost += np.vdot(forces[0], p) / order + np.vdot(forces[1], p) / (order + 1)
         pushed = (a @ e - g @ p) * elapsed + (forces[order - 1] if order <= 2 else 0)
@@ -110,7 +115,8 @@ def _reduced(steps: Stretch, end: Stretch) -> tuple[Array, Array]:
     """e and p at the edges of the steps, from e = 0. After them comes `end`, which sets p."""
     count = steps.f.shape[-1]
     paired = count - count % 2
-    early, late = _some(steps, slice(0, paired, 2)), _some(steps, slice(1, paired, 2))
+    early = _some(steps, slice(0, paired, 2))
+    late = _some(steps, slice(1, paired, 2))
     pairs = early.then(late)
     if not pairs.flow.growth()[0] < MOST_GROWTH:  # longer steps would lose digits
         paired = 0

@@ -21,7 +21,8 @@ RESOLVED = 6.0
 MOST_PLAIN_STEPS = 64
 # A panel is fine once its last terms are this small beside the signal's peak. Below the second
 # figure, terms that have stopped falling are round-off.
-SMALL_TERMS, NOISY_TERMS = 1e-13, 1e-10
+SMALL_TERMS = 1e-13
+NOISY_TERMS = 1e-10
 MOST_SPLITS = 8192
 
 
@@ -82,7 +83,8 @@ class Mesh:
         ]
         if not parts:
             return np.zeros((*series.shape[:-1], len(ticks)))
-        values, last = np.concatenate(parts, axis=-1), self.panels[-1]
+        values = np.concatenate(parts, axis=-1)
+        last = self.panels[-1]
         if last.discrete:
             values[..., ticks >= last.start + last.length] = 0
         return values
@@ -102,7 +104,9 @@ def resolve(
         for panel in _graded(_panel(start, length, discrete), rate, True, True)
     ]
     done: list[tuple[Panel, Array]] = []
-    peaks, error, splits = np.zeros(1), 0.0, 0
+    peaks = np.zeros(1)
+    error = 0.0
+    splits = 0
     entries = signal(edges[:1]).size
     while pending:
         mesh = Mesh(tuple(_trimmed(panel, rate + 2 * COUNT / edges[-1]) for panel in pending))
@@ -112,7 +116,8 @@ def resolve(
             f"A trajectory with {size:,} functions of time",
             "Shorten the horizon, or steer fewer states at once.",
         )
-        series, pending = mesh.fit(signal), []
+        series = mesh.fit(signal)
+        pending = []
         sizes = np.array([abs(part).max(axis=1) for part in np.split(series, [n], axis=1)])
         sizes = np.nan_to_num(sizes, posinf=0) / np.sqrt(mesh.lengths)
         peaks = np.maximum(peaks, sizes.max(axis=-1, keepdims=True))
@@ -162,5 +167,6 @@ def _graded(panel: Panel, rate: float, at_start: bool, at_end: bool) -> Iterator
 def _is_fine(panel: Panel, rate: float, shares: Array) -> bool:
     if _is_short(panel, rate):
         return True
-    last, earlier = shares[-2:].max(), shares[-6:-4].max()
+    last = shares[-2:].max()
+    earlier = shares[-6:-4].max()
     return bool(last <= SMALL_TERMS or earlier / 4 <= last <= NOISY_TERMS)

@@ -58,7 +58,8 @@ class Stretch(NamedTuple):
 def _joined(first: Flow, second: Flow) -> Flow:
     n = first.a.shape[-1]
     solved = solve(np.eye(n) + first.g @ second.h, np.concatenate([first.a, first.g], axis=-1))
-    closed, reach = solved[..., :n], solved[..., n:]
+    closed = solved[..., :n]
+    reach = solved[..., n:]
     a = second.a @ closed
     g = symmetric_part(second.g + second.a @ reach @ transpose(second.a))
     h = symmetric_part(first.h + transpose(first.a) @ second.h @ closed)
@@ -83,14 +84,17 @@ class Hamiltonian(NamedTuple):
     def advanced(self, x: Array, p: Array, w: Array, elapsed: Array | float) -> tuple[Array, Array]:
         """x and p a short time later, by Taylor's series. w holds a value above its slope."""
         forcings = np.split(w, 2, axis=1) if self.forced else []
-        dx, dp = x, p
+        dx = x
+        dp = p
         for order in range(1, TAYLOR_TERMS + 3):
             pull = times(self.q, dx) + times(transpose(self.a), dp)
             if order <= len(forcings):
                 pull = pull - forcings[order - 1] * elapsed ** (order - 1)
             share = elapsed / order
-            dx, dp = (times(self.a, dx) - times(self.g, dp)) * share, pull * -share
-            x, p = x + dx, p + dp
+            dx = (times(self.a, dx) - times(self.g, dp)) * share
+            dp = pull * -share
+            x = x + dx
+            p = p + dp
         return x, p
 
 
@@ -98,12 +102,14 @@ class Interval:
     """The conditions over one `length` of time, in equal steps of at most `longest_step`."""
 
     def __init__(self, blocks: Hamiltonian, length: float, longest_step: float) -> None:
-        self._blocks, n = blocks, blocks.a.shape[-1]
+        self._blocks = blocks
+        n = blocks.a.shape[-1]
         # The forcings are the unit values and the unit slopes.
         self._units = np.eye(2 * n * blocks.forced)[None]
         zero = np.zeros((len(blocks.a), n, self._units.shape[-1]))
         if blocks.discrete:
-            self._count, self._step = round(length), 1.0
+            self._count = round(length)
+            self._step = 1.0
             first = Stretch(Flow.sampled(*blocks[:3]), zero, zero - np.eye(*zero.shape[1:]))
         else:
             needed = max(blocks.rate * length / FIRST_STEP, length / longest_step, 1)
@@ -136,11 +142,14 @@ class Interval:
     def _within(self, count: int, offsets: Array, x: Array, p: Array, w: Array) -> Array:
         while count > 1:
             head = first_part(count)
-            later_w, late = self._after(w, head), offsets >= head * self._step
+            later_w = self._after(w, head)
+            late = offsets >= head * self._step
             first, second = self._stretches[head], self._stretches[count - head]
             between = first.driven(w).meet(second.driven(later_w), x, p)
-            x, p = np.where(late, between[0], x), np.where(late, p, between[1])
-            w, offsets = np.where(late, later_w, w), offsets - late * head * self._step
+            x = np.where(late, between[0], x)
+            p = np.where(late, p, between[1])
+            w = np.where(late, later_w, w)
+            offsets = offsets - late * head * self._step
             if 2 * head > count:
                 values = np.empty((2, *x.shape))
                 for steps, part in ((head, ~late), (count - head, late)):

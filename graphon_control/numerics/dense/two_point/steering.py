@@ -61,7 +61,8 @@ class Schedule(NamedTuple):
         noise = STRAIGHT * abs(samples).max()
         bends = abs(np.diff(slopes, axis=0)) * np.minimum(gaps[1:], gaps[:-1]) > noise
         bends = bends.any(axis=1) | (np.diff(starts) > 1)
-        first, last = starts[np.r_[True, bends]], starts[np.r_[bends, True]] + 1
+        first = starts[np.r_[True, bends]]
+        last = starts[np.r_[bends, True]] + 1
         slopes = (samples[last] - samples[first]) / (ticks[last] - ticks[first])[:, None]
         few = Schedule(np.r_[ticks[first], span], samples[first], slopes)
         return few if abs(few.at(ticks[starts]).T - every.values).max() <= noise else every
@@ -112,7 +113,8 @@ class Steering:
 
     def __init__(self, plants: Plants, data: Array, schedule: Schedule) -> None:
         a, _, q, _, timeline = plants
-        self._schedule, self.growth_rates = schedule, plants.growth_rates()
+        self._schedule = schedule
+        self.growth_rates = plants.growth_rates()
         forced = data.shape[1] > 2
         blocks = _conditions(plants, np.zeros_like(a), forced)[0]
         self.rate = blocks.rate
@@ -143,18 +145,21 @@ class Steering:
         rests: list[Stretch] = list(accumulate(parts[::-1], lambda rest, part: part.then(rest)))
         flow, f, _ = rests.pop()
         last_costate = _least_solution(flow.g, times(flow.a, x0) + f - xf)
-        states, costates = [x0], []
+        states = [x0]
+        costates = []
         for part, rest in zip(parts, rests[::-1]):
             x, p = part.meet(rest, states[-1], last_costate)
             states.append(x)
             costates.append(p)
-        self._x, self._p = np.array(states), np.array([*costates, last_costate])
+        self._x = np.array(states)
+        self._p = np.array([*costates, last_costate])
         self.final = times(flow.a, x0) + f - times(flow.g, last_costate)
         self.gramian = flow.g
 
     def at(self, ticks: Array) -> Array:
         """x above u at ticks before the horizon, (k, n + m, c, ticks)."""
-        (_, k, n, c), m = self._x.shape, self._steer.shape[1]
+        _, k, n, c = self._x.shape
+        m = self._steer.shape[1]
         values = np.empty((k, n + m, c, len(ticks)))
         index, offsets = self._schedule.locate(ticks)
         for kind, interval in enumerate(self._intervals):
@@ -187,7 +192,8 @@ def _conditions(plants: Plants, z: Array, forced: bool) -> tuple[Hamiltonian, Ar
         gain = steer @ z
         closed = a - b @ gain
         q = q + transpose(a) @ z + z @ closed
-    g, q = symmetric_part(b @ steer), symmetric_part(q)
+    g = symmetric_part(b @ steer)
+    q = symmetric_part(q)
     return Hamiltonian(closed, g, q, timeline.discrete, forced), gain, steer
 
 
@@ -197,7 +203,8 @@ def _terminal_weight(plants: Plants, g: Array, growth_rates: Array) -> Array:
     z = np.zeros_like(a)
     growing = (growth_rates * timeline.span > np.log(MOST_GROWTH)) & g.any(axis=(1, 2))
     if growing.any():
-        units, rates = balancing(a[growing], g[growing], q[growing]), 2 * growth_rates[growing]
+        units = balancing(a[growing], g[growing], q[growing])
+        rates = 2 * growth_rates[growing]
         reach = largest_norm(g[growing] / units[:, None] / units[:, :, None])
         weights = (np.expm1(rates) if timeline.discrete else rates) / reach
         diagonal(z)[growing] = weights[:, None] / units**2
@@ -213,7 +220,8 @@ def _least_solution(gramian: Array, gap: Array) -> Array:
     Scaling to a unit diagonal resolves more of a graded Gramian. But if part of the gap stays
     open, it is the unscaled solution that leaves the least.
     """
-    n, finite = gramian.shape[-1], is_finite(gramian)[:, None, None]
+    n = gramian.shape[-1]
+    finite = is_finite(gramian)[:, None, None]
     gramian = np.where(finite, gramian, 0)
     if n == 1:
         return np.where(gramian > 0, gap / gramian, np.where(finite, 0.0, np.nan))

@@ -28,9 +28,13 @@ class SmallTransitions:
     ) -> None:
         plants, self._units = plants.balanced()
         data = data / self._units[:, None]
-        self._plants, self._data, self._schedule = plants, data, schedule
-        steering, n = Steering(plants, data, schedule), plants.a.shape[-1]
-        self.final, self._growth_rates = self._units * steering.final, steering.growth_rates
+        self._plants = plants
+        self._data = data
+        self._schedule = schedule
+        steering = Steering(plants, data, schedule)
+        n = plants.a.shape[-1]
+        self.final = self._units * steering.final
+        self._growth_rates = steering.growth_rates
         # The most that an input of unit cost moves the final state.
         self.leverage = np.sqrt(
             largest_norm(self._units * steering.gramian * transpose(self._units))
@@ -40,7 +44,9 @@ class SmallTransitions:
                 steering.at, schedule.edges, steering.rate, plants.timeline.discrete, n
             )
         else:
-            self.mesh, self._series, self.error = mesh, mesh.fit(steering.at), 0.0
+            self.mesh = mesh
+            self._series = mesh.fit(steering.at)
+            self.error = 0.0
 
     def series(self) -> Array:
         """x above u, (k, n + m, c, functions)."""
@@ -50,13 +56,15 @@ class SmallTransitions:
 
     def gaps(self) -> Array:
         """Where the inputs take the plants, less the targets, (k, n, c)."""
-        x0, xf = self._data[:, 0], self._data[:, 1]
+        x0 = self._data[:, 0]
+        xf = self._data[:, 1]
         reached = arrival(self._plants, self._growth_rates, self.mesh, self._series, x0)
         return self._units * (reached - xf)
 
     def cost_terms(self) -> tuple[Array, Array]:
         """Two series, (k, n + m, c, functions), whose product is the cost."""
-        q, r = self._plants.q, self._plants.r
+        q = self._plants.q
+        r = self._plants.r
         states, inputs = np.split(self._series, [q.shape[-1]], axis=1)
         if self._data.shape[1] > 2:
             profiles = self.mesh.fit(self._schedule.at)

@@ -66,7 +66,8 @@ def optimal_trajectory(
     most_products: float = np.inf,
 ) -> OptimalTrajectory:
     """From the columns `x0` at the tick `start`, which lies before a finite horizon."""
-    hamiltonian, span = Hamiltonian(problem), problem.timeline.span - start
+    hamiltonian = Hamiltonian(problem)
+    span = problem.timeline.span - start
     duration = 1.0 if hamiltonian.discrete else min(span, 1 / hamiltonian.rate)
     sizes = np.linalg.norm(x0, axis=0)
     sizes = sizes + (0 if target is None else np.linalg.norm(target, axis=0))
@@ -83,7 +84,8 @@ def optimal_trajectory(
         iteration = Iteration(most_products, bar)
         solution = solve(conditions, Question(_answers, order=1), tol, iteration)
 
-    conditions, basis = solution.conditions, solution.conditions.basis
+    conditions = solution.conditions
+    basis = solution.conditions.basis
     states, inputs, cost = (answer.coefficients for answer in solution.answers)
     miss = np.zeros_like(sizes)
     if task.target is not None:
@@ -115,10 +117,12 @@ def _first_basis(hamiltonian: Hamiltonian, span: float, task: Task) -> TimeBasis
 
 
 def _answers(conditions: Conditions, vector: Array) -> list[Quantity]:
-    basis, problem = conditions.basis, conditions.hamiltonian.problem
+    basis = conditions.basis
+    problem = conditions.hamiltonian.problem
     assert basis.panels
     states, inputs = states_and_inputs(basis.panels.sample_ticks(), conditions, vector)
-    errors, u = states.coefficients - conditions.reference, inputs.coefficients
+    errors = states.coefficients - conditions.reference
+    u = inputs.coefficients
     final = in_time(basis.end, errors)[..., None]
     running = errors[..., :-1] if basis.discrete else errors
     cost = _form(running, problem.q, running) + _form(u, problem.r, u)

@@ -54,8 +54,10 @@ def relative_change(before: Sequence[Quantity], after: Sequence[Quantity], tol: 
 
 
 def states_and_inputs(ticks: Array, conditions: Conditions, vector: Array) -> list[Quantity]:
-    basis, scale = conditions.basis, conditions.hamiltonian.input_scale
-    values, inputs = basis.values(ticks), conditions.input_coefficients(vector)
+    basis = conditions.basis
+    scale = conditions.hamiltonian.input_scale
+    values = basis.values(ticks)
+    inputs = conditions.input_coefficients(vector)
     return [
         Quantity(conditions.parts(vector)[0].copy(), values, 0.0),
         Quantity(inputs, values, scale),

@@ -116,8 +116,12 @@ class TimeBasis:
 
     def resolution(self, x: Array, p: Array, x0: Array) -> Resolution:
         """How well these functions hold the state and the costate, for states x0 of size 1."""
-        x, p, entry = x.reshape(-1, self.size), p.reshape(-1, self.size), x0.ravel()
-        errors, fit, split = np.zeros(0), None, self.split
+        x = x.reshape(-1, self.size)
+        p = p.reshape(-1, self.size)
+        entry = x0.ravel()
+        errors = np.zeros(0)
+        fit = None
+        split = self.split
         if self.panels:
             errors, size = self.panels.errors(np.einsum("ij,ij->j", x, x))
             # In discrete time the input follows the next costate, which must fit the panels too.
@@ -136,7 +140,9 @@ class TimeBasis:
 
         A costless remainder never shrinks, so it counts for no more than the `expected` error.
         """
-        panels, tail, fit = self.panels, self.tail, resolution.fit
+        panels = self.panels
+        tail = self.tail
+        fit = resolution.fit
         later = max(min(fit.remainder**2, expected), fit.unexplained**2) if fit else 0.0
         if panels:
             wanted = (MARGIN * tol) ** (1 / order)

@@ -39,7 +39,8 @@ class WithSlowModes(NodeByNode):
         self.inverse = np.linalg.inv(np.column_stack(list(map(small.apply, np.eye(small.size)))))
 
     def __call__(self, vector: Array) -> Array:
-        conditions, modes = self.conditions, self.modes
+        conditions = self.conditions
+        modes = self.modes
         solved = super().__call__(vector)
         left = conditions.parts(vector - conditions.apply(solved))
         batch = conditions.shape[1]

@@ -88,7 +88,8 @@ class Conditions:
 
     def dynamics(self, x: Array, p: Array) -> Array:
         """L X + g P."""
-        image, drift = in_space(self.hamiltonian.g, p), in_space(self.hamiltonian.a, x)
+        image = in_space(self.hamiltonian.g, p)
+        drift = in_space(self.hamiltonian.a, x)
         if self.basis.discrete:
             image[..., 0] = 0
             image += x
@@ -124,7 +125,9 @@ class Conditions:
 
     def forcing(self) -> Array:
         """The right side of the dynamics."""
-        hamiltonian, basis, task = self.hamiltonian, self.basis, self.task
+        hamiltonian = self.hamiltonian
+        basis = self.basis
+        task = self.task
         forcing = task.x0[..., None] * basis.start
         loads = [task.load.coefficients(basis)] if task.load else []
         if task.reference and not is_zero(hamiltonian.problem.n):
@@ -172,7 +175,8 @@ class Conditions:
 
     def remainder_rate(self, vector: Array) -> float:
         """How fast the plant moves the remainder, relative to its size."""
-        hamiltonian, remainder = self.hamiltonian, self.remainder(vector)
+        hamiltonian = self.hamiltonian
+        remainder = self.remainder(vector)
         motion = np.linalg.norm(hamiltonian.a(remainder) - hamiltonian.discrete * remainder)
         return float(motion / (np.linalg.norm(remainder) or 1))
 

@@ -79,7 +79,8 @@ def _block_inverse(matrix: sparse.csr_array) -> sparse.csr_array | None:
     inverse = sparse.csr_array(matrix.shape)
     for size in np.unique(sizes):
         members = order[sizes[order] == size].reshape(-1, size)
-        rows, columns = np.repeat(members, size, axis=1).ravel(), np.tile(members, size).ravel()
+        rows = np.repeat(members, size, axis=1).ravel()
+        columns = np.tile(members, size).ravel()
         blocks = np.linalg.inv(np.asarray(matrix[rows, columns]).reshape(-1, size, size))
         inverse += sparse.csr_array((blocks.ravel(), (rows, columns)), shape=matrix.shape)
     return inverse
@@ -90,7 +91,8 @@ class _Inverse(LinearOperator):
 
     def __init__(self, matrix: Matrix, diagonal: Array) -> None:
         super().__init__(float, matrix.shape)
-        self.matrix, self.diagonal = matrix, diagonal[:, None]
+        self.matrix = matrix
+        self.diagonal = diagonal[:, None]
 
     def _adjoint(self) -> "_Inverse":
         return self

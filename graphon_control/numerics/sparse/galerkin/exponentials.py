@@ -72,7 +72,8 @@ class Exponentials:
         for shift in self.shifts:
             start += [2 * shift.real**0.5, 0] if shift.imag else [(2 * shift.real) ** 0.5]
             turns += [abs(shift), 0] if shift.imag else [0]
-        products, rotation = np.outer(start, start), np.diag(turns[:-1], 1)
+        products = np.outer(start, start)
+        rotation = np.diag(turns[:-1], 1)
         derivative = np.tril(products) - np.diag(products.diagonal()) / 2 + rotation - rotation.T
         if not self.discrete:
             return derivative, np.array(start)
@@ -83,11 +84,15 @@ class Exponentials:
         """Ritz values of the closed loop, from coefficients (rows, size) and the first state."""
         matrix, start = self.matrices
         if self.discrete:
-            remainder, gram = x[:, -1], (x.T @ x)[:-1, :-1]
-            motion, inflow = matrix[:-1, :-1], matrix[-1, :-1]
+            remainder = x[:, -1]
+            gram = (x.T @ x)[:-1, :-1]
+            motion = matrix[:-1, :-1]
+            inflow = matrix[-1, :-1]
         else:
-            remainder, gram = x0 - x @ start, x.T @ x
-            motion, inflow = -matrix, -start
+            remainder = x0 - x @ start
+            gram = x.T @ x
+            motion = -matrix
+            inflow = -start
         used = slice(len(gram))
         units = np.sqrt(gram.diagonal() + EPS**2 * gram.diagonal().max()) + TINY
         # Divided in turn: the Gram matrix is zero while the iteration has not reached these times.
@@ -140,7 +145,8 @@ class Exponentials:
         floor = SLOWEST_RATIO * self.slowest_rate
         rates = abs(self.decay_rates(fit.poles))
         wanted = (fit.poles.imag >= 0) & ~(fit.costless & (rates < floor + CERTAINTY * fit.doubts))
-        poles, rates = fit.poles[wanted], np.maximum(rates[wanted], floor)
+        poles = fit.poles[wanted]
+        rates = np.maximum(rates[wanted], floor)
         poles = np.exp(1j * np.angle(poles) - rates) if self.discrete else 1j * poles.imag - rates
         points = self.shifts_of(poles) if len(poles) else shifts
         points = np.where(abs(points.imag) < 0.1 * points.real, abs(points), points)

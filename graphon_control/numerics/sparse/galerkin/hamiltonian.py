@@ -100,7 +100,8 @@ class Hamiltonian:
     @cached_property
     def fastest_rate(self) -> float:
         """About the largest modulus of a closed-loop pole, in continuous time."""
-        x, p = random_signs(self.size), np.zeros(self.size)
+        x = random_signs(self.size)
+        p = np.zeros(self.size)
         fastest = self.rate
         for _ in range(POWER_STEPS):
             for _ in range(2):
@@ -108,7 +109,9 @@ class Hamiltonian:
             growth = np.hypot(_rms(x), _rms(p))
             if not growth:
                 break
-            x, p, fastest = x / growth, p / growth, max(self.rate, np.sqrt(growth))
+            x = x / growth
+            p = p / growth
+            fastest = max(self.rate, np.sqrt(growth))
         return float(fastest)
 
     @cached_property

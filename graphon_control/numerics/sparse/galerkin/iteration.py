@@ -13,9 +13,12 @@ from .preconditioners import Factorised, NodeByNode, Preconditioner
 from .reduced import Reduced, ScaledBlocks
 
 # GMRES keeps as many vectors as fit in this many floats, within the two limits.
-BASIS_FLOATS, SHORTEST_RESTART, LONGEST_RESTART = 1.5e8, 12, 200
+BASIS_FLOATS = 1.5e8
+SHORTEST_RESTART = 12
+LONGEST_RESTART = 200
 # Beyond the cache, a longer basis saves about a tenth of the steps and triples the cost of each.
-CACHED_FLOATS, USUAL_RESTART = 1_000_000, 20
+CACHED_FLOATS = 1_000_000
+USUAL_RESTART = 20
 # The vectors that a step needs besides; the reduced system needs no more in all.
 WORKING_VECTORS = 6
 # Where a tenfold fall takes more steps than this, the next method is likely to be faster.
@@ -42,7 +45,9 @@ class Iteration:
     def __init__(
         self, most_products: float, bar: Bar, when_slow: Callable[[], None] | None = None
     ) -> None:
-        self.work_left, self.bar, self.when_slow = most_products, bar, when_slow
+        self.work_left = most_products
+        self.bar = bar
+        self.when_slow = when_slow
         self.products = 0
         self.may_reduce = True
         self.blocks: ScaledBlocks | None = None
@@ -67,7 +72,8 @@ class Iteration:
             self.blocks = self.blocks or ScaledBlocks.of(conditions)
             if self.blocks:
                 yield from self._reduced(Reduced(conditions, self.blocks), vector)
-            self.may_reduce, self.blocks = False, None
+            self.may_reduce = False
+            self.blocks = None
         floats = (SHORTEST_RESTART + WORKING_VECTORS) * len(vector) + NodeByNode.floats(conditions)
         if not fits_in_memory(floats):
             raise OutOfWork

@@ -40,7 +40,8 @@ class Preconditioner(ABC):
 
     def __init__(self, conditions: Conditions) -> None:
         self.conditions = conditions
-        discrete, matrix = conditions.basis.discrete, conditions.basis.time_matrix
+        discrete = conditions.basis.discrete
+        matrix = conditions.basis.time_matrix
         # In discrete time step 0 stays apart, since no input acts on it.
         normal = polar(matrix[1:, 1:])[0] if discrete else (matrix - matrix.T) / 2
         form, vectors = schur(normal)
@@ -76,7 +77,8 @@ class Preconditioner(ABC):
     @cached_property
     def final_inverses(self) -> Array:
         """For each node, the inverse of the last equation's response to ν."""
-        conditions, hamiltonian = self.conditions, self.conditions.hamiltonian
+        conditions = self.conditions
+        hamiltonian = self.conditions.hamiltonian
         size = hamiltonian.problem.states_per_node
         shares = abs((conditions.basis.end @ self.transform).view(complex)) ** 2
         pairs = zip(shares, self.node_inverses())
@@ -162,7 +164,8 @@ class Factorised(Preconditioner):
     def __init__(self, conditions: Conditions) -> None:
         super().__init__(conditions)
         a, g, q = conditions.hamiltonian.near
-        one, zero = sparse.identity(a.shape[0], format="csr"), sparse.csr_array(a.shape)
+        one = sparse.identity(a.shape[0], format="csr")
+        zero = sparse.csr_array(a.shape)
         self.factors = []
         for e, f, acts in self.symbols:
             forward = e * one - f * a

@@ -79,13 +79,15 @@ class Reduced:
     """
 
     def __init__(self, conditions: Conditions, blocks: ScaledBlocks) -> None:
-        self.conditions, self.blocks = conditions, blocks
+        self.conditions = conditions
+        self.blocks = blocks
         basis = conditions.basis
         matrix = basis.time_matrix / blocks.rate
         squares, self.rotation = np.linalg.eigh(matrix @ matrix.T)
         self.matrix = (self.rotation.T @ matrix @ self.rotation).astype(SINGLE)
         self.start = (basis.start @ self.rotation).astype(SINGLE)
-        ones, middle = np.ones(basis.size), -2 * self.matrix.diagonal()
+        ones = np.ones(basis.size)
+        middle = -2 * self.matrix.diagonal()
         if basis.discrete:
             factors = [ones, middle, squares, 1 - self.start**2]
         else:
@@ -99,7 +101,9 @@ class Reduced:
 
         The next call may overwrite it.
         """
-        blocks, matrix, (image, x) = self.blocks, self.matrix, self.spare
+        blocks = self.blocks
+        matrix = self.matrix
+        image, x = self.spare
         if blocks.only_diagonal_g:
             np.multiply(p, blocks.terms[3][:, None], out=image)
         else:
@@ -130,7 +134,8 @@ class Reduced:
     def _rotated(self, residual: Array, size: float) -> Array:
         """A residual over its size, as the right side of the reduced system."""
         rotated = np.empty(self.spare.shape[1:], SINGLE)
-        source, rows = residual.reshape(-1, len(rotated)), rotated.reshape(len(rotated), -1)
+        source = residual.reshape(-1, len(rotated))
+        rows = rotated.reshape(len(rotated), -1)
         rotation = self.rotation.T / size
         for piece in serial_pieces(*source.shape):
             rows[:, piece] = rotation @ source[piece].T

@@ -88,7 +88,8 @@ def _refine(
     may_grow = conditions.basis.tail and not conditions.penalty
     if may_grow and conditions.hamiltonian.has_costless_growth:
         raise _CostlessGrowth
-    vector, last_size = np.zeros(conditions.size), conditions.basis.size
+    vector = np.zeros(conditions.size)
+    last_size = conditions.basis.size
     best: Solution | None = None
     changes: list[float] = []
     level: _Level | None = None
@@ -100,7 +101,8 @@ def _refine(
         except (OutOfWork, np.linalg.LinAlgError):
             break
         solution, change, stalled, _ = level
-        basis, resolution = conditions.basis, solution.resolution
+        basis = conditions.basis
+        resolution = solution.resolution
         growing = basis.grows(resolution, solution.error)
         if growing:  # unless round-off made those Ritz values
             fastest = PLAUSIBLE * conditions.remainder_rate(vector) if may_grow else 0.0
@@ -123,12 +125,14 @@ def _refine(
         # The basis holds the trajectory, and yet the answers change as much as before.
         noisy = max(resolution.expected(question.order), pull) < ROUGHEST * min(change, 1)
         noisy = noisy and 2 * change > min(changes[-3:-1], default=np.inf)
-        idle, failures = idle + 1 if noisy else 0, failures + (stalled or growing)
+        idle = idle + 1 if noisy else 0
+        failures = failures + (stalled or growing)
         if error <= tol or idle == MOST_IDLE_LEVELS or failures == MOST_FAILURES:
             break
         if stuck == MOST_STUCK_LEVELS:
             break
-        expected, last_size = min(change, 1) ** (basis.size / last_size), basis.size
+        expected = min(change, 1) ** (basis.size / last_size)
+        last_size = basis.size
         finer = replace(conditions, basis=basis.refined(resolution, tol, question.order, expected))
         if finer.basis.size > MOST_FUNCTIONS or not fits_in_memory(WORKING_VECTORS * finer.size):
             break
@@ -148,7 +152,11 @@ def _solve_level(
     start = answers = question.answers(conditions, vector)
     # After a change that was nearly small enough, the iteration's own error may be all there is.
     enough = tol / 10 if coarser and coarser.change <= 100 * tol else tol
-    error, own_error, last_fall, residual, stalled = 0.0, 0.0, 1.0, 0.0, False
+    error = 0.0
+    own_error = 0.0
+    last_fall = 1.0
+    residual = 0.0
+    stalled = False
     # A costless remainder makes most of the first residual, and is carried on in a step or two.
     # That fall says nothing of the rest, which must be solved as well as on the coarser level.
     fit = coarser and coarser.solution.resolution.fit
@@ -156,9 +164,11 @@ def _solve_level(
     for fall, residual in iteration.improve(conditions, vector):
         if question.order == 1:
             iteration.update_states(vector)
-        before, answers = answers, question.answers(conditions, vector)
+        before = answers
+        answers = question.answers(conditions, vector)
         # The answers may stand still by chance, so the error falls no faster than the residual.
-        carried, last_fall = own_error * min(fall / last_fall, 1), fall
+        carried = own_error * min(fall / last_fall, 1)
+        last_fall = fall
         error = own_error = max(relative_change(before, answers, tol), carried) if fall else 0.0
         if coarser and coarser.residual and not coarser.stalled:
             error = max(error, coarser.solution.error * min(residual / coarser.residual, 1))
@@ -171,7 +181,8 @@ def _solve_level(
         if fall <= least_fall and error <= max(enough, attainable):
             break
     else:
-        error, stalled = 1.0, True
+        error = 1.0
+        stalled = True
     iteration.update_states(vector)
     if stalled:
         answers = question.answers(conditions, vector)

@@ -41,7 +41,9 @@ class GalerkinRegulator:
         most_products: float = np.inf,
         when_slow: Callable[[], None] | None = None,
     ) -> None:
-        self.problem, self.tol, self.most_products = problem, tol, most_products
+        self.problem = problem
+        self.tol = tol
+        self.most_products = most_products
         self.when_slow = when_slow
 
     @cached_property
@@ -61,7 +63,8 @@ class GalerkinRegulator:
         remaining = self.problem.timeline.span - float(tick[0])
         if remaining <= 0:
             return _exact(self.problem.z @ x)
-        unit, question = self.hamiltonian.cost_unit, Question(_first_costate, order=2)
+        unit = self.hamiltonian.cost_unit
+        question = Question(_first_costate, order=2)
         return self._solve(x, self._basis(remaining), question, lambda found: unit * _first(found))
 
     def costs(self, x: Array) -> Result:
@@ -71,7 +74,8 @@ class GalerkinRegulator:
         return Result(costs, diagnostics)
 
     def response(self, x: Array, ticks: Array, rows: Array | None) -> Result:
-        timeline, n_states = self.problem.timeline, self.problem.n_states
+        timeline = self.problem.timeline
+        n_states = self.problem.n_states
         rows = np.arange(n_states + self.problem.n_inputs) if rows is None else rows
         require_memory(len(rows) * len(ticks) * x.shape[1], "The response", "Record fewer nodes.")
         if not ticks[-1]:
@@ -107,7 +111,8 @@ class GalerkinRegulator:
 
     def _basis(self, span: float, shown: float = 0.0) -> TimeBasis:
         """The first basis for this horizon, with panels at least up to the tick `shown`."""
-        hamiltonian, discrete = self.hamiltonian, self.hamiltonian.discrete
+        hamiltonian = self.hamiltonian
+        discrete = self.hamiltonian.discrete
         finite = bool(np.isfinite(span))
         tail = None if finite else Exponentials.first(hamiltonian.rate, discrete)
         if not (finite or shown):
@@ -125,7 +130,8 @@ class GalerkinRegulator:
         # A trajectory of zeros has no error to estimate. Any other state serves, times a size of 0.
         scaled[:, sizes == 0] = random_signs(len(x))[:, None] / np.sqrt(len(x))
         width = max(1, BATCH_ENTRIES // len(x))
-        parts, error = [], 0.0
+        parts = []
+        error = 0.0
         with progress_bar("Optimal trajectory") as bar:
             iteration = Iteration(self.most_products, bar, self.when_slow)
             for first in range(0, x.shape[1], width):
@@ -143,7 +149,8 @@ def _first_costate(conditions: Conditions, vector: Array) -> list[Quantity]:
 
 
 def _first_input(conditions: Conditions, vector: Array) -> list[Quantity]:
-    hamiltonian, basis = conditions.hamiltonian, conditions.basis
+    hamiltonian = conditions.hamiltonian
+    basis = conditions.basis
     if basis.discrete:
         acting = in_time(basis.time_matrix @ basis.start, conditions.parts(vector)[1])
     else:

@@ -38,7 +38,8 @@ class Signal:
         for panel, columns in zip(basis.panels.panels, basis.panels.slices):
             offsets, weights = panel.piecewise_quadrature(self.ticks - panel.start)
             position = np.interp(panel.start + offsets, self.ticks, np.arange(count))
-            before, weighted = position.astype(int), panel.values(offsets) * weights[:, None]
+            before = position.astype(int)
+            weighted = panel.values(offsets) * weights[:, None]
             share = (position - before)[:, None]
             np.add.at(projection[:, columns], before, (1 - share) * weighted)
             np.add.at(projection[:, columns], before + 1, share * weighted)

@@ -31,11 +31,13 @@ DIVERGED = 1e9
 # Slower rates than this share of the fastest are round-off.
 LEAST_RATE = 1e-13
 # An iterative solve is never rougher than the first, nor asked for more than the second.
-ROUGHEST, FINEST = 1e-3, 1e-13
+ROUGHEST = 1e-3
+FINEST = 1e-13
 # A random vector has a share of about 1 in each mode, and hardly by chance as little as this.
 FADED = 1e-5
 # A cost still falls if another sweep leaves at most this share of it. So many are tried.
-FALLING, MOST_FURTHER_SWEEPS = 0.5, 8
+FALLING = 0.5
+MOST_FURTHER_SWEEPS = 8
 
 
 class Rest(Enum):
@@ -63,7 +65,10 @@ class Sweep:
     def __init__(
         self, problem: CoupledProblem, plant: ShiftedPlant, gain: Array, rates: list[float]
     ) -> None:
-        self._problem, self._plant, self._gain, self.rates = problem, plant, gain, rates
+        self._problem = problem
+        self._plant = plant
+        self._gain = gain
+        self.rates = rates
         self.left_out = 0.0  # the share of S x that slow modes would have added
         self.exhausted = False  # whether it ran out of steps or of memory
         self._passes = 0  # over all rates
@@ -72,7 +77,8 @@ class Sweep:
 
     def weigh(self, x: Array) -> Array:
         """W x."""
-        problem, u = self._problem, -self._gain @ x
+        problem = self._problem
+        u = -self._gain @ x
         return problem.q @ x + problem.n @ u - self._gain.T @ (problem.r @ u + problem.n.T @ x)
 
     def _stage_costs(self, z: Array) -> Array:
@@ -83,7 +89,8 @@ class Sweep:
     @cached_property
     def _state_weights(self) -> Array:
         """About the diagonal of W, so that a state's unit does not decide what is round-off."""
-        problem, gain = self._problem, self._gain
+        problem = self._problem
+        gain = self._gain
         if sparse.issparse(problem.q):
             own = problem.q.diagonal()
         else:
@@ -99,7 +106,8 @@ class Sweep:
         weights = self._state_weights
         units = np.where(weights > 0, weights, weights.max() or 1)[:, None] ** -0.5
         z = units * np.random.default_rng(1).normal(size=units.shape)
-        free, previous = free_groups(self._problem), np.inf
+        free = free_groups(self._problem)
+        previous = np.inf
         for _ in range(MOST_FURTHER_SWEEPS):
             for rate in self.rates * self._passes:
                 z = self._advance(z, rate, max(tol / 10, FINEST))[0]
@@ -126,10 +134,15 @@ class Sweep:
         Modes far slower than the shifts are left out if they would add less than `negligible`.
         """
         z = np.column_stack([x, np.random.default_rng(0).normal(size=len(x))])
-        first, totals, sizes = np.linalg.norm(z, axis=0), np.zeros(z.shape[1]), list[Array]()
-        self.error, accuracy, count = np.inf, tol / 10, 0
+        first = np.linalg.norm(z, axis=0)
+        totals = np.zeros(z.shape[1])
+        sizes = list[Array]()
+        self.error = np.inf
+        accuracy = tol / 10
+        count = 0
         solving = 0 if self._plant.direct or self._plant.discrete else tol / 2
-        motion, slowest = np.full(len(first), np.inf), self.rates[-1]
+        motion = np.full(len(first), np.inf)
+        slowest = self.rates[-1]
         while count < MOST_STEPS and fits_in_memory(2 * len(self._steps) * z.size):
             added = np.zeros(z.shape[1])
             for rate in self.rates * -(-LEAST_PASS // len(self.rates)):
@@ -138,8 +151,10 @@ class Sweep:
                 self._steps += [step] * keep
                 count += 1
             self._passes += 1
-            totals, norms = totals + added, np.linalg.norm(z, axis=0)
-            self.costs, self.probe = totals[:-1], z[:, -1]
+            totals = totals + added
+            norms = np.linalg.norm(z, axis=0)
+            self.costs = totals[:-1]
+            self.probe = z[:, -1]
             if not (norms <= DIVERGED * first).all():
                 self.error = np.inf
                 return
@@ -153,7 +168,8 @@ class Sweep:
             if self.error <= tol and not (waiting and added[-1] > EPS * totals[-1]):
                 return
             moved = self._plant.times(self._gain, z)
-            earlier, motion = motion, np.linalg.norm(moved - self._plant.discrete * z, axis=0)
+            earlier = motion
+            motion = np.linalg.norm(moved - self._plant.discrete * z, axis=0)
             slow = (motion * RATIO**2 <= slowest * norms) | (norms <= tol * first)
             if negligible and slow.all() and np.linalg.norm(motion) > np.linalg.norm(earlier) / 2:
                 rest = self._stage_costs(z) * norms / np.where(motion > 0, motion, np.inf)
@@ -163,11 +179,13 @@ class Sweep:
             shares = added / np.where(totals > 0, totals, 1)
             accuracy = tol / 10 / np.sqrt(shares.max() or 1)
             self._widen(z[:, :-1], moved[:, :-1])
-        self.error, self.exhausted = max(self.error, float(sizes[-1].max())), True
+        self.error = max(self.error, float(sizes[-1].max()))
+        self.exhausted = True
 
     def _advance(self, z: Array, rate: float, accuracy: float) -> tuple[Array, Step]:
         """C z, and the step that gave it."""
-        shift, discrete = self._plant.shift(rate), self._plant.discrete
+        shift = self._plant.shift(rate)
+        discrete = self._plant.discrete
         if np.isinf(shift):
             return self._plant.times(self._gain, z), Step(shift, 1.0, accuracy, z)
         weight = (shift - 1) * (shift + 1) if discrete else 2 * shift
@@ -181,7 +199,8 @@ class Sweep:
         pair = (z - moved, z + moved) if self._plant.discrete else (moved, z)
         change, level = (abs(np.vdot(v, self.weigh(v))) for v in pair)
         if change and level:
-            slowest, fastest = self.rates[-1], self.rates[0]
+            slowest = self.rates[-1]
+            fastest = self.rates[0]
             rate = np.clip(np.sqrt(change / level), slowest / RATIO, fastest * RATIO)
             if min(rate, slowest) > LEAST_RATE * max(rate, fastest):
                 self.rates = self._plant.rates(min(rate, slowest), max(rate, fastest))
@@ -213,7 +232,8 @@ def _tail(sizes: list[Array]) -> float:
     if len(sizes) < 2:
         return np.inf
     back = max(1, len(sizes) // 4)
-    last, earlier = sizes[-1], sizes[-1 - back]
+    last = sizes[-1]
+    earlier = sizes[-1 - back]
     ratio = (last / np.where(earlier > 0, earlier, EPS * last + (last == 0))) ** (1 / back)
     # Terms that have stopped shrinking are summed as if they went on for as long as they may.
     return float((last / np.maximum(1 - ratio, 1 / MOST_STEPS)).max())

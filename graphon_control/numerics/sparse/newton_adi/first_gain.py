@@ -21,7 +21,8 @@ from ...problem import CoupledProblem, DenseMatrices
 from .shifts import ShiftedPlant
 
 # The small Riccati equation takes seconds at this size, or at this many blocks if that is more.
-MOST_VECTORS, LEAST_BLOCKS = 400, 12
+MOST_VECTORS = 400
+LEAST_BLOCKS = 12
 # The space grows by this factor between two Riccati equations.
 GROWTH = 1.5
 # A gain is worth trying once the last growth changed it by less than this.
@@ -54,19 +55,24 @@ def _new_directions(basis: Array, block: Array) -> Array:
 
 
 def _project(problem: CoupledProblem, plant: ShiftedPlant, basis: Array) -> DenseMatrices:
-    size, zero = len(basis), np.zeros(plant.b.T.shape)
+    size = len(basis)
+    zero = np.zeros(plant.b.T.shape)
     a, q = np.empty((2, size, size))
     for part in np.array_split(np.arange(size), -(-size // LEAST_BLOCKS)):  # to spare memory
         columns = np.ascontiguousarray(basis[part].T)
-        a[:, part], q[:, part] = basis @ plant.times(zero, columns), basis @ (problem.q @ columns)
-    b, n, r = basis @ plant.b, basis @ to_dense(problem.n), to_dense(problem.r)
+        a[:, part] = basis @ plant.times(zero, columns)
+        q[:, part] = basis @ (problem.q @ columns)
+    b = basis @ plant.b
+    n = basis @ to_dense(problem.n)
+    r = to_dense(problem.r)
     return DenseMatrices(a, b, symmetric_part(q), symmetric_part(r), n, 0 * q)
 
 
 def _rates(plant: ShiftedPlant, small: DenseMatrices, gain: Array) -> list[float]:
     """Rates from the fastest pole down to the slowest that the gain acts on; none if it is zero."""
     poles, modes = np.linalg.eig(small.a - small.b @ gain)
-    rates, action = plant.rate_of(poles), np.linalg.norm(gain @ modes, axis=0)
+    rates = plant.rate_of(poles)
+    action = np.linalg.norm(gain @ modes, axis=0)
     usable = (rates < 1 / BOUNDARY) if plant.discrete else (rates > BOUNDARY * rates.max())
     seen = usable & (rates > 0) & (action > FAINT * action.max())
     return plant.rates(rates[seen].min(), rates[usable].max()) if seen.any() else []
@@ -76,19 +82,23 @@ def starts(
     problem: CoupledProblem, plant: ShiftedPlant, rates: list[float], largest: int
 ) -> Iterator[Start]:
     """Gains from ever larger spaces, up to about the `largest`. `rates` cover the open loop."""
-    zero, width = np.zeros(plant.b.T.shape), problem.n_inputs
+    zero = np.zeros(plant.b.T.shape)
+    width = problem.n_inputs
     most = min(max(MOST_VECTORS, LEAST_BLOCKS * width), largest)
     basis = block = _new_directions(np.zeros((0, problem.n_states)), plant.b)
-    previous, steps = zero, 0
+    previous = zero
+    steps = 0
     while block.size and len(basis) <= most and fits_in_memory(3 * GROWTH * basis.size):
         # Without factors the space is polynomial, which takes fewer products than solves would.
         shifts = [plant.shift(rate) for rate in rates] if plant.direct else [np.inf]
-        count, wanted = len(basis), max(len(shifts), LEAST_BLOCKS // 2) * len(block)
+        count = len(basis)
+        wanted = max(len(shifts), LEAST_BLOCKS // 2) * len(block)
         wanted = min(max(wanted, int((GROWTH - 1) * count)), max(most - count, 1))
         basis = np.concatenate([basis, np.empty((wanted + width, problem.n_states))])
         end = count + wanted
         while block.size and count < end:
-            shift, steps = shifts[steps % len(shifts)], steps + 1
+            shift = shifts[steps % len(shifts)]
+            steps = steps + 1
             last = np.ascontiguousarray(block.T)
             moved = (
                 plant.times(zero, last)
@@ -103,7 +113,8 @@ def starts(
         solution = steady_solution(small, plant.discrete)
         if not solution.error < SETTLED:
             continue
-        gain, rates = solution.gain @ basis, _rates(plant, small, solution.gain) or rates
+        gain = solution.gain @ basis
+        rates = _rates(plant, small, solution.gain) or rates
         # What V leaves out is no part of the old gain, so compare them where both are known.
         change = np.linalg.norm((gain - previous) @ plant.b) / (np.linalg.norm(gain @ plant.b) or 1)
         if change < SETTLED or not block.size or len(basis) > most:

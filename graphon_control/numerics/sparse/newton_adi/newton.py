@@ -63,7 +63,8 @@ def gain_from(problem: CoupledProblem, reach: Array) -> tuple[Array, Array]:
     """K from S b, and the weight that it inverts; in discrete time S is that of the next step."""
     weight = to_dense(problem.r)
     if problem.timeline.discrete:
-        weight, reach = weight + symmetric_part(problem.b.T @ reach), problem.a.T @ reach
+        weight = weight + symmetric_part(problem.b.T @ reach)
+        reach = problem.a.T @ reach
     return np.linalg.solve(weight, (reach + to_dense(problem.n)).T), weight
 
 
@@ -105,7 +106,9 @@ def _newton(
     problem: CoupledProblem, plant: ShiftedPlant, start: Start, tol: float
 ) -> Iterator[tuple[WholeGain, Sweep]]:
     """Ever better gains, each with its sweep; none if the start does not stabilise."""
-    (gain, rates), error, negligible = start, np.inf, TRACE
+    gain, rates = start
+    error = np.inf
+    negligible = TRACE
     for _ in range(NEWTON_STEPS):
         # Each step squares the error, so only the last needs more than half of the digits.
         last = MARGIN * error**2 < tol
@@ -118,8 +121,10 @@ def _newton(
         better, weight = gain_from(problem, reach)
         # The next step would subtract the cost of the weight Δᵀ r Δ, where Δ is this step.
         following = sweep.bound(np.linalg.cholesky(weight).T @ (better - gain))
-        previous, error = error, MARGIN * following / (np.linalg.norm(reach) or 1) + sweep.error
-        gain, decays = better, bool(np.linalg.norm(sweep.probe) < DECAYED)
+        previous = error
+        error = MARGIN * following / (np.linalg.norm(reach) or 1) + sweep.error
+        gain = better
+        decays = bool(np.linalg.norm(sweep.probe) < DECAYED)
         stalled = last and previous < 2 * error and not sweep.left_out
         done = error <= tol or stalled or sweep.exhausted
         if sweep.left_out:  # if the mode is no mere trace, it will be back at the same size

@@ -24,17 +24,22 @@ RATIO = 4.0
 # In continuous time they are offset, so that they miss the round numbers that eigenvalues often
 # are. Few bits keep the shifted diagonal exact.
 OFFSET = 155 / 128
-RESTART, MOST_RESTARTS = 30, 40
+RESTART = 30
+MOST_RESTARTS = 40
 
 
 class ShiftedPlant:
     """The plant's products and shifted solves in one call, with a count of them."""
 
     def __init__(self, problem: CoupledProblem, bar: Bar, most_products: float) -> None:
-        self.discrete, self.b = problem.timeline.discrete, to_dense(problem.b)
+        self.discrete = problem.timeline.discrete
+        self.b = to_dense(problem.b)
         self.direct = factorisation_fits(problem.a, problem.states_per_node)
-        self.products, self._most_products, self._bar = 0, most_products, bar
-        self._a, self._factors = problem.a, dict[float, SuperLU | None]()
+        self.products = 0
+        self._most_products = most_products
+        self._bar = bar
+        self._a = problem.a
+        self._factors = dict[float, SuperLU | None]()
         self._products = Product(problem.a), Product(transposed(problem.a))
 
     def rates(self, slowest: float, fastest: float) -> list[float]:
@@ -105,7 +110,8 @@ class ShiftedPlant:
             v = v / scale
             return shift * v - self.times(gain, v, transposed)
 
-        operator, y = LinearOperator((size, size), multiply, dtype=float), np.empty_like(x)
+        operator = LinearOperator((size, size), multiply, dtype=float)
+        y = np.empty_like(x)
         for column, right in enumerate(x.T):
             found, failed = gmres(
                 operator, right, rtol=accuracy, restart=RESTART, maxiter=MOST_RESTARTS

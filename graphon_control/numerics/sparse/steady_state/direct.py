@@ -31,7 +31,9 @@ from .programme import SteadyProblem, SteadySolution
 # mode that the inputs barely reach (Björck, Numerical Methods for Least Squares Problems, 1996).
 WEIGHTS = (1.0, 2.0**-20, 2.0**-40)
 # Refinement goes on while each step is at most this share of the last, down to round-off.
-CONTRACTION, MOST_STEPS, SETTLED = 0.5, 60, 4 * EPS
+CONTRACTION = 0.5
+MOST_STEPS = 60
+SETTLED = 4 * EPS
 
 FAINTLY_REACHED = (
     "The inputs reach a quantity that does not decay, but too faintly for double precision. The "
@@ -57,7 +59,8 @@ def by_factors(problem: SteadyProblem, method: str) -> SteadySolution:
     if not found:
         raise ConvergenceError("The conditions of the steady state are singular to round-off.")
     solution, error, solver = min(found, key=lambda each: each[1])
-    values, costless = solution[: len(problem.wanted)], system.costless
+    values = solution[: len(problem.wanted)]
+    costless = system.costless
     nearest = problem.nearest(values, costless.empty, costless.columns)
     error += costless.error * system.relative(nearest - values, nearest)
     error += system.sensitivity(solution, solver)
@@ -83,7 +86,8 @@ class _System:
     def __init__(self, problem: SteadyProblem) -> None:
         self._problem = problem
         self._weight, self._balance = weight, balance = _matrices(problem)
-        size, none = weight.shape[0], np.zeros(0, dtype=int)
+        size = weight.shape[0]
+        none = np.zeros(0, dtype=int)
         # In discrete time a small drift carries the round-off of the 1 that it was added to.
         own_terms = abs(problem.a) @ problem.grounding.differences
         terms = abs(balance).maximum(sparse.hstack([own_terms, abs(problem.b)]))
@@ -105,17 +109,21 @@ class _System:
 
     def solve(self, weight: float) -> tuple[Array, float, Callable[[Array], Array]]:
         """A solution, its error, and the solver that it took."""
-        problem, solver = self._problem, self._solver(weight)
-        size, count = len(problem.wanted), len(problem.load)
+        problem = self._problem
+        solver = self._solver(weight)
+        size = len(problem.wanted)
+        count = len(problem.load)
         # The reference and the load join the product, so that nothing is rounded before it cancels.
         known = sparse.block_diag([-self._weight, sparse.eye_array(count)])
         whole = sparse.csr_array(sparse.hstack([self._matrix, known]))
-        solution, error = np.zeros(size + count), np.inf
+        solution = np.zeros(size + count)
+        error = np.inf
         solution[:size] = problem.wanted
         for number in range(MOST_STEPS):
             step = solver(-accurate_product(whole, np.r_[solution, problem.wanted, problem.load]))
             solution = solution + step
-            previous, error = error, self.relative(step, solution)
+            previous = error
+            error = self.relative(step, solution)
             if error <= SETTLED:
                 break
             if number > 1 and not error < CONTRACTION * previous:
@@ -126,7 +134,8 @@ class _System:
 
     def _solver(self, weight: float) -> Callable[[Array], Array]:
         """Solves the conditions with the fixed unknowns at 0."""
-        free, size = self._free, len(self._units)
+        free = self._free
+        size = len(self._units)
         scaling = self._scaling[free] * np.where(free < size, weight**0.5, weight**-0.5)
         diagonal = sparse.diags_array(scaling)
         scaled = pivoting_solver(
@@ -142,7 +151,9 @@ class _System:
 
     def sensitivity(self, solution: Array, solver: Callable[[Array], Array]) -> float:
         """How far random errors, as large as those of rounding the data, move the solution."""
-        problem, rng, worst = self._problem, np.random.default_rng(0), 0.0
+        problem = self._problem
+        rng = np.random.default_rng(0)
+        worst = 0.0
         values, multipliers = np.split(solution, [len(self._units)])
         grounding = problem.grounding
         # A leak is rounded alike at every node, so its errors add up. One that cancelled to zero
@@ -165,7 +176,8 @@ class _System:
 
         One that is really conserved has terms that cancel, or lives where no path leads.
         """
-        problem, columns = self._problem, self._conserved.columns
+        problem = self._problem
+        columns = self._conserved.columns
         if not columns.size:
             return False
         pushes = abs(problem.b).sum(axis=1)
@@ -175,7 +187,8 @@ class _System:
 
     def imbalance(self, values: Array) -> float:
         """The share of the load on a conserved quantity that is left over, beyond round-off."""
-        problem, conserved = self._problem, self._conserved
+        problem = self._problem
+        conserved = self._conserved
         whole = sparse.csr_array(
             sparse.hstack([self._balance, sparse.eye_array(len(problem.load))])
         )

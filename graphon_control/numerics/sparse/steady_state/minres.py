@@ -30,23 +30,27 @@ PROBES = 8
 
 def by_minres(problem: SteadyProblem, tol: float, most_iterations: int) -> SteadySolution:
     """The solution after at most so many iterations in each round. Only leaks are grounded."""
-    system, size = _System(problem), len(problem.wanted)
+    system = _System(problem)
+    size = len(problem.wanted)
     states, inputs = np.split(problem.wanted, [len(problem.load)])
     right = -system.units * np.r_[np.zeros(size), problem.drift @ states + problem.load]
     scale = np.linalg.norm(right) or 1  # SciPy's stopping rule depends on it
-    values, error = problem.wanted, np.inf
+    values = problem.wanted
+    error = np.inf
     for count, (solution, short) in enumerate(system.rounds(right / scale, most_iterations), 1):
         better = problem.wanted + scale * (system.units * solution)[:size]
         change = problem.relative(better - values, better, system.units[:size])
         # A round that was cut short may have stalled, and so proves no progress.
-        values, error = better, max(error, change) if short else change
+        values = better
+        error = max(error, change) if short else change
         if error <= tol and count >= LEAST_ROUNDS:
             break
     states, inputs = np.split(values, [len(problem.load)])
     reference = problem.wanted[: len(states)]
     share = imbalance(problem.drift, problem.b, states, inputs, problem.load, reference)
     if short:  # then a residual proves nothing of the load
-        error, share = max(error, share), 0.0
+        error = max(error, share)
+        share = 0.0
     diagnostics = Diagnostics("matrix-free", error, system.products)
     return SteadySolution(problem.ungrounded(values), diagnostics, share)
 
@@ -60,7 +64,8 @@ def imbalance(drift: Matrix, b: Matrix, x: Array, u: Array, load: Array, referen
 
 def _row_sizes(matrix: Matrix, units: Array | float = 1.0) -> Array:
     """About the norm of each row, once the columns are multiplied by `units`."""
-    rng, squares = np.random.default_rng(0), np.zeros(matrix.shape[0])
+    rng = np.random.default_rng(0)
+    squares = np.zeros(matrix.shape[0])
     for _ in range(PROBES):
         squares += (matrix @ (units * rng.standard_normal(matrix.shape[1]))) ** 2
     return np.sqrt(squares / PROBES)
@@ -76,8 +81,10 @@ class _System:
     def __init__(self, problem: SteadyProblem) -> None:
         q, cross, r, drift, b = problem[:5]
         self._blocks = [[q, cross, drift.T], [cross.T, r, b.T], [drift, b, None]]
-        self._cuts, self.products = np.cumsum(b.shape), 0
-        inputs, weights = np.sqrt(_inverse(_row_sizes(r))), _row_sizes(q)
+        self._cuts = np.cumsum(b.shape)
+        self.products = 0
+        inputs = np.sqrt(_inverse(_row_sizes(r)))
+        weights = _row_sizes(q)
         reach = _row_sizes(b, inputs)
         # Where q may be singular all states keep one unit, which decides the smallest d.
         if not is_dominant(q):

@@ -21,8 +21,11 @@ CANCELLED = 256 * EPS
 
 def positions(problem: CoupledProblem, drift: Matrix, integrators: int) -> sparse.csr_array:
     """Orthonormal columns, which neither `drift` nor the cost sees."""
-    size, n, nodes = problem.n_states, problem.states_per_node, len(problem.nodes)
-    probe, found = np.random.default_rng(0).standard_normal(size), [sparse.csr_array((size, 0))]
+    size = problem.n_states
+    n = problem.states_per_node
+    nodes = len(problem.nodes)
+    probe = np.random.default_rng(0).standard_normal(size)
+    found = [sparse.csr_array((size, 0))]
 
     def effects(x: Array) -> Array:
         return np.array([np.linalg.norm(matrix @ x) for matrix in (drift, problem.q)])
@@ -43,7 +46,8 @@ def positions(problem: CoupledProblem, drift: Matrix, integrators: int) -> spars
 
 def _uneven_positions(drift: sparse.csr_array, q: sparse.csr_array, states: Array) -> Matrix:
     """Those among these states whose entries differ by node, as where the nodes' units do."""
-    size, weight = q.shape[0], q[states][:, states]
+    size = q.shape[0]
+    weight = q[states][:, states]
     seen = sparse.csr_array(sparse.vstack([drift[:, states], q[:, states]]))
     if is_dominant(weight) or not factorisation_fits(sparse.csr_array(seen.T @ seen)):
         return sparse.csr_array((size, 0))
@@ -53,7 +57,8 @@ def _uneven_positions(drift: sparse.csr_array, q: sparse.csr_array, states: Arra
 
 def with_free_inputs(problem: CoupledProblem, columns: sparse.csr_array) -> CoupledProblem:
     """The problem with further inputs that cost nothing, and act along these columns."""
-    m, added = problem.n_inputs, columns.shape[1]
+    m = problem.n_inputs
+    added = columns.shape[1]
     if not added:
         return problem
     old = sparse.eye_array(m, m + added, format="csr")

@@ -47,8 +47,12 @@ class SteadyProblem(NamedTuple):
         problem: CoupledProblem, reference: Array, load: Array, leaky_only: bool = False
     ) -> "SteadyProblem":
         """With `leaky_only`, a group is grounded only if its common value moves, but slowly."""
-        discrete, a, q, cross = problem.timeline.discrete, problem.a, problem.q, problem.n
-        drift, grounding = drift_matrix(a, discrete), Grounding.none(problem.n_states)
+        discrete = problem.timeline.discrete
+        a = problem.a
+        q = problem.q
+        cross = problem.n
+        drift = drift_matrix(a, discrete)
+        grounding = Grounding.none(problem.n_states)
         groups = groups_of(problem)
         if leaky_only and groups.shape[1]:
             moved = abs(drift_of(a, groups, discrete)).sum(axis=0)
@@ -56,8 +60,10 @@ class SteadyProblem(NamedTuple):
             groups = groups[:, np.flatnonzero((moved > 0) & (moved <= SLOW * terms))]
         if groups.shape[1]:
             grounding = Grounding.of(groups, a)
-            drift, clear = drift_of(a, grounding.expand, discrete), grounding.differences
-            q, cross = clear @ q @ clear, product(clear, cross)
+            drift = drift_of(a, grounding.expand, discrete)
+            clear = grounding.differences
+            q = clear @ q @ clear
+            cross = product(clear, cross)
         wanted = np.r_[grounding.contract @ reference, np.zeros(problem.n_inputs)]
         return SteadyProblem(q, cross, problem.r, drift, problem.b, a, grounding, wanted, load)
 
@@ -88,7 +94,8 @@ class SteadyProblem(NamedTuple):
         sizes = groups.T @ np.ones(groups.shape[0])
         moved = np.column_stack([values - self.wanted, columns])
         moved[empty] -= groups.T @ self.states(moved) / sizes[:, None]
-        error, columns = moved[:, 0], moved[:, 1:]
+        error = moved[:, 0]
+        columns = moved[:, 1:]
         if columns.size:
             basis, triangle = np.linalg.qr(self.states(columns))
             error = error - columns @ np.linalg.solve(triangle, basis.T @ self.states(error))

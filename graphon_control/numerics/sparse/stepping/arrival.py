@@ -19,7 +19,8 @@ def arrival_by_products(
     problem: CoupledProblem, mesh: Mesh, series: Array, x0: Array, most_products: float
 ) -> Array | None:
     """x(T), (states, c), for the series of x above u; None if it would take too many products."""
-    timeline, product = problem.timeline, Product(problem.a)
+    timeline = problem.timeline
+    product = Product(problem.a)
     states, inputs = np.split(series, [len(x0)])
     probe = np.random.default_rng(0).standard_normal((len(x0), 1))
     rate = 1.0 if timeline.discrete else _norm(problem, probe)
@@ -59,7 +60,8 @@ def _norm(problem: CoupledProblem, probe: Array) -> float:
 
 def _log_growth(problem: CoupledProblem, probe: Array, rate: float) -> float:
     """The logarithm of the factor by which a random state grows over the horizon."""
-    timeline, total = problem.timeline, 0.0
+    timeline = problem.timeline
+    total = 0.0
     count = max(int(np.ceil(timeline.span * rate)), 1)
     for _ in range(count):
         probe = term = probe / np.linalg.norm(probe)

@@ -57,11 +57,13 @@ class DrivenSystem:
         self, z: Array, ticks: Array, forcing: Array | None, rng: Any, record: Record
     ) -> Diagnostics:
         """From the states z at tick 0. `forcing` holds f at each tick, (entries, T)."""
-        dynamics, noise = self.dynamics, self.noise
+        dynamics = self.dynamics
+        noise = self.noise
         rate = 0.0 if dynamics.discrete else fastest_rate(dynamics)
         drive = None if forcing is None else self.drive
         if self._prefers_dense(ticks, rate, z.shape[1]):
-            wide, tall = np.zeros((len(z), 0)), np.zeros((0, len(z)))
+            wide = np.zeros((len(z), 0))
+            tall = np.zeros((0, len(z)))
             parts = (drive, wide), (noise, wide), (self.output, tall)
             d, f, o = (to_dense(empty if part is None else part)[None] for part, empty in parts)
             steps = ConstantSteps(dynamics.dense[None], d, f, o, dynamics.discrete)

@@ -14,7 +14,9 @@ class ExplicitSteps:
     """Steps from time 0, with the interface of `ImplicitSteps`."""
 
     def __init__(self, x: Array, tolerance: Tolerance) -> None:
-        self.time, self.x, self.costs = 0.0, x, np.zeros(x.shape[1])
+        self.time = 0.0
+        self.x = x
+        self.costs = np.zeros(x.shape[1])
         relative, *small = tolerance
         absolute = relative * np.repeat(small, [x.size, x.shape[1]])
         self._start = partial(DOP853, rtol=relative, atol=absolute)
@@ -29,7 +31,8 @@ class ExplicitSteps:
 
         if self._solver is None or self._solver.t_bound != end:
             self._solver = self._start(derivative, self.time, np.append(self.x, self.costs), end)
-        failure, self._between = self._solver.step(), None
+        failure = self._solver.step()
+        self._between = None
         self.time, (self.x, self.costs) = self._solver.t, self._unpacked(self._solver.y)
         return not failure
 

@@ -14,7 +14,8 @@ from ... import radau
 from ..dynamics import Solver
 
 # The iteration ends at this share of the tolerance. A step that needs more rounds is shortened.
-SETTLED, MOST_ITERATIONS = 0.1, 14
+SETTLED = 0.1
+MOST_ITERATIONS = 14
 # After more rounds than this, J is renewed and the step does not grow.
 SLOW_ITERATIONS = 10
 # New factors are not worth a step that is longer by less than this.
@@ -26,7 +27,9 @@ _DERIVATIVES = np.linalg.inv(radau.INTEGRALS)
 _SHIFTS, _MODES = np.linalg.eig(_DERIVATIVES)
 # The others are their conjugates.
 _UPPER = _SHIFTS.imag > 0
-_SHIFTS, _TO_MODES, _MODES = _SHIFTS[_UPPER], np.linalg.inv(_MODES)[_UPPER], 2 * _MODES[:, _UPPER]
+_SHIFTS = _SHIFTS[_UPPER]
+_TO_MODES = np.linalg.inv(_MODES)[_UPPER]
+_MODES = 2 * _MODES[:, _UPPER]
 FACTORISATIONS = len(_SHIFTS)
 
 # From states (size, S) to their derivatives and running costs (S,), at one time.
@@ -47,8 +50,12 @@ class ImplicitSteps:
     """Steps from time 0. `step` is the first length to try."""
 
     def __init__(self, jacobian: Jacobian, x: Array, step: float, tolerance: Tolerance) -> None:
-        self.time, self.x, self.costs = 0.0, x, np.zeros(x.shape[1])
-        self._jacobian, self._step, self._tolerance = jacobian, step, tolerance
+        self.time = 0.0
+        self.x = x
+        self.costs = np.zeros(x.shape[1])
+        self._jacobian = jacobian
+        self._step = step
+        self._tolerance = tolerance
         self._solvers: list[Solver] = []
         self._factored_step = 0.0
 
@@ -64,19 +71,24 @@ class ImplicitSteps:
             self._factorise(step)
         stages = self._stages([rates_at(self.time + step * node) for node in radau.NODES], step)
         if stages is None:
-            self._step, self._factored_step = step / 2, 0.0
+            self._step = step / 2
+            self._factored_step = 0.0
             return True
         changes, running, iterations = stages
         mean, roughness = radau.mean_over_step(running)
-        costs, (relative, _, small_cost) = self.costs + step * mean, self._tolerance
+        costs = self.costs + step * mean
+        relative, _, small_cost = self._tolerance
         rough = (step * roughness / (abs(costs) + small_cost)).max() / relative ** (2 / 3)
         excess = float(np.max([self._size(radau.unresolved(changes), changes), rough]))
         factor = radau.step_factor(excess)
         if excess <= 1:
             self._last = self.time, step, self.x, changes
-            self.time, self.x, self.costs = later, self.x + changes[-1], costs
+            self.time = later
+            self.x = self.x + changes[-1]
+            self.costs = costs
             if iterations > SLOW_ITERATIONS:
-                factor, self._factored_step = min(factor, 1), 0.0
+                factor = min(factor, 1)
+                self._factored_step = 0.0
             elif radau.SAFETY <= factor < LEAST_GROWTH:
                 factor = 1
         # A step that was cut short by the end says nothing against a longer one.

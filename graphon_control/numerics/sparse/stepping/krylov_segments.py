@@ -25,7 +25,8 @@ CHECK_EVERY = 3
 # Segments share the tolerance; their errors decay with the state, so few add up.
 SHARE_OF_TOL = 1e-3
 # A factorisation is tried once this many segments have passed, and must lengthen them this much.
-PATIENCE, LEAP = 8, 8
+PATIENCE = 8
+LEAP = 8
 # The shift is between this and ten times this over the step, so one serves a decade of steps.
 SHIFT_TIMES_STEP = 4.0
 # Steps far longer than every time constant are taken until round-off reaches this.
@@ -45,13 +46,15 @@ def _disagreement(
 
     Both could end on a state that has wrongly decayed, so they are compared on every time scale.
     """
-    time, worst = times[1], 0.0
+    time = times[1]
+    worst = 0.0
     earliest = max(times[0], min(time, 1 if discrete else 1 / (np.linalg.norm(fine, 1) or 1)))
     while time >= earliest and worst <= allowed:
         first, second = (transition(matrix, time, discrete)[:, 0] for matrix in (fine, coarse))
         scale = max(1.0, float(np.linalg.norm(first)))
         difference = first - np.pad(second, (0, len(first) - len(second)))
-        worst, time = np.maximum(worst, np.linalg.norm(difference) / scale), time / 4
+        worst = np.maximum(worst, np.linalg.norm(difference) / scale)
+        time = time / 4
     return float(worst)
 
 
@@ -91,12 +94,17 @@ class SegmentBuilder:
     """Builds the segments of one trajectory, and keeps its step length and tallies."""
 
     def __init__(self, dynamics: Dynamics, tol: float, most_products: float = np.inf) -> None:
-        self.dynamics, self.products, self.error = dynamics, 0, 0.0
+        self.dynamics = dynamics
+        self.products = 0
+        self.error = 0.0
         self._most_products = most_products
         self._allowed = max(SHARE_OF_TOL * tol, 50 * EPS)
         self.solvers: dict[float, Solver | None] = {}
-        self.length, self._rational = np.inf, False
-        self._count, self._short, self._patience = 0, 0, PATIENCE
+        self.length = np.inf
+        self._rational = False
+        self._count = 0
+        self._short = 0
+        self._patience = PATIENCE
 
     def segment(self, x: Array, longest: float, drive: Array | None = None) -> Segment:
         """The next segment from the vector x, at most this long.
@@ -105,8 +113,10 @@ class SegmentBuilder:
         the dynamics, c is constant, and s grows by c / longest in each tick.
         """
         if self._short >= self._patience and longest > LEAP * self.length:
-            self._rational, self.length = True, LEAP * self.length
-            self._short, self._patience = 0, 4 * self._patience
+            self._rational = True
+            self.length = LEAP * self.length
+            self._short = 0
+            self._patience = 4 * self._patience
         segment = None
         if self._rational:
             wanted = min(longest, 4 * self.length)
@@ -138,13 +148,16 @@ class SegmentBuilder:
         self, x: Array, wanted: float, drive: Array | None, ramp: float, rational: bool
     ) -> Segment | None:
         """Arnoldi's process, until it covers the wanted length or the basis is full."""
-        dynamics, size, discrete = self.dynamics, self.dynamics.size, self.dynamics.discrete
+        dynamics = self.dynamics
+        size = self.dynamics.size
+        discrete = self.dynamics.discrete
         shift = SHIFT_TIMES_STEP / 10 ** np.floor(np.log10(wanted)) if rational else 0.0
         solve = self._solver(shift) if rational else None
         if rational and solve is None:
             return None
         norm = float(np.linalg.norm(x))
-        basis, inputs = np.empty((MOST_VECTORS + 1, len(x))), []
+        basis = np.empty((MOST_VECTORS + 1, len(x)))
+        inputs = []
         hessenberg = np.zeros((MOST_VECTORS + 1, MOST_VECTORS))
         basis[0] = x / norm if norm else 0
 
@@ -170,7 +183,8 @@ class SegmentBuilder:
         def error_over(count: int, length: float, allowed: float) -> float:
             # A forced segment is read at its end only, and starts with a kink.
             earliest = length / 4 if rational and drive is not None else 0.0
-            fine, coarse = reduced(count), reduced(count - CHECK_EVERY)
+            fine = reduced(count)
+            coarse = reduced(count - CHECK_EVERY)
             return _disagreement(fine, coarse, (earliest, length), discrete, allowed)
 
         error = np.inf
@@ -185,7 +199,8 @@ class SegmentBuilder:
                 error = error_over(count, wanted, self._allowed)
             if error <= self._allowed:
                 break
-        length, speed = wanted, np.linalg.norm(reduced(count), 1)
+        length = wanted
+        speed = np.linalg.norm(reduced(count), 1)
         while not error <= self._allowed:
             # No basis can remove the round-off of an exponential.
             allowed = max(self._allowed, _round_off(reduced(count), length, discrete))

@@ -50,12 +50,16 @@ class Propagation:
         forcing: Array | None = None,
         method: str = "auto",
     ) -> None:
-        self._dynamics, self._x, self._ticks, self._tol = dynamics, x, ticks, tol
+        self._dynamics = dynamics
+        self._x = x
+        self._ticks = ticks
+        self._tol = tol
         self._durations = np.diff(ticks, prepend=0)
         self._forcing = (
             None if forcing is None else np.broadcast_to(forcing, (len(ticks), *x.shape))
         )
-        size, columns = dynamics.size, x.shape[1]
+        size = dynamics.size
+        columns = x.shape[1]
         lengths = len(set(map(rounded_duration, self._durations[self._durations > 0])))
         dense_seconds = costs.dense_steps(size, lengths, forced=forcing is not None)
         segment_seconds = costs.krylov_segments(columns)
@@ -71,7 +75,8 @@ class Propagation:
         self._builders = [SegmentBuilder(dynamics, tol, most_products) for _ in range(columns)]
         for builder in self._builders[1:]:
             builder.solvers = self._builders[0].solvers
-        self._plain_products, self._round_off = 0, 0.0
+        self._plain_products = 0
+        self._round_off = 0.0
 
     @property
     def diagnostics(self) -> Diagnostics:
@@ -114,28 +119,35 @@ class Propagation:
             if self._forcing is None:
                 yield duration, ()
             else:
-                first, last = self._forcing[max(index - 1, 0)], self._forcing[index]
+                first = self._forcing[max(index - 1, 0)]
+                last = self._forcing[index]
                 yield duration, (first, (last - first) / (duration or 1))
 
     def _by_dense_steps(self) -> Iterator[Array]:
         """If a step magnifies the state, a second run on a blurred matrix shows the round-off."""
         size = self._dynamics.size
         require_memory(DENSE_COPIES * size**2, "The dense response", 'Leave method="dense" out.')
-        matrix, rng = self._dynamics.dense, np.random.default_rng(0)
+        matrix = self._dynamics.dense
+        rng = np.random.default_rng(0)
         blurred = self._dense_steps(matrix * (1 + EPS * rng.uniform(-1, 1, matrix.shape)))
-        is_magnified, largest, done = False, TINY, 0
+        is_magnified = False
+        largest = TINY
+        done = 0
         for count, (x, growth) in enumerate(self._dense_steps(matrix), 1):
             is_magnified |= growth > MOST_GROWTH
             largest = np.maximum(largest, np.linalg.norm(x, axis=0))
             if is_magnified and np.isfinite(largest).all():
                 other = next(islice(blurred, count - done - 1, None))[0]
                 change = (np.linalg.norm(other - x, axis=0) / largest).max(initial=0)
-                self._round_off, done = max(self._round_off, MARGIN * float(change)), count
+                self._round_off = max(self._round_off, MARGIN * float(change))
+                done = count
             yield x
 
     def _dense_steps(self, matrix: Array) -> Iterator[tuple[Array, float]]:
         """Each state, with the largest entry of the transition that led to it."""
-        x, size, discrete = self._x, len(matrix), self._dynamics.discrete
+        x = self._x
+        size = len(matrix)
+        discrete = self._dynamics.discrete
         drive = np.eye(size, 0 if self._forcing is None else size)[None]
         steps: dict[float, tuple[Ramp, float]] = {}
         for duration, forcing in self._intervals():
@@ -157,8 +169,11 @@ class Propagation:
             yield x
 
     def _unforced(self, column: int) -> Iterator[Array]:
-        builder, x, start = self._builders[column], self._x[:, column], 0.0
-        end, segment = self._ticks[-1], None
+        builder = self._builders[column]
+        x = self._x[:, column]
+        start = 0.0
+        end = self._ticks[-1]
+        segment = None
         for tick in self._ticks:
             while tick - start > (segment.length if segment else 0):
                 if segment:
@@ -168,9 +183,11 @@ class Propagation:
             yield segment.coordinates(tick - start) @ segment.basis if segment else x
 
     def _forced(self, column: int) -> Iterator[Array]:
-        builder, x = self._builders[column], self._x[:, column]
+        builder = self._builders[column]
+        x = self._x[:, column]
         for remaining, (value, slope) in self._intervals():
-            value, slope = value[:, column], slope[:, column]
+            value = value[:, column]
+            slope = slope[:, column]
             while remaining > 0:
                 drive = np.column_stack([value, slope * remaining])
                 # The added states take the size of the state, so that errors are relative to it.
@@ -178,5 +195,6 @@ class Propagation:
                 scale = max(float(np.linalg.norm(x)), float(reach)) or 1.0
                 segment = builder.segment(np.r_[x, scale, 0], remaining, drive / scale)
                 x = (segment.coordinates(segment.length) @ segment.basis)[:-2]
-                value, remaining = value + slope * segment.length, remaining - segment.length
+                value = value + slope * segment.length
+                remaining = remaining - segment.length
             yield x

@@ -18,7 +18,8 @@ MOST_DIRECTIONS = 64
 # With this many entries a row, a product costs more than the projection.
 COSTLY_ROW = 100
 # Below the first size any product is cheap. Above the second the basis would take much memory.
-LEAST_SIZE, MOST_SIZE = 300, 100_000
+LEAST_SIZE = 300
+MOST_SIZE = 100_000
 
 
 def remembering(matrix: Matrix, tol: float) -> Matrix:
@@ -34,20 +35,29 @@ def remembering(matrix: Matrix, tol: float) -> Matrix:
 class _Remembering(LinearOperator):
     def __init__(self, matrix: Matrix, tol: float) -> None:
         super().__init__(float, matrix.shape)
-        self._matrix, self._tol, self._count = matrix, tol, 0
+        self._matrix = matrix
+        self._tol = tol
+        self._count = 0
         self._images, self._basis = (np.empty((MOST_DIRECTIONS, size)) for size in matrix.shape)
 
     def _matvec(self, x: Array) -> Array:
-        x, count = x.ravel(), self._count % MOST_DIRECTIONS
-        basis, rest, weights = self._basis[:count], x, np.zeros(count)
+        x = x.ravel()
+        count = self._count % MOST_DIRECTIONS
+        basis = self._basis[:count]
+        rest = x
+        weights = np.zeros(count)
         for _ in range(2):  # the second pass removes the round-off of the first
             parts = basis @ rest
-            rest, weights = rest - parts @ basis, weights + parts
-        image, new, whole = weights @ self._images[:count], np.linalg.norm(rest), np.linalg.norm(x)
+            rest = rest - parts @ basis
+            weights = weights + parts
+        image = weights @ self._images[:count]
+        new = np.linalg.norm(rest)
+        whole = np.linalg.norm(x)
         if not 0 < whole < np.inf:
             return self._matrix @ x
         if new > self._tol * whole:
             self._basis[count] = rest / new
             self._images[count] = self._matrix @ self._basis[count]
-            image, self._count = image + new * self._images[count], count + 1
+            image = image + new * self._images[count]
+            self._count = count + 1
         return image

@@ -22,7 +22,8 @@ AT_REST = 1e-6
 # In that time a chain of four integrators multiplies it by this. More is exponential growth.
 MOST_DRIFT = 8
 # In shortest time constants: the first segment, and the wait before a state counts as at rest.
-FIRST_SPAN, LEAST_REST = 16, 1000
+FIRST_SPAN = 16
+LEAST_REST = 1000
 # The sum ends when both the state's energy and the latest costs are this far below the tolerance.
 FADED = 1e-2
 
@@ -40,7 +41,8 @@ class SummedCost(NamedTuple):
 
 
 def _weight_on(problem: CoupledProblem, segment: Segment) -> Array:
-    x, u = np.ascontiguousarray(segment.basis.T), np.ascontiguousarray(segment.inputs.T)
+    x = np.ascontiguousarray(segment.basis.T)
+    u = np.ascontiguousarray(segment.inputs.T)
     return symmetric_part(x.T @ (problem.q @ x + 2 * (problem.n @ u)) + u.T @ (problem.r @ u))
 
 
@@ -48,7 +50,8 @@ def cost_by_segments(
     problem: CoupledProblem, builder: SegmentBuilder, x: Array, tol: float
 ) -> SummedCost:
     """The cost from one vector x, added up along its trajectory."""
-    timeline, first_norm = problem.timeline, np.linalg.norm(x)
+    timeline = problem.timeline
+    first_norm = np.linalg.norm(x)
     if not first_norm:
         return SummedCost(0.0, 0.0, 0.0)
     probes = np.column_stack([x, np.random.default_rng(0).normal(size=len(x))])
@@ -64,20 +67,25 @@ def cost_by_segments(
             bar.update(len(segment.basis))
             weight = _weight_on(problem, segment)
             cost = cost_over(segment.matrix, weight, 0 * weight, segment.length, timeline.discrete)
-            added, y = segment.norm**2 * cost[0, 0], segment.coordinates(segment.length)
-            x, norm, now = y @ segment.basis, float(np.linalg.norm(y)), now + segment.length
+            added = segment.norm**2 * cost[0, 0]
+            y = segment.coordinates(segment.length)
+            x = y @ segment.basis
+            norm = float(np.linalg.norm(y))
+            now = now + segment.length
             if not np.isfinite(added + norm):
                 return SummedCost(np.inf, 0.0, np.inf)
             largest_weight = max(largest_weight, abs(weight).max())
             noise = EPS * largest_weight * max(norm, segment.norm) ** 2 * segment.length
             costless = added <= 8 * noise  # round-off in a costless mode must not add up
             if not costless:
-                total, error = total + added, error + added * 2 * builder.error + noise / 8
+                total = total + added
+                error = error + added * 2 * builder.error + noise / 8
             if timeline.finite:
                 if segment.length < longest:
                     continue
                 final = max(float(x @ (problem.z @ x)), 0.0)
-                total, error = total + final, error + final * 2 * builder.error
+                total = total + final
+                error = error + final * 2 * builder.error
                 break
             tail = added / segment.length * now
             if norm <= first_norm * (FADED * np.sqrt(tol) if tail <= FADED * tol * total else tol):

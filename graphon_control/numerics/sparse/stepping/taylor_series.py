@@ -27,7 +27,8 @@ from ..dynamics import Dynamics
 # The fastest rate times a step. Longer steps take fewer products, but lose digits as exp(REACH).
 REACH = 4.0
 # The power method runs this long, and may fall short of the fastest rate by up to this factor.
-POWER_STEPS, SHORTFALL = 24, 1.25
+POWER_STEPS = 24
+SHORTFALL = 1.25
 # The cut terms stay this far below the tolerance, which leaves room for transient growth.
 MARGIN = 1e3
 MOST_TERMS = 40
@@ -37,7 +38,8 @@ MOST_STEPS = 1_000_000
 def fastest_rate(dynamics: Dynamics) -> float:
     """About the spectral radius of M, or how fast its powers grow if that is more."""
     x = np.random.default_rng(0).standard_normal((dynamics.size, 1))
-    x, logs = x / np.linalg.norm(x), []
+    x = x / np.linalg.norm(x)
+    logs = []
     for _ in range(POWER_STEPS):
         x = dynamics.apply(x)[0]
         if not (norm := np.linalg.norm(x)):
@@ -63,7 +65,8 @@ def _moments(reach: float, tol: float) -> Array:
     lag = k[:, None] - k
     weights = np.sqrt(2 * k + 1) * factorial(k)[:, None] ** 2 * (lag >= 0)
     weights /= factorial(abs(lag)) * factorial(k[:, None] + k + 1)
-    terms, allowed = reach**k / factorial(k), max(tol / MARGIN, EPS)
+    terms = reach**k / factorial(k)
+    allowed = max(tol / MARGIN, EPS)
     # The variance of a mode that decays at the fastest rate is the smallest.
     shares = (terms * (-1.0) ** k @ weights) ** 2 * (1 + 2 * reach)
     swinging = abs(terms * 1j**k @ weights) ** 2
@@ -88,9 +91,16 @@ class SeriesRun:
         tol: float,
         rng: np.random.Generator,
     ) -> None:
-        self._dynamics, self._noise, self._x, self._ticks = dynamics, noise, x, ticks
-        self._rate, self._tol, self._rng, self._products = rate, tol, rng, 0
-        self._pushes, self._discrete = pushes, dynamics(0).discrete
+        self._dynamics = dynamics
+        self._noise = noise
+        self._x = x
+        self._ticks = ticks
+        self._rate = rate
+        self._tol = tol
+        self._rng = rng
+        self._products = 0
+        self._pushes = pushes
+        self._discrete = dynamics(0).discrete
         self._counts = step_counts(ticks, rate, self._discrete)
         if self._counts.sum() > MOST_STEPS:
             raise TooLargeError(
@@ -105,9 +115,11 @@ class SeriesRun:
         return Diagnostics("matrix-free", error, self._products)
 
     def __iter__(self) -> Iterator[Array]:
-        x, pushes = self._x, np.zeros(len(self._ticks)) if self._pushes is None else self._pushes
+        x = self._x
+        pushes = np.zeros(len(self._ticks)) if self._pushes is None else self._pushes
         for index, (start, end) in enumerate(zip(np.r_[0, self._ticks], self._ticks)):
-            count, first = int(self._counts[index]), pushes[max(index - 1, 0)]
+            count = int(self._counts[index])
+            first = pushes[max(index - 1, 0)]
             change = (pushes[index] - first) / (count or 1)
             for step in range(count):
                 push = first + step * change
@@ -125,7 +137,8 @@ class SeriesRun:
         """Draw the ξ of one step. The result gives F times any of these combinations of them."""
         if self._noise is None:
             return lambda _: 0.0
-        count, columns = moments.shape[1], self._x.shape[1]
+        count = moments.shape[1]
+        columns = self._x.shape[1]
         normals = self._rng.standard_normal((self._noise.shape[1], count, columns))
         images = (self._noise @ normals.reshape(len(normals), -1)).reshape(-1, count, columns)
         images = np.ascontiguousarray(images.swapaxes(0, 1))

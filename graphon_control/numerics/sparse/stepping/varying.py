@@ -31,7 +31,9 @@ STIFF = 2000
 SLOW_FEEDBACK = 100
 # Dense factors serve any loop up to the first size, and up to the second one whose sparse factors
 # would hold more than this share of the entries.
-MOST_DENSE_JACOBIAN, MOST_FILLED_JACOBIAN, FILLED = 500, 2000, 0.2
+MOST_DENSE_JACOBIAN = 500
+MOST_FILLED_JACOBIAN = 2000
+FILLED = 0.2
 # Steps of the power method that give a rate.
 POWER_STEPS = 6
 # SciPy's methods cannot be asked for less.
@@ -54,8 +56,12 @@ class VaryingRun:
         tol: float,
         forcing: Array | None = None,
     ) -> None:
-        self._problem, self._gain, self._x, self._ticks = problem, gain, x, ticks
-        self._tol, self._products = tol, 0
+        self._problem = problem
+        self._gain = gain
+        self._x = x
+        self._ticks = ticks
+        self._tol = tol
+        self._products = 0
         self._forcing = np.zeros((1, 1, 1)) if forcing is None else forcing
 
     @property
@@ -92,7 +98,8 @@ class VaryingRun:
         return first + (tick - start) / (end - start) * (last - first)
 
     def _by_steps(self) -> Iterator[tuple[Array, Array]]:
-        x, costs = self._x, np.zeros(self._x.shape[1])
+        x = self._x
+        costs = np.zeros(self._x.shape[1])
         for index, (earlier, later) in enumerate(zip(np.r_[0, self._ticks], self._ticks)):
             for tick in range(round(earlier), round(later)):
                 x, added = self._rates(self._problem, tick, self._force(tick, index))(x)
@@ -108,7 +115,8 @@ class VaryingRun:
 
     def _scales(self) -> tuple[float, float]:
         """About the fastest rate of the loop, and the running cost of a state of norm 1."""
-        rates, x = self._rates(self._problem, 0), np.random.default_rng(0).normal(size=len(self._x))
+        rates = self._rates(self._problem, 0)
+        x = np.random.default_rng(0).normal(size=len(self._x))
         weight = float(rates(x[:, None] / np.linalg.norm(x))[1][0])
         first = self._dynamics(self._problem, 0)
         self._products += POWER_STEPS
@@ -116,8 +124,10 @@ class VaryingRun:
 
     def _jacobian(self, speed: float) -> Jacobian | None:
         """The cheapest to factorise of those near the loop; None if there is none."""
-        problem, size = self._problem, len(self._x)
-        plant, whole = Dynamics(problem.a, False), partial(self._dynamics, problem)
+        problem = self._problem
+        size = len(self._x)
+        plant = Dynamics(problem.a, False)
+        whole = partial(self._dynamics, problem)
         first = whole(0)
         is_slow = SLOW_FEEDBACK * self._speed(lambda x: problem.b @ first.apply(x)[1]) <= speed
         near = (lambda _: plant) if is_slow else whole
@@ -132,11 +142,13 @@ class VaryingRun:
         return None
 
     def _by_integration(self) -> Iterator[tuple[Array, Array]]:
-        end, (speed, weight) = float(self._ticks[-1]), self._scales()
+        end = float(self._ticks[-1])
+        speed, weight = self._scales()
         pushed = np.linalg.norm(self._forcing, axis=1).max(axis=0) * min(end, 1 / speed)
         norms = np.maximum(np.linalg.norm(self._x, axis=0), pushed)
         norms[norms == 0] = 1
-        problem, x = self._problem, self._x / norms
+        problem = self._problem
+        x = self._x / norms
         small = 1e-2 / np.sqrt(len(x)), 1e-2 * weight / speed
         steps: ImplicitSteps | ExplicitSteps
         if speed * end > STIFF and (jacobian := self._jacobian(speed)):
