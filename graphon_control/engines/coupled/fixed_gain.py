@@ -11,8 +11,8 @@ from ...numerics.choice import Path, dense_or_products
 from ...numerics.dense.gain_cost import DenseCosts
 from ...numerics.grounding import Grounding, groups_of
 from ...numerics.problem import DENSE, CoupledProblem, DenseMatrices, Matrix
-from ...numerics.sparse.arnoldi import ritz_poles
 from ...numerics.sparse.dynamics import Dynamics
+from ...numerics.sparse.ritz_poles import ritz_poles
 from ...numerics.sparse.stepping.krylov_segments import SegmentBuilder
 from ...numerics.sparse.stepping.propagation import Propagation
 from ...numerics.sparse.stepping.segment_costs import cost_by_segments

@@ -5,9 +5,10 @@ That of (Aᵀ, BBᵀ) holds the uncontrollable modes (Wonham, Linear Multivariab
 """
 
 import numpy as np
-from scipy.linalg import qr, schur
+from scipy.linalg import schur
 
 from ...support.checks import Array
+from ..arnoldi import new_directions
 from .stability import LARGEST_FOR_SVD, SINGULAR, sides
 from .stacks import diagonal, size, transpose
 
@@ -28,15 +29,12 @@ def _projector(basis: Array, chosen: Array) -> Array:
 
 def _spans_everything(a: Array, block: Array) -> bool:
     """Whether the Krylov space of an orthonormal block clearly fills the space (block Arnoldi)."""
-    basis = block
-    while block.size and basis.shape[1] < len(a):
-        image = a @ block
-        for _ in range(2):  # once leaves round-off along the basis
-            image -= basis @ (basis.T @ image)
-        axes, triangle, _ = qr(image, mode="economic", pivoting=True)
-        block = axes[:, abs(triangle.diagonal()) > COUPLED * size(a)]
-        basis = np.hstack([basis, block])
-    return basis.shape[1] >= len(a)
+    basis = rows = block.T
+    negligible = COUPLED * float(size(a))
+    while rows.size and len(basis) < len(a):
+        rows = new_directions(basis, a @ rows.T, negligible)
+        basis = np.vstack([basis, rows])
+    return len(basis) >= len(a)
 
 
 def _invariant_part(a: Array, basis: Array, chosen: Array) -> Array:

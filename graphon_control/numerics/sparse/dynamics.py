@@ -1,6 +1,5 @@
 """The matrix of a linear system, kept as a sparse plant and a gain that is never multiplied out."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Protocol, runtime_checkable
@@ -13,12 +12,10 @@ from ...support.checks import Array, fits_in_memory
 from ...support.matrices import to_dense
 from ...support.products import Product
 from ..problem import Matrix
-from .factorisation import factorisation_fits, shifted_factors
+from .factorisation import Solver, factorisation_fits, shifted_factors, woodbury_solver
 
 # A gain with at most this many rows enters a factorisation as a correction of low rank.
 MOST_CORRECTED_ROWS = 200
-
-Solver = Callable[[Array], Array]
 
 
 @runtime_checkable
@@ -100,19 +97,5 @@ class Dynamics:
         if self.parts is None:
             return None
         matrix, left, right = self.parts
-        if (factors := shifted_factors(matrix, shift)) is None:
-            return None
-        solve = factors.solve
-        if not left.size:
-            return solve
-        solved = solve(left)
-        try:
-            correction = solved @ linalg.inv(np.eye(len(right)) + right @ solved)
-        except (ValueError, linalg.LinAlgError):
-            return None
-
-        def corrected(x: Array) -> Array:
-            y = solve(x)
-            return y - correction @ (right @ y)
-
-        return corrected
+        factors = shifted_factors(matrix, shift)
+        return None if factors is None else woodbury_solver(factors.solve, left, right)

@@ -29,6 +29,8 @@ LEAST_SHARE_ELIMINATED = 0.03
 # A hub's row would fill all later ones if it became a pivot early, so it is made this small.
 HUB_SCALE = 2.0**-50
 
+Solver = Callable[[Array], Array]
+
 
 def factorisation_fits(matrix: Matrix, block: int = 1) -> bool:
     """Whether LU factors of this pattern, plus a diagonal, are cheap to find and to keep."""
@@ -80,7 +82,7 @@ def is_hub(matrix: sparse.csr_array) -> Array:
     return np.diff(matrix.indptr) > 10 * np.sqrt(matrix.shape[0])
 
 
-def pivoting_solver(matrix: sparse.csr_array) -> Callable[[Array], Array]:
+def pivoting_solver(matrix: sparse.csr_array) -> Solver:
     """Solves with a matrix whose diagonal is no safe pivot. Raises `RuntimeError` if singular."""
     scaling = sparse.diags_array(np.where(is_hub(matrix), HUB_SCALE, 1.0))
     factors = splu(sparse.csc_array(scaling @ matrix))
@@ -131,3 +133,26 @@ def shifted_factors(
         )
     except RuntimeError:
         return None
+
+
+def woodbury_solver(solve: Solver, left: Array, right: Array) -> Solver | None:
+    """Solves with F + left @ right, where `solve` solves with F. None if the sum is singular.
+
+    (F + L R)⁻¹ = F⁻¹ - F⁻¹L (I + R F⁻¹L)⁻¹ R F⁻¹,    with L (size, rank) and R (rank, size).
+    """
+    if not left.size:
+        return solve
+    solved = solve(left)
+    capacitance = np.eye(len(right)) + right @ solved
+    if not np.isfinite(capacitance).all():
+        return None
+    try:
+        correction = solved @ np.linalg.inv(capacitance)
+    except np.linalg.LinAlgError:
+        return None
+
+    def corrected(x: Array) -> Array:
+        y = solve(x)
+        return y - correction @ (right @ y)
+
+    return corrected

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import get_blas_funcs, solve_triangular
 
-from ...support.checks import EPS, Array
+from ...support.checks import Array
 from ...support.threads import serial_pieces
+from ..arnoldi import Arnoldi
 
 FALL = 0.1
 # A tenfold fall in this many steps allows conjugate gradients a condition number of a million.
@@ -89,19 +90,19 @@ def gmres(
     """
     length, longest = lengths
     first = reported = size = float(np.linalg.norm(residual))
-    basis = np.empty((length + 1, len(residual)))
+    arnoldi = Arnoldi(residual, length, REORTHOGONALISE_BELOW)
     waited = 0
     while size > 0:
         if length < longest and waited > SLOW_SHARE * patience:
             length = longest
-            basis = np.empty((longest + 1, len(residual)))
-        np.divide(residual, size, out=basis[0])
+            arnoldi = Arnoldi(residual, length, REORTHOGONALISE_BELOW)
+        basis = arnoldi.basis
         triangle = np.zeros((length, length))
         rotation = np.eye(length + 1)
         added = np.zeros(length)
         for step in range(length):
-            column = _extend(basis, step, apply(basis[step]))
-            column = rotation[: step + 2, : step + 2] @ column
+            arnoldi.extend(apply(arnoldi.newest))
+            column = rotation[: step + 2, : step + 2] @ arnoldi.hessenberg[: step + 2, step]
             pivot = np.hypot(*column[step:])
             if not 0 < pivot < np.inf:
                 return
@@ -125,25 +126,7 @@ def gmres(
             if waited == patience or left == 0:
                 return
         residual = size * rotation[length, 0] * (rotation[length] @ basis)
-        size = float(np.linalg.norm(residual))
+        arnoldi.restart(residual)
+        size = arnoldi.start_norm
     if size == 0:
         yield Report(0.0, 0.0)
-
-
-def _extend(basis: Array, step: int, image: Array) -> Array:
-    """Append the part of `image` that is new to the basis, and return its coordinates."""
-    known = basis[: step + 1]
-    column = np.zeros(step + 2)
-    size = np.linalg.norm(image)
-    for _ in range(2):
-        overlap = known @ image
-        image -= overlap @ known
-        column[:-1] += overlap
-        column[-1] = np.linalg.norm(image)
-        if column[-1] > REORTHOGONALISE_BELOW * size:
-            break
-    if column[-1] <= EPS * size:
-        column[-1] = 0
-    else:
-        np.divide(image, column[-1], out=basis[step + 1])
-    return column

@@ -16,7 +16,9 @@ from ...support.matrices import diagonal_blocks, led_to, rows_by_size, transpose
 from ...support.tolerances import MODE_NOISE, ROUND_OFF
 from ..problem import CoupledProblem, Matrix
 from ..unreachable import unreachable_mode
-from .dynamics import Dynamics, Solver
+from .dynamics import Dynamics
+from .factorisation import Solver
+from .power_method import norm_estimate
 
 # Blocks up to this size take dense eigenvalues, in a tenth of a second.
 MOST_DENSE_BLOCK = 300
@@ -67,9 +69,9 @@ def check_modes(problem: CoupledProblem) -> None:
     # The sum of one state over all nodes is what a plant most often conserves.
     sums = np.tile(np.eye(problem.states_per_node), len(problem.nodes))
     _raise_first(problem, ((complex(discrete), vector) for vector in sums))
-    norm = _norm(problem.a)
+    norm = norm_estimate(problem.a)
     move = norm * (SAMPLED_MOVE if discrete else 1)
-    damped = Dynamics(a, discrete, b * (move / (_norm(b) ** 2 or 1)), transposed(b))
+    damped = Dynamics(a, discrete, b * (move / (norm_estimate(b) ** 2 or 1)), transposed(b))
     modes = list(_least_stable(damped))
     _raise_first(problem, modes)
     if any(_excess(value, discrete) >= -ROUND_OFF * norm for value, _ in modes):
@@ -91,14 +93,6 @@ class ModeSearch:
         if not self._passed:
             check_modes(self._problem)
             self._passed = True
-
-
-def _norm(matrix: Matrix) -> float:
-    """About the largest singular value."""
-    x = np.random.default_rng(0).normal(size=(matrix.shape[1], 1))
-    for _ in range(5):
-        x = matrix.T @ (matrix @ (x / (np.linalg.norm(x) or 1)))
-    return float(np.sqrt(np.linalg.norm(x)))
 
 
 def _excess(poles: Array | complex, discrete: bool) -> Array:
@@ -126,7 +120,7 @@ def _least_stable(dynamics: Dynamics) -> Iterator[Mode]:
                 error, "eigenvectors", start[:0]
             )
 
-    norm = _norm(dynamics.a)
+    norm = norm_estimate(dynamics.a)
     offset = 0 if discrete else norm or 1  # ARPACK misses an eigenvalue that is exactly 0
     values, vectors = search(
         lambda x: dynamics.apply(x)[0] + offset * x, "LM" if discrete else "LR"
@@ -180,7 +174,7 @@ def _lasting_components(a: sparse.csr_array, labels: Array, count: int, discrete
 def _raise_first(problem: CoupledProblem, modes: Iterable[Mode]) -> None:
     discrete = problem.timeline.discrete
     tests = 0
-    norm = _norm(problem.a)
+    norm = norm_estimate(problem.a)
     reach = _column_norms(problem.b)
     for value, vector in modes:
         excess = _excess(value, discrete)
@@ -198,7 +192,7 @@ def _raise_first(problem: CoupledProblem, modes: Iterable[Mode]) -> None:
 
 
 def _column_norms(b: Matrix) -> Array | float:
-    return np.sqrt(b.power(2).T @ np.ones(b.shape[0])) if sparse.issparse(b) else _norm(b)
+    return np.sqrt(b.power(2).T @ np.ones(b.shape[0])) if sparse.issparse(b) else norm_estimate(b)
 
 
 def _times(matrix: Matrix, v: Array) -> Array:
@@ -216,7 +210,7 @@ def _has_cost(problem: CoupledProblem, value: complex, w: Array, norm: float) ->
     a = problem.a
     q = problem.q
     size = problem.n_states
-    weight = _norm(problem.q)
+    weight = norm_estimate(problem.q)
     if problem.has_cross_term or not weight:
         return False
 

@@ -9,7 +9,7 @@ miss a slight one.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator
 
@@ -20,6 +20,8 @@ from ...support.products import Product
 from ..dense.stacks import symmetric_part
 from ..dense.weights import FOR_A_NETWORK, least_eigenvalue, remedy_for
 from ..problem import CoupledProblem, Matrix
+from ..spectral.lanczos import Lanczos
+from .power_method import random_column
 
 # With a unit diagonal, an eigenvalue above the first is not negative, and one below the second is
 # not positive. Weights are often products, whose round-off adds up.
@@ -174,17 +176,12 @@ def _ritz_range(matrix: Matrix, scale: Array) -> tuple[float, float]:
 
     They lie within the spectrum, also once the Lanczos vectors have lost orthogonality.
     """
-    multiply = Product(matrix)
+    product = Product(matrix)
     scale = scale[:, None]
-    v = np.random.default_rng(0).normal(size=scale.shape) * (scale > 0)
-    v, previous, diagonal, beside = v / np.linalg.norm(v), 0 * v, [], [0.0]
+    run = Lanczos.start((random_column(len(scale)) * (scale > 0)).T)
     for _ in range(LANCZOS_STEPS):
-        image = scale * multiply(scale * v) - beside[-1] * previous
-        diagonal.append(float(np.vdot(v, image)))
-        image -= diagonal[-1] * v
-        beside.append(float(np.linalg.norm(image)))
-        if beside[-1] <= SINGULAR * max(map(abs, diagonal)):
+        run = run.advanced(lambda x: scale * product(scale * x))
+        if run.betas[-1][0] <= SINGULAR * np.abs(run.alphas).max():
             break
-        v, previous = image / beside[-1], v
-    values = linalg.eigvalsh(np.diag(diagonal) + np.diag(beside[1:-1], -1))
-    return float(values[0]), float(values[-1])
+    low, high = run.tridiagonals()[0].extremes
+    return float(low), float(high)

@@ -16,7 +16,8 @@ from ....support.checks import Array
 from ....support.matrices import transposed
 from ....support.products import Product
 from ...problem import CoupledProblem, Matrix
-from ..arnoldi import growing_modes, leading_modes
+from ..power_method import growth_factors
+from ..ritz_poles import growing_modes, leading_modes
 from .entries import alike, inverses, is_diagonal, is_zero, random_signs
 
 # Each step of the power method brings the fastest pole out further; a factor of two is enough.
@@ -100,19 +101,17 @@ class Hamiltonian:
     @cached_property
     def fastest_rate(self) -> float:
         """About the largest modulus of a closed-loop pole, in continuous time."""
-        x = random_signs(self.size)
-        p = np.zeros(self.size)
-        fastest = self.rate
-        for _ in range(POWER_STEPS):
+
+        def twice(pair: Array) -> Array:
+            """Poles come in pairs ±λ, which the square of the Hamiltonian matrix joins."""
+            x, p = pair
             for _ in range(2):
                 x, p = self.a(x) - self.g(p), -self.q(x) - self.a_transposed(p)
-            growth = np.hypot(_rms(x), _rms(p))
-            if not growth:
-                break
-            x = x / growth
-            p = p / growth
-            fastest = max(self.rate, np.sqrt(growth))
-        return float(fastest)
+            return np.array([x, p])
+
+        start = np.array([random_signs(self.size), np.zeros(self.size)])
+        growth = np.trim_zeros(growth_factors(twice, start, POWER_STEPS))
+        return max(self.rate, float(np.sqrt(growth[-1]))) if growth.size else self.rate
 
     @cached_property
     def slow_modes(self) -> Array:

@@ -11,10 +11,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from ....support.checks import Array, fits_in_memory
 from ....support.matrices import to_dense
+from ...arnoldi import new_directions
 from ...dense.riccati.network import steady_solution
 from ...dense.stacks import symmetric_part
 from ...problem import CoupledProblem, DenseMatrices
@@ -45,13 +45,7 @@ class Start(NamedTuple):
 def _new_directions(basis: Array, block: Array) -> Array:
     """Orthonormal rows that extend the rows of `basis` to span the columns of `block` too."""
     lengths = np.linalg.norm(block, axis=0)
-    block = block[:, lengths > 0] / lengths[lengths > 0]
-    for least in (DEPENDENT, 0.5):
-        if block.size:
-            block = block - basis.T @ (basis @ block)
-            block, levels, _ = linalg.svd(block, full_matrices=False, check_finite=False)
-            block = block[:, levels > least]
-    return block.T
+    return new_directions(basis, block[:, lengths > 0] / lengths[lengths > 0], DEPENDENT)
 
 
 def _project(problem: CoupledProblem, plant: ShiftedPlant, basis: Array) -> DenseMatrices:

@@ -22,8 +22,8 @@ from ....support.matrices import to_dense
 from ....support.progress import progress_bar
 from ...dense.stacks import symmetric_part
 from ...problem import CoupledProblem
-from ..arnoldi import has_growing_mode, ritz_poles
 from ..dynamics import Dynamics
+from ..ritz_poles import has_growing_mode, ritz_poles
 from .adi import Rest, Sweep
 from .first_gain import BOUNDARY, Start, starts
 from .shifts import ShiftedPlant

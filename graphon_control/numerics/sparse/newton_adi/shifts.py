@@ -17,7 +17,7 @@ from ....support.matrices import to_dense, transposed
 from ....support.products import Product
 from ....support.progress import Bar
 from ...problem import CoupledProblem
-from ..factorisation import FLOATS_PER_ENTRY, factorisation_fits, shifted_factors
+from ..factorisation import FLOATS_PER_ENTRY, factorisation_fits, shifted_factors, woodbury_solver
 
 # Rates are powers of this. A pass over them shrinks each real mode in their range 17 times or more.
 RATIO = 4.0
@@ -77,19 +77,17 @@ class ShiftedPlant:
     ) -> Callable[[Array, float], Array]:
         """A function from x and a relative accuracy to (σ - M)⁻¹ x, or its transposed form."""
         factors = self._factorised(shift) if self.direct else None
-        if factors is None:
-            return partial(self._iterate, gain, shift, transposed)
-        solve = partial(factors.solve, trans="T" if transposed else "N")
         left, right = (gain.T, self.b.T) if transposed else (self.b, gain)
-        solved = solve(left)
-        correction = solved @ np.linalg.inv(np.eye(len(right)) + right @ solved)
+        trans = "T" if transposed else "N"
+        solve = factors and woodbury_solver(partial(factors.solve, trans=trans), left, right)
+        if solve is None:
+            return partial(self._iterate, gain, shift, transposed)
 
-        def corrected(x: Array, _: float) -> Array:
+        def counted(x: Array, _: float) -> Array:
             self._count(x.shape[1])
-            y = solve(x)
-            return y - correction @ (right @ y)
+            return solve(x)
 
-        return corrected
+        return counted
 
     def _factorised(self, shift: float) -> SuperLU | None:
         if shift not in self._factors:

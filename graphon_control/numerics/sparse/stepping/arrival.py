@@ -8,6 +8,7 @@ from ...dense.two_point.arrival import MOST_GROWTH, TERMS, short_step
 from ...dense.two_point.mesh import Mesh
 from ...panels import in_time
 from ...problem import CoupledProblem
+from ..power_method import norm_estimate, random_column
 
 # Products with each state that a check may take. Stiff plants need more: ‖a‖ T times `TERMS`.
 MOST_PRODUCTS = 20_000
@@ -22,8 +23,9 @@ def arrival_by_products(
     timeline = problem.timeline
     product = Product(problem.a)
     states, inputs = np.split(series, [len(x0)])
-    probe = np.random.default_rng(0).standard_normal((len(x0), 1))
-    rate = 1.0 if timeline.discrete else _norm(problem, probe)
+    probe = random_column(len(x0))
+    # The estimate of ‖a‖ is from below, so it is raised.
+    rate = 1.0 if timeline.discrete else 1.2 * norm_estimate(problem.a, POWER_STEPS)
     if timeline.span * (1 if timeline.discrete else rate * TERMS) > most_products:
         return None
     excess = max(_log_growth(problem, probe, rate) - np.log(MOST_GROWTH), 0) / timeline.span
@@ -47,15 +49,6 @@ def arrival_by_products(
             else:
                 x = short_step(multiply, panel, start, step, forces, x)
     return x[..., 0]
-
-
-def _norm(problem: CoupledProblem, probe: Array) -> float:
-    """About ‖a‖, and rather more."""
-    square = 0.0
-    for _ in range(POWER_STEPS):
-        probe = problem.a.T @ (problem.a @ (probe / (np.linalg.norm(probe) or 1)))
-        square = float(np.linalg.norm(probe))
-    return 1.2 * float(np.sqrt(square))
 
 
 def _log_growth(problem: CoupledProblem, probe: Array, rate: float) -> float:

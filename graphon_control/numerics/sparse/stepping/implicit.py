@@ -11,7 +11,7 @@ import numpy as np
 
 from ....support.checks import Array
 from ... import radau
-from ..dynamics import Solver
+from ..factorisation import Solver
 
 # The iteration ends at this share of the tolerance. A step that needs more rounds is shortened.
 SETTLED = 0.1

@@ -15,8 +15,9 @@ from scipy.linalg import expm
 
 from ....errors import ConvergenceError
 from ....support.checks import EPS, Array
-from ..arnoldi import extend
-from ..dynamics import Dynamics, Solver
+from ...arnoldi import Arnoldi
+from ..dynamics import Dynamics
+from ..factorisation import Solver
 
 # Longer bases allow longer steps, but their orthogonalisation soon costs more than the products.
 MOST_VECTORS = 30
@@ -155,11 +156,8 @@ class SegmentBuilder:
         solve = self._solver(shift) if rational else None
         if rational and solve is None:
             return None
-        norm = float(np.linalg.norm(x))
-        basis = np.empty((MOST_VECTORS + 1, len(x)))
+        arnoldi = Arnoldi(x, MOST_VECTORS)
         inputs = []
-        hessenberg = np.zeros((MOST_VECTORS + 1, MOST_VECTORS))
-        basis[0] = x / norm if norm else 0
 
         def image(v: Array) -> Array:
             if solve is not None:
@@ -175,7 +173,7 @@ class SegmentBuilder:
             return np.r_[moved[:, 0] + drive @ v[size:], clock]
 
         def reduced(count: int) -> Array:
-            square = hessenberg[:count, :count]
+            square = arnoldi.hessenberg[:count, :count]
             if not rational:
                 return square
             return (shift + discrete) * np.eye(count) - np.linalg.pinv(square, 0)
@@ -190,10 +188,10 @@ class SegmentBuilder:
         error = np.inf
         for count in range(1, MOST_VECTORS + 1):
             self.products += 1
-            v = image(basis[count - 1])
+            v = image(arnoldi.newest)
             if not np.isfinite(np.linalg.norm(v)):
                 return None
-            if not extend(basis, hessenberg, count, v):
+            if not arnoldi.extend(v):
                 error = 0.0
             elif count % CHECK_EVERY == 0 and count > CHECK_EVERY:
                 error = error_over(count, wanted, self._allowed)
@@ -216,6 +214,8 @@ class SegmentBuilder:
         self.error += error
         if not rational:
             self.error += _sensitivity(reduced(count), length, discrete)
+        basis = arnoldi.basis[:count]
         if rational:
-            inputs = list(dynamics.apply(basis[:count, :size].T)[1].T)
-        return Segment(basis[:count], np.array(inputs), reduced(count), norm, length, discrete)
+            inputs = list(dynamics.apply(basis[:, :size].T)[1].T)
+        norm = arnoldi.start_norm
+        return Segment(basis, np.array(inputs), reduced(count), norm, length, discrete)

@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ....support.checks import EPS, Array
+from ...arnoldi import orthogonalise
 from ...problem import Matrix
 
 # A part of a vector this small is the round-off of the projection.
@@ -43,15 +44,8 @@ class _Remembering(LinearOperator):
     def _matvec(self, x: Array) -> Array:
         x = x.ravel()
         count = self._count % MOST_DIRECTIONS
-        basis = self._basis[:count]
-        rest = x
-        weights = np.zeros(count)
-        for _ in range(2):  # the second pass removes the round-off of the first
-            parts = basis @ rest
-            rest = rest - parts @ basis
-            weights = weights + parts
+        weights, rest, new = orthogonalise(self._basis[:count], x)
         image = weights @ self._images[:count]
-        new = np.linalg.norm(rest)
         whole = np.linalg.norm(x)
         if not 0 < whole < np.inf:
             return self._matrix @ x

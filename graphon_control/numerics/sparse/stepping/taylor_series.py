@@ -23,6 +23,7 @@ from ....support.checks import EPS, Array
 from ....support.diagnostics import Diagnostics
 from ...problem import Matrix
 from ..dynamics import Dynamics
+from ..power_method import growth_factors, random_column
 
 # The fastest rate times a step. Longer steps take fewer products, but lose digits as exp(REACH).
 REACH = 4.0
@@ -37,17 +38,13 @@ MOST_STEPS = 1_000_000
 
 def fastest_rate(dynamics: Dynamics) -> float:
     """About the spectral radius of M, or how fast its powers grow if that is more."""
-    x = np.random.default_rng(0).standard_normal((dynamics.size, 1))
-    x = x / np.linalg.norm(x)
-    logs = []
-    for _ in range(POWER_STEPS):
-        x = dynamics.apply(x)[0]
-        if not (norm := np.linalg.norm(x)):
-            break
-        x = x / norm
-        logs.append(np.log(norm))
+    start = random_column(dynamics.size)
+    growth = growth_factors(lambda x: dynamics.apply(x)[0], start, POWER_STEPS)
+    logs = np.log(growth[growth != 0])
+    if not logs.size:
+        return 0.0
     # Means over four steps cancel the swings of an oscillation.
-    return SHORTFALL * float(np.exp(max(np.mean(logs[:4]), np.mean(logs[-4:])))) if logs else 0.0
+    return SHORTFALL * float(np.exp(max(np.mean(logs[:4]), np.mean(logs[-4:]))))
 
 
 def step_counts(ticks: Array, rate: float, discrete: bool) -> Array:

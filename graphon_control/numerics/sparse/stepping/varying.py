@@ -19,6 +19,7 @@ from ....support.progress import progress_bar
 from ...problem import CoupledProblem, Matrix
 from ..dynamics import Dynamics
 from ..factorisation import FLOATS_PER_ENTRY, affordable_fill
+from ..power_method import radius_estimate
 from .explicit import ExplicitSteps
 from .implicit import FACTORISATIONS, ImplicitSteps, Jacobian, Rates, Tolerance
 from .remembered import remembering
@@ -106,13 +107,6 @@ class VaryingRun:
                 costs = costs + added
             yield x, costs
 
-    def _speed(self, multiply: Callable[[Array], Array]) -> float:
-        """About the largest magnitude of an eigenvalue."""
-        x = np.random.default_rng(0).normal(size=(len(self._x), 1))
-        for _ in range(POWER_STEPS):
-            x = multiply(x / (np.linalg.norm(x) or 1))
-        return float(np.linalg.norm(x))
-
     def _scales(self) -> tuple[float, float]:
         """About the fastest rate of the loop, and the running cost of a state of norm 1."""
         rates = self._rates(self._problem, 0)
@@ -120,7 +114,8 @@ class VaryingRun:
         weight = float(rates(x[:, None] / np.linalg.norm(x))[1][0])
         first = self._dynamics(self._problem, 0)
         self._products += POWER_STEPS
-        return self._speed(lambda x: first.apply(x)[0]) or 1.0, weight or 1.0
+        speed = radius_estimate(lambda x: first.apply(x)[0], len(x), POWER_STEPS)
+        return speed or 1.0, weight or 1.0
 
     def _jacobian(self, speed: float) -> Jacobian | None:
         """The cheapest to factorise of those near the loop; None if there is none."""
@@ -129,7 +124,8 @@ class VaryingRun:
         plant = Dynamics(problem.a, False)
         whole = partial(self._dynamics, problem)
         first = whole(0)
-        is_slow = SLOW_FEEDBACK * self._speed(lambda x: problem.b @ first.apply(x)[1]) <= speed
+        feedback = radius_estimate(lambda x: problem.b @ first.apply(x)[1], size, POWER_STEPS)
+        is_slow = SLOW_FEEDBACK * feedback <= speed
         near = (lambda _: plant) if is_slow else whole
         # The form of a small gain costs as much to find as its entries.
         split = near(0).split if is_slow or size > MOST_DENSE_JACOBIAN else None

@@ -3,7 +3,9 @@
 import numpy as np
 
 from ...support.checks import EPS, Array
-from .dynamics import Dynamics, Solver
+from ..arnoldi import Arnoldi
+from .dynamics import Dynamics
+from .factorisation import Solver
 
 STEPS = 40
 # A Ritz value counts as a growing pole only if its residual is this far below its growth rate.
@@ -17,32 +19,17 @@ MOST_MODES = 3
 MODE_RESIDUAL = 1e-4
 
 
-def extend(basis: Array, hessenberg: Array, count: int, v: Array) -> bool:
-    """Make v the row after the first `count` of `basis`. False if those already span it."""
-    before = np.linalg.norm(v)
-    for _ in range(2):
-        weights = basis[:count] @ v
-        v = v - weights @ basis[:count]
-        hessenberg[:count, count - 1] += weights
-    hessenberg[count, count - 1] = after = np.linalg.norm(v)
-    if after <= 4 * EPS * before:
-        return False
-    basis[count] = v / after
-    return True
-
-
 def _arnoldi(multiply: Solver, start: Array, steps: int) -> tuple[Array, Array, Array, Array]:
     """Ritz values, their residuals, their vectors' coordinates, and the rows of the basis."""
-    size = len(start)
-    basis = np.empty((steps + 1, size))
-    hessenberg = np.zeros((steps + 1, steps))
-    basis[0] = start / np.linalg.norm(start)
-    for count in range(1, min(steps, size) + 1):
-        if not extend(basis, hessenberg, count, multiply(basis[count - 1, :, None])[:, 0]):
+    arnoldi = Arnoldi(start, steps)
+    for _ in range(min(steps, len(start))):
+        if not arnoldi.extend(multiply(arnoldi.newest[:, None])[:, 0]):
             break
+    count = arnoldi.steps
+    hessenberg = arnoldi.hessenberg
     values, vectors = np.linalg.eig(hessenberg[:count, :count])
     residuals = hessenberg[count, count - 1] * abs(vectors[-1])
-    return values.astype(complex), residuals, vectors, basis[:count]
+    return values.astype(complex), residuals, vectors, arnoldi.basis[:count]
 
 
 def _outer_modes(multiply: Solver, size: int) -> tuple[Array, Array, Array, Array]:
