@@ -65,7 +65,7 @@ class Grounding(NamedTuple):
 
     def dynamics(self, a: sparse.csr_array, discrete: bool) -> Array:
         """The dense matrix that moves y."""
-        drift = clean_product(self.contract, drift_of(a, self.expand, discrete))
+        drift = clean_product(self.contract, drift_along(a, self.expand, discrete))
         return drift.toarray() + discrete * np.eye(a.shape[0])
 
     def inputs(self, b: Array) -> Array:
@@ -122,7 +122,7 @@ def free_groups(problem: CoupledProblem) -> sparse.csr_array:
     groups = groups_of(problem)
     if not groups.shape[1]:
         return groups
-    drift = drift_of(problem.a, groups, problem.timeline.discrete)
+    drift = drift_along(problem.a, groups, problem.timeline.discrete)
     free = groups[:, :0]
     for _ in range(problem.states_per_node):
         grounding = Grounding.of(free, problem.a)
@@ -143,7 +143,7 @@ def faint_leak(problem: CoupledProblem) -> float:
         return 0.0
     discrete = problem.timeline.discrete
     terms = (abs(drift_matrix(problem.a, discrete)) @ groups).power(2).sum(axis=0)
-    leaks = drift_of(problem.a, groups, discrete).power(2).sum(axis=0)
+    leaks = drift_along(problem.a, groups, discrete).power(2).sum(axis=0)
     shares = np.sqrt(leaks / np.where(terms > 0, terms, np.inf))
     return LEAK_MARGIN * float(shares[shares < FAINT].max(initial=0))
 
@@ -153,7 +153,7 @@ def drift_matrix(a: Matrix, discrete: bool) -> Matrix:
     return total([a, -sparse.eye_array(a.shape[0], format="csr")]) if discrete else a
 
 
-def drift_of(a: sparse.csr_array, states: sparse.csr_array, discrete: bool) -> sparse.csr_array:
+def drift_along(a: sparse.csr_array, states: sparse.csr_array, discrete: bool) -> sparse.csr_array:
     """How these columns move: a @ states, less the states themselves in discrete time."""
     delay = discrete * sparse.eye_array(a.shape[0], format="csr")
     return clean_product(a - delay, states, abs(a) + delay)

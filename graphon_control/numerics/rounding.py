@@ -1,12 +1,19 @@
-"""The errors that rounding may have left in a matrix, to sample their effect on a result."""
+"""Sample what the rounding of the data does to a result.
+
+The data are given random errors of the size of their round-off, a few times over, and the largest
+change in the result estimates its error. That is a statistical condition estimate (Kenney and Laub,
+SIAM J. Scientific Computing 15, 1994).
+"""
 
 import numpy as np
 from scipy import sparse
 
+# So many samples are drawn.
+SAMPLES = 3
+# The real effect may exceed the largest of them, so it is multiplied by this.
+SAMPLING_MARGIN = 4
 # An entry that ends in so many zero bits was given exactly, as a whole number or 2**-20 is.
 EXACT_BITS = 12
-# The real effect may exceed the largest of a few samples, so they are multiplied by this.
-MARGIN = 4
 
 
 def rounding_bounds(matrix: sparse.csr_array) -> sparse.csr_array:

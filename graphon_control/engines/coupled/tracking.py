@@ -15,8 +15,8 @@ from scipy.linalg import solve_triangular
 from ...errors import ConvergenceError
 from ...numerics import costs
 from ...numerics.choice import dense_is_open
+from ...numerics.dense.balancing import balancing, in_units
 from ...numerics.dense.riccati.unit_problem import UnitProblem
-from ...numerics.dense.stability import balancing, in_units
 from ...numerics.dense.two_point.cyclic_reduction import (
     Pieces,
     advanced,

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InputError
-from ...numerics.dense.lq_data import ModalData
+from ...numerics.dense.lq_data import LQStack
 from ...numerics.dense.riccati.algebraic import lyapunov
 from ...numerics.dense.riccati.doubling import Stepper
 from ...numerics.dense.stacks import is_finite, transpose
@@ -61,7 +61,7 @@ class Gramians:
         return _node_trace(transpose(a) @ a, directions)
 
 
-def _reached_part(data: ModalData) -> Array:
+def _reached_part(data: LQStack) -> Array:
     """a, with the modes that no input reaches made to decay if they would last for ever."""
     if data.timeline.finite:
         return data.a
@@ -69,7 +69,7 @@ def _reached_part(data: ModalData) -> Array:
     return transpose(without_lasting_modes(transpose(data.a), reach, data.timeline.discrete))
 
 
-def _integral(data: ModalData, a: Array, weight: Array) -> Array:
+def _integral(data: LQStack, a: Array, weight: Array) -> Array:
     """∫ exp(aᵀt) weight exp(a t) dt. Where infinite: NaN on trial points, and else an error."""
     timeline = data.timeline
     zero = np.zeros_like(a)

@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import InputError, NotStabilizableError
 from ...numerics.dense.critical_points import critical_points
 from ...numerics.dense.loop import Loop
-from ...numerics.dense.lq_data import ModalData
+from ...numerics.dense.lq_data import LQStack
 from ...numerics.dense.riccati.optimal_loops import MatrixFiniteLoop, matrix_steady_loop
 from ...numerics.dense.riccati.scalar import ScalarFiniteLoop, scalar_steady_loop
 from ...numerics.dense.stacks import diagonal, size, smallest_eigenvalue, transpose
@@ -91,16 +91,14 @@ class Problem:
         """Values of Q or Qf without any negative round-off, and where they are truly negative."""
         return semidefinite(weights, is_negative(weights, noise), self.n_states)
 
-    def data(self, directions: Directions) -> ModalData:
+    def data(self, directions: Directions) -> LQStack:
         """Evaluate the polynomials on these directions, and check the weights."""
         (a, _), (n, _), q, r, z = map(directions.evaluate, (self.a, self.n, self.q, self.r, self.z))
         b, _ = directions.evaluate(self.b, on_input=True)
         valid = np.ones(len(a), dtype=bool)
         state, negative_q = self._semidefinite(*q)
         terminal, negative_z = self._semidefinite(*z)
-        data = ModalData(
-            directions, self.timeline, a, b, state, r[0], n, terminal, valid, self.words
-        )
+        data = LQStack(directions, self.timeline, a, b, state, r[0], n, terminal, valid, self.words)
         for name, weight, values, faulty in (
             ("Q", self.q, state, negative_q),
             ("Qf", self.z, terminal, negative_z),
@@ -111,7 +109,7 @@ class Problem:
                 data = data.without(faulty, InputError, message)
         return self._with_checked_cross_term(data) if n.any() else data
 
-    def _with_checked_cross_term(self, data: ModalData) -> ModalData:
+    def _with_checked_cross_term(self, data: LQStack) -> LQStack:
         """Tests [[q, n], [nᵀ, r]] whole, since inverting r would magnify its round-off."""
         joint = np.block([[data.q, data.n], [transpose(data.n), data.r]])
         k = data.q.shape[-1]

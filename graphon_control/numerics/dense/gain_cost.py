@@ -16,11 +16,11 @@ from ...support.timeline import Timeline
 from ...support.tolerances import MODE_NOISE, ROUND_OFF
 from ..grounding import grounding_of
 from ..problem import DenseMatrices
-from ..rounding import MARGIN, rounding_errors
+from ..rounding import SAMPLES, SAMPLING_MARGIN, rounding_errors
 from .compensated import Compensated
 from .costless import HOLDS, NOT_GROWING, Weighted, without_costless
 from .lyapunov import by_schur, by_squaring
-from .riccati.equation import SAMPLES, Equation
+from .riccati.equation import Equation
 from .riccati.newton import linearise, newton
 from .schur_modes import Modes
 from .stacks import symmetric_part
@@ -156,7 +156,7 @@ def _on_decaying_modes(loop: Weighted) -> tuple[Array, Array, float]:
         left = loop.a.T @ cost if loop.discrete else cost
         errors = (rounding_errors(sparse.csr_array(loop.a), rng) for _ in range(SAMPLES))
         changes = (np.linalg.norm(solve(2 * symmetric_part(left @ each))) for each in errors)
-        error += MARGIN * float(max(changes) / (np.linalg.norm(cost) or 1))
+        error += SAMPLING_MARGIN * float(max(changes) / (np.linalg.norm(cost) or 1))
     return cost, lasting, error
 
 

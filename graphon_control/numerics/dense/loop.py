@@ -6,7 +6,7 @@ import numpy as np
 
 from ...support.caching import cached_property
 from ...support.checks import Array
-from .lq_data import ModalData
+from .lq_data import LQStack
 from .riccati.algebraic import lyapunov
 from .riccati.doubling import Stepper
 from .stability import NEAR_BOUNDARY, SINGULAR, sides
@@ -16,7 +16,7 @@ from .stacks import Scaled, difference, size
 class Loop(ABC):
     """A closed loop on k directions. Times are T increasing ticks, counted forwards."""
 
-    data: ModalData
+    data: LQStack
 
     @abstractmethod
     def gain(self, ticks: Array) -> Array:
@@ -78,7 +78,7 @@ class Loop(ABC):
 class ConstantLoop(Loop):
     """A constant gain on an infinite horizon. Pass `cost` if it is known already."""
 
-    def __init__(self, data: ModalData, gain: Array, cost: Array | None = None) -> None:
+    def __init__(self, data: LQStack, gain: Array, cost: Array | None = None) -> None:
         self.data = data
         self._gain = gain
         self._known_cost = cost

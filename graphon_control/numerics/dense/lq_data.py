@@ -15,7 +15,7 @@ from .stacks import difference, solve, symmetric_part, transpose
 
 
 @dataclass(frozen=True, eq=False)
-class ModalData:
+class LQStack:
     """Stacks of a, b, q, r, the cross term n and the terminal weight z, one a direction.
 
     Where `valid` is false they hold zeros and r = I, so that a batch can always be solved.
@@ -53,7 +53,7 @@ class ModalData:
         cross = self.n @ gain
         return self.q - cross - transpose(cross) + transpose(gain) @ self.r @ gain
 
-    def without(self, faulty: Array, error: type[Exception], message: str) -> "ModalData":
+    def without(self, faulty: Array, error: type[Exception], message: str) -> "LQStack":
         """Raise for the first faulty direction; if these are trial points, mark them invalid."""
         if not faulty.any():
             return self

@@ -4,13 +4,12 @@ import numpy as np
 from scipy.linalg import rsf2csf, schur, solve_triangular
 
 from ...support.checks import Array
+from .balancing import balancing, in_units
 from .stacks import is_finite, size
 
 # A matrix is singular if its smallest singular value is this small beside its largest entry: the
 # round-off of about a hundred operations.
 SINGULAR = 3e-14
-# Each sweep removes about half of the imbalance in the exponents, so this is seldom reached.
-BALANCING_SWEEPS = 40
 # Round-off moves a pole of multiplicity up to seven by less than this share of the matrix.
 NEAR_BOUNDARY = 1e-2
 # How far towards the boundary a pole is tested. No simple fraction, lest another pole lie there.
@@ -21,27 +20,6 @@ LARGEST_FOR_SVD = 16
 BATCH_ENTRIES = 2**22
 # Inverse iteration finds a singular value far below the others at once, and else its magnitude.
 INVERSE_ITERATIONS = 4
-
-
-def balancing(a: Array, g: Array, q: Array) -> Array:
-    """Units for the states, in powers of two, that even out the entries of the Hamiltonian."""
-    a, g, q, units = abs(a), abs(g), abs(q), np.ones(a.shape[:2])
-    for _ in range(BALANCING_SWEEPS):
-        outer = units[:, :, None] * units[:, None]
-        dynamics = in_units(a, units)
-        rows = (dynamics + g / outer).sum(axis=2)
-        columns = (dynamics + q * outer).sum(axis=1)
-        imbalance = np.log2(np.where((rows > 0) & (columns > 0), rows / columns, 1))
-        factors = 2.0 ** np.trunc(np.nan_to_num(imbalance, posinf=0, neginf=0) / 4)
-        if (factors == 1).all():
-            break
-        units *= factors
-    return units
-
-
-def in_units(a: Array, units: Array) -> Array:
-    """The dynamics of x / units."""
-    return a * units[:, None] / units[:, :, None]
 
 
 def sides(a: Array, poles: Array, discrete: bool) -> Array:

@@ -15,11 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.checks import Array
-from .stability import BALANCING_SWEEPS, SINGULAR
-from .stacks import diagonal, solve, transpose
-
-# Picks one scaling where several are equally good, as for an empty row.
-RIDGE = 1e-8
+from .balancing import symmetric_equilibration
+from .stability import SINGULAR
+from .stacks import transpose
 
 
 class SteadyMaps(NamedTuple):
@@ -35,7 +33,7 @@ def steady_maps(drift: Array, b: Array, q: Array, r: Array, cross: Array) -> Ste
     n, m = b.shape[1:]
     rows = [[q, cross, transpose(drift)], [transpose(cross), r, transpose(b)], [drift, b, 0 * q]]
     matrix = np.block(rows)
-    units = _equilibration(matrix)
+    units = symmetric_equilibration(matrix)
     values, vectors = np.linalg.eigh(matrix * units[:, :, None] * units[:, None])
     null = abs(values) <= SINGULAR * abs(values).max(axis=1, keepdims=True)
     scaled = vectors * units[:, :, None]
@@ -58,26 +56,6 @@ def positions(drift: Array, q: Array) -> Array:
     """A column for each problem, which is true for its positions."""
     unused = ~(drift.any(axis=1, keepdims=True) | q.any(axis=1, keepdims=True))
     return drift.any(axis=2, keepdims=True) & transpose(np.asarray(unused))
-
-
-def _equilibration(matrix: Array) -> Array:
-    """Powers of two that bring the largest entry of every row near 1, by Ruiz's iteration.
-
-    It starts from the least squares of the logarithms (Curtis and Reid, 1972), since by itself it
-    would leave weights that are all small beside the dynamics as they are.
-    """
-    pattern = matrix != 0
-    normal = 1.0 * pattern
-    logs = np.log2(np.where(pattern, abs(matrix), 1)).sum(axis=2)
-    diagonal(normal)[...] += pattern.sum(axis=2) + RIDGE
-    units = 2.0 ** -np.round(solve(normal, logs[..., None])[..., 0])
-    for _ in range(BALANCING_SWEEPS):
-        largest = (abs(matrix) * units[:, None]).max(axis=2) * units
-        factors = 2.0 ** -np.trunc(np.log2(np.where(largest > 0, largest, 1)) / 2)
-        if (factors == 1).all():
-            break
-        units *= factors
-    return units
 
 
 def _projector(kernel: Array, units: Array) -> Array:

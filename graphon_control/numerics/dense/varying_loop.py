@@ -17,7 +17,7 @@ from ...support.checks import Array
 from ..quadrature import Piecewise, graded_edges, interpolate
 from ..radau import STAGES
 from .loop import Loop
-from .lq_data import ModalData
+from .lq_data import LQStack
 from .stacks import Scaled, size, symmetric_part, transpose
 from .stepping.varying import LARGEST_EXPONENT, transitions_and_cost
 
@@ -39,7 +39,7 @@ def mixed(weights: Array, values: Array) -> Array:
 class _VaryingLoop(Loop):
     """The gain on each direction is a weighted sum of the anchors' gains."""
 
-    def __init__(self, data: ModalData, weights: Array, anchors: Gains) -> None:
+    def __init__(self, data: LQStack, weights: Array, anchors: Gains) -> None:
         self.data = data
         self._weights = weights
         self._anchors = anchors
@@ -84,7 +84,7 @@ class _ContinuousLoop(_VaryingLoop):
     """`curves` supplies the anchors' gains as functions of time, when first needed."""
 
     def __init__(
-        self, data: ModalData, weights: Array, anchors: Gains, curves: Callable[[], Piecewise]
+        self, data: LQStack, weights: Array, anchors: Gains, curves: Callable[[], Piecewise]
     ) -> None:
         super().__init__(data, weights, anchors)
         self._curves = curves

@@ -16,13 +16,14 @@ import numpy as np
 from scipy.linalg import solve_continuous_are, solve_discrete_are
 
 from ....support.checks import Array
+from ..balancing import balancing, outer
 from ..compensated import Compensated
 from ..lyapunov import by_schur, by_squaring
-from ..stability import balancing, is_unstable
+from ..stability import is_unstable
 from ..stacks import is_finite, product, size, transpose
 from ..unobservable import is_unstabilisable, without_free_modes
 from .doubling import limit
-from .equation import Equation, outer, relative_size
+from .equation import Equation, relative_size
 from .newton import error_bound, linearise, newton
 
 # A solution known to be this accurate is not refined, or tried again from another start.

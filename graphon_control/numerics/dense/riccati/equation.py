@@ -5,14 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ....support.checks import EPS, Array
-from ..lq_data import ModalData
-from ..stability import in_units
+from ..balancing import in_units, outer
+from ..lq_data import LQStack
 from ..stacks import size, solve, symmetric_part, transpose
 
 # Sensitivity is sampled with random relative changes of this standard deviation, some twenty times
 # that of one rounding. Three such samples seldom all fall below the effect of real round-off.
 PERTURBATION = 4 * EPS
-SAMPLES = 3
 
 
 class Equation(NamedTuple):
@@ -34,7 +33,7 @@ class Equation(NamedTuple):
         return Equation(a, b, q, abs(a), abs(b), abs(q))
 
     @staticmethod
-    def normalised(data: ModalData) -> "Equation":
+    def normalised(data: LQStack) -> "Equation":
         """With R = LLᵀ, the equivalent problem in the input v = Lᵀ(u + R⁻¹Nᵀx)."""
         a, _, q = data.reduced
         factor = np.linalg.cholesky(data.r)
@@ -77,10 +76,6 @@ class Equation(NamedTuple):
         if discrete:
             gain = solve(np.eye(self.b.shape[-1]) + gain @ self.b, gain @ self.a)
         return gain, self.a - self.b @ gain
-
-
-def outer(units: Array) -> Array:
-    return units[:, :, None] * units[:, None]
 
 
 def relative_size(change: Array, riccati: Array) -> Array:

@@ -13,7 +13,7 @@ from ....support.diagnostics import USELESS
 from ....support.matrices import to_dense
 from ...grounding import grounding_of
 from ...problem import CoupledProblem, DenseMatrices
-from ...rounding import MARGIN
+from ...rounding import SAMPLING_MARGIN
 from ...unreachable import unreachable_mode
 from ..costless import HOLDS, NOT_GROWING, ON_BOUNDARY, Quotient, Weighted, without_costless
 from ..schur_modes import find_unreachable
@@ -66,7 +66,7 @@ def steady_solution(
     # The gain may be a small difference of the entries of S, and so have fewer digits.
     noise = EPS * np.random.default_rng(0).uniform(-1, 1, riccati.shape)
     moved = unit.gain(riccati + symmetric_part(noise) * riccati, discrete) @ contract - gain
-    error += MARGIN * float(np.linalg.norm(moved) / (np.linalg.norm(gain) or 1))
+    error += SAMPLING_MARGIN * float(np.linalg.norm(moved) / (np.linalg.norm(gain) or 1))
     return Solution(gain, symmetric_part(contract.T @ unit.riccati(riccati) @ contract), error)
 
 

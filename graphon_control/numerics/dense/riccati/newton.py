@@ -16,6 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....support.checks import EPS, Array
+from ...rounding import SAMPLES
+from ..balancing import outer
 from ..compensated import Compensated
 from ..lyapunov import LyapunovSolver
 from ..stacks import (
@@ -27,7 +29,7 @@ from ..stacks import (
     symmetric_part,
     transpose,
 )
-from .equation import PERTURBATION, SAMPLES, Equation, outer, relative_size
+from .equation import PERTURBATION, Equation, relative_size
 
 # Far from the solution a step only halves the error, so this allows for a start 1e25 too large.
 NEWTON_STEPS = 90

@@ -5,13 +5,15 @@ import numpy as np
 from ....errors import AccuracyWarning, ConvergenceError, NotStabilizableError, warn
 from ....support.caching import cached_property
 from ....support.checks import Array
+from ...rounding import SAMPLES
+from ..balancing import outer
 from ..loop import ConstantLoop, Loop, chained
-from ..lq_data import ModalData
+from ..lq_data import LQStack
 from ..stacks import Scaled, is_finite, size, solve, transpose
 from ..unobservable import unobservable
 from .algebraic import FIRST_ORDER, stabilising_solution
 from .doubling import Recursion, Stepper
-from .equation import SAMPLES, Equation, outer, relative_size
+from .equation import Equation, relative_size
 from .scalar import UNSTABILIZABLE
 
 # A relative error above this gets a warning.
@@ -32,7 +34,7 @@ NOT_SOLVED = (
 )
 
 
-def _gain(data: ModalData, riccati: Array) -> Array:
+def _gain(data: LQStack, riccati: Array) -> Array:
     """The optimal gain; in discrete time `riccati` is that of the next step."""
     reach = transpose(data.b) @ riccati
     if data.timeline.discrete:
@@ -45,7 +47,7 @@ def _matters(error: Array | float, influence: Array) -> Array:
     return np.minimum(error, 1) * influence > TOLERANCE / np.sqrt(len(influence))
 
 
-def _warning(data: ModalData, error: Array) -> str | None:
+def _warning(data: LQStack, error: Array) -> str | None:
     """Names the largest error on a valid direction, if it is above the tolerance."""
     error = np.where(data.valid, error, 0)
     if not (error > TOLERANCE).any():
@@ -59,12 +61,12 @@ def _warning(data: ModalData, error: Array) -> str | None:
     )
 
 
-def _report(data: ModalData, error: Array) -> None:
+def _report(data: LQStack, error: Array) -> None:
     if message := _warning(data, error):
         warn(message, AccuracyWarning)
 
 
-def matrix_steady_loop(data: ModalData) -> Loop:
+def matrix_steady_loop(data: LQStack) -> Loop:
     """The optimal loop on an infinite horizon, from the algebraic Riccati equation."""
     solution = stabilising_solution(Equation.normalised(data), data.timeline.discrete)
     riccati, error, unstabilisable = solution
@@ -81,7 +83,7 @@ def matrix_steady_loop(data: ModalData) -> Loop:
 class MatrixSteadyLoop(ConstantLoop):
     """The loop of algebraic Riccati solutions with these estimated relative errors."""
 
-    def __init__(self, data: ModalData, riccati: Array, error: Array) -> None:
+    def __init__(self, data: LQStack, riccati: Array, error: Array) -> None:
         super().__init__(data, _gain(data, riccati), riccati)
         self._error = error
 
@@ -97,7 +99,7 @@ class MatrixFiniteLoop(Loop):
     Q and Qf are positive semidefinite. The plant need not be stabilisable or detectable.
     """
 
-    def __init__(self, data: ModalData) -> None:
+    def __init__(self, data: LQStack) -> None:
         self.data = data
         self._equation = Equation.normalised(data)
         self._recursive = data.timeline.discrete and self._has_cheap_input(data.z)

@@ -17,7 +17,7 @@ from ....errors import ConvergenceError, NotStabilizableError
 from ....support.caching import cached_property
 from ....support.checks import Array
 from ..loop import ConstantLoop, Loop
-from ..lq_data import ModalData
+from ..lq_data import LQStack
 from ..stacks import Scaled
 
 UNSTABILIZABLE = (
@@ -60,17 +60,17 @@ class ScalarRiccati:
         return np.exp(numerator - denominator)
 
 
-def _riccati_of(data: ModalData) -> ScalarRiccati:
+def _riccati_of(data: LQStack) -> ScalarRiccati:
     a, _, q = data.reduced
     return ScalarRiccati(*(x[:, 0, 0] for x in (a, data.b, np.maximum(q, 0), data.r, data.z)))
 
 
-def _gain(data: ModalData, riccati: Array) -> Array:
+def _gain(data: LQStack, riccati: Array) -> Array:
     # Where b = 0 the cost may overflow, but the gain is still zero.
     return (np.where(data.b == 0, 0.0, data.b * riccati) + data.n) / data.r
 
 
-def scalar_steady_loop(data: ModalData) -> Loop:
+def scalar_steady_loop(data: LQStack) -> Loop:
     """The optimal loop on an infinite horizon."""
     riccati = _riccati_of(data).steady()
     infinite = np.isinf(riccati)
@@ -84,7 +84,7 @@ def scalar_steady_loop(data: ModalData) -> Loop:
 class ScalarFiniteLoop(Loop):
     """The optimal loop on a finite horizon."""
 
-    def __init__(self, data: ModalData) -> None:
+    def __init__(self, data: LQStack) -> None:
         self.data = data
         self._solution = _riccati_of(data)
 

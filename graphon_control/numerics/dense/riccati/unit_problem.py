@@ -8,7 +8,7 @@ from scipy.linalg import solve_triangular
 from ....support.checks import Array
 from ....support.tolerances import CANCELLED
 from ...problem import DenseMatrices
-from ..stability import balancing
+from ..balancing import balancing
 from ..stacks import symmetric_part
 
 

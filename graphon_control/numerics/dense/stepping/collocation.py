@@ -14,8 +14,8 @@ from ....errors import AccuracyWarning, ConvergenceError, warn
 from ....support.checks import TINY, Array
 from ...quadrature import graded_edges, interpolate
 from ...radau import tableau
+from ..balancing import balancing, in_units
 from ..loop import Loop
-from ..stability import balancing, in_units
 from ..stacks import size, solve
 
 # Orders 11 and 15. Where they agree to the tolerance, the second is exact to round-off.

@@ -15,7 +15,7 @@ from ....errors import ConvergenceError
 from ....support.checks import EPS, TINY, Array
 from ....support.progress import progress_bar
 from ... import radau
-from ..stability import balancing, in_units
+from ..balancing import balancing, in_units
 from ..stacks import Scaled, size, solve, transpose
 
 # Squared states are capped at exp(LARGEST_EXPONENT), which leaves room for weights below overflow.

@@ -20,8 +20,8 @@ import numpy as np
 
 from ....support.checks import EPS, Array, require_memory
 from ....support.timeline import Timeline, rounded_duration
+from ..balancing import balancing, in_units
 from ..riccati.doubling import FIRST_STEP, MOST_GROWTH
-from ..stability import balancing, in_units
 from ..stacks import diagonal, is_finite, largest_norm, solve, symmetric_part, times, transpose
 from .star_product import Hamiltonian, Interval, Stretch
 

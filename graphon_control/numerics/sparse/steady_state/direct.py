@@ -21,8 +21,7 @@ from ....support.diagnostics import Diagnostics
 from ....support.matrices import is_dominant, led_to
 from ....support.tolerances import MODE_NOISE
 from ...dense.compensated import accurate_product
-from ...dense.riccati.equation import SAMPLES
-from ...rounding import MARGIN, rounding_bounds, rounding_errors
+from ...rounding import SAMPLES, SAMPLING_MARGIN, rounding_bounds, rounding_errors
 from ..factorisation import factorisation_fits, pivoting_solver
 from ..null_space import NULL, NullSpace, equilibration, null_space
 from .programme import SteadyProblem, SteadySolution
@@ -161,7 +160,7 @@ class _System:
         leaks = rounding_bounds(problem.a) @ (
             grounding.expand - grounding.expand @ grounding.differences
         )
-        leaks = leaks.multiply(problem.drift != 0) / MARGIN
+        leaks = leaks.multiply(problem.drift != 0) / SAMPLING_MARGIN
         for _ in range(SAMPLES):
             drift = rounding_errors(problem.a, rng) @ grounding.differences + leaks
             balance = sparse.hstack([drift, rounding_errors(problem.b, rng)])
@@ -169,7 +168,7 @@ class _System:
             push = rounding_errors(sparse.csr_array(problem.load[None]), rng).toarray()[0]
             change = solver(np.r_[pull + balance.T @ multipliers, balance @ values + push])
             worst = max(worst, self.relative(change, solution))
-        return MARGIN * worst
+        return SAMPLING_MARGIN * worst
 
     def reach_fades(self) -> bool:
         """Whether a quantity seems conserved only because it fades along the paths from the inputs.

@@ -14,7 +14,7 @@ from scipy import sparse
 from ....support.checks import Array
 from ....support.diagnostics import Diagnostics
 from ....support.matrices import product, to_dense
-from ...grounding import Grounding, drift_matrix, drift_of, groups_of
+from ...grounding import Grounding, drift_along, drift_matrix, groups_of
 from ...problem import CoupledProblem, Matrix
 
 # A common value is slow if the dynamics move it by less than this share of their terms.
@@ -55,12 +55,12 @@ class SteadyProblem(NamedTuple):
         grounding = Grounding.none(problem.n_states)
         groups = groups_of(problem)
         if leaky_only and groups.shape[1]:
-            moved = abs(drift_of(a, groups, discrete)).sum(axis=0)
+            moved = abs(drift_along(a, groups, discrete)).sum(axis=0)
             terms = (abs(drift) @ groups).sum(axis=0)
             groups = groups[:, np.flatnonzero((moved > 0) & (moved <= SLOW * terms))]
         if groups.shape[1]:
             grounding = Grounding.of(groups, a)
-            drift = drift_of(a, grounding.expand, discrete)
+            drift = drift_along(a, grounding.expand, discrete)
             clear = grounding.differences
             q = clear @ q @ clear
             cross = product(clear, cross)

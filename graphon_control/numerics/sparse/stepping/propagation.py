@@ -21,7 +21,7 @@ from ....support.timeline import rounded_duration
 from ... import costs
 from ...choice import DENSE_COPIES, Path, dense_or_products
 from ...dense.stepping.constant import Ramp, ramp
-from ...rounding import MARGIN
+from ...rounding import SAMPLING_MARGIN
 from ..dynamics import Dynamics
 from .krylov_segments import SegmentBuilder
 
@@ -139,7 +139,7 @@ class Propagation:
             if is_magnified and np.isfinite(largest).all():
                 other = next(islice(blurred, count - done - 1, None))[0]
                 change = (np.linalg.norm(other - x, axis=0) / largest).max(initial=0)
-                self._round_off = max(self._round_off, MARGIN * float(change))
+                self._round_off = max(self._round_off, SAMPLING_MARGIN * float(change))
                 done = count
             yield x
 
