@@ -15,8 +15,7 @@ from ..graphons.step import step_graphon
 from ..graphons.topology import UndirectedNetwork
 from ..numerics.spectral.calculus import Calculus
 from ..numerics.spectral.eigenpairs import Eigenpairs
-from ..numerics.spectral.operators import Factored
-from ..numerics.spectral.sources import Known
+from ..numerics.spectral.operators import Factored, Known
 from ..plant.polynomial import Polynomial
 from ..plotting.by_eigenvalue import cost_bounds
 from ..results.printing import counted

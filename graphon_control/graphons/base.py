@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.image import AxesImage
 
 from ..errors import InputError
-from ..numerics.spectral.galerkin import require_symmetric
+from ..numerics.spectral.kernel_eigenpairs import require_symmetric
 from ..plotting import heat_maps, style
 from ..support.checks import Array, quiet, require_memory, whole_number
 from ..support.functions import midpoints, unit_points

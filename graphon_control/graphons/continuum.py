@@ -10,9 +10,8 @@ from ..errors import InputError
 from ..numerics.quadrature import gauss_rule, interpolate
 from ..numerics.spectral.bases import GAUSS_ORDER, FunctionBasis
 from ..numerics.spectral.eigenpairs import Eigenpairs, Uncertainty, round_off, significant
-from ..numerics.spectral.galerkin import kernel_eigenpairs
-from ..numerics.spectral.operators import Factored
-from ..numerics.spectral.sources import Deferred, Known
+from ..numerics.spectral.kernel_eigenpairs import kernel_eigenpairs
+from ..numerics.spectral.operators import Deferred, Factored, Known
 from ..support.checks import (
     Array,
     finite_array,

@@ -4,7 +4,7 @@ from ..errors import InputError, TooLargeError, warn
 from ..graphons.base import Graphon, topology_of
 from ..graphons.step import StepGraphon
 from ..numerics.spectral.eigenpairs import Eigenpairs
-from ..numerics.spectral.joint import JointSpan, joint_span
+from ..numerics.spectral.joint_span import JointSpan, joint_span
 from ..numerics.spectral.operators import Source
 
 

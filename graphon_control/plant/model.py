@@ -15,9 +15,8 @@ from ..graphons.drawing import Subject
 from ..graphons.node_values import Signals
 from ..graphons.topology import Network, Topology, UndirectedNetwork
 from ..numerics.spectral.eigenpairs import Eigenpairs
-from ..numerics.spectral.operators import Factored, Source
+from ..numerics.spectral.operators import Deferred, Factored, Source
 from ..numerics.spectral.signals import combined
-from ..numerics.spectral.sources import Deferred
 from ..support.caching import cached_property
 from ..support.checks import Array, require_memory
 from ..support.labels import apart_from, estimate_labels, signal_labels

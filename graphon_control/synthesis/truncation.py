@@ -11,8 +11,7 @@ from ..errors import AccuracyWarning, ConvergenceError, warn
 from ..numerics.spectral.calculus import Calculus
 from ..numerics.spectral.eigenpairs import Eigenpairs
 from ..numerics.spectral.leading import MOST_RESTARTS, Deflated, leading_pairs, splits_repeated
-from ..numerics.spectral.operators import Operator, Source
-from ..numerics.spectral.sources import Known
+from ..numerics.spectral.operators import Known, Operator, Source
 from ..support.caching import cached_property
 from ..support.checks import Array
 from ..support.directions import Directions

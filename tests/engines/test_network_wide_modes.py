@@ -10,7 +10,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 from graphon_control import GraphonLQR, GraphonSystem, NotStabilizableError, StepGraphon, W
 from graphon_control.numerics.choice import Path
-from graphon_control.numerics.sparse.galerkin import iteration
+from graphon_control.numerics.sparse.galerkin import linear_solver
 
 SIZE = 120
 ARCS = nx.to_numpy_array(nx.gnm_random_graph(SIZE, 8 * SIZE, seed=1, directed=True))
@@ -37,7 +37,7 @@ def test_leaders_steer_the_consensus_in_few_products(dt, monkeypatch, without):
     lqr = leaders(A, dt)
     assert error(lqr.control(X), -gain @ X) < 1e-8
     products = lqr.diagnostics.products
-    monkeypatch.setattr(iteration.WithSlowModes, "applies", lambda _: False)
+    monkeypatch.setattr(linear_solver.WithSlowModes, "applies", lambda _: False)
     lqr.control(X)
     assert products < 0.7 * lqr.diagnostics.products
 
@@ -45,13 +45,13 @@ def test_leaders_steer_the_consensus_in_few_products(dt, monkeypatch, without):
 def test_a_hidden_growing_mode_is_named_as_soon_as_the_work_is_long(monkeypatch):
     """Two like leaves on one node: their difference is out of reach."""
     A = sparse.block_diag([ARCS / 8 - 1.5 * np.eye(SIZE), 0.2 * np.eye(2)]).toarray()
-    A[SIZE:, 0], counts, count = 1, [], iteration.Iteration.count
+    A[SIZE:, 0], counts, count = 1, [], linear_solver.LinearSolver.count
 
     def counted(self, *work):
         counts.append(self.products)
         count(self, *work)
 
-    monkeypatch.setattr(iteration.Iteration, "count", counted)
+    monkeypatch.setattr(linear_solver.LinearSolver, "count", counted)
     with pytest.raises(NotStabilizableError, match=f"0.2 on nodes {SIZE}, {SIZE + 1}"):
         leaders(A).control(np.arange(SIZE + 2.0))
-    assert 0 < max(counts) <= iteration.SLOW_PRODUCTS
+    assert 0 < max(counts) <= linear_solver.SLOW_PRODUCTS

@@ -6,14 +6,14 @@ import pytest
 from reference import Full, assert_close, random_state
 
 from graphon_control import GraphonLQR, GraphonSystem, StepGraphon, W, per_node
-from graphon_control.numerics.sparse.galerkin import reduced
+from graphon_control.numerics.sparse.galerkin import schur_complement
 from graphon_control.support import products, threads
 
 
 @pytest.mark.parametrize("discrete", [False, True])
 @pytest.mark.parametrize("limit", ["THREADED_ENTRIES", "CACHED_ENTRIES"])
 def test_shared_rows_and_short_pieces_change_nothing(limit, discrete, monkeypatch):
-    monkeypatch.setattr(reduced, limit, 0)
+    monkeypatch.setattr(schur_complement, limit, 0)
     monkeypatch.setattr(products, "THREADED_ENTRIES", 0)
     monkeypatch.setattr(threads, "SERIAL_BLAS_ENTRIES", 170)
     graph = nx.gnm_random_graph(40, 200, seed=0, directed=True)

@@ -6,8 +6,8 @@ from scipy.integrate import simpson
 from scipy.linalg import block_diag, expm, solve_triangular
 from trajectory_support import dense, digraph, error, problem_of, random_problem
 
-from graphon_control.numerics.sparse.galerkin.affine import optimal_trajectory
-from graphon_control.numerics.sparse.galerkin.signals import Signal
+from graphon_control.numerics.sparse.galerkin.conditions import PiecewiseLinear
+from graphon_control.numerics.sparse.galerkin.trajectory import optimal_trajectory
 
 TOL = 1e-9
 
@@ -77,8 +77,8 @@ def test_signals_and_targets_match_full_matrices(seed, dt, horizon, steered):
     problem, rng = random_problem(seed, dt, horizon, nodes=4), np.random.default_rng(seed)
     size = problem.n_states
     x0, target = rng.normal(size=size), rng.normal(size=size) if steered else None
-    load = Signal(rng.normal(size=(size, 1, 3)), horizon * np.array([0, 0.1, 0.5]))
-    reference = Signal(rng.normal(size=(size, 1, 3)), horizon * np.array([0, 0.75, 1]))
+    load = PiecewiseLinear(rng.normal(size=(size, 1, 3)), horizon * np.array([0, 0.1, 0.5]))
+    reference = PiecewiseLinear(rng.normal(size=(size, 1, 3)), horizon * np.array([0, 0.75, 1]))
     ticks = np.linspace(0, horizon, 61 if dt else 2001)
     solve = by_programming if dt else by_shooting
     states, inputs, costates = solve(problem, x0, load, reference, target, ticks)
@@ -132,8 +132,8 @@ def test_a_target_out_of_reach_is_reported_as_missed():
 def test_a_reference_with_more_kinks_than_panels_has_an_honest_estimate():
     problem, ticks = random_problem(1, 0, 2.0, nodes=3), np.linspace(0, 2, 1001)
     x0 = np.ones(problem.n_states)
-    reference = Signal(np.sin(3 * ticks) * x0[:, None, None], ticks)
-    load = Signal(x0[:, None, None], ticks[:1])
+    reference = PiecewiseLinear(np.sin(3 * ticks) * x0[:, None, None], ticks)
+    load = PiecewiseLinear(x0[:, None, None], ticks[:1])
     states, inputs, _ = by_shooting(problem, x0, load, reference, None, ticks)
     found = optimal_trajectory(problem, x0[:, None], 1e-4, load=load, reference=reference)
     assert found.diagnostics.error_estimate <= 1e-4

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...errors import ConvergenceError
 from ...numerics.problem import CoupledProblem
-from ...numerics.sparse.newton_adi.adi import Sweep
+from ...numerics.sparse.newton_adi.adi import AdiSweep
 from ...numerics.sparse.newton_adi.newton import MOST_PRODUCTS, WholeGain
 from ...numerics.sparse.newton_adi.shifts import ShiftedPlant
 from ...support.checks import Array, quiet
@@ -47,7 +47,7 @@ class FewInputLoop(CoupledLoop):
         error = np.inf
         with progress_bar("Adding up the cost") as bar, suppress(ConvergenceError):
             plant = ShiftedPlant(self.problem, bar, MOST_PRODUCTS * (x.shape[1] + 1))
-            sweep = Sweep(self.problem, plant, self._found.gain, self._found.rates)
+            sweep = AdiSweep(self.problem, plant, self._found.gain, self._found.rates)
             sweep.forward(x, self._tol / 4, keep=costates)
             values = sweep.backward() if costates else sweep.costs
             error = sweep.error

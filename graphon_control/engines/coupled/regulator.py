@@ -18,7 +18,7 @@ from ...numerics.grounding import faint_leak, free_groups, less_group_means
 from ...numerics.problem import CoupledProblem
 from ...numerics.sparse.factorisation import factorisation_fits
 from ...numerics.sparse.galerkin.regulator import GalerkinRegulator
-from ...numerics.sparse.newton_adi.adi import Rest
+from ...numerics.sparse.newton_adi.adi import LastingModes
 from ...numerics.sparse.newton_adi.first_gain import LEAST_BLOCKS
 from ...numerics.sparse.newton_adi.newton import gain_from, whole_gain
 from ...numerics.sparse.reachability import ModeSearch, check_paths
@@ -227,10 +227,14 @@ class Regulator(CoupledLoop):
             self._check_modes()
         if not usable:
             return None
-        affordable = {Rest.NONE: 0, Rest.COSTLESS: QUICK_SECONDS, Rest.COSTLY: np.inf}[found.rest]
+        affordable = {
+            LastingModes.NONE: 0,
+            LastingModes.COSTLESS: QUICK_SECONDS,
+            LastingModes.COSTLY: np.inf,
+        }[found.lasting]
         if self._dense_seconds < affordable:
             return self._solver(Path.DENSE)
-        if found.rest is Rest.COSTLY:
+        if found.lasting is LastingModes.COSTLY:
             warn(problem.words.costly_rest)
         return FewInputLoop(problem, found, self.tol, self.method)
 

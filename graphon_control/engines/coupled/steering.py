@@ -17,8 +17,8 @@ from ...numerics.dense.two_point.transitions import (
 )
 from ...numerics.panels import in_time
 from ...numerics.problem import CoupledProblem, DenseMatrices
-from ...numerics.sparse.galerkin.affine import optimal_trajectory
-from ...numerics.sparse.galerkin.signals import Signal
+from ...numerics.sparse.galerkin.conditions import PiecewiseLinear
+from ...numerics.sparse.galerkin.trajectory import optimal_trajectory
 from ...numerics.sparse.stepping.arrival import MOST_PRODUCTS, arrival_by_products
 from ...numerics.sparse.weights import check_weights
 from ...support.checks import Array
@@ -96,10 +96,10 @@ def by_products(
     return Transition(mesh, series, final, found.cost, misses, found.diagnostics)
 
 
-def _reference(shapes: Array, schedule: Schedule, discrete: bool) -> Signal:
+def _reference(shapes: Array, schedule: Schedule, discrete: bool) -> PiecewiseLinear:
     """Samples at the corners. A jump becomes a ramp over one step, or over next to no time."""
     edges, values, slopes = schedule
     before = values[:-1] + np.diff(edges)[:-1, None] * slopes[:-1]
     jumps = (abs(values[1:] - before) > STRAIGHT * abs(values).max()).any(axis=1)
     ticks = np.union1d(edges, edges[1:-1][jumps] - (discrete or TIME_ROUND_OFF * edges[-1]))
-    return Signal(np.tensordot(shapes, schedule.at(ticks), (0, 0)), ticks)
+    return PiecewiseLinear(np.tensordot(shapes, schedule.at(ticks), (0, 0)), ticks)

@@ -26,8 +26,8 @@ from ...numerics.dense.two_point.cyclic_reduction import (
 )
 from ...numerics.dense.two_point.star_product import Hamiltonian
 from ...numerics.problem import DENSE, CoupledProblem, DenseMatrices
-from ...numerics.sparse.galerkin.affine import optimal_trajectory
-from ...numerics.sparse.galerkin.signals import Signal
+from ...numerics.sparse.galerkin.conditions import PiecewiseLinear
+from ...numerics.sparse.galerkin.trajectory import optimal_trajectory
 from ...numerics.sparse.weights import check_weights
 from ...support.accuracy import judge
 from ...support.checks import Array, fits_in_memory
@@ -254,7 +254,9 @@ class _ByProducts(Solution):
     def __init__(self, problem: CoupledProblem, samples: Samples, tol: float) -> None:
         self._timeline = problem.timeline
         self._start = samples.reference[0]
-        reference, load = (Signal(np.moveaxis(each, 0, -1), samples.knots) for each in samples[1:])
+        reference, load = (
+            PiecewiseLinear(np.moveaxis(each, 0, -1), samples.knots) for each in samples[1:]
+        )
         self._found = optimal_trajectory(problem, self._start, tol, load=load, reference=reference)
         self.diagnostics = self._found.diagnostics
 

@@ -13,8 +13,8 @@ from ...support.vocabulary import REGULATOR, Vocabulary
 from .. import costs
 from ..choice import Path, eigenpairs_are_open, ranked
 from .bases import NodeState, State
-from .expansion import MOST_DEGREE, Expansion, Grid
-from .krylov import Applied, Krylov
+from .chebyshev import MOST_DEGREE, ChebyshevGrid, Expansion
+from .lanczos_approximation import Applied, LanczosApproximation
 from .operators import SMALL, Operator, Source
 from .probe import SCREENING_STEPS
 
@@ -130,7 +130,9 @@ class Calculus:
         domain = self.settings.domain
         if operator is None or operator.is_restriction or not self._valid_by_products:
             return None
-        expansion = Grid.around(operator, domain).expand(func, self.settings.tol, MOST_DEGREE)
+        expansion = ChebyshevGrid.around(operator, domain).expand(
+            func, self.settings.tol, MOST_DEGREE
+        )
         if expansion is None:
             return None
         # Whether a doubtful point matters depends on the state, which only a Lanczos run can tell.
@@ -239,7 +241,9 @@ class Calculus:
             steps = int(np.clip(affordable, 2 * costs.LANCZOS_STEPS, MOST_STEPS))
         elif fallback:
             steps = min(steps, 200 + 4 * operator.size)
-        krylov = Krylov(operator, func, settings.domain, settings.tol, steps, not fallback)
+        krylov = LanczosApproximation(
+            operator, func, settings.domain, settings.tol, steps, not fallback
+        )
         try:
             result = krylov.apply(operator.restrict(NodeState(x)).values, where)
         except ConvergenceError:

@@ -1,17 +1,29 @@
-"""Chebyshev series in a symmetric W, with node matrices as coefficients: Σ Tₖ(Z) ⊗ cₖ.
+"""f(W)x as a stored Chebyshev series in a symmetric W, with a bound on each entry's error.
 
-Z = (W - center) / radius has its spectrum in [-1, 1], and Tₖ₊₁ = 2Z Tₖ - Tₖ₋₁. Coefficients are
-stacked as (terms, p, n), lowest degree first.
+    f(W) ≈ p(W) = Σ Tₖ(Z) ⊗ cₖ,    with Z = (W - center) / radius and Tₖ₊₁ = 2Z Tₖ - Tₖ₋₁,
+    ‖f(W)x - p(W)x‖ ≤ max |f - p| ‖x‖,    max |f - p| ≤ the sum of the |cₖ| left out.
+
+The maximum is over an interval that holds the spectrum. So f must be smooth on all of it, gaps
+included; otherwise there is no expansion, and Lanczos runs adapt to where the eigenvalues lie.
+
+`ChebyshevGrid` samples f and finds the cₖ, node matrices stacked as (terms, p, n), lowest degree
+first. `Expansion` holds them and chooses the degree for each state. `Chebyshev` sums the series.
+
+Trefethen, "Approximation Theory and Approximation Practice", SIAM, 2013, chapters 4 and 8.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 from scipy import sparse
+from scipy.fft import dct
 
 from ...support.caching import cached_property
-from ...support.checks import Array
+from ...support.checks import EPS, TINY, Array
+from ...support.diagnostics import Diagnostics, Result
+from ...support.directions import Directions, Domain, ModalFunction, snapped
 from ...support.products import THREADED_ENTRIES
 from ...support.progress import progress_bar
 from ...support.threads import map_in_threads
@@ -20,6 +32,22 @@ from .operators import Operator
 # A block of columns has about this many entries, so that the recurrence stays in the cache.
 BLOCK_ENTRIES = 80_000
 FEWEST_COLUMNS = 8
+# After so many Lanczos steps the enclosure of the spectrum is at most a tenth too wide.
+ENCLOSURE_STEPS = 60
+FIRST_DEGREE = 32
+MOST_DEGREE = 1024
+# The terms that a grid cannot show, and their aliases, are within this many times its last quarter.
+UNSEEN_TERMS = 4
+# A grid resolves a function if its error leaves room for states that meet a gain this much below
+# its typical size. Weaker ones go to a Lanczos run.
+HEADROOM = 30
+# The first degree tried serves states that meet a gain this much below its typical size.
+FIRST_HEADROOM = 1.25
+# Components of sizes outside this range would have squares that overflow or underflow.
+SMALLEST = 1e-100
+LARGEST = 1e100
+# The relative error of a dense matrix, if round-off allows: about that of an eigendecomposition.
+DENSE_TOL = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,3 +165,146 @@ def _terms(coefficients: Array, x: Array) -> Iterator[Array]:
         # A matrix product would start BLAS threads, which slow the sparse products down.
         block = np.einsum("kpn,nx->kpx", coefficients[first : first + together], components)
         yield from block.reshape(-1, p, size, count).swapaxes(1, 2).reshape(-1, size, p * count)
+
+
+@dataclass(frozen=True, eq=False)
+class ChebyshevGrid:
+    """Chebyshev points for a degree, and the marks where a function may be sharp between them."""
+
+    polynomials: Chebyshev
+    degree: int
+    marks: Array
+
+    @staticmethod
+    def around(operator: Operator, domain: Domain) -> "ChebyshevGrid":
+        """The coarsest grid on an interval that holds the spectrum."""
+        enclosure = operator.probe.enclosure(operator.probe.after(ENCLOSURE_STEPS))
+        low, high = np.clip(enclosure, *operator.bounds)
+        radius = max((high - low) / 2, operator.resolution) or 1.0
+        marks = domain.critical_points
+        polynomials = Chebyshev(operator, (low + high) / 2, radius)
+        return ChebyshevGrid(polynomials, FIRST_DEGREE, marks[(marks > low) & (marks < high)])
+
+    @cached_property
+    def finer(self) -> "ChebyshevGrid":
+        return ChebyshevGrid(self.polynomials, 2 * self.degree, self.marks)
+
+    @cached_property
+    def directions(self) -> Directions:
+        """While these live, a problem keeps its solutions on them."""
+        center = self.polynomials.center
+        radius = self.polynomials.radius
+        points = center + radius * np.cos(np.linspace(0, np.pi, self.degree + 1))
+        bounds = self.polynomials.operator.bounds
+        resolution = self.polynomials.operator.resolution
+        values = snapped(np.r_[points, self.marks], bounds, resolution)
+        return Directions(values, resolution, exact=False, recurring=True)
+
+    @cached_property
+    def _at_marks(self) -> Array:
+        local = (self.marks - self.polynomials.center) / self.polynomials.radius
+        return chebvander(local, self.degree)
+
+    @cached_property
+    def _on_spectrum(self) -> Array:
+        """Values at the Ritz values, each times its share of the spectrum."""
+        stage = self.polynomials.operator.probe.after(ENCLOSURE_STEPS)
+        local = (stage.ritz[0] - self.polynomials.center) / self.polynomials.radius
+        return stage.weights[:, None] * chebvander(local, self.degree)
+
+    def expand(self, func: ModalFunction, tol: float, most: int) -> "Expansion | None":
+        """The series of one function, on this grid or a finer one of at most this degree."""
+        values = func(self.directions)[0]
+        if not np.isfinite(values).all():
+            return None
+        on_grid = values[: self.degree + 1]
+        on_marks = values[self.degree + 1 :]
+        coefficients = dct(on_grid, 1, axis=0) / self.degree
+        coefficients[:: self.degree] /= 2
+        sums = np.cumsum(abs(coefficients[::-1]), axis=0)[::-1]
+        misfit = abs(np.einsum("mk,kpn->mpn", self._at_marks, coefficients) - on_marks)
+        floor = UNSEEN_TERMS * (sums[-self.degree // 4] + EPS * sums[0])
+        floor += misfit.max(axis=0, initial=0)
+        # With hubs, most eigenvalues lie in a small part of the interval, where f may be weak.
+        # The mean of |f| falls below its root mean square where a few of them decide the result.
+        typical = self._on_spectrum @ coefficients.reshape(self.degree + 1, -1)
+        typical = abs(typical).sum(axis=0).reshape(floor.shape)
+        sizes = np.minimum(abs(on_grid).mean(axis=0), typical)
+        if (HEADROOM * floor <= tol * sizes.max(axis=1, keepdims=True)).all():
+            return Expansion(self, coefficients, sums[1:] + floor, sizes, tol)
+        return self.finer.expand(func, tol, most) if self.degree < most else None
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """`errors[d]` bounds each entry's error at degree d, and `sizes` its typical size."""
+
+    grid: ChebyshevGrid
+    coefficients: Array
+    errors: Array
+    sizes: Array
+    tol: float
+
+    @cached_property
+    def typical_degree(self) -> int:
+        """The degree for a state whose components are alike in size."""
+        return self._degree(self.errors.sum(axis=2), self.sizes.sum(axis=1) / FIRST_HEADROOM)
+
+    def _degree(self, errors: Array, sizes: Array) -> int:
+        """The lowest that keeps all errors within `tol` of these sizes, or else the highest."""
+        too_large = (errors > self.tol * sizes).reshape(len(errors), -1).any(axis=1)
+        return min(int(too_large.sum()), len(errors) - 1)
+
+    def times(self, x: Array) -> Result | None:
+        """(n_nodes, p, S) from (n_nodes, n, S), if each output is within `tol` of its norm.
+
+        The bits depend on the states alone.
+        """
+        norms = _norms(x)
+        if not SMALLEST < norms.min() <= norms.max() < LARGEST and _has_extreme(x, norms):
+            return None
+        errors = self.errors @ norms
+        products = 0
+        degree = self.typical_degree
+        if len(norms) > 1:  # the components' sizes decide which entries matter
+            degree = self._degree(errors, self.sizes @ norms / FIRST_HEADROOM)
+        for _ in range(2):  # the first result shows the norm that the second must be held to
+            values = self.grid.polynomials.times(self.coefficients[: degree + 1], x)
+            sizes = _norms(values)
+            products = products + degree * min(values[0].size, x[0].size)
+            error = float((errors[degree] / np.maximum(sizes, TINY)).max())
+            if error <= self.tol and sizes.max() < np.inf:
+                return Result(values, Diagnostics("matrix-free", error, products))
+            degree = self._degree(errors, (sizes - errors[degree]) / 2)
+            if not (errors[degree] <= self.tol * sizes).all():
+                break
+        return None
+
+    @cached_property
+    def dense_degree(self) -> int:
+        """The degree beyond which a matrix gains no digit."""
+        allowed = np.maximum(DENSE_TOL * self.sizes, 2 * self.errors[-1])
+        return self._degree(self.errors, allowed / self.tol)
+
+    def dense(self) -> Result | None:
+        """The node-major matrix, if each output's rows are within `tol` of their norm."""
+        degree = self.dense_degree
+        size = self.grid.polynomials.operator.size
+        matrix = self.grid.polynomials.dense(self.coefficients[: degree + 1])
+        rows = matrix.reshape(size, len(self.sizes), -1)
+        sizes = np.sqrt(np.einsum("xpy,xpy->p", rows, rows) / size)
+        error = float((self.errors[degree].sum(axis=1) / np.maximum(sizes, TINY)).max())
+        if not (error <= self.tol and sizes.max() < np.inf):
+            return None
+        return Result(matrix, Diagnostics("matrix-free", error, degree * size))
+
+
+def _has_extreme(x: Array, norms: Array) -> bool:
+    """Whether some component is not zero, and too large or too small for its norm to be right."""
+    return bool(x[:, (norms < SMALLEST) | (norms > LARGEST)].any())
+
+
+def _norms(values: Array) -> Array:
+    """Over the nodes, for each component and state."""
+    rows = np.ascontiguousarray(values.reshape(len(values), -1).T)
+    return np.sqrt(np.einsum("cx,cx->c", rows, rows)).reshape(values.shape[1:])

@@ -1,4 +1,11 @@
-"""f(W)x from eigenpairs, with f(0) on everything orthogonal to them."""
+"""f(W)x from eigenpairs, with f(0) on everything orthogonal to them, and its error.
+
+    f(W)x = Σ f(λᵢ) ⟨vᵢ, x⟩ vᵢ + f(0) (x - Σ ⟨vᵢ, x⟩ vᵢ),    over the nonzero eigenvalues λᵢ.
+
+Two things can spoil it: a function that magnifies the round-off in ⟨vᵢ, x⟩, and on a continuum
+eigenvalues that are inexact or left out. In their estimates, `power` is 1 for f(W)x and 2 for the
+quadratic form ⟨x, f(W)x⟩.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -6,15 +13,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...errors import AccuracyWarning, warn
 from ...support.caching import cached_property
-from ...support.checks import EPS, Array, frozen
+from ...support.checks import EPS, TINY, Array, frozen
 from ...support.directions import Directions, ModalFunction, TimeMap
-from . import sensitivity
 from .bases import Basis, NodeBasis, State
 from .signals import TimeSignal
 
 # A state with less than this share of its energy on a direction has none there.
 NEGLIGIBLE_WEIGHT = 1e-24
+# Functions that vary less than this over the spectrum cannot magnify round-off enough to matter.
+HARMLESS_RANGE = 1e7
+# Round-off that may change a result by more than this gets a warning.
+NOTICEABLE = 1e-8
+# A result below this share of the function's own size is judged against that share.
+NEGLIGIBLE_RESULT = 1e-6
 
 
 def round_off(size: float) -> float:
@@ -146,14 +159,12 @@ class Eigenpairs:
     def _evaluate(self, func: ModalFunction, state: State, power: int) -> tuple[Array, Array]:
         """The spread values of `func`, with a warning if they magnify the state's round-off."""
         values = func(self.directions)
-        levels = sensitivity.levels_of(values)
+        levels = levels_of(values)
         least = levels[levels > 0].min(initial=np.inf)
-        if levels.max(initial=0) > sensitivity.HARMLESS_RANGE**power * least:
-            shares = sensitivity.shares_of(self.basis, state)[self.first :]
+        if levels.max(initial=0) > HARMLESS_RANGE**power * least:
+            shares = shares_of(self.basis, state)[self.first :]
             largest = self.directions.describe(int(levels.argmax()))
-            sensitivity.warn_of_round_off(
-                np.append(*self.spread(levels[None])), shares, power, largest
-            )
+            warn_of_round_off(np.append(*self.spread(levels[None])), shares, power, largest)
         return self.spread(values)
 
     def apply(self, func: ModalFunction, state: State, where: Any) -> Array:
@@ -224,5 +235,50 @@ class Eigenpairs:
             return 0.0
         ranges = self.active + np.outer([0, -1, 1], errors)
         ranges = np.c_[ranges, [0, low, high]] if self.null else ranges
-        shares = sensitivity.shares_of(self.basis, state)[self.first :][: ranges.shape[1]]
-        return sensitivity.shifted_error(func, ranges, shares, power) if shares.size else 0.0
+        shares = shares_of(self.basis, state)[self.first :][: ranges.shape[1]]
+        return shifted_error(func, ranges, shares, power) if shares.size else 0.0
+
+
+def levels_of(values: Array) -> Array:
+    """The size of (F, k, p, n) on each direction, not counting undefined or infinite entries."""
+    return np.nan_to_num(abs(values), posinf=0).max(axis=(0, 2, 3))
+
+
+def shares_of(basis: Basis, state: State) -> Array:
+    """Each state's share of energy on each basis function and, last, on the rest; (d + 1, S)."""
+    coefficients = basis.project(state)
+    left = np.trace(basis.remainder_gram(state, coefficients))
+    energies = np.r_[(coefficients**2).sum(axis=1), left[None]].clip(0)
+    return energies / np.maximum(energies.sum(axis=0), TINY)
+
+
+def _size(levels: Array, shares: Array, power: int) -> Array:
+    """The size of the result, for states of unit norm."""
+    return levels @ shares if power == 2 else np.hypot.reduce(levels[:, None] * np.sqrt(shares))
+
+
+def warn_of_round_off(levels: Array, shares: Array, power: int, direction: str) -> None:
+    """Say so if a direction that the state barely excites would dominate the result."""
+    size = np.maximum(_size(levels, shares, power), levels[levels > 0].min())
+    error = (2 * EPS) ** power * levels.max() / size[shares.any(axis=0)].min(initial=np.inf)
+    if error > NOTICEABLE:
+        warn(
+            f"Round-off in the state may change the result by a relative {error:.0e}: {direction} "
+            "magnifies it, though the state barely excites it. Shorten the horizon, or let the "
+            "input act there.",
+            AccuracyWarning,
+        )
+
+
+def shifted_error(func: ModalFunction, ranges: Array, shares: Array, power: int) -> float:
+    """The relative change of a result if each eigenvalue is off by as much as it may be.
+
+    `ranges` has three rows: the eigenvalues used, and the lowest and highest they may be.
+    """
+    points, index = np.unique(ranges, return_inverse=True)
+    values = func(Directions(points, 0.0, exact=False))
+    used, low, high = (values[:, row] for row in index.reshape(3, -1))
+    changes = np.maximum(levels_of(low - used), levels_of(high - used))
+    levels = levels_of(used)
+    size = np.maximum(_size(levels, shares, power), NEGLIGIBLE_RESULT * levels.max() + TINY)
+    return float((_size(changes, shares, power) / size).max())

@@ -18,8 +18,8 @@ from ...support.directions import Directions
 from .. import costs
 from .bases import State
 from .calculus import Calculus, trial_state
-from .expansion import ENCLOSURE_STEPS, Expansion
-from .krylov import FIRST_CHECK, Krylov
+from .chebyshev import ENCLOSURE_STEPS, Expansion
+from .lanczos_approximation import FIRST_CHECK, LanczosApproximation
 from .operators import Operator
 
 START = np.zeros(1)
@@ -95,7 +95,9 @@ class Repeated:
         if steps < FIRST_CHECK:
             return False
         func = partial(self._family, START)
-        trial = Krylov(operator, func, settings.domain, settings.tol, steps, accept_best=False)
+        trial = LanczosApproximation(
+            operator, func, settings.domain, settings.tol, steps, accept_best=False
+        )
         try:
             trial.apply(trial_state(operator, n).values, None)
         except ConvergenceError:

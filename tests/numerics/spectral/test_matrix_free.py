@@ -20,7 +20,7 @@ from graphon_control import (
     show_progress,
 )
 from graphon_control.numerics.choice import Path
-from graphon_control.numerics.spectral import calculus, krylov
+from graphon_control.numerics.spectral import calculus, lanczos_approximation
 from graphon_control.support import progress
 
 RANDOM = nx.gnm_random_graph(400, 1600, seed=1)
@@ -119,7 +119,7 @@ def test_all_times_share_their_products_and_nodes_can_be_chosen():
 
 
 def test_a_second_pass_replaces_storage(monkeypatch):
-    monkeypatch.setattr(krylov, "STORAGE", 10_000)
+    monkeypatch.setattr(lanczos_approximation, "STORAGE", 10_000)
     check_same(*both(*PROBLEMS["consensus"]))
 
 

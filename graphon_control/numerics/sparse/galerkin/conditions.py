@@ -16,21 +16,57 @@ from typing import NamedTuple
 import numpy as np
 
 from ....support.caching import cached_property
-from ....support.checks import Array
+from ....support.checks import EPS, Array
 from ....support.products import Product
 from ...panels import in_time
-from .basis import TimeBasis
-from .entries import is_zero
-from .hamiltonian import Hamiltonian
-from .signals import Signal
+from ..structure import is_zero
+from .hamiltonian import SparseHamiltonian
+from .time_basis import TimeBasis
 
 
-class Task(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class PiecewiseLinear:
+    """`samples` (states, batch or 1, ticks) at strictly increasing `ticks`, linear between them.
+
+    It is constant outside the ticks, so that one sample makes a constant.
+    """
+
+    samples: Array
+    ticks: Array
+
+    def sizes(self) -> Array:
+        """For each column of the batch, the largest norm."""
+        return np.linalg.norm(self.samples, axis=0).max(axis=-1)
+
+    def kinks(self) -> Array:
+        """The ticks at which the slope changes by more than round-off."""
+        gaps = np.diff(self.ticks)
+        slopes = np.pad(np.diff(self.samples) / gaps, ((0, 0), (0, 0), (1, 1)))
+        noise = 16 * EPS * abs(self.samples).max() / gaps.min(initial=np.inf)
+        return self.ticks[abs(np.diff(slopes)).max(axis=(0, 1)) > noise]
+
+    def coefficients(self, basis: TimeBasis) -> Array:
+        """The exact projection on a basis of panels, (states, batch or 1, functions)."""
+        assert basis.panels
+        count = len(self.ticks)
+        projection = np.zeros((count + 1, basis.size))
+        for panel, columns in zip(basis.panels.panels, basis.panels.slices):
+            offsets, weights = panel.piecewise_quadrature(self.ticks - panel.start)
+            position = np.interp(panel.start + offsets, self.ticks, np.arange(count))
+            before = position.astype(int)
+            weighted = panel.values(offsets) * weights[:, None]
+            share = (position - before)[:, None]
+            np.add.at(projection[:, columns], before, (1 - share) * weighted)
+            np.add.at(projection[:, columns], before + 1, share * weighted)
+        return in_time(projection[:count].T, self.samples)
+
+
+class TrajectoryData(NamedTuple):
     """What drives a trajectory. `x0` and `target` are columns, (states, batch)."""
 
     x0: Array
-    load: Signal | None = None
-    reference: Signal | None = None
+    load: PiecewiseLinear | None = None
+    reference: PiecewiseLinear | None = None
     target: Array | None = None
 
 
@@ -43,14 +79,14 @@ def in_space(product: Product, coefficients: Array) -> Array:
 class Conditions:
     """A linear system for the vector of X, P and ν. On an infinite horizon z is `penalty`."""
 
-    hamiltonian: Hamiltonian
+    hamiltonian: SparseHamiltonian
     basis: TimeBasis
-    task: Task
+    data: TrajectoryData
     penalty: float = 0.0
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
-        return (*self.task.x0.shape, self.basis.size)
+        return (*self.data.x0.shape, self.basis.size)
 
     @property
     def has_multiplier(self) -> bool:
@@ -58,16 +94,16 @@ class Conditions:
         if self.basis.tail:
             return self.penalty > 0
         weighted = self.basis.discrete or not is_zero(self.hamiltonian.z.matrix)
-        return weighted or self.task.target is not None
+        return weighted or self.data.target is not None
 
     @property
     def size(self) -> int:
-        return self.task.x0.size * (2 * self.basis.size + self.has_multiplier)
+        return self.data.x0.size * (2 * self.basis.size + self.has_multiplier)
 
     @property
     def products(self) -> int:
         """The products with one vector that one application takes."""
-        return 2 * self.task.x0.shape[1] * self.basis.size
+        return 2 * self.data.x0.shape[1] * self.basis.size
 
     def parts(self, vector: Array) -> tuple[Array, Array, Array]:
         """Views of X, P and ν."""
@@ -116,21 +152,21 @@ class Conditions:
         if self.has_multiplier:
             backward -= multiplier[..., None] * self.basis.end
             final = in_time(self.basis.end, x)
-            miss[...] = self.final_weight(final) - multiplier if self.task.target is None else final
+            miss[...] = self.final_weight(final) - multiplier if self.data.target is None else final
         return image
 
     @cached_property
     def reference(self) -> Array | float:
-        return self.task.reference.coefficients(self.basis) if self.task.reference else 0.0
+        return self.data.reference.coefficients(self.basis) if self.data.reference else 0.0
 
     def forcing(self) -> Array:
         """The right side of the dynamics."""
         hamiltonian = self.hamiltonian
         basis = self.basis
-        task = self.task
-        forcing = task.x0[..., None] * basis.start
-        loads = [task.load.coefficients(basis)] if task.load else []
-        if task.reference and not is_zero(hamiltonian.problem.n):
+        data = self.data
+        forcing = data.x0[..., None] * basis.start
+        loads = [data.load.coefficients(basis)] if data.load else []
+        if data.reference and not is_zero(hamiltonian.problem.n):
             inputs = self.input_coefficients(np.zeros(self.size))
             pushed = hamiltonian.problem.b @ inputs.reshape(len(inputs), -1)
             loads.append(pushed.reshape(self.shape))
@@ -143,14 +179,14 @@ class Conditions:
         forward, backward, final = self.parts(right)
         forward[...] = self.forcing()
         if self.basis.end_has_x0 and self.penalty:
-            final[...] = -self.final_weight(self.task.x0)
-        if self.task.reference:
+            final[...] = -self.final_weight(self.data.x0)
+        if self.data.reference:
             reference = np.asarray(self.reference)
             backward -= in_space(self.hamiltonian.q, reference)
             if self.has_multiplier:
                 final[...] = self.final_weight(in_time(self.basis.end, reference))
-        if self.task.target is not None:
-            final[...] = self.task.target
+        if self.data.target is not None:
+            final[...] = self.data.target
         return right
 
     def carried(self, vector: Array, coarse: "Conditions") -> Array:
@@ -171,7 +207,7 @@ class Conditions:
 
     def remainder(self, vector: Array) -> Array:
         """What the exponentials leave of the state, (states, batch)."""
-        return in_time(self.basis.end, self.parts(vector)[0]) + self.basis.end_has_x0 * self.task.x0
+        return in_time(self.basis.end, self.parts(vector)[0]) + self.basis.end_has_x0 * self.data.x0
 
     def remainder_rate(self, vector: Array) -> float:
         """How fast the plant moves the remainder, relative to its size."""

@@ -32,7 +32,7 @@ LEAST_NOISE = 1e-7
 GROWTH = 100.0
 
 
-class Fit(NamedTuple):
+class RitzFit(NamedTuple):
     """The modes that explain the coefficients, and the remainder with the part they do not.
 
     `doubts` are the errors of the poles, to first order, and `conditions` their condition numbers.
@@ -80,7 +80,7 @@ class Exponentials:
         inverse = np.linalg.inv(np.eye(self.size) + derivative)
         return 2 * inverse - np.eye(self.size), np.sqrt(2) * inverse @ start
 
-    def fit(self, x: Array, p: Array, x0: Array) -> Fit:
+    def fit(self, x: Array, p: Array, x0: Array) -> RitzFit:
         """Ritz values of the closed loop, from coefficients (rows, size) and the first state."""
         matrix, start = self.matrices
         if self.discrete:
@@ -110,12 +110,12 @@ class Exponentials:
         unexplained = remainder - x[:, used] @ (whiten @ known)
         sizes = [float(np.linalg.norm(part)) for part in (remainder, unexplained)]
         doubts = conditions * sizes[1] * abs(inflow @ modes)
-        return Fit(poles.astype(complex), doubts, conditions, costless, *sizes)
+        return RitzFit(poles.astype(complex), doubts, conditions, costless, *sizes)
 
     def shifts_of(self, poles: Array) -> Array:
         return (1 - poles) / (1 + poles) if self.discrete else -poles
 
-    def grows(self, fit: Fit, noise: float, fastest: float) -> bool:
+    def grows(self, fit: RitzFit, noise: float, fastest: float) -> bool:
         """Whether the remainder holds a growing mode, for coefficients this inexact.
 
         A costless drift is no such mode, though its Ritz values may stray across the boundary.
@@ -139,7 +139,7 @@ class Exponentials:
         rates = self.decay_rates(self.shifts_of(np.array(self.shifts, dtype=complex)))
         return float(min(rates.min(), 1 if self.discrete else np.inf))
 
-    def extended(self, fit: Fit, size: int) -> "Exponentials":
+    def extended(self, fit: RitzFit, size: int) -> "Exponentials":
         """About `size` functions, with new poles where these functions do worst."""
         shifts = np.array(self.shifts, dtype=complex)
         floor = SLOWEST_RATIO * self.slowest_rate

@@ -18,7 +18,7 @@ from ....support.products import Product
 from ...problem import CoupledProblem, Matrix
 from ..power_method import growth_factors
 from ..ritz_poles import growing_modes, leading_modes
-from .entries import alike, inverses, is_diagonal, is_zero, random_signs
+from ..structure import alike, inverses, is_diagonal, is_zero, random_signs
 
 # Each step of the power method brings the fastest pole out further; a factor of two is enough.
 POWER_STEPS = 3
@@ -28,13 +28,13 @@ SAME_MODE = 1e-3
 COSTLESS = 1e-6
 
 
-class Blocks(NamedTuple):
+class HamiltonianBlocks(NamedTuple):
     a: Matrix
     g: Matrix
     q: Matrix
 
 
-class Hamiltonian:
+class SparseHamiltonian:
     """The blocks, in units of cost that make the costate about as large as the state.
 
     The true costate is `cost_unit` times the one that `a`, `g`, `q` and `z` describe.
@@ -65,8 +65,10 @@ class Hamiltonian:
 
         unit = self.cost_unit
         self.typical_weight = size_q / unit or 1.0
-        self.exact = Blocks(a, g * unit, q / unit)
-        self.near = self.exact if near is exact else Blocks(near.a, near.g * unit, near.q / unit)
+        self.exact = HamiltonianBlocks(a, g * unit, q / unit)
+        self.near = (
+            self.exact if near is exact else HamiltonianBlocks(near.a, near.g * unit, near.q / unit)
+        )
         self.a, self.g, self.q = map(Product, self.exact)
         self.a_transposed = Product(transposed(a))
         self.z = Product(problem.z / unit)
@@ -75,15 +77,15 @@ class Hamiltonian:
     def span(self) -> float:
         return self.problem.timeline.span
 
-    def _blocks(self, inverse_r: Matrix) -> Blocks:
+    def _blocks(self, inverse_r: Matrix) -> HamiltonianBlocks:
         problem = self.problem
         b, inverse, b_transposed = alike(problem.b, inverse_r, self.b_transposed)
         g = b @ inverse @ b_transposed
         if is_zero(problem.n):
-            return Blocks(problem.a, g, problem.q)
+            return HamiltonianBlocks(problem.a, g, problem.q)
         a, b, q, n, inverse = alike(problem.a, problem.b, problem.q, problem.n, inverse_r)
         direct = inverse @ transposed(n)
-        return Blocks(a - b @ direct, g, q - n @ direct)
+        return HamiltonianBlocks(a - b @ direct, g, q - n @ direct)
 
     def inputs(self, x: Array, p: Array) -> Array:
         """The optimal input for each state and (in discrete time, next) costate."""
@@ -131,7 +133,7 @@ class Hamiltonian:
         costs = sum((part * self.q(part)).sum(axis=0) for part in (modes.real, modes.imag))
         return bool(np.min(costs) <= COSTLESS * self.typical_weight)
 
-    def projected(self, columns: Array) -> "Hamiltonian":
+    def projected(self, columns: Array) -> "SparseHamiltonian":
         """A copy whose products act on the coordinates in these orthonormal columns."""
         small = copy.copy(self)
         small.a, small.a_transposed, small.g, small.q, small.z = (

@@ -11,6 +11,7 @@ which is solved node by node, or by a sparse factorisation. The ends are left to
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -21,15 +22,17 @@ from ....support.caching import cached_property
 from ....support.checks import Array
 from ...panels import in_time
 from ..factorisation import FLOATS_PER_ENTRY, affordable_fill
-from .conditions import Conditions
-from .entries import node_blocks
-from .hamiltonian import Hamiltonian
+from ..structure import node_blocks
+from .conditions import Conditions, TrajectoryData
+from .hamiltonian import SparseHamiltonian
 
 # SuperLU leaves the diagonal only for a pivot this much smaller than its column, which limits fill.
 # A position has only the frequency on its diagonal, and the lowest frequencies are tiny.
 PIVOT_THRESHOLD = 1e-6
 # A node without inputs is reached through its edges: by about this share of the mean node's reach.
 INDIRECT_REACH = 0.01
+# The projected conditions are inverted in about a second at this size.
+MOST_UNKNOWNS = 2000
 
 
 class Preconditioner(ABC):
@@ -86,7 +89,7 @@ class Preconditioner(ABC):
         typical = np.trace(reach.mean(axis=0)) / size or 1.0
         unreached = np.trace(reach, axis1=1, axis2=2) < INDIRECT_REACH * typical
         reach += typical * np.where(unreached, INDIRECT_REACH, 1e-8)[:, None, None] * np.eye(size)
-        if conditions.task.target is not None:
+        if conditions.data.target is not None:
             return np.linalg.inv(reach)
         if conditions.basis.tail:
             return np.linalg.inv(np.eye(size) + conditions.penalty * reach)
@@ -101,7 +104,7 @@ class Preconditioner(ABC):
         if not conditions.has_multiplier:
             return result.ravel()
         final = in_time(conditions.basis.end, result[:n_states])
-        if conditions.task.target is None:
+        if conditions.data.target is None:
             final = conditions.final_weight(final)
         miss = (final - conditions.parts(vector)[2]).reshape(len(self.final_inverses), -1, batch)
         return np.concatenate([result.ravel(), (self.final_inverses @ miss).ravel()])
@@ -147,7 +150,7 @@ class Factorised(Preconditioner):
     damping = 0.01
 
     @staticmethod
-    def fill(hamiltonian: Hamiltonian) -> float:
+    def fill(hamiltonian: SparseHamiltonian) -> float:
         """The entries in the factors for one frequency; inf if there would be too many."""
         if not all(map(sparse.issparse, hamiltonian.near)):
             return np.inf
@@ -181,4 +184,45 @@ class Factorised(Preconditioner):
         solved = np.empty_like(right)
         for index, factors in enumerate(self.factors):
             solved[..., index] = factors.solve(right[..., index])
+        return solved
+
+
+class WithSlowModes(NodeByNode):
+    """Node by node, and then exactly on the few slow modes that span the network.
+
+    Consensus, or the leading mode of an epidemic, shows at no single node. It leaves an outlying
+    eigenvalue for each function of time, and GMRES pays for each anew. So the conditions are
+    projected on these modes and solved there outright, for the residual that is left.
+
+    Tang, Nabben, Vuik and Erlangga, J. Sci. Comput. 39 (2009), where this is called A-DEF2.
+    """
+
+    applications = 1
+
+    @staticmethod
+    def applies(conditions: Conditions) -> bool:
+        if conditions.data.target is not None:  # a few modes say little of the Gramian
+            return False
+        count = conditions.hamiltonian.slow_modes.shape[1]
+        return 0 < count * (2 * conditions.basis.size + 1) <= MOST_UNKNOWNS
+
+    def __init__(self, conditions: Conditions) -> None:
+        super().__init__(conditions)
+        self.modes = modes = conditions.hamiltonian.slow_modes
+        data = TrajectoryData(np.zeros((modes.shape[1], 1)))
+        small = replace(conditions, hamiltonian=conditions.hamiltonian.projected(modes), data=data)
+        self.inverse = np.linalg.inv(np.column_stack(list(map(small.apply, np.eye(small.size)))))
+
+    def __call__(self, vector: Array) -> Array:
+        conditions = self.conditions
+        modes = self.modes
+        solved = super().__call__(vector)
+        left = conditions.parts(vector - conditions.apply(solved))
+        batch = conditions.shape[1]
+        # The batch goes first, so that each state has one row for the small system.
+        rows = [np.tensordot(modes, part, (0, 0)).swapaxes(0, 1) for part in left if part.size]
+        steps = np.hstack([row.reshape(batch, -1) for row in rows]) @ self.inverse.T
+        ends = np.cumsum([row[0].size for row in rows])
+        for part, row, step in zip(conditions.parts(solved), rows, np.hsplit(steps, ends)):
+            part += np.tensordot(modes, step.reshape(row.shape), (1, 1))
         return solved

@@ -1,18 +1,19 @@
 """Solve the optimality conditions on ever larger bases, until the answer stops changing."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ....errors import ConvergenceError
-from ....support.checks import Array, fits_in_memory, quiet, require_memory
-from .answers import Quantity, Question, relative_change
-from .basis import Resolution
+from ....support.checks import EPS, TINY, Array, fits_in_memory, quiet, require_memory
 from .conditions import Conditions
-from .iteration import WORKING_VECTORS, Iteration, OutOfWork
+from .linear_solver import WORKING_VECTORS, LinearSolver, OutOfWork
+from .time_basis import Truncation
 
+# Round-off in a sum of many terms of size 1.
+NOISE = 100 * EPS
 # The time matrix is dense, and its Schur form takes seconds at this size.
 MOST_FUNCTIONS = 2000
 MOST_LEVELS = 24
@@ -40,36 +41,90 @@ DISTINCT = 100
 PLAUSIBLE = 100
 
 
-class Solution(NamedTuple):
+class GoalValue(NamedTuple):
+    """`coefficients` (rows, batch, functions) with the functions' `values` at the ticks asked for.
+
+    `scale` is the size of the terms that make it up. It may cancel to far less, even to zero, and
+    is then known only to their round-off.
+    """
+
+    coefficients: Array
+    values: Array
+    scale: float
+
+    @staticmethod
+    def at_one_tick(columns: Array, scale: float) -> "GoalValue":
+        return GoalValue(columns[..., None], np.ones((1, 1)), scale)
+
+    def largest_norms(self, coefficients: Array) -> Array:
+        """For each column of the batch, the largest norm over the ticks."""
+        if coefficients.shape[-1] == 1:
+            return np.sqrt(np.einsum("ijk,ijk->j", coefficients, coefficients))
+        by_column = coefficients.transpose(1, 0, 2)
+        if len(coefficients) > coefficients.shape[-1]:
+            by_column = np.asarray(np.linalg.qr(by_column, mode="r"))
+        return np.linalg.norm(by_column @ self.values.T, axis=1).max(axis=1)
+
+
+class Goal(NamedTuple):
+    """`order` is 2 if the errors of the answers are the square of the trajectory's, else 1."""
+
+    answers: Callable[[Conditions, Array], Sequence[GoalValue]]
+    order: int
+
+
+def relative_change(before: Sequence[GoalValue], after: Sequence[GoalValue], tol: float) -> float:
+    """The largest relative change in any quantity, for any state of the batch."""
+    changes = [0.0]
+    for old, new in zip(before, after):
+        sizes = np.maximum(new.largest_norms(new.coefficients), NOISE * new.scale / tol + TINY)
+        changes.append((new.largest_norms(new.coefficients - old.coefficients) / sizes).max())
+    return float(np.max(changes))
+
+
+def states_and_inputs(ticks: Array, conditions: Conditions, vector: Array) -> list[GoalValue]:
+    basis = conditions.basis
+    scale = conditions.hamiltonian.input_scale
+    values = basis.values(ticks)
+    inputs = conditions.input_coefficients(vector)
+    return [
+        GoalValue(conditions.parts(vector)[0].copy(), values, 0.0),
+        GoalValue(inputs, values, scale),
+    ]
+
+
+class GalerkinSolution(NamedTuple):
     """The vector that solves these conditions, with the estimated error of the answers."""
 
     conditions: Conditions
     vector: Array
-    answers: Sequence[Quantity]
-    resolution: Resolution
+    answers: Sequence[GoalValue]
+    truncation: Truncation
     error: float
 
 
 class _Level(NamedTuple):
     """A solution whose `error` is that of the iteration alone, and its change from the start."""
 
-    solution: Solution
+    solution: GalerkinSolution
     change: float
     stalled: bool
     residual: float
 
 
 @quiet
-def solve(conditions: Conditions, question: Question, tol: float, iteration: Iteration) -> Solution:
+def solve(
+    conditions: Conditions, goal: Goal, tol: float, iteration: LinearSolver
+) -> GalerkinSolution:
     """The best solution found, from the basis of `conditions` on."""
     floats = WORKING_VECTORS * conditions.size
     require_memory(floats, "The optimal trajectory", "Use a smaller network, or a shorter time.")
     try:
-        best = _refine(conditions, question, tol, iteration)
+        best = _refine(conditions, goal, tol, iteration)
     except _CostlessGrowth:
         # The cheapest trajectory lets such a mode grow. A weight on the remainder stabilises it.
         weighted = replace(conditions, penalty=conditions.hamiltonian.steering_cost)
-        best = _refine(weighted, question, tol, iteration)
+        best = _refine(weighted, goal, tol, iteration)
     if best is None:
         raise ConvergenceError(
             f"No optimal trajectory was found in {iteration.products:,} products. Check that the "
@@ -83,30 +138,30 @@ class _CostlessGrowth(Exception):
 
 
 def _refine(
-    conditions: Conditions, question: Question, tol: float, iteration: Iteration
-) -> Solution | None:
+    conditions: Conditions, goal: Goal, tol: float, iteration: LinearSolver
+) -> GalerkinSolution | None:
     may_grow = conditions.basis.tail and not conditions.penalty
     if may_grow and conditions.hamiltonian.has_costless_growth:
         raise _CostlessGrowth
     vector = np.zeros(conditions.size)
     last_size = conditions.basis.size
-    best: Solution | None = None
+    best: GalerkinSolution | None = None
     changes: list[float] = []
     level: _Level | None = None
     idle = failures = stuck = 0
     least_cost = np.inf
     for _ in range(MOST_LEVELS):
         try:
-            level = _solve_level(conditions, vector, question, tol, iteration, level)
+            level = _solve_level(conditions, vector, goal, tol, iteration, level)
         except (OutOfWork, np.linalg.LinAlgError):
             break
         solution, change, stalled, _ = level
         basis = conditions.basis
-        resolution = solution.resolution
-        growing = basis.grows(resolution, solution.error)
+        truncation = solution.truncation
+        growing = basis.grows(truncation, solution.error)
         if growing:  # unless round-off made those Ritz values
             fastest = PLAUSIBLE * conditions.remainder_rate(vector) if may_grow else 0.0
-            growing = basis.grows(resolution, solution.error, fastest)
+            growing = basis.grows(truncation, solution.error, fastest)
         if may_grow and (stalled or growing):
             raise _CostlessGrowth
         changes.append(change)
@@ -114,8 +169,8 @@ def _refine(
         # A remainder that has a cost and does not shrink may add any amount.
         stuck = stuck + 1 if cost > max(tol, least_cost / 2) else 0
         least_cost = min(least_cost, cost) if cost > tol else np.inf
-        unresolved = max(resolution.error(question.order), cost, stuck > 0)
-        pull = conditions.penalty * fit.remainder if (fit := resolution.fit) else 0.0
+        unresolved = max(truncation.error(goal.order), cost, stuck > 0)
+        pull = conditions.penalty * fit.remainder if (fit := truncation.fit) else 0.0
         if fit and fit.remainder > DISTINCT * fit.unexplained:
             # If this mode lies on the boundary it should stay, and a weight on it is all error.
             unresolved = max(unresolved, pull)
@@ -123,7 +178,7 @@ def _refine(
         if best is None or error <= best.error or change > best.error:
             best = solution._replace(error=error)
         # The basis holds the trajectory, and yet the answers change as much as before.
-        noisy = max(resolution.expected(question.order), pull) < ROUGHEST * min(change, 1)
+        noisy = max(truncation.expected(goal.order), pull) < ROUGHEST * min(change, 1)
         noisy = noisy and 2 * change > min(changes[-3:-1], default=np.inf)
         idle = idle + 1 if noisy else 0
         failures = failures + (stalled or growing)
@@ -133,7 +188,7 @@ def _refine(
             break
         expected = min(change, 1) ** (basis.size / last_size)
         last_size = basis.size
-        finer = replace(conditions, basis=basis.refined(resolution, tol, question.order, expected))
+        finer = replace(conditions, basis=basis.refined(truncation, tol, goal.order, expected))
         if finer.basis.size > MOST_FUNCTIONS or not fits_in_memory(WORKING_VECTORS * finer.size):
             break
         conditions, vector = finer, finer.carried(vector, conditions)
@@ -143,13 +198,13 @@ def _refine(
 def _solve_level(
     conditions: Conditions,
     vector: Array,
-    question: Question,
+    goal: Goal,
     tol: float,
-    iteration: Iteration,
+    iteration: LinearSolver,
     coarser: _Level | None,
 ) -> _Level:
     """Iterate until the answers change by less than `tol`, or than this basis can be trusted."""
-    start = answers = question.answers(conditions, vector)
+    start = answers = goal.answers(conditions, vector)
     # After a change that was nearly small enough, the iteration's own error may be all there is.
     enough = tol / 10 if coarser and coarser.change <= 100 * tol else tol
     error = 0.0
@@ -159,13 +214,13 @@ def _solve_level(
     stalled = False
     # A costless remainder makes most of the first residual, and is carried on in a step or two.
     # That fall says nothing of the rest, which must be solved as well as on the coarser level.
-    fit = coarser and coarser.solution.resolution.fit
+    fit = coarser and coarser.solution.truncation.fit
     needed = coarser.residual if coarser and fit and fit.costless.any() else np.inf
     for fall, residual in iteration.improve(conditions, vector):
-        if question.order == 1:
+        if goal.order == 1:
             iteration.update_states(vector)
         before = answers
-        answers = question.answers(conditions, vector)
+        answers = goal.answers(conditions, vector)
         # The answers may stand still by chance, so the error falls no faster than the residual.
         carried = own_error * min(fall / last_fall, 1)
         last_fall = fall
@@ -185,12 +240,12 @@ def _solve_level(
         stalled = True
     iteration.update_states(vector)
     if stalled:
-        answers = question.answers(conditions, vector)
+        answers = goal.answers(conditions, vector)
     change = relative_change(start, answers, tol)
     if not np.isfinite(change):
         raise np.linalg.LinAlgError("The iteration overflowed.")
-    resolution = conditions.basis.resolution(*conditions.parts(vector)[:2], conditions.task.x0)
-    solution = Solution(conditions, vector, answers, resolution, error)
+    truncation = conditions.basis.truncation(*conditions.parts(vector)[:2], conditions.data.x0)
+    solution = GalerkinSolution(conditions, vector, answers, truncation, error)
     return _Level(solution, change, stalled, residual)
 
 

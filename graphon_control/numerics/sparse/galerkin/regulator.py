@@ -11,14 +11,13 @@ from ....support.diagnostics import Diagnostics, Result
 from ....support.progress import progress_bar
 from ...panels import Panels, in_time
 from ...problem import CoupledProblem
-from .answers import Quantity, Question, states_and_inputs
-from .basis import TimeBasis
-from .conditions import Conditions, Task
-from .entries import random_signs
+from ..structure import random_signs
+from .conditions import Conditions, TrajectoryData
 from .exponentials import Exponentials
-from .hamiltonian import Hamiltonian
-from .iteration import Iteration
-from .refinement import Solution, solve
+from .hamiltonian import SparseHamiltonian
+from .linear_solver import LinearSolver
+from .refinement import GalerkinSolution, Goal, GoalValue, solve, states_and_inputs
+from .time_basis import TimeBasis
 
 # States are solved together up to this many entries; they then share the factorisations.
 BATCH_ENTRIES = 40_000
@@ -47,16 +46,16 @@ class GalerkinRegulator:
         self.when_slow = when_slow
 
     @cached_property
-    def hamiltonian(self) -> Hamiltonian:
-        return Hamiltonian(self.problem)
+    def hamiltonian(self) -> SparseHamiltonian:
+        return SparseHamiltonian(self.problem)
 
     def feedback(self, x: Array, tick: Array) -> Result:
         remaining = self.problem.timeline.span - float(tick[0])
         if remaining <= 0:
             inputs = self.hamiltonian.inputs(x, self.hamiltonian.z(x))
             return _exact(np.zeros_like(inputs) if self.hamiltonian.discrete else -inputs)
-        question = Question(_first_input, order=2)
-        return self._solve(x, self._basis(remaining), question, lambda found: -_first(found))
+        goal = Goal(_first_input, order=2)
+        return self._solve(x, self._basis(remaining), goal, lambda found: -_first(found))
 
     def costate(self, x: Array, tick: Array) -> Result:
         """S x, (states, S), for the solution S of the Riccati equation at this tick."""
@@ -64,12 +63,12 @@ class GalerkinRegulator:
         if remaining <= 0:
             return _exact(self.problem.z @ x)
         unit = self.hamiltonian.cost_unit
-        question = Question(_first_costate, order=2)
-        return self._solve(x, self._basis(remaining), question, lambda found: unit * _first(found))
+        goal = Goal(_first_costate, order=2)
+        return self._solve(x, self._basis(remaining), goal, lambda found: unit * _first(found))
 
     def costs(self, x: Array) -> Result:
         basis = self._basis(self.problem.timeline.span)
-        values, diagnostics = self._solve(x, basis, Question(_cost, order=2), _first)
+        values, diagnostics = self._solve(x, basis, Goal(_cost, order=2), _first)
         costs = np.maximum(values[0], 0) * np.linalg.norm(x, axis=0) * self.hamiltonian.cost_unit
         return Result(costs, diagnostics)
 
@@ -82,7 +81,7 @@ class GalerkinRegulator:
             gains, diagnostics = self.feedback(x, ticks[:1])
             return Result(np.repeat(np.vstack([x, -gains])[rows, None], len(ticks), 1), diagnostics)
 
-        def read(solution: Solution) -> Array:
+        def read(solution: GalerkinSolution) -> Array:
             states, inputs = solution.answers
             values = np.empty((len(rows), states.coefficients.shape[1], len(ticks)))
             is_state = rows < n_states
@@ -91,19 +90,19 @@ class GalerkinRegulator:
             values[~is_state] = in_time(inputs.values, chosen)
             return values.swapaxes(1, 2)
 
-        question = Question(partial(states_and_inputs, ticks), order=1)
-        return self._solve(x, self._basis(timeline.span, float(ticks[-1])), question, read)
+        goal = Goal(partial(states_and_inputs, ticks), order=1)
+        return self._solve(x, self._basis(timeline.span, float(ticks[-1])), goal, read)
 
     def typical_poles(self) -> Array:
         """Ritz values of the stationary loop, from a rough trajectory of a random state."""
         x0 = random_signs(self.problem.n_states) + 1  # the mean is often the slowest mode
-        task = Task(x0[:, None] / (np.linalg.norm(x0) or 1))
-        conditions = Conditions(self.hamiltonian, self._basis(np.inf), task)
+        data = TrajectoryData(x0[:, None] / (np.linalg.norm(x0) or 1))
+        conditions = Conditions(self.hamiltonian, self._basis(np.inf), data)
         with progress_bar("Time scale") as bar:
-            iteration = Iteration(self.most_products, bar, self.when_slow)
-            solution = solve(conditions, Question(_cost, order=2), POLE_TOLERANCE, iteration)
-        assert solution.resolution.fit
-        poles = solution.resolution.fit.poles
+            iteration = LinearSolver(self.most_products, bar, self.when_slow)
+            solution = solve(conditions, Goal(_cost, order=2), POLE_TOLERANCE, iteration)
+        assert solution.truncation.fit
+        poles = solution.truncation.fit.poles
         # Ritz values may stray across the boundary, which no optimal pole does.
         if self.hamiltonian.discrete:
             return poles / np.maximum(abs(poles), 1) ** 2
@@ -122,7 +121,7 @@ class GalerkinRegulator:
         return TimeBasis(panels, tail, discrete)
 
     def _solve(
-        self, x: Array, basis: TimeBasis, question: Question, read: Callable[[Solution], Array]
+        self, x: Array, basis: TimeBasis, goal: Goal, read: Callable[[GalerkinSolution], Array]
     ) -> Result:
         """Solve for the states scaled to size 1, in batches, and scale what is read back."""
         sizes = np.linalg.norm(x, axis=0)
@@ -133,39 +132,42 @@ class GalerkinRegulator:
         parts = []
         error = 0.0
         with progress_bar("Optimal trajectory") as bar:
-            iteration = Iteration(self.most_products, bar, self.when_slow)
+            iteration = LinearSolver(self.most_products, bar, self.when_slow)
             for first in range(0, x.shape[1], width):
-                task = Task(np.ascontiguousarray(scaled[:, first : first + width]))
-                conditions = Conditions(self.hamiltonian, basis, task)
-                solution = solve(conditions, question, self.tol, iteration)
+                data = TrajectoryData(np.ascontiguousarray(scaled[:, first : first + width]))
+                conditions = Conditions(self.hamiltonian, basis, data)
+                solution = solve(conditions, goal, self.tol, iteration)
                 parts.append(read(solution) * sizes[first : first + width])
                 error = max(error, solution.error)
         diagnostics = Diagnostics("matrix-free", error, iteration.products)
         return Result(np.concatenate(parts, axis=-1), diagnostics)
 
 
-def _first_costate(conditions: Conditions, vector: Array) -> list[Quantity]:
-    return [Quantity.at_one_tick(conditions.first_costate(vector), 1.0)]
+def _first_costate(conditions: Conditions, vector: Array) -> list[GoalValue]:
+    return [GoalValue.at_one_tick(conditions.first_costate(vector), 1.0)]
 
 
-def _first_input(conditions: Conditions, vector: Array) -> list[Quantity]:
+def _first_input(conditions: Conditions, vector: Array) -> list[GoalValue]:
     hamiltonian = conditions.hamiltonian
     basis = conditions.basis
     if basis.discrete:
         acting = in_time(basis.time_matrix @ basis.start, conditions.parts(vector)[1])
     else:
         acting = conditions.first_costate(vector)
-    inputs = hamiltonian.inputs(conditions.task.x0, acting)
+    inputs = hamiltonian.inputs(conditions.data.x0, acting)
     # The costate settles later than a few inputs, which may agree by chance.
-    return [Quantity.at_one_tick(inputs, hamiltonian.input_scale), Quantity.at_one_tick(acting, 1)]
+    return [
+        GoalValue.at_one_tick(inputs, hamiltonian.input_scale),
+        GoalValue.at_one_tick(acting, 1),
+    ]
 
 
-def _cost(conditions: Conditions, vector: Array) -> list[Quantity]:
-    costs = (conditions.task.x0 * conditions.first_costate(vector)).sum(axis=0)
-    return [Quantity.at_one_tick(costs[None], 1.0)]
+def _cost(conditions: Conditions, vector: Array) -> list[GoalValue]:
+    costs = (conditions.data.x0 * conditions.first_costate(vector)).sum(axis=0)
+    return [GoalValue.at_one_tick(costs[None], 1.0)]
 
 
-def _first(solution: Solution) -> Array:
+def _first(solution: GalerkinSolution) -> Array:
     return solution.answers[0].coefficients[..., 0]
 
 

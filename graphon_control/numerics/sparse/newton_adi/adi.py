@@ -20,7 +20,7 @@ from ....support.caching import cached_property
 from ....support.checks import EPS, Array, fits_in_memory
 from ...grounding import free_groups, less_group_means
 from ...problem import CoupledProblem
-from ..galerkin.entries import random_signs
+from ..structure import random_signs
 from .shifts import RATIO, ShiftedPlant
 
 MOST_STEPS = 20_000
@@ -40,13 +40,13 @@ FALLING = 0.5
 MOST_FURTHER_SWEEPS = 8
 
 
-class Rest(Enum):
+class LastingModes(Enum):
     """The modes of a loop that were not seen to decay: none, some that seem costless, or others."""
 
     NONE, COSTLESS, COSTLY = range(3)
 
 
-class Step(NamedTuple):
+class AdiStep(NamedTuple):
     """One shift of a forward sweep, with its w, the accuracy that it needs, and R z."""
 
     shift: float
@@ -55,7 +55,7 @@ class Step(NamedTuple):
     solved: Array
 
 
-class Sweep:
+class AdiSweep:
     """The sweeps from the columns x under one gain.
 
     After `forward`, `costs` are xᵀS x, and `error` is the relative error of what `backward` gives;
@@ -72,7 +72,7 @@ class Sweep:
         self.left_out = 0.0  # the share of S x that slow modes would have added
         self.exhausted = False  # whether it ran out of steps or of memory
         self._passes = 0  # over all rates
-        self._steps: list[Step] = []
+        self._steps: list[AdiStep] = []
         self._solvers: dict[tuple[float, bool], Callable[[Array, float], Array]] = {}
 
     def weigh(self, x: Array) -> Array:
@@ -97,7 +97,7 @@ class Sweep:
             own = np.sqrt(np.mean((problem.q @ random_signs(problem.n_states)[:, None]) ** 2))
         return own + _dots(gain, problem.r @ gain)
 
-    def rest(self, tol: float) -> Rest:
+    def lasting_modes(self, tol: float) -> LastingModes:
         """What sweeps like this one do not shrink, apart from the free groups.
 
         A random vector is swept, with each state in the unit of its weight. The cost of what is
@@ -115,13 +115,13 @@ class Sweep:
             weighted = units * self.weigh(np.c_[z, z * random_signs(len(z))[:, None]])
             size, terms = np.linalg.norm(weighted, axis=0)
             if np.linalg.norm(z / units) <= FADED:
-                return Rest.NONE
+                return LastingModes.NONE
             if size <= tol * terms:
                 break
             if not size < FALLING * previous:
-                return Rest.COSTLY if size > np.sqrt(EPS) else Rest.COSTLESS
+                return LastingModes.COSTLY if size > np.sqrt(EPS) else LastingModes.COSTLESS
             previous = size
-        return Rest.COSTLESS
+        return LastingModes.COSTLESS
 
     def _solve(self, shift: float, x: Array, accuracy: float, transposed: bool) -> Array:
         if (shift, transposed) not in self._solvers:
@@ -129,7 +129,7 @@ class Sweep:
         return self._solvers[shift, transposed](x, accuracy)
 
     def forward(self, x: Array, tol: float, keep: bool = True, negligible: float = 0) -> None:
-        """Sweep until the rest of S x is below `tol`. `backward` needs the steps to be kept.
+        """AdiSweep until the rest of S x is below `tol`. `backward` needs the steps to be kept.
 
         Modes far slower than the shifts are left out if they would add less than `negligible`.
         """
@@ -182,15 +182,15 @@ class Sweep:
         self.error = max(self.error, float(sizes[-1].max()))
         self.exhausted = True
 
-    def _advance(self, z: Array, rate: float, accuracy: float) -> tuple[Array, Step]:
+    def _advance(self, z: Array, rate: float, accuracy: float) -> tuple[Array, AdiStep]:
         """C z, and the step that gave it."""
         shift = self._plant.shift(rate)
         discrete = self._plant.discrete
         if np.isinf(shift):
-            return self._plant.times(self._gain, z), Step(shift, 1.0, accuracy, z)
+            return self._plant.times(self._gain, z), AdiStep(shift, 1.0, accuracy, z)
         weight = (shift - 1) * (shift + 1) if discrete else 2 * shift
         solved = self._solve(shift, z, accuracy, transposed=False)
-        return (shift if discrete else 1) * z - weight * solved, Step(
+        return (shift if discrete else 1) * z - weight * solved, AdiStep(
             shift, weight, accuracy, solved
         )
 

@@ -24,7 +24,7 @@ from ...dense.stacks import symmetric_part
 from ...problem import CoupledProblem
 from ..dynamics import Dynamics
 from ..ritz_poles import has_growing_mode, ritz_poles
-from .adi import Rest, Sweep
+from .adi import AdiSweep, LastingModes
 from .first_gain import BOUNDARY, Start, starts
 from .shifts import ShiftedPlant
 
@@ -56,7 +56,7 @@ class WholeGain(NamedTuple):
     diagnostics: Diagnostics
     rates: list[float]
     decays: bool
-    rest: Rest = Rest.COSTLY
+    lasting: LastingModes = LastingModes.COSTLY
 
 
 def gain_from(problem: CoupledProblem, reach: Array) -> tuple[Array, Array]:
@@ -86,7 +86,7 @@ def whole_gain(problem: CoupledProblem, tol: float, most_products: float = np.in
         error = best.diagnostics.error_estimate
         if error < USELESS:
             with suppress(ConvergenceError):
-                best = best._replace(rest=sweep.rest(max(tol, error)))
+                best = best._replace(lasting=sweep.lasting_modes(max(tol, error)))
     return best._replace(diagnostics=Diagnostics("matrix-free", error, plant.products))
 
 
@@ -104,7 +104,7 @@ def _starts(problem: CoupledProblem, plant: ShiftedPlant, largest: int) -> Itera
 
 def _newton(
     problem: CoupledProblem, plant: ShiftedPlant, start: Start, tol: float
-) -> Iterator[tuple[WholeGain, Sweep]]:
+) -> Iterator[tuple[WholeGain, AdiSweep]]:
     """Ever better gains, each with its sweep; none if the start does not stabilise."""
     gain, rates = start
     error = np.inf
@@ -113,7 +113,7 @@ def _newton(
         # Each step squares the error, so only the last needs more than half of the digits.
         last = MARGIN * error**2 < tol
         accuracy = tol / 4 if last else min(max(error**2, np.sqrt(tol) / MARGIN**2), ROUGHEST_SWEEP)
-        sweep = Sweep(problem, plant, gain, rates)
+        sweep = AdiSweep(problem, plant, gain, rates)
         sweep.forward(plant.b, accuracy, negligible=negligible)
         if not sweep.error < 1:
             return

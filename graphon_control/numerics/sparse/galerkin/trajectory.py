@@ -13,13 +13,11 @@ from ....support.diagnostics import Diagnostics
 from ....support.progress import progress_bar
 from ...panels import Panels, in_time
 from ...problem import CoupledProblem, Matrix
-from .answers import Quantity, Question, states_and_inputs
-from .basis import TimeBasis
-from .conditions import Conditions, Task
-from .hamiltonian import Hamiltonian
-from .iteration import Iteration
-from .refinement import MOST_FUNCTIONS, solve
-from .signals import Signal
+from .conditions import Conditions, PiecewiseLinear, TrajectoryData
+from .hamiltonian import SparseHamiltonian
+from .linear_solver import LinearSolver
+from .refinement import MOST_FUNCTIONS, Goal, GoalValue, solve, states_and_inputs
+from .time_basis import TimeBasis
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,14 +57,14 @@ def optimal_trajectory(
     x0: Array,
     tol: float,
     *,
-    load: Signal | None = None,
-    reference: Signal | None = None,
+    load: PiecewiseLinear | None = None,
+    reference: PiecewiseLinear | None = None,
     target: Array | None = None,
     start: float = 0.0,
     most_products: float = np.inf,
 ) -> OptimalTrajectory:
     """From the columns `x0` at the tick `start`, which lies before a finite horizon."""
-    hamiltonian = Hamiltonian(problem)
+    hamiltonian = SparseHamiltonian(problem)
     span = problem.timeline.span - start
     duration = 1.0 if hamiltonian.discrete else min(span, 1 / hamiltonian.rate)
     sizes = np.linalg.norm(x0, axis=0)
@@ -75,21 +73,21 @@ def optimal_trajectory(
     sizes = sizes + (reference.sizes() if reference else 0)
     sizes[sizes == 0] = 1
     load, reference = (
-        Signal(signal.samples / sizes[:, None], signal.ticks - start) if signal else None
+        PiecewiseLinear(signal.samples / sizes[:, None], signal.ticks - start) if signal else None
         for signal in (load, reference)
     )
-    task = Task(x0 / sizes, load, reference, None if target is None else target / sizes)
-    conditions = Conditions(hamiltonian, _first_basis(hamiltonian, span, task), task)
+    data = TrajectoryData(x0 / sizes, load, reference, None if target is None else target / sizes)
+    conditions = Conditions(hamiltonian, _first_basis(hamiltonian, span, data), data)
     with progress_bar("Optimal trajectory") as bar:
-        iteration = Iteration(most_products, bar)
-        solution = solve(conditions, Question(_answers, order=1), tol, iteration)
+        iteration = LinearSolver(most_products, bar)
+        solution = solve(conditions, Goal(_answers, order=1), tol, iteration)
 
     conditions = solution.conditions
     basis = solution.conditions.basis
     states, inputs, cost = (answer.coefficients for answer in solution.answers)
     miss = np.zeros_like(sizes)
-    if task.target is not None:
-        miss = np.linalg.norm(in_time(basis.end, states) - task.target, axis=0)
+    if data.target is not None:
+        miss = np.linalg.norm(in_time(basis.end, states) - data.target, axis=0)
     error = max(solution.error, float(miss.max()))
     costates = conditions.parts(solution.vector)[1] * hamiltonian.cost_unit
     states, inputs, costates = (part * sizes[:, None] for part in (states, inputs, costates))
@@ -106,9 +104,9 @@ def optimal_trajectory(
     )
 
 
-def _first_basis(hamiltonian: Hamiltonian, span: float, task: Task) -> TimeBasis:
+def _first_basis(hamiltonian: SparseHamiltonian, span: float, data: TrajectoryData) -> TimeBasis:
     """Panels that end at the kinks of the signals, unless these are too many."""
-    kinks = [signal.kinks() for signal in (task.load, task.reference) if signal]
+    kinks = [signal.kinks() for signal in (data.load, data.reference) if signal]
     grading = span, hamiltonian.fastest_rate, hamiltonian.discrete, True
     panels = Panels.graded(*grading, np.concatenate([[], *kinks]))
     if 2 * panels.size > MOST_FUNCTIONS:  # it could not be refined
@@ -116,7 +114,7 @@ def _first_basis(hamiltonian: Hamiltonian, span: float, task: Task) -> TimeBasis
     return TimeBasis(panels, None, hamiltonian.discrete)
 
 
-def _answers(conditions: Conditions, vector: Array) -> list[Quantity]:
+def _answers(conditions: Conditions, vector: Array) -> list[GoalValue]:
     basis = conditions.basis
     problem = conditions.hamiltonian.problem
     assert basis.panels
@@ -127,7 +125,7 @@ def _answers(conditions: Conditions, vector: Array) -> list[Quantity]:
     running = errors[..., :-1] if basis.discrete else errors
     cost = _form(running, problem.q, running) + _form(u, problem.r, u)
     cost += 2 * _form(errors, problem.n, u) + _form(final, problem.z, final)
-    return [states, inputs, Quantity.at_one_tick(cost[None], conditions.hamiltonian.cost_unit)]
+    return [states, inputs, GoalValue.at_one_tick(cost[None], conditions.hamiltonian.cost_unit)]
 
 
 def _form(left: Array, matrix: Matrix, right: Array) -> Array:

@@ -6,6 +6,7 @@ Panels end where the kernel jumps along an axis, and diagonal blocks are integra
 triangles, so block models and kinks such as min(x, y) converge as fast as smooth kernels do.
 """
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -15,13 +16,12 @@ from scipy import sparse
 from ...errors import AccuracyWarning, InputError, warn
 from ...support.checks import Array, frozen
 from ...support.progress import progress_bar
-from ..quadrature import gauss_rule, locate
+from ..quadrature import gauss_rule, interpolate, locate
 from .bases import FunctionBasis
-from .breakpoints import Kernel, breakpoints
 from .eigenpairs import Eigenpairs, Uncertainty, round_off, significant
 
 TERMS = 8
-FEWEST_PANELS = 8
+FIRST_KERNEL_PANELS = 8
 MOST_PANELS = 256
 # A jump converges slowly and unevenly, so the last change understates the error that is left.
 SAFETY = 2
@@ -33,6 +33,23 @@ SYMMETRY_TOL = 1e-10
 ZERO_MEAN = 1e-9
 # A break is known only so well, and must not add a panel by that share of one.
 PANEL_SLACK = 1e-6
+Kernel = Callable[[Array, Array], Array]
+
+MOST_BREAKS = 128
+SLICES = 32
+# Singular points closer than the first are one. Refinement below the second marks one.
+SAME_POINT = 1e-5
+NARROW_PANEL = 1e-6
+# A break along an axis stays in place when the slice moves by this much.
+SLICE_SHIFT = 1e-4
+# A slice is interpolated to round-off, so that even a kink draws narrow panels.
+SLICE_TOL = 1e-15
+# A kernel is unbounded at a point if it is so many times larger at the first distance from it than
+# at the second. A logarithm grows 1.8 times.
+DISTANCES = (1e-11, 1e-6)
+UNBOUNDED_GROWTH = 1.5
+# A jump exactly on an edge goes unseen, so search on edges that nobody would choose.
+_ODD_EDGES = np.linspace(0, 1, 30) ** 1.0472
 
 
 def kernel_eigenpairs(kernel: Kernel, tol: float) -> Eigenpairs:
@@ -75,7 +92,7 @@ def kernel_eigenpairs(kernel: Kernel, tol: float) -> Eigenpairs:
 
 
 def _panels(breaks: Array) -> Array:
-    counts = np.ceil(np.diff(breaks) * FEWEST_PANELS - PANEL_SLACK).astype(int)
+    counts = np.ceil(np.diff(breaks) * FIRST_KERNEL_PANELS - PANEL_SLACK).astype(int)
     pieces = [np.linspace(a, b, n, endpoint=False) for a, b, n in zip(breaks, breaks[1:], counts)]
     return np.r_[np.concatenate(pieces), 1]
 
@@ -137,3 +154,49 @@ def require_symmetric(values: Array, points: Array) -> None:
             f"{values[i, j]:.6g}, and with the arguments swapped {values[j, i]:.6g}. "
             "Use (f(x, y) + f(y, x)) / 2."
         )
+
+
+def breakpoints(kernel: Kernel) -> Array:
+    """The points, with 0 and 1, where two nearby slices of the kernel are both singular."""
+    breaks = np.array([0.0, 1.0])
+    slices = np.r_[0.00137, (np.arange(SLICES) + 0.4142) / SLICES, 0.99863]
+    tried = np.zeros(0)
+    while slices.size:
+        for x in slices:
+            new = _apart(_singular_points(kernel, x), np.r_[breaks, x])
+            if new.size:
+                moved = _apart(new, _singular_points(kernel, x + SLICE_SHIFT))
+                breaks = np.union1d(breaks, np.setdiff1d(new, moved))
+            if len(breaks) > MOST_BREAKS:
+                return breaks[[0, -1]]
+        # A community that no slice has crossed may have breaks of its own.
+        tried = np.r_[tried, slices]
+        uncrossed = (np.histogram(tried, breaks)[0] == 0) & (np.diff(breaks) > 3 * SLICE_SHIFT)
+        slices = (breaks[:-1] + 0.4142 * np.diff(breaks))[uncrossed]
+    return breaks
+
+
+def _apart(points: Array, others: Array) -> Array:
+    return points[abs(points[:, None] - others).min(axis=1, initial=1) > SAME_POINT]
+
+
+def _singular_points(kernel: Kernel, x: float) -> Array:
+    def section(y: Array) -> Array:
+        return kernel(np.full_like(y, x), np.clip(y, 0, 1))[:, None, None]
+
+    edges = interpolate(section, _ODD_EDGES, tol=SLICE_TOL).edges
+    widths = np.diff(edges)
+    # Narrow panels cluster at a singular point: take the narrowest of each cluster.
+    narrow = np.flatnonzero(widths < NARROW_PANEL)
+    clusters = np.split(narrow, np.flatnonzero(np.diff(edges[narrow]) > SAME_POINT) + 1)
+    points = np.array(
+        [edges[panels[widths[panels].argmin()]] for panels in clusters if panels.size]
+    )
+    for y in points:
+        near, far = (abs(section(y + np.array([-step, step]))).max() for step in DISTANCES)
+        if near > UNBOUNDED_GROWTH * far and near > abs(section(_ODD_EDGES[1:-1])).max():
+            raise InputError(
+                f"The kernel is unbounded near ({x:.6g}, {y:.6g}), and a graphon must be bounded. "
+                "Cap it, as in min(f(x, y), 100)."
+            )
+    return points

@@ -18,9 +18,9 @@ from ....support.checks import Array
 from ....support.products import Product
 from ....support.threads import serial_pieces
 from ..krylov_solvers import Report, conjugate_gradients
+from ..structure import is_diagonal
 from .conditions import Conditions
-from .entries import is_diagonal
-from .hamiltonian import Hamiltonian
+from .hamiltonian import SparseHamiltonian
 
 SINGLE = np.float32
 # Single precision cannot follow the residual further than this.
@@ -36,7 +36,7 @@ THREADED_ENTRIES = 400_000
 class ScaledBlocks:
     """a and g in single precision, in units that make q the identity and the typical rate 1."""
 
-    def __init__(self, hamiltonian: Hamiltonian, weights: Array) -> None:
+    def __init__(self, hamiltonian: SparseHamiltonian, weights: Array) -> None:
         self.rate = 1.0 if hamiltonian.discrete else hamiltonian.rate
         self.weights = weights[:, None, None]
         roots = np.sqrt(weights)
@@ -72,7 +72,7 @@ def _scaled(matrix: sparse.csr_array, rows: Array, columns: Array) -> sparse.csr
     return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
-class Reduced:
+class SchurComplement:
     """The reduced system on one basis, in the eigenvectors of the time matrix times its transpose.
 
     There its diagonal is a good preconditioner.
@@ -127,7 +127,7 @@ class Reduced:
         """Make X agree with P."""
         x, p, _ = self.conditions.parts(vector)
         image = self.conditions.adjoint_dynamics(p)
-        if self.conditions.task.reference:
+        if self.conditions.data.reference:
             image -= self.conditions.parts(self.conditions.right_side())[1]
         np.divide(image, self.blocks.weights, out=x)
 

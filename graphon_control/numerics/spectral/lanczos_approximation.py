@@ -60,7 +60,7 @@ class _Fit(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Krylov:
+class LanczosApproximation:
     """Applies `func`. Short of `tol`, it returns the best result if so told, or else raises."""
 
     operator: Operator

@@ -7,10 +7,9 @@ import numpy as np
 from ....support.checks import Array, fits_in_memory
 from ....support.progress import Bar
 from ..krylov_solvers import Report, gmres
-from .coarse import WithSlowModes
 from .conditions import Conditions
-from .preconditioners import Factorised, NodeByNode, Preconditioner
-from .reduced import Reduced, ScaledBlocks
+from .preconditioners import Factorised, NodeByNode, Preconditioner, WithSlowModes
+from .schur_complement import ScaledBlocks, SchurComplement
 
 # GMRES keeps as many vectors as fit in this many floats, within the two limits.
 BASIS_FLOATS = 1.5e8
@@ -35,7 +34,7 @@ class OutOfWork(Exception):
     """The budget of products is spent, or the memory would be."""
 
 
-class Iteration:
+class LinearSolver:
     """The work of one call. It starts with the cheapest method, and moves on where that is slow.
 
     Against `most_products`, a solve with sparse factors counts as the products that it costs.
@@ -52,7 +51,7 @@ class Iteration:
         self.may_reduce = True
         self.blocks: ScaledBlocks | None = None
         self.fill: float | None = None  # predicted once the edges are found to matter
-        self.lagging: Reduced | None = None
+        self.lagging: SchurComplement | None = None
 
     def count(self, products: int, extra_work: float = 0.0) -> None:
         self.work_left -= products + extra_work
@@ -71,7 +70,7 @@ class Iteration:
         if self.may_reduce and not conditions.penalty:
             self.blocks = self.blocks or ScaledBlocks.of(conditions)
             if self.blocks:
-                yield from self._reduced(Reduced(conditions, self.blocks), vector)
+                yield from self._reduced(SchurComplement(conditions, self.blocks), vector)
             self.may_reduce = False
             self.blocks = None
         floats = (SHORTEST_RESTART + WORKING_VECTORS) * len(vector) + NodeByNode.floats(conditions)
@@ -94,7 +93,7 @@ class Iteration:
             self.lagging.set_states(vector)
         self.lagging = None
 
-    def _reduced(self, system: Reduced, vector: Array) -> Iterator[Report]:
+    def _reduced(self, system: SchurComplement, vector: Array) -> Iterator[Report]:
         conditions = system.conditions
         # New exponentials leave the states as they were; new panels and references do not.
         if conditions.basis.panels or conditions.basis.discrete:

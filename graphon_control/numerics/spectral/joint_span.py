@@ -11,8 +11,7 @@ from ...support.checks import TINY, Array, require_memory
 from ...support.directions import Block, Directions, ModalFunction, TimeMap
 from ..quadrature import gauss_rule
 from .bases import GAUSS_ORDER, Basis, FunctionBasis, NodeBasis, State
-from .eigenpairs import Eigenpairs, Uncertainty
-from .sensitivity import shares_of
+from .eigenpairs import Eigenpairs, Uncertainty, shares_of
 from .signals import TimeSignal
 
 # Singular values below this, relative to each network's norm, add nothing to the span.

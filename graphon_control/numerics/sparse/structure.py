@@ -5,12 +5,12 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from ....errors import ConvergenceError
-from ....support.checks import EPS, Array
-from ...problem import Matrix
-from ..krylov_solvers import conjugate_gradients
+from ...errors import ConvergenceError
+from ...support.checks import EPS, Array
+from ..problem import Matrix
+from .krylov_solvers import conjugate_gradients
 
-# Blocks up to this size are inverted outright, and their inverse stays sparse.
+# HamiltonianBlocks up to this size are inverted outright, and their inverse stays sparse.
 LARGEST_BLOCK = 32
 
 

@@ -12,7 +12,7 @@ from scipy.linalg import block_diag
 from ....support.caching import cached_property
 from ....support.checks import Array
 from ...panels import Panels, in_time, next_count
-from .exponentials import Exponentials, Fit
+from .exponentials import Exponentials, RitzFit
 
 # A costate this much smaller than the state is not resolved for its own sake.
 LEAST_COSTATE = 1e-6
@@ -20,11 +20,11 @@ LEAST_COSTATE = 1e-6
 MARGIN = 0.03
 
 
-class Resolution(NamedTuple):
+class Truncation(NamedTuple):
     """What a solution shows of its basis: the error on each panel, and the modes after them."""
 
     panel_errors: Array
-    fit: Fit | None
+    fit: RitzFit | None
 
     def error(self, order: int) -> float:
         """The error that this suggests, in a result that is of this order in the panels' errors.
@@ -108,13 +108,13 @@ class TimeBasis:
         later = coefficients[..., coarse.split :]
         zeros[..., self.split : self.split + later.shape[-1]] = later
 
-    def grows(self, resolution: Resolution, noise: float, fastest: float = np.inf) -> bool:
+    def grows(self, truncation: Truncation, noise: float, fastest: float = np.inf) -> bool:
         """Whether a mode is left to grow after the panels, at a rate below `fastest`."""
         return bool(
-            self.tail and resolution.fit and self.tail.grows(resolution.fit, noise, fastest)
+            self.tail and truncation.fit and self.tail.grows(truncation.fit, noise, fastest)
         )
 
-    def resolution(self, x: Array, p: Array, x0: Array) -> Resolution:
+    def truncation(self, x: Array, p: Array, x0: Array) -> Truncation:
         """How well these functions hold the state and the costate, for states x0 of size 1."""
         x = x.reshape(-1, self.size)
         p = p.reshape(-1, self.size)
@@ -131,10 +131,10 @@ class TimeBasis:
             entry = x[:, :split] @ self.panels.ends[1]
         if self.tail:
             fit = self.tail.fit(x[:, split:], p[:, split:], entry)
-        return Resolution(errors, fit)
+        return Truncation(errors, fit)
 
     def refined(
-        self, resolution: Resolution, tol: float, order: int, expected: float
+        self, truncation: Truncation, tol: float, order: int, expected: float
     ) -> "TimeBasis":
         """A basis that holds this one, with more functions where they are lacking.
 
@@ -142,11 +142,11 @@ class TimeBasis:
         """
         panels = self.panels
         tail = self.tail
-        fit = resolution.fit
+        fit = truncation.fit
         later = max(min(fit.remainder**2, expected), fit.unexplained**2) if fit else 0.0
         if panels:
             wanted = (MARGIN * tol) ** (1 / order)
-            panels = panels.refined(resolution.panel_errors, wanted, to_blame=later < MARGIN * tol)
+            panels = panels.refined(truncation.panel_errors, wanted, to_blame=later < MARGIN * tol)
         if tail and fit:
             tail = tail.extended(fit, next_count(tail.size, later, MARGIN * tol))
         return TimeBasis(panels, tail, self.discrete)
