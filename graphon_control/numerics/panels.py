@@ -1,11 +1,20 @@
 """Orthonormal piecewise polynomials on a finite interval of time, or on a range of steps.
 
-They are Legendre's, or in discrete time Gram's. Panels shrink geometrically toward the ends,
-where fast modes live, so their number grows with the logarithm of the horizon.
+They are Legendre's, or in discrete time Gram's. On a panel of length L, with s = (t - centre) / L,
+
+    s φₖ₋₁ = βₖ φₖ + βₖ₋₁ φₖ₋₂,    βₖ² = k² / (4 (4k² - 1)),    times 1 - (k / L)² in discrete time.
+
+A signal is a series in these functions, with its coefficients along the last axis. The integral of
+a product of signals is then the sum of the products of their coefficients, so energies and costs do
+not depend on the times at which a response is recorded.
+
+Panels shrink geometrically toward the ends, where fast modes live, so their number grows with the
+logarithm of the horizon. The Galerkin solver takes them as its basis, and steering as the form of
+its result.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import block_diag, eigh_tridiagonal
@@ -13,6 +22,8 @@ from scipy.linalg import block_diag, eigh_tridiagonal
 from ..support.caching import cached_property
 from ..support.checks import EPS, TINY, Array
 
+# Each panel is this many times as long as its neighbour toward the end, and starts with so many
+# functions.
 GRADING = 4
 FIRST_COUNT = 6
 # The first panel spans this many time constants of the fastest mode.
@@ -26,7 +37,7 @@ LARGEST_COUNT_SQUARED_PER_STEP = 6
 # Panels whose error is within this factor of the worst are refined with it.
 REFINED_SHARE = 0.03
 # Last terms this small are round-off, which more functions do not mend.
-NOISE = 100 * EPS
+ROUND_OFF_TERMS = 100 * EPS
 
 
 def in_time(matrix: Array, coefficients: Array) -> Array:
@@ -46,6 +57,7 @@ class Panel:
 
     @property
     def plain(self) -> bool:
+        """Whether each function is a single step."""
         return self.discrete and self.count == self.length
 
     @property
@@ -129,6 +141,7 @@ class Panels:
 
     @staticmethod
     def between(edges: Array, count: int, discrete: bool) -> "Panels":
+        """Panels from each edge to the next, with `count` functions where they can hold them."""
         pieces = (Panel(*piece, count, discrete) for piece in zip(edges, np.diff(edges)))
         return Panels(tuple(panel for piece in pieces for panel in piece.with_count(count)))
 
@@ -152,18 +165,34 @@ class Panels:
             edges = np.concatenate([[0], edges[:-1][apart][1:], [span]])
         return Panels.between(edges, FIRST_COUNT, discrete)
 
+    @staticmethod
+    def common(meshes: "list[Panels]") -> "Panels":
+        """The finest panels of meshes that came from halving the same ones."""
+        panels = [panel for mesh in meshes for panel in mesh.panels]
+        panels.sort(key=lambda panel: (-panel.length, panel.count))
+        by_start = {panel.start: panel for panel in panels}
+        return Panels(tuple(by_start[start] for start in sorted(by_start)))
+
     @cached_property
     def starts(self) -> Array:
         return np.array([panel.start for panel in self.panels])
 
     @cached_property
     def slices(self) -> list[slice]:
+        """Where each panel's coefficients lie in a series."""
         stops = np.cumsum([panel.count for panel in self.panels])
         return [slice(stop - panel.count, stop) for stop, panel in zip(stops, self.panels)]
 
     @property
     def size(self) -> int:
+        """The number of functions."""
         return int(self.slices[-1].stop)
+
+    @property
+    def lengths(self) -> Array:
+        """For each function, the length of time that it covers."""
+        lengths = [1.0 if panel.plain else panel.length for panel in self.panels]
+        return np.repeat(lengths, [panel.count for panel in self.panels])
 
     @property
     def end(self) -> float:
@@ -187,12 +216,47 @@ class Panels:
     def values(self, ticks: Array) -> Array:
         """Each function at these ticks, (ticks, size)."""
         values = np.zeros((len(ticks), self.size))
+        for inside, part, functions in self._by_panel(ticks):
+            values[inside, part] = functions
+        return values
+
+    def evaluate(self, series: Array, ticks: Array) -> Array:
+        """A series at these ticks, (..., ticks). In discrete time it is 0 after the last step."""
+        values = np.zeros((*series.shape[:-1], len(ticks)))
+        if series.size:
+            for inside, part, functions in self._by_panel(ticks):
+                values[..., inside] = in_time(functions, series[..., part])
+        if self.panels[-1].discrete:
+            values[..., ticks > self.end] = 0
+        return values
+
+    def _by_panel(self, ticks: Array) -> Iterator[tuple[Array | slice, slice, Array]]:
+        """For each panel with ticks in it: which ticks, its slice, and its functions at them."""
         owners = np.searchsorted(self.starts, ticks, side="right") - 1
         for owner in np.unique(owners):
             panel = self.panels[owner]
-            inside = owners == owner
-            values[inside, self.slices[owner]] = panel.values(ticks[inside] - panel.start)
+            found = np.flatnonzero(owners == owner)
+            is_run = found[-1] - found[0] < len(found)  # NumPy fills a slice far faster
+            inside = slice(found[0], found[-1] + 1) if is_run else found
+            yield inside, self.slices[owner], panel.values(ticks[inside] - panel.start)
+
+    def fit(self, signal: Callable[[Array], Array]) -> Array:
+        """The series that interpolates a function, whose last axis runs over the given ticks."""
+        ticks = [panel.start + offsets for panel, (offsets, _) in zip(self.panels, self._rules)]
+        values = signal(np.concatenate(ticks))
+        for part, (_, to_series) in zip(self.slices, self._rules):
+            values[..., part] = values[..., part] @ to_series.T
         return values
+
+    @cached_property
+    def _rules(self) -> list[tuple[Array, Array]]:
+        """For each panel: offsets to sample at, and the map from samples to coefficients."""
+        rules = {}
+        for shape in {replace(panel, start=0) for panel in self.panels}:
+            offsets = shape.quadrature()[0]
+            offsets = offsets.round() if shape.discrete else offsets
+            rules[shape] = offsets, np.linalg.inv(shape.values(offsets))
+        return [rules[replace(panel, start=0)] for panel in self.panels]
 
     def time_matrix(self) -> Array:
         """The delay, or the derivative plus the jump at time 0.
@@ -233,7 +297,8 @@ class Panels:
 
     def refined(self, errors: Array, wanted: float, to_blame: bool) -> "Panels":
         """More functions where errors are above `wanted`, or if `to_blame` near the worst."""
-        enough = max(min(wanted, REFINED_SHARE * errors.max()) if to_blame else wanted, NOISE)
+        enough = min(wanted, REFINED_SHARE * errors.max()) if to_blame else wanted
+        enough = max(enough, ROUND_OFF_TERMS)
         panels: list[Panel] = []
         for panel, error in zip(self.panels, errors):
             if error <= enough:

@@ -9,7 +9,6 @@ from ..engines.coupled.whole_network import recorded_rows
 from ..engines.decoupled.projected_steering import by_projection, is_worth_projecting
 from ..engines.specification import Specification
 from ..numerics.dense.stacks import transpose
-from ..numerics.dense.two_point.mesh import Mesh
 from ..numerics.dense.two_point.steering import Plants, Schedule
 from ..numerics.dense.two_point.transitions import (
     SUMMING_ERROR,
@@ -18,6 +17,7 @@ from ..numerics.dense.two_point.transitions import (
     is_clear_of_round_off,
     relative_misses,
 )
+from ..numerics.panels import Panels
 from ..numerics.sparse.stepping.arrival import MOST_PRODUCTS, arrival_by_products
 from ..numerics.spectral.bases import State
 from ..plant.model import Plant
@@ -38,7 +38,7 @@ class NodeTransitions(NamedTuple):
     `misses` are relative. `error` is the part of the estimate that no warning has covered yet.
     """
 
-    mesh: Mesh
+    mesh: Panels
     states: Array  # (places, n, S, functions)
     inputs: Array  # (those that have inputs, m, S, functions)
     final: Array  # (places, n, S)
@@ -100,9 +100,9 @@ class DecoupledSteering:
         self._n = specification.plant.node_shape[0]
         self._blocks = 2 + schedule.values.shape[1]
         self._solved: dict[Directions, tuple[SmallTransitions, Array]] = {}
-        self._mesh: Mesh | None = None
+        self._mesh: Panels | None = None
         self._samples = [self._solve(directions)[0] for directions in self._sample_directions()]
-        self._mesh = Mesh.common([sample.mesh for sample in self._samples])
+        self._mesh = Panels.common([sample.mesh for sample in self._samples])
         # The accuracy of products is relative to the largest coefficient, so short panels must
         # not have small ones.
         self._weights = np.sqrt(self._mesh.lengths)

@@ -7,7 +7,6 @@ import numpy as np
 from ...errors import ConvergenceError
 from ...numerics import costs
 from ...numerics.choice import Path, dense_or_products
-from ...numerics.dense.two_point.mesh import Mesh
 from ...numerics.dense.two_point.steering import STRAIGHT, Plants, Schedule
 from ...numerics.dense.two_point.transitions import (
     REACHED,
@@ -15,7 +14,7 @@ from ...numerics.dense.two_point.transitions import (
     Transition,
     relative_misses,
 )
-from ...numerics.panels import in_time
+from ...numerics.panels import Panels, in_time
 from ...numerics.problem import CoupledProblem, DenseMatrices
 from ...numerics.sparse.galerkin.conditions import PiecewiseLinear
 from ...numerics.sparse.galerkin.trajectory import optimal_trajectory
@@ -87,7 +86,7 @@ def by_products(
         ) from error
     assert found.basis.panels
     panels = found.basis.panels.panels
-    mesh = Mesh(panels[:-1] if discrete else panels)  # there the last panel is x(T) alone
+    mesh = Panels(panels[:-1] if discrete else panels)  # there the last panel is x(T) alone
     series = np.concatenate([found.state_coefficients, found.input_coefficients])[..., : mesh.size]
     affordable = max(MOST_PRODUCTS, found.diagnostics.products / x0.shape[1])
     reached = arrival_by_products(problem, mesh, series, x0, affordable)

@@ -1,7 +1,7 @@
 """Where an input takes the plant: x(T) = exp(aT) x0 + ∫ exp(a(T - t)) b u(t) dt, or its sum.
 
 This checks a transition, so it uses neither the costate nor the Gramian. The input is a series on
-a `Mesh`, and is integrated exactly.
+a `Panels`, and is integrated exactly.
 
 A plant that grows multiplies the round-off in any open-loop input without limit. Growth beyond
 `MOST_GROWTH` is therefore cancelled, by a pull towards the states that were returned with the
@@ -17,10 +17,10 @@ from scipy.special import factorial
 
 from ....support.checks import TINY, Array
 from ....support.timeline import rounded_duration
-from ...panels import Panel, in_time
+from ...panels import Panel, Panels, in_time
 from ...quadrature import gauss_rule
 from ..stacks import largest_norm, times
-from .mesh import COUNT, Mesh
+from .adaptive_panels import COUNT
 from .steering import Plants
 
 # This much growth leaves round-off far below the distance at which a target counts as missed.
@@ -35,7 +35,7 @@ _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(2 * _NODES - 1, COUNT - 1))
 Multiply = Callable[[Array], Array]
 
 
-def arrival(plants: Plants, growth_rates: Array, mesh: Mesh, series: Array, x0: Array) -> Array:
+def arrival(plants: Plants, growth_rates: Array, mesh: Panels, series: Array, x0: Array) -> Array:
     """x(T) of small plants, (k, n, c), for the series of x above u, (k, n + m, c, functions)."""
     a = plants.a
     b = plants.b

@@ -6,9 +6,10 @@ import numpy as np
 
 from ....support.checks import EPS, Array
 from ....support.diagnostics import Diagnostics
+from ...panels import Panels
 from ..stacks import largest_norm, transpose
+from .adaptive_panels import resolve
 from .arrival import arrival
-from .mesh import Mesh, resolve
 from .steering import Plants, Schedule, Steering
 
 # A target counts as reached within this share of the size of the states.
@@ -24,7 +25,7 @@ class SmallTransitions:
     """
 
     def __init__(
-        self, plants: Plants, data: Array, schedule: Schedule, mesh: Mesh | None = None
+        self, plants: Plants, data: Array, schedule: Schedule, mesh: Panels | None = None
     ) -> None:
         plants, self._units = plants.balanced()
         data = data / self._units[:, None]
@@ -97,7 +98,7 @@ class Transition(NamedTuple):
     the plant.
     """
 
-    mesh: Mesh
+    mesh: Panels
     series: Array
     final: Array
     costs: Array

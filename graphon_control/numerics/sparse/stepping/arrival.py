@@ -5,8 +5,7 @@ import numpy as np
 from ....support.checks import Array
 from ....support.products import Product
 from ...dense.two_point.arrival import MOST_GROWTH, TERMS, short_step
-from ...dense.two_point.mesh import Mesh
-from ...panels import in_time
+from ...panels import Panels, in_time
 from ...problem import CoupledProblem
 from ..power_method import norm_estimate, random_column
 
@@ -17,7 +16,7 @@ POWER_STEPS = 8
 
 
 def arrival_by_products(
-    problem: CoupledProblem, mesh: Mesh, series: Array, x0: Array, most_products: float
+    problem: CoupledProblem, mesh: Panels, series: Array, x0: Array, most_products: float
 ) -> Array | None:
     """x(T), (states, c), for the series of x above u; None if it would take too many products."""
     timeline = problem.timeline
