@@ -58,6 +58,12 @@ TAYLOR_PRODUCTS = 25
 SEGMENT_PRODUCTS = 1000
 SEGMENT_SECONDS = 0.512
 
+# A steady state, by the unknowns of its optimality conditions: up to three full factorisations,
+# or sparse ones. MINRES may miss a slow mode, so factors are preferred for up to a second.
+STEADY_DENSE_PER_CUBE = 1.37e-9
+STEADY_SPARSE_PER_UNKNOWN = 1e-5
+STEADY_MINRES_SECONDS = 1.0
+
 
 class Multiplier(Protocol):
     """A symmetric operator on `size` nodes, whose product touches so many `entries`."""
@@ -146,3 +152,9 @@ def whole_gain(problem: CoupledProblem, projected_states: int, direct: bool) -> 
     """A first gain from so many projected states, and Newton-ADI with `direct` solves or GMRES."""
     products = (problem.n_inputs + 1) * (ADI_PRODUCTS if direct else ADI_GMRES_PRODUCTS)
     return products * product(problem) + dense_riccati(projected_states)
+
+
+def steady_factors(problem: CoupledProblem, dense: bool) -> float:
+    """The cheapest steady state, by full or by sparse factors."""
+    unknowns = 2 * problem.n_states + problem.n_inputs
+    return STEADY_DENSE_PER_CUBE * unknowns**3 if dense else STEADY_SPARSE_PER_UNKNOWN * unknowns

@@ -136,15 +136,23 @@ def less_group_means(groups: sparse.csr_array, columns: Array) -> Array:
     return columns - groups @ (groups.T @ columns / groups.sum(axis=0)[:, None])
 
 
+def leak_shares(problem: CoupledProblem, groups: sparse.csr_array, order: int) -> Array:
+    """‖ā 1‖ / ‖|ā| 1‖ for each group's column 1 of ones, in the norm of this order.
+
+    That is how fast the group's common value moves, beside the terms that cancel in its motion.
+    """
+    discrete = problem.timeline.discrete
+    terms = (abs(drift_matrix(problem.a, discrete)) @ groups).power(order).sum(axis=0)
+    leaks = abs(drift_along(problem.a, groups, discrete)).power(order).sum(axis=0)
+    return (leaks / np.where(terms > 0, terms, np.inf)) ** (1 / order)
+
+
 def faint_leak(problem: CoupledProblem) -> float:
     """The relative error of ignoring each costless group's leak whose cost is below round-off."""
     groups = groups_of(problem)
     if not groups.shape[1]:
         return 0.0
-    discrete = problem.timeline.discrete
-    terms = (abs(drift_matrix(problem.a, discrete)) @ groups).power(2).sum(axis=0)
-    leaks = drift_along(problem.a, groups, discrete).power(2).sum(axis=0)
-    shares = np.sqrt(leaks / np.where(terms > 0, terms, np.inf))
+    shares = leak_shares(problem, groups, 2)
     return LEAK_MARGIN * float(shares[shares < FAINT].max(initial=0))
 
 

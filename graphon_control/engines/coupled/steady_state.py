@@ -1,6 +1,9 @@
-"""The cheapest steady state of a coupled problem: choose a path, and judge its result."""
+"""The cheapest steady state of a coupled problem: choose a path, and judge its result.
 
-from collections.abc import Iterator
+The equations and their solvers are in `numerics.sparse.steady_state`.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -8,7 +11,8 @@ from functools import partial
 import numpy as np
 
 from ...errors import ConvergenceError, InputError
-from ...numerics.choice import Path, dense_or_products
+from ...numerics import costs
+from ...numerics.choice import Path, dense_or_products, first_within, ranked
 from ...numerics.grounding import drift_matrix
 from ...numerics.problem import CoupledProblem
 from ...numerics.sparse.steady_state.direct import by_factors, factors_fit
@@ -20,13 +24,9 @@ from ...support.accuracy import judge
 from ...support.checks import Array, quiet
 from ...support.diagnostics import USELESS, Diagnostics, Result
 
-# Up to this many unknowns even full factors take a fraction of a second.
-MOST_DENSE = 900
-# Up to this many, sparse factors take a second or so. They miss no slow mode, and so go first.
-FEW_UNKNOWNS = 100_000
-# Iterations in a round of MINRES while another path is open, and where none is.
-PATIENCE = 400
-MOST_ITERATIONS = 20_000
+# Iterations in a round of MINRES while factors are still to be tried, and after that.
+TRIAL_MINRES_STEPS = 400
+MOST_MINRES_STEPS = 20_000
 # An imbalance this many times the tolerance is no error of the solver's.
 IMBALANCE = 1e3
 
@@ -49,23 +49,18 @@ def steady_state(
     """x, then u, then the rate at which the state moves. Each node has so many `integrators`."""
     check_weights(problem)
     moving = positions(problem, drift_matrix(problem.a, problem.timeline.discrete), integrators)
-    best = SteadySolution(reference, Diagnostics("matrix-free", np.inf, 0), 0.0)
-    for solve in _paths(with_free_inputs(problem, moving), reference, load, method, tol):
-        with suppress(ConvergenceError):
-            found = solve()
-            if _error(found) <= _error(best):
-                best = found
-            # Factors find every conserved quantity, and their error is that of the data.
-            is_final = solve.func is by_factors and found.diagnostics.error_estimate < USELESS
-            if is_final or _error(found) <= tol:
-                best = found
-                break
+    solvers = _solvers(with_free_inputs(problem, moving), reference, load, method, tol)
+    best = first_within(
+        tol, _solutions(solvers), lambda found: 0 if found.is_final else found.error
+    )
+    best = best or SteadySolution(reference, Diagnostics("matrix-free", np.inf, 0), 0.0)
+    # An imbalance is evidence against the load, unless it comes from factors that failed.
     if load.any() and (best.diagnostics.products or best.diagnostics.error_estimate < USELESS):
         require_balance(best.imbalance, tol)
-    judge("The steady state", _error(best), tol, problem.words.ill_conditioned_steady_state)
+    judge("The steady state", best.error, tol, problem.words.ill_conditioned_steady_state)
     at_rest, rates = np.split(best.values, [problem.n_states + problem.n_inputs])
     values = np.r_[at_rest, -(moving @ rates)]
-    return Result(values, replace(best.diagnostics, error_estimate=_error(best)))
+    return Result(values, replace(best.diagnostics, error_estimate=best.error))
 
 
 def require_balance(imbalance: float, tol: float) -> None:
@@ -74,28 +69,32 @@ def require_balance(imbalance: float, tol: float) -> None:
         raise InputError(UNBALANCED)
 
 
-def _error(solution: SteadySolution) -> float:
-    return max(solution.diagnostics.error_estimate, solution.imbalance)
+def _solutions(solvers: Iterable[Callable[[], SteadySolution]]) -> Iterator[SteadySolution]:
+    """The result of each solver that finds one, computed when it is asked for."""
+    for solve in solvers:
+        with suppress(ConvergenceError):
+            yield solve()
 
 
-def _paths(
+def _solvers(
     problem: CoupledProblem, reference: Array, load: Array, method: str, tol: float
-) -> Iterator[partial[SteadySolution]]:
-    """Those that are open, in the order that `method` and the size favour."""
+) -> Iterator[Callable[[], SteadySolution]]:
+    """Those that are open, in the order that `method` and their prices favour."""
     grounded = SteadyProblem.of(problem, reference, load)
     dense = partial(by_factors, grounded, "dense")
-    unknowns = 2 * problem.n_states + problem.n_inputs
-    # Both are counted in unknowns: up to `MOST_DENSE` of them, nothing is faster than full factors.
-    paths = dense_or_products(method, problem.dense_size, unknowns, MOST_DENSE)
+    by_products = costs.STEADY_MINRES_SECONDS
+    by_dense = costs.steady_factors(problem, dense=True)
+    paths = dense_or_products(method, problem.dense_size, by_dense, by_products)
     if paths[0] is Path.DENSE:
         yield dense
         return
-    # A ground that is held fixed makes a slow mode of the rest, which would slow an iteration.
+    # Grounding a group at rest would leave a slow mode among its other nodes, and slow MINRES down.
     iterate = partial(by_minres, SteadyProblem.of(problem, reference, load, leaky_only=True), tol)
-    if unknowns > FEW_UNKNOWNS:
-        yield partial(iterate, PATIENCE)
+    seconds = {Path.FACTORS: costs.steady_factors(problem, dense=False), Path.PRODUCTS: by_products}
+    if ranked(method, seconds)[0] is Path.PRODUCTS:
+        yield partial(iterate, TRIAL_MINRES_STEPS)
     if is_sparse := factors_fit(grounded):
         yield partial(by_factors, grounded, "matrix-free")
-    yield partial(iterate, MOST_ITERATIONS)
+    yield partial(iterate, MOST_MINRES_STEPS)
     if Path.DENSE in paths and not is_sparse:
         yield dense

@@ -17,7 +17,7 @@ from scipy import sparse
 
 from ....errors import AccuracyWarning, ConvergenceError, warn
 from ....support.checks import EPS, Array
-from ....support.diagnostics import Diagnostics
+from ....support.diagnostics import USELESS, Diagnostics
 from ....support.matrices import is_dominant, led_to
 from ....support.tolerances import MODE_NOISE
 from ...dense.compensated import accurate_product
@@ -66,7 +66,10 @@ def by_factors(problem: SteadyProblem, method: str) -> SteadySolution:
     if system.reach_fades():
         warn(FAINTLY_REACHED, AccuracyWarning)
     diagnostics = Diagnostics(method, error, 0)
-    return SteadySolution(problem.ungrounded(nearest), diagnostics, system.imbalance(values))
+    # Factors find every conserved quantity, and their error is that of the data.
+    is_final = error < USELESS
+    imbalance = system.imbalance(values)
+    return SteadySolution(problem.ungrounded(nearest), diagnostics, imbalance, is_final)
 
 
 def _matrices(problem: SteadyProblem) -> tuple[sparse.csr_array, sparse.csr_array]:

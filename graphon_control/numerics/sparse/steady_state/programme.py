@@ -3,7 +3,7 @@
     minimise (w - wanted)ᵀ H (w - wanted)    subject to    C w + load = 0,
 
 with H = [q n; nᵀ r] and C = [ā b]. Here ā is a, or a - 1 in discrete time. Of several solutions,
-that with the state nearest to the reference is taken.
+that with the state nearest to the reference is taken. `numerics.grounding` explains the grounds.
 """
 
 from typing import NamedTuple
@@ -14,23 +14,31 @@ from scipy import sparse
 from ....support.checks import Array
 from ....support.diagnostics import Diagnostics
 from ....support.matrices import product, to_dense
-from ...grounding import Grounding, drift_along, drift_matrix, groups_of
+from ...grounding import Grounding, drift_along, drift_matrix, groups_of, leak_shares
 from ...problem import CoupledProblem, Matrix
 
 # A common value is slow if the dynamics move it by less than this share of their terms.
-SLOW = 1e-3
+SLOW_LEAK = 1e-3
 
 
 class SteadySolution(NamedTuple):
-    """x stacked on u, and the share of the load that nothing balances."""
+    """x stacked on u, and the share of the load that nothing balances.
+
+    If it `is_final`, its error is that of the data, and no other solver would do better.
+    """
 
     values: Array
     diagnostics: Diagnostics
     imbalance: float
+    is_final: bool = False
+
+    @property
+    def error(self) -> float:
+        return max(self.diagnostics.error_estimate, self.imbalance)
 
 
 class SteadyProblem(NamedTuple):
-    """The blocks of H and C. `a` is the plant's own, before it was grounded."""
+    """The blocks of H and C, with ā as `drift`. `a` is the plant's own, before it was grounded."""
 
     q: Matrix
     n: Matrix
@@ -55,9 +63,8 @@ class SteadyProblem(NamedTuple):
         grounding = Grounding.none(problem.n_states)
         groups = groups_of(problem)
         if leaky_only and groups.shape[1]:
-            moved = abs(drift_along(a, groups, discrete)).sum(axis=0)
-            terms = (abs(drift) @ groups).sum(axis=0)
-            groups = groups[:, np.flatnonzero((moved > 0) & (moved <= SLOW * terms))]
+            shares = leak_shares(problem, groups, 1)
+            groups = groups[:, np.flatnonzero((shares > 0) & (shares <= SLOW_LEAK))]
         if groups.shape[1]:
             grounding = Grounding.of(groups, a)
             drift = drift_along(a, grounding.expand, discrete)
@@ -69,6 +76,7 @@ class SteadyProblem(NamedTuple):
 
     @property
     def has_entries(self) -> bool:
+        """Whether no matrix is an operator."""
         return all(map(sparse.issparse, self[:6]))
 
     def with_entries(self) -> "SteadyProblem":
@@ -102,7 +110,10 @@ class SteadyProblem(NamedTuple):
         return self.wanted + error
 
     def relative(self, change: Array, values: Array, units: Array) -> float:
-        """A change of w beside w or the reference, in these units and in the user's."""
+        """The norm of a change over that of w or `wanted`: the worse of two measures.
+
+        One takes x as the user gave it, and the other all of w in these `units`.
+        """
         sizes = []
         for measure in (self.states, lambda w: w / units):
             moved, *scales = (np.linalg.norm(measure(w)) for w in (change, values, self.wanted))
