@@ -13,7 +13,8 @@ from scipy.optimize import linprog
 
 from graphon_control import GraphonWarning, SpectralApproximation
 from graphon_control.numerics.choice import Path
-from graphon_control.synthesis.polynomial import excess, fit
+from graphon_control.numerics.dense import lyapunov
+from graphon_control.synthesis.polynomial import fit
 
 KARATE, HUBS = nx.karate_club_graph(), nx.barabasi_albert_graph(200, 2, seed=1)
 SWING = {
@@ -151,7 +152,7 @@ def test_the_methods_for_large_nodes(monkeypatch):
         bound(lqr, 1),
         interpolated_bound(operator(nx.path_graph(7), "spectral"), vector_data(1), 1, None, 0),
     )
-    monkeypatch.setattr(excess, "MOST_STATES_FOR_KRONECKER", 1)
+    monkeypatch.setattr(lyapunov, "MOST_STATES_FOR_KRONECKER", 1)
     assert bound(lqr, 1) == pytest.approx(least, rel=1e-7)
     monkeypatch.setattr(fit, "MOST_COEFFICIENTS", 1)
     assert least <= bound(lqr, 1) < plain

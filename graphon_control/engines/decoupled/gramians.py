@@ -13,8 +13,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...numerics.dense.lq_data import LQStack
-from ...numerics.dense.riccati.algebraic import lyapunov
-from ...numerics.dense.riccati.doubling import Stepper
+from ...numerics.dense.lyapunov import finite_gramian, infinite_gramian
 from ...numerics.dense.stacks import is_finite, transpose
 from ...numerics.dense.unobservable import without_lasting_modes
 from ...support.checks import Array
@@ -72,10 +71,9 @@ def _reached_part(data: LQStack) -> Array:
 def _integral(data: LQStack, a: Array, weight: Array) -> Array:
     """∫ exp(aᵀt) weight exp(a t) dt. Where infinite: NaN on trial points, and else an error."""
     timeline = data.timeline
-    zero = np.zeros_like(a)
     if timeline.finite:
-        return Stepper(a, zero, weight, timeline.discrete).back(zero, timeline.span)[0]
-    integral = lyapunov(a, weight, timeline.discrete)
+        return finite_gramian(a, weight, timeline.span, timeline.discrete)
+    integral = infinite_gramian(a, weight, timeline.discrete)
     valid = data.without(~is_finite(integral), InputError, INFINITE).valid
     return np.where(valid[:, None, None], integral, np.nan)
 

@@ -8,7 +8,7 @@ the stability boundary.
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import expm, matrix_balance
+from scipy.linalg import matrix_balance
 
 from ...support.checks import EPS, Array
 from ...support.diagnostics import USELESS
@@ -17,38 +17,15 @@ from ...support.tolerances import MODE_NOISE, ROUND_OFF
 from ..grounding import grounding_of
 from ..problem import DenseMatrices
 from ..rounding import SAMPLES, SAMPLING_MARGIN, rounding_errors
-from .compensated import Compensated
 from .costless import HOLDS, NOT_GROWING, Weighted, without_costless
-from .lyapunov import by_schur, by_squaring
+from .lyapunov import BartelsStewart, by_squaring, finite_gramian
 from .riccati.equation import Equation
-from .riccati.newton import linearise, newton
+from .riccati.newton import Refinement
 from .schur_modes import Modes
 from .stacks import symmetric_part
 
-# Refinement of a dense cost matrix ends with a relative step this small, or after so many steps.
-SETTLED = 1e-13
-MOST_REFINEMENTS = 5
 # Round-off that is this small beside the slowest rate needs no closer look.
 HARMLESS = 1e-11
-
-
-def cost_over(closed: Array, weight: Array, final: Array, span: float, discrete: bool) -> Array:
-    """The cost matrix of a dense loop over a finite span, by doubling."""
-    size = len(closed)
-    repeats = round(span)
-    if not discrete:  # one short step, from Van Loan's block exponential
-        repeats = 2 ** int(np.ceil(np.log2(max(np.linalg.norm(closed, 1) * span, 1))))
-        scale = np.linalg.norm(weight, 1) or 1
-        step = span / repeats
-        blocks = expm(np.block([[-closed.T * step, weight / scale], [0 * closed, closed * step]]))
-        closed = blocks[size:, size:]
-        weight = closed.T @ blocks[:size, size:] * (scale * step)
-    while repeats:
-        if repeats % 2:
-            final = weight + closed.T @ final @ closed
-        if repeats := repeats // 2:
-            closed, weight = closed @ closed, weight + closed.T @ weight @ closed
-    return symmetric_part(final)
 
 
 def quadratic(matrix: Array, x: Array) -> Array:
@@ -79,7 +56,7 @@ class DenseCosts:
         self._balance = sparse.eye_array(size, format="csr")
         if timeline.finite:
             loop = _closed_loop(data, gain, abs(gain), discrete)
-            self.matrix = cost_over(loop.a, loop.q, data.z, timeline.span, discrete)
+            self.matrix = finite_gramian(loop.a, loop.q, timeline.span, discrete, data.z)
             return
         grounding = grounding_of(data.a, data.q, states_per_node)
         grounded = grounding.applied(data, discrete)
@@ -130,25 +107,23 @@ def _on_decaying_modes(loop: Weighted) -> tuple[Array, Array, float]:
     count = (modes.sides < 0).sum()
     triangle, basis = modes.ordered(modes.sides < 0)
     decaying, lasting = np.hsplit(basis, [count])
-    cost = np.zeros_like(loop.q)
-    residual = loop.q
-    error = 0.0
     if not count:
-        return cost, lasting, error
+        return np.zeros_like(loop.q), lasting, 0.0
+    solver = BartelsStewart(triangle[:count, :count], loop.discrete)
 
     def solve(weight: Array) -> Array:
-        inside = decaying.T @ weight @ decaying
-        solution = by_schur(triangle[None, :count, :count], inside[None, None], loop.discrete)
-        return symmetric_part(decaying @ solution[0, 0] @ decaying.T)
+        return symmetric_part(decaying @ solver.solve(decaying.T @ weight @ decaying) @ decaying.T)
 
-    equation = _without_input(loop)
-    for _ in range(MOST_REFINEMENTS):
-        step = solve(residual)
-        cost = cost + step
-        error = float(np.linalg.norm(step) / (np.linalg.norm(cost) or 1))
-        if error <= SETTLED:
-            break
-        residual = linearise(equation, Compensated.of(cost[None]), loop.discrete)[1][0]
+    refined = Refinement(
+        _without_input(loop),
+        solve(loop.q)[None],
+        np.ones((1, len(loop.a))),
+        loop.discrete,
+        lambda _, weights, __: solve(weights[0, 0])[None, None],
+        max_steps=4,
+    )
+    cost = refined.riccati[0]
+    error = float(refined.last_step[0])
     poles = modes.poles[modes.sides < 0]
     slowest = (1 - abs(poles) if loop.discrete else -poles.real).min()
     if EPS * loop.norm > HARMLESS * slowest:
@@ -169,7 +144,7 @@ def _if_barely_stable(loop: Weighted, modes: Modes) -> tuple[Array, Array, float
         return None
     start = symmetric_part(by_squaring(loop.a[None], loop.q[None, None], loop.discrete)[0])
     units = np.ones((1, len(loop.a)))
-    found = newton(_without_input(loop), start, units, loop.discrete, by_squaring)
+    found = Refinement(_without_input(loop), start, units, loop.discrete, by_squaring).estimate()
     error = float(found.iteration_error[0] + found.sensitivity[0])
     return (found.riccati[0], loop.a[:, :0], error) if error < USELESS else None
 

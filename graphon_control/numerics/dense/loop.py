@@ -7,7 +7,7 @@ import numpy as np
 from ...support.caching import cached_property
 from ...support.checks import Array
 from .lq_data import LQStack
-from .riccati.algebraic import lyapunov
+from .lyapunov import infinite_gramian
 from .riccati.doubling import Stepper
 from .stability import NEAR_BOUNDARY, SINGULAR, sides
 from .stacks import Scaled, difference, size
@@ -106,7 +106,7 @@ class ConstantLoop(Loop):
         if self.data.scalar_continuous:
             free = (closed == 0) & (weight == 0)
             return np.where(closed < 0, weight / (-2 * closed), np.where(free, 0.0, np.inf))
-        return lyapunov(closed, weight, self.data.timeline.discrete)
+        return infinite_gramian(closed, weight, self.data.timeline.discrete)
 
 
 def chained(steps: list[Scaled]) -> Scaled:

@@ -1,9 +1,17 @@
-"""Two solvers for the Lyapunov equations of Newton's method,
+"""Lyapunov equations and Gramians, on stacks of matrices F and symmetric weights M.
 
-    FᵀX + XF + M = 0,    or in discrete time    FᵀXF - X + M = 0.
+    X = ∫ exp(Fᵀt) M exp(Ft) dt,    or in discrete time    X = Σ (Fᵀ)ᵏ M Fᵏ.
 
-Each takes closed loops F, (k, n, n), and several symmetric weights M for each, (k, p, n, n), which
-may be indefinite. X is NaN unless the solver finds F asymptotically stable.
+This is the cost matrix of a closed loop F; for Fᵀ and M = BBᵀ it is the controllability Gramian.
+On an infinite horizon it solves
+
+    FᵀX + XF + M = 0,    or    FᵀXF - X + M = 0.
+
+    finite_gramian      any F, over a finite horizon
+    infinite_gramian    any F, and a semidefinite M; inf where the cost diverges
+    stable_gramian      an F known to be stable, by the fastest method for its size
+    by_squaring         several weights for each F; the one for stiff loops
+    by_schur            the same; the one for highly non-normal loops
 """
 
 from collections.abc import Callable
@@ -13,26 +21,114 @@ from scipy.linalg import schur
 from scipy.linalg.lapack import dtrsyl
 
 from ...support.checks import EPS, Array
-from .stacks import is_finite, size, solve, transpose
+from .riccati.doubling import FIRST_STEP, doubled_drift, limit
+from .stability import is_unstable
+from .stacks import diagonal, is_finite, largest_norm, size, solve, symmetric_part, transpose
+from .unobservable import without_free_modes
 
 # The terms of a Lyapunov series left out are of the order of the square of this transition.
 DECAYED = 1e-9
-# Enough for poles 1e30 apart, which a triangular closed loop can resolve.
-MOST_SQUARINGS = 110
 # No stable closed loop with a representable cost amplifies the state this much.
 DIVERGED = 1e100
-# The Schur form does not resolve a decay rate below this share of the largest entry.
-RESOLVED = 16 * EPS
+# Up to this many states, one linear system is faster than squaring: five times, for two states.
+MOST_STATES_FOR_KRONECKER = 4
 
+# From F (k, n, n), p weights for each (k, p, n, n) and `discrete`, to X (k, p, n, n). The weights
+# may be indefinite. X is NaN unless the solver finds F asymptotically stable.
 LyapunovSolver = Callable[[Array, Array, bool], Array]
 
 
-def by_squaring(closed: Array, weights: Array, discrete: bool) -> Array:
-    """The whole batch at once. It resolves stiff loops, but fails on highly non-normal ones.
+def finite_gramian(
+    closed: Array, weight: Array, span: float, discrete: bool, final: Array | None = None
+) -> Array:
+    """X over the horizon `span`, plus the cost of a `final` weight at its end. All are (..., n, n).
+
+    With the transition Φ, a short step is doubled by X(2t) = X(t) + Φ(t)ᵀ X(t) Φ(t).
+    """
+    if discrete:
+        repeats = round(span)
+        transition = closed
+        drift = diagonal(closed) - 1
+    else:
+        needed = largest_norm(closed).max(initial=0) * span / FIRST_STEP
+        repeats = 2 ** int(np.ceil(np.log2(max(needed, 1))))
+        step = span / repeats
+        increment, weight = _over_unit_time(step * closed, step * symmetric_part(weight))
+        transition = np.eye(closed.shape[-1]) + increment
+        drift = diagonal(increment)
+    total = np.zeros_like(closed) if final is None else final
+    while repeats:
+        if repeats % 2:
+            total = weight + transpose(transition) @ total @ transition
+        repeats //= 2
+        if repeats:
+            weight = weight + transpose(transition) @ weight @ transition
+            squared = transition @ transition
+            drift = doubled_drift(transition, drift, squared)
+            transition = _saturated(squared)
+    return symmetric_part(total)
+
+
+def _over_unit_time(closed: Array, weight: Array, terms: int = 11) -> tuple[Array, Array]:
+    """exp(F) - I and X, by Taylor series that are exact if the norm of F is within `FIRST_STEP`.
+
+    X = Σ Lᵏ(M) / (k + 1)!, where L(M) = FᵀM + MF.
+    """
+    increment = closed
+    gramian = weight
+    for order in range(terms, 1, -1):
+        share = closed / order
+        increment = closed + increment @ share
+        half = gramian @ share
+        gramian = weight + half + transpose(half)
+    return increment, gramian
+
+
+def _saturated(transition: Array) -> Array:
+    """With the largest number for each overflow, so that a mode of zero weight still costs zero."""
+    if np.isfinite(transition).all():
+        return transition
+    return np.nan_to_num(transition, nan=np.finfo(float).max)
+
+
+def infinite_gramian(closed: Array, weight: Array, discrete: bool) -> Array:
+    """X for a semidefinite weight, (k, n, n); inf where F is unstable or the cost diverges.
+
+    Marginally stable modes are harmless if the weight does not observe them. The Riccati doubling
+    stops when X settles, whereas `by_squaring`, which is six times as fast, waits for every mode to
+    decay: it gives inf for one such loop in twelve, if their units span eight decades.
+    """
+    reduced, rest = without_free_modes(closed, weight, discrete)
+    cost = limit(reduced, np.zeros_like(closed), rest @ weight @ rest, discrete)
+    diverges = is_unstable(reduced, discrete) | ~is_finite(cost)
+    return np.where(diverges[:, None, None], np.inf, cost)
+
+
+def stable_gramian(closed: Array, weight: Array, discrete: bool) -> Array:
+    """X for asymptotically stable loops, (k, n, n). Their stability is not checked."""
+    if closed.shape[-1] > MOST_STATES_FOR_KRONECKER:
+        return symmetric_part(by_squaring(closed, weight[:, None], discrete)[:, 0])
+    k, n, _ = closed.shape
+    identity = np.broadcast_to(np.eye(n), closed.shape)
+
+    def kronecker(left: Array, right: Array) -> Array:
+        """The matrix of X ↦ leftᵀ X right, on the entries of X."""
+        return np.einsum("kji,kml->kiljm", left, right).reshape(k, n * n, n * n)
+
+    if discrete:
+        system = np.eye(n * n) - kronecker(closed, closed)
+    else:
+        system = -kronecker(closed, identity) - kronecker(identity, closed)
+    return symmetric_part(solve(system, weight.reshape(k, -1, 1)).reshape(k, n, n))
+
+
+def by_squaring(closed: Array, weights: Array, discrete: bool, max_squarings: int = 110) -> Array:
+    """A `LyapunovSolver` for the whole stack at once. It fails on highly non-normal loops.
 
     A Cayley transform makes continuous time discrete, and squaring sums the series (Smith, SIAM J.
     Applied Mathematics 16, 1968). It runs until the powers of F have decayed, since a slow mode
-    adds next to nothing to the early terms.
+    adds next to nothing to the early terms. The default allows for poles 1e30 apart, which a
+    triangular closed loop can resolve.
     """
     identity = np.eye(closed.shape[-1])
     if discrete:
@@ -44,7 +140,7 @@ def by_squaring(closed: Array, weights: Array, discrete: bool) -> Array:
         weights = transpose(2 * step * inverse)[:, None] @ weights @ inverse[:, None]
     result = np.full(weights.shape, np.nan)
     active = np.arange(len(closed))
-    for _ in range(MOST_SQUARINGS):
+    for _ in range(max_squarings):
         power = identity + increment
         remaining = size(power)
         running = (remaining > DECAYED) & (remaining < DIVERGED)
@@ -63,26 +159,55 @@ def by_squaring(closed: Array, weights: Array, discrete: bool) -> Array:
 
 
 def by_schur(closed: Array, weights: Array, discrete: bool) -> Array:
-    """One direction at a time (Bartels and Stewart, Communications of the ACM 15, 1972).
+    """A backward stable `LyapunovSolver`, for one loop at a time.
 
-    It is backward stable, and the faster for many states. SciPy's own function would factor F
-    again for each weight, and does not tell whether F is stable.
+    It loses the slow modes of a stiff loop, and on 200 loops of two states it takes 15 times as
+    long as squaring.
     """
     result = np.full(weights.shape, np.nan)
-    identity = np.eye(closed.shape[-1])
     for i in np.flatnonzero(is_finite(closed)):
         triangle, basis = schur(closed[i])
-        pattern = np.triu(identity + 1) + (triangle != 0) > 0
-        to_schur = basis
-        least_decay = RESOLVED * size(triangle)
-        if discrete:  # the inverse Cayley transform, which keeps the block triangular form
-            inverse = solve(triangle + identity, identity)
-            triangle = pattern * (identity - 2 * inverse)
-            to_schur = np.sqrt(2) * basis @ inverse
-        # The mean over a 2 × 2 block's diagonal is the real part of its poles.
-        block = (triangle != 0) & (triangle.T != 0) | (identity > 0)
-        if (block @ triangle.diagonal() / block.sum(axis=1) < -least_decay).all():
-            for j, weight in enumerate(to_schur.T @ weights[i] @ to_schur):
-                solution, scale, _ = dtrsyl(triangle, triangle, -weight, trana="T")
-                result[i, j] = basis @ solution @ basis.T / scale
+        solver = BartelsStewart(triangle, discrete)
+        if solver.is_stable():
+            for j, weight in enumerate(basis.T @ weights[i] @ basis):
+                result[i, j] = basis @ solver.solve(weight) @ basis.T
     return result
+
+
+class BartelsStewart:
+    """The equations of one real Schur form F = T, for any number of weights.
+
+    Bartels and Stewart, Communications of the ACM 15, 1972. SciPy's own function would factor F
+    again for each weight, and does not tell whether F is stable.
+    """
+
+    def __init__(self, triangle: Array, discrete: bool) -> None:
+        # The Schur form does not resolve a decay rate below this.
+        self._least_decay = 16 * EPS * abs(triangle).max(initial=0)
+        self._triangle = triangle
+        self._cayley: Array | None = None
+        if discrete:
+            # The inverse Cayley transform makes time continuous, and keeps the blocks of T.
+            identity = np.eye(len(triangle))
+            inverse = solve(triangle + identity, identity)
+            pattern = np.triu(identity + 1) + (triangle != 0) > 0
+            self._triangle = pattern * (identity - 2 * inverse)
+            self._cayley = np.sqrt(2) * inverse
+
+    def is_stable(self) -> bool:
+        """Whether every pole decays by more than the round-off of T."""
+        triangle = self._triangle
+        # The mean over a 2 × 2 block's diagonal is the real part of its poles.
+        block = (triangle != 0) & (triangle.T != 0) | np.eye(len(triangle), dtype=bool)
+        return bool((block @ triangle.diagonal() / block.sum(axis=1) < -self._least_decay).all())
+
+    def solve(self, weight: Array, dual: bool = False) -> Array:
+        """X for F = T, or if `dual` for F = Tᵀ."""
+        if not weight.size:
+            return weight
+        if self._cayley is not None:
+            factor = self._cayley.T if dual else self._cayley
+            weight = factor.T @ weight @ factor
+        left, right = ("N", "T") if dual else ("T", "N")
+        solution, scale, _ = dtrsyl(self._triangle, self._triangle, -weight, left, right)
+        return symmetric_part(solution / scale)

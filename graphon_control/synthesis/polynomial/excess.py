@@ -14,8 +14,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ...numerics.dense.loop import Loop
-from ...numerics.dense.riccati.doubling import limit
-from ...numerics.dense.stacks import diagonal, is_finite, size, solve, symmetric_part, transpose
+from ...numerics.dense.lyapunov import stable_gramian
+from ...numerics.dense.stacks import diagonal, is_finite, size, solve, transpose
 from ...support.checks import Array
 from ..cost_ratio import whitening
 from .law import PolynomialLaw, fastest_rate
@@ -24,8 +24,6 @@ from .law import PolynomialLaw, fastest_rate
 ZERO_ERROR = 1e-11
 # An excess this small is lost in the round-off of a cost ratio, so a fit could show no gain.
 NEGLIGIBLE_EXCESS = 1e-16
-# Up to this many states a node, a Lyapunov equation is solved faster as one linear system.
-MOST_STATES_FOR_KRONECKER = 8
 # A continuous horizon is cut into 2**level steps: at least 32, each at most 1/8 of a time constant.
 LEAST_LEVEL = 5
 MOST_LEVEL = 40
@@ -93,29 +91,13 @@ class SteadyExcess(Excess):
         """How far each pole lies beyond the stability boundary."""
         return abs(poles) - 1 if self.discrete else poles.real
 
-    def lyapunov(self, closed: Array, weight: Array) -> Array:
-        """The cost matrices of stable loops."""
-        k, n, _ = closed.shape
-        if n > MOST_STATES_FOR_KRONECKER:
-            return limit(closed, np.zeros_like(closed), weight, self.discrete)
-        identity = np.broadcast_to(np.eye(n), closed.shape)
-
-        def kronecker(left: Array, right: Array) -> Array:
-            return np.einsum("kji,kml->kiljm", left, right).reshape(k, n * n, n * n)
-
-        if self.discrete:
-            system = np.eye(n * n) - kronecker(closed, closed)
-        else:
-            system = -kronecker(closed, identity) - kronecker(identity, closed)
-        return symmetric_part(solve(system, weight.reshape(k, -1, 1)).reshape(k, n, n))
-
     def _whitened(self, errors: Array) -> Array:
         error = self.scaled(errors[0])
         closed = self.closed - self.b @ error
         stable = is_finite(closed)
         stable[stable] = self.growth(np.linalg.eigvals(closed[stable])).max(axis=1) < 0
         closed = np.where(stable[:, None, None], closed, self.closed)
-        excess = self.lyapunov(closed, transpose(error) @ error)
+        excess = stable_gramian(closed, transpose(error) @ error, self.discrete)
         return np.where(stable[:, None, None], excess, np.inf)
 
     def gradient(self, gains: Array) -> tuple[Array, Array]:
@@ -125,10 +107,10 @@ class SteadyExcess(Excess):
         """
         error = self.scaled(gains[0] - self.optimal[0])
         closed = self.closed - self.b @ error
-        excess = self.lyapunov(closed, transpose(error) @ error)
+        excess = stable_gramian(closed, transpose(error) @ error, self.discrete)
         levels, axes = np.linalg.eigh(np.nan_to_num(excess))
         worst = axes[:, :, -1:]
-        gramian = self.lyapunov(transpose(closed), worst @ transpose(worst))
+        gramian = stable_gramian(transpose(closed), worst @ transpose(worst), self.discrete)
         effect = transpose(self.b) @ (excess @ closed if self.discrete else excess)
         return levels[:, -1], self.unscaled_gradient(2 * (error - effect) @ gramian)
 

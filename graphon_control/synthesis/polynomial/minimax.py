@@ -14,6 +14,7 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import linprog, minimize
 
+from ...numerics.dense.lyapunov import stable_gramian
 from ...numerics.dense.stacks import diagonal, solve, transpose
 from ...support.checks import Array
 from .excess import NEGLIGIBLE_EXCESS, SteadyExcess
@@ -64,7 +65,8 @@ class _Family:
         axes = np.einsum("jaf,a,il->jialf", free.reshape(terms, n, free.shape[1]), units, np.eye(m))
         axes = axes.reshape(terms, m, n, m * free.shape[1])
 
-        gramian = model.lyapunov(transpose(model.closed), np.tile(np.eye(n), (k, 1, 1)))
+        identity = np.tile(np.eye(n), (k, 1, 1))
+        gramian = stable_gramian(transpose(model.closed), identity, model.discrete)
         levels, vectors = np.linalg.eigh(np.nan_to_num(gramian))
         self._left = model.input_scale
         self._right = model.whitening.back @ (vectors * np.sqrt(levels.clip(0))[:, None])

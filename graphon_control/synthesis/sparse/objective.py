@@ -13,10 +13,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dtrsyl
 
+from ...numerics.dense.lyapunov import BartelsStewart
 from ...numerics.dense.schur_modes import Modes
-from ...numerics.dense.stacks import symmetric_part
 from ...support.checks import Array
 
 # A pole this near the stability boundary, beside the loop's norm, does not count as stable.
@@ -80,26 +79,13 @@ class MeanExcess:
         running = error.T @ pull + self.penalty * identity
         if self.discrete:
             closed = modes.triangle / (1 + self.shift)
-            # The bilinear map keeps the Schur form, and turns both equations into continuous ones.
-            inverse = np.linalg.inv(closed + identity)
-            mapped = np.triu(identity - 2 * inverse) - 2 * np.tril(inverse * (closed != 0), -1)
-            excess = _lyapunov(mapped, 2 * inverse.T @ running @ inverse, transposed=True)
-            gramian = _lyapunov(mapped, 2 * inverse @ covariance @ inverse.T, transposed=False)
-            effect = excess @ closed / (1 + self.shift)
         else:
             closed = modes.triangle - self.shift * identity
-            effect = excess = _lyapunov(closed, running, transposed=True)
-            gramian = _lyapunov(closed, covariance, transposed=False)
+        solver = BartelsStewart(closed, self.discrete)
+        excess = solver.solve(running)
+        gramian = solver.solve(covariance, dual=True)
+        effect = excess @ closed / (1 + self.shift) if self.discrete else excess
         spread = gramian @ basis.T
         gradient = 2 * (pull - self.b.T @ basis @ effect) @ spread
         cost = float(np.vdot(excess, covariance))
         return Value(cost, gradient, basis @ spread) if 0 <= cost < np.inf else None
-
-
-def _lyapunov(triangle: Array, weight: Array, *, transposed: bool) -> Array:
-    """Solve TX + XTᵀ + weight = 0, or the same for Tᵀ, where T is a real Schur form."""
-    if not triangle.size:
-        return weight
-    first, second = ("T", "N") if transposed else ("N", "T")
-    solution, scale, _ = dtrsyl(triangle, triangle, -weight, trana=first, tranb=second)
-    return symmetric_part(solution / scale)

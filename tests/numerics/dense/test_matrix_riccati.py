@@ -22,7 +22,7 @@ from graphon_control import (
 )
 from graphon_control.numerics.dense import stability
 from graphon_control.numerics.dense.compensated import Compensated
-from graphon_control.numerics.dense.lyapunov import by_schur, by_squaring
+from graphon_control.numerics.dense.lyapunov import by_schur, by_squaring, finite_gramian
 from graphon_control.numerics.dense.riccati import algebraic
 from graphon_control.numerics.dense.riccati.doubling import Stepper
 from graphon_control.numerics.dense.riccati.equation import Equation
@@ -235,3 +235,17 @@ def test_a_finite_horizon_is_not_solved_twice(dt, monkeypatch):
     durations.clear()
     lqr.simulate([1, 2], [0, 3, 3, 4, 12])
     assert sum(durations) == 12
+
+
+@pytest.mark.parametrize("rate", [1e3, 1e12])
+def test_a_finite_gramian_keeps_the_slow_mode_of_a_stiff_loop(rate):
+    gramian = finite_gramian(np.diag([-rate, -1]), np.eye(2), 1.0, False)
+    assert_close(gramian.diagonal() * [rate, 1], [0.5, -np.expm1(-2) / 2], 1e-14)
+
+
+@pytest.mark.parametrize("discrete", [False, True])
+def test_a_mode_of_zero_weight_may_overflow_in_a_finite_gramian(discrete):
+    closed = np.diag([3.0, discrete - 0.5])
+    with np.errstate(all="ignore"):
+        gramian = finite_gramian(closed, np.diag([0.0, 1]), 5001, discrete)
+    assert_close(gramian, np.diag([0, 4 / 3 if discrete else 1]), 1e-14)

@@ -18,13 +18,13 @@ from scipy.linalg import solve_continuous_are, solve_discrete_are
 from ....support.checks import Array
 from ..balancing import balancing, outer
 from ..compensated import Compensated
-from ..lyapunov import by_schur, by_squaring
+from ..lyapunov import LyapunovSolver, by_schur, by_squaring
 from ..stability import is_unstable
-from ..stacks import is_finite, product, size, transpose
+from ..stacks import product, size, transpose
 from ..unobservable import is_unstabilisable, without_free_modes
 from .doubling import limit
 from .equation import Equation, relative_size
-from .newton import error_bound, linearise, newton
+from .newton import Refinement, error_bound, linearise
 
 # A solution known to be this accurate is not refined, or tried again from another start.
 ACCURATE = 1e-11
@@ -51,18 +51,6 @@ class Solution(NamedTuple):
     riccati: Array
     error: Array
     unstabilisable: Array
-
-
-def lyapunov(closed: Array, weight: Array, discrete: bool) -> Array:
-    """The cost matrix X of a fixed closed loop F: FᵀX + XF + M = 0, or FᵀXF - X + M = 0.
-
-    The weight M is positive semidefinite. X is inf where F is unstable or the cost diverges.
-    """
-    zero = np.zeros_like(closed)
-    reduced, rest = without_free_modes(closed, weight, discrete)
-    cost = limit(reduced, zero, rest @ weight @ rest, discrete)
-    diverges = is_unstable(reduced, discrete) | ~is_finite(cost)
-    return np.where(diverges[:, None, None], np.inf, cost)
 
 
 def stabilising_solution(equation: Equation, discrete: bool) -> Solution:
@@ -97,20 +85,21 @@ def _deflated(equation: Equation, discrete: bool) -> Equation:
 
 def _refined(equation: Equation, start: Array, units: Array, discrete: bool) -> Solution:
     """Newton's method from `start`, and in other ways where it does not converge."""
-    first, second = by_squaring, by_schur
+    solvers: list[LyapunovSolver] = [by_squaring, by_schur]
     if start.shape[-1] > LARGEST_FOR_SQUARING:
-        first, second = second, first
-    best = newton(equation, start, units, discrete, first)
+        solvers.reverse()
+    best = Refinement(equation, start, units, discrete, solvers[0]).estimate()
 
     def retry(find_start: Callable[[Equation, bool], Array], wanted: Array) -> None:
-        for solver in (first, second):
+        for solver in solvers:
             # No start can do better than the round-off in the data allows.
             attainable = np.clip(best.sensitivity, ACCURATE, DOUBTFUL)
             index = np.flatnonzero(wanted & (best.iteration_error > attainable))
             if not index.size:
                 return
             part = equation.select(index)
-            again = newton(part, find_start(part, discrete), units[index], discrete, solver)
+            other_start = find_start(part, discrete)
+            again = Refinement(part, other_start, units[index], discrete, solver).estimate()
             better = again.iteration_error < best.iteration_error[index]
             better |= np.isinf(best.iteration_error[index]) & _solves(part, again.riccati, discrete)
             for kept, new in zip(best, again):

@@ -94,13 +94,7 @@ class Flow(NamedTuple):
         closed = solved[..., :n]
         reach = solved[..., n:]
         new_a = a @ closed
-        # Squaring 1 + tiny would lose the slow modes of a stiff node, so track the tiny part.
-        change = a.copy()
-        diagonal(change)[...] = drift
-        new_drift = 2 * drift + _diagonal_of(change, change) - _diagonal_of(a, coupling @ closed)
-        near_one = (abs(diagonal(new_a) - 1) < NEAR_ONE) & (abs(drift) < 2 * NEAR_ONE)
-        new_drift = np.where(near_one, new_drift, diagonal(new_a) - 1)
-        diagonal(new_a)[near_one] = 1 + new_drift[near_one]
+        new_drift = doubled_drift(a, drift, new_a, _diagonal_of(a, coupling @ closed))
         new_g = symmetric_part(g + a @ reach @ transpose(a))
         return Flow(new_a, new_g, symmetric_part(h + transpose(a) @ h @ closed), new_drift)
 
@@ -131,6 +125,22 @@ class SampledStep(NamedTuple):
 
 # Steps, and how often to apply each.
 Plan = tuple[tuple[Flow | SampledStep, int], ...]
+
+
+def doubled_drift(a: Array, drift: Array, new_a: Array, feedback: Array | float = 0.0) -> Array:
+    """diag(new_a) - 1 to full precision, given that of `a`. It corrects `new_a` in place.
+
+    The diagonal of `new_a` is that of a², less `feedback`. Squaring 1 + tiny would lose the slow
+    modes of a stiff node, so the tiny part is doubled apart from the 1.
+    """
+    change = a.copy()
+    diagonal(change)[...] = drift
+    precise = 2 * drift + _diagonal_of(change, change) - feedback
+    entries = diagonal(new_a)
+    rounded = entries - 1
+    near_one = (abs(rounded) < NEAR_ONE) & (abs(drift) < 2 * NEAR_ONE)
+    np.copyto(entries, 1 + precise, where=near_one)
+    return np.where(near_one, precise, rounded)
 
 
 def _diagonal_of(left: Array, right: Array) -> Array:

@@ -123,11 +123,7 @@ def error_bound(equation: Equation, riccati: Array, discrete: bool) -> Array:
 
 
 def _data_residuals(equation: Equation, riccati: Array, discrete: bool) -> Array:
-    """How random round-off in the data changes the residual, to first order, (k, SAMPLES, n, n).
-
-    Their Lyapunov solutions give a statistical condition estimate (Kenney and Laub, SIAM J.
-    Scientific Computing 15, 1994).
-    """
+    """How random round-off in the data changes the residual, to first order, (k, SAMPLES, n, n)."""
     gain, closed = equation.feedback(riccati, discrete)
     left = transpose(closed) @ riccati if discrete else riccati
     changes = map(equation.perturbations, range(SAMPLES))
@@ -142,48 +138,76 @@ def _relative_error(changes: Array, riccati: Array, units: Array) -> Array:
     return np.maximum(*sizes).max(axis=1)
 
 
-def newton(
-    equation: Equation, start: Array, units: Array, discrete: bool, lyapunov: LyapunovSolver
-) -> Estimate:
-    """Refine each solution until its steps stop shrinking, and estimate its error.
+class Refinement:
+    """Newton's method from `start`, for each equation until its steps stop shrinking.
 
-    Where a closed loop is not asymptotically stable, `start` is returned with infinite errors.
+    `riccati` holds the solutions, and `last_step` and `previous_step` the relative sizes of their
+    last two steps. Where a closed loop is not asymptotically stable, these are `start` and inf.
+    Without inputs the equation is a Lyapunov equation, and this is its iterative refinement.
     """
-    # Rounding an iterate would bias the next one, by an amount that no step reveals.
-    high = start.copy()
-    low = np.zeros_like(start)
-    loops = np.zeros((3, *start.shape))
 
-    def solve_for(weights: Array, index: Array) -> Array:
-        closed, basis, inverse = loops[:, index]
+    def __init__(
+        self,
+        equation: Equation,
+        start: Array,
+        units: Array,
+        discrete: bool,
+        lyapunov: LyapunovSolver,
+        max_steps: int = NEWTON_STEPS,
+    ) -> None:
+        self._equation = equation
+        self._units = units
+        self._discrete = discrete
+        self._lyapunov = lyapunov
+        self._loops = np.zeros((3, *start.shape))
+        self.riccati = start.copy()
+        # Rounding an iterate would bias the next one, by an amount that no step reveals.
+        self._low = np.zeros_like(start)
+        self.last_step = np.full(len(start), np.inf)
+        self.previous_step = np.full(len(start), np.inf)
+        stalls = np.zeros(len(start), int)
+        active = np.flatnonzero(is_finite(start))
+        for _ in range(max_steps):
+            if not active.size:
+                break
+            before = self.last_step[active]
+            step = self._step(active)
+            # A step nearly as large as the solution is no sign of noise: the start was too large.
+            stalls[active] += (step > CONTRACTION * before) & (step < 1 / STEP_MARGIN)
+            self.previous_step[active] = before
+            self.last_step[active] = step
+            active = active[(step < np.inf) & (step > CONVERGED) & (stalls[active] < MOST_STALLS)]
+        failed = np.isinf(self.last_step)
+        self.riccati[failed] = start[failed]
+
+    def _step(self, index: Array) -> Array:
+        """Take one step on these equations, and return its relative sizes."""
+        part = self._equation.select(index)
+        riccati = Compensated(self.riccati[index], self._low[index])
+        closed, residual = linearise(part, riccati, self._discrete)
+        self._loops[:, index] = _preconditioned(part, riccati.high, closed, self._discrete)
+        step = self._solve(residual[:, None], index)
+        moved = riccati + Compensated.of(step[:, 0])
+        self.riccati[index] = moved.high
+        self._low[index] = moved.low
+        return _relative_error(step, riccati.high, self._units[index])
+
+    def _solve(self, weights: Array, index: Array) -> Array:
+        """The Lyapunov equations of the latest closed loops, for weights (k, p, n, n)."""
+        closed, basis, inverse = self._loops[:, index]
         turned = transpose(basis)[:, None] @ weights @ basis[:, None]
-        changes = lyapunov(closed, turned, discrete)
+        changes = self._lyapunov(closed, turned, self._discrete)
         return symmetric_part(transpose(inverse)[:, None] @ changes @ inverse[:, None])
 
-    length, previous, sensitivity = (np.full(len(start), np.inf) for _ in range(3))
-    stalls = np.zeros(len(start), int)
-    active = np.flatnonzero(is_finite(start))
-    for _ in range(NEWTON_STEPS):
-        if not active.size:
-            break
-        part = equation.select(active)
-        riccati = Compensated(high[active], low[active])
-        closed, residual = linearise(part, riccati, discrete)
-        loops[:, active] = _preconditioned(part, riccati.high, closed, discrete)
-        step = solve_for(residual[:, None], active)
-        lengths = _relative_error(step, riccati.high, units[active])
-        riccati += Compensated.of(step[:, 0])
-        high[active] = riccati.high
-        low[active] = riccati.low
-        # A step nearly as large as the solution is no sign of noise: the start was far too large.
-        stalls[active] += (lengths > CONTRACTION * length[active]) & (lengths < 1 / STEP_MARGIN)
-        previous[active] = length[active]
-        length[active] = lengths
-        active = active[(lengths < np.inf) & (lengths > CONVERGED) & (stalls[active] < MOST_STALLS)]
-    # One step of noise may be small by chance.
-    length = np.where(length > CONVERGED, np.maximum(length, previous), length)
-    solved = length < np.inf
-    high[~solved] = start[~solved]
-    changes = solve_for(_data_residuals(equation.select(solved), high[solved], discrete), solved)
-    sensitivity[solved] = _relative_error(changes, high[solved], units[solved])
-    return Estimate(high, STEP_MARGIN * length + EPS, sensitivity)
+    def estimate(self) -> Estimate:
+        """The solutions with their errors, which takes a few more Lyapunov equations."""
+        last = self.last_step
+        # One step of noise may be small by chance.
+        step = np.where(last > CONVERGED, np.maximum(last, self.previous_step), last)
+        solved = step < np.inf
+        riccati = self.riccati[solved]
+        residuals = _data_residuals(self._equation.select(solved), riccati, self._discrete)
+        sensitivity = np.full(len(step), np.inf)
+        changes = self._solve(residuals, solved)
+        sensitivity[solved] = _relative_error(changes, riccati, self._units[solved])
+        return Estimate(self.riccati, STEP_MARGIN * step + EPS, sensitivity)

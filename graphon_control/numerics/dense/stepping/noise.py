@@ -23,7 +23,7 @@ from ....support.progress import progress_bar
 from ....support.timeline import rounded_duration
 from ...quadrature import Piecewise, graded_edges, interpolate
 from ..covariance import square_root
-from ..riccati.doubling import Stepper
+from ..lyapunov import finite_gramian
 from ..stacks import diagonal, size, transpose
 from .constant import ramp
 from .noise_factor import smooth_factor
@@ -56,12 +56,9 @@ class Steps(ABC):
         return np.inf
 
 
-def spread(closed: Array, noise: Array, duration: float, discrete: bool) -> tuple[Array, Array]:
-    """The transition over a step, and the covariance that the noise gathers in it."""
-    zero = np.zeros_like(closed)
-    stepper = Stepper(transpose(closed), zero, noise @ transpose(noise), discrete)
-    covariance, transition = stepper.back(zero, duration)
-    return transpose(transition.value()), covariance
+def spread(closed: Array, noise: Array, duration: float, discrete: bool) -> Array:
+    """The covariance that the noise gathers in a step."""
+    return finite_gramian(transpose(closed), noise @ transpose(noise), duration, discrete)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,18 +84,15 @@ class ConstantSteps(Steps):
         if not duration:
             return [_identity(self.closed)]
         step = (self.closed, self.noise, duration, self.discrete)
-        blocks = []
-        if self.drive.size or not self.noise.size:
-            moved, level, slope, _ = ramp(self.closed, self.drive, duration, self.discrete)
-            blocks += [level - slope / duration, slope / duration]
+        moved, level, slope, _ = ramp(self.closed, self.drive, duration, self.discrete)
+        blocks = [level - slope / duration, slope / duration]
         if self.noise.size:
-            moved, covariance = spread(*step)
-            blocks.append(smooth_factor(*step) if smooth else square_root(covariance))
+            blocks.append(smooth_factor(*step) if smooth else square_root(spread(*step)))
         return [moved, *blocks]
 
     def smooth_error(self, duration: float) -> float:
         step = self.closed, self.noise, duration, self.discrete
-        covariance = spread(*step)[1]
+        covariance = spread(*step)
         factor = smooth_factor(*step)
         scale = np.sqrt(diagonal(covariance).max(axis=0))
         scale[scale == 0] = 1

@@ -9,7 +9,7 @@ import numpy as np
 
 from ....support.checks import EPS, Array
 from ....support.progress import progress_bar
-from ...dense.gain_cost import cost_over
+from ...dense.lyapunov import finite_gramian
 from ...dense.stacks import symmetric_part
 from ...problem import CoupledProblem
 from .krylov_segments import Segment, SegmentBuilder
@@ -66,7 +66,7 @@ def cost_by_segments(
             segment = builder.segment(x, longest)
             bar.update(len(segment.basis))
             weight = _weight_on(problem, segment)
-            cost = cost_over(segment.matrix, weight, 0 * weight, segment.length, timeline.discrete)
+            cost = finite_gramian(segment.matrix, weight, segment.length, timeline.discrete)
             added = segment.norm**2 * cost[0, 0]
             y = segment.coordinates(segment.length)
             x = y @ segment.basis
