@@ -19,8 +19,7 @@ from ..graphons.topology import Topology
 from ..plant.expression import Expression, as_expression, term_of
 from ..plant.input_network import on_same_nodes
 from ..plant.model import Plant
-from ..plant.node_shape import node_shape, warn_if_network_sized
-from ..plant.node_systems import node_model, with_neighbours
+from ..plant.node_model import node_model, node_shape, warn_if_network_sized, with_neighbours
 from ..plant.noise import Sensors
 from ..plant.polynomial import Polynomial, W
 from ..plant.recording import within_memory

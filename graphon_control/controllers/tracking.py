@@ -15,8 +15,7 @@ from ..plant.states import Given, Signal
 from ..problems.affine import AffineLoop
 from ..problems.set_point import SetPoint, whole_load
 from ..problems.target import Target
-from ..results.classical import FullSolution
-from ..results.full_tracking import full_steady_state, full_tracking_cost
+from ..results.classical import FullSolution, full_steady_state, full_tracking_cost
 from ..support.checks import Array, quiet
 from . import wiring
 from .base import Controller, specification_of

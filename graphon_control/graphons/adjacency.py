@@ -13,7 +13,16 @@ from scipy.sparse.linalg import LinearOperator
 from ..errors import AsymmetryError, InputError
 from ..support.checks import frozen, one_of
 from ..support.matrices import Entries
-from .entries import own_copy, require_finite, without_diagonal
+from .entries import (
+    ASYMMETRY_ROUND_OFF,
+    is_nearly_symmetric,
+    own_copy,
+    require_finite,
+    require_symmetric,
+    round_off_of,
+    symmetrized,
+    without_diagonal,
+)
 from .labelled import (
     Labels,
     distinct_labels,
@@ -23,10 +32,9 @@ from .labelled import (
     report_missing_weight,
 )
 from .linear_operators import from_products
-from .symmetry import ROUND_OFF, is_nearly_symmetric, require_symmetric, round_off_of, symmetrized
 
 __all__ = [
-    "ROUND_OFF",
+    "ASYMMETRY_ROUND_OFF",
     "Assembled",
     "AsymmetryError",
     "Labels",

@@ -19,7 +19,7 @@ from .continuum import (
     finite_rank_graphon,
     known_continuum,
 )
-from .symmetry import round_off_of
+from .entries import round_off_of
 
 # Of an infinite spectrum, no more eigenpairs than this are held.
 MOST_PAIRS = 2048

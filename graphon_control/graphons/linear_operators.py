@@ -10,11 +10,10 @@ from scipy.sparse.linalg import LinearOperator
 from ..errors import InputError
 from ..support.checks import Array, real_array
 from ..support.products import ProductOperator
-from .entries import require_finite
-from .symmetry import ROUND_OFF
+from .entries import ASYMMETRY_ROUND_OFF, require_finite
 
 # Two ways to one product agree to this share of its norm: an entry's round-off, over long sums.
-PRODUCT_ROUND_OFF = 100 * ROUND_OFF
+PRODUCT_ROUND_OFF = 100 * ASYMMETRY_ROUND_OFF
 
 
 def from_products(network: LinearOperator, directed: bool) -> tuple[LinearOperator, bool]:

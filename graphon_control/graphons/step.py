@@ -9,14 +9,25 @@ from matplotlib.image import AxesImage
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from ..numerics.spectral.operators import Matrix, Products
+from ..numerics.spectral.operators import Factored, Matrix, Products
+from ..plotting.heat_maps import adjacency_map
 from ..support.checks import Array, frozen, quiet
-from ..support.functions import cell_of, unit_points
+from ..support.functions import cell_of, midpoints, unit_points
 from .adjacency import as_adjacency
-from .adjacency_picture import adjacency_picture
-from .base import POSITION, Graphon, topology_of
+from .base import PIXELS, POSITION, Graphon, topology_of
 from .directed import DirectedNetwork, check_direction
 from .topology import Network, UndirectedNetwork
+
+# Few enough for a lone edge to show on a screen.
+SPARSE_PIXELS = 200
+# A picture with a smaller share of nonzero pixels is drawn as dots on white.
+SPARSE_SHARE = 0.4
+# What the columns and the rows stand for.
+AXES = {
+    None: ("node", "node"),
+    "drives": ("driven node", "driving node"),
+    "listens": ("driving node", "listening node"),
+}
 
 
 class StepGraphon(Graphon):
@@ -140,3 +151,35 @@ def step_graphon(network: Network) -> StepGraphon:
     graphon = StepGraphon.__new__(StepGraphon)
     graphon._topology = network  # noqa: SLF001
     return graphon
+
+
+def adjacency_picture(network: Network, ax: Any) -> AxesImage:
+    """A pixel shows the mean of its block of entries, or of a sparse network the strongest."""
+    values = _means(network)
+    name = "weight" if network.n_nodes <= PIXELS else "mean weight"
+    is_sparse = bool(np.count_nonzero(values) < SPARSE_SHARE * values.size)
+    if is_sparse and network.n_nodes > SPARSE_PIXELS and not network.factors:
+        values = _strongest(network)
+        name = "strongest weight"
+    return adjacency_map(values, network.labels, (*AXES[network.directed], name), is_sparse, ax)
+
+
+def _means(network: Network) -> Array:
+    size = network.n_nodes
+    pixel = cell_of(midpoints(size), min(size, PIXELS))
+    mean = sparse.csr_array((1 / np.bincount(pixel)[pixel], (pixel, np.arange(size))))
+    if factored := network.factors:
+        return Factored(mean @ factored[0], factored[1]).matrix()
+    picture = mean @ network.entries() @ mean.T
+    return picture.toarray() if sparse.issparse(picture) else picture
+
+
+def _strongest(network: Network) -> Array:
+    size = network.n_nodes
+    count = -(-size // -(-size // SPARSE_PIXELS))  # so that the blocks are of about one size
+    pixel = cell_of(midpoints(size), count)
+    entries = sparse.coo_array(network.entries())
+    low, high = np.zeros((2, count, count))
+    np.minimum.at(low, (pixel[entries.row], pixel[entries.col]), entries.data)
+    np.maximum.at(high, (pixel[entries.row], pixel[entries.col]), entries.data)
+    return np.where(high >= -low, high, low)

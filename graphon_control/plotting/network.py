@@ -5,24 +5,41 @@ from dataclasses import dataclass
 from typing import Any
 
 import matplotlib.pyplot as plt
+import networkx as nx
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
+from matplotlib.text import Text
+from matplotlib.transforms import Bbox, TransformedBbox, offset_copy
 from scipy.spatial import KDTree
 
 from ..errors import InputError
-from ..support.checks import Array
-from .colours import Colours, Scale
+from ..support.checks import TINY, Array
+from .colours import LUMA, Colours, Scale
 from .diagram import Diagram
-from .lines import EDGE, draw_edges
-from .nodes import CROWDED, MARKS, OUTLINE, Nodes, are_short
-from .style import MOST_NAMES, VERMILION, require_axes
+from .edges import Edges
+from .style import BLUE, GREEN, MOST_NAMES, MOST_VECTOR_ITEMS, VERMILION, node_name, require_axes
 
 # Diameters of a node, in points.
 SMALLEST_NODE = 1.0
 SMALLEST_NAMED_NODE = 9.0
 LARGEST_NODE = 18.0
 ARROWS = {"drives": "drives", "listens": "listens to"}
+# The marker, its colour and its size beside a node's.
+MARKS = {"actuated": ("s", "k", 1.2), "measured": ("D", GREEN, 1.25)}
+# Diameters in points: below the first, nodes cover each other; from the second, a name fits inside.
+CROWDED = 5.0
+ROOMY = 13.0
+OUTLINE = "0.25"
+EDGE = "0.35"
+# networkx makes a patch of each arrow, which takes milliseconds in every panel and frame. And
+# beyond this many, its heads merge into a ring about each hub.
+MOST_PATCHES = 200
+# The heads within a square of this many head lengths a side share their ink.
+HEAD_CELL = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +85,7 @@ class NetworkPicture:
 
     def draw(
         self, panels: Sequence[Array | None], label: str, ax: Any, scaled_to: Array | None = None
-    ) -> list[Nodes]:
+    ) -> list["Nodes"]:
         """One panel for each array of values, in which NaN leaves a node blank."""
         values = None if panels[0] is None else np.array(panels)
         scale = None
@@ -101,7 +118,7 @@ class NetworkPicture:
         figure = plt.figure(figsize=size, layout="constrained")
         return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
-    def _panel(self, ax: Axes, values: Array | None, scale: Scale | None) -> Nodes:
+    def _panel(self, ax: Axes, values: Array | None, scale: Scale | None) -> "Nodes":
         is_empty = not ax.has_data()
         box = np.multiply(ax.get_position(original=True).size, ax.figure.bbox.size)
         # Points for one unit of the layout, once a colour bar has taken its share.
@@ -176,3 +193,142 @@ def _given_axes(ax: Any, count: int) -> list[Axes]:
     if len(axes) != count:
         raise InputError(f"ax holds {len(axes)} axes, but there are {count} panel(s) to draw.")
     return axes
+
+
+def are_short(labels: Sequence[Any]) -> bool:
+    """Whether these names would fit inside their nodes."""
+    return all(len(str(label)) <= 2 for label in labels)
+
+
+class Nodes:
+    """Discs of this `diameter` in points. Without a `scale` they are all alike."""
+
+    def __init__(self, ax: Axes, points: Array, diameter: float, scale: Scale | None) -> None:
+        self.ax = ax
+        self._points = points
+        self._diameter = diameter
+        self._scale = scale
+        self._graph = nx.empty_graph(len(points))
+        self.discs = self._discs()
+        self._peaks = self._discs() if scale and diameter < CROWDED else None
+        self._radii = np.full(len(points), diameter / 2)
+        self._inner_names: list[Text] = []
+
+    def _discs(self) -> PathCollection:
+        discs = self._markers(BLUE, self._diameter, OUTLINE, self._diameter / 22)
+        discs.set_rasterized(len(self._points) > MOST_VECTOR_ITEMS)
+        if self._scale:
+            discs.set(cmap=self._scale.cmap, norm=self._scale.norm)
+        return discs
+
+    def _markers(
+        self, fill: str, size: float, outline: str, width: float, **more: Any
+    ) -> PathCollection:
+        more.update(node_color=fill, node_size=size**2, edgecolors=outline, linewidths=width)
+        return nx.draw_networkx_nodes(self._graph, self._points, ax=self.ax, **more)
+
+    def show(self, values: Array) -> None:
+        """Colour the nodes. Those with NaN are small and blank."""
+        assert self._scale
+        values = self._scale.placed(values)
+        self.discs.set_array(np.ma.masked_invalid(values))
+        self.discs.set_sizes((np.where(np.isnan(values), 0.6, 1) * self._diameter) ** 2)
+        if self._peaks:
+            # The extreme values go on top again, and larger if they are few, or a peak is lost.
+            strength = self._scale.strength(values)
+            top = np.argsort(strength, kind="stable")[np.count_nonzero(strength <= 0.5) :]
+            size = max(self._diameter, CROWDED) if len(top) <= MOST_NAMES else self._diameter
+            self._peaks.set(offsets=self._points[top], array=values[top], sizes=[size**2])
+        self._contrast(self.discs.to_rgba(self.discs.get_array()))  # type: ignore[arg-type]
+
+    def mark(self, name: str, nodes: Array) -> None:
+        marker, colour, factor = MARKS[name]
+        # A few marks among thousands of nodes must still be found.
+        size = max(factor * self._diameter + 1.5, 8 * factor if len(nodes) <= MOST_NAMES else 0)
+        which = {"nodelist": nodes.tolist(), "node_shape": marker, "label": name}
+        marks = self._markers("none", size, colour, min(1.3, size / 8), **which)
+        marks.set_zorder(3)
+        if self._diameter < CROWDED and len(nodes) <= MOST_NAMES:
+            marks.set_path_effects([withStroke(linewidth=3.5, foreground="white")])
+        self._radii[nodes] = np.maximum(self._radii[nodes], size * (0.7 if marker == "D" else 0.5))
+
+    def name(self, labels: Sequence[Any]) -> None:
+        """Short names stand inside their nodes, and longer ones above."""
+        names = dict(enumerate(map(node_name, labels)))
+        roomy = self._diameter >= ROOMY
+        style = {"font_size": 8 if roomy else 7, "verticalalignment": "center_baseline"}
+        texts = nx.draw_networkx_labels(
+            self._graph, self._points, names, ax=self.ax, **style
+        ).values()
+        if roomy and are_short(labels):
+            self._inner_names = list(texts)
+            self._contrast(to_rgba_array([BLUE] * len(texts)))
+            return
+        figure: Any = self.ax.figure
+        halo = [withStroke(linewidth=2, foreground="white")]
+        # A name may overhang the axes, but must not trail across the figure on a zoom.
+        overhang = TransformedBbox(Bbox.unit().expanded(1.5, 1.2), self.ax.transAxes)
+        for text, radius in zip(texts, self._radii):
+            above = offset_copy(self.ax.transData, figure.figure, y=radius + 1, units="points")
+            text.set(transform=above, va="bottom", path_effects=halo, clip_box=overhang)
+
+    def _contrast(self, colours: Array) -> None:
+        for text, colour in zip(self._inner_names, colours):
+            text.set_color("white" if colour[:3] @ LUMA < 0.5 else "black")
+
+
+def draw_edges(
+    ax: Axes,
+    edges: Edges,
+    points: Array,
+    directed: bool,
+    diameter: float,
+    per_unit: float,
+    area: float,
+) -> None:
+    """Heavier edges are wider, and all are fainter where there is much ink.
+
+    The nodes' `diameter` is in points, of which `per_unit` make one unit of `points` and `area`.
+    """
+    if not len(edges.weights):
+        return
+    sizes = abs(edges.weights)
+    width = float(np.clip(diameter / 12, 0.4, 1.2))
+    relative = np.sqrt(np.minimum(sizes / np.percentile(sizes, 95), 1))
+    widths = width * (np.ones(len(sizes)) if edges.are_alike else 0.3 + 1.4 * relative)
+    tails = points[edges.tails]
+    along = points[edges.heads] - points[edges.tails]
+    ink = widths @ np.linalg.norm(along, axis=1) / (per_unit * area)
+    alpha = float(np.clip(0.09 / max(ink, 0.01), 0.06, 0.7))
+    colours = to_rgba_array([EDGE, VERMILION], alpha)[(edges.weights < 0).astype(int)]
+    style: dict[str, Any] = {"ax": ax, "width": widths, "edge_color": colours}
+    style["edgelist"] = list(zip(edges.tails.tolist(), edges.heads.tolist()))
+    if directed and len(sizes) <= MOST_PATCHES:
+        # The tips stop short of a node's mark.
+        style.update(arrowsize=np.clip(diameter, 6, 13), node_size=(1.3 * diameter) ** 2)
+        nx.draw_networkx_edges(nx.DiGraph(), points, **style)
+        return
+    lines = nx.draw_networkx_edges(nx.Graph(), points, **style)
+    lines.set_rasterized(len(sizes) > MOST_VECTOR_ITEMS)
+    if directed:
+        _heads(ax, tails, along, colours, float(np.clip(0.6 * diameter, 2, 6)), per_unit)
+
+
+def _heads(
+    ax: Axes, tails: Array, along: Array, colours: Array, length: float, per_unit: float
+) -> None:
+    """Many arrow heads as one collection, each of this length in points.
+
+    They stand past the middle, so that two opposite edges show one each. Each is as dark as its
+    neighbourhood allows: clear on a lone edge, and faint where it would hide the nodes' colours.
+    """
+    places = tails + 0.6 * along
+    unit = along / np.maximum(np.linalg.norm(along, axis=1, keepdims=True), TINY)
+    cells = (places * per_unit // (HEAD_CELL * length)) @ [1, 1j]
+    cell, crowds = np.unique(cells, return_inverse=True, return_counts=True)[1:]
+    colours = np.c_[colours[:, :3], np.clip(1.2 / crowds[cell], 0.02, 0.75)]
+    inches = length / 72
+    style: dict[str, Any] = {"headwidth": 4, "headlength": 5, "headaxislength": 4.2, "pivot": "mid"}
+    style.update(units="inches", width=inches / 5, scale_units="inches", scale=1 / inches)
+    style.update(zorder=1, rasterized=len(places) > MOST_VECTOR_ITEMS)
+    ax.quiver(*places.T, *unit.T, color=colours, **style)

@@ -14,8 +14,10 @@ MARKS = {"utf-32": (b"\xff\xfe\0\0", b"\0\0\xfe\xff"), "utf-16": (b"\xff\xfe", b
 CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 936, 949, 950)]
 XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["'](?!utf|UTF)([\w.-]+)""")
 CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+# What text in another code page looks like when it is read as Western European (cp1252).
 NOT_WESTERN = re.compile(r"[^\x00-\x7fÀ-ÿŠšŽžŒœ€‘’“”–—…°µ§©®«»·\xa0]|[À-ÿ]{3}|[×÷][À-ÿ]")
-SNIFF = 2**16
+# Encodings and formats are recognised by so many of the first bytes.
+SNIFFED_BYTES = 2**16
 
 
 def as_utf8(data: bytes, request: Request) -> tuple[bytes, str | None]:
@@ -35,13 +37,15 @@ def as_utf8(data: bytes, request: Request) -> tuple[bytes, str | None]:
             "Get a whole copy, or pass the right encoding=.",
             data[: error.start].decode(encoding, "replace").count("\n") + 1,
         ) from None
-    control = CONTROL.search(text, 0, SNIFF)
-    if (at := control.start() if control else text.find(0)) >= 0:
+    control = CONTROL.search(text, 0, SNIFFED_BYTES)
+    at = control.start() if control else text.find(0)
+    if at >= 0:
         cause = f"This is no binary format that is read, and no text has the byte {text[at]:#04x}"
         raise request.damaged(cause, line_at(text, at))
     if b"\r" in text:
         text = re.sub(rb"\r(?!\n)", b"\n", text).replace(b"\r", b"")
-    return text.removesuffix(b"\x1a"), None if known else encoding  # DOS ends a file with Ctrl-Z
+    text = text.removesuffix(b"\x1a")  # DOS ends a file with Ctrl-Z
+    return text, None if known else encoding
 
 
 def line_at(text: bytes, offset: int) -> int:
@@ -50,13 +54,14 @@ def line_at(text: bytes, offset: int) -> int:
 
 
 def _evident_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark, valid UTF-8 or an XML declaration shows, if any."""
     for encoding, marks in MARKS.items():
         if data.startswith(marks):
             return encoding
     # UTF-16 without a mark shows in the zero half of each digit and separator.
-    even = data[:SNIFF:2].count(0)
-    odd = data[1:SNIFF:2].count(0)
-    if max(even, odd) > 4 * min(even, odd) + min(len(data), SNIFF) / 16:
+    even = data[:SNIFFED_BYTES:2].count(0)
+    odd = data[1:SNIFFED_BYTES:2].count(0)
+    if max(even, odd) > 4 * min(even, odd) + min(len(data), SNIFFED_BYTES) / 16:
         return "utf-16-be" if even > odd else "utf-16-le"
     if data.startswith(BOM_UTF8) or data.isascii() or _decodes(data, "utf-8"):
         return "utf-8"
@@ -71,9 +76,13 @@ def _decodes(data: bytes, encoding: str) -> bool:
 
 
 def _guess_code_page(data: bytes) -> str:
-    """Gives UTF-8 if that is merely damaged, or if nothing fits, so that decoding shows where."""
+    """The likeliest code page. It is UTF-8 for damaged UTF-8, or if nothing fits.
+
+    Decoding then fails, and its error shows the line.
+    """
     lenient = data.decode(errors="replace")
-    if len(lenient) - len(lenient.encode("ascii", "ignore")) > 4 * lenient.count("\ufffd"):
+    n_beyond_ascii = len(lenient) - len(lenient.encode("ascii", "ignore"))
+    if n_beyond_ascii > 4 * lenient.count("\ufffd"):  # most of them are valid UTF-8
         return "utf-8"
     # Digits and separators would drown the few words that tell code pages apart.
     words = (word[0] for word in re.finditer(rb"[0-9A-z\x80-\xff]+", data))

@@ -2,16 +2,16 @@
 
 import re
 
+from .decoding import SNIFFED_BYTES
 from .formats import FORMATS, Kind
 from .request import Request
 from .unpacking import file_names, open_zip
 
-SNIFF = 2**16
 ZIP_SIGNS = (b"PK\x03\x04", b"PK\x05\x06")
 UNPACK = "Unpack it first"
 EXPORT = "Export the network as CSV or GraphML"
 AS_CASE = "Save it as a MATPOWER case"
-# The sign, the name and the remedy for each format that is not read.
+# For each format that is not read: its sign (a pattern, as in `Format`), its name and the remedy.
 UNREAD: dict[Kind, list[tuple[bytes, str, str]]] = {
     "binary": [
         (rb"\A7z\xbc\xaf", "a 7z archive", UNPACK),
@@ -74,7 +74,7 @@ UNREAD_WITH_SUFFIX = {
 
 def detect(content: bytes, kind: Kind, request: Request) -> str | None:
     """The format of this kind whose sign the content has. One that is not read is an error."""
-    head = content if kind == "zip" else content[:SNIFF]
+    head = content if kind == "zip" else content[:SNIFFED_BYTES]
     flags = re.MULTILINE | (re.IGNORECASE if kind == "text" else 0)
     for name, format in FORMATS.items():
         if format.kind == kind and format.sign and re.search(format.sign, head, flags):

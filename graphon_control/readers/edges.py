@@ -1,16 +1,25 @@
-"""Turn listed edges into a matrix, by the rules on direction and repeats."""
+"""Turn listed edges into a matrix: choose their weights, and settle directions and repeats.
 
-from collections.abc import Callable, Hashable, Sequence
+Every format that lists edges ends here. Parallel edges add. In an undirected list, an edge that is
+listed both ways with one weight is one edge.
+"""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ..graphons.symmetry import DIRECTION_REMEDY, ROUND_OFF, is_same
+from ..graphons.entries import ASYMMETRY_ROUND_OFF, DIRECTION_REMEDY, is_same
+from ..graphons.labelled import report_missing_weight
 from ..support.checks import Array, index_type
-from .request import Network, Request
+from .naming import clean_name
+from .numerals import is_number
+from .request import Network, Request, quoted
 
 Pair = tuple[int, int]
+# Numbers under these names identify or classify an edge, and do not measure it.
+NOT_MEASURES = {"", "id", "edge id", "edge_id", "key", "networkx_key", "directed", "is_directed"}
 
 
 class Edges(NamedTuple):
@@ -23,6 +32,7 @@ class Edges(NamedTuple):
     line_of: Callable[[int], int | None]
 
     def select(self, chosen: Array) -> "Edges":
+        """The edges at these positions, or in this mask."""
         return self._replace(ends=self.ends[:, chosen], weights=self.weights[chosen])
 
     def line_between(self, one: int, other: int) -> int | None:
@@ -38,7 +48,8 @@ class Edges(NamedTuple):
 def assemble(edges: Edges, request: Request) -> Network:
     """Return the matrix of these edges. Directed data are left for `StepGraphon` to judge."""
     request.limit("nodes", len(edges.labels))
-    if (gaps := np.flatnonzero(np.isnan(edges.weights))).size:
+    gaps = np.flatnonzero(np.isnan(edges.weights))
+    if gaps.size:
         request.warn(
             f"This edge has no weight, and joins {edges.describe(*edges.ends[:, gaps[0]])} by 1 "
             f"({gaps.size:,} in all). If the file is not truncated, fill in the weights, or pass "
@@ -64,10 +75,13 @@ def assemble(edges: Edges, request: Request) -> Network:
             "Pass weight=None for 0/1 entries, or remove the repeats.",
             edges.line_between(*added),
         )
-    return Network(matrix, edges.labels, True, symmetric, edges.line_between)
+    return Network(
+        matrix, edges.labels, from_edges=True, symmetric=symmetric, line_between=edges.line_between
+    )
 
 
 def _first_entry(matrix: Any) -> Pair | None:
+    """The row and column of the first nonzero entry, if there is one."""
     return next(zip(*matrix.nonzero()), None)
 
 
@@ -78,7 +92,7 @@ def _as_listed(edges: Edges, request: Request) -> tuple[Any, Pair | None]:
     matrix = sparse.csr_array((edges.weights, (sources, targets)), shape=(size, size), dtype=float)
     if request.weight is None:
         matrix.data[:] = 1
-    elif matrix.nnz < len(sources):
+    elif matrix.nnz < len(sources):  # some row stores fewer entries than it has edges
         source = int(np.argmax(np.bincount(sources, minlength=size) > np.diff(matrix.indptr)))
         return matrix, (source, int(np.bincount(targets[sources == source]).argmax()))
     return matrix, None
@@ -91,15 +105,17 @@ def _undirected(edges: Edges, request: Request) -> tuple[Any, Pair | None, bool]
     if is_same(arcs, mirror):
         arcs.eliminate_zeros()
         return arcs, added, True
-    if (total := arcs + mirror).nnz == 2 * arcs.nnz:  # no edge is listed both ways
+    total = arcs + mirror
+    if total.nnz == 2 * arcs.nnz:  # no edge is listed both ways
         return total, added, True
     is_stored = np.ones(mirror.nnz, bool)  # a weight of zero counts as listed
-    mutual = arcs.multiply(sparse.csr_array((is_stored, mirror.indices, mirror.indptr), arcs.shape))
-    differs = abs(mutual - mutual.T) > ROUND_OFF * abs(mutual)
+    has_way_back = sparse.csr_array((is_stored, mirror.indices, mirror.indptr), arcs.shape)
+    mutual = arcs.multiply(has_way_back)
+    differs = abs(mutual - mutual.T) > ASYMMETRY_ROUND_OFF * abs(mutual)
     unequal = _first_entry(differs)
     n_pairs = sparse.triu(mutual, 1).nnz
-    is_partial = n_pairs and np.count_nonzero(arcs.data) > mutual.nnz
-    if edges.directed is None and (unequal or is_partial):
+    only_some_mutual = n_pairs and np.count_nonzero(arcs.data) > mutual.nnz
+    if edges.directed is None and (unequal or only_some_mutual):
         if request.symmetrize:
             return arcs, added, False
         if unequal:
@@ -116,3 +132,35 @@ def _undirected(edges: Edges, request: Request) -> tuple[Any, Pair | None, bool]
     # Two directions with one weight are one edge, and so is a self-loop. Other weights add.
     half = (mutual - mutual.multiply(differs)) / 2
     return total - (half + half.T), added or unequal, True
+
+
+def matching(wanted: str, names: Sequence[str]) -> list[int]:
+    """Where this name stands, in the same case or failing that in any."""
+    wanted = clean_name(wanted)
+    names = list(map(clean_name, names))
+    exact = [i for i, name in enumerate(names) if name == wanted]
+    return exact or [i for i, name in enumerate(names) if name.casefold() == wanted.casefold()]
+
+
+def has_numbers(cells: Iterable[str]) -> bool:
+    """Whether any cell is a number, perhaps with a sign of currency or percent."""
+    return any(is_number(cell.strip("$€£¥% \xa0")) for cell in cells)
+
+
+def weight_attribute(names: list[str], samples: list[list[str]], request: Request) -> int | None:
+    """The position of the weights among attributes with these names and values, if any."""
+    if request.weight is None:
+        return None
+    matches = matching(request.weight, names)
+    if not matches:
+        numeric = (name for name, cells in zip(names, samples) if has_numbers(cells))
+        unused = [repr(name) for name in numeric if name.casefold() not in NOT_MEASURES]
+        report_missing_weight(request.weight, unused, request.error, request.warn)
+        return None
+    chosen = names[matches[0]]
+    if matches[1:]:
+        raise request.error(f"Several edge attributes are called {chosen!r}. Rename all but one.")
+    alike = [name for name in names if name != chosen and name.casefold() == chosen.casefold()]
+    if alike:
+        request.warn(f"The weights are {chosen!r}. If {quoted(alike)} is the same, spell it alike.")
+    return matches[0]

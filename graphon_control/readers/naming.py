@@ -54,13 +54,17 @@ def whole(word: str, line: int, request: Request) -> int:
 
 
 def counts_up(names: list[str]) -> bool:
+    """Whether the names are 0, 1, 2, ... or 1, 2, 3, ..."""
     return as_integers(names) in (list(range(len(names))), list(range(1, len(names) + 1)))
 
 
 def in_order(
     names: Sequence[str], ids: Sequence[str] | None = None
 ) -> tuple[list[Hashable], Array]:
-    """Return the labels of distinct nodes in their final order, and where each came from."""
+    """Return the labels of distinct nodes in their final order, and where each came from.
+
+    Integer names are sorted. Other names go by their `ids` if those are integers, or else stay.
+    """
     values = as_integers(names)
     if values is not None and len(set(values)) < len(values):  # "1" beside "1.0"
         values = None

@@ -19,10 +19,11 @@ PLAIN = re.compile(NUMBER.replace("[0-9]", r"\d"))  # with the digits of any scr
 GROUP_MARK = r"[, '’\xa0\u202f]"
 GROUPED = re.compile(rf"[+-]?[1-9]\d{{0,2}}({GROUP_MARK}\d{{3}})+(\.\d*)?")
 SWAP_MARKS = str.maketrans(".,", ",.")
+# In 1,234 or 1.234 the mark may set off decimals or thousands.
 EITHER_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 BLANK = np.nan
 NOT_A_NUMBER = np.inf
-# These suggest the decimal mark. If others disagree, each distinct cell is read on its own.
+# So many cells suggest the decimal mark. If others disagree, each distinct cell is read on its own.
 FIRST_CELLS = 1000
 
 
@@ -57,16 +58,12 @@ def to_numbers(
 ) -> Array:
     """Convert a column of strings that share one decimal mark. Blank cells give NaN."""
     decimal = request.decimal or decimal_mark(cells[:FIRST_CELLS].to_pylist(), delimiter)
-    plain = (
-        pa.chunked_array(map(_swap_marks, cells.chunks), cells.type) if decimal == "," else cells
-    )
-    if not pc.min(pc.binary_length(cells)).as_py():
-        plain = pc.if_else(pc.equal(cells, ""), None, plain)
-    with suppress(pa.ArrowInvalid):
-        if decimal and pc.all(pc.is_finite(numbers := plain.cast(pa.float64()))).as_py():
-            return np.array(numbers)
+    numbers = _plain_numbers(cells, decimal) if decimal else None
+    if numbers is not None:
+        return numbers
     codes, distinct = pd.factorize(np.array(cells))
-    if not (decimal := request.decimal or decimal_mark(distinct, delimiter)):
+    decimal = request.decimal or decimal_mark(distinct, delimiter)
+    if not decimal:
         text = max(filter(EITHER_MARK.search, distinct), key=lambda text: "," in text)
         raise request.error(
             f"The mark in {text!r} could set off decimals or thousands. "
@@ -74,7 +71,8 @@ def to_numbers(
             line_of(pc.index(cells, text).as_py()),
         )
     values = np.array([to_number(text, decimal) for text in distinct])
-    for text in distinct[np.isinf(values)][:1]:
+    if np.isinf(values).any():
+        text = distinct[np.isinf(values).argmax()]
         fault = "is not a finite number. Correct it."
         if is_number(text):
             fault = f"does not use the decimal mark {decimal!r}. Use one, and pass it as decimal=."
@@ -87,6 +85,20 @@ def to_numbers(
     return values[codes]
 
 
+def _plain_numbers(cells: Any, decimal: str) -> Array | None:
+    """The fast way: Arrow converts the whole column. None unless all cells are plain or blank."""
+    plain = cells
+    if decimal == ",":
+        plain = pa.chunked_array(map(_swap_marks, cells.chunks), cells.type)
+    if not pc.min(pc.binary_length(cells)).as_py():
+        plain = pc.if_else(pc.equal(cells, ""), None, plain)
+    with suppress(pa.ArrowInvalid):
+        numbers = plain.cast(pa.float64())
+        if pc.all(pc.is_finite(numbers)).as_py():
+            return np.array(numbers)
+    return None
+
+
 def _swap_marks(cells: Any) -> Any:
     """Exchange commas and points in all cells at once. Arrow's own replacing is far slower."""
     *layout, text = cells.buffers()
@@ -95,7 +107,11 @@ def _swap_marks(cells: Any) -> Any:
 
 
 def decimal_mark(texts: Iterable[str], delimiter: str) -> str | None:
-    """The mark of the first number that can have only one, or else the usual one if it fits."""
+    """The decimal mark of these numbers; None if they leave it open.
+
+    The first number that can be read in only one way decides. Numbers such as 1,234 are accepted
+    if their mark is the usual one with this delimiter.
+    """
     doubtful = set()
     for text in (text.strip() for text in texts if "." in text or "," in text):
         marks = [mark for mark in ".," if np.isfinite(to_number(text, mark))]

@@ -136,7 +136,7 @@ def read_network(
     request = Request(**locals())  # so far, these are just the arguments
     network = _parse(request)
     if network.from_edges and weight is not None:
-        weight = "weight"
+        weight = "weight"  # the chosen attribute is in the matrix already
     if nodes is not None:
         network = _with_nodes(network, nodes, request)
     try:
@@ -156,10 +156,13 @@ def read_network(
 
 
 def _parse(request: Request) -> Network:
+    """Unpack the file, find its format, and hand it to that format's reader."""
     data = read_bytes(request)
-    if (detected := binary_format(data, request)) == "zip":
+    detected = binary_format(data, request)
+    if detected == "zip":
         data, request = unzip(data, request)
-        if (detected := binary_format(data, request)) == "zip":
+        detected = binary_format(data, request)
+        if detected == "zip":
             raise request.error("The file is an archive inside an archive. Unpack it first.")
     format = request.format
     if format is None or detected in CONTENTS.get(format, ()):

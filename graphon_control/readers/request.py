@@ -21,7 +21,8 @@ class Network(NamedTuple):
     labels: Sequence[Hashable] | None = None
     from_edges: bool = False  # so that `weight=` has been applied
     symmetric: bool = False  # by construction, and a canonical CSR array of floats
-    line_between: Callable[[int, int], int | None] | None = None  # the nodes at two positions
+    # The line of the file that joins the nodes at two positions, for messages.
+    line_between: Callable[[int, int], int | None] | None = None
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,8 @@ class Request:
         if not isinstance(self.header, bool | None):
             raise InputError(f"header must be True, False or None, not {self.header!r}.")
         for keyword in ("variable", "source", "target", "weight", "encoding"):
-            if not isinstance(name := getattr(self, keyword), str | None):
+            name = getattr(self, keyword)
+            if not isinstance(name, str | None):
                 raise InputError(f"{keyword} must be a name or None, not {name!r}.")
         if (self.source is None) != (self.target is None):
             raise InputError("An edge has two ends. Pass both source= and target=, or neither.")
@@ -67,6 +69,7 @@ class Request:
         return InputError(self._located(message, line))
 
     def damaged(self, sign: str, line: int | None = None) -> InputError:
+        """The error for a file that is cut or corrupt. `sign` says what shows that."""
         remedy = "correct it, or get a whole copy" if line else "get a whole copy"
         return self.error(f"{sign}. The file is truncated or malformed: {remedy}.", line)
 
@@ -74,7 +77,9 @@ class Request:
         warn(self._located(message, line))
 
     def limit(self, unit: Literal["nodes", "bytes"], count: int, line: int | None = None) -> None:
-        if count > (limit := getattr(self, f"max_{unit}")):
+        """Refuse a count past `max_nodes` or `max_bytes`."""
+        limit = self.max_nodes if unit == "nodes" else self.max_bytes
+        if count > limit:
             cause = f"The file holds or declares at least {count:,} {unit}"
             message = f"{cause}, past the limit of {limit:,}. If that is right, raise max_{unit}=."
             raise TooLargeError(self._located(message, line))

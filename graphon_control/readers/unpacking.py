@@ -12,6 +12,7 @@ from .request import Request, quoted
 
 # The standard module for each compression, imported when needed: some builds of Python lack one.
 COMPRESSIONS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9](1AY&SY|\x17rE8)", "lzma": rb"\xfd7zXZ\0"}
+# The most bytes that one step inflates to, and that it reads.
 CHUNK = 2**20
 PACKED_CHUNK = 2**16
 # Zeros may pad a stream, and some transfers add a line end.
@@ -19,6 +20,7 @@ NOT_PADDING = re.compile(rb"[^\0\r\n]")
 HIDDEN = re.compile(r"(^|/)(\.[^./]|__MACOSX/|Thumbs\.db$|desktop\.ini$|$)")
 GRAPH_SUFFIX = re.compile(r"\.(gml|graphml|gexf|net|mtx)$")
 HAS_VARIABLES = re.compile(r"\.(mat|npz|xls[xm])(\.\w+)?$", re.IGNORECASE)
+# The files in an archive that are surely not the network: licences, descriptions and the like.
 NOTES = re.compile(
     r"((^|/)(licen[cs]e|copying|copyright|notice|authors|changelog|read_?me|meta\.)"
     r"|(?<![a-z])read_?me(?![a-z]))[^/]{0,99}(?<!\.[ct]sv)$"
@@ -44,8 +46,9 @@ def open_zip(data: bytes, request: Request) -> zipfile.ZipFile:
     request.limit("bytes", sum(member.file_size for member in archive.infolist()))
     for member in archive.infolist():
         is_plain = member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
-        if member.flag_bits & 1 or not is_plain:
-            cause = "encrypted" if member.flag_bits & 1 else "packed by a method other than Deflate"
+        is_encrypted = member.flag_bits & 1
+        if is_encrypted or not is_plain:
+            cause = "encrypted" if is_encrypted else "packed by a method other than Deflate"
             raise request.error(f"{member.filename!r} is {cause}. Unpack the archive first.")
     return archive
 
@@ -67,11 +70,14 @@ def unzip(data: bytes, request: Request) -> tuple[bytes, Request]:
 
 def _choose_member(names: list[str], request: Request) -> tuple[str, str | None]:
     """Return a member, and what is left of `variable=` for its content."""
-    if (wanted := request.variable) is not None:
+    wanted = request.variable
+    if wanted is not None:
+        # "grids.mat/A" starts with a member's whole path, or else with its last part.
         for spellings in (names, [name.rpartition("/")[2] for name in names]):
             found = [(n, s) for n, s in zip(names, spellings) if f"{wanted}/".startswith(f"{s}/")]
             if len(found) == 1:
-                return found[0][0], wanted[len(found[0][1]) + 1 :] or None
+                name, spelling = found[0]
+                return name, wanted[len(spelling) + 1 :] or None
     # karate.txt describes the karate.gml beside it.
     descriptions = {GRAPH_SUFFIX.sub(".txt", name) for name in names if GRAPH_SUFFIX.search(name)}
     files = [name for name in names if not (NOTES.search(name) or name in descriptions)]
@@ -85,7 +91,8 @@ def _choose_member(names: list[str], request: Request) -> tuple[str, str | None]
 
 
 def _decompressed(data: bytes, request: Request) -> bytes:
-    for module in [name for name, sign in COMPRESSIONS.items() if re.match(sign, data)]:
+    module = next((name for name, sign in COMPRESSIONS.items() if re.match(sign, data)), None)
+    if module:
         with request.parsing("compressed"):
             # No header tells the size, so measure it first and keep nothing.
             for size in accumulate(map(len, _pieces(data, module))):
@@ -114,5 +121,6 @@ def _pieces(data: bytes, module: str) -> Iterator[bytes]:
         while not stream.eof:
             if stream.needs_input and source.tell() == len(data):
                 raise EOFError("it ends inside a stream")
-            yield stream.decompress(source.read(PACKED_CHUNK) if stream.needs_input else b"", CHUNK)
+            packed = source.read(PACKED_CHUNK) if stream.needs_input else b""
+            yield stream.decompress(packed, CHUNK)
         end = source.tell() - len(stream.unused_data)

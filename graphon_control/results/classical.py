@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import control
 import numpy as np
-from scipy.integrate import DOP853
-from scipy.linalg import null_space, qr
+from scipy.integrate import DOP853, solve_ivp
+from scipy.linalg import lstsq, null_space, qr
 
 from ..errors import ConvergenceError
 from ..support.checks import TINY, Array
@@ -20,12 +20,16 @@ DOUBTFUL_MARGIN = 1e-4
 # round-off lets it meet.
 RELATIVE_TOL = 1e-12
 ABSOLUTE_TOL = 1e-13
+# In tracking the absolute tolerance only keeps entries that are zero from stalling the integrator.
+TRACKING_ABSOLUTE_TOL = 1e-14
 # The solution is steady if, past the short first steps, it moves by less than this many absolute
 # tolerances while the time grows by half.
 FIRST_STEPS = 200
 STEADY = 100
 # A state is steady and costless if the rows of A and Q, scaled to length 1, see this little of it.
-COSTLESS = 1e-13
+COSTLESS_ROWS = 1e-13
+# A steady state whose weight is this small beside the largest is costless, up to round-off.
+COSTLESS_WEIGHT = 1e-14
 
 PROJECTED = (
     "The reference was solved without the costless modes at the stability boundary, on which it "
@@ -174,9 +178,9 @@ def _across_costless_states(drift: Array, q: Array) -> Array:
         # What the projection leaves of a row is judged beside the whole row.
         lengths = np.linalg.norm(rows, axis=1, keepdims=True)
         _, levels, axes = np.linalg.svd(rows @ kept / np.maximum(lengths, TINY), False)
-        if levels[-1] > COSTLESS:
+        if levels[-1] > COSTLESS_ROWS:
             break
-        kept = kept @ axes[levels > COSTLESS].T
+        kept = kept @ axes[levels > COSTLESS_ROWS].T
     return kept
 
 
@@ -196,3 +200,68 @@ def _by_elimination(across: Array, a: Array) -> tuple[Array, Array]:
 def relative_error(value: Array | float, reference: Array | float) -> float:
     """In the Frobenius norm; absolute if the reference is zero."""
     return float(np.linalg.norm(np.subtract(value, reference)) / (np.linalg.norm(reference) or 1))
+
+
+def full_steady_state(
+    matrices: list[Array], discrete: bool, reference: Array, load: Array
+) -> Array:
+    """The cheapest steady state, found among all steady states."""
+    a, b, q, r, n, _ = matrices
+    balance = np.c_[a - discrete * np.eye(len(a)), b]
+    weight = np.block([[q, n], [n.T, r]])
+    wanted = np.r_[reference, np.zeros(len(r))]
+    miss = lstsq(balance, -load - balance @ wanted)[0]
+    free = null_space(balance)
+    miss -= free @ lstsq(free.T @ weight @ free, free.T @ weight @ miss, cond=COSTLESS_WEIGHT)[0]
+    return (wanted + miss)[: len(a)]
+
+
+def full_tracking_cost(
+    matrices: list[Array], discrete: bool, span: float, signals: tuple[Array, ...], x: Array
+) -> float:
+    """The least cost from x, by the Riccati equation of the state with a constant 1 appended.
+
+    `signals` are ticks, and the reference and the load at each, (states, ticks).
+    """
+    a, b, q, r, n, z = matrices
+    ticks, *samples = signals
+    size = len(a)
+    b = np.vstack([b, np.zeros(len(r))])
+
+    def at(tick: float) -> tuple[Array, Array]:
+        """The dynamics of (x, 1), and the map from it to x - reference."""
+        place = np.interp(tick, ticks, np.arange(len(ticks)))
+        reference, load = (
+            s @ np.maximum(1 - abs(place - np.arange(len(ticks))), 0) for s in samples
+        )
+        return np.block([[a, load[:, None]], [0 * load, discrete]]), np.c_[np.eye(size), -reference]
+
+    def earlier(tick: float, flat: Array) -> Array:
+        """The solution one step earlier, or its derivative."""
+        moves, error = at(tick)
+        riccati = flat.reshape(size + 1, -1)
+        if discrete:
+            reach = moves.T @ riccati @ b + error.T @ n
+            weight = r + b.T @ riccati @ b
+            change = moves.T @ riccati @ moves
+        else:
+            reach = riccati @ b + error.T @ n
+            weight = r
+            change = 2 * riccati @ moves
+        change = change + error.T @ q @ error - reach @ np.linalg.solve(weight, reach.T)
+        return (change + change.T).ravel() / (2 if discrete else -2)
+
+    flat = (at(span)[1].T @ z @ at(span)[1]).ravel()
+    stops = np.arange(span + 1) if discrete else np.r_[ticks[ticks < span], span]
+    for start, end in zip(stops[-2::-1], stops[::-1]):
+        if discrete:
+            flat = earlier(start, flat)
+            continue
+        floor = TRACKING_ABSOLUTE_TOL * (abs(flat).max() + abs(q).max() * (end - start) or 1)
+        run = solve_ivp(
+            earlier, (end, start), flat, "DOP853", [start], rtol=RELATIVE_TOL, atol=floor
+        )
+        if not run.success:
+            raise ConvergenceError(f"The full Riccati equation failed to integrate: {run.message}")
+        flat = run.y[:, -1]
+    return float(np.r_[x, 1] @ flat.reshape(size + 1, -1) @ np.r_[x, 1])

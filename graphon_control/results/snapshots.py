@@ -8,8 +8,7 @@ from matplotlib.animation import FuncAnimation
 from matplotlib.collections import PathCollection
 
 from ..errors import InputError
-from ..plotting.network import MarkedNetwork, NetworkPicture
-from ..plotting.nodes import Nodes
+from ..plotting.network import MarkedNetwork, NetworkPicture, Nodes
 from ..plotting.style import plain
 from ..support.checks import Array, finite_array, one_of, positive_number, quiet
 from ..support.timeline import TIME_ROUND_OFF

@@ -1,18 +1,15 @@
-"""Checks on arguments and on memory that every layer shares."""
+"""Checks on arguments that every layer shares."""
 
-import os
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-from functools import cache, wraps
+from functools import wraps
 from numbers import Integral, Real
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, TooLargeError
-from .cgroups import memory_limit
-from .rlimits import process_limit, room_left
+from ..errors import InputError
+from .memory import fits_in_memory, machine_memory, require_memory  # noqa: F401
 
 Array = NDArray[Any]
 EPS = float(np.finfo(float).eps)
@@ -89,28 +86,3 @@ def frozen(array: Array) -> Array:
     """Mark an array that the package owns as read-only, and return it."""
     array.flags.writeable = False
     return array
-
-
-@cache
-def machine_memory() -> float:
-    """Bytes of memory in this machine, container, job or process; 16 GB if the system is silent."""
-    total = 16e9
-    with suppress(AttributeError, OSError, ValueError):
-        total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    return min(total, memory_limit(), process_limit())
-
-
-def fits_in_memory(n_floats: float) -> bool:
-    """Whether this many floats leave half of the memory for everything else."""
-    return 8 * n_floats <= machine_memory() / 2
-
-
-def require_memory(n_floats: float, what: str, alternative: str) -> None:
-    """Refuse work that needs too many floats, before anything is allocated."""
-    if not fits_in_memory(n_floats):
-        excess = f"over half of the {machine_memory() / 1e9:,.1f} GB that this process may use"
-    elif 8 * n_floats > (room := room_left()):
-        excess = f"over the {room / 1e9:,.2f} GB that ulimit leaves to this process"
-    else:
-        return
-    raise TooLargeError(f"{what} needs about {8 * n_floats / 1e9:,.2f} GB, {excess}. {alternative}")

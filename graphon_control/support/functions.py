@@ -11,7 +11,7 @@ from .checks import Array, finite_array, quiet, real_array
 # Unremarkable points, in unsorted order, on which to try a function out.
 _TRIAL = (np.arange(1, 24) * 0.6180339887498949) % 1
 # NumPy's functions of arrays may differ from those of numbers by round-off, and by no more.
-SAME_VALUES = 1e-9, 1e-14  # relative, absolute
+SAME_VALUES: dict[str, Any] = {"rtol": 1e-9, "atol": 1e-14, "equal_nan": True}
 
 
 class Vectorized:
@@ -32,30 +32,31 @@ class Vectorized:
             expected = self._pointwise(*trial)
         except (TypeError, IndexError, AttributeError) as error:  # perhaps written for arrays only
             try:
-                expected = self._whole(*trial)
+                expected = self._on_arrays(*trial)
             except TypeError:
                 raise InputError(
                     f"{name} must take {arity} number(s) in [0, 1]: {error}"
                 ) from error
         self.shape = expected.shape[1:]
         self._evaluate = self._pointwise
-        for candidate in (self._whole, self._transposed):
+        for candidate in (self._on_arrays, self._transposed):
             try:
                 values = candidate(*trial)
             except Exception:  # whatever a function of numbers does when handed arrays
                 continue
-            if values.shape == expected.shape and np.allclose(values, expected, *SAME_VALUES, True):
+            if values.shape == expected.shape and np.allclose(values, expected, **SAME_VALUES):
                 self._evaluate = candidate
                 break
 
     def _pointwise(self, *coordinates: Array) -> Array:
         return real_array([self._func(*point) for point in zip(*coordinates)], self._name)
 
-    def _whole(self, *coordinates: Array) -> Array:
+    def _on_arrays(self, *coordinates: Array) -> Array:
         return real_array(self._func(*(axis.copy() for axis in coordinates)), self._name)
 
     def _transposed(self, *coordinates: Array) -> Array:
-        return self._whole(*coordinates).T
+        """For a function such as ``lambda x: [x, x**2]``, which puts the points last."""
+        return self._on_arrays(*coordinates).T
 
     @quiet
     def __call__(self, *coordinates: Array) -> Array:

@@ -47,5 +47,6 @@ def apart_from(taken: Iterable[str], labels: Sequence[str]) -> list[str]:
 def estimate_labels(
     places: Iterable[object], names: Sequence[str], taken: Iterable[str], *, wired: bool
 ) -> list[str]:
-    """Those of the estimates of the states with these names, apart from the plant's own."""
-    return apart_from(taken, signal_labels(places, [f"{name}_hat" for name in names], wired=wired))
+    """Labels ``x_hat[place]`` for the estimates of these states, apart from those `taken`."""
+    hats = [f"{name}_hat" for name in names]
+    return apart_from(taken, signal_labels(places, hats, wired=wired))

@@ -1,4 +1,4 @@
-"""Products with a matrix: shared among threads, or all that is known of it."""
+"""Products with a matrix: in threads if it is large, and as an operator if it has no entries."""
 
 from collections.abc import Callable
 from typing import Any

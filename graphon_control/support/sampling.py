@@ -12,9 +12,9 @@ from .diagnostics import USELESS, Diagnostics, Result, joined
 from .progress import progress_bar
 
 # Sampling ends at this relative standard error: four of them make 0.1%.
-TARGET = 2.5e-4
+TARGET_STANDARD_ERROR = 2.5e-4
 # An estimate with a larger relative standard error gets a warning.
-ROUGH = 1e-2
+ROUGH_STANDARD_ERROR = 1e-2
 
 
 class Batch(NamedTuple):
@@ -43,9 +43,9 @@ def signs(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
 def sampled_mean(
     draw: Callable[[np.random.Generator], Batch], most: int, exact_method: str
 ) -> Result:
-    """The mean of up to `most` equal batches, always from the same seed.
+    """The Monte Carlo mean of up to `most` equal batches, always from the same seed.
 
-    A rough one points to the design's `exact_method`.
+    If its standard error stays large, the message advises the design's `exact_method`.
     """
     rng = np.random.default_rng(0)
     batches = []
@@ -56,9 +56,9 @@ def sampled_mean(
             mean = sum(batch.mean for batch in batches) / count
             error = np.sqrt(sum(batch.variance for batch in batches)) / count
             error = float(error) if np.isfinite(mean) else 0.0
-            if error <= TARGET * abs(mean):
+            if error <= TARGET_STANDARD_ERROR * abs(mean):
                 break
-    if error > ROUGH * abs(mean) > 0:
+    if error > ROUGH_STANDARD_ERROR * abs(mean) > 0:
         remedy = (
             "Random vectors do poorly on a small network, or where a few slow modes or nodes carry "
             f'most of the cost. For an exact value, design with method="{exact_method}".'

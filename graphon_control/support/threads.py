@@ -22,15 +22,15 @@ def thread_count() -> int:
 
 
 def serial_pieces(length: int, width: int = 1) -> list[slice]:
-    """Slices of an axis, each so short that BLAS works on it in the calling thread."""
+    """Slices of an array (length, width), each so small that BLAS stays in the calling thread."""
     step = max(1, SERIAL_BLAS_ENTRIES // width)
     return [slice(first, first + step) for first in range(0, length, step)]
 
 
 def map_in_threads(task: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """Like `map`. The caller works too, since waking it for each result would stall a worker."""
-    n_helpers = min(len(items), thread_count()) - 1
-    if n_helpers < 1:
+    n_workers = min(len(items), thread_count()) - 1
+    if n_workers < 1:
         return list(map(task, items))
     waiting = deque(enumerate(items))
     results: dict[int, Result] = {}
@@ -46,9 +46,9 @@ def map_in_threads(task: Callable[[Item], Result], items: Sequence[Item]) -> lis
         finally:
             waiting.clear()  # after an error or an interrupt, the others stop too
 
-    with ThreadPoolExecutor(n_helpers) as pool:
-        helpers = [pool.submit(work) for _ in range(n_helpers)]
+    with ThreadPoolExecutor(n_workers) as pool:
+        workers = [pool.submit(work) for _ in range(n_workers)]
         work()
-    for helper in helpers:
-        helper.result()
+    for worker in workers:
+        worker.result()
     return [results[number] for number in range(len(items))]

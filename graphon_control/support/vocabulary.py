@@ -9,8 +9,9 @@ STIFF_REMEDY = (
 
 
 class Vocabulary(NamedTuple):
-    """A filter is solved as a regulator, but its user knows no B, Q or R.
+    """The words for one kind of problem. A filter's user, for one, knows no B, Q or R.
 
+    The fields are phrases, and the properties join them into the advice for each way of failing.
     A remedy that does not apply to the problem at hand is empty, and is left out of all advice.
     """
 
@@ -25,7 +26,11 @@ class Vocabulary(NamedTuple):
     smoother_noise: str = ""
 
     def narrowed(self, *, spare_nodes: bool, costless: bool, finite: bool) -> "Vocabulary":
-        """For a problem with or without nodes that lack inputs, costless states and a horizon."""
+        """Without the remedies that cannot help this problem.
+
+        More nodes help only if there are `spare_nodes` without inputs, more weight only if some
+        states are `costless`, and a shorter horizon only if it is `finite`.
+        """
         return self._replace(
             more_nodes=self.more_nodes if spare_nodes else "",
             more_weight=self.more_weight if costless else "",
@@ -101,7 +106,7 @@ FILTER = Vocabulary(
     more_weight="add a small constant to QN",
 )
 
-# The root of a covariance has a kink where that vanishes.
+# The square root of a covariance is not smooth in the eigenvalue where the covariance vanishes.
 NOISE = FILTER._replace(
     weights="covariances",
     reach_everywhere="",
@@ -111,5 +116,5 @@ NOISE = FILTER._replace(
 
 
 def with_noise(words: Vocabulary) -> Vocabulary:
-    """For a result that rests on the root of a covariance too."""
+    """With the remedy for a result that also takes the square root of a covariance."""
     return words._replace(smoother_noise=NOISE.smoother_noise)

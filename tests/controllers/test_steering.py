@@ -17,7 +17,7 @@ from scipy.linalg import expm
 import graphon_control as gc
 from graphon_control import GraphonSystem, StepGraphon, W, per_node, steer
 from graphon_control.numerics.choice import Path
-from graphon_control.support import checks
+from graphon_control.support import memory
 
 SWING = np.array([[0, 1], [0, -0.5]]) + np.array([[0, 0], [-1, 0]]) * W
 PUSH = np.array([[0], [1]])
@@ -384,7 +384,7 @@ def test_uneven_samples_count_towards_the_memory_that_is_needed(monkeypatch):
         nx.cycle_graph(40), W - per_node(np.linspace(1, 2, 40)), coupling="spectral"
     )
     even, reference = np.linspace(0, 1, 21), random_state(1, 21)
-    monkeypatch.setattr(checks, "machine_memory", lambda: 12e6)
+    monkeypatch.setattr(memory, "machine_memory", lambda: 12e6)
     steer(system, *ends(system), 1, Q=1, reference=reference, timepts=even)
     with pytest.raises(gc.TooLargeError, match="evenly spaced"):
         steer(system, *ends(system), 1, Q=1, reference=reference, timepts=even**2)

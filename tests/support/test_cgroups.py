@@ -3,7 +3,7 @@ import math
 import pytest
 
 from graphon_control import TooLargeError
-from graphon_control.support import cgroups, checks
+from graphon_control.support import memory
 
 GB = 10**9
 NO_V1_LIMIT = 9223372036854771712
@@ -62,17 +62,17 @@ def write_machine(root, groups, mounts, limits):
 @pytest.mark.parametrize("machine", MACHINES)
 def test_the_least_limit_above_the_process_is_seen(machine, tmp_path):
     write_machine(tmp_path, *MACHINES[machine])
-    assert cgroups.memory_limit(tmp_path) == 2 * GB
+    assert memory.cgroup_limit(tmp_path) == 2 * GB
 
 
 def test_missing_or_unreadable_files_set_no_limit(tmp_path):
-    assert cgroups.memory_limit(tmp_path) == math.inf
+    assert memory.cgroup_limit(tmp_path) == math.inf
     write_machine(tmp_path, "nonsense", "- cgroup2", {"memory.max": "max"})
-    assert cgroups.memory_limit(tmp_path) == math.inf
+    assert memory.cgroup_limit(tmp_path) == math.inf
 
 
 def test_work_past_the_limit_is_refused(monkeypatch):
-    monkeypatch.setattr(checks, "memory_limit", lambda: GB / 2)
-    monkeypatch.setattr(checks, "machine_memory", checks.machine_memory.__wrapped__)
+    monkeypatch.setattr(memory, "cgroup_limit", lambda: GB / 2)
+    monkeypatch.setattr(memory, "machine_memory", memory.machine_memory.__wrapped__)
     with pytest.raises(TooLargeError, match="0.5 GB"):
-        checks.require_memory(GB / 20, "This", "")
+        memory.require_memory(GB / 20, "This", "")

@@ -9,9 +9,9 @@ from scipy.sparse.linalg import LinearOperator
 from ...errors import InputError
 from ...support.checks import Array
 from ...support.products import ProductOperator
+from ..entries import DIRECTION_REMEDY
 from ..labelled import Labels, from_dataframe, labels_for
 from ..linear_operators import is_symmetric
-from ..symmetry import DIRECTION_REMEDY
 from .chunks import ChunkedMatrix, blocks_of
 from .edge_lists import Prepare, bands, edges_of_blocks, edges_of_table
 

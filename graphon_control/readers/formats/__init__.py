@@ -1,4 +1,8 @@
-"""One file a format. To add one, write its reader and give it a row in `FORMATS`."""
+"""One file a format. To add one, write its reader and give it a row in `FORMATS`.
+
+Three files serve several formats: `markup` parses XML, `records` builds a network from declared
+nodes and edges, and `variables` finds the matrix among named arrays.
+"""
 
 from collections.abc import Callable
 from typing import Literal, NamedTuple

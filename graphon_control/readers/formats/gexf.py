@@ -37,6 +37,7 @@ def read_gexf(text: bytes, request: Request) -> Network:
 
 
 def _attributes(edge: Element, titles: dict[str, str]) -> dict[str, str]:
+    """An edge's values by name. `titles` gives the name for each attribute's id."""
     values: dict[str, str] = {}
     for entry in edge.every("attvalues/attvalue"):
         key = entry.get("for", entry.get("id", ""))

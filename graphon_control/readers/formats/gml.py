@@ -57,7 +57,7 @@ def _repair(text: str) -> tuple[str, dict[str, list[int]]]:
         nonlocal line
         breaks = "\n" * token[0].count("\n")
         start = line
-        line = line + len(breaks)
+        line += len(breaks)
         match token.lastgroup:
             case "string":
                 return token[0].replace("\n", " ") + breaks
@@ -80,6 +80,7 @@ def _repair(text: str) -> tuple[str, dict[str, list[int]]]:
 
 
 def _parse(text: str, lines: dict[str, list[int]], request: Request) -> Any:
+    """The networkx graph. networkx tells where it failed only in the text of its error."""
     try:
         return nx.parse_gml(text.rstrip().split("\n"), label=None)
     except (nx.NetworkXError, AttributeError, RecursionError, TypeError, ValueError) as error:

@@ -18,7 +18,7 @@ from ..request import Network, Request
 COLUMNS = {"bus": [0, 1], "branch": [0, 1, 3, 8, 10]}
 ISOLATED = 4  # the type of a bus that MATPOWER takes out of service, with its branches
 # A table that is written out, and the start of any formula that goes on after it.
-TABLE = re.compile(
+TABLE_ASSIGNMENT = re.compile(
     r"\b(?P<name>bus|branch)[ \t]*=\s*\[(?P<rows>[^\]]*)(?P<end>\])?"
     r"[ \t]*(?P<formula>[^;,\s])?"
 )
@@ -27,7 +27,9 @@ COMMENT_OR_STRING = re.compile(
     r"""((?:[%#]|\.\.\.).*)|(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"[^"\n]*["]"""
 )
 # What is assigned to, once indices are blanked out: a name or a list of them.
-TARGET = re.compile(r"(\[[^][=]*\]|(?<![\w.])[\w.]+)[ \t]*(?:[-+*/^]?=(?!=)|\.[*/^]=|\+\+|--)")
+ASSIGNMENT_TARGET = re.compile(
+    r"(\[[^][=]*\]|(?<![\w.])[\w.]+)[ \t]*(?:[-+*/^]?=(?!=)|\.[*/^]=|\+\+|--)"
+)
 RUNS_CODE = re.compile(r"(?<![\w.])(eval|evalc|evalin|assignin|load|run)\b")
 OCTAVE_TABLE = re.compile(
     r"^# name: (bus|branch|bus3p)\n# type: matrix\n.*\n.*\n([^#]*)", re.MULTILINE
@@ -43,17 +45,20 @@ THREE_PHASE_WARNING = (
 
 
 def read_matpower(text: bytes, request: Request) -> Network:
-    code = "\n".join(_statements(OCTAVE_TABLE.sub(r"\1 = [\n\n\n\n\2];", text.decode())))
+    # Octave's text format becomes assignments, with every row on the line where it was.
+    code = OCTAVE_TABLE.sub(r"\1 = [\n\n\n\n\2];", text.decode())
+    code = "\n".join(_statements(code))
     if "mpc.branch" in code:  # then the tables of other structs are not the case's
         code = re.sub(r"\b(?!mpc\.)\w+\.(bus|branch)(?= *= *\[)", "other", code)
     tables: dict[str, tuple[Array, list[int]]] = {}
-    starts = []
-    changes = []
-    for found in TABLE.finditer(code):
+    starts = []  # where in the code each table is first assigned
+    changes = []  # where the code may alter one
+    for found in TABLE_ASSIGNMENT.finditer(code):
         if found["name"] not in tables:
             tables[found["name"]] = _table(found, request)
             starts.append(found.end("name"))
-            changes += [found.end()] if found["formula"] else []
+            if found["formula"]:
+                changes.append(found.end())
     if len(tables) < len(COLUMNS):
         raise request.error(
             "The case does not write out its bus and branch tables: it is truncated, or builds "
@@ -67,7 +72,9 @@ def read_matpower(text: bytes, request: Request) -> Network:
             "unit. To apply it, load the case in MATPOWER and save it with savecase.",
             code.count("\n", 0, min(changes)) + 1,
         )
-    network = _network(tables["bus"][0], tables["branch"][0], request, tables["branch"][1])
+    bus, _ = tables["bus"]
+    branch, lines = tables["branch"]
+    network = _network(bus, branch, request, lines)
     if three_phase := THREE_PHASE_TABLE.search(code):
         request.warn(THREE_PHASE_WARNING, code.count("\n", 0, three_phase.start()) + 1)
     return network
@@ -83,30 +90,43 @@ def from_case(bus: Array, branch: Array, request: Request) -> Network:
 def _statements(code: str) -> Iterator[str]:
     """Each line without its comment and with empty strings. A continued line joins the next."""
     code = COMMENT_OR_STRING.sub(lambda found: found[1] or "''", code)
-    depth = 0
+    depth = 0  # of block comments
     pending = []
     for line in [*code.split("\n"), ""]:
-        depth += line.strip() in ("%{", "#{")
-        kept, continued, _ = line.partition("%")[0].partition("#")[0].partition("...")
+        if line.strip() in ("%{", "#{"):
+            depth += 1
+        uncommented = line.partition("%")[0].partition("#")[0]
+        kept, continued, _ = uncommented.partition("...")
         pending.append("" if depth else kept)
-        yield "" if continued else " ".join(pending)
-        pending = pending if continued else []
-        depth -= depth > 0 and line.strip() in ("%}", "#}")
+        if continued:
+            yield ""
+        else:
+            yield " ".join(pending)
+            pending = []
+        if depth and line.strip() in ("%}", "#}"):
+            depth -= 1
 
 
 def _changes(code: str) -> Iterator[int]:
     """Where a table or the struct that holds it is assigned to, or may be."""
     names = {"mpc", *COLUMNS, *re.findall(r"\b(\w+)\.branch\b", code)}
-    parts = []
-    depth = 0
-    for part in re.split(r"([()])", code):
-        depth += part == "("
-        parts.append(" " * len(part) if depth else part)
-        depth -= depth > 0 and part == ")"
-    for target in TARGET.finditer("".join(parts)):
+    for target in ASSIGNMENT_TARGET.finditer(_without_indices(code)):
         if names.intersection(re.findall(r"\b(\w+)\.?(?![\w.])", target[1])):
             yield target.end(1)
     yield from (call.start() for call in RUNS_CODE.finditer(code))
+
+
+def _without_indices(code: str) -> str:
+    """With blanks in place of parentheses and all that they hold, so that offsets stay."""
+    parts = []
+    depth = 0
+    for part in re.split(r"([()])", code):
+        if part == "(":
+            depth += 1
+        parts.append(" " * len(part) if depth else part)
+        if depth and part == ")":
+            depth -= 1
+    return "".join(parts)
 
 
 def _table(assignment: re.Match[str], request: Request) -> tuple[Array, list[int]]:
@@ -134,6 +154,7 @@ def _table(assignment: re.Match[str], request: Request) -> tuple[Array, list[int
 
 
 def _network(bus: Array, branch: Array, request: Request, lines: Sequence[int] = ()) -> Network:
+    """From the `COLUMNS` of the two tables. `lines` has the line of each branch, if known."""
     if request.weight not in ("weight", None):
         raise request.error("A branch weighs its susceptance. Leave out weight=, or pass None.")
     if not len(bus):
@@ -145,7 +166,8 @@ def _network(bus: Array, branch: Array, request: Request, lines: Sequence[int] =
         raise request.error("The buses need distinct whole numbers. Correct the bus table.")
 
     def refuse(is_faulty: Array, fault: str) -> None:
-        for row in np.flatnonzero(is_faulty)[:1]:
+        if is_faulty.any():
+            row = int(is_faulty.argmax())
             which = "Branch {}, from bus {:.15g} to bus {:.15g}".format(row + 1, *branch[row, :2])
             raise request.error(f"{which}, {fault}", lines[row] if lines else None)
 

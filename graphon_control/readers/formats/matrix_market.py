@@ -29,26 +29,29 @@ SYMMETRIES = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1
 
 def read_matrix_market(text: bytes, request: Request) -> Network:
     text = text.replace("\xa0".encode(), b" ")
-    if not (header := HEADER.search(text)):
+    header = HEADER.search(text)
+    if not header:
         banner = "%%MatrixMarket matrix coordinate real general"
         raise request.error(f"Add a banner such as {banner!r}, or pass format='edgelist'.", 1)
     layout, field, symmetry, sizes = (word.decode().lower() for word in header.groups(b"general"))
     is_listed = layout == "coordinate"
     line = line_at(text, header.end())
-    fields = ["real", "double", "integer"] + ["pattern"] * is_listed
-    if field not in fields or symmetry not in SYMMETRIES:
+    is_real = field in ("real", "double", "integer") or (is_listed and field == "pattern")
+    if not is_real or symmetry not in SYMMETRIES:
         message = f"A {field} {symmetry} matrix is no network. Correct it, or save real weights."
         raise request.error(message, line_at(text, header.start()))
 
-    if len(sizes.split()) != 2 + is_listed:
-        raise request.damaged(f"Expected the matrix's size as {2 + is_listed} numbers", line)
+    n_sizes = 3 if is_listed else 2  # rows, columns, and the count of any listed entries
+    if len(sizes.split()) != n_sizes:
+        raise request.damaged(f"Expected the matrix's size as {n_sizes} numbers", line)
     size, n_columns, *listed = (whole(word, line, request) for word in sizes.split())
     request.limit("nodes", max(size, n_columns), line)
     if size != n_columns or not size:
         raise request.error(f"The matrix is {size} × {n_columns}. Save a square one.", line)
     request.limit("bytes", 8 * (listed[0] if listed else size**2), line)
 
-    width = 2 * is_listed + (field != "pattern")
+    n_indices = 2 if is_listed else 0
+    width = n_indices if field == "pattern" else n_indices + 1
     entries, columns = _entries(text[header.end() :], line, width, request)
     sign = SYMMETRIES[symmetry]
     n_stored = size * (size + sign) // 2 if sign else size**2
@@ -61,9 +64,10 @@ def read_matrix_market(text: bytes, request: Request) -> Network:
         return Network(matrix + sign * np.tril(matrix, -1).T)
 
     ends = entries[:2] - 1
-    for entry in np.flatnonzero(((ends < 0) | (ends >= size) | (ends % 1 != 0)).any(axis=0))[:1]:
+    is_outside = ((ends < 0) | (ends >= size) | (ends % 1 != 0)).any(axis=0)
+    if is_outside.any():
         message = f"A {size} × {size} matrix, counted from 1, has no such entry. Correct it."
-        raise request.error(message, columns.line_of(entry + 1))
+        raise request.error(message, columns.line_of(int(is_outside.argmax()) + 1))
     weights = np.ones(count) if field == "pattern" else entries[2]
     edges = Edges(range(size), ends, weights, sign <= 0, lambda entry: columns.line_of(entry + 1))
     if request.weight is None:  # a stored zero is no edge
@@ -76,7 +80,11 @@ def read_matrix_market(text: bytes, request: Request) -> Network:
 
 
 def _entries(text: bytes, line: int, width: int, request: Request) -> tuple[Array, Columns]:
-    """Return the numbers by column. A row of zeros in place of the size sets their width."""
+    """Return the numbers (width, entries) in the text that follows the size, and their cells.
+
+    A row of zeros stands in for the size on its `line`, and so sets the table's width. Entry i is
+    therefore row i + 1 of the cells.
+    """
     text = re.sub(rb"%.*", b"", text).translate(bytes.maketrans(b"dD\t", b"ee "))  # 1.5D+00
     table = Table(b"\n" * (line - 1) + b" ".join([b"0"] * width) + text, SPACES, request)
     columns = read_columns(table, width)

@@ -46,7 +46,8 @@ def _records(graph: Any) -> tuple[list[NodeRecord], list[EdgeRecord]]:
         )
         for i, link in enumerate(links)
     ]
-    return [NodeRecord(None, str(i) if by_position else n, n) for i, n in enumerate(names)], edges
+    declared = [NodeRecord(None, str(i) if by_position else n, n) for i, n in enumerate(names)]
+    return declared, edges
 
 
 def _attributes(link: dict[str, Any]) -> dict[str, str]:

@@ -25,7 +25,8 @@ def read_npz(data: bytes, request: Request) -> Network:
         shapes = {}
         dtypes = {}
         for name in (file[:-4] for file in file_names(archive) if file.endswith(".npy")):
-            with archive.open(member := archive.getinfo(f"{name}.npy")) as stream:
+            member = archive.getinfo(f"{name}.npy")
+            with archive.open(member) as stream:
                 shapes[name], dtypes[name] = _header(stream, member.file_size, request)
         if {"format", "shape", "data"} <= shapes.keys():
             if request.variable is not None:

@@ -28,6 +28,8 @@ FLOATS_PER_NODE = 70
 
 
 class Section(NamedTuple):
+    """A heading such as ``*Vertices 34``, and the line and the words of each row below it."""
+
     name: str
     line: int
     arguments: list[str]
@@ -79,6 +81,7 @@ def _sections(text: str, request: Request) -> list[Section]:
 
 
 def _nodes(section: Section, request: Request) -> list[NodeRecord] | range:
+    """The declared vertices, as a range if none has a label of its own."""
     count = whole("".join(section.arguments[:1]), section.line, request)
     request.limit("nodes", count, section.line)
     nodes = [
@@ -87,7 +90,8 @@ def _nodes(section: Section, request: Request) -> list[NodeRecord] | range:
     ]
     numbers = {int(node.id): node.line for node in nodes}
     every = range(count) if 0 in numbers else range(1, count + 1)
-    if numbers and (last := max(numbers)) not in every:
+    if numbers and max(numbers) not in every:
+        last = max(numbers)
         raise request.error(f"Vertex {last} is not declared. Correct *Vertices.", numbers[last])
     if all(node.label in ("", node.id) for node in nodes) and len(numbers) == len(nodes):
         return every
@@ -96,6 +100,7 @@ def _nodes(section: Section, request: Request) -> list[NodeRecord] | range:
 
 
 def _listed_edges(section: Section, request: Request) -> Iterator[EdgeRecord]:
+    """A row of *Edges or *Arcs is one edge. In *Edgeslist or *Arcslist it has many targets."""
     directed = section.name.startswith("arcs")
     is_list = section.name.endswith("list")
     for line, words in section.rows:
@@ -117,6 +122,7 @@ def _listed_edges(section: Section, request: Request) -> Iterator[EdgeRecord]:
 
 
 def _matrix_edges(section: Section, vertices: Section, request: Request) -> Iterator[EdgeRecord]:
+    """An edge for each entry of a *Matrix that is not zero."""
     count = int(vertices.arguments[0])
     # A two-mode matrix has a row for each vertex of the first mode, and is undirected.
     first_mode = whole((vertices.arguments[1:2] or ["0"])[0], vertices.line, request)

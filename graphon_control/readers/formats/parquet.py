@@ -12,14 +12,13 @@ from pyarrow import csv
 from ..naming import clean_name
 from ..request import Network, Request
 from ..tables.columns import arrow_file
-from ..tables.grid import as_grid
 from ..tables.layout import read_table
-from ..tables.matrix_table import read_matrix
+from ..tables.matrix_table import as_grid, read_matrix
 from ..tables.table import Table
 
 # Stands for a value that has no spelling, and shows in the error if it is an end or the weight.
 OPAQUE = "(a list, duration or binary)"
-# What Dask calls an index that has no name. It stays when other programs drop pandas' notes.
+# What Dask calls an index that has no name. It stays when other programs drop pandas' metadata.
 DASK_INDEX = "__null_dask_index__"
 Column = tuple[str, Any]
 
@@ -28,6 +27,7 @@ def read_parquet(data: bytes, request: Request) -> Network:
     with request.parsing("Parquet"):
         columns, index = _read_columns(data, request)
         names = [name for name, _ in columns]
+        # A matrix has an index whose labels are the names of its columns.
         row_names = index[0][1][: len(names) + 1].to_pylist()
         is_labelled = len(index) == 1 and set(map(str, row_names)) == set(names)
         has_labels = is_labelled and request.format != "edgelist" and not request.source
@@ -39,7 +39,8 @@ def read_parquet(data: bytes, request: Request) -> Network:
         names = [name for name, _ in columns]
         table = pa.table([_spelled(cells, request.decimal) for _, cells in columns], names=names)
         options = csv.WriteOptions(include_header=is_matrix)
-        csv.write_csv(table, text := pa.BufferOutputStream(), options)
+        text = pa.BufferOutputStream()
+        csv.write_csv(table, text, options)
     content = text.getvalue().to_pybytes()
     if has_labels:
         grid = as_grid(Table(content, ",", replace(request, header=True)))
@@ -54,14 +55,17 @@ def _read_columns(data: bytes, request: Request) -> tuple[list[Column], list[Col
     """Return the columns, whose names may repeat, and the levels of the index."""
     from pyarrow import parquet  # only now: in version 14 it hangs a forked process at exit
 
-    about = parquet.read_metadata(source := arrow_file(data))
-    groups = map(about.row_group, range(about.num_row_groups))
+    source = arrow_file(data)
+    metadata = parquet.read_metadata(source)
+    groups = map(metadata.row_group, range(metadata.num_row_groups))
     sizes = (max(rows.total_byte_size, 8 * rows.num_rows * rows.num_columns) for rows in groups)
     request.limit("bytes", sum(sizes))
-    schema = about.schema.to_arrow_schema()
+    schema = metadata.schema.to_arrow_schema()
     flat = dict.fromkeys(field.name for field in schema if not field.type.num_fields)
     # As a dictionary, a name that many rows share takes memory once, so it can be measured.
-    stored = parquet.ParquetFile(source, read_dictionary=range(about.num_columns)).read(list(flat))
+    stored = parquet.ParquetFile(source, read_dictionary=range(metadata.num_columns)).read(
+        list(flat)
+    )
     chunks = (chunk for cells in stored for chunk in cells.chunks)
     names = (chunk for chunk in chunks if pa.types.is_dictionary(chunk.type))
     lengths = (pc.sum(pc.binary_length(c.dictionary).take(c.indices)).as_py() for c in names)
@@ -78,7 +82,10 @@ def _read_columns(data: bytes, request: Request) -> tuple[list[Column], list[Col
 
 
 def _index(stored: Any, levels: list[Any]) -> list[Column]:
-    """The levels that pandas noted, or row numbers. `to_pandas` would swap the warning filters."""
+    """The levels of pandas' index, or else row numbers.
+
+    They are read from pandas' metadata, since `to_pandas` would swap the warning filters.
+    """
     notes = (stored.schema.pandas_metadata or {}).get("columns", [])
     titles = {note.get("field_name", note["name"]): note["name"] for note in notes}
     index = []

@@ -8,20 +8,23 @@ import numpy as np
 import pyarrow as pa
 
 from ...support.checks import Array
-from ..edges import Edges, assemble
+from ..edges import Edges, assemble, weight_attribute
 from ..naming import clean_name, in_order
 from ..numerals import to_numbers
 from ..request import Network, Request
-from ..weights import weight_attribute
 
 
 class NodeRecord(NamedTuple):
+    """A node as a file declares it. Edges refer to its `id`, and users see its `label`."""
+
     line: int | None
     id: str
     label: str | None = None
 
 
 class EdgeRecord(NamedTuple):
+    """An edge between two ids, with its attributes as text."""
+
     line: int | None
     source: str
     target: str
@@ -66,7 +69,10 @@ def from_records(
 
 
 def _one_way(edges: Sequence[EdgeRecord]) -> Iterator[EdgeRecord]:
-    """Turn undirected edges one way, so that they add. A way back in the same layer is dropped."""
+    """List each undirected edge from its smaller id, so that those of different layers add.
+
+    An edge that mirrors an earlier one of the same layer is that same edge, and is dropped.
+    """
     unpaired: Counter[Hashable] = Counter()
     for edge in edges:
         ends = (edge.source, edge.target)
@@ -97,18 +103,23 @@ def _declared(
 
 
 def _first_repeat(names: list[str]) -> int | None:
+    """The position of the first name that has occurred before."""
     first_places: dict[str, int] = {}
     return next((i for i, name in enumerate(names) if first_places.setdefault(name, i) != i), None)
 
 
 def _weights(edges: Sequence[EdgeRecord], defaults: Mapping[str, str], request: Request) -> Array:
+    """The weight of each edge: its own, or else the file's default, or else 1."""
     values = defaultdict(list)
-    for attributes in [defaults, *(edge.attributes for edge in edges)] if edges else []:
-        for name, value in attributes.items():
-            values[name].append(value)
-    if (chosen := weight_attribute([*values], [*values.values()], request)) is None:
+    if edges:
+        for attributes in [defaults, *(edge.attributes for edge in edges)]:
+            for name, value in attributes.items():
+                values[name].append(value)
+    names = list(values)
+    chosen = weight_attribute(names, list(values.values()), request)
+    if chosen is None:
         return np.ones(len(edges))
-    name = [*values][chosen]
+    name = names[chosen]
     cells = [edge.attributes.get(name, defaults.get(name, "1")) for edge in edges]
     texts = [cell.encode(errors="backslashreplace") for cell in cells]  # JSON allows any escape
     return to_numbers(pa.chunked_array([texts], pa.string()), request, lambda i: edges[i].line)

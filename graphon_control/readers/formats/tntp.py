@@ -5,16 +5,16 @@ from collections.abc import Collection
 
 from ..naming import whole
 from ..request import Network, Request
-from ..tables.declarations import Declarations
-from ..tables.edge_list import read_edge_list
+from ..tables.edge_list import Declarations, read_edge_list
 from ..tables.table import write_table
 
 METADATA = re.compile(r"<([^>]*)>\s*([^\s~;]*)")
 STANDARD_COLUMNS = "init_node term_node capacity length free_flow_time b power speed toll link_type"
-UNIT = r" ?[(\[][^()\[\]]*[)\]]"
+UNIT_SUFFIX = r" ?[(\[][^()\[\]]*[)\]]"
 # A name in a header that only spaces separate.
 SPACED_NAME = re.compile(
-    rf"(?i)(?:(?:init|term|from|to) node|free flow time|speed limit|link type|[^\s(\[]+)(?:{UNIT})?"
+    r"(?i)(?:(?:init|term|from|to) node|free flow time|speed limit|link type|[^\s(\[]+)"
+    rf"(?:{UNIT_SUFFIX})?"
 )
 
 
@@ -37,7 +37,8 @@ def read_tntp(text: bytes, request: Request) -> Network:
     rows: list[list[str]] = [[] for _ in lines]
     width = 0
     for line, cells in zip(links, _cells(links.values(), header)):
-        if len(cells) != (width := width or max(len(cells), 2)):
+        width = width or max(len(cells), 2)
+        if len(cells) != width:
             raise request.damaged(f"Expected {width} values, not {len(cells)}", line)
         rows[line - 1] = [str(whole(end, line, request)) for end in cells[:2]] + cells[2:]
     n_links, line = counts.get("number of links", ("", 1))
@@ -68,7 +69,8 @@ def _names(header: str, width: int, request: Request) -> list[str]:
     splits = header.split("\t"), re.split(r"\t|  ", header), SPACED_NAME.findall(header)
     wanted = request.weight or "weight"
     for split in (*splits, header.split()):
-        if len(names := [name.strip() for name in split if name.strip()]) == width:
+        names = [name.strip() for name in split if name.strip()]
+        if len(names) == width:
             break
     else:
         names = STANDARD_COLUMNS.split() + [""] * width
@@ -77,10 +79,11 @@ def _names(header: str, width: int, request: Request) -> list[str]:
                 f"The header does not name {width} columns, so they are taken in the standard "
                 f"order: {STANDARD_COLUMNS}. Put a tab between the names, one for each column."
             )
+    # The column of weights gets the caller's spelling, unless one has it already.
     plain = None if wanted in names else _plain(wanted)
     return ["source", "target", *(wanted if _plain(name) == plain else name for name in names[2:])]
 
 
 def _plain(name: str) -> str:
     """A column's name without what varies by file: case, spaces, units and optional words."""
-    return re.sub(rf"{UNIT}|[\W_]|limit|link", "", name.lower())
+    return re.sub(rf"{UNIT_SUFFIX}|[\W_]|limit|link", "", name.lower())

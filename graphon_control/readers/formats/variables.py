@@ -12,7 +12,8 @@ from .matpower import COLUMNS, THREE_PHASE_WARNING, from_case
 Shape = tuple[int, ...]
 # What MATPOWER and PYPOWER save beside a case that is not in a struct. Any may happen to be square.
 CASE_FIELDS = {"bus", "branch", "gen", "gencost", "areas", "dcline", "order"}
-MAX_DEPTH = 16  # of a field in a case. It bounds the work on a name full of dots.
+# A field in a case is nested at most this deep, which bounds the work on a name full of dots.
+MAX_DEPTH = 16
 CASE_WIDTH = COLUMNS["branch"][-1] + 1
 
 
@@ -26,7 +27,8 @@ def from_variables(
     buses = {name: name.removesuffix("branch") + "bus" for name in branches}
     pairs = {name for name, bus in buses.items() if widths.get(bus, 0) > 1}
     cases = {name for name in pairs if widths[name] >= CASE_WIDTH}
-    if (name := _choose(shapes, cases, request)) in cases:
+    name = _choose(shapes, cases, request)
+    if name in cases:
         network = from_case(load(buses[name]), load(name), request)
         if all(shapes.get(f"{buses[name]}3p", [0])):
             request.warn(THREE_PHASE_WARNING)
@@ -48,6 +50,7 @@ def checked_matrix(matrix: Any, request: Request) -> Network:
 
 
 def _choose(shapes: Mapping[str, Shape], cases: set[str], request: Request) -> str:
+    """The name of the one matrix or case that can be meant."""
     wanted = request.variable
     needs_case = request.format == "matpower"
     if wanted is not None and wanted in (cases if needs_case else shapes):
@@ -80,9 +83,12 @@ def _choose(shapes: Mapping[str, Shape], cases: set[str], request: Request) -> s
 
 def _is_inside_a_case(name: str, cases: set[str]) -> bool:
     """Whether this is another field of a case, such as the copy of its tables in `order`."""
-    *owners, _ = parts = name.split(".", MAX_DEPTH)
-    tables = [owner + "branch" for owner in accumulate(owner + "." for owner in owners)]
-    tables += ["branch"] * (parts[0] in CASE_FIELDS)
+    parts = name.split(".", MAX_DEPTH)
+    # The structs around a.b.c are "a." and "a.b.".
+    structs = accumulate(part + "." for part in parts[:-1])
+    tables = [struct + "branch" for struct in structs]
+    if parts[0] in CASE_FIELDS:
+        tables.append("branch")
     return any(table in cases and table != name for table in tables)
 
 

@@ -16,24 +16,27 @@ from .table import SPACES, Table
 # Every row is filled up to the longest, so none may have more cells than this beyond the usual.
 SPARE_CELLS = 100
 BLANKS = "".join(filter(str.isspace, map(chr, range(0x3001))))
-FIRST_BYTES = 1000  # show whether a space ends each row
+# So many bytes show whether a space ends each row.
+FIRST_BYTES = 1000
 
 
 class Columns(NamedTuple):
     """The trimmed cells of some of a table's rows."""
 
-    cells: list[Any]
+    cells: list[Any]  # an Arrow array for each column
     table: Table
-    rows: Array
+    rows: Array  # which of the table's rows these are
     n_rows: int  # in the table
 
     def select(self, rows: Array) -> "Columns":
         return self._replace(cells=[cells.take(rows) for cells in self.cells], rows=self.rows[rows])
 
     def filled(self, column: int) -> Array:
+        """The rows whose cell in this column is not empty."""
         return np.flatnonzero(pc.binary_length(self.cells[column]))
 
     def line_of(self, row: int) -> int | None:
+        """The line of the file on which this row starts."""
         text = self.table.text
         start = self.table.start
         index = self.rows[row]
@@ -52,6 +55,7 @@ def arrow_file(data: bytes | memoryview) -> Any:
 
 
 def read_columns(table: Table, least_width: int) -> Columns:
+    """All rows of the table, with empty columns added up to `least_width`."""
     cells = [cells.fill_null("") for cells in _parse_even(table) or _parse_uneven(table)]
     signs_of_blanks = b' \t\v\f"'.replace(table.delimiter.encode(), b"")
     if any(sign in table.text for sign in signs_of_blanks) or not table.text.isascii():
@@ -65,9 +69,11 @@ def _parse_even(table: Table) -> list[Any] | None:
     text = table.text
     width = table.sample[0].length
     is_spaced = table.delimiter == SPACES
-    # It has one delimiter, and does not skip the spaces before a quote.
+    # Arrow takes one delimiter, not both tabs and spaces, and skips no space before a quote.
     late_quote = re.compile(rb' "(?<![^\n %b] ")' % re.escape(table.delimiter.encode()))
-    if (b"\t" in text) if is_spaced else (b'"' in text and late_quote.search(text)):
+    if is_spaced and b"\t" in text:
+        return None
+    if not is_spaced and b'"' in text and late_quote.search(text):
         return None
     has_trailing_space = is_spaced and b" \n" in text[table.start : table.start + FIRST_BYTES]
     names = list(map(str, range(width + has_trailing_space)))
@@ -82,7 +88,8 @@ def _parse_even(table: Table) -> list[Any] | None:
         # Neither an empty cell between spaces nor a quote left open is an error to Arrow.
         last = (columns[-1][-1].as_py() or "").replace('"', '""')
         is_open = text.endswith(f'"{last}'.encode())
-        if not (is_open or (is_spaced and any(cells.null_count for cells in columns[:width]))):
+        has_gaps = is_spaced and any(cells.null_count for cells in columns[:width])
+        if not (is_open or has_gaps):
             return columns
     return None
 
@@ -101,10 +108,11 @@ def _split_rows(table: Table) -> Any:
 
 
 def _parse_uneven(table: Table) -> list[Any]:
-    """Fill the rows up to the longest."""
+    """Parse rows of any lengths, and fill them up to the longest with nulls."""
     rows = _split_rows(table)
     lengths = np.asarray(pc.list_value_length(rows))
-    if (width := int(lengths.max())) > SPARE_CELLS + np.median(lengths):
+    width = int(lengths.max())
+    if width > SPARE_CELLS + np.median(lengths):
         raise table.request.error(
             f"This row has {width:,} cells, and most have {np.median(lengths):.0f}. "
             "Give each edge a line of its own, or pass the right delimiter=.",

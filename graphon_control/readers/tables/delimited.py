@@ -3,7 +3,7 @@
 import io
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import dropwhile, islice
 from statistics import mode
 
 from ..decoding import line_at
@@ -11,13 +11,13 @@ from ..numerals import is_number
 from ..request import Network, Request
 from .headers import known_ends
 from .layout import read_table
-from .quotes import has_single_quotes, with_double_quotes
 from .table import SAMPLE_ROWS, SPACES, Table, split, write_table
 
 # In the order of trial: a cell is more likely to contain the later ones.
 DELIMITERS = "\t;,|"
 # Single quotes count only after a separator, so that two apostrophes never hide a line's only one.
 QUOTED = re.compile(r"""(?<![^\s,;|"])"[^"]*"|(?<=[ \t,;|])'[^'\n]*'(?![^\s,;|])""")
+# A first line such as sep=; by which Excel is told the separator.
 EXCEL_HINT = re.compile(rb'"?sep=(.)"?[ \t]*(?=\n)', re.IGNORECASE)
 PREAMBLE = re.compile(rb"(?:[ \t]*(?:[#%].*)?\n)*")
 # A line drawn under a header, which is sought in the first bytes only.
@@ -25,6 +25,7 @@ RULE = re.compile(rb"^[ \t|+:]*[-=]{3}[-=+:|,; \t]*\n", re.MULTILINE)
 HEAD_BYTES = 2**12
 # A semicolon that ends a row of numbers, and separates nothing.
 MATLAB_ROW = re.compile(r"\s*[-+.\deE]+([ \t]+[-+.\deE]+)+\s*;\s*")
+# What follows the brace in networkx's 0 1 {'weight': 2.5}, and one key with its value.
 DICTIONARY = re.compile(r"""\s*((?:'[^']*'|"[^"]*")\s*:.*)?\}\s*""")
 ITEM = re.compile(
     r"""['"]([^'"]*)['"]\s*:\s*(?:np\.\w+\()?('[^']*'|"[^"]*"|\{[^}]*\}?|\[[^]]*\]?|[^,)]*)"""
@@ -37,29 +38,33 @@ def read_delimited(text: bytes, request: Request) -> Network:
     """Read UTF-8 text that holds an edge list or a matrix."""
     first = next(_data_lines(text), "").rstrip()
     has_dictionary = first.endswith("}") and ("{" not in first or _edge_and_items(first))
-    parse = _parse_dictionaries if has_dictionary and request.format != "matrix" else _parse_table
-    return read_table(parse(text, request))
+    if has_dictionary and request.format != "matrix":
+        return read_table(_parse_dictionaries(text, request))
+    return read_table(_parse_table(text, request))
 
 
 def _data_lines(text: bytes) -> Iterator[str]:
+    """The lines that are neither blank nor comments."""
     return (line.decode() for line in io.BytesIO(text) if line.strip()[:1] not in b"#%")
 
 
 def _parse_table(text: bytes, request: Request) -> Table:
+    """The text as a table, without rules, comments and MATLAB's closing semicolons."""
     delimiter = request.delimiter
     if hint := EXCEL_HINT.match(text):
         text = text[hint.end() :]
         delimiter = delimiter or hint[1].decode()
     if RULE.search(text, 0, HEAD_BYTES):
         text = RULE.sub(b"\n", text)
-    start = preamble.end() if (preamble := PREAMBLE.match(text)) else 0
+    preamble = PREAMBLE.match(text)
+    start = preamble.end() if preamble else 0
     head = list(islice(_data_lines(text), SAMPLE_ROWS))
     if head and delimiter != ";" and all(map(MATLAB_ROW.fullmatch, head[len(head) // 3 :])):
         text = text[:start] + re.sub(rb"(?m);[ \t]*$", b"", text[start:])
         head = [line.replace(";", "") for line in head]
     delimiter = delimiter or _delimiter(head, request)
-    if has_single_quotes(head, delimiter):
-        text = text[:start] + with_double_quotes(text[start:], delimiter)
+    if _has_single_quotes(head, delimiter):
+        text = text[:start] + _with_double_quotes(text[start:], delimiter)
     return _without_comments(Table(text, delimiter, request, start))
 
 
@@ -77,11 +82,13 @@ def _delimiter(head: list[str], request: Request) -> str:
         width = mode(len(split(line, rival)) for line in body)
         # Prose has a space after its commas, and a number may have a decimal comma.
         is_tight = any(rival in c and rival + " " not in c and not is_number(c) for c in cells)
-        is_tight = is_tight and rival != SPACES and all(rival in s for s in lines if first in s)
+        is_on_every_line = all(rival in line for line in lines if first in line)
+        may_separate = rival != SPACES and is_tight and is_on_every_line
+        # A line that only the rival splits, into as many cells as the others, is a header.
         for row in (split(line, rival) for line in lines if first not in line):
-            if len(row) == width > 1 and (is_tight or known_ends(row)):
+            if len(row) == width > 1 and (may_separate or known_ends(row)):
                 return rival
-        if is_tight and width > max(line.count(first) for line in body) + 1:
+        if may_separate and width > max(line.count(first) for line in body) + 1:
             request.warn(
                 f"The rows were split at {first!r}, but {rival!r} could separate their cells too. "
                 f"Pass delimiter={first!r} to confirm that, or delimiter={rival!r}."
@@ -92,11 +99,7 @@ def _delimiter(head: list[str], request: Request) -> str:
 def _spaces_separate(lines: list[str], delimiter: str) -> bool:
     """Whether spaces divide the columns, although the lines have tabs or commas too."""
     if delimiter == ",":  # decimal commas, as in "a b 0,5"
-        return all(
-            len(words) > 2 - all(map(is_number, words))
-            and all(is_number(word) and word == word.strip(",") for word in words if "," in word)
-            for words in map(str.split, lines)
-        )
+        return all(_has_only_decimal_commas(line.split()) for line in lines)
     if delimiter != "\t":
         return False
     cells = [cell for line in lines if "\t" in line for cell in split(line, "\t")]
@@ -106,21 +109,31 @@ def _spaces_separate(lines: list[str], delimiter: str) -> bool:
     return any("\t" not in line and " " in line.strip() for line in lines)
 
 
+def _has_only_decimal_commas(words: list[str]) -> bool:
+    """Whether these words make a row by themselves, with every comma inside a number."""
+    fewest = 2 if all(map(is_number, words)) else 3
+    with_comma = [word for word in words if "," in word]
+    return len(words) >= fewest and all(is_number(w) and w == w.strip(",") for w in with_comma)
+
+
 def _without_comments(table: Table) -> Table:
     """Blank out the comments among the rows. The lines keep their numbers."""
     text = table.text
     start = table.start
     mark = re.escape(table.delimiter.encode())
     if table.delimiter == SPACES:
-        quoted, trailing = rb'(?<![^\s"])"[^"]*"', rb"()[ \t][#%][ \t].*"
+        quoted = rb'(?<![^\s"])"[^"]*"'
+        trailing = rb"()[ \t][#%][ \t].*"
     else:  # names may contain spaces, so only a comment after a number is surely one
         quoted = rb'(?<![^\n"%b]) *"[^"]*"' % mark
         trailing = rb"(%b *[-+.\d][-+.,\deE]{0,40})[ \t]+# .*" % mark
+    # Group 1 is a quoted cell, 2 a whole line of comment, and 3 the cell before a trailing one.
     pattern = re.compile(rb"(%b)|^[ \t]*([#%%].*)|%b" % (quoted, trailing), re.MULTILINE)
     if text.find(b"#", start) >= 0 or text.find(b"%", start) >= 0:
         clean = text[:start] + pattern.sub(rb"\1\3", text[start:])
         table = Table(clean, table.delimiter, table.request, start)
-    matches = pattern.finditer(text, 0, start if len(table.text) == len(text) else len(text))
+    is_unchanged = len(table.text) == len(text)  # then all comments stand above the rows
+    matches = pattern.finditer(text, 0, start if is_unchanged else len(text))
     _warn_of_skipped_names((match for match in matches if match[2]), table)
     return table
 
@@ -146,8 +159,12 @@ def _edge_and_items(line: str) -> tuple[list[str], dict[str, str]] | None:
     """Split a line such as 0 1 {'weight': 2.5}. Its values are matched, and never evaluated."""
     before, _, after = line.partition("{")
     ends = before.rstrip()
-    ends, mark = (ends[:-1], ends[-1]) if ends[-1:] in (",", ";") else (ends, before[len(ends) :])
-    if not (ends and mark and (dictionary := DICTIONARY.fullmatch(after))):
+    mark = before[len(ends) :]  # what stands before the brace also separates the two ends
+    if ends.endswith((",", ";")):
+        mark = ends[-1]
+        ends = ends[:-1]
+    dictionary = DICTIONARY.fullmatch(after) if ends and mark else None
+    if not dictionary:
         return None
     items = ITEM.findall(dictionary[1] or "")
     return split(ends, mark[0]), {key: value.strip("'\"") for key, value in items}
@@ -168,6 +185,34 @@ def _parse_dictionaries(text: bytes, request: Request) -> Table:
     keys = list(dict.fromkeys(key for _, items in rows for key in items))
     weight = (request.weight or "").casefold()
     keys[MOST_KEYS:] = [key for key in keys[MOST_KEYS:] if key.casefold() == weight][:2]
-    blanks = {key: "1" if key.casefold() == weight else "" for key in keys}  # 1 is left out
-    cells = (ends and [*ends, *map(items.get, blanks, blanks.values())] for ends, items in rows)
+    # An edge whose dictionary has no weight weighs 1.
+    defaults = {key: "1" if key.casefold() == weight else "" for key in keys}
+    cells = (ends and [*ends, *map(items.get, keys, defaults.values())] for ends, items in rows)
     return write_table(cells, request, names=["source", "target", *keys])
+
+
+def _has_single_quotes(head: list[str], delimiter: str) -> bool:
+    """Whether single quotes protect a separator in these lines, as GridKit and PyPSA-Eur write.
+
+    An apostrophe may also start or end a name, so the quotes must give the rows one length.
+    """
+    if not any("'" in line for line in head):
+        return False
+    changed = [_with_double_quotes(line.encode(), delimiter).decode() for line in head]
+    before, after = ([len(split(line, delimiter)) for line in lines] for lines in (head, changed))
+    below_titles = dropwhile(lambda length: length == 1, after)
+    return before != after and len(set(below_titles)) == 1
+
+
+def _with_double_quotes(text: bytes, delimiter: str) -> bytes:
+    """The text with double quotes in place of the single ones around its cells."""
+    mark = rb" \t" if delimiter == SPACES else re.escape(delimiter.encode())
+    in_double = rb'(?:"[^"]*")+'
+    in_single = rb"((?:'[^'\n]*')+) *?(?![^\n%b])" % mark
+    return re.sub(rb"(?<![^\n%b]) ?(?:%b|%b)" % (mark, in_double, in_single), _requoted, text)
+
+
+def _requoted(cell: re.Match[bytes]) -> bytes:
+    if cell[1] is None:  # it has double quotes already
+        return cell[0]
+    return b'"%b"' % cell[1][1:-1].replace(b"''", b"'").replace(b'"', b'""')

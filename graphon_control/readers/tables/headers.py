@@ -1,13 +1,17 @@
-"""Find the header of an edge list."""
+"""Find the header of an edge list, and the two columns that hold the ends of the edges.
+
+In order of trust: the names passed as source= and target=; names that are known to mean ends;
+and a first row that differs from the others, as words over numbers do.
+"""
 
 import re
 from itertools import dropwhile
 from typing import NamedTuple
 
+from ..edges import matching
 from ..naming import clean_name, counts_up
 from ..numerals import has_word, is_number, is_word
 from ..request import quoted
-from ..weights import matching
 from .table import SPACES, Row, Table
 from .titles import (
     SEARCHED_ROWS,
@@ -34,7 +38,8 @@ END_NAMES = [
     ("fbus", "tbus"),
     ("init", "term"),
 ]
-# These may also be nodes or other attributes, so only an edge's own name may stand before them.
+# Pairs such as "u v" or "node1 node2" may also be nodes or attributes. So they count as ends only
+# in the first columns, or after one that describes the edge itself (EDGE_NAME).
 LEADING_NAMES = re.compile(
     r"u v|i j|row col(umn)?|tail head|head tail|start end|ego alter"
     r"|(from|source|src|start|origin)(?P<kind>\w+) (to|target|dst|dest|destination|end)(?P=kind)"
@@ -43,6 +48,7 @@ LEADING_NAMES = re.compile(
 )
 EDGE_NAME = re.compile(r"(edge|link|line|branch|pipe)?(id|no|nr|number|name)?|index|weight")
 NUMBERED_END = re.compile(r"(node|vertex|bus)(id)?(\d+|[a-z])")
+# What "from_node_id" has beyond "from".
 FILLER = re.compile(r"node|vertex|name|(?<=..)bus|id$")
 COLUMN = re.compile(r"column ?([1-9]\d{0,5})", re.IGNORECASE)
 YEAR = re.compile(r"(19|20)\d\d")
@@ -82,7 +88,7 @@ def named_header(table: Table) -> Header | None:
         later = [other for other in rows[index + 1 :] if other.cells != row.cells]
         has_weight = "weight" in map(str.casefold, row.cells)
         leading = _leading_ends(row.cells, table) if index == first else None
-        # Names that come again in the rows below are nodes.
+        # Names that come again below are nodes. It takes both of a known pair, or one of another.
         for ends, too_many in (known_ends(row.cells), all), (leading, any):
             are_nodes = ends and too_many(recurs(row.cells[i], later) for i in ends)
             if ends and (has_weight or not are_nodes) and not any(map(is_number, row.cells)):
@@ -97,7 +103,10 @@ def named_header(table: Table) -> Header | None:
 
 
 def _header(row: Row, skipped: int, ends: tuple[int, int], table: Table) -> Header:
-    """R and pandas number the rows, and between spaces that column has no place in the header."""
+    """This row as the header, moved right by one if the rows below start with their numbers.
+
+    R and pandas number the rows, and between spaces that column has no place in the header.
+    """
     later = [other for other in table.sample[skipped:] if other.cells != row.cells]
     if later[1:] and all(len(other.cells) == len(row.cells) + 1 for other in later):
         # The sources of a path count up too, so look for R's quotes, an indent or a named node.
@@ -125,7 +134,8 @@ def _header_with_chosen_names(table: Table) -> Header | None:
     wanted = {clean_name(name).casefold() for name in chosen if name}
     if not wanted or request.header is False:
         return None
-    rows = [*enumerate(table.sample[:SEARCHED_ROWS], 1), *((0, r) for r in table.comments[-1:])]
+    rows = list(enumerate(table.sample[:SEARCHED_ROWS], start=1))
+    rows += [(0, comment) for comment in table.comments[-1:]]
     for skipped, row in rows:
         if wanted <= set(map(str.casefold, row.cells)):
             return _header(row, skipped, (0, 1), table)
@@ -133,6 +143,7 @@ def _header_with_chosen_names(table: Table) -> Header | None:
 
 
 def _with_chosen_ends(header: Header, table: Table) -> Header:
+    """The header with the ends that source= and target= name."""
     request = table.request
     names = header.names or []
     width = max([len(names), *(len(row.cells) for row in table.sample[header.skipped :])])
@@ -154,9 +165,11 @@ def _with_chosen_ends(header: Header, table: Table) -> Header:
 
 
 def _unnamed_header(table: Table) -> Header:
+    """The header of a list in which no names tell the ends. They are its first two columns."""
     request = table.request
     start = title_rows(table)
-    first, *later = rows = table.sample[start:]
+    rows = table.sample[start:]
+    first, *later = rows
     margin = min(row.indent for row in rows)
     source = column_number(request.source)
     target = column_number(request.target)
@@ -166,16 +179,17 @@ def _unnamed_header(table: Table) -> Header:
         if _numbers_the_columns(first, later, margin, table):
             return Header(None, start + 1, (first.indent, first.indent + 1), is_sure=False)
         is_header = _looks_like_header(first, later, ends, table)
-    if not is_header:
-        warn_of_lost_edges(table.sample[:start], rows, table)
-        if start:
-            warn_of_lost_header(table.sample[start - 1], table)
-    names = first.cells + [""] * (margin + 2 - len(first.cells)) if is_header else None
-    return Header(names, start + is_header, ends, is_sure=False)
+    if is_header:
+        names = first.cells + [""] * (margin + 2 - len(first.cells))
+        return Header(names, start + 1, ends, is_sure=False)
+    warn_of_lost_edges(table.sample[:start], rows, table)
+    if start:
+        warn_of_lost_header(table.sample[start - 1], table)
+    return Header(None, start, ends, is_sure=False)
 
 
 def _numbers_the_columns(first: Row, later: list[Row], margin: int, table: Table) -> bool:
-    """pandas heads columns that have no names with 0, 1, 2, which may also be an edge."""
+    """Whether the first row is pandas' 0, 1, 2 for columns without names, and not an edge."""
     indent = first.indent
     numbers = first.cells[indent:]
     if len(numbers) < 2 or numbers != list(map(str, range(len(numbers)))) or len(later) < 2:
@@ -191,6 +205,7 @@ def _numbers_the_columns(first: Row, later: list[Row], margin: int, table: Table
 
 
 def _key(cell: str) -> str:
+    """A name in lower case, with letters and digits only."""
     return re.sub(r"[\W_]", "", cell.casefold())
 
 
@@ -204,6 +219,7 @@ def known_ends(cells: list[str]) -> tuple[int, int] | None:
 
 
 def _leading_ends(cells: list[str], table: Table) -> tuple[int, int] | None:
+    """The ends by weaker signs: the two columns beside a weight, or `LEADING_NAMES`."""
     filled = [column for column, cell in enumerate(cells) if cell]
     others = [column for column in filled if cells[column].casefold() != "weight"]
     if len(others) == 2 == len(filled) - 1 and table.delimiter != SPACES:  # else maybe a title
@@ -218,10 +234,13 @@ def _leading_ends(cells: list[str], table: Table) -> tuple[int, int] | None:
         return None
     # The labels of a matrix count on, as in V1 V2 V3.
     next_label = keys[1][:-1] + chr(ord(keys[1][-1]) + 1)
-    return None if keys[2:] == [next_label] and next_label != "w" else (filled[0], filled[1])
+    if keys[2:] == [next_label] and next_label != "w":  # but "u v w" is an edge and its weight
+        return None
+    return filled[0], filled[1]
 
 
 def _looks_like_header(first: Row, later: list[Row], places: tuple[int, int], table: Table) -> bool:
+    """Whether the first row has words over columns of numbers. A doubtful one gets a warning."""
     ends = [first.cells[column] for column in places if column < len(first.cells)]
     words = list(filter(is_word, ends))
     if not later or not words or any(recurs(word, later) for word in words):
@@ -238,7 +257,8 @@ def _looks_like_header(first: Row, later: list[Row], places: tuple[int, int], ta
     # A title such as "Power grid 2020".
     dated = [row for row in [first, *later] if YEAR.fullmatch(row.cells[-1])]
     is_dated = dated == [first] and table.delimiter == SPACES and first.cells[2:] and later[1:]
-    if (is_stray or (words == ends and (is_odd_pair or is_dated))) and not {*ends} & {*names}:
+    is_doubtful = is_stray or (words == ends and (is_odd_pair or is_dated))
+    if is_doubtful and set(ends).isdisjoint(names):
         _warn_of_first_row(ends, first, table)
     return False
 

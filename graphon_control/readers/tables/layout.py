@@ -2,27 +2,29 @@
 
 import re
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
 from ..naming import as_integer
-from ..numerals import has_word, is_word
-from ..request import Network
-from .declarations import read_declarations
-from .edge_list import read_edge_list
-from .grid import Grid, as_grid, as_matrix
+from ..numerals import has_word, is_number, is_word
+from ..request import Network, quoted
+from .edge_list import read_declarations, read_edge_list
 from .headers import named_header
-from .matrix_table import entries, read_matrix
-from .surroundings import refuse_surrounded_matrix
-from .table import SAMPLE_ROWS, Table, cells_of
+from .matrix_table import Grid, as_grid, as_matrix, entries, read_matrix
+from .table import SAMPLE_ROWS, Row, Table, cells_of
 
 EDGE_SUFFIXES = {".edges", ".edgelist", ".el", ".ncol", ".konect"}
 # Source, target, weight and time.
 WIDEST_BARE_LIST = 4
 TRUTH = re.compile(rb'(?<![^\s,;|"])(?:(True|TRUE|true)|False|FALSE|false)(?![^\s,;|"])')
+# A matrix among notes has its labels within so many rows and columns, and at least so many nodes.
+LABELS_WITHIN = 6
+LEAST_NODES = 3
 
 
 def read_table(table: Table) -> Network:
+    """Read a table as the caller says, or else as its content shows. Doubt is an error."""
     request = table.request
     if not table.sample:
         raise request.error("The file has no rows of data. A network needs at least one node.")
@@ -30,8 +32,9 @@ def read_table(table: Table) -> Network:
     if request.format != "matrix" and (declared.size_line or declared.konect or _is_a_list(table)):
         return read_edge_list(table, declared)
     grid = as_grid(_with_digits_for_truth(table))
-    if (matrix := as_matrix(grid)) is None:
-        refuse_surrounded_matrix(grid)
+    matrix = as_matrix(grid)
+    if matrix is None:
+        _refuse_surrounded_matrix(grid)
     if request.format == "matrix":
         return read_matrix(matrix or grid.labelled(has_word(grid.top[1:]), has_word(grid.side[1:])))
     if matrix is None or (request.header and not _fits_header(matrix)):
@@ -60,6 +63,7 @@ def _is_a_list(table: Table) -> bool:
 
 
 def _fits_header(grid: Grid) -> bool:
+    """Whether a table that the caller says has a header can be a matrix under that header."""
     if grid.labels_beside:
         return not grid.side[0] or set(grid.top[1:]) == set(grid.side[1:])
     return not has_word(cells_of(grid.body))
@@ -80,7 +84,7 @@ def _is_short_list(grid: Grid) -> bool:
     request = grid.table.request
     if request.weight not in ("weight", None) or any(row.length < grid.width for row in grid.rows):
         return True
-    if not has_word(cells_of(grid.body)) and np.array_equal(matrix := entries(grid), matrix.T):
+    if _is_symmetric(grid):
         if is_wide or (has_names and not has_loops):
             return False
     elif grid.labels_above and not (has_names or request.header):
@@ -90,6 +94,13 @@ def _is_short_list(grid: Grid) -> bool:
         'edges. Pass format="matrix" or format="edgelist".',
         grid.rows[0].line,
     )
+
+
+def _is_symmetric(grid: Grid) -> bool:
+    if has_word(cells_of(grid.body)):
+        return False
+    matrix = entries(grid)
+    return np.array_equal(matrix, matrix.T)
 
 
 def _refuse_broken_matrix(grid: Grid) -> None:
@@ -106,3 +117,41 @@ def _refuse_broken_matrix(grid: Grid) -> None:
             + (" If its first row holds labels, pass header=True." if height == width + 1 else ""),
             grid.rows[-1],
         )
+
+
+def _refuse_surrounded_matrix(grid: Grid) -> None:
+    """Refuse a labelled matrix among other cells, which would pass for a list of edges.
+
+    The message names those cells. They may be notes, or what is left of a node that lost its row.
+    """
+    corners = product(range(min(LABELS_WITHIN, len(grid.rows))), range(LABELS_WITHIN))
+    for above, beside in corners:
+        header = grid.rows[above]
+        below = grid.rows[above + 1 :]
+        places = {cell: i for i, cell in enumerate(header.cells) if i > beside and cell}
+        body = [row for row in below if row.cell(beside) in places]
+        columns = {places[row.cell(beside)] for row in body}
+        is_square = len(columns) == len(body) >= max(LEAST_NODES, len(below) / 2)
+        if not is_square or is_number(header.cell(beside)) or not _has_entries(body, columns):
+            continue
+        lines = {row.line for row in [header, *body]}
+        inside = {beside, *columns}
+        others = {
+            cell: row.line
+            for row in grid.rows
+            for column, cell in enumerate(row.cells)
+            if cell and not (row.line in lines and column in inside)
+        }
+        if others:
+            raise grid.table.request.error(
+                f"This looks like a matrix of {len(body)} nodes, with other rows or columns that "
+                f"hold {quoted(list(others)[:4])}. Remove them, or give each node one row and one "
+                'column. If it is a list of edges, pass format="edgelist".',
+                min(others.values()),
+            )
+
+
+def _has_entries(body: list[Row], columns: set[int]) -> bool:
+    """Whether these rows have numbers in these columns, and nothing else."""
+    cells = {row.cell(column) for row in body for column in columns} - {""}
+    return bool(cells) and all(map(is_number, cells))

@@ -16,8 +16,9 @@ from ..request import Request
 # Stands for any run of spaces and tabs.
 SPACES = " "
 SAMPLE_ROWS = 200
-# A blank that no text has. As a last line, it ends up in the cell of a quote that is left open.
-END = "\x1c"
+# Appended as a last line, this character shows up inside a cell if a quote is left open. Python
+# takes it for white space, and no text has it.
+SENTINEL = "\x1c"
 
 
 def _csv_parser_for_long_cells() -> Any:
@@ -36,6 +37,8 @@ CSV_PARSER = _csv_parser_for_long_cells()
 
 
 class Row(NamedTuple):
+    """The cells of one row, and the line on which it starts."""
+
     line: int
     cells: list[str]  # without the empty ones at the end
     length: int  # with them
@@ -49,6 +52,7 @@ class Row(NamedTuple):
 
     @property
     def indent(self) -> int:
+        """How many empty cells it starts with."""
         return next(column for column, cell in enumerate(self.cells) if cell)
 
 
@@ -66,11 +70,11 @@ class Table:
         """The line of every row that is not blank, and its cells as they are written."""
         stream = io.BytesIO(self.text)
         stream.seek(self.start)
-        reader = _reader(chain(map(bytes.decode, stream), [END]), self.delimiter)
+        reader = _reader(chain(map(bytes.decode, stream), [SENTINEL]), self.delimiter)
         line = first_line = line_at(self.text, self.start)
         try:
             for cells in reader:
-                if cells and END in cells[-1] and line + 1 < first_line + reader.line_num:
+                if cells and SENTINEL in cells[-1] and line + 1 < first_line + reader.line_num:
                     raise self.request.damaged("A quote is never closed", line)
                 if cells[1:] or "".join(cells).strip():
                     yield line, cells
@@ -96,12 +100,14 @@ class Table:
 
     @property
     def ends_in_midline(self) -> bool:
+        """Whether the last line lacks its line end, as in a truncated file."""
         return bool(self.text[self.text.rfind(b"\n") + 1 :].strip())
 
     def line_of(self, record: int) -> int | None:
         return next((line for line, _ in islice(self.records(), record, None)), None)
 
     def offset_of(self, line: int) -> int:
+        """Where this line starts in the text."""
         return sum(map(len, islice(io.BytesIO(self.text), line - 1)))
 
 

@@ -18,6 +18,7 @@ def title_rows(table: Table) -> int:
 
 
 def _is_title(index: int, table: Table) -> bool:
+    """Whether this row of the sample is unlike those below: a lone word, prose, or a size."""
     row, *later = table.sample[index:]
     filled = [cell for cell in row.cells if cell]
     if filled in ([str(len(later[0].cells))] * n for n in (1, 2)):
@@ -94,5 +95,6 @@ def recurs(name: str, rows: list[Row]) -> bool:
 
 
 def all_numbers(rows: list[Row], column: int) -> bool:
+    """Whether this column of the rows has numbers, and nothing else."""
     cells = list(filter(None, cells_of(rows, column, column + 1)))
     return bool(cells) and all(map(is_number, cells))

@@ -1,4 +1,4 @@
-"""Point out edge lists that can be read, but probably mean something else."""
+"""Warn of edge lists that can be read, but probably mean something else."""
 
 import re
 from collections.abc import Iterator
@@ -15,19 +15,24 @@ from .headers import Header, describes_edge
 from .table import Row, Table, cells_of, split
 from .titles import TOTAL
 
+# Names that show a row was split wrongly: "(0" from a tuple, "3;4;0.5", and "Bern # capital".
 UNCLOSED = re.compile(r"\([^)]*|\[[^]]*")
 UNSPLIT = re.compile(r"\d+[ \t,;|][-\d \t,;|.]+")
 NOTE = re.compile(r" # [^\W\d]")
+# A name among at least so many integer ids is suspect.
 INTEGERS_PER_STRAY = 20
 # Other ends are sought in so many columns, and have at least this share of their values in common.
 SEARCHED_COLUMNS = 8
 LEAST_SHARED = 0.2
-# What may be wrong with its remedy, and the line that shows it.
+# A message that says what may be wrong and how to mend it, and the line that shows it.
 Doubt = tuple[str, int | None]
 
 
 def check_rows(header: Header, table: Table) -> None:
-    """The first columns may hold the edge's own name or its time, and later ones its ends."""
+    """Refuse rows split inside brackets, and warn if the ends seem to be in other columns.
+
+    The first columns may hold the edge's own name or its time, and later ones its ends.
+    """
     request = table.request
     rows = table.sample
     first, _ = header.ends
@@ -53,8 +58,12 @@ def check_rows(header: Header, table: Table) -> None:
 
 
 def _likelier_ends(header: Header, rows: list[Row], weight: str) -> tuple[int, int] | None:
-    """Two ends share many of their values, though not within a row."""
-    first, *later = places = range(header.ends[0], header.ends[0] + SEARCHED_COLUMNS)
+    """Two later columns that look more like the ends than the chosen ones do, if there are any.
+
+    Two ends share many of their values, though not within a row.
+    """
+    places = range(header.ends[0], header.ends[0] + SEARCHED_COLUMNS)
+    first, *later = places
     values = {column: {row.cell(column) for row in rows} for column in places}
 
     def shared(pair: tuple[int, int]) -> float:
@@ -62,7 +71,9 @@ def _likelier_ends(header: Header, rows: list[Row], weight: str) -> tuple[int, i
         return len(one & other - {""}) / len(one | other)
 
     # A few rows prove little, and so does a star, unless a header shows that there are attributes.
-    if len(rows) < (3 if header.names else 4) or not (header.names or len(values[first]) > 1):
+    fewest_rows = 3 if header.names else 4
+    is_star = len(values[first]) == 1
+    if len(rows) < fewest_rows or (is_star and not header.names):
         return None
     pairs = [
         (i, j)
@@ -84,6 +95,7 @@ def check_edges(edges: Edges, columns: Columns, header: Header) -> None:
 
 
 def _odd_rows(edges: Edges, columns: Columns, header: Header) -> Iterator[Doubt]:
+    """Signs of an adjacency list, of a first row of counts, and of a stray quote."""
     table = columns.table
     rows = columns.table.sample
     lengths = {len(row.cells) for row in rows}
@@ -93,7 +105,7 @@ def _odd_rows(edges: Edges, columns: Columns, header: Header) -> Iterator[Doubt]
     if is_ragged and is_alike and len(starts) == len(rows):
         doubt = "The rows look like an adjacency list, and were read as one edge each."
         yield f"{doubt} Use networkx.read_adjlist.", rows[0].line
-    match as_integers(rows[0].cells) if _is_bare(header, table) else None:
+    match as_integers(rows[0].cells) if _columns_are_guessed(header, table) else None:
         case [size, *again, count] if again in ([], [size]) and size >= len(edges.labels) - 1:
             if count == len(edges.weights) - 1 > 2:
                 yield "This looks like the numbers of nodes and edges. Remove it.", rows[0].line
@@ -107,6 +119,7 @@ def _odd_rows(edges: Edges, columns: Columns, header: Header) -> Iterator[Doubt]
 
 
 def _odd_names(edges: Edges, table: Table, header: Header) -> Iterator[Doubt]:
+    """Signs of names that are really comments, weights, totals or damaged rows."""
     if not isinstance(edges.labels[0], str):
         return
     names = list(map(str, edges.labels))
@@ -119,7 +132,7 @@ def _odd_names(edges: Edges, table: Table, header: Header) -> Iterator[Doubt]:
     if name and f'"{name}'.encode() not in table.text:
         for line in lines_with(names.index(name)):
             yield f"{name!r} was read as one name. Give a comment a line of its own.", line
-    for row in table.sample if _is_bare(header, table) else ():
+    for row in table.sample if _columns_are_guessed(header, table) else ():
         for cell in map(row.cell, header.ends):
             if "." in cell and is_number(cell) and as_integer(cell) is None:
                 yield f"The node {cell!r} looks like a weight. Pass source= and target=.", row.line
@@ -131,12 +144,13 @@ def _odd_names(edges: Edges, table: Table, header: Header) -> Iterator[Doubt]:
             yield f"{doubt} If this row is damaged or has another separator, correct it.", line
 
 
-def _is_bare(header: Header, table: Table) -> bool:
+def _columns_are_guessed(header: Header, table: Table) -> bool:
+    """Whether neither the caller nor a header has said what the first row and columns hold."""
     return table.request.header is None and not header.is_sure
 
 
 def _strays(names: list[str]) -> list[int]:
-    """The few names among integers, which make every id a string and change their order."""
+    """The positions of a few names among integers, which turn every id into a string."""
     if min(names) >= "A":  # none starts with a digit or a sign
         return []
     others = (i for i, name in enumerate(names) if not name.lstrip("+-").isdigit())
