@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.lines import Line2D
 from scipy import sparse
 
-from ..engines.decoupled.part import Part
+from ..engines.closed_loop import Part
 from ..engines.specification import Specification
 from ..errors import InputError, warn
 from ..graphons.base import Graphon
@@ -28,9 +28,10 @@ from ..synthesis.polynomial import sparse_matrix as polynomial_gain
 from ..synthesis.polynomial.law import PolynomialLaw
 from ..synthesis.truncated_loop import TruncatedLoop
 from ..synthesis.truncation import Survey, Truncation, explain_infinite_bound, search_rank
-from .base import specification_of
-from .design import ModalDesign
+from .design import Design
+from .local import Localized
 from .lqr import GraphonLQR, optimum_for
+from .state_feedback import specification_of
 from .system import GraphonSystem
 
 # Eigenvalues at which ratios are reported when the spectrum is out of reach.
@@ -56,7 +57,7 @@ class _HopPolynomial(Polynomial):
         )
 
 
-class SpectralApproximation(ModalDesign):
+class SpectralApproximation(Design, Localized):
     """The optimal gain on the leading eigendirections, and a simple law on all others.
 
     Costs and simulations are always those of the true plant. A large network has only the kept
@@ -181,7 +182,7 @@ class SpectralApproximation(ModalDesign):
         EigendirectionRatios
         """
         truncation = self._truncation
-        law = self._law()
+        law = self._polynomial()
         times = self._times(timepts)
         ticks = self._timeline.ticks(times)
         rest = self._loop.parts[-1].calculus
@@ -227,7 +228,7 @@ class SpectralApproximation(ModalDesign):
         At rank 0 this is all of K(t). With coefficients c, a node applies it in `hops` exchanges:
         u = -(c[0] x + c[1] Wx + c[2] W²x + ...).
         """
-        law = self._law()
+        law = self._polynomial()
         if law is None:
             raise InputError("Every direction is kept, so there is no such gain. Lower the rank.")
         powers = law.powers(self._timeline.tick(t))
@@ -238,7 +239,7 @@ class SpectralApproximation(ModalDesign):
         """K(t) at rank 0 as a sparse matrix, with entries between nodes within `hops` only."""
         network = self._plant.finite("A sparse gain")
         network.entries()
-        law = self._law()
+        law = self._polynomial()
         operator = network.source(self._plant.coupling)
         if self.rank or law is None:
             raise InputError("A kept eigenvector makes the gain dense. Use rank=0, or gain().")
@@ -285,13 +286,10 @@ class SpectralApproximation(ModalDesign):
             parts.append(Part(Calculus(truncation.rest, settings), truncation.law.loop))
         return TruncatedLoop(self._problem, parts, truncation, self._calculus)
 
-    def _decoupled_loop(self, what: str) -> TruncatedLoop:
-        return self._loop
-
     def _observed(self) -> Eigenpairs:
         return self._truncation.kept
 
-    def _law(self) -> PolynomialLaw | None:
+    def _polynomial(self) -> PolynomialLaw | None:
         return self._truncation.law
 
     def _optimum_for(self, system: GraphonSystem, specification: Specification) -> GraphonLQR:

@@ -1,97 +1,43 @@
-"""What every controller offers: inputs, costs, simulations and python-control forms."""
+"""What a linear controller adds to any `StateFeedback`: a gain, poles, costs and a check."""
 
-from abc import ABC, abstractmethod
-from functools import partial
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
-from control import NonlinearIOSystem, StateSpace
+from control import StateSpace
 from matplotlib.lines import Line2D
 
-from ..engines.closed_loop import ClosedLoop, in_order
-from ..engines.decoupled.part import Part
-from ..engines.specification import Specification
+from ..engines.closed_loop import ClosedLoop, ControlLaw, Part, Trajectory, in_order
 from ..errors import InputError
-from ..numerics.spectral.bases import NodeState
-from ..plant.recording import Recording, within_memory
-from ..plant.states import Signal
+from ..numerics.spectral.bases import State
+from ..numerics.spectral.signals import TimeSignal
+from ..plant.noise import Noise
 from ..plotting.poles import pole_map
 from ..problems.average_cost import state_feedback_cost
-from ..problems.simulation import motion_of, read_noise, simulation_times
-from ..problems.target import Target
+from ..problems.simulation import simulate
+from ..problems.tracking import steady_cost
 from ..results.classical import FullSolution
 from ..results.comparison import Comparison
-from ..results.response import NetworkResponse
 from ..support.checks import Array, quiet, require_memory
-from ..support.diagnostics import Diagnostics, Result, representable
+from ..support.diagnostics import representable
 from . import wiring
 from .comparing import controller_comparison
 from .pictures import gain_picture, open_loop_poles
-from .system import GraphonSystem
+from .state_feedback import StateFeedback
 
 
-class Controller(ABC):
-    """A state feedback on a `GraphonSystem`. Time `t` runs forward from 0."""
-
-    def __init__(self, system: GraphonSystem, specification: Specification) -> None:
-        self._system = system
-        self._specification = specification
-        self._plant = specification.plant
-        self._timeline = specification.timeline
-        self._diagnostics: Diagnostics | None = None
+class Controller(StateFeedback):
+    """A linear state feedback on a `GraphonSystem`. Time `t` runs forward from 0."""
 
     @property
     @abstractmethod
     def _loop(self) -> ClosedLoop:
-        """What computes every answer."""
+        """The loop u = -K(t) x."""
 
     @property
-    def _target(self) -> Target | None:
-        """Where the loop of an infinite horizon settles, unless that is 0."""
-        return None
-
-    @property
-    def system(self) -> GraphonSystem:
-        """The plant as given, without any integrators."""
-        return self._system
-
-    @property
-    def horizon(self) -> float | None:
-        """The final time; None if infinite."""
-        return self._timeline.horizon
-
-    @property
-    def diagnostics(self) -> Diagnostics | None:
-        """How the latest result, in any thread, was computed; None before the first."""
-        return self._diagnostics
-
-    @quiet
-    def control(self, x: Any, t: float = 0) -> Signal:
-        """The input u = -K(t) x, with no dense gain formed.
-
-        Parameters
-        ----------
-        x : array_like, mapping or callable
-            A state: flat and node-major, shaped (nodes, states), keyed by node, or a function on
-            [0, 1]. A batch of states goes along one more, last axis. With integral action, each
-            node's integrators follow its own states.
-        t : float
-
-        Returns
-        -------
-        ndarray, mapping or callable
-            Flat, shaped or keyed by node, as `x` was, for the nodes that have inputs. On a
-            continuum, a function on [0, 1].
-        """
-        given = self._plant.read(x)
-        tick = self._timeline.tick(t)
-
-        @quiet
-        def inputs(where: Any) -> Array:
-            feedback = self._recorded(self._loop.feedback(given.state, tick, where))
-            return -representable(feedback, "The input")
-
-        return self._plant.inputs_like(given, inputs)
+    def _law(self) -> ControlLaw:
+        """That loop, unless a reference adds a known input to it."""
+        return self._loop
 
     @quiet
     def gain(self, t: float = 0) -> Array:
@@ -140,7 +86,7 @@ class Controller(ABC):
         return "approximation"
 
     def _parts(self) -> list[Part]:
-        return self._loop.linear_part().by_direction()
+        return self._loop.by_direction()
 
     @quiet
     def cost(self, x0: Any) -> float | Array:
@@ -152,7 +98,7 @@ class Controller(ABC):
             One cost for each state. It is inf if the state excites an unstable direction.
         """
         given = self._plant.read_start(x0)
-        return given.number(np.maximum(self._recorded(self._loop.costs(given.state)), 0))
+        return given.number(np.maximum(self._recorded(self._law.costs(given.state)), 0))
 
     @quiet
     def average_cost(self, QN: Any, G: Any = 1) -> float:
@@ -173,110 +119,14 @@ class Controller(ABC):
             It is inf if the loop is unstable. A drifting mode that costs nothing leaves it finite.
         """
         problem = self._specification
-        noise = read_noise(problem, QN, G, "QN")
+        noise = self._read_noise(QN, G, "QN")
         if self._timeline.finite:
             raise InputError(
                 "On a finite horizon the gain varies in time, so the cost has no stationary "
                 "average. Design with horizon=None."
             )
-        cost = self._recorded(state_feedback_cost(problem, self._loop.linear_part(), noise))
-        return float(cost) + (target.running_cost(problem) if (target := self._target) else 0)
-
-    @quiet
-    @within_memory
-    def simulate(
-        self,
-        x0: Any,
-        timepts: Any = None,
-        *,
-        nodes: Any = None,
-        disturbance: Any = None,
-        noise: Any = None,
-        G: Any = 1,
-        seed: Any = None,
-    ) -> NetworkResponse:
-        """Simulate the true closed loop from the state `x0` at time 0.
-
-        Parameters
-        ----------
-        x0 : array_like, mapping or callable
-            As for `control`. A batch of states gives one trace each. Integrators that it leaves
-            out start at 0.
-        timepts : array_like or float, optional
-            Increasing times, spaced in any way, or a final time. The default covers the horizon,
-            or the settling time if that is infinite.
-        nodes : sequence, optional
-            The nodes to record; all by default. On a continuum, points in [0, 1]; 101 by default.
-        disturbance : number, array_like, mapping or callable, optional
-            A term added to the dynamics, which the controller does not know. It is a number, one
-            node's value for all nodes, or a state without any integrators. It may hold one of the
-            last two for each of `timepts` along one more, last axis, and is linear in between.
-        noise, G : optional
-            The QN and G of `average_cost`. With `noise`, each trace is a sample path of its own,
-            exact in distribution at the `timepts`.
-        seed : int or numpy.random.Generator, optional
-            Fixes the noise. By default each call draws anew.
-
-        Returns
-        -------
-        NetworkResponse
-            A `control.TimeResponseData` with states and inputs labelled by node.
-        """
-        plant = self._plant
-        given = plant.read_start(x0)
-        times = self._times(timepts)
-        ticks = self._timeline.ticks(times)
-        recording = Recording(plant, given, times, nodes)
-        where = recording.where
-        states, inputs, self._diagnostics = motion_of(
-            self._specification,
-            self._loop,
-            given.state,
-            ticks,
-            where,
-            disturbance=disturbance,
-            noise=noise,
-            G=G,
-            seed=seed,
-        )
-        return recording.response(states, inputs, reference=self._reference_at(ticks, where))
-
-    @quiet
-    def to_iosystem(self, name: str | None = None) -> NonlinearIOSystem:
-        """The controller as a python-control system from states to inputs, with no dense gain.
-
-        Its signal names match those of ``system.to_statespace()``, so `control.interconnect` wires
-        the two by itself. Its states are the integrators of any integral action. It gives the same
-        bits for the same input. Past a finite horizon it holds the last gain, since some ODE
-        solvers step beyond the final time.
-
-        Parameters
-        ----------
-        name : str, optional
-            The system's name in python-control.
-
-        Returns
-        -------
-        control.NonlinearIOSystem
-            With ``dt=True`` on a finite horizon its `dt` is 1: the gain changes with each step,
-            so its time must count steps.
-        """
-        self._plant.finite("A python-control system")
-        law = partial(self._output, self._loop.pinned())
-        return wiring.nonlinear_system(self._specification, law, self._flat_reference, name)
-
-    def _held_tick(self, t: float) -> Array:
-        return self._timeline.tick(0 if self.horizon is None else min(t, self.horizon))
-
-    @quiet
-    def _output(self, loop: ClosedLoop, t: float, x: Array) -> Array:
-        state = NodeState(np.ascontiguousarray(self._plant.read(x).state.at(None)))
-        feedback = self._recorded(loop.feedback(state, self._held_tick(t), None))
-        return -representable(feedback, "The input").ravel()
-
-    def _flat_reference(self, t: float) -> Array | float:
-        reference = self._reference_at(self._held_tick(t), None)
-        return 0.0 if reference is None else reference.ravel()
+        cost = self._recorded(state_feedback_cost(problem, self._loop, noise))
+        return float(cost) + steady_cost(self._law)
 
     def to_statespace(self, name: str | None = None) -> StateSpace:
         """The controller of an infinite horizon as a linear system, u = D x with D = -K.
@@ -321,28 +171,22 @@ class Controller(ABC):
         """What `compare` checks the cost against, summed over the nodes."""
         return float(x @ full.riccati @ x)
 
-    def _reference_at(self, ticks: Array, where: Any) -> Array | None:
-        """What the plant's own states are to follow, (places, n, T); None if that is just 0."""
-        return None
+    def _motion(
+        self,
+        start: State,
+        ticks: Array,
+        where: Any,
+        disturbance: TimeSignal,
+        noise: Noise | None,
+        rng: np.random.Generator,
+    ) -> Trajectory:
+        laws = self._specification, self._law, self._loop
+        return simulate(*laws, start, ticks, where, disturbance=disturbance, noise=noise, rng=rng)
 
-    def _recorded(self, result: Result) -> Array:
-        self._diagnostics = result.diagnostics
-        return result.values
-
-    def _times(self, timepts: Any) -> Array:
-        return simulation_times(self._timeline, timepts, lambda: self._loop.typical_poles())
-
-
-def specification_of(controller: Controller) -> Specification:
-    """The problem that a controller answers, for the package's own use."""
-    return controller._specification  # noqa: SLF001
-
-
-def target_of(controller: Controller) -> Target | None:
-    """Where a tracking controller settles, for the package's own use."""
-    return controller._target  # noqa: SLF001
+    def _typical_poles(self) -> Array:
+        return self._loop.typical_poles()
 
 
 def loop_of(controller: Controller) -> ClosedLoop:
-    """The inner side of a controller, for the package's own use."""
+    """The linear loop of a controller, for the package's own use."""
     return controller._loop  # noqa: SLF001

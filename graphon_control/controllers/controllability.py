@@ -1,47 +1,23 @@
 """The controllability Gramian, and measures of how well each node controls the network."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from ..engines.coupled.gramians import InputGramian, dense_gramian, impulse_energies
-from ..engines.decoupled.gramians import Gramians
-from ..engines.specification import Specification
+from ..engines.specification import Specification, plain_problem
 from ..errors import AccuracyWarning, InputError, warn
-from ..numerics.choice import dense_is_open
-from ..numerics.spectral.calculus import Calculus
 from ..numerics.spectral.diagonal import (
-    PROBE_TOL,
     PROBES,
     Diagonal,
-    diagonal_by_products,
-    function_diagonal,
-    span_diagonal,
-    squared_column_norms,
 )
-from ..plant.model import Plant
-from ..support.checks import TINY, Array, quiet, require_memory
+from ..problems.gramians import GRAMIAN_OVERFLOWS, average_measure, dense_gramian, modal_measure
+from ..support.checks import TINY, Array, quiet
 from ..support.diagnostics import representable
-from ..support.directions import ModalFunction
-from ..support.matrices import to_dense
-from .base import specification_of
-from .lqr import GraphonLQR
 from .system import GraphonSystem, plant_of
 
-# Dense matrices that a Gramian takes at once: by eigenpairs, and on a coupled plant.
-DECOUPLED_COPIES = 6
-COUPLED_COPIES = 30
-# On a large coupled plant, up to this many inputs are measured one by one.
-MOST_EXACT_INPUTS = 4 * PROBES
-# An operator is multiplied by every unit vector up to this size.
-MOST_EXACT_COLUMNS = 5000
 # An estimate whose relative standard error is below this needs no warning.
 AS_GOOD_AS_EXACT = 1e-8
-
-OVERFLOW = "Shorten the horizon, or make A stable."
 
 
 @quiet
@@ -68,21 +44,7 @@ def gramian(system: GraphonSystem, horizon: float | None = None) -> Array:
     array([[0.375, 0.125],
            [0.125, 0.375]])
     """
-    specification = _specification(system, horizon, "A dense Gramian")
-    plant = specification.plant
-    size = specification.plant.shape[0]
-    require_memory(
-        (COUPLED_COPIES if plant.coupled_by else DECOUPLED_COPIES) * size**2,
-        f"A dense Gramian for {size:,} states",
-        "Use steer and average_controllability, which form no dense matrix.",
-    )
-    if plant.coupled_by:
-        a, b = map(to_dense, plant.matrices)
-        matrix = dense_gramian(a, b, specification.timeline, plant.node_shape[0])
-    else:
-        matrix = specification.calculus.dense(Gramians(specification.modal).gramian).values
-    representable(matrix, "The Gramian", OVERFLOW)
-    return (matrix + matrix.T) / 2
+    return dense_gramian(_specification(system, horizon, "A dense Gramian"))
 
 
 @quiet
@@ -106,23 +68,9 @@ def average_controllability(system: GraphonSystem, horizon: float | None = None)
         and 0 if the values are exact.
     """
     specification = _specification(system, horizon, "Average controllability")
-    plant = specification.plant
-    nodes = plant.input_labels
-    m = plant.node_shape[1]
-    if not plant.coupled_by:
-        gramians = Gramians(specification.modal)
-        settings = replace(specification.calculus.settings, domain=gramians)
-        found = _of_function(plant, Calculus(plant.source, settings), gramians.average)
-    elif dense_is_open((problem := specification.coupled).dense_size):
-        a, b = map(to_dense, plant.matrices)
-        energies = impulse_energies(a, b, specification.timeline, plant.node_shape[0])
-        found = Diagonal(energies.reshape(-1, m).sum(axis=1))
-    else:
-        exact = problem.n_inputs <= MOST_EXACT_INPUTS
-        multiply = InputGramian(problem, specification.tol if exact else PROBE_TOL)
-        found = diagonal_by_products(multiply, len(nodes), m, exact)
+    nodes = specification.plant.input_labels
     remedy = "For exact values at a few nodes, list them in actuated=."
-    return _series(found, nodes, "average controllability", remedy)
+    return _series(average_measure(specification), nodes, "average controllability", remedy)
 
 
 @quiet
@@ -152,31 +100,18 @@ def modal_controllability(system: GraphonSystem) -> pd.Series:
             "decays. Build the system with dt=True or a sampling period."
         )
     nodes = plant.frame.network.labels
-    n = plant.node_shape[0]
-    a = plant.matrices[0]
-    if sparse.issparse(a):
-        kept = Diagonal(squared_column_norms(a).reshape(-1, n).sum(axis=1))
-    elif plant.coupled_by:
-        exact = a.shape[0] <= MOST_EXACT_COLUMNS
-        kept = diagonal_by_products(lambda z: a.T @ (a @ z), len(nodes), n, exact)
-    else:
-        kept = _of_function(plant, specification.calculus, Gramians(specification.modal).retained)
     remedy = "It is exact for a sparse matrix, and an A of the first degree in W."
-    return _series(kept._replace(values=n - kept.values), nodes, "modal controllability", remedy)
+    return _series(modal_measure(specification), nodes, "modal controllability", remedy)
 
 
 def _specification(system: GraphonSystem, horizon: float | None, what: str) -> Specification:
-    specification = specification_of(GraphonLQR(system, Q=0, horizon=horizon))
+    specification = plain_problem(plant_of(system), horizon)
     specification.plant.finite(what)
     return specification
 
 
-def _of_function(plant: Plant, calculus: Calculus, func: ModalFunction) -> Diagonal:
-    return (span_diagonal if plant.has_input_network else function_diagonal)(calculus, func)
-
-
 def _series(found: Diagonal, nodes: Sequence[Hashable], name: str, remedy: str) -> pd.Series:
-    values = representable(found.values, f"The {name}", OVERFLOW)
+    values = representable(found.values, f"The {name}", GRAMIAN_OVERFLOWS)
     errors = found.standard_errors
     series = pd.Series(values, pd.Index(nodes, tupleize_cols=False), name=name)
     shares = np.zeros(1) if errors is None else errors / np.maximum(abs(values), errors + TINY)

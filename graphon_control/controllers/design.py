@@ -1,31 +1,71 @@
-"""Controllers that a user designs, as opposed to those derived from another."""
+"""A gain as a design: it can be given a reference to track, or be tried on another plant."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
+from ..engines.coupled.fixed_gain import FixedGainLoop
+from ..engines.coupled.whole_network import WholeNetworkLoop
 from ..engines.decoupled.loop import DecoupledLoop
 from ..engines.specification import Specification
-from ..errors import InputError
-from ..numerics.spectral.eigenpairs import Eigenpairs
+from ..errors import InputError, warn
+from ..numerics.choice import forms_gain
+from ..plant.signals import read_own_signal
 from ..problems.carried_gains import LimitGain, NetworkGain, matching_orders, require_same_signals
+from ..problems.tracking import tracking_law
+from ..support.caching import cached_property
 from ..support.checks import Array, quiet
-from ..synthesis.polynomial.law import PolynomialLaw
-from .applied import AppliedController
+from ..support.matrices import NetworkMatrix
+from ..support.timeline import TIME_ROUND_OFF, Timeline
 from .base import Controller
-from .feedback import LinearFeedback
-from .local import LocalController
+from .state_feedback import specification_of
 from .system import GraphonSystem, plant_of, with_network
+from .tracking import TrackingController
 
 
-class Design(LinearFeedback):
-    """A controller that can be tried on another plant."""
+class Design(Controller):
+    """The controller u = -K(t) x."""
+
+    # Whether the gain is the optimum of its own problem.
+    _is_optimal = False
 
     @abstractmethod
-    def _optimum_for(self, system: GraphonSystem, specification: Specification) -> Controller:
+    def _optimum_for(self, system: GraphonSystem, specification: Specification) -> "Design":
         """The optimal controller of another problem."""
 
     @quiet
-    def apply_to(self, network: Any, positions: Any = None) -> AppliedController:
+    def track(self, reference: Any, timepts: Any = None, *, load: Any = 0) -> TrackingController:
+        """The controller for the cost in x - reference, with a known `load` added to the dynamics.
+
+        The input is still weighed from 0. On an infinite horizon the loop settles at the cheapest
+        steady state, which misses the reference unless that needs no input or the design has
+        integral action. On a finite horizon only `GraphonLQR` can track.
+
+        Parameters
+        ----------
+        reference, load : number, array_like, mapping or callable
+            A number, one node's state for all nodes, or a state as for `control`, without any
+            integrators. With `timepts`, either may hold one of the last two for each time along
+            one more, last axis, and is linear in between.
+        timepts : array_like, optional
+            Increasing times that cover a finite horizon.
+
+        Returns
+        -------
+        TrackingController
+        """
+        ticks = None if timepts is None else self._sample_ticks(timepts)
+        wanted, form = read_own_signal(self._plant, reference, ticks, "reference")
+        known = read_own_signal(self._plant, load, ticks, "load").signal
+        if ticks is not None and wanted.is_constant and known.is_constant:
+            _question_constant(reference, len(ticks))
+        law = tracking_law(self._specification, self._loop, self._is_optimal, wanted, known)
+        return TrackingController(self, law, form)
+
+    @quiet
+    def apply_to(self, network: Any, positions: Any = None) -> "AppliedController":
         """Run this controller's gain on another plant, and judge it there by the same weights.
 
         Parameters
@@ -43,6 +83,8 @@ class Design(LinearFeedback):
         -------
         AppliedController
         """
+        if self.system.n_nodes is None:
+            return self._apply_limit(network, positions)
         if not isinstance(network, GraphonSystem):
             raise InputError(
                 "This design was made on a finite network, so apply_to needs the whole plant: "
@@ -50,71 +92,110 @@ class Design(LinearFeedback):
             )
         if positions is not None:
             raise InputError("positions belong to a design on a continuum graphon. Leave them out.")
-        order = matching_orders(plant_of(self.system), plant_of(network))[0]
-        problem = self._specification.carried_to(plant_of(network), order)
-        gain = NetworkGain(self._loop, self._plant, problem.plant, not self._timeline.finite)
+        design = self._specification
+        order = matching_orders(design.given_plant, plant_of(network))[0]
+        problem = design.carried_to(plant_of(network), order)
+        n_states, n_inputs = self._plant.shape
+        formed = not self._timeline.finite and forms_gain(problem.method, n_inputs, n_states)
+        gain = NetworkGain(self._loop, self._plant, problem.plant, formed)
         return AppliedController(self._optimum_for(network, problem), gain)
 
-
-class ModalDesign(Design):
-    """A design that has eigenstates and local laws, unless its problem is coupled."""
-
-    @abstractmethod
-    def _decoupled_loop(self, what: str) -> DecoupledLoop:
-        """The loop by eigendirections, for a request that needs it."""
-
-    @abstractmethod
-    def _observed(self) -> Eigenpairs:
-        """The eigenpairs whose eigenstates the nodes observe."""
-
-    @abstractmethod
-    def _law(self) -> PolynomialLaw | None:
-        """The gain on all other directions, if there are any."""
-
-    @quiet
-    def eigenstates(self, x: Any) -> Array:
-        """The components ⟨x, f⟩ of x along the eigenfunctions f kept, which local laws need.
-
-        Returns
-        -------
-        ndarray
-            (directions,), or (directions, states) for nodes with several states.
-        """
-        given = self._plant.read(x)
-        return given.by_direction(self._observed().basis.project(given.state))
-
-    @quiet
-    def local_controller(self, node: Any) -> LocalController:
-        """The controller of one node, given by its label or, on a continuum, its position γ."""
-        pairs = self._observed()
-        places, where = self._plant.topology.places([node])
-        if len(places) != 1:
-            raise InputError("A local controller belongs to one position. Loop over several.")
-        problem = self._specification.modal
-        names = self._plant.names[0]
-        return LocalController(problem, self._law(), pairs, pairs.basis.at(where)[0], names)
-
-    @quiet
-    def apply_to(self, network: Any, positions: Any = None) -> AppliedController:
-        if self.system.n_nodes is not None:
-            return super().apply_to(network, positions)
-        basis = self._plant.eigenpairs("apply_to").basis
+    def _apply_limit(self, network: Any, positions: Any) -> "AppliedController":
+        """`apply_to` for a design on a continuum, whose localized law each node evaluates."""
         design = self._specification
+        basis = self._plant.eigenpairs("apply_to").basis
         is_system = isinstance(network, GraphonSystem)
         system = network if is_system else with_network(self.system, network)
         if system.n_nodes is None:
             raise InputError("apply_to needs a finite network: pass graphon.sample(n), say.")
-        loop = self._decoupled_loop("apply_to")
-        require_same_signals(plant_of(self.system), plant_of(system))
+        design.require_decoupled("apply_to")
+        loop = self._loop
+        assert isinstance(loop, DecoupledLoop)
+        plant = plant_of(system)
+        require_same_signals(design.given_plant, plant)
         problem = Specification(
-            plant_of(system),
-            design.weights,
-            self.horizon,
-            "auto",
-            design.tol,
-            design.integral_action,
+            plant, design.weights, self.horizon, "auto", design.tol, design.integral_action
         )
         gain = LimitGain(loop, basis, self._plant, problem.plant, positions)
         return AppliedController(self._optimum_for(system, problem), gain)
 
-    apply_to.__doc__ = Design.apply_to.__doc__
+    def _sample_ticks(self, timepts: Any) -> Any:
+        unbounded = Timeline(self._plant.dt, None)
+        horizon = self.horizon
+        times = unbounded.times(timepts)
+        if (np.diff(times) <= 0).any():
+            raise InputError("timepts repeats a time. For a step, put two times close together.")
+        if horizon and (times[0] != 0 or times[-1] < horizon * (1 - TIME_ROUND_OFF)):
+            raise InputError(
+                f"timepts runs from {times[0]:g} to {times[-1]:g}, and must cover the horizon: "
+                f"start at 0, and end at {horizon:g} or later."
+            )
+        return unbounded.ticks(times)
+
+
+class AppliedController(Design):
+    """A design's gain on another plant, with the design's weights. Get it from `apply_to`.
+
+    The gain does not commute with that plant, so poles, costs and simulations are those of the
+    whole closed loop.
+    """
+
+    def __init__(self, optimum: Design, gain: Callable[[Array], NetworkMatrix | Array]) -> None:
+        super().__init__(optimum.system, specification_of(optimum))
+        self._optimum = optimum
+        self._gain_at = gain
+
+    @property
+    def optimum(self) -> Controller:
+        """The `GraphonLQR` of this plant itself, with the same weights."""
+        return self._optimum
+
+    def cost(self, x0: Any) -> float | Array:
+        """The cost on this plant from the state `x0`, per node.
+
+        Returns
+        -------
+        float or ndarray
+            One cost for each state. It is inf where the loop is unstable, with a warning.
+        """
+        cost = super().cost(x0)
+        if np.isinf(cost).any():
+            warn(
+                "The design leaves this plant unstable, so the cost is infinite: a mode that the "
+                "state excites does not decay. Inspect poles(), or use this plant's own .optimum."
+            )
+        return cost
+
+    @quiet
+    def cost_gap(self, x0: Any) -> float | Array:
+        """The relative excess J / J* - 1 over the plant's own optimum, from the state `x0`."""
+        cost = np.asarray(self.cost(x0))
+        best = np.asarray(self._optimum.cost(x0))
+        return np.where(cost == best, 0.0, cost / best - 1)[()]
+
+    def __repr__(self) -> str:
+        return f"AppliedController({self.system!r})"
+
+    @cached_property
+    def _loop(self) -> WholeNetworkLoop:
+        gain = self._gain_at if self._timeline.finite else self._gain_at(np.zeros(1))
+        problem = self._specification
+        engine = FixedGainLoop(problem.coupled, gain, problem.tol, problem.method)
+        return WholeNetworkLoop(self._plant, engine)
+
+    def _optimum_for(self, system: GraphonSystem, specification: Specification) -> Design:
+        return self._optimum._optimum_for(system, specification)  # noqa: SLF001
+
+
+def _question_constant(reference: Any, count: int) -> None:
+    """Warn if a reference that was read as one state looks like a signal at `count` times."""
+    if callable(reference):
+        warn(
+            "timepts has no effect: a function is a state, and takes the position in [0, 1]. "
+            "For a function of time, pass its samples, such as [reference(timepts)]."
+        )
+    elif not hasattr(reference, "keys") and np.shape(reference) == (count,):
+        warn(
+            f"timepts has no effect: the reference's {count:,} values are read as one state. For "
+            f"one value at each time, give it the shape (1, {count}); else leave timepts out."
+        )

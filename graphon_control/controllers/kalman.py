@@ -6,12 +6,15 @@ import numpy as np
 from control import NonlinearIOSystem, StateSpace, nlsys
 from matplotlib.lines import Line2D
 
+from ..engines.linear_system import Run
 from ..engines.specification import by_name
 from ..graphons.drawing import Drawable, Subject
 from ..plant.covariance import Covariance
 from ..plant.expression import term_of
+from ..plant.measurements import among, read_measurements, sample_times, time_last
 from ..plant.noise import Noise, require_finite
-from ..plant.recording import within_memory
+from ..plant.recording import Recording, within_memory
+from ..plant.signals import read_one_state, read_signal
 from ..plotting.poles import pole_map
 from ..problems.estimation import Estimator
 from ..results.comparison import Comparison
@@ -21,7 +24,6 @@ from ..support.diagnostics import DEFAULT_TOL, Diagnostics, Result, representabl
 from ..support.matrices import to_dense
 from .comparing import filter_comparison
 from .pictures import open_loop_poles
-from .recorded_data import estimated_response
 from .system import GraphonSystem, plant_of, sensors_of
 
 
@@ -152,7 +154,7 @@ class GraphonKalman(Drawable):
         NetworkResponse
             Its `states`, and its `estimates` too, are x̂ at the `timepts`.
         """
-        response, self._diagnostics = estimated_response(self._estimator, timepts, y, u, x0, nodes)
+        response, self._diagnostics = _estimated_response(self._estimator, timepts, y, u, x0, nodes)
         return response
 
     @quiet
@@ -233,3 +235,32 @@ class GraphonKalman(Drawable):
 def estimator_of(kalman: GraphonKalman) -> Estimator:
     """The inner side of a filter, for the package's own use."""
     return kalman._estimator  # noqa: SLF001
+
+
+def _estimated_response(
+    estimator: Estimator, timepts: Any, y: Any, u: Any, x0: Any, nodes: Any
+) -> tuple[NetworkResponse, Diagnostics]:
+    """The arguments are those of `GraphonKalman.estimate`, not yet checked."""
+    plant = estimator.plant
+    sensors = estimator.sensors
+    network = plant.frame.network
+    states, inputs = plant.names
+    times, ticks = sample_times(timepts, estimator.dual.timeline)
+    signal = [read_measurements(y, network, sensors, times)]
+    actuated = among(network, plant.actuated)
+    u = time_last(u, actuated, inputs, times, "u")
+    pushes = read_signal(u, actuated, inputs, ticks, "u").signal.resampled(ticks)
+    start = read_one_state(x0, network, states, "x0")
+    recording = Recording(plant, start, times, nodes)
+    if not pushes.is_zero:
+        drive = plant.matrices[1] @ pushes.samples().reshape(-1, len(times))
+        signal.insert(0, drive.reshape(network.n_nodes, len(states), -1))
+    where = recording.where
+    values, diagnostics = estimator.estimates(
+        Run([start.state.at(None)], ticks, signal, None, where)
+    )
+    estimates = representable(values, "The estimate")
+    recorded = pushes.samples(None if where is None else plant.inputs_among(where))
+    applied = recorded.swapaxes(1, 2)[..., None]
+    shown = {"title": "Estimated state", "network": sensors.subject.marked}
+    return recording.response(estimates, applied, estimates=estimates, **shown), diagnostics

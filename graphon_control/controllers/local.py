@@ -1,5 +1,11 @@
-"""The localized law: what one node computes."""
+"""The localized law: what one node computes, from its own state and a few aggregates.
 
+    uᵢ = -K₀ xᵢ - Σ (K(λ) - K₀) ⟨x, f⟩ f(i),    summed over the eigenpairs (λ, f) that are kept.
+
+K₀ is the gain of the auxiliary system, or with hops a polynomial in W.
+"""
+
+from abc import abstractmethod
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -12,6 +18,7 @@ from ..numerics.spectral.eigenpairs import Eigenpairs
 from ..plant.states import in_order
 from ..support.checks import Array, finite_array, frozen, quiet
 from ..synthesis.polynomial.law import PolynomialLaw
+from .state_feedback import StateFeedback
 
 
 class LocalController:
@@ -168,3 +175,38 @@ def _held(value: Array, t: float) -> Array:
 
 def _approach(local: LocalController, centre: Array, t: float) -> Array:
     return centre - local.predict_eigenstates(centre, t)
+
+
+class Localized(StateFeedback):
+    """A controller whose law each node can evaluate alone, unless its problem is coupled."""
+
+    @abstractmethod
+    def _observed(self) -> Eigenpairs:
+        """The eigenpairs whose eigenstates the nodes observe."""
+
+    @abstractmethod
+    def _polynomial(self) -> PolynomialLaw | None:
+        """The gain on all other directions, if there are any."""
+
+    @quiet
+    def eigenstates(self, x: Any) -> Array:
+        """The components ⟨x, f⟩ of x along the eigenfunctions f kept, which local laws need.
+
+        Returns
+        -------
+        ndarray
+            (directions,), or (directions, states) for nodes with several states.
+        """
+        given = self._plant.read(x)
+        return given.by_direction(self._observed().basis.project(given.state))
+
+    @quiet
+    def local_controller(self, node: Any) -> LocalController:
+        """The controller of one node, given by its label or, on a continuum, its position γ."""
+        pairs = self._observed()
+        places, where = self._plant.topology.places([node])
+        if len(places) != 1:
+            raise InputError("A local controller belongs to one position. Loop over several.")
+        problem = self._specification.modal
+        names = self._plant.names[0]
+        return LocalController(problem, self._polynomial(), pairs, pairs.basis.at(where)[0], names)

@@ -6,24 +6,22 @@ import numpy as np
 from control import NonlinearIOSystem, StateSpace
 from matplotlib.lines import Line2D
 
-from ..engines.processes import Run
 from ..errors import InputError
 from ..graphons.drawing import Drawable, Subject
-from ..numerics.spectral.bases import NodeState
 from ..plant.recording import Recording, within_memory
 from ..plant.signals import read_one_state, read_signal
-from ..plant.states import padded
 from ..plotting.poles import pole_map
 from ..problems.output_feedback import OutputFeedback, require_same_plant
-from ..problems.simulation import simulation_times
+from ..problems.tracking import Holding, steady_cost
 from ..results.response import NetworkResponse
 from ..support.checks import Array, quiet
-from ..support.diagnostics import Diagnostics, joined
+from ..support.diagnostics import Diagnostics
 from ..support.sampling import generator
-from .base import Controller, loop_of, specification_of, target_of
+from .base import Controller, loop_of
 from .compensator import linear_compensator, nonlinear_compensator
 from .kalman import GraphonKalman, estimator_of
 from .pictures import open_loop_poles
+from .state_feedback import law_of, simulation_times, specification_of
 from .system import GraphonSystem, plant_of
 
 
@@ -67,8 +65,9 @@ class GraphonLQG(Drawable):
                 "too. Design it with horizon=None."
             )
         require_same_plant(plant_of(controller.system), self._estimator.plant)
-        linear = loop_of(controller).linear_part()
-        self._feedback = OutputFeedback(self._problem, linear, self._estimator)
+        self._law = law_of(controller)
+        linear = loop_of(controller)
+        self._feedback = OutputFeedback(self._problem, self._law, linear, self._estimator)
         self._diagnostics: Diagnostics | None = None
 
     @property
@@ -95,8 +94,7 @@ class GraphonLQG(Drawable):
     def average_cost(self) -> float:
         """The controller's stationary cost under both noises, as `Controller.average_cost`."""
         cost, self._diagnostics = self._feedback.average_cost()
-        target = target_of(self._controller)
-        return float(cost) + (target.running_cost(self._problem) if target else 0)
+        return float(cost) + steady_cost(self._law)
 
     @quiet
     def poles(self) -> Array:
@@ -139,40 +137,26 @@ class GraphonLQG(Drawable):
             With `estimates`, which `plot` draws beside the states.
         """
         plant = self._problem.plant
-        target = target_of(self._controller)
-        network = plant.frame.network
-        names = plant.own_names
-        n = len(plant.own_names)
         timeline = self._problem.timeline
         given = plant.read_start(x0)
         rng = generator(seed)
         times = simulation_times(timeline, timepts, self._typical_poles)
         ticks = timeline.ticks(times)
         recording = Recording(plant, given, times, nodes)
-        belief = read_one_state(initial_estimate, network, names, "initial_estimate").state
+        network = plant.frame.network
+        belief = read_one_state(initial_estimate, network, plant.own_names, "initial_estimate")
         unknown = 0 if disturbance is None else disturbance
-        pushes = read_signal(unknown, network, names, ticks, "disturbance").signal
-        signal = [] if pushes.is_zero else [pushes.resampled(ticks).samples()]
-        # By linearity: the motion with no error and no noise, plus what those two add.
-        first = padded(plant.integrators, belief.at(None))
-        where = recording.where
-        planned = loop_of(self._controller).response(NodeState(first), ticks, where)
-        rest = given.state.at(None) - first
-        error = rest[:, :n].copy()
-        rest[:, :n] = 0
-        run = Run([rest, error], ticks, signal, rng, where)
-        (states, error, inputs), noisy = self._feedback.process(bool(signal)).run(run)
-        states += planned.states
-        estimates = states[:, :, :n].copy()
-        states[:, :, :n] += error
-        self._diagnostics = joined(planned.diagnostics, noisy)
-        reference = None
-        if target:
-            levels = NodeState(target.reference.reshape(network.n_nodes, -1, 1)).at(where)[:, :n]
-            reference = np.broadcast_to(levels, (len(levels), n, len(times)))
-        inputs += planned.inputs
-        shown = {"reference": reference, "network": self._subject().marked}
-        return recording.response(states, inputs, estimates=estimates, **shown)
+        signal = read_signal(unknown, network, plant.own_names, ticks, "disturbance").signal
+        (states, inputs, self._diagnostics), estimates = self._feedback.simulate(
+            given.state, belief.state, signal, ticks, recording.where, rng
+        )
+        return recording.response(
+            states,
+            inputs,
+            estimates=estimates,
+            reference=self._law.reference_at(ticks, recording.where),
+            network=self._subject().marked,
+        )
 
     def _subject(self) -> Subject:
         return self._estimator.sensors.subject
@@ -208,8 +192,9 @@ class GraphonLQG(Drawable):
             As for `Controller.to_iosystem`.
         """
         self._estimator.check()
-        target = target_of(self._controller)
-        load = target.load[self._problem.plant.own_entries] if target else 0.0
+        load: Array | float = 0.0
+        if isinstance(self._law, Holding):
+            load = self._law.load.shapes.at(None).ravel()[self._problem.plant.own_entries]
         return nonlinear_compensator(self._estimator, self._controller.to_iosystem(), load, name)
 
     def __repr__(self) -> str:

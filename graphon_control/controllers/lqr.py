@@ -4,27 +4,25 @@ from typing import Any
 
 import numpy as np
 
+from ..engines.choose import engine_for
+from ..engines.closed_loop import Part
 from ..engines.coupled.regulator import Regulator
-from ..engines.coupled.whole_network import OptimalWholeNetworkLoop
+from ..engines.coupled.whole_network import WholeNetworkLoop
+from ..engines.decoupled.engine import DecoupledEngine
 from ..engines.decoupled.loop import DecoupledLoop
-from ..engines.decoupled.part import Part
 from ..engines.specification import Specification, specified
 from ..numerics.spectral.eigenpairs import Eigenpairs
-from ..numerics.spectral.signals import TimeSignal
-from ..problems.affine import AffineLoop
-from ..problems.following import FollowingLoop
-from ..problems.set_point import SetPoint
-from ..problems.whole_following import WholeFollowingLoop
 from ..results.records import CostSplit, RiccatiSolutions
 from ..support.caching import cached_property
 from ..support.checks import Array, frozen, quiet
 from ..support.diagnostics import DEFAULT_TOL, representable
 from ..synthesis.polynomial.law import PolynomialLaw, auxiliary_law
-from .design import ModalDesign
+from .design import Design
+from .local import Localized
 from .system import GraphonSystem, plant_of
 
 
-class GraphonLQR(ModalDesign):
+class GraphonLQR(Design, Localized):
     """The optimal controller of a network.
 
     It minimises ∫ ⟨x, Q x⟩ + ⟨u, R u⟩ + 2 ⟨x, N u⟩ dt + ⟨x(T), Qf x(T)⟩, with a sum over the steps
@@ -61,6 +59,8 @@ class GraphonLQR(ModalDesign):
     >>> GraphonLQR(system, Q=1).poles().round(6)
     array([-1.414214, -1.414214, -1.      ])
     """
+
+    _is_optimal = True
 
     def __init__(
         self,
@@ -123,12 +123,8 @@ class GraphonLQR(ModalDesign):
         """The optimal cost from `x0`, split over the eigendirections and the auxiliary system."""
         pairs = self._eigenpairs("The cost by direction")
         given = self._plant.read_start(x0)
-        terms = pairs.quadratic_terms(
-            self._decoupled_loop("The cost by direction")
-            .parts[0]
-            .function(lambda loop: loop.cost[None]),
-            given.state,
-        )
+        (whole,) = self._parts()
+        terms = pairs.quadratic_terms(whole.function(lambda loop: loop.cost[None]), given.state)
         return CostSplit(
             pairs.values, given.by_direction(terms[:-1, None]), given.number(terms[-1])
         )
@@ -141,29 +137,13 @@ class GraphonLQR(ModalDesign):
         return f"GraphonLQR({self.system!r}, {weights}, horizon={self.horizon})"
 
     @cached_property
-    def _loop(self) -> DecoupledLoop | OptimalWholeNetworkLoop:
-        problem = self._specification
-        if problem.coupled_by or problem.method == "dense":
-            engine = Regulator(problem.coupled, problem.method, problem.tol)
-            return OptimalWholeNetworkLoop(self._plant, engine)
-        return self._decoupled_loop("The loop")
-
-    def _decoupled_loop(self, what: str) -> DecoupledLoop:
-        problem = self._specification
-        problem.require_decoupled(what)
-        return DecoupledLoop(problem.modal, [Part(problem.calculus, problem.modal.optimal)])
+    def _loop(self) -> DecoupledLoop | WholeNetworkLoop[Regulator]:
+        return engine_for(self._specification).regulator()
 
     def _parts(self) -> list[Part]:
-        return self._decoupled_loop("The gain against λ").parts
-
-    def _check_reaches(self, point: SetPoint) -> None:
-        """The optimal gain never acts on a costless position."""
-
-    def _following(self, reference: TimeSignal, load: TimeSignal) -> AffineLoop:
-        problem = self._specification
-        if problem.coupled_by:
-            return WholeFollowingLoop.of(self._loop, problem, reference, load)
-        return FollowingLoop(self._loop, problem, problem.calculus, reference, load)
+        """A decoupled problem has them even if `method` keeps its answers dense."""
+        self._specification.require_decoupled("The gain against λ")
+        return DecoupledEngine(self._specification).regulator().parts
 
     def _eigenpairs(self, what: str) -> Eigenpairs:
         self._specification.require_decoupled(what)
@@ -174,7 +154,7 @@ class GraphonLQR(ModalDesign):
         self._specification.modal.optimal(pairs.directions)  # refuses an invalid problem
         return pairs
 
-    def _law(self) -> PolynomialLaw | None:
+    def _polynomial(self) -> PolynomialLaw | None:
         return auxiliary_law(self._specification.modal) if self._observed().null else None
 
     def _optimum_for(self, system: GraphonSystem, specification: Specification) -> "GraphonLQR":
@@ -184,5 +164,5 @@ class GraphonLQR(ModalDesign):
 def optimum_for(system: GraphonSystem, specification: Specification) -> GraphonLQR:
     """The optimal controller of a problem that is checked already."""
     lqr = GraphonLQR.__new__(GraphonLQR)
-    ModalDesign.__init__(lqr, system, specification)
+    Design.__init__(lqr, system, specification)
     return lqr

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.lines import Line2D
 
-from ..engines.decoupled.part import Part
+from ..engines.closed_loop import Part
 from ..engines.specification import Specification
 from ..errors import InputError
 from ..numerics.dense.loop import Loop

@@ -6,25 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import AccuracyWarning, ConvergenceError, InputError, warn
+from ..engines.specification import plain_problem
+from ..errors import InputError, warn
 from ..numerics.dense.two_point.steering import Schedule
-from ..numerics.dense.two_point.transitions import REACHED
 from ..numerics.spectral.bases import State
 from ..numerics.spectral.signals import combined
 from ..plant.model import Plant
 from ..plant.recording import Recording, within_memory
 from ..plant.signals import read_signal
 from ..plant.states import Given
-from ..problems.transitions import transitions
+from ..problems.steering import steered
 from ..results.transition import SteeringResponse
-from ..support.accuracy import judge
 from ..support.checks import Array, quiet
-from ..support.diagnostics import USELESS, representable
 from ..support.timeline import TIME_ROUND_OFF, Timeline
-from ..support.vocabulary import advice
-from .base import specification_of
-from .lqr import GraphonLQR
-from .system import GraphonSystem
+from .system import GraphonSystem, plant_of
 
 
 @quiet
@@ -79,7 +74,7 @@ def steer(
     >>> response.states[:, -1].round(9), response.energy.round(9)
     (array([1., 1.]), array([0.5, 0.5]))
     """
-    specification = specification_of(GraphonLQR(system, Q, R, horizon=horizon))
+    specification = plain_problem(plant_of(system), horizon, Q, R)
     plant = specification.plant
     timeline = specification.timeline
     if timeline.horizon is None:
@@ -98,24 +93,14 @@ def steer(
     many = start.many or target.many
     recording = Recording(plant, replace(start, state=state, many=many), times, nodes)
 
-    found = transitions(specification, state, schedule, recording.where)
-    for values in (found.states, found.inputs, found.final, found.costs, found.misses):
-        representable(values, "The transition")
-    more_nodes = specification.words.more_nodes
-    _judge_misses(found.misses, many, more_nodes)
-    judge("The transition", found.error, REACHED, advice("shorten the horizon", more_nodes))
-
-    states, inputs = (found.mesh.evaluate(each, ticks) for each in (found.states, found.inputs))
-    states[..., ticks == timeline.span] = found.final[..., None]
-    signals = (np.moveaxis(each, -1, 1) for each in (states, inputs))
-    energy = np.einsum("xmsf,xmsf->xs", found.inputs, found.inputs)
-    error = max(found.error, found.diagnostics.error_estimate, float(found.misses.max()))
+    motion, costs, energy = steered(specification, state, schedule, ticks, recording.where, many)
     return recording.response_as(
         SteeringResponse,
-        *signals,
-        cost=found.costs if many else float(found.costs[0]),
+        motion.states,
+        motion.inputs,
+        cost=costs if many else float(costs[0]),
         energy=energy if many else energy[:, 0],
-        diagnostics=replace(found.diagnostics, error_estimate=error),
+        diagnostics=motion.diagnostics,
     )
 
 
@@ -177,17 +162,3 @@ def _one_above_another(shapes: Array) -> Array:
 
 def _stacked(count: int, *values: Array) -> Array:
     return np.concatenate([np.broadcast_to(x, (*x.shape[:2], count)) for x in values], axis=1)
-
-
-def _judge_misses(misses: Array, many: bool, more_nodes: str) -> None:
-    worst = int(misses.argmax())
-    if misses[worst] <= REACHED:
-        return
-    which = f" of transition {worst}, the worst of {(misses > REACHED).sum():,} that fail" * many
-    message = (
-        f"The input misses the target{which} by {misses[worst]:.1e} times the size of the states. "
-        "Either no input reaches it, or the Gramian is too ill-conditioned for double precision. "
-    ) + advice(more_nodes, "lengthen the horizon", "choose another target")
-    if misses[worst] >= USELESS:
-        raise ConvergenceError(message)
-    warn(message, AccuracyWarning)

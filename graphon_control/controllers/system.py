@@ -9,6 +9,8 @@ import control
 import numpy as np
 import pandas as pd
 
+from ..engines.choose import engine_for
+from ..engines.specification import plain_problem
 from ..errors import InputError, warn
 from ..graphons.base import Graphon, topology_of
 from ..graphons.couplings import COUPLINGS
@@ -22,8 +24,8 @@ from ..plant.model import Plant
 from ..plant.node_model import node_model, node_shape, warn_if_network_sized, with_neighbours
 from ..plant.noise import Sensors
 from ..plant.polynomial import Polynomial, W
-from ..plant.recording import within_memory
-from ..problems import open_loop
+from ..plant.recording import Recording, within_memory
+from ..plant.signals import read_signal
 from ..readers import read_network
 from ..results.records import StateSplit
 from ..results.response import NetworkResponse
@@ -210,7 +212,24 @@ class GraphonSystem(Drawable):
         -------
         NetworkResponse
         """
-        return open_loop.simulate(self._plant, x0, timepts, inputs, nodes)
+        if timepts is None:
+            raise InputError(
+                "The open loop has no horizon of its own. Pass timepts, or a final time."
+            )
+        plant = self._plant
+        problem = plain_problem(plant, None)
+        given = plant.read(x0)
+        times = problem.timeline.times(timepts)
+        ticks = problem.timeline.ticks(times)
+        recording = Recording(plant, given, times, nodes)
+        where = recording.where
+        inputs = 0 if inputs is None else inputs
+        signal = read_signal(inputs, plant.input_nodes, plant.names[1], ticks, "inputs").signal
+        states = engine_for(problem).open_loop(given.state, signal, ticks, where)
+        actuated = None if where is None else plant.inputs_among(where)
+        samples = signal.resampled(ticks).samples(actuated).swapaxes(1, 2)
+        shown = np.repeat(samples[..., None], given.state.count, axis=-1)
+        return recording.response(states, shown, title="Open-loop response")
 
     @quiet
     def to_statespace(

@@ -1,6 +1,5 @@
 """A controller that follows a reference."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -8,18 +7,19 @@ import numpy as np
 from control import StateSpace
 from matplotlib.lines import Line2D
 
+from ..engines.closed_loop import ClosedLoop
+from ..engines.engine import SetPoint, whole_load
 from ..errors import InputError
 from ..numerics.spectral.bases import State
-from ..numerics.spectral.signals import TimeSignal, combined, state_of
+from ..numerics.spectral.signals import combined, state_of
 from ..plant.states import Given, Signal
-from ..problems.affine import AffineLoop
-from ..problems.set_point import SetPoint, whole_load
-from ..problems.target import Target
+from ..problems.tracking import Holding, TrackingLaw
 from ..results.classical import FullSolution, full_steady_state, full_tracking_cost
 from ..support.checks import Array, quiet
 from . import wiring
-from .base import Controller, specification_of
-from .local import LocalTracker
+from .base import Controller
+from .local import Localized, LocalTracker
+from .state_feedback import specification_of
 
 
 class TrackingController(Controller):
@@ -30,27 +30,21 @@ class TrackingController(Controller):
     bound, so `cost` is that of the transient: of x - steady_state and u - steady_input.
     """
 
-    def __init__(
-        self,
-        feedback: Controller,
-        loop: AffineLoop,
-        reference: TimeSignal,
-        load: TimeSignal,
-        form: Given,
-        set_point: SetPoint | None,
-    ) -> None:
+    def __init__(self, feedback: Controller, law: TrackingLaw, form: Given) -> None:
         super().__init__(feedback.system, specification_of(feedback))
         self._feedback = feedback
-        self._affine = loop
-        self._set_point = set_point
-        self._reference = reference
-        self._load = load
+        self._tracking = law
         self._form = form
-        self._diagnostics = set_point.diagnostics if set_point else None
+        self._set_point = law.set_point if isinstance(law, Holding) else None
+        self._diagnostics = self._set_point.diagnostics if self._set_point else None
 
     @property
-    def _loop(self) -> AffineLoop:
-        return self._affine
+    def _loop(self) -> ClosedLoop:
+        return self._tracking.linear
+
+    @property
+    def _law(self) -> TrackingLaw:
+        return self._tracking
 
     @property
     def steady_state(self) -> Signal:
@@ -69,11 +63,6 @@ class TrackingController(Controller):
         """The input that holds the steady state against the load."""
         inputs = self._steady().input
         return self._plant.inputs_like(self._form, lambda where: inputs.at(where).copy())
-
-    @property
-    def _target(self) -> Target:
-        states = self._reference.shapes, self._load.shapes, *self._steady()[:2]
-        return Target(*(state.at(None).ravel() for state in states))
 
     def _steady(self) -> SetPoint:
         if self._set_point is None:
@@ -103,12 +92,12 @@ class TrackingController(Controller):
 
     def eigenstates(self, x: Any) -> Array:
         """The aggregates ⟨x, f⟩ that the localized law needs, as for the feedback alone."""
-        return self._of_feedback("eigenstates")(x)
+        return self._localized("eigenstates").eigenstates(x)
 
     @quiet
     def local_controller(self, node: Any) -> LocalTracker:
         """The controller of one node, given by its label or, on a continuum, its position γ."""
-        local = self._of_feedback("local_controller")(node)
+        local = self._localized("local_controller").local_controller(node)
         where = self._place(node)
         if self._set_point is None or self._set_point.moves:
             return LocalTracker(local, partial(self._feedforward, where), self._eigenstates_from_0)
@@ -122,13 +111,13 @@ class TrackingController(Controller):
     def __repr__(self) -> str:
         return f"{self._feedback!r}.track(...)"
 
-    def _of_feedback(self, name: str) -> Callable[[Any], Any]:
-        if not hasattr(self._feedback, name):
+    def _localized(self, name: str) -> Localized:
+        if not isinstance(self._feedback, Localized):
             raise InputError(
                 f"{type(self._feedback).__name__} has no {name}, and so neither has its tracking "
                 "controller. Use control(x)."
             )
-        return getattr(self._feedback, name)
+        return self._feedback
 
     def _place(self, node: Any) -> Array:
         where = self._plant.topology.places([node])[1]
@@ -137,13 +126,13 @@ class TrackingController(Controller):
 
     @quiet
     def _feedforward(self, where: Array, t: float) -> Array:
-        feedback = partial(self._affine.feedback, self._zero_state(), self._timeline.tick(t))
+        feedback = partial(self._law.feedback, self._zero_state(), self._timeline.tick(t))
         if self._form.on_nodes:
             return -feedback(None).values[where[0], :, 0]
         return -feedback(where).values[0, :, 0]
 
     def _zero_state(self) -> State:
-        return combined(np.zeros_like, self._load.state_at(np.zeros(1)))
+        return combined(np.zeros_like, self._law.load.state_at(np.zeros(1)))
 
     @quiet
     def _eigenstates_from_0(self, t: float) -> Array:
@@ -152,7 +141,7 @@ class TrackingController(Controller):
         rest = self._zero_state()
 
         def reached(where: Any) -> Array:
-            return self._affine.response(rest, tick, where).states[:, 0]
+            return self._law.response(rest, tick, where).states[:, 0]
 
         return self._projected(state_of(reached, rest.on_nodes))
 
@@ -161,15 +150,12 @@ class TrackingController(Controller):
             return self.eigenstates(state.at(None)[..., 0])
         return self.eigenstates(lambda γ: state.at(np.ravel(γ)).reshape(*np.shape(γ), -1))
 
-    def _reference_at(self, ticks: Array, where: Any) -> Array:
-        return self._reference.resampled(ticks).samples(where)[:, : len(self._plant.own_names)]
-
     def _classical_cost(self, matrices: list[Array], full: FullSolution, x: Array) -> float:
         timeline = self._timeline
-        ticks = np.union1d(self._reference.ticks, self._load.ticks)
+        ticks = np.union1d(self._law.reference.ticks, self._law.load.ticks)
         reference, load = (
             signal.resampled(ticks).samples().reshape(len(x), -1)
-            for signal in (self._reference, self._load)
+            for signal in (self._law.reference, self._law.load)
         )
         load = whole_load(self._plant, reference, load)
         if timeline.finite:

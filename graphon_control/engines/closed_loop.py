@@ -1,16 +1,27 @@
-"""The inner side of a controller: a plant under a linear state feedback, on any engine."""
+"""The inner side of a controller: the plant under a control law, node by node, on either engine.
+
+Arguments are checked already, and nothing here changes. A `State` holds S states. `where` holds
+node indices (None for all) or points of [0, 1], and "places" are as many. A `tick` is an array of
+one time.
+"""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..numerics.dense.loop import Loop
 from ..numerics.spectral.bases import State
+from ..numerics.spectral.calculus import Calculus
 from ..numerics.spectral.signals import TimeSignal
 from ..support.checks import Array
 from ..support.diagnostics import Diagnostics, Result, joined
-from .decoupled.part import Part
+from ..support.directions import Directions, ModalFunction
+
+# The tick at which a constant gain is asked for.
+START = np.zeros(1)
 
 
 class Trajectory(NamedTuple):
@@ -26,37 +37,59 @@ class Trajectory(NamedTuple):
         return Trajectory(self.states + other.states, self.inputs + other.inputs, record)
 
 
-def in_order(poles: Array) -> Array:
-    """The poles sorted, and real if they all are."""
-    poles = np.sort(poles)
-    return poles if poles.imag.any() else poles.real
+class Part(NamedTuple):
+    """Some eigendirections of W, and the closed loop on any batch of them."""
+
+    calculus: Calculus
+    loop: Callable[[Directions], Loop]
+
+    def function(self, quantity: Callable[[Loop], Array]) -> ModalFunction:
+        """A quantity (F, k, p, n) of the loop on k directions, as a function of the eigenvalue."""
+
+        def evaluate(directions: Directions) -> Array:
+            loop = self.loop(directions)
+            return loop.masked(quantity(loop))
+
+        return evaluate
 
 
-class ClosedLoop(ABC):
-    """The loop u = -K(t) x. Arguments are checked already, and nothing here changes.
-
-    `where` holds node indices (None for all) or points of [0, 1]. A `tick` is an array of one.
-    """
+class ControlLaw(ABC):
+    """What any state feedback does, linear or not."""
 
     @abstractmethod
     def feedback(self, state: State, tick: Array, where: Any) -> Result:
-        """K x as (places, m, S). On a network, `where` is None: every node that has inputs."""
-
-    @abstractmethod
-    def gain(self, tick: Array) -> Result:
-        """The dense K."""
-
-    @abstractmethod
-    def costs(self, state: State) -> Result:
-        """The cost per node from each of S states."""
+        """Minus the input, (places, m, S). On a network `where` is None: all actuated nodes."""
 
     @abstractmethod
     def response(self, state: State, ticks: Array, where: Any) -> Trajectory:
         """The motion from these states at time 0."""
 
     @abstractmethod
+    def costs(self, state: State) -> Result:
+        """The cost per node from each state, (S,)."""
+
+    @abstractmethod
+    def pinned(self) -> "ControlLaw":
+        """The same law on a path that no call changes, so that equal states give equal bits."""
+
+    def reference_at(self, ticks: Array, where: Any) -> Array | None:
+        """What the plant's own states are to follow, (places, n, T); None if that is just 0."""
+        return None
+
+
+class ClosedLoop(ControlLaw):
+    """The linear law u = -K(t) x, whose responses add up."""
+
+    @abstractmethod
+    def pinned(self) -> "ClosedLoop": ...
+
+    @abstractmethod
+    def gain(self, tick: Array) -> Result:
+        """The dense K."""
+
+    @abstractmethod
     def forced(self, signal: TimeSignal, ticks: Array, where: Any, tol: float) -> Trajectory:
-        """What a term in the dynamics adds to that. It is constant, or sampled at the ticks."""
+        """The motion from rest under a term in the dynamics, constant or sampled at the ticks."""
 
     @abstractmethod
     def poles(self) -> Array:
@@ -66,19 +99,17 @@ class ClosedLoop(ABC):
     def typical_poles(self) -> Array:
         """Enough poles to judge the time scale by, found cheaply."""
 
-    def linear_part(self) -> "ClosedLoop":
-        """The loop without any reference or load."""
-        return self
-
     def by_direction(self) -> list[Part]:
-        """The parts of a linear loop that is a function of the eigenvalue; none of any other."""
+        """The parts of a loop that is a function of the eigenvalue; none of any other."""
         return []
-
-    def pinned(self) -> "ClosedLoop":
-        """The same loop, with a `feedback` that gives the same bits for the same input."""
-        return self
 
     def timed_gain(self) -> tuple[Array, float]:
         """K(0), and the seconds that it takes from the plant's matrices."""
         started = perf_counter()
-        return self.gain(np.zeros(1)).values, perf_counter() - started
+        return self.gain(START).values, perf_counter() - started
+
+
+def in_order(poles: Array) -> Array:
+    """The poles sorted, and real if they all are."""
+    poles = np.sort(poles)
+    return poles if poles.imag.any() else poles.real

@@ -17,6 +17,7 @@ from ..plant.terms import Carried, Term
 from ..plant.weights import symmetric_weight
 from ..support.caching import cached_property
 from ..support.checks import Array, one_of, positive_number
+from ..support.diagnostics import DEFAULT_TOL
 from ..support.matrices import NetworkMatrix, chosen
 from ..support.timeline import Timeline
 from ..support.vocabulary import REGULATOR, Vocabulary
@@ -206,3 +207,8 @@ def by_name(matrix: Any, rows: tuple[str, ...], columns: tuple[str, ...]) -> Any
     """A DataFrame that is labelled by a node's signals may list them in any order."""
     labels = (set(matrix.index), set(matrix.columns)) if isinstance(matrix, pd.DataFrame) else None
     return matrix.loc[list(rows), list(columns)] if labels == (set(rows), set(columns)) else matrix
+
+
+def plain_problem(plant: Plant, horizon: float | None, Q: Any = 0, R: Any = 1) -> Specification:
+    """The problem of a job that takes no design, such as steering or a Gramian."""
+    return specified(plant, {"Q": Q, "R": R, "N": 0, "Qf": 0}, None, horizon, "auto", DEFAULT_TOL)

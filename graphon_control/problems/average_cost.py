@@ -17,8 +17,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from ..engines.closed_loop import ClosedLoop
-from ..engines.decoupled.part import Part
+from ..engines.closed_loop import ClosedLoop, Part
 from ..engines.specification import Specification
 from ..numerics.choice import Path, dense_or_products
 from ..numerics.dense.covariance import square_root
@@ -84,7 +83,7 @@ def output_feedback_cost(
         return _over_spectrum(problem, parts, on)
     size = problem.plant.frame.network.n_nodes
     count = estimator.sensors.count
-    own = own_states(problem.plant)
+    own = _own_states(problem.plant)
     costs = partial(_costs, problem, loop)
     q = problem.coupled.q
 
@@ -139,7 +138,7 @@ def _spread(estimator: Estimator) -> Array:
     return np.tile(np.sqrt(variances), size // n)[:, None]
 
 
-def own_states(plant: Plant) -> sparse.csr_array:
+def _own_states(plant: Plant) -> sparse.csr_array:
     """Puts the states of the plant as given among those of this one, with 0 for its integrators."""
     return sparse.eye_array(plant.shape[0], format="csr")[:, np.flatnonzero(plant.own_entries)]
 

@@ -11,7 +11,6 @@ from scipy.sparse.linalg import LinearOperator
 from ..engines.closed_loop import ClosedLoop
 from ..engines.decoupled.loop import DecoupledLoop
 from ..errors import InputError
-from ..numerics.choice import forms_gain
 from ..numerics.spectral.bases import Basis, NodeState
 from ..plant.model import Plant
 from ..support.caching import cached_property
@@ -23,12 +22,15 @@ from ..support.timeline import TIME_ROUND_OFF
 
 
 class NetworkGain:
-    """The gain of a design on a finite network. The plant may list its nodes in another order."""
+    """The gain of a design on a finite network. The plant may list its nodes in another order.
 
-    def __init__(self, loop: ClosedLoop, design: Plant, plant: Plant, constant: bool) -> None:
+    Unless it is `formed`, it is an operator whose products are controls of the design.
+    """
+
+    def __init__(self, loop: ClosedLoop, design: Plant, plant: Plant, formed: bool) -> None:
         self._loop = loop
         self._design = design
-        self._constant = constant
+        self._formed = formed
         self._node_order, self._input_order = matching_orders(design, plant)
 
     @cached_property
@@ -40,7 +42,7 @@ class NetworkGain:
         n_states, n_inputs = self._design.shape
         rows = None if self._input_order is None else entries_of(self._input_order, m)
         columns = None if self._node_order is None else entries_of(self._node_order, n)
-        if self._constant and forms_gain("auto", n_inputs, n_states):
+        if self._formed:
             gain = self._loop.gain(tick).values
             gain = gain if rows is None else gain[rows]
             return gain if columns is None else gain[:, columns]

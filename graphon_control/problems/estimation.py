@@ -11,27 +11,24 @@ Anderson and Moore, Optimal Filtering, 1979.
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import cg
 
-from ..engines.closed_loop import in_order
+from ..engines.choose import drive, engine_for
+from ..engines.closed_loop import START, Part, in_order
+from ..engines.coupled.engine import CoupledEngine
 from ..engines.coupled.regulator import Regulator
-from ..engines.coupled.whole_network import OptimalWholeNetworkLoop
+from ..engines.coupled.whole_network import WholeNetworkLoop
+from ..engines.decoupled.engine import DecoupledEngine
 from ..engines.decoupled.loop import DecoupledLoop
-from ..engines.decoupled.part import Part, TimedQuantity
-from ..engines.processes import ModalProcess, Process, Run, WholeNetworkProcess
+from ..engines.linear_system import LinearSystem, NetworkMap, Run, at_each_node, block
 from ..engines.specification import Specification
 from ..errors import InputError
 from ..numerics.choice import forms_gain
-from ..numerics.dense.loop import Loop
+from ..numerics.dense.covariance import square_root
 from ..numerics.dense.stacks import transpose
-from ..numerics.dense.stepping.noise import ConstantSteps
-from ..numerics.sparse.dynamics import Dynamics
-from ..numerics.sparse.stepping.driven import DrivenSystem
 from ..numerics.spectral.bases import NodeState
 from ..plant.covariance import Covariance
 from ..plant.expression import term_of
@@ -41,12 +38,11 @@ from ..support.caching import cached_property
 from ..support.checks import Array, require_memory
 from ..support.diagnostics import Result
 from ..support.directions import Directions
-from ..support.matrices import NetworkMatrix, in_blocks
+from ..support.matrices import NetworkMatrix
 from ..support.products import ProductOperator
 from ..support.vocabulary import FILTER
 from .filter_errors import in_filter_words, not_solved
 
-NOW = np.zeros(1)
 # Conjugate gradients on V, each step of which solves a regulator problem, end after this many.
 MOST_ITERATIONS = 500
 FORMS_NONE = "Use estimate or to_iosystem, which form no dense matrix."
@@ -89,31 +85,28 @@ class Estimator:
             names=(plant.names[0], sensors.names),
             actuated=sensors.measured,
         )
-        coupled = dual.coupled_by or not (noise.is_modal and sensor_noise.modal)
-        if method == "eig" and coupled:
+        is_coupled = dual.coupled_by or not (noise.is_modal and sensor_noise.modal)
+        if method == "eig" and is_coupled:
             raise InputError(
                 'method="eig" needs identical nodes on an undirected network, all of them '
                 "measured: no per_node in A, C, G, QN or RN, and no measured=. Leave method out."
             )
         weights = {"Q": noise.intensity, "R": sensor_noise.term, "N": term_of(0), "Qf": term_of(0)}
         self.dual = Specification(dual, weights, None, method, tol, words=FILTER)
-        self.is_modal = not coupled and method != "dense"
+        self._engine = CoupledEngine(self.dual) if is_coupled else engine_for(self.dual)
+        # Whether the filter is a function of the eigenvalue.
+        self.is_modal = isinstance(self._engine, DecoupledEngine)
 
     @cached_property
-    def _loop(self) -> DecoupledLoop | OptimalWholeNetworkLoop:
+    def _loop(self) -> DecoupledLoop | WholeNetworkLoop[Regulator]:
         """The dual loop, once the covariances have passed."""
-        dual = self.dual
         self.noise.covariance.check()
         self.sensor_noise.check()
-        if not self.is_modal:
-            return OptimalWholeNetworkLoop(dual.plant, self._regulator)
-        with in_filter_words(self.n_states, self.dual.words):
-            dual.calculus.validate(dual.calculus.prefers_products())
-        return DecoupledLoop(dual.modal, [Part(dual.calculus, dual.modal.optimal)])
-
-    @cached_property
-    def _regulator(self) -> Regulator:
-        return Regulator(self.dual.coupled, self.dual.method, self.dual.tol)
+        if self.is_modal:
+            calculus = self.dual.calculus
+            with in_filter_words(self.n_states, self.dual.words):
+                calculus.validate(calculus.prefers_products())
+        return self._engine.regulator()
 
     def check(self) -> None:
         """Raise for any fault that shows without solving a coupled problem."""
@@ -127,12 +120,12 @@ class Estimator:
 
     def gain(self) -> Result:
         """The dense L."""
-        values, diagnostics = self.ask(lambda loop: loop.gain(NOW))
+        values, diagnostics = self.ask(lambda loop: loop.gain(START))
         return Result(values.T, diagnostics)
 
     def covariance(self) -> Result:
         """The dense P."""
-        values, diagnostics = self.ask(lambda loop: loop.riccati(NOW))
+        values, diagnostics = self.ask(lambda loop: loop.riccati(START))
         return Result((values + values.T) / 2, diagnostics)
 
     def poles(self) -> Array:
@@ -148,7 +141,7 @@ class Estimator:
         """The filter on these directions, if it `is_modal`."""
         loop = self.ask(lambda _: self.dual.modal.optimal(directions))
         data = loop.data
-        gain = transpose(loop.gain(NOW)[0])
+        gain = transpose(loop.gain(START)[0])
         covariance = loop.cost
         c = transpose(data.b)
         innovations = data.r + c @ covariance @ data.b if self.discrete else data.r
@@ -177,19 +170,15 @@ class Estimator:
         """The dual loop on a path that no call changes."""
         return self.ask(lambda loop: loop.pinned())
 
-    def _modal_times(self, quantity: TimedQuantity, width: int, x: Array) -> Result:
+    def _times(self, product: Callable[[Any, NodeState], Result], width: int, x: Array) -> Result:
+        """A product of the dual loop with columns x, of which each node has `width` rows."""
         state = NodeState(x.reshape(-1, width, x.shape[1]))
-        values, diagnostics = self.ask(
-            lambda _: self._pinned.apply_often(quantity, state, NOW, None)
-        )
+        values, diagnostics = self.ask(lambda _: product(self._pinned, state))
         return Result(values.reshape(-1, x.shape[1]), diagnostics)
 
     def times_covariance(self, x: Array) -> Result:
         """P x."""
-        if self.is_modal:
-            return self._modal_times(_covariance_at, self.sensors.shape[1], x)
-        state = NodeState(x.reshape(-1, self.sensors.shape[1], x.shape[1]))
-        return self.ask(lambda _: self._pinned.costate(state, NOW))
+        return self._times(lambda dual, x: dual.costate(x, START), self.sensors.shape[1], x)
 
     def times_correction_covariance(self, x: Array) -> Array:
         """L V Lᵀ x."""
@@ -206,15 +195,16 @@ class Estimator:
         return self.sensor_noise.matrix @ y + c @ self.times_covariance(c.T @ y).values
 
     def _times_gain(self, y: Array) -> Array:
-        if self.is_modal:
-            width = self.sensors.shape[0]
-            return self._modal_times(_gain_at, width, y).values
-        return self._unweighted_gain(self._solved(y) if self.discrete else self._precision @ y)
+        """L y. The coupled engine offers no Kᵀ, so there it is L V times V⁻¹ y."""
+        if not self.is_modal:
+            return self._unweighted_gain(self._solved(y) if self.discrete else self._precision @ y)
+        width = self.sensors.shape[0]
+        return self._times(lambda dual, y: dual.transposed_feedback(y, START), width, y).values
 
     def _times_transposed_gain(self, x: Array) -> Array:
-        state = NodeState(x.reshape(-1, self.sensors.shape[1], x.shape[1]))
-        values = self.ask(lambda _: self._pinned.feedback(state, NOW, None)).values
-        return values.reshape(-1, x.shape[1])
+        """Lᵀ x."""
+        width = self.sensors.shape[1]
+        return self._times(lambda dual, x: dual.feedback(x, START, None), width, x).values
 
     @cached_property
     def _precision(self) -> NetworkMatrix:
@@ -229,30 +219,41 @@ class Estimator:
             raise not_solved(self.dual.words)
         return np.column_stack(solutions)
 
+    def maps(self) -> tuple[NetworkMap, ...]:
+        """A, C, L and √RN."""
+
+        def field(name: str) -> Callable[[Part, Directions], tuple[Array, Array]]:
+            def on(_: Part, directions: Directions) -> tuple[Array, Array]:
+                modes = self.on(directions)
+                return getattr(modes, name), modes.valid
+
+            return on
+
+        def root_on(_: Part, directions: Directions) -> tuple[Array, Array]:
+            assert self.sensor_noise.modal is not None
+            covariance, valid = self.sensor_noise.modal.on(directions)
+            return square_root(covariance), valid
+
+        return (
+            NetworkMap(lambda: self.plant.matrices[0], field("a")),
+            NetworkMap(lambda: self.sensors.matrix, field("c")),
+            NetworkMap(lambda: self.gain_matrix, field("gain")),
+            NetworkMap(lambda: self.sensor_noise.function(square_root), root_on),
+        )
+
     def estimates(self, run: Run) -> Result:
         """x̂ as (places, T, n, 1), under a signal of y, or of B u and y."""
-        (values,), diagnostics = self.ask(lambda _: self._process(len(run.signal) > 1).run(run))
+        a, c, gain, _ = self.maps()
+        identity = at_each_node(self.plant, np.eye(self.plant.node_shape[0]))
+        system = LinearSystem(
+            problem=self.dual,
+            parts=self._loop.by_direction(),
+            a=a,
+            b=gain,
+            gain=c,
+            drive=block([[identity, gain]]) if len(run.signal) > 1 else gain,
+            method=self.dual.method,
+            tol=self.dual.tol,
+        )
+        (values,), diagnostics = self.ask(lambda _: drive(system, run))
         return Result(values, diagnostics)
-
-    def _process(self, pushed: bool) -> Process:
-        if self.is_modal:
-            return ModalProcess(self.plant, [(self.dual.calculus, partial(self._steps, pushed))])
-        gain = self.gain_matrix
-        drive = in_blocks([[sparse.eye_array(self.n_states), gain]]) if pushed else gain
-        dynamics = Dynamics(self.plant.matrices[0], self.discrete, gain, self.sensors.matrix)
-        engine = DrivenSystem(dynamics, drive, None, None, self.dual.tol, self.dual.method)
-        return WholeNetworkProcess(self.plant, engine)
-
-    def _steps(self, pushed: bool, directions: Directions, _: Any) -> tuple[ConstantSteps, Array]:
-        a, c, gain, _, _, valid = self.on(directions)
-        identity = np.broadcast_to(np.eye(a.shape[-1]), a.shape)
-        drive = np.concatenate([identity, gain], axis=-1) if pushed else gain
-        return ConstantSteps(a - gain @ c, drive, a[..., :0], a[:, :0], self.discrete), valid
-
-
-def _covariance_at(dual: Loop, tick: Array) -> Array:
-    return dual.riccati(tick)
-
-
-def _gain_at(dual: Loop, tick: Array) -> Array:
-    return transpose(dual.gain(tick))

@@ -8,31 +8,26 @@ the filter's (the separation principle). References and loads move s only, as th
 """
 
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from ..engines.closed_loop import ClosedLoop
-from ..engines.decoupled.part import Part
-from ..engines.processes import ModalProcess, Process, WholeNetworkProcess
+from ..engines.choose import drive
+from ..engines.closed_loop import ClosedLoop, ControlLaw, Part, Trajectory
+from ..engines.linear_system import LinearSystem, Run, at_each_node, block
 from ..engines.specification import Specification
 from ..errors import InputError
 from ..numerics.choice import joint_method
-from ..numerics.dense.covariance import square_root
-from ..numerics.dense.stepping.noise import ConstantSteps
-from ..numerics.sparse.dynamics import Dynamics
-from ..numerics.sparse.stepping.driven import DrivenSystem
+from ..numerics.spectral.bases import NodeState, State
+from ..numerics.spectral.signals import TimeSignal
 from ..plant.model import Plant
+from ..plant.states import padded
 from ..support.caching import cached_property
 from ..support.checks import Array
-from ..support.diagnostics import Result
-from ..support.directions import Directions
-from ..support.matrices import NetworkMatrix, composed, in_blocks
-from .average_cost import output_feedback_cost, own_states
-from .estimation import NOW, Estimator
-from .noise import gain_matrix, shared_directions
+from ..support.diagnostics import Result, joined
+from ..support.matrices import NetworkMatrix
+from .average_cost import output_feedback_cost
+from .estimation import Estimator
+from .simulation import loop_maps, noise_map, shared_directions
 
 # Two matrices whose products with a random vector differ by less are the same, but for round-off.
 SAME = 1e-12
@@ -40,9 +35,10 @@ SAME = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class OutputFeedback:
-    """`loop` is the linear part of the controller that answers `problem`."""
+    """A controller of `problem` on the estimate. `loop` is the linear part of its `law`."""
 
     problem: Specification
+    law: ControlLaw
     loop: ClosedLoop
     estimator: Estimator
 
@@ -59,58 +55,61 @@ class OutputFeedback:
     def average_cost(self) -> Result:
         return output_feedback_cost(self.problem, self.loop, self.estimator, self._parts)
 
-    def process(self, disturbed: bool) -> Process:
-        """The blocks s and e under both noises and, if `disturbed`, the signal d."""
+    def simulate(
+        self,
+        start: State,
+        belief: State,
+        disturbance: TimeSignal,
+        ticks: Array,
+        where: Array | None,
+        rng: np.random.Generator,
+    ) -> tuple[Trajectory, Array]:
+        """One sample path from each state, and its estimates (places, T, n, S).
+
+        It is the motion from the filter's first `belief`, plus what the error and the noise add.
+        """
+        plant = self.problem.plant
+        n = len(plant.own_names)
+        believed = padded(plant.integrators, belief.at(None))
+        planned = self.law.response(NodeState(believed), ticks, where)
+        integrators = start.at(None) - believed
+        error = integrators[:, :n].copy()
+        integrators[:, :n] = 0
+        signal = [] if disturbance.is_zero else [disturbance.resampled(ticks).samples()]
+        run = Run([integrators, error], ticks, signal, rng, where)
+        (states, errors, inputs), diagnostics = drive(self._system(bool(signal)), run)
+        states += planned.states
+        inputs += planned.inputs
+        estimates = states[:, :, :n].copy()
+        states[:, :, :n] += errors
+        return Trajectory(states, inputs, joined(planned.diagnostics, diagnostics)), estimates
+
+    def _system(self, disturbed: bool) -> LinearSystem:
+        """The blocks s and e. Each gain appears once in a product, since that may be a solve."""
         problem = self.problem
         estimator = self.estimator
         estimator.check()
-        if self._parts:
-            steps: Any = [(p.calculus, partial(self._steps, p, disturbed)) for p in self._parts]
-            return ModalProcess(problem.plant, steps)
-        a, b = problem.plant.matrices
-        own = own_states(problem.plant)
-        k = gain_matrix(problem, self.loop)
-        gain = estimator.gain_matrix
-        identity = sparse.eye_array(own.shape[1])
-        nowhere = sparse.csr_array(own.shape)
-        # Each gain appears once, since a product with it may be a solve.
-        open_loop = in_blocks([[a, None], [None, estimator.plant.matrices[0]]])
-        feedback = in_blocks([[k, None], [None, composed(gain, estimator.sensors.matrix)]])
-        inputs = in_blocks([[b, -own], [None, identity]])
-        sensed = composed(gain, estimator.sensor_noise.function(square_root))
-        sources = in_blocks([[estimator.noise.factor, None], [None, sensed]])
-        engine = DrivenSystem(
-            Dynamics(open_loop, estimator.discrete, inputs, feedback),
-            drive=in_blocks([[nowhere], [identity]]),
-            noise=composed(in_blocks([[None, own], [identity, -identity]]), sources),
-            output=in_blocks([[-k, sparse.csr_array((k.shape[0], own.shape[1]))]]),
-            tol=min(problem.tol, estimator.dual.tol),
+        a, b, k = loop_maps(problem, self.loop)
+        own_a, c, gain, sensor_noise = estimator.maps()
+        total = problem.plant.node_shape[0]
+        n = estimator.plant.node_shape[0]
+        own, identity, nothing, first_block = (
+            at_each_node(problem.plant, matrix)
+            for matrix in (np.eye(total, n), np.eye(n), np.zeros((total, n)), np.eye(total))
+        )
+        sources = block([[noise_map(estimator.noise), None], [None, gain @ sensor_noise]])
+        return LinearSystem(
+            problem=problem,
+            parts=self._parts,
+            a=block([[a, None], [None, own_a]]),
+            b=block([[b, -own], [None, identity]]),
+            gain=block([[k, None], [None, gain @ c]]),
+            drive=block([[nothing], [identity]]) if disturbed else None,
+            noise=block([[None, own], [identity, -identity]]) @ sources,
+            output=-k @ block([[first_block, nothing]]),
             method=joint_method(problem.method, estimator.dual.method),
+            tol=min(problem.tol, estimator.dual.tol),
         )
-        return WholeNetworkProcess(problem.plant, engine)
-
-    def _steps(
-        self, part: Part, disturbed: bool, directions: Directions, _: Any
-    ) -> tuple[ConstantSteps, Array]:
-        estimator = self.estimator
-        loop = part.loop(directions)
-        a, c, gain, _, _, valid = estimator.on(directions)
-        k = loop.gain(NOW)[0]
-        shaken = estimator.noise.factor_on(directions)
-        assert estimator.sensor_noise.modal is not None
-        sensed = gain @ square_root(estimator.sensor_noise.modal.on(directions)[0])
-        count, m, total = k.shape
-        n = a.shape[-1]
-        own = np.eye(total, n)
-        apart = np.zeros((count, n, total))
-        steps = ConstantSteps(
-            np.block([[loop.data.a - loop.data.b @ k, own @ gain @ c], [apart, a - gain @ c]]),
-            np.tile(np.eye(total + n, n * disturbed, -total), (count, 1, 1)),
-            np.block([[0 * own @ shaken[0], own @ sensed], [shaken[0], -sensed]]),
-            np.block([-k, np.zeros((count, m, n))]),
-            estimator.discrete,
-        )
-        return steps, valid & shaken[1] & loop.data.valid
 
 
 def require_same_plant(ours: Plant, theirs: Plant) -> None:

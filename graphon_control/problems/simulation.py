@@ -1,59 +1,100 @@
-"""Simulate a state feedback, by linearity: its own motion, and what noise and a disturbance add."""
+"""Simulate a linear loop by superposition: its own motion, and what noise and a disturbance add.
 
-from collections.abc import Callable
-from typing import Any
+    dx/dt = (A - B K(t)) x + G w + d,    or likewise x⁺.
+
+The maps that make up that system also serve the loops of `estimation` and `output_feedback`.
+"""
 
 import numpy as np
 
-from ..engines.closed_loop import ClosedLoop, Trajectory
-from ..engines.processes import Run
-from ..engines.specification import Specification, by_name
-from ..errors import InputError
+from ..engines.choose import drive
+from ..engines.closed_loop import START, ClosedLoop, ControlLaw, Part, Trajectory
+from ..engines.linear_system import LinearSystem, NetworkMap, Run, VaryingGain
+from ..engines.specification import Specification
+from ..numerics.choice import forms_gain
 from ..numerics.spectral.bases import State
+from ..numerics.spectral.signals import TimeSignal
 from ..plant.noise import Noise
-from ..plant.signals import read_own_signal
 from ..support.checks import Array
-from ..support.sampling import generator
-from ..support.timeline import Timeline
-from .noise import sample_path
+from ..support.directions import Directions
+from .carried_gains import NetworkGain
 
 
-def simulation_times(timeline: Timeline, timepts: Any, poles: Callable[[], Array]) -> Array:
-    """The user's times, or else a grid over the horizon or the settling time of these poles."""
-    if timepts is not None:
-        return timeline.times(timepts)
-    return timeline.grid(timeline.horizon or timeline.settling_time(poles()))
-
-
-def read_noise(problem: Specification, covariance: Any, G: Any, name: str) -> Noise:
-    """Accept G w as a user writes it. `name` is the argument that holds the covariance of w."""
-    states = problem.plant.own_names
-    return Noise(problem.plant, G, by_name(covariance, states, states), problem.tol, name)
-
-
-def motion_of(
+def simulate(
     problem: Specification,
-    loop: ClosedLoop,
+    law: ControlLaw,
+    linear: ClosedLoop,
     start: State,
     ticks: Array,
-    where: Any,
+    where: Array | None,
     *,
-    disturbance: Any,
-    noise: Any,
-    G: Any,
-    seed: Any,
+    disturbance: TimeSignal,
+    noise: Noise | None,
+    rng: np.random.Generator,
 ) -> Trajectory:
-    """The keywords are those of `Controller.simulate`, not yet checked."""
-    unknown = 0 if disturbance is None else disturbance
-    signal = read_own_signal(problem.plant, unknown, ticks, "disturbance").signal
-    if noise is None and not (np.isscalar(G) and G == 1):
-        raise InputError("G says where the noise enters, and so needs noise= as well.")
-    shaking = None if noise is None else read_noise(problem, noise, G, "noise")
-    rng = generator(seed)
-    motion = loop.response(start, ticks, where)
-    if shaking:
-        run = Run([np.zeros_like(start.at(None))], ticks, [], rng, where)
-        motion = motion.plus(sample_path(problem, loop, shaking, run))
-    if not signal.is_zero:
-        motion = motion.plus(loop.forced(signal, ticks, where, problem.tol))
+    """The motion under `law`, which is the `linear` loop but for a known input."""
+    motion = law.response(start, ticks, where)
+    if noise:
+        rest = np.zeros_like(start.at(None))
+        system = _noisy_system(problem, linear, noise)
+        (states, inputs), diagnostics = drive(system, Run([rest], ticks, [], rng, where))
+        motion = motion.plus(Trajectory(states, inputs, diagnostics))
+    if not disturbance.is_zero:
+        motion = motion.plus(linear.forced(disturbance, ticks, where, problem.tol))
     return motion
+
+
+def _noisy_system(problem: Specification, loop: ClosedLoop, noise: Noise) -> LinearSystem:
+    noise.covariance.check()
+    a, b, k = loop_maps(problem, loop)
+    gain: NetworkMap | VaryingGain = k
+    if problem.timeline.finite:
+        # Continuous time takes dense steps, which need the gain's entries.
+        formed = not problem.timeline.discrete
+        gain = VaryingGain(NetworkGain(loop, problem.plant, problem.plant, formed))
+    return LinearSystem(
+        problem=problem,
+        parts=shared_directions(problem, loop) if noise.is_modal else [],
+        a=a,
+        b=b,
+        gain=gain,
+        noise=noise_map(noise),
+        output=None if problem.timeline.finite else -k,
+        method=problem.method,
+        tol=problem.tol,
+    )
+
+
+def loop_maps(problem: Specification, loop: ClosedLoop) -> tuple[NetworkMap, ...]:
+    """A, B and the K of time 0."""
+    plant = problem.plant
+    n_states, n_inputs = plant.shape
+    gain = NetworkGain(loop, plant, plant, forms_gain(problem.method, n_inputs, n_states))
+
+    def a_on(part: Part, directions: Directions) -> tuple[Array, Array]:
+        data = part.loop(directions).data
+        return data.a, data.valid
+
+    def b_on(part: Part, directions: Directions) -> tuple[Array, Array]:
+        data = part.loop(directions).data
+        return data.b, data.valid
+
+    def k_on(part: Part, directions: Directions) -> tuple[Array, Array]:
+        small = part.loop(directions)
+        return small.gain(START)[0], small.data.valid
+
+    return (
+        NetworkMap(lambda: plant.matrices[0], a_on),
+        NetworkMap(lambda: plant.matrices[1], b_on),
+        NetworkMap(lambda: gain(START), k_on),
+    )
+
+
+def noise_map(noise: Noise) -> NetworkMap:
+    """G √QN, which takes noise of unit covariance."""
+    return NetworkMap(lambda: noise.factor, lambda _, directions: noise.factor_on(directions))
+
+
+def shared_directions(problem: Specification, loop: ClosedLoop) -> list[Part]:
+    """The loop's parts, if each of its directions is an eigenvector of W."""
+    return [] if problem.plant.has_input_network else loop.by_direction()

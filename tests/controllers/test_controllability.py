@@ -13,7 +13,6 @@ from scipy.sparse.linalg import aslinearoperator
 
 import graphon_control as gc
 from graphon_control import GraphonSystem, StepGraphon, W, per_node
-from graphon_control.controllers import controllability
 from graphon_control.numerics.choice import Path
 from graphon_control.numerics.spectral import diagonal
 
@@ -126,7 +125,9 @@ def as_if_large(monkeypatch, without):
         without(Path.EIGENPAIRS)
         monkeypatch.setattr(diagonal, "MOST_EXACT_WORK", np.inf if exact else 0)
         without(Path.DENSE)
-        monkeypatch.setattr(controllability, "MOST_EXACT_INPUTS", np.inf if exact else 0)
+        monkeypatch.setattr(
+            "graphon_control.engines.coupled.engine.MOST_EXACT_INPUTS", np.inf if exact else 0
+        )
 
     return switch
 

@@ -6,7 +6,7 @@ import pytest
 from reference import Full, assert_close, random_state
 
 from graphon_control import GraphonLQR, GraphonSystem, W, per_node
-from graphon_control.controllers.base import specification_of
+from graphon_control.controllers.state_feedback import specification_of
 from graphon_control.numerics.sparse.galerkin.regulator import GalerkinRegulator
 
 

@@ -13,10 +13,9 @@ from ...support.checks import Array, quiet
 from ...support.diagnostics import Diagnostics, Result
 from ...support.progress import progress_bar
 from .fixed_gain import FixedGainLoop
-from .loop import CoupledLoop
 
 
-class FewInputLoop(CoupledLoop):
+class FewInputLoop:
     """The optimal loop under its whole gain. A result that misses `tol` says so in its estimate."""
 
     def __init__(
@@ -59,9 +58,6 @@ class FewInputLoop(CoupledLoop):
 
     def gain(self, tick: Array) -> Result:
         return Result(self._found.gain.copy(), self._found.diagnostics)
-
-    def poles(self) -> Array:
-        return self._loop.poles()
 
     def typical_poles(self) -> Array:
         return self._loop.typical_poles()

@@ -1,10 +1,13 @@
 """What every closed loop of a coupled problem answers."""
 
 from abc import ABC, abstractmethod
+from typing import TypeVar
 
 from ...numerics.problem import CoupledProblem, Matrix
 from ...support.checks import Array
 from ...support.diagnostics import Result
+
+Self = TypeVar("Self", bound="CoupledLoop")
 
 
 class CoupledLoop(ABC):
@@ -14,6 +17,8 @@ class CoupledLoop(ABC):
     """
 
     problem: CoupledProblem
+    # The design's choice of path, which binds every job on this loop.
+    method: str
 
     @abstractmethod
     def feedback(self, x: Array, tick: Array) -> Result:
@@ -31,9 +36,6 @@ class CoupledLoop(ABC):
     def typical_poles(self) -> Array:
         """Enough poles to judge the time scale by, found cheaply at any size."""
 
-    # The design's choice of path, which binds every job on this loop.
-    method = "auto"
-
     @abstractmethod
     def gain(self, tick: Array) -> Result:
         """The dense K."""
@@ -45,3 +47,11 @@ class CoupledLoop(ABC):
     @abstractmethod
     def poles(self) -> Array:
         """All closed-loop poles, on an infinite horizon."""
+
+    def pinned(self: Self) -> Self:
+        """The same loop on a path that no call changes."""
+        return self
+
+    def afresh(self: Self) -> Self:
+        """The same loop without what earlier calls found of its gain."""
+        return self

@@ -85,6 +85,9 @@ class Regulator(CoupledLoop):
         copy._solvers = dict(self._solvers)
         return copy
 
+    def afresh(self) -> "Regulator":
+        return Regulator(self.problem, self.method, self.tol)
+
     def feedback(self, x: Array, tick: Array) -> Result:
         if self._first_gain and not self._is_later(tick[0]) and not self._fixed_order:
             gain, diagnostics = self._first_gain

@@ -1,7 +1,7 @@
 """Closed loops of the coupled engine, which works on whole-network vectors and not on nodes."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -17,62 +17,58 @@ from .forced import forced_response
 from .loop import CoupledLoop
 from .regulator import Regulator
 
+Solver = TypeVar("Solver", bound=CoupledLoop)
+
 
 @dataclass(frozen=True, eq=False)
-class WholeNetworkLoop(ClosedLoop):
-    """Hands states to `engine` as columns, and its results back node by node."""
+class WholeNetworkLoop(ClosedLoop, Generic[Solver]):
+    """Hands states to `solver` as columns, and its results back node by node."""
 
     plant: Plant
-    engine: CoupledLoop
+    solver: Solver
 
     def feedback(self, state: State, tick: Array, where: Any) -> Result:
-        values, diagnostics = self.engine.feedback(columns_of(state), tick)
+        values, diagnostics = self.solver.feedback(columns_of(state), tick)
         return Result(values.reshape(-1, self.plant.node_shape[1], state.count), diagnostics)
 
     def gain(self, tick: Array) -> Result:
-        return self.engine.gain(tick)
+        return self.solver.gain(tick)
 
     def costs(self, state: State) -> Result:
-        values, diagnostics = self.engine.costs(columns_of(state))
-        return Result(values / len(self.engine.problem.nodes), diagnostics)
+        values, diagnostics = self.solver.costs(columns_of(state))
+        return Result(values / len(self.solver.problem.nodes), diagnostics)
 
     def response(self, state: State, ticks: Array, where: Any) -> Trajectory:
         rows = recorded_rows(self.plant, where)
-        response = self.engine.response(columns_of(state), ticks, rows)
+        response = self.solver.response(columns_of(state), ticks, rows)
         return by_node(self.plant, response, where)
 
     def forced(self, signal: TimeSignal, ticks: Array, where: Any, tol: float) -> Trajectory:
         rows = recorded_rows(self.plant, where)
-        response = forced_response(self.engine, forcing_of(signal), ticks, rows, tol)
+        response = forced_response(self.solver, forcing_of(signal), ticks, rows, tol)
         return by_node(self.plant, response, where)
 
     def poles(self) -> Array:
-        return self.engine.poles()
+        return self.solver.poles()
 
     def typical_poles(self) -> Array:
-        return self.engine.typical_poles()
+        return self.solver.typical_poles()
 
-
-@dataclass(frozen=True, eq=False)
-class OptimalWholeNetworkLoop(WholeNetworkLoop):
-    """The optimum of a coupled problem."""
-
-    engine: Regulator
-
-    def costate(self, state: State, tick: Array) -> Result:
-        """S x, as columns of the whole network."""
-        return self.engine.costate(columns_of(state), tick)
-
-    def riccati(self, tick: Array) -> Result:
-        return self.engine.riccati(tick)
+    def pinned(self) -> "WholeNetworkLoop[Solver]":
+        return WholeNetworkLoop(self.plant, self.solver.pinned())
 
     def timed_gain(self) -> tuple[Array, float]:
         """Solved afresh, or earlier calls would have done the work."""
-        engine = Regulator(self.engine.problem, self.engine.method, self.engine.tol)
-        return WholeNetworkLoop(self.plant, engine).timed_gain()
+        return ClosedLoop.timed_gain(WholeNetworkLoop(self.plant, self.solver.afresh()))
 
-    def pinned(self) -> ClosedLoop:
-        return OptimalWholeNetworkLoop(self.plant, self.engine.pinned())
+    def costate(self: "WholeNetworkLoop[Regulator]", state: State, tick: Array) -> Result:
+        """S x of the optimal loop, (nodes, n, S)."""
+        values, diagnostics = self.solver.costate(columns_of(state), tick)
+        return Result(values.reshape(-1, self.plant.node_shape[0], state.count), diagnostics)
+
+    def riccati(self: "WholeNetworkLoop[Regulator]", tick: Array) -> Result:
+        """The dense S of the optimal loop."""
+        return self.solver.riccati(tick)
 
 
 def columns_of(state: State) -> Array:

@@ -1,30 +1,26 @@
-"""The inner side of `steer`: transitions node by node, from either kind of engine."""
+"""Steering as functions of the eigenvalue: the trajectory, its cost, and its miss of the target."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..engines.coupled.steering import steer_coupled
-from ..engines.coupled.whole_network import recorded_rows
-from ..engines.decoupled.projected_steering import by_projection, is_worth_projecting
-from ..engines.specification import Specification
-from ..numerics.dense.stacks import transpose
-from ..numerics.dense.two_point.steering import Plants, Schedule
-from ..numerics.dense.two_point.transitions import (
+from ...numerics.dense.stacks import transpose
+from ...numerics.dense.two_point.steering import Plants, Schedule
+from ...numerics.dense.two_point.transitions import (
     SUMMING_ERROR,
     SmallTransitions,
-    Transition,
     is_clear_of_round_off,
     relative_misses,
 )
-from ..numerics.panels import Panels
-from ..numerics.sparse.stepping.arrival import MOST_PRODUCTS, arrival_by_products
-from ..numerics.spectral.bases import State
-from ..plant.model import Plant
-from ..support.checks import Array, require_memory
-from ..support.diagnostics import Diagnostics, Result, joined
-from ..support.directions import Directions
-from ..support.functions import midpoints
+from ...numerics.panels import Panels
+from ...numerics.sparse.stepping.arrival import MOST_PRODUCTS, arrival_by_products
+from ...numerics.spectral.bases import State
+from ...support.checks import Array, require_memory
+from ...support.diagnostics import Diagnostics, Result, joined
+from ...support.directions import Directions
+from ...support.functions import midpoints
+from ..engine import Transitions, in_blocks_of
+from ..specification import Specification
 
 # Without eigenvalues, the panels in time are fitted at so many points of the spectrum's range.
 TRIAL_POINTS = 65
@@ -32,66 +28,8 @@ TRIAL_POINTS = 65
 CONTINUUM_POINTS = 1024
 
 
-class NodeTransitions(NamedTuple):
-    """S trajectories at the recorded places, as series on `mesh`.
-
-    `misses` are relative. `error` is the part of the estimate that no warning has covered yet.
-    """
-
-    mesh: Panels
-    states: Array  # (places, n, S, functions)
-    inputs: Array  # (those that have inputs, m, S, functions)
-    final: Array  # (places, n, S)
-    costs: Array
-    misses: Array
-    error: float
-    diagnostics: Diagnostics
-
-
-def transitions(
-    specification: Specification, state: State, schedule: Schedule, where: Any
-) -> NodeTransitions:
-    """At each node, `state` holds x0, xf and the shapes of the reference, one above the other."""
-    plant = specification.plant
-    shapes = schedule.values.shape[1]
-    if specification.coupled_by or is_worth_projecting(specification, shapes, state.count):
-        data = _blocks(state.at(None), plant.node_shape[0])
-        found = (
-            steer_coupled(specification.coupled, data, schedule, specification.tol)
-            if specification.coupled_by
-            else by_projection(specification, data, schedule)
-        )
-        if found:
-            misses = relative_misses(found.misses, data, schedule)
-            return _by_node(plant, found, misses, where)
-    return DecoupledSteering(specification, state, schedule).transitions(where)
-
-
-def _by_node(
-    plant: Plant, found: Transition, misses: Array, where: Array | None
-) -> NodeTransitions:
-    n, m = plant.node_shape
-    rows = recorded_rows(plant, where)
-    final = found.final.reshape(-1, n, len(misses))[slice(None) if where is None else where]
-    series = found.series if rows is None else found.series[rows]
-    states, inputs = np.split(series, [n * len(final)])
-    return NodeTransitions(
-        found.mesh,
-        states.reshape(len(final), n, *series.shape[1:]),
-        inputs.reshape(len(inputs) // m, m, *series.shape[1:]),
-        final,
-        found.costs / plant.frame.network.n_nodes,
-        misses,
-        found.diagnostics.error_estimate,
-        found.diagnostics,
-    )
-
-
 class DecoupledSteering:
-    """Steering as three functions of the eigenvalue: the trajectory, its cost and its miss.
-
-    They act on a `state` as in `transitions`.
-    """
+    """The transitions between the ends in `state`, which is as in `Engine.transitions`."""
 
     def __init__(self, specification: Specification, state: State, schedule: Schedule) -> None:
         self._specification = specification
@@ -107,7 +45,7 @@ class DecoupledSteering:
         # not have small ones.
         self._weights = np.sqrt(self._mesh.lengths)
 
-    def transitions(self, where: Any) -> NodeTransitions:
+    def transitions(self, where: Any) -> Transitions:
         calculus = self._specification.calculus
         n = self._n
         mesh = self._mesh
@@ -119,7 +57,7 @@ class DecoupledSteering:
         error = max(sample.error for sample in self._samples)
         states, inputs = np.split(series, [n], axis=1)
         diagnostics = joined(first, second, third)
-        return NodeTransitions(mesh, states, inputs, final, costs, misses, error, diagnostics)
+        return Transitions(mesh, states, inputs, final, costs, misses, error, diagnostics)
 
     def _series(self, where: Any) -> tuple[Array, Array, Diagnostics]:
         """x above u as (places, n + m, S, functions), and x(T)."""
@@ -142,7 +80,7 @@ class DecoupledSteering:
         on_nodes = specification.plant.topology.n_nodes is not None
         where = None if on_nodes else midpoints(CONTINUUM_POINTS)
         gaps, diagnostics = specification.calculus.apply(self._gap, self._state, where)
-        data = _blocks(self._state.at(where), self._n)
+        data = in_blocks_of(self._n, self._state.at(where))
         misses = np.linalg.norm(gaps[:, 0], axis=(0, 1))
         # Summing the directions leaves an error in the input. If some need a very large one, that
         # error moves the others.
@@ -186,7 +124,7 @@ class DecoupledSteering:
 
     def _units(self, directions: Directions) -> Array:
         size = directions.width * self._blocks * self._n
-        return _blocks(np.eye(size).reshape(directions.width, -1, size), self._n)[None]
+        return in_blocks_of(self._n, np.eye(size).reshape(directions.width, -1, size))[None]
 
     def _trajectory(self, directions: Directions) -> Array:
         """The coefficients of x above u, and last the final state."""
@@ -218,12 +156,6 @@ class DecoupledSteering:
         gaps = found.gaps()
         scale = np.broadcast_to(self._units(directions).sum(axis=1), gaps.shape)
         return _masked(np.array([gaps, scale]), valid)
-
-
-def _blocks(values: Array, n: int) -> Array:
-    """From (places, blocks × n, S) to (blocks, places × n, S)."""
-    places, _, count = values.shape
-    return values.reshape(places, -1, n, count).swapaxes(0, 1).reshape(-1, places * n, count)
 
 
 def _masked(values: Array, valid: Array) -> Array:

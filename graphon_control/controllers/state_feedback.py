@@ -1,0 +1,227 @@
+"""What any controller offers, linear or not: inputs, simulations and a python-control form."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from control import NonlinearIOSystem
+
+from ..engines.closed_loop import ControlLaw, Trajectory
+from ..engines.specification import Specification, by_name
+from ..errors import InputError
+from ..numerics.spectral.bases import NodeState, State
+from ..numerics.spectral.signals import TimeSignal
+from ..plant.noise import Noise
+from ..plant.recording import Recording, within_memory
+from ..plant.signals import read_own_signal
+from ..plant.states import Signal
+from ..results.response import NetworkResponse
+from ..support.checks import Array, quiet
+from ..support.diagnostics import Diagnostics, Result, representable
+from ..support.sampling import generator
+from ..support.timeline import Timeline
+from . import wiring
+from .system import GraphonSystem
+
+
+class StateFeedback(ABC):
+    """Takes a user's arguments to a `ControlLaw`, and shapes its results.
+
+    A controller that is not linear supplies the three abstract members, and has no gain or poles.
+    """
+
+    def __init__(self, system: GraphonSystem, specification: Specification) -> None:
+        self._system = system
+        self._specification = specification
+        self._plant = specification.plant
+        self._timeline = specification.timeline
+        self._diagnostics: Diagnostics | None = None
+
+    @property
+    @abstractmethod
+    def _law(self) -> ControlLaw:
+        """What computes the input."""
+
+    @abstractmethod
+    def _motion(
+        self,
+        start: State,
+        ticks: Array,
+        where: Any,
+        disturbance: TimeSignal,
+        noise: Noise | None,
+        rng: np.random.Generator,
+    ) -> Trajectory:
+        """The closed loop under a disturbance and noise, which the law does not know."""
+
+    @abstractmethod
+    def _typical_poles(self) -> Array:
+        """Rates that set the length of a simulation, if the user gives none."""
+
+    @property
+    def system(self) -> GraphonSystem:
+        """The plant as given, without any integrators."""
+        return self._system
+
+    @property
+    def horizon(self) -> float | None:
+        """The final time; None if infinite."""
+        return self._timeline.horizon
+
+    @property
+    def diagnostics(self) -> Diagnostics | None:
+        """How the latest result, in any thread, was computed; None before the first."""
+        return self._diagnostics
+
+    @quiet
+    def control(self, x: Any, t: float = 0) -> Signal:
+        """The input u = -K(t) x, with no dense gain formed.
+
+        Parameters
+        ----------
+        x : array_like, mapping or callable
+            A state: flat and node-major, shaped (nodes, states), keyed by node, or a function on
+            [0, 1]. A batch of states goes along one more, last axis. With integral action, each
+            node's integrators follow its own states.
+        t : float
+
+        Returns
+        -------
+        ndarray, mapping or callable
+            Flat, shaped or keyed by node, as `x` was, for the nodes that have inputs. On a
+            continuum, a function on [0, 1].
+        """
+        given = self._plant.read(x)
+        tick = self._timeline.tick(t)
+
+        @quiet
+        def inputs(where: Any) -> Array:
+            feedback = self._recorded(self._law.feedback(given.state, tick, where))
+            return -representable(feedback, "The input")
+
+        return self._plant.inputs_like(given, inputs)
+
+    @quiet
+    @within_memory
+    def simulate(
+        self,
+        x0: Any,
+        timepts: Any = None,
+        *,
+        nodes: Any = None,
+        disturbance: Any = None,
+        noise: Any = None,
+        G: Any = 1,
+        seed: Any = None,
+    ) -> NetworkResponse:
+        """Simulate the true closed loop from the state `x0` at time 0.
+
+        Parameters
+        ----------
+        x0 : array_like, mapping or callable
+            As for `control`. A batch of states gives one trace each. Integrators that it leaves
+            out start at 0.
+        timepts : array_like or float, optional
+            Increasing times, spaced in any way, or a final time. The default covers the horizon,
+            or the settling time if that is infinite.
+        nodes : sequence, optional
+            The nodes to record; all by default. On a continuum, points in [0, 1]; 101 by default.
+        disturbance : number, array_like, mapping or callable, optional
+            A term added to the dynamics, which the controller does not know. It is a number, one
+            node's value for all nodes, or a state without any integrators. It may hold one of the
+            last two for each of `timepts` along one more, last axis, and is linear in between.
+        noise, G : optional
+            The QN and G of `average_cost`. With `noise`, each trace is a sample path of its own,
+            exact in distribution at the `timepts`.
+        seed : int or numpy.random.Generator, optional
+            Fixes the noise. By default each call draws anew.
+
+        Returns
+        -------
+        NetworkResponse
+            A `control.TimeResponseData` with states and inputs labelled by node.
+        """
+        plant = self._plant
+        given = plant.read_start(x0)
+        times = self._times(timepts)
+        ticks = self._timeline.ticks(times)
+        recording = Recording(plant, given, times, nodes)
+        unknown = 0 if disturbance is None else disturbance
+        signal = read_own_signal(plant, unknown, ticks, "disturbance").signal
+        if noise is None and not (np.isscalar(G) and G == 1):
+            raise InputError("G says where the noise enters, and so needs noise= as well.")
+        white = None if noise is None else self._read_noise(noise, G, "noise")
+        states, inputs, self._diagnostics = self._motion(
+            given.state, ticks, recording.where, signal, white, generator(seed)
+        )
+        reference = self._law.reference_at(ticks, recording.where)
+        return recording.response(states, inputs, reference=reference)
+
+    @quiet
+    def to_iosystem(self, name: str | None = None) -> NonlinearIOSystem:
+        """The controller as a python-control system from states to inputs, with no dense gain.
+
+        Its signal names match those of ``system.to_statespace()``, so `control.interconnect` wires
+        the two by itself. Its states are the integrators of any integral action. It gives the same
+        bits for the same input. Past a finite horizon it holds the last gain, since some ODE
+        solvers step beyond the final time.
+
+        Parameters
+        ----------
+        name : str, optional
+            The system's name in python-control.
+
+        Returns
+        -------
+        control.NonlinearIOSystem
+            With ``dt=True`` on a finite horizon its `dt` is 1: the gain changes with each step,
+            so its time must count steps.
+        """
+        self._plant.finite("A python-control system")
+        law = partial(self._output, self._law.pinned())
+        return wiring.nonlinear_system(self._specification, law, self._flat_reference, name)
+
+    def _held_tick(self, t: float) -> Array:
+        return self._timeline.tick(0 if self.horizon is None else min(t, self.horizon))
+
+    @quiet
+    def _output(self, law: ControlLaw, t: float, x: Array) -> Array:
+        state = NodeState(np.ascontiguousarray(self._plant.read(x).state.at(None)))
+        feedback = self._recorded(law.feedback(state, self._held_tick(t), None))
+        return -representable(feedback, "The input").ravel()
+
+    def _flat_reference(self, t: float) -> Array | float:
+        reference = self._law.reference_at(self._held_tick(t), None)
+        return 0.0 if reference is None else reference.ravel()
+
+    def _recorded(self, result: Result) -> Array:
+        self._diagnostics = result.diagnostics
+        return result.values
+
+    def _times(self, timepts: Any) -> Array:
+        return simulation_times(self._timeline, timepts, self._typical_poles)
+
+    def _read_noise(self, covariance: Any, G: Any, name: str) -> Noise:
+        """Accept G w as a user writes it. `name` is the argument that holds the covariance of w."""
+        states = self._plant.own_names
+        covariance = by_name(covariance, states, states)
+        return Noise(self._plant, G, covariance, self._specification.tol, name)
+
+
+def simulation_times(timeline: Timeline, timepts: Any, poles: Callable[[], Array]) -> Array:
+    """The user's times, or else a grid over the horizon or the settling time of these poles."""
+    if timepts is not None:
+        return timeline.times(timepts)
+    return timeline.grid(timeline.horizon or timeline.settling_time(poles()))
+
+
+def specification_of(controller: StateFeedback) -> Specification:
+    """The problem that a controller answers, for the package's own use."""
+    return controller._specification  # noqa: SLF001
+
+
+def law_of(controller: StateFeedback) -> ControlLaw:
+    """The inner side of a controller, for the package's own use."""
+    return controller._law  # noqa: SLF001
