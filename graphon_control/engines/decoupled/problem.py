@@ -11,8 +11,7 @@ from ...errors import InputError, NotStabilizableError
 from ...numerics.dense.critical_points import critical_points
 from ...numerics.dense.loop import Loop
 from ...numerics.dense.lq_data import LQStack
-from ...numerics.dense.riccati.optimal_loops import MatrixFiniteLoop, matrix_steady_loop
-from ...numerics.dense.riccati.scalar import ScalarFiniteLoop, scalar_steady_loop
+from ...numerics.dense.riccati.optimal_loops import optimal_loop
 from ...numerics.dense.stacks import diagonal, size, smallest_eigenvalue, transpose
 from ...numerics.dense.weights import (
     is_negative,
@@ -126,12 +125,7 @@ class Problem:
         if directions in self._solved:
             return self._solved[directions]
         # The loop gets a copy: a reference to its own key would keep the entry for ever.
-        data = self.data(copy(directions))
-        loop: Loop
-        if self.timeline.finite:
-            loop = ScalarFiniteLoop(data) if data.scalar_continuous else MatrixFiniteLoop(data)
-        else:
-            loop = scalar_steady_loop(data) if data.scalar_continuous else matrix_steady_loop(data)
+        loop = optimal_loop(self.data(copy(directions)))
         return self._solved.setdefault(directions, loop)
 
     def accuracy_warning(self, directions: Directions, influence: Array) -> str | None:

@@ -14,10 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...numerics.dense.node_rows import halves, joined_rows
-from ...numerics.dense.riccati.doubling import Recursion, Stepper
+from ...numerics.dense.riccati.doubling import Recursion, Stepper, has_cheap_input
 from ...numerics.dense.riccati.equation import Equation
-from ...numerics.dense.riccati.optimal_loops import CHEAP_INPUT
-from ...numerics.dense.stacks import size, solve, transpose
+from ...numerics.dense.stacks import solve, transpose
 from ...numerics.dense.stepping.forced import with_ramp
 from ...support.caching import cached_property
 from ...support.checks import EPS, Array, require_memory
@@ -136,10 +135,8 @@ class Tracking:
         a = with_ramp(equation.a, discrete, 1)
         b = np.pad(equation.b, [(0, 0), added, (0, 0)])
         q = np.pad(equation.q, [(0, 0), added, added])
-        if discrete:
-            weights = size(self._loop.cost) + size(self._data.z) + size(equation.q)
-            if not (size(equation.g) * weights < CHEAP_INPUT).all():
-                return Recursion(a, b, q)
+        if discrete and has_cheap_input(equation.g, equation.q, self._data.z, self._loop.cost):
+            return Recursion(a, b, q)
         return Stepper(a, b @ transpose(b), q, discrete)
 
     def _intervals(self, grid: Array, later: list[Interval]) -> list[Interval]:

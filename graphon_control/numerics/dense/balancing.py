@@ -23,6 +23,11 @@ def outer(units: Array) -> Array:
     return units[..., :, None] * units[..., None, :]
 
 
+def diagonal_roots(weight: Array) -> Array:
+    """Powers of two near the roots of a definite weight's diagonal."""
+    return np.ldexp(1.0, np.frexp(diagonal(weight))[1] // 2)
+
+
 def balancing(a: Array, g: Array, q: Array) -> Array:
     """Units (k, n) that even out the rows and columns of the Hamiltonians [[A, -G], [-Q, -Aᵀ]]."""
     a, g, q = map(abs, (a, g, q))

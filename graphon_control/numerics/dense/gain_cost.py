@@ -18,6 +18,7 @@ from ..grounding import grounding_of
 from ..problem import DenseMatrices
 from ..rounding import SAMPLES, SAMPLING_MARGIN, rounding_errors
 from .costless import HOLDS, NOT_GROWING, Weighted, without_costless
+from .lq_data import stage_cost
 from .lyapunov import BartelsStewart, by_squaring, finite_gramian
 from .riccati.equation import Equation
 from .riccati.newton import Refinement
@@ -87,7 +88,7 @@ def _closed_loop(data: DenseMatrices, gain: Array, gain_terms: Array, discrete: 
     """M and W."""
     return Weighted(
         data.a - data.b @ gain,
-        symmetric_part(data.q - 2 * data.n @ gain + gain.T @ data.r @ gain),
+        symmetric_part(stage_cost(data, gain)),
         abs(data.a) + abs(data.b) @ gain_terms,
         abs(data.q) + gain_terms.T @ abs(data.r) @ gain_terms,
         discrete,

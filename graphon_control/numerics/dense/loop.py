@@ -12,6 +12,9 @@ from .riccati.doubling import Stepper
 from .stability import NEAR_BOUNDARY, SINGULAR, sides
 from .stacks import Scaled, difference, size
 
+# A Riccati solution with a relative error above this gets a warning.
+WARNED_ERROR = 1e-9
+
 
 class Loop(ABC):
     """A closed loop on k directions. Times are T increasing ticks, counted forwards."""
@@ -76,12 +79,18 @@ class Loop(ABC):
 
 
 class ConstantLoop(Loop):
-    """A constant gain on an infinite horizon. Pass `cost` if it is known already."""
+    """A constant gain on an infinite horizon.
 
-    def __init__(self, data: LQStack, gain: Array, cost: Array | None = None) -> None:
+    An optimal gain comes with its `cost`, the Riccati solution, and the relative `error` of that.
+    """
+
+    def __init__(
+        self, data: LQStack, gain: Array, cost: Array | None = None, error: Array | None = None
+    ) -> None:
         self.data = data
         self._gain = gain
         self._known_cost = cost
+        self._error = error
         self._closed = difference(data.a, data.b @ gain)
 
     def gain(self, ticks: Array) -> Array:
@@ -108,6 +117,12 @@ class ConstantLoop(Loop):
             return np.where(closed < 0, weight / (-2 * closed), np.where(free, 0.0, np.inf))
         return infinite_gramian(closed, weight, self.data.timeline.discrete)
 
+    def accuracy_warning(self, influence: Array) -> str | None:
+        if self._error is None:
+            return None
+        error = np.where(matters(self._error, influence), self._error, 0)
+        return ill_conditioned(self.data, error)
+
 
 def chained(steps: list[Scaled]) -> Scaled:
     """Transitions from time 0, given those between successive times."""
@@ -115,3 +130,22 @@ def chained(steps: list[Scaled]) -> Scaled:
     for step in steps[1:]:
         totals.append(step.times(totals[-1]))
     return Scaled.stack(totals)
+
+
+def matters(error: Array | float, influence: Array) -> Array:
+    """Which errors to report. The others add up, in the 2-norm, to less than `WARNED_ERROR`."""
+    return np.minimum(error, 1) * influence > WARNED_ERROR / np.sqrt(len(influence))
+
+
+def ill_conditioned(data: LQStack, error: Array) -> str | None:
+    """The warning that names the largest error on a valid direction, if one is due."""
+    error = np.where(data.valid, error, 0)
+    if not (error > WARNED_ERROR).any():
+        return None
+    worst = int(error.argmax())
+    accuracy = f"can be trusted to a relative {error[worst]:.1e} only"
+    return (
+        f"The Riccati equation on {data.directions.describe(worst)} is ill-conditioned: its "
+        f"solution {accuracy if error[worst] < np.inf else 'may have no correct digit'}. "
+        f"{data.words.ill_conditioned_direction}"
+    )

@@ -14,8 +14,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ...numerics.dense.loop import Loop
+from ...numerics.dense.lq_data import excess_weight
 from ...numerics.dense.lyapunov import stable_gramian
-from ...numerics.dense.stacks import diagonal, is_finite, size, solve, transpose
+from ...numerics.dense.stacks import diagonal, is_finite, size, solve, times, transpose
 from ...support.checks import Array
 from ..cost_ratio import whitening
 from .law import PolynomialLaw, fastest_rate
@@ -70,7 +71,7 @@ class SteadyExcess(Excess):
         data = loop.data
         forward, back, costless = self.whitening
         self.discrete = data.timeline.discrete
-        weight = data.r + self.discrete * transpose(data.b) @ loop.cost @ data.b
+        weight = excess_weight(data, loop.cost, self.discrete)
         self.input_scale = transpose(np.linalg.cholesky(weight))
         self.b = forward @ data.b @ np.linalg.inv(self.input_scale)
         self.closed = forward @ (data.a - data.b @ self.optimal[0]) @ back
@@ -136,36 +137,31 @@ class FiniteExcess(Excess):
         super().__init__(loop, np.floor(middles) if timeline.discrete else middles * self._step)
         self._weight = data.r
         if timeline.discrete:
-            self._weight = data.r + transpose(data.b) @ loop.riccati(self.ticks + 1) @ data.b
+            self._weight = excess_weight(data, loop.riccati(self.ticks + 1), True)
 
     def _whitened(self, errors: Array) -> Array:
         data = self.loop.data
-        closed = data.a - _times(data.b, self.optimal + errors)
+        closed = data.a - times(data.b, self.optimal + errors)
         if not data.timeline.discrete:
             identity = np.broadcast_to(np.eye(closed.shape[-1]), closed.shape)
             half_step = solve(identity - self._step / 2 * closed, identity)
             closed = 2 * half_step - identity
-            errors = _times(np.sqrt(self._step) * errors, half_step)
+            errors = times(np.sqrt(self._step) * errors, half_step)
         cost = _congruent(self._weight, errors)
         for level in range(self._levels.max()):
             longer = self._levels > level
             step = closed[longer]
             cost[longer] += _congruent(cost[longer], step)
-            closed[longer] = _times(step, step)
+            closed[longer] = times(step, step)
         excess = np.zeros_like(cost[0])
         for step, own in zip(closed[::-1], cost[::-1]):
             excess = own + _congruent(excess, step)
         return transpose(self.whitening.back) @ excess @ self.whitening.back
 
 
-def _times(left: Array, right: Array) -> Array:
-    """left @ right. Over a single index, broadcasting is many times faster."""
-    return left * right if left.shape[-1] == 1 else left @ right
-
-
 def _congruent(weight: Array, factor: Array) -> Array:
     """factorᵀ weight factor."""
-    return _times(_times(transpose(factor), weight), factor)
+    return times(times(transpose(factor), weight), factor)
 
 
 def _interval_levels(steps: int) -> Array:

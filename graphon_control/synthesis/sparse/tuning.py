@@ -23,8 +23,10 @@ from scipy.linalg import null_space
 from scipy.optimize import minimize
 
 from ...errors import AccuracyWarning, ConvergenceError, warn
+from ...numerics.dense.balancing import in_units, outer
+from ...numerics.dense.lq_data import excess_weight
+from ...numerics.dense.riccati.equation import Equation
 from ...numerics.dense.riccati.network import costly_states
-from ...numerics.dense.riccati.unit_problem import UnitProblem
 from ...numerics.problem import CoupledProblem, DenseMatrices
 from ...support.checks import EPS, Array, quiet
 from ...support.matrices import led_to
@@ -84,14 +86,14 @@ def tune_gain(
     # A state that nothing excites and that the optimum ignores would get a gain of round-off.
     is_excited = led_to(sparse.csr_array(data.a), abs(np.c_[covariance, data.b]).sum(axis=1) > 0)
     mask = mask & (is_excited | optimal.any(axis=0))
-    units = UnitProblem.of(data).units
+    _, (units,) = Equation.normalised(data).balanced()
     least_cost = float(np.vdot(riccati, covariance))
-    covariance = covariance / np.outer(units, units)
+    covariance = covariance / outer(units)
     objective = MeanExcess(
-        data.a * units / units[:, None],
+        in_units(data.a, units),
         data.b / units[:, None],
         optimal * units,
-        data.r + data.b.T @ riccati @ data.b if discrete else data.r,
+        excess_weight(data, riccati, discrete),
         covariance + LEAST_EXCITATION * covariance.max() * np.eye(len(units)),
         discrete,
     )

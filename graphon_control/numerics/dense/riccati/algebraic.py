@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg import solve_continuous_are, solve_discrete_are
 
 from ....support.checks import Array
-from ..balancing import balancing, outer
+from ..balancing import outer
 from ..compensated import Compensated
 from ..lyapunov import LyapunovSolver, by_schur, by_squaring
 from ..stability import is_unstable
@@ -55,8 +55,8 @@ class Solution(NamedTuple):
 
 def stabilising_solution(equation: Equation, discrete: bool) -> Solution:
     """Solve by doubling, and by Newton's method wherever that cannot be shown to be accurate."""
-    units = balancing(equation.a, equation.g, equation.q)
-    return balanced_solution(_deflated(equation.in_units(units), discrete), units, discrete)
+    equation, units = equation.balanced()
+    return balanced_solution(_deflated(equation, discrete), units, discrete)
 
 
 def balanced_solution(equation: Equation, units: Array, discrete: bool) -> Solution:

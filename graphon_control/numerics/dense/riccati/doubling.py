@@ -21,6 +21,7 @@ import numpy as np
 
 from ....support.checks import Array
 from ....support.timeline import rounded_duration
+from ..lq_data import feedback
 from ..stacks import Scaled, diagonal, size, solve, symmetric_part, transpose
 
 # The first step keeps the Hamiltonian's norm below this, where ten Taylor terms are exact.
@@ -28,6 +29,8 @@ FIRST_STEP = 0.125
 TAYLOR_TERMS = 10
 # A step that amplifies the state more than this would lose digits: repeat a shorter one.
 MOST_GROWTH = 30.0
+# Past this size of G S, a sampled flow loses digits that the plain recursion keeps.
+CHEAP_INPUT = 1e3
 # A pole 2**-48 times slower than the fastest is zero up to round-off.
 MOST_DOUBLINGS = 52
 # Even time grids need two or three plans, graded ones dozens, and an integrator a new one at every
@@ -116,9 +119,8 @@ class SampledStep(NamedTuple):
     q: Array
 
     def back(self, riccati: Array) -> tuple[Array, Array]:
-        reach = transpose(self.b) @ riccati
-        gain = solve(np.eye(self.b.shape[-1]) + reach @ self.b, reach @ self.a)
-        closed = self.a - self.b @ gain
+        """As `Flow.back`."""
+        gain, closed = feedback(self.a, self.b, riccati, True)
         earlier = self.q + transpose(gain) @ gain + transpose(closed) @ riccati @ closed
         return symmetric_part(earlier), closed
 
@@ -262,3 +264,8 @@ class Recursion(Stepper):
 
     def _plan(self, duration: float) -> Iterator[tuple[Flow | SampledStep, int]]:
         yield self._step, round(duration)
+
+
+def has_cheap_input(g: Array, *weights: Array) -> bool:
+    """Whether sampled steps need a `Recursion`. The `weights` are Q, and S at its largest."""
+    return not (size(g) * sum(map(size, weights)) < CHEAP_INPUT).all()

@@ -1,16 +1,19 @@
-"""The coefficients of a batch of Riccati equations, and the round-off that they carry."""
+"""The coefficients of a stack of Riccati equations, and the round-off that they carry.
+
+Every problem is brought to R = I and no cross term, which leaves A, G = BBᵀ and Q.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ....support.checks import EPS, Array
-from ..balancing import in_units, outer
-from ..lq_data import LQStack
+from ..balancing import balancing, diagonal_roots, in_units, outer
+from ..lq_data import LQMatrices, solve_definite, without_cross_term
 from ..stacks import size, solve, symmetric_part, transpose
 
 # Sensitivity is sampled with random relative changes of this standard deviation, some twenty times
-# that of one rounding. Three such samples seldom all fall below the effect of real round-off.
+# that of one rounding. A few such samples seldom all fall below the effect of real round-off.
 PERTURBATION = 4 * EPS
 
 
@@ -30,29 +33,36 @@ class Equation(NamedTuple):
 
     @staticmethod
     def given(a: Array, b: Array, q: Array) -> "Equation":
+        """For matrices that were rounded once."""
         return Equation(a, b, q, abs(a), abs(b), abs(q))
 
     @staticmethod
-    def normalised(data: LQStack) -> "Equation":
-        """With R = LLᵀ, the equivalent problem in the input v = Lᵀ(u + R⁻¹Nᵀx)."""
-        a, _, q = data.reduced
-        factor = np.linalg.cholesky(data.r)
-        b = transpose(solve(factor, transpose(data.b)))
-        inverse = abs(solve(factor, np.broadcast_to(np.eye(b.shape[-1]), factor.shape)))
+    def normalised(data: LQMatrices) -> "Equation":
+        """With R = LLᵀ, the equivalent problem in the input v = Lᵀ(u + R⁻¹Nᵀx).
+
+        Single matrices make a stack of one.
+        """
+        a, q = without_cross_term(data)
+        scale = diagonal_roots(data.r)
+        factor = np.linalg.cholesky(data.r / outer(scale))
+        b = transpose(solve(factor, transpose(data.b) / scale[..., None]))
+        inverse = abs(solve(factor, np.eye(b.shape[-1]) / scale[..., None]))
         through_r = abs(b) @ inverse @ abs(data.r)
         a_terms = abs(a)
         q_terms = abs(q)
         if data.n.any():  # an entry that has cancelled to zero counts as exact
-            offset = abs(solve(data.r, transpose(data.n)))
+            offset = abs(solve_definite(data.r, transpose(data.n)))
             a_terms = a_terms + (a != 0) * (through_r @ offset)
             q_terms = q_terms + (q != 0) * (transpose(offset) @ abs(data.r) @ offset)
-        return Equation(a, b, q, a_terms, through_r @ transpose(inverse), q_terms)
+        parts = a, b, q, a_terms, through_r @ transpose(inverse), q_terms
+        return Equation(*(part if part.ndim == 3 else part[None] for part in parts))
 
     @property
     def g(self) -> Array:
         return self.b @ transpose(self.b)
 
     def select(self, index: Array) -> "Equation":
+        """Some equations of the stack."""
         return Equation(*(part[index] for part in self))
 
     def in_units(self, units: Array) -> "Equation":
@@ -60,6 +70,11 @@ class Equation(NamedTuple):
         a, a_terms = (in_units(x, units) for x in (self.a, self.a_terms))
         b, b_terms = (x / units[:, :, None] for x in (self.b, self.b_terms))
         return Equation(a, b, self.q * outer(units), a_terms, b_terms, self.q_terms * outer(units))
+
+    def balanced(self) -> tuple["Equation", Array]:
+        """The equation in units that even out its Hamiltonian, and those units, (k, n)."""
+        units = balancing(self.a, self.g, self.q)
+        return self.in_units(units), units
 
     def perturbations(self, seed: int) -> tuple[Array, Array, Array]:
         """Random changes in A, B and Q, a little larger than their round-off."""
@@ -69,13 +84,6 @@ class Equation(NamedTuple):
             for terms in (self.a_terms, self.b_terms, self.q_terms)
         )
         return a, b, symmetric_part(q)
-
-    def feedback(self, riccati: Array, discrete: bool) -> tuple[Array, Array]:
-        """The gain K that goes with a solution, and the closed loop A - BK."""
-        gain = transpose(self.b) @ riccati
-        if discrete:
-            gain = solve(np.eye(self.b.shape[-1]) + gain @ self.b, gain @ self.a)
-        return gain, self.a - self.b @ gain
 
 
 def relative_size(change: Array, riccati: Array) -> Array:

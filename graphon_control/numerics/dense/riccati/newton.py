@@ -19,6 +19,7 @@ from ....support.checks import EPS, Array
 from ...rounding import SAMPLES
 from ..balancing import outer
 from ..compensated import Compensated
+from ..lq_data import feedback
 from ..lyapunov import LyapunovSolver
 from ..stacks import (
     diagonal,
@@ -103,7 +104,7 @@ def error_bound(equation: Equation, riccati: Array, discrete: bool) -> Array:
     S is the Lyapunov solution for the weight M = Q + KᵀK. If M and S are positive definite and
     ±Res ≤ δM with δ < 1, then F is stable, and the error lies between -δS and δS.
     """
-    gain, closed = equation.feedback(riccati, discrete)
+    gain, closed = feedback(equation.a, equation.b, riccati, discrete)
     weight = equation.q + transpose(gain) @ gain
     image = riccati @ closed
     closed_terms = equation.a_terms + equation.b_terms @ abs(gain)
@@ -124,7 +125,7 @@ def error_bound(equation: Equation, riccati: Array, discrete: bool) -> Array:
 
 def _data_residuals(equation: Equation, riccati: Array, discrete: bool) -> Array:
     """How random round-off in the data changes the residual, to first order, (k, SAMPLES, n, n)."""
-    gain, closed = equation.feedback(riccati, discrete)
+    gain, closed = feedback(equation.a, equation.b, riccati, discrete)
     left = transpose(closed) @ riccati if discrete else riccati
     changes = map(equation.perturbations, range(SAMPLES))
     return np.stack([q + 2 * symmetric_part(left @ (a - b @ gain)) for a, b, q in changes], axis=1)
