@@ -10,11 +10,10 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from ..errors import AsymmetryError, InputError
+from ..errors import InputError
 from ..support.checks import frozen, one_of
 from ..support.matrices import Entries
 from .entries import (
-    ASYMMETRY_ROUND_OFF,
     is_nearly_symmetric,
     own_copy,
     require_finite,
@@ -29,18 +28,8 @@ from .labelled import (
     from_dataframe,
     from_networkx,
     labels_for,
-    report_missing_weight,
 )
 from .linear_operators import from_products
-
-__all__ = [
-    "ASYMMETRY_ROUND_OFF",
-    "Assembled",
-    "AsymmetryError",
-    "Labels",
-    "as_adjacency",
-    "report_missing_weight",
-]
 
 
 class Assembled(NamedTuple):
@@ -103,21 +92,32 @@ def as_adjacency(
         operator, is_symmetric = from_products(network, directed)
         return operator, labels, is_symmetric
 
+    return _from_entries(network, labels, weight is not None, symmetrize, self_loops, directed)
+
+
+def _from_entries(
+    network: Any,
+    labels: Labels | None,
+    weighted: bool,
+    symmetrize: str | None,
+    self_loops: bool,
+    directed: bool,
+) -> tuple[Entries, Labels, bool]:
+    """`as_adjacency` for a dense or sparse matrix in memory."""
     assembled = isinstance(network, Assembled)
     matrix: Any = network.matrix if assembled else own_copy(network)
     labels = labels_for(matrix.shape, labels)
     entries = matrix.data if sparse.issparse(matrix) else matrix
     require_finite(entries)
-    if weight is None:
+    if not weighted:
         entries[...] = entries != 0
     is_symmetric = assembled or not directed or is_nearly_symmetric(matrix, round_off_of(network))
     if is_symmetric and not assembled:
-        matrix = (
-            symmetrized(matrix, symmetrize)
-            if symmetrize
-            else require_symmetric(matrix, labels, round_off_of(network))
-        )
-        if weight is None and symmetrize:
+        if symmetrize:
+            matrix = symmetrized(matrix, symmetrize)
+        else:
+            matrix = require_symmetric(matrix, labels, round_off_of(network))
+        if symmetrize and not weighted:
             matrix = (matrix != 0).astype(float)
     if not self_loops:
         matrix = without_diagonal(matrix)
@@ -144,5 +144,4 @@ def _prepared(
     weighted: bool, symmetrize: str | None, self_loops: bool, directed: bool, part: sparse.coo_array
 ) -> sparse.csr_array:
     """Some of a network's edges, with the options applied. Dask's workers call this."""
-    weight = "weight" if weighted else None
-    return as_adjacency(part, weight, None, symmetrize, self_loops, directed)[0]
+    return _from_entries(part, None, weighted, symmetrize, self_loops, directed)[0]

@@ -18,11 +18,12 @@ from .topology import Topology
 
 # The node attribute under which a sampled graph keeps each node's point of [0, 1].
 POSITION = "graphon_position"
+# The side of a heat map.
 PIXELS = 400
 # Values this far outside [0, 1] are round-off, and still count as probabilities.
 PROBABILITY_SLACK = 1e-12
 # Edges are added between so many nodes at a time, whose dictionaries then stay in the cache.
-TILE = 128
+NODES_PER_TILE = 128
 
 
 class Graphon(Drawable):
@@ -91,9 +92,8 @@ class Graphon(Drawable):
                     f"The graphon takes values from {seen.min():.3g} to {seen.max():.3g}, which "
                     "are not probabilities in [0, 1]. Pass weighted=True to use them as weights."
                 )
-        rows, columns = np.nonzero(
-            np.triu(values if weighted else generator.random((n, n)) < values, 1)
-        )
+        edges = values if weighted else generator.random((n, n)) < values
+        rows, columns = np.nonzero(np.triu(edges, 1))
         count = len(rows)
         require_memory(
             40 * count, f"A graph of {count:,} edges", "Use discretize(n), or fewer nodes."
@@ -101,8 +101,10 @@ class Graphon(Drawable):
         graph = nx.Graph()
         nodes = np.arange(n).astype(object)  # one Python integer a node, and not two an edge
         graph.add_nodes_from((node, {POSITION: at}) for node, at in zip(nodes, points.tolist()))
-        order = np.argsort(rows // TILE * n + columns // TILE, kind="stable")
-        rows, columns = rows[order], columns[order]
+        tiles = rows // NODES_PER_TILE * n + columns // NODES_PER_TILE
+        order = np.argsort(tiles, kind="stable")
+        rows = rows[order]
+        columns = columns[order]
         ends = nodes[rows], nodes[columns]
         if weighted:
             graph.add_weighted_edges_from(zip(*ends, values[rows, columns].tolist()))
@@ -124,5 +126,5 @@ class Graphon(Drawable):
 
 
 def topology_of(graphon: Graphon) -> Topology:
-    """The inner side of a graphon, for the package's own use."""
+    """The nodes and the operator of a graphon, for the package's own use."""
     return graphon._topology  # noqa: SLF001

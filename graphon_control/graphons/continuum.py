@@ -122,9 +122,8 @@ class FiniteRankGraphon(ContinuumGraphon):
 
     def _range_points(self) -> Array:
         edges = self._pairs.basis.edges
-        return np.r_[
-            super()._range_points(), (edges[1:] + edges[:-1])[:: 1 + len(edges) // 512] / 2
-        ]
+        middles = (edges[1:] + edges[:-1]) / 2  # so that a narrow community is seen too
+        return np.r_[super()._range_points(), middles[:: 1 + len(edges) // 512]]
 
     def _grid(self, points: Array) -> Array:
         return Factored(self._pairs.basis.at(points), self._pairs.values).matrix()
@@ -155,6 +154,7 @@ def finite_rank_graphon(pairs: Eigenpairs) -> FiniteRankGraphon:
 
 
 def _side_by_side(functions: list[Vectorized], points: Array) -> Array:
+    """The values (points, functions)."""
     return np.reshape([f(points) for f in functions], (len(functions), len(points))).T
 
 
@@ -165,7 +165,11 @@ def exact_pairs(
     tail: tuple[float, float] = (0.0, 0.0),
     tail_l2: float = 0.0,
 ) -> Eigenpairs:
-    """Order known eigenpairs of a continuum graphon, and drop those of eigenvalue 0."""
+    """Order known eigenpairs of a continuum graphon, and drop those of eigenvalue 0.
+
+    `at` maps points to the eigenfunctions' values (points, rank), which are smooth between `edges`.
+    The eigenvalues left out lie in the interval `tail`, and have the root sum of squares `tail_l2`.
+    """
     resolution = round_off(1) * abs(values).max(initial=0)
     kept, order = significant(values, resolution)
     basis = FunctionBasis(at, edges).chosen(order)

@@ -1,5 +1,10 @@
-"""The operators that a finite network can stand for."""
+"""The operator W that each coupling makes of a network, and warnings if that is next to zero.
 
+With adjacency A, degrees D = diag(A 1) and a diagonal scaling S, both Laplacians are S (D - A) S:
+S = I gives the plain one, and S = D^(-1/2) the normalized one.
+"""
+
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -20,9 +25,9 @@ COUPLINGS = {
 }
 # A network is sparse if it has less than this share of the edges, or of the weight, that a
 # complete one with its largest weight has.
-SPARSE_SHARE = 0.1
-# Below these norms of W, the default coupling draws a warning on a network that is sparse by its
-# edges, or by its weight. The second has no zeros to show its users that it is sparse.
+SPARSE_NETWORK_SHARE = 0.1
+# The default coupling gets a warning on a sparse network if the norm of W is below these. The limit
+# is higher where only the weights are sparse, since no zeros then show that to the user.
 WEAK_BY_EDGES = 0.05
 WEAK_BY_WEIGHT = 0.1
 # A sum of weights this small beside the weights themselves is zero.
@@ -41,7 +46,7 @@ def coupled(adjacency: Operator, coupling: str) -> Operator:
     scale = ones[:, 0] if coupling == "laplacian" else _inverse_root_degrees(adjacency)
     if not adjacency.has_entries:
         s = scale[:, None]
-        diagonal = adjacency.multiply(ones) * scale[:, None] ** 2
+        diagonal = adjacency.multiply(ones) * s**2
         known = (0.0, 2 * diagonal.max()) if adjacency.is_nonnegative else None
         multiply = partial(_laplacian_product, adjacency, s, diagonal)
         return Products(multiply, adjacency.size, bounds=known)
@@ -52,7 +57,8 @@ def coupled(adjacency: Operator, coupling: str) -> Operator:
     diagonal = (links @ ones)[:, 0] * scale**2
     laplacian = sparse.diags_array(diagonal) - scaling @ links @ scaling
     # Without negative weights a Laplacian is semidefinite, so Q = W needs no further check.
-    bounds = (0.0, 2 * diagonal.max()) if links.size == 0 or links.min() >= 0 else (-np.inf, np.inf)
+    is_semidefinite = links.size == 0 or links.min() >= 0
+    bounds = (0.0, 2 * diagonal.max()) if is_semidefinite else (-np.inf, np.inf)
     return Matrix(sparse.csr_array(laplacian) if adjacency.is_sparse else laplacian, bounds)
 
 
@@ -61,23 +67,35 @@ def _laplacian_product(adjacency: Operator, scale: Array, diagonal: Array, x: Ar
 
 
 def _inverse_root_degrees(adjacency: Operator) -> Array:
-    """1 / √degree, and 0 for an isolated node."""
+    # A product with a random positive vector is zero only at a node without edges.
     probes = np.c_[np.ones(adjacency.size), np.random.default_rng(0).uniform(1, 2, adjacency.size)]
-    degrees, blend = adjacency.multiply(probes).T
-    connected = (blend != 0) | (degrees != 0)
-    faulty = connected & (degrees <= ZERO_SUM * abs(blend))
+    degrees, image = adjacency.multiply(probes).T
+    connected = (image != 0) | (degrees != 0)
+    return inverse_roots(degrees, abs(image), connected, "of the node at index {}".format)
+
+
+def inverse_roots(
+    degrees: Array, sizes: Array, connected: Array, whose: Callable[[int], str]
+) -> Array:
+    """1 / √degree at the `connected` nodes, and 0 at the others.
+
+    A degree must be positive beside the `sizes` of the weights that it sums. If one is not, `whose`
+    describes the weights of the node at that index.
+    """
+    faulty = connected & (degrees <= ZERO_SUM * sizes)
     if faulty.any():
+        node = int(faulty.argmax())
         raise InputError(
-            "The normalized Laplacian divides by the root of each degree, and the weights of the "
-            f"node at index {faulty.argmax()} add up to {degrees[faulty.argmax()]:.3g}. "
-            'Use coupling="laplacian".'
+            "The normalized Laplacian divides by the root of each degree, and the weights "
+            f'{whose(node)} add up to {degrees[node]:.3g}. Use coupling="laplacian".'
         )
     return connected / np.sqrt(np.where(connected, degrees, 1))
 
 
 def warn_if_uncoupled(adjacency: Operator, coupling: str | None, name: str) -> None:
     """Say so if the coupling leaves nothing, or next to nothing, of the network called `name`."""
-    if coupling is None and (norm := _weak_norm(adjacency)):
+    norm = _weak_norm(adjacency) if coupling is None else 0
+    if norm:
         warn(
             f"The default coupling is adjacency / n_nodes, which leaves this sparse {name} all "
             f'but uncoupled: ‖W‖ ≈ {norm:.2g}. Choose coupling="spectral", "adjacency" or '
@@ -101,9 +119,9 @@ def _weak_norm(adjacency: Operator) -> float:
     if adjacency.has_entries:
         matrix = adjacency.matrix()
         weights = abs(matrix if isinstance(matrix, np.ndarray) else matrix.data)
-        if not 0 < weights.sum() <= SPARSE_SHARE * size**2 * weights.max(initial=0):
+        if not 0 < weights.sum() <= SPARSE_NETWORK_SHARE * size**2 * weights.max(initial=0):
             return 0.0
-        if np.count_nonzero(weights) > SPARSE_SHARE * size**2:
+        if np.count_nonzero(weights) > SPARSE_NETWORK_SHARE * size**2:
             limit = WEAK_BY_WEIGHT
     norm = abs(adjacency.probe.after(12).extremes).max() / size
     return float(norm) if norm < limit else 0.0

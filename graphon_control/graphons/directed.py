@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..numerics.spectral.operators import Matrix, Operator
 from ..support.checks import Array
 from ..support.matrices import Entries, NetworkMatrix
-from .couplings import ZERO_SUM, warn_if_uncoupled
+from .couplings import inverse_roots, warn_if_uncoupled
 from .spectral_radius import spectral_radius
 from .topology import Network
 
@@ -80,17 +80,12 @@ class DirectedNetwork(Network):
         return aslinearoperator(sparse.diags_array(degrees)) - scaling @ inflow @ scaling
 
     def _inverse_roots(self, inflow: NetworkMatrix) -> Array:
-        """1 / √(row sum), and 0 for an isolated node."""
+        """1 / √(row sum), and 0 for a node with no edge in either direction."""
         probe = np.random.default_rng(0).uniform(1, 2, self.n_nodes)
         degrees = inflow @ np.ones(self.n_nodes)
-        heard = inflow @ probe
-        told = inflow.T @ probe
-        connected = (heard != 0) | (told != 0)
-        faulty = connected & (degrees <= ZERO_SUM * abs(heard))
-        if faulty.any():
-            raise InputError(
-                "The normalized Laplacian divides by the root of each degree, and the weights that "
-                f"drive node {self.labels[int(faulty.argmax())]!r} add up to "
-                f'{degrees[faulty.argmax()]:.3g}. Use coupling="laplacian".'
-            )
-        return connected / np.sqrt(np.where(connected, degrees, 1))
+        incoming = inflow @ probe
+        outgoing = inflow.T @ probe
+        connected = (incoming != 0) | (outgoing != 0)
+        return inverse_roots(
+            degrees, abs(incoming), connected, lambda i: f"that drive node {self.labels[i]!r}"
+        )

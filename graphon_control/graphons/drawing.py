@@ -30,7 +30,7 @@ class Subject(NamedTuple):
 
     @property
     def marked(self) -> MarkedNetwork | None:
-        """None on a continuum."""
+        """The network's diagram, with its actuated and measured nodes; None on a continuum."""
         if self.topology.n_nodes is None:
             return None
         return MarkedNetwork(self.topology.finite("draw").diagram, self.actuated, self.measured)
@@ -91,7 +91,8 @@ class Drawable(ABC):
             The nodes, in their order. Its ``get_offsets()`` serves as `pos` for another network.
         """
         subject = self._subject()
-        if (marked := subject.marked) is None:
+        marked = subject.marked
+        if marked is None:
             raise InputError(NO_NODES)
         marked.diagram.check()
         if isinstance(values, Axes):

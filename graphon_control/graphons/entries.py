@@ -1,4 +1,4 @@
-"""The entries of a dense or sparse adjacency matrix, as finite floats of our own."""
+"""A dense or sparse adjacency matrix: copy it as floats, and check or restore its symmetry."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ from .labelled import Labels, labels_for
 # Asymmetry below this share of the largest entry is round-off.
 ASYMMETRY_ROUND_OFF = 1e-12
 # Two tiles of this side fit in cache, so comparing one with the other's transpose is fast.
-TILE = 128
+CACHE_TILE = 128
 # What to pass to StepGraphon or read_network for data that are not symmetric.
 DIRECTION_REMEDY = (
     'To keep the directions pass directed="drives" (u → v lets u drive v) or directed="listens" '
@@ -54,6 +54,7 @@ def own_copy(network: Any) -> Entries:
 
 
 def require_finite(entries: Array) -> None:
+    """Refuse NaN and infinite entries, and those whose squares overflow."""
     flat = entries.ravel(order="K")
     with np.errstate(all="ignore"):
         if np.isfinite(flat @ flat):
@@ -64,6 +65,7 @@ def require_finite(entries: Array) -> None:
 
 
 def without_diagonal(matrix: Any) -> Entries:
+    """The matrix without self-loops. A dense one is changed in place."""
     if sparse.issparse(matrix):
         return own_copy(matrix - sparse.diags_array(matrix.diagonal()))
     np.fill_diagonal(matrix, 0)
@@ -71,6 +73,7 @@ def without_diagonal(matrix: Any) -> Entries:
 
 
 def symmetrized(matrix: Any, rule: str) -> Entries:
+    """The "mean" or the "max" of each entry and its mirror image."""
     if rule == "mean":
         result = (matrix + matrix.T) / 2
     else:
@@ -122,7 +125,7 @@ def is_same(one: sparse.csr_array, other: sparse.csr_array) -> bool:
 def _exactly_symmetric(matrix: Any) -> bool:
     if sparse.issparse(matrix):
         return is_same(matrix, matrix.T.tocsr())
-    tiles = [slice(start, start + TILE) for start in range(0, len(matrix), TILE)]
+    tiles = [slice(start, start + CACHE_TILE) for start in range(0, len(matrix), CACHE_TILE)]
     return all(
         (matrix[rows, columns] == matrix[columns, rows].T).all()
         for i, rows in enumerate(tiles)

@@ -91,6 +91,7 @@ def block_model(weights: Any, sizes: Any = None) -> FiniteRankGraphon:
     root = np.sqrt(shares / shares.sum())
     edges = np.r_[0, np.cumsum(shares)[:-1] / shares.sum(), 1]
     pairs = Eigenpairs.of_matrix(*np.linalg.eigh(root[:, None] * matrix * root))
+    # The value of each eigenfunction on each community.
     levels = pairs.basis.at(None) / np.sqrt(len(matrix)) / root[:, None]
     return finite_rank_graphon(
         exact_pairs(pairs.values, partial(_by_community, levels, edges), edges)

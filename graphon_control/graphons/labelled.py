@@ -1,7 +1,7 @@
 """Node labels, and the networks that carry their own: networkx graphs and DataFrames."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, ItemsView, Iterable, Mapping, Sequence
 from itertools import chain, compress, repeat
 from numbers import Real
 from typing import Any
@@ -9,15 +9,37 @@ from typing import Any
 import networkx as nx
 import numpy as np
 import pandas as pd
+from networkx.classes.reportviews import DiDegreeView, NodeDataView
 from scipy import sparse
 
 from ..errors import InputError, warn
 from ..support.checks import Array, real_array
 
 Labels = Sequence[Hashable]
+# What yields (node, value): ``values.items()``, ``graph.nodes(data="x")`` and ``graph.degree``.
+PAIR_VIEWS = ItemsView, NodeDataView, DiDegreeView
+
+
+def lists_pairs(values: Any, nodes: Labels, n_states: int) -> bool:
+    """Whether the values are pairs (node, value): a view of them, or a list for all `nodes`."""
+    if isinstance(values, PAIR_VIEWS):
+        return True
+    if not (isinstance(values, list) and values):
+        return False
+    if not all(isinstance(row, tuple) and len(row) == 2 for row in values):
+        return False
+    if n_states == 2 and np.isscalar(values[0][1]):  # then each pair is a node's state
+        return False
+    return {first for first, _ in values if isinstance(first, Hashable)} == set(nodes)
+
+
+def counts_rows(index: Any) -> bool:
+    """Whether a pandas index is 0, 1, 2, ... It then names no nodes, unless those are so called."""
+    return list(index) == list(range(len(index)))
 
 
 def distinct_labels(nodes: Iterable[Hashable]) -> Labels:
+    """The labels as a tuple or a range, if no two are equal."""
     if isinstance(nodes, range):
         return nodes
     try:
@@ -32,6 +54,7 @@ def distinct_labels(nodes: Iterable[Hashable]) -> Labels:
 
 
 def labels_for(shape: tuple[int, ...], labels: Labels | None) -> Labels:
+    """Check the shape of an adjacency matrix, and return its labels, by default 0, 1, 2, ..."""
     if len(shape) != 2 or shape[0] != shape[1]:
         raise InputError(
             f"The adjacency matrix must be square, but its shape is {shape}. "
@@ -64,10 +87,13 @@ def from_networkx(
     attributes = _values_of(linked.values())
     if graph.is_multigraph():
         parallel = np.fromiter(map(len, attributes), int)
-        rows, columns = rows.repeat(parallel), columns.repeat(parallel)
+        rows = rows.repeat(parallel)
+        columns = columns.repeat(parallel)
         attributes = _values_of(attributes)
-    if not (inside := columns >= 0).all():
-        rows, columns = rows[inside], columns[inside]
+    inside = columns >= 0  # a neighbour that is not among the labels got -1
+    if not inside.all():
+        rows = rows[inside]
+        columns = columns[inside]
         attributes = list(compress(attributes, inside))
     weights = _edge_weights(attributes, weight)
     return sparse.coo_array((weights, (rows, columns)), shape=(len(labels),) * 2), labels
@@ -126,7 +152,8 @@ def from_dataframe(frame: pd.DataFrame, labels: Labels | None) -> tuple[Array, L
 
 def _matched_axes(frame: pd.DataFrame) -> tuple[Labels, Labels]:
     """The node of each row, and of each column."""
-    if frame.columns.name is None:  # else a crosstab or pivot, whose remedy is the one below
+    # A crosstab or pivot names its columns. If it is not square, the error below helps more.
+    if frame.columns.name is None:
         labels_for(frame.shape, None)
     rows = distinct_labels(frame.index)
     columns = distinct_labels(frame.columns)
@@ -136,7 +163,7 @@ def _matched_axes(frame: pd.DataFrame) -> tuple[Labels, Labels]:
     column_texts = list(map(str, columns))
     if row_texts == column_texts:  # read_csv makes headers text
         return rows, rows
-    if _only_counts_rows(frame):
+    if _has_default_index(frame):
         return columns, columns
     if sorted(row_texts) == sorted(column_texts) and len(set(row_texts)) == len(rows):
         row_named = dict(zip(row_texts, rows))
@@ -150,7 +177,7 @@ def _matched_axes(frame: pd.DataFrame) -> tuple[Labels, Labels]:
     )
 
 
-def _only_counts_rows(frame: pd.DataFrame) -> bool:
+def _has_default_index(frame: pd.DataFrame) -> bool:
     """Whether the index is pandas' default, as opposed to nodes that are called 0, 1, ..."""
     index = frame.index
     columns = frame.columns

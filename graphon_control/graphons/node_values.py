@@ -1,16 +1,16 @@
 """Read what a user wants to see on the nodes: one number for each, and NaN where there is none."""
 
-from collections.abc import ItemsView, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from networkx.classes.reportviews import DiDegreeView, NodeDataView
 
 from ..errors import InputError
 from ..support.checks import Array, real_array
 from ..support.functions import Vectorized
+from .labelled import counts_rows, lists_pairs
 from .topology import Network
 
 
@@ -22,6 +22,8 @@ class Signals(NamedTuple):
 
 
 class _Kind(NamedTuple):
+    """What the values may be, such as states or inputs: `Signals` with their nodes listed."""
+
     names: Sequence[str]
     nodes: Array
 
@@ -43,7 +45,7 @@ def node_values(
     named = [kind for kind in kinds if isinstance(signal, str) and signal in kind.names]
     kinds = named or kinds
     title = values.name if isinstance(values, pd.Series) and values.name is not None else ""
-    if _is_pairs(values, network, kinds):
+    if lists_pairs(values, network.labels, len(kinds[0].names) if kinds else 0):
         values = dict(values)
     if callable(values):
         values = Vectorized(values, "values")(network.positions)
@@ -62,23 +64,11 @@ def node_values(
     return found, str(table.names[column] if is_choice else title)
 
 
-def _is_pairs(values: Any, network: Network, kinds: Sequence[_Kind]) -> bool:
-    """Whether it lists (node, value), as ``graph.degree`` does, and not two states a node."""
-    if isinstance(values, (ItemsView, NodeDataView, DiDegreeView)):
-        return True
-    if not (isinstance(values, list) and values):
-        return False
-    if not all(isinstance(row, tuple) and len(row) == 2 for row in values):
-        return False
-    is_state = bool(kinds) and len(kinds[0].names) == 2 and np.isscalar(values[0][1])
-    return not is_state and {first for first, _ in values} == set(network.nodes)
-
-
 def _is_labelled(values: Any, network: Network, kinds: Sequence[_Kind]) -> bool:
-    """A pandas index that merely counts rows names no nodes, unless there are such nodes."""
+    """Whether this is a Series or DataFrame whose index names nodes."""
     if not isinstance(values, (pd.Series, pd.DataFrame)):
         return False
-    if list(values.index) != list(range(len(values))):
+    if not counts_rows(values.index):
         return True
     as_many = [kind.nodes for kind in kinds if len(kind.nodes) == len(values)]
     labels = [network.labels[i] for i in as_many[0]] if as_many else network.labels
@@ -94,6 +84,7 @@ def _numbers(values: Any) -> tuple[Array, Sequence[Any]]:
 
 
 def _labelled(values: Any, network: Network, kinds: Sequence[_Kind]) -> _Table:
+    """Values by node label. Unnamed columns take the names of a kind with as many signals."""
     is_mapping = isinstance(values, Mapping)
     nodes = network.distinct_indices(list(values if is_mapping else values.index), "values")
     rows, names = _numbers(list(values.values()) if is_mapping else values)
@@ -101,13 +92,16 @@ def _labelled(values: Any, network: Network, kinds: Sequence[_Kind]) -> _Table:
         raise InputError("values must give a number, or one row of numbers, for at least one node.")
     rows = rows.reshape(len(nodes), -1)
     fitting = [kind for kind in kinds if len(kind.names) == rows.shape[1]]
-    # The inputs of all actuated nodes are inputs, though they might be the states of these nodes.
+    # Values at exactly the actuated nodes are taken for inputs, though they might be states.
     fitting.sort(key=lambda kind: not np.array_equal(np.sort(kind.nodes), np.sort(nodes)))
     return _Table(nodes, rows, names or (fitting[0].names if fitting else ()))
 
 
 def _in_order(values: Any, everyone: Array, kinds: Sequence[_Kind], chosen: bool) -> _Table:
-    """An array is one of the `kinds`, flat or with a row for each node, or else any table."""
+    """Values in node order: one of the `kinds`, flat or with a row a node, or else any table.
+
+    `chosen` says that the user named a signal of these kinds.
+    """
     array, names = _numbers(values)
     size = len(everyone)
     if not array.ndim:
@@ -141,6 +135,7 @@ def _in_order(values: Any, everyone: Array, kinds: Sequence[_Kind], chosen: bool
 
 
 def _column(table: _Table, signal: Any) -> int:
+    """The column that `signal` names or numbers; by default the first."""
     count = table.values.shape[1]
     if signal is None and (count == 1 or table.names):
         return 0

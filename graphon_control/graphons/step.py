@@ -1,5 +1,6 @@
 """Finite networks."""
 
+import math
 from collections.abc import Hashable, Iterable
 from typing import Any
 
@@ -21,7 +22,7 @@ from .topology import Network, UndirectedNetwork
 # Few enough for a lone edge to show on a screen.
 SPARSE_PIXELS = 200
 # A picture with a smaller share of nonzero pixels is drawn as dots on white.
-SPARSE_SHARE = 0.4
+SPARSE_PICTURE_SHARE = 0.4
 # What the columns and the rows stand for.
 AXES = {
     None: ("node", "node"),
@@ -90,13 +91,11 @@ class StepGraphon(Graphon):
         given = None if nodes is None and isinstance(labels, range) else labels
         if directed and not is_symmetric:
             self._topology = DirectedNetwork(matrix, directed, given, positions)
+        elif isinstance(matrix, LinearOperator):
+            products = Products(matrix.matmat, len(labels), matrix.is_nonnegative)
+            self._topology = UndirectedNetwork(products, given, positions)
         else:
-            operator = (
-                Products(matrix.matmat, len(labels), matrix.is_nonnegative)
-                if isinstance(matrix, LinearOperator)
-                else Matrix(matrix)
-            )
-            self._topology = UndirectedNetwork(operator, given, positions)
+            self._topology = UndirectedNetwork(Matrix(matrix), given, positions)
 
     @property
     def n_nodes(self) -> int:
@@ -121,21 +120,23 @@ class StepGraphon(Graphon):
         return super()._grid(points)
 
     def _values(self, x: Array, y: Array) -> Array:
-        rows, columns = cell_of(x, self.n_nodes), cell_of(y, self.n_nodes)
+        rows = cell_of(x, self.n_nodes)
+        columns = cell_of(y, self.n_nodes)
         if factored := self._topology.factors:
             factors, weights = factored
             return (factors[rows] * factors[columns]) @ weights
         return np.asarray(self._topology.entries()[rows, columns]).ravel()
 
     def _heat_map(self, ax: Any) -> AxesImage:
-        return adjacency_picture(self._topology, ax)
+        return _adjacency_picture(self._topology, ax)
 
     def to_networkx(self) -> nx.Graph:
         """The network as a `networkx.Graph` or `DiGraph`, with the entries as ``"weight"``."""
         entries = sparse.coo_array(self._topology.entries())
         labels = self.nodes
         directed = self._topology.directed
-        graph, listed = (nx.DiGraph(), entries) if directed else (nx.Graph(), sparse.triu(entries))
+        graph = nx.DiGraph() if directed else nx.Graph()
+        listed = entries if directed else sparse.triu(entries)
         graph.add_nodes_from(labels)
         edges = zip(listed.row.tolist(), listed.col.tolist(), listed.data.tolist())
         graph.add_weighted_edges_from((labels[i], labels[j], weight) for i, j, weight in edges)
@@ -153,11 +154,14 @@ def step_graphon(network: Network) -> StepGraphon:
     return graphon
 
 
-def adjacency_picture(network: Network, ax: Any) -> AxesImage:
-    """A pixel shows the mean of its block of entries, or of a sparse network the strongest."""
+def _adjacency_picture(network: Network, ax: Any) -> AxesImage:
+    """The matrix as a picture, in which no edge of a large network falls between the pixels.
+
+    A pixel shows the mean of its block of entries, or of a sparse network the strongest.
+    """
     values = _means(network)
     name = "weight" if network.n_nodes <= PIXELS else "mean weight"
-    is_sparse = bool(np.count_nonzero(values) < SPARSE_SHARE * values.size)
+    is_sparse = bool(np.count_nonzero(values) < SPARSE_PICTURE_SHARE * values.size)
     if is_sparse and network.n_nodes > SPARSE_PIXELS and not network.factors:
         values = _strongest(network)
         name = "strongest weight"
@@ -165,6 +169,7 @@ def adjacency_picture(network: Network, ax: Any) -> AxesImage:
 
 
 def _means(network: Network) -> Array:
+    """The mean of the entries under each pixel."""
     size = network.n_nodes
     pixel = cell_of(midpoints(size), min(size, PIXELS))
     mean = sparse.csr_array((1 / np.bincount(pixel)[pixel], (pixel, np.arange(size))))
@@ -175,8 +180,10 @@ def _means(network: Network) -> Array:
 
 
 def _strongest(network: Network) -> Array:
+    """The entry of largest magnitude under each pixel."""
     size = network.n_nodes
-    count = -(-size // -(-size // SPARSE_PIXELS))  # so that the blocks are of about one size
+    nodes_per_pixel = math.ceil(size / SPARSE_PIXELS)
+    count = math.ceil(size / nodes_per_pixel)  # so that the blocks are of about one size
     pixel = cell_of(midpoints(size), count)
     entries = sparse.coo_array(network.entries())
     low, high = np.zeros((2, count, count))

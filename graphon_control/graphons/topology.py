@@ -1,4 +1,4 @@
-"""The inner side of a graphon: its nodes, and the operator W that each coupling makes of it."""
+"""What the solvers see of a graphon: its nodes, and the operator W that a coupling makes of it."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Sequence
@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ..errors import InputError
-from ..numerics.spectral.operators import SMALL, Operator, Source
+from ..numerics.spectral.operators import SMALL, Matrix, Operator, Source
 from ..plotting.diagram import Diagram
 from ..support.caching import cached_property
 from ..support.checks import Array
@@ -19,7 +19,7 @@ from ..support.products import ProductOperator
 from .couplings import coupled, warn_if_uncoupled
 
 # A simulation on a continuum records this many points by default.
-DEFAULT_POINTS = 101
+DEFAULT_POSITIONS = 101
 
 
 class Topology(ABC):
@@ -62,7 +62,7 @@ class Continuum(Topology):
         )
 
     def places(self, nodes: Sequence[Any] | None) -> tuple[Sequence[Any], Array]:
-        wanted = np.linspace(0, 1, DEFAULT_POINTS) if nodes is None else nodes
+        wanted = np.linspace(0, 1, DEFAULT_POSITIONS) if nodes is None else nodes
         points = unit_points(wanted, "A position γ").ravel()
         return points.tolist(), points
 
@@ -116,7 +116,7 @@ class Network(Topology):
         if nodes is None:
             return self.labels, None
         indices = self.indices(nodes)
-        return [self.labels[i] for i in indices], indices
+        return self.labels_at(indices), indices
 
     @cached_property
     def nodes(self) -> tuple[Hashable, ...]:
@@ -124,6 +124,7 @@ class Network(Topology):
 
     @property
     def positions(self) -> Array:
+        """The point of [0, 1] at which each node sits."""
         return midpoints(self.n_nodes) if self._positions is None else self._positions
 
     @cached_property
@@ -159,8 +160,21 @@ class Network(Topology):
             raise InputError(f"{what} has the node {repeated!r} repeated. List it once.")
         return indices
 
+    def labels_at(self, indices: Array | None) -> Sequence[Hashable]:
+        """The labels of the nodes with these indices; None stands for all."""
+        return self.labels if indices is None else [self.labels[i] for i in indices]
+
+    def require_known(self, labels: Iterable[Hashable], what: str) -> None:
+        """Refuse the labels of another network, called `what`, unless all are nodes of this one."""
+        if stray := set(labels) - set(self.nodes):
+            raise InputError(
+                f"{what} has the node {min(stray, key=repr)!r}, and the network does not. Label "
+                "both with the same nodes."
+            )
+
     @property
     def has_entries(self) -> bool:
+        """False for a network that is known by its products only."""
         return bool(self.factors) or not isinstance(self.adjacency, LinearOperator)
 
     @cached_property
@@ -211,6 +225,14 @@ class UndirectedNetwork(Network):
         if operator.has_entries or self.n_nodes <= SMALL:
             return sparse.csr_array(operator.matrix())
         return _products(operator)
+
+
+def among(network: Network, nodes: Array | None) -> Network:
+    """The nodes with these indices, without edges, so that a signal on them reads as a state."""
+    if nodes is None:
+        return network
+    edgeless = Matrix(sparse.csr_array((len(nodes), len(nodes))))
+    return UndirectedNetwork(edgeless, network.labels_at(nodes), network.positions[nodes])
 
 
 def _products(operator: Operator) -> LinearOperator:

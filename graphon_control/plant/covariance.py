@@ -52,7 +52,7 @@ class Covariance:
         self._tol = tol
         self._nodes = nodes
         self._definite = definite
-        # The function of the eigenvalue, if it is one.
+        # The covariance as a function of the eigenvalue; None if it is no such function.
         self.modal: ModalCovariance | None = None
         polynomial = self.term.polynomial
         if polynomial is not None and nodes is None and not plant.topology.directed:
@@ -75,12 +75,16 @@ class Covariance:
 
     @cached_property
     def matrix(self) -> NetworkMatrix:
+        """The symmetric matrix of the whole network, on the chosen nodes."""
         rows = None if self._nodes is None else entries_of(self._nodes, self.width)
         whole = self.term.matrix(self._plant.frame, (self.width, self.width))
         return symmetric_weight(chosen(whole, rows, rows), self._name, self._labels)
 
     def function(self, func: MatrixFunction) -> NetworkMatrix:
-        """A square root or the inverse of the whole matrix, as `func` gives of small ones."""
+        """The square root or the inverse of the whole matrix, given `func`, that of a stack.
+
+        Without W the matrix is block diagonal, and so is the result. With W it is an operator.
+        """
         self.check()
         if not self.term.has_w:
             blocks = func(self._blocks)
@@ -90,12 +94,11 @@ class Covariance:
 
     @cached_property
     def _labels(self) -> Sequence[Hashable]:
-        labels = self._plant.frame.network.labels
-        return labels if self._nodes is None else [labels[i] for i in self._nodes]
+        return self._plant.frame.network.labels_at(self._nodes)
 
     @cached_property
     def _blocks(self) -> Array:
-        """One for each node, or one for all."""
+        """Of a covariance without W: its checked blocks (nodes, width, width), or one for all."""
         polynomial = self.term.polynomial
         width = self.width
         if polynomial is not None:
@@ -107,6 +110,7 @@ class Covariance:
         return self._screened(blocks)
 
     def _screened(self, blocks: Array) -> Array:
+        """The blocks, cleared of round-off. Refuse any that is not a covariance."""
         blocks, faulty = screened(blocks, 8 * EPS * abs(blocks), self._definite)
         if faulty.any():
             first = int(faulty.argmax())
@@ -118,20 +122,25 @@ class Covariance:
 
     @cached_property
     def _spectral(self) -> tuple[Calculus, ModalCovariance]:
-        """The matrix as a function of a symmetric operator: of W, or else of itself."""
+        """The covariance as a function of a symmetric operator, and the calculus that applies it.
+
+        The operator is W if possible. Otherwise it is the whole matrix, and the function λ ↦ λ.
+        """
         if self.modal:
             source = self._plant.topology.source(self._plant.coupling)
             modal = self.modal
         else:
             matrix = self.matrix
-            source = (
-                Matrix(matrix) if sparse.issparse(matrix) else Products(matrix.dot, matrix.shape[0])
-            )
-            itself = np.array([[[0.0]], [[1.0]]])
+            if sparse.issparse(matrix):
+                source = Matrix(matrix)
+            else:
+                source = Products(matrix.dot, matrix.shape[0])
+            itself = np.array([[[0.0]], [[1.0]]])  # the coefficients of 0 + 1 λ
             modal = ModalCovariance(itself, self._name, self._definite, FOR_A_NETWORK)
         return Calculus(source, Settings("auto", self._tol, modal, words=NOISE)), modal
 
     def _times(self, func: MatrixFunction, flipped: bool, x: Array) -> Array:
+        """func(covariance) @ x for columns x, or its transpose if `flipped`."""
         calculus, modal = self._spectral
 
         def evaluate(directions: Directions) -> Array:

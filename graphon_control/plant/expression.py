@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, ItemsView, Mapping
+from collections.abc import Hashable, Mapping
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from networkx.classes.reportviews import DiDegreeView, NodeDataView
 
 from ..errors import InputError
+from ..graphons.labelled import PAIR_VIEWS, counts_rows
 from ..graphons.topology import Topology
 from ..support.checks import Array, finite_array, frozen, whole_number
 from ..support.matrices import NetworkMatrix
@@ -113,15 +113,14 @@ def per_node(values: Any, *, default: Any = None) -> Expression:
     array([[ 0.,  1.],
            [ 2., -5.]])
     """
-    if isinstance(values, (ItemsView, NodeDataView, DiDegreeView)):
+    if isinstance(values, PAIR_VIEWS):
         values = {label: value for label, value in values if value is not None}
     if isinstance(values, (Mapping, pd.Series)):
         labels = list(values.keys())
         listed = list(values.values()) if isinstance(values, Mapping) else values.tolist()
         stacked = _stacked(listed if default is None else [*listed, default])
-        # A pandas index that merely counts rows names no nodes, unless they are those numbers.
-        counts_rows = isinstance(values, pd.Series) and labels == list(range(len(labels)))
-        return Expression(Labelled(labels, stacked, counts_rows and default is None))
+        is_unlabelled = isinstance(values, pd.Series) and counts_rows(labels)
+        return Expression(Labelled(labels, stacked, is_unlabelled and default is None))
     if default is not None:
         raise InputError(
             "default fills in the nodes that a dict or Series leaves out, and an array leaves out "
@@ -158,7 +157,11 @@ def _stacked(values: Any) -> Array:
 
 
 class Labelled(Term):
-    """Values by node label, followed by the default if there is one."""
+    """Values by node label, followed by the default if there is one.
+
+    With `counts_rows` the labels are pandas' 0, 1, 2, ..., which go by position unless the nodes
+    have just those labels. `on` turns the term into `Blocks`.
+    """
 
     has_w = False
 
@@ -199,7 +202,7 @@ def as_expression(value: Any, name: str = "A coefficient") -> Polynomial | Expre
 
 
 def term_of(value: Any, name: str = "A coefficient") -> Term:
-    """The inner side of whatever stands for A, B or a weight."""
+    """The `Term` of whatever stands for A, B or a weight."""
     if isinstance(value, Expression):
         return value._term  # noqa: SLF001
     return InW(as_polynomial(value, name))

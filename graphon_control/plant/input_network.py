@@ -1,4 +1,4 @@
-"""Pair a network with a separate input network."""
+"""Pair a network with a separate input network, for which W stands inside B."""
 
 from ..errors import InputError, TooLargeError, warn
 from ..graphons.base import Graphon, topology_of
@@ -25,11 +25,7 @@ def on_same_nodes(inputs: Graphon, network: Graphon) -> Graphon:
         )
     if not given.labelled or given.nodes == wanted.nodes:
         return inputs
-    if stray := set(given.nodes) - set(wanted.nodes):
-        raise InputError(
-            f"input_network has the node {min(stray, key=repr)!r}, and the network does not. "
-            "Label both with the same nodes."
-        )
+    wanted.require_known(given.nodes, "input_network")
     order = given.indices(wanted.nodes)
     return StepGraphon(
         given.entries()[order][:, order], nodes=wanted.nodes, directed=given.directed
@@ -37,7 +33,7 @@ def on_same_nodes(inputs: Graphon, network: Graphon) -> Graphon:
 
 
 def span_of(network: Source, inputs: Source) -> JointSpan | Eigenpairs:
-    """The directions on which the problem must be solved whole."""
+    """The joint span of both networks' eigenvectors, on which the problem does not decouple."""
     try:
         span = joint_span(network.eigenpairs, inputs.eigenpairs)
     except TooLargeError:

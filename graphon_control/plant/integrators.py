@@ -14,7 +14,10 @@ from .terms import Blocks, Product, Sum, Term
 
 
 def with_integrators(plant: Plant, c: Term) -> Plant:
-    """The augmented plant. A number stands for that multiple of the identity."""
+    """The augmented plant, with A = [[A, 0], [C, 0]] and B = [[B], [0]] at each node.
+
+    In discrete time the last block of A is I. A number C stands for that multiple of the identity.
+    """
     n = plant.node_shape[0]
     count = (c.shape or (n,))[0]
     if c.shape not in ((), (count, n)):
@@ -24,9 +27,11 @@ def with_integrators(plant: Plant, c: Term) -> Plant:
         )
     if c.is_zero:
         raise InputError("integral_action is zero, so it integrates nothing. Leave it out.")
+    # These columns place a node's own states, and its integrators, in the augmented state.
     own, added = np.split(np.eye(n + count), [n], axis=1)
+    carry = 1.0 if plant.dt else 0.0
     a = Sum(_between(own, plant.a, own.T), _between(added, c, own.T))
-    a = Sum(a, term_of(bool(plant.dt) * added @ added.T))
+    a = Sum(a, term_of(carry * added @ added.T))
     return replace(
         plant,
         a=a.on(plant.topology, "A"),
@@ -45,11 +50,15 @@ def state_names(plant: Plant, c: Term) -> tuple[str, ...]:
 
 
 def _between(left: Array, term: Term, right: Array) -> Term:
+    """left @ term @ right, for node matrices on both sides."""
     return reduce(Product, (term_of(left), term, term_of(right)))
 
 
 def in_use(plant: Plant, c: Term) -> Array | None:
-    """Which integrators (nodes, count) take anything in; None if C is alike at all nodes."""
+    """A mask (nodes, count) of the integrators whose row of C is not zero.
+
+    It is None if C is alike at all nodes.
+    """
     if c.polynomial is not None:
         return None
     count = plant.integrators
@@ -70,7 +79,7 @@ def without_idle(weights: dict[str, Term], plant: Plant, used: Array) -> dict[st
 
 
 def require_enough_inputs(plant: Plant, used: Array | None) -> None:
-    """A steady input has one free number for each input, and each integrator takes up one."""
+    """Refuse more integrators than inputs: it takes one steady input to hold each of them still."""
     needed = plant.integrators
     inputs = plant.node_shape[1]
     scope = "a node"

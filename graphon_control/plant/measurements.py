@@ -1,28 +1,19 @@
 """Read recorded measurements: a sample of each sensor at each time."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from ..errors import InputError
-from ..graphons.topology import Network, UndirectedNetwork
-from ..numerics.spectral.operators import Matrix
-from ..support.checks import Array, finite_array
+from ..graphons.topology import Network, among
+from ..support.checks import Array, finite_array, real_array
 from ..support.labels import signal_labels
 from ..support.timeline import STEP_SLACK, TIME_ROUND_OFF, Timeline
 from .noise import Sensors
-from .states import read_state
-
-
-def among(network: Network, nodes: Array | None) -> Network:
-    """The nodes with these indices, without edges, so that a signal on them reads as a state."""
-    if nodes is None:
-        return network
-    edgeless = Matrix(sparse.csr_array((len(nodes), len(nodes))))
-    return UndirectedNetwork(edgeless, [network.labels[i] for i in nodes], network.positions[nodes])
+from .states import in_order, read_state
 
 
 def sample_times(timepts: Any, timeline: Timeline) -> tuple[Array, Array]:
@@ -39,7 +30,8 @@ def sample_times(timepts: Any, timeline: Timeline) -> tuple[Array, Array]:
         return times, times - times[0]
     # Clock times are large, and their differences have few digits.
     slack = STEP_SLACK * timeline.unit + TIME_ROUND_OFF * abs(times).max()
-    if (gaps := np.flatnonzero(abs(np.diff(times) - timeline.unit) > slack)).size:
+    gaps = np.flatnonzero(abs(np.diff(times) - timeline.unit) > slack)
+    if gaps.size:
         raise InputError(
             f"The filter needs one sample at every step of {timeline.unit:g}, and timepts go from "
             f"{times[gaps[0]]:.12g} to {times[gaps[0] + 1]:.12g}. Resample the data, or give the "
@@ -56,10 +48,10 @@ def time_last(
     what: str,
     preferred: Sequence[str] = (),
 ) -> Any:
-    """A lone series, or tables with a row for each time, as arrays. Anything else stays as is.
+    """Turn a lone series, or tables with a row for each time, into arrays with time last.
 
-    A table's columns are nodes, pairs (node, signal), or labels such as ``y[node]``.
-    Other columns are ignored. Of several such sets, it takes the `preferred` labels.
+    Anything else stays as it is. A table's columns are nodes, pairs (node, signal), or labels such
+    as ``y[node]``; other columns are ignored. If it has all `preferred` labels, it is read by them.
     """
     if isinstance(value, dict):
         return {node: _of_one_node(series, names, times, what) for node, series in value.items()}
@@ -71,8 +63,9 @@ def time_last(
     spellings: list[Sequence[Hashable]] = [
         *(signal_labels(nodes, names, wired=wired) for wired in (False, True)),
         [(node, name) for node in nodes for name in names],
-        *[nodes] * (len(names) == 1),
     ]
+    if len(names) == 1:
+        spellings.append(nodes)
     places = {column: place for place, column in enumerate(value.columns)}
     if preferred and set(preferred) <= set(places):
         spellings = [preferred]
@@ -83,7 +76,7 @@ def time_last(
             raise InputError(
                 f"{what} has the nodes as both its rows and its columns. Index it by time."
             )
-        # A row for each node, after all, unless those are just the row numbers.
+        # The rows are nodes and not times, unless the index may be mere row numbers.
         if missing and (value.index.dtype.kind != "i" or list(value.columns) == list(times)):
             return value
     if missing:
@@ -98,6 +91,7 @@ def time_last(
 
 
 def _of_one_node(series: Any, names: tuple[str, ...], times: Array, what: str) -> Any:
+    """`time_last` for the Series or DataFrame of a single node."""
     if not (isinstance(series, (pd.Series, pd.DataFrame)) and len(series) == len(times)):
         return series
     _require_time_order(series, times, what, has_time=False)
@@ -109,7 +103,7 @@ def _of_one_node(series: Any, names: tuple[str, ...], times: Array, what: str) -
 def _require_time_order(table: Any, times: Array, what: str, has_time: bool) -> None:
     """Rows are read by position, so refuse a table whose own times tell of another order."""
     own = pd.Index(table["time"] if has_time else table.index)
-    # An index of whole numbers may be what sorting left of the row numbers, unless it is timepts.
+    # An index of integers may be old row numbers, so it counts as times only if it holds timepts.
     are_times = has_time or own.dtype.kind in "fmM" or set(own) == set(times)
     if are_times and not own.is_monotonic_increasing:
         remedy = 'sort_values("time")' if has_time else "sort_index()"
@@ -137,8 +131,8 @@ def read_measurements(y: Any, whole: Network, sensors: Sensors, times: Array) ->
     )
     try:
         samples = read_state(y, network, (names, ())).state.at(None)
-    except InputError as error:
-        if "NaN" in str(error) or np.ma.is_masked(y):
+    except InputError:
+        if _has_gaps(y, names):
             raise InputError(
                 "y has NaN, infinite or masked entries, and the stationary filter needs every "
                 "sample. Fill the gaps first, as with DataFrame.interpolate()."
@@ -149,7 +143,21 @@ def read_measurements(y: Any, whole: Network, sensors: Sensors, times: Array) ->
     return samples
 
 
+def _has_gaps(y: Any, names: tuple[str, ...]) -> bool:
+    """Whether the measurements hold NaN, infinite or masked entries."""
+    if np.ma.is_masked(y):
+        return True
+    with suppress(InputError):
+        if isinstance(y, Mapping):
+            y = list(y.values())
+        if isinstance(y, (list, tuple)):
+            y = [in_order(row, names) for row in y]
+        return not np.isfinite(real_array(y, "y")).all()
+    return False
+
+
 def _found(y: Any, network: Network) -> str:
+    """A sentence on how the measurements differ from what is needed."""
     if not isinstance(y, dict):
         if isinstance(y, np.ndarray) and np.iscomplexobj(y):
             return "It has complex entries."

@@ -1,4 +1,8 @@
-"""The inner side of a `GraphonSystem`: what the controllers need to know of the plant."""
+"""The plant dx/dt = A x + B u, or x⁺ = A x + B u, as the solvers see a `GraphonSystem`.
+
+A and B are terms in W. They are at hand in two forms: as `coefficients` of polynomials, if the
+plant decouples by eigendirection, and as `matrices` of the whole network, if that is finite.
+"""
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
@@ -13,9 +17,9 @@ from ..graphons.base import Graphon, topology_of
 from ..graphons.couplings import COUPLINGS
 from ..graphons.drawing import Subject
 from ..graphons.node_values import Signals
-from ..graphons.topology import Network, Topology, UndirectedNetwork
+from ..graphons.topology import Network, Topology, among
 from ..numerics.spectral.eigenpairs import Eigenpairs
-from ..numerics.spectral.operators import Deferred, Factored, Source
+from ..numerics.spectral.operators import Deferred, Source
 from ..numerics.spectral.signals import combined
 from ..support.caching import cached_property
 from ..support.checks import Array, require_memory
@@ -78,26 +82,24 @@ class Plant:
 
     @property
     def frame(self) -> Frame:
+        """What W stands for inside A and the weights. A continuum has no frame, and is refused."""
         return Frame(self.finite("A matrix of the whole network"), self.coupling)
 
     @cached_property
     def input_labels(self) -> Sequence[Hashable]:
         """The nodes that have inputs, in their order."""
-        labels = self.frame.network.labels
-        return labels if self.actuated is None else [labels[i] for i in self.actuated]
+        return self.frame.network.labels_at(self.actuated)
 
     @cached_property
     def input_nodes(self) -> Topology:
         """The places that have inputs, to read a signal on. Its edges mean nothing."""
         if self.actuated is None:
             return self.topology
-        edges = Factored(np.ones((len(self.actuated), 1)), np.ones(1))
-        positions = self.frame.network.positions[self.actuated]
-        return UndirectedNetwork(edges, self.input_labels, positions)
+        return among(self.frame.network, self.actuated)
 
     @property
     def input_entries(self) -> Array | None:
-        """Which of all nodes' inputs exist."""
+        """Where the real inputs stand among the columns of `inputs_everywhere`; None if all are."""
         return None if self.actuated is None else entries_of(self.actuated, self.node_shape[1])
 
     def inputs_among(self, nodes: Array) -> Array:
@@ -130,6 +132,7 @@ class Plant:
 
     @property
     def meaning_of_w(self) -> str:
+        """What W stands for, in words."""
         network = self.frame.network
         direction = f", with directed={network.directed!r}" if network.directed else ""
         return COUPLINGS[self.coupling].format(n_nodes=network.n_nodes) + direction
@@ -238,6 +241,7 @@ class Plant:
 
     @property
     def has_input_network(self) -> bool:
+        """Whether B has a term in a network of its own."""
         return self.input_graphon is not None and self.b.has_w
 
     @cached_property

@@ -1,4 +1,8 @@
-"""Tell from A and B how many states and inputs a node has."""
+"""One node's model: read it from python-control systems, and tell its size from A and B.
+
+A matrix always belongs to one node. Passing that of the whole network is a common mistake, which
+`warn_if_network_sized` looks for.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import reduce
@@ -40,7 +44,8 @@ def node_model(node: Any) -> NodeModel:
             "node must be a control.StateSpace with at least one state and one input, or a dict "
             "with one for each node. Convert a transfer function with control.ss."
         )
-    if len(shapes := {system.B.shape for system in systems}) > 1:
+    shapes = {system.B.shape for system in systems}
+    if len(shapes) > 1:
         raise InputError(
             "The nodes differ in size: their (states, inputs) are {} and {}. Pad the smaller ones "
             "with states that decay and cost nothing.".format(*sorted(shapes))
@@ -91,7 +96,7 @@ def _shared_names(listed: list[Sequence[str]], letter: str) -> tuple[str, ...]:
 
 
 def node_shape(A: Term, B: Term) -> tuple[int, int]:
-    """A number takes its size from the other's matrices."""
+    """How many states and inputs a node has. A number takes its size from the other's matrices."""
     n = (A.shape or B.shape or (1,))[0]
     if A.shape not in ((), (n, n)):
         raise InputError(f"A must be square, but its shape is {A.shape}.")
@@ -127,7 +132,7 @@ def warn_if_network_sized(A: Term, B: Term, topology: Topology) -> None:
 
 
 def _seems_whole_network(A: Term, B: Term, network: Network) -> bool:
-    """A size that is a multiple of the node count is often chance, so it takes a second sign."""
+    """Whether more than its size shows A to be the whole network's, since that is often chance."""
     # Whoever combines a matrix with W or per_node knows that it belongs to one node.
     if A.polynomial is None or (A.shape and A.has_w):
         return False
@@ -144,16 +149,19 @@ def _holds_the_edges(matrix: Array, network: Network) -> bool:
         return False
     size = network.n_nodes
     width = len(matrix) // network.n_nodes
-    apart = ~np.eye(size, dtype=bool)
+    off_diagonal = ~np.eye(size, dtype=bool)
     edges = to_dense(network.entries()) != 0
-    if edges[apart].all():  # any dense matrix would match
+    if edges[off_diagonal].all():  # any dense matrix would match
         return False
+    # The states may be listed node by node, or state by state. Both become (width, width, N, N).
     by_node = (matrix != 0).reshape(size, width, size, width).transpose(1, 3, 0, 2)
     by_state = (matrix != 0).reshape(width, size, width, size).transpose(0, 2, 1, 3)
     for entries in (by_node, by_state):
         # For each pair of a node's states, the pairs of nodes that it joins.
-        joined = entries[:, :, apart]
+        joined = entries[:, :, off_diagonal]
         couplings = joined[joined.any(axis=2)]
-        if len(couplings) and any((couplings == way[apart]).all() for way in (edges, edges.T)):
+        if len(couplings) and any(
+            (couplings == way[off_diagonal]).all() for way in (edges, edges.T)
+        ):
             return True
     return False

@@ -1,4 +1,4 @@
-"""What shakes a plant, and what measures it: the noise G w, and the outputs y = C x."""
+"""The process noise G w that drives a plant, and the measurements y = C x."""
 
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -33,7 +33,7 @@ def require_finite(plant: Plant, what: str) -> None:
 
 
 def evaluated(term: Term, shape: tuple[int, int], directions: Directions) -> Array:
-    """A term that is a polynomial in W, on these directions."""
+    """A term that is a polynomial in W, on these directions: (directions, *shape)."""
     assert term.polynomial is not None
     return directions.evaluate(shaped(term.polynomial, shape, "A term"))[0]
 
@@ -50,7 +50,8 @@ class Noise:
         n = len(plant.own_names)
         total = plant.node_shape[0]
         self._plant = plant
-        self.shape = (total, width := g.shape[1] if g.shape else n)
+        width = g.shape[1] if g.shape else n
+        self.shape = (total, width)
         self.g = node_term(plant, g, "G", (n, width))
         if plant.integrators:
             self.g = Product(term_of(np.eye(total, n)), self.g).on(plant.topology, "G")
@@ -68,7 +69,7 @@ class Noise:
         return term.on(self._plant.topology, "G")
 
     def intensity_on(self, directions: Directions) -> tuple[Array, Array]:
-        """G QN Gᵀ on these directions, and where it is valid."""
+        """G QN Gᵀ on these directions, and a mask of those on which QN is a covariance."""
         g, covariance, valid = self._on(directions)
         return g @ covariance @ transpose(g), valid
 
@@ -102,8 +103,8 @@ class Sensors:
 
     @cached_property
     def nodes(self) -> Sequence[Hashable]:
-        labels = self._plant.frame.network.labels
-        return labels if self.measured is None else [labels[i] for i in self.measured]
+        """The labels of the measured nodes."""
+        return self._plant.frame.network.labels_at(self.measured)
 
     @property
     def subject(self) -> Subject:
@@ -119,9 +120,10 @@ class Sensors:
 
     @property
     def wired_labels(self) -> list[str]:
-        """Their names in a python-control system.
+        """The names of the measurements in a python-control system.
 
-        A state may share one, since a plant gives out either its states or its measurements.
+        They differ from the inputs' names. They may equal the states', since a plant's outputs are
+        either its states or its measurements.
         """
         inputs = self._plant.wired_labels("A measurement")[1]
         return apart_from(inputs, signal_labels(self.nodes, self.names, wired=True))

@@ -12,9 +12,9 @@ from scipy import sparse
 from ..errors import InputError
 from ..support.checks import Array, finite_array, frozen, whole_number
 
-# A product of W and its transpose, in order: True stands for the transpose.
+# A monomial in W and its transpose, which do not commute: (True, False) stands for W.T * W.
 Word = tuple[bool, ...]
-# A longer flat list is hardly a polynomial's coefficients.
+# A flat list up to this long may be meant as coefficients, and its error quotes both readings.
 LONGEST_QUOTED = 8
 
 
@@ -157,15 +157,25 @@ class Polynomial:
         return hash(tuple(self.coefficients.ravel().tolist()))
 
     def __repr__(self) -> str:
-        terms = []
-        for word, value in sorted(self._words.items(), key=lambda item: (len(item[0]), item[0])):
-            if np.any(value) or len(self._words) == 1:
-                factor = _matrix_text(value) if self.shape else f"{value:.12g}"
-                symbol = " * ".join("W.T" if flipped else "W" for flipped in word)
-                symbol = f"W**{len(word)}" if len(word) > 1 and not any(word) else symbol
-                unit = symbol and factor in ("1", "-1")
-                terms.append(factor[:-1] + symbol if unit else f"{factor} * {symbol}".strip(" *"))
+        terms = [
+            _term_text(word, self._words[word])
+            for word in sorted(self._words, key=lambda word: (len(word), word))
+            if np.any(self._words[word]) or len(self._words) == 1
+        ]
         return " + ".join(terms).replace("+ -", "- ")
+
+
+def _term_text(word: Word, coefficient: Array) -> str:
+    """One term for a repr, such as "2 * W**3" or "-W.T * W"."""
+    factor = _matrix_text(coefficient) if np.ndim(coefficient) else f"{coefficient:.12g}"
+    if not word:
+        return factor
+    symbol = " * ".join("W.T" if flipped else "W" for flipped in word)
+    if len(word) > 1 and not any(word):
+        symbol = f"W**{len(word)}"
+    if factor in ("1", "-1"):
+        return factor.removesuffix("1") + symbol
+    return f"{factor} * {symbol}"
 
 
 def _matrix_text(matrix: Array) -> str:
@@ -181,7 +191,10 @@ def words_of(polynomial: Polynomial) -> dict[Word, Array]:
 
 
 def _does_its_own_arithmetic(value: Any) -> bool:
-    """NumPy's sign for that, which `per_node` gives. So do polynomials, but they are callable."""
+    """Whether the value wants its own reflected operator called, as a `per_node` expression does.
+
+    It says so by ``__array_ufunc__ = None``. Polynomials do too, but they are callable.
+    """
     return getattr(value, "__array_ufunc__", True) is None and not callable(value)
 
 

@@ -20,7 +20,10 @@ RECORD_LESS = "Pass nodes= to record some of the nodes, or fewer timepts."
 
 
 class Recording:
-    """The `nodes` that a user asked for, at these times, from these initial states."""
+    """The `nodes` that a user asked for, at these times, from these initial states.
+
+    `where` holds their indices (None for all), or on a continuum their points of [0, 1].
+    """
 
     def __init__(self, plant: Plant, given: Given, times: Array, nodes: Any) -> None:
         self._plant = plant
@@ -80,6 +83,7 @@ def within_memory(respond: Callable[Arguments, Response]) -> Callable[Arguments,
 
 
 def _listed(nodes: Any) -> list[Any] | None:
+    """`nodes` as a list that is not empty, or None for all."""
     if nodes is None:
         return None
     listed = list(nodes) if np.iterable(nodes) and not isinstance(nodes, str) else []
@@ -89,6 +93,6 @@ def _listed(nodes: Any) -> list[Any] | None:
 
 
 def _is_mask(listed: Sequence[Any], labels: Sequence[Any]) -> bool:
-    """Whether truth values found these labels only because True equals 1."""
+    """Whether the user listed booleans, which matched these labels only because True equals 1."""
     truth = (bool, np.bool_)
     return all(isinstance(node, truth) for node in listed) and not isinstance(labels[0], truth)

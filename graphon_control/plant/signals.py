@@ -71,12 +71,16 @@ def read_one_state(value: Any, topology: Topology, names: tuple[str, ...], what:
 def _read(
     value: Any, topology: Topology, names: tuple[str, ...], count: int | None
 ) -> tuple[Given, Array | None]:
-    """The shapes, with their profiles (K, r) unless the shapes are the samples themselves."""
+    """The spatial shapes of a signal, and the profiles (times, shapes) that weigh them in time.
+
+    The profiles are None if each shape is itself the sample at one time. `count` is the number of
+    times, if any are given.
+    """
     n = len(names)
     on_nodes = topology.n_nodes is not None
 
     def given(state: State) -> Given:
-        return Given(state, n > 1 or not on_nodes, False, on_nodes=on_nodes)
+        return Given(state, shaped=n > 1 or not on_nodes, many=False, on_nodes=on_nodes)
 
     if isinstance(value, Sequence) and value and all(map(callable, value)):
         states = [read_state(each, topology, (names, ())).state for each in value]
@@ -85,7 +89,7 @@ def _read(
         at = partial(sampled, _function(value, names, count), n)
         positions = topology.finite("A signal").positions if on_nodes else None
         return given(NodeState(at(positions)) if on_nodes else state_of(at, False)), None
-    levels = _levels(value, topology.n_nodes, names, count)
+    levels = _uniform_values(value, topology.n_nodes, names, count)
     if levels is None:
         form = read_state(value, topology, (names, ()))
         # The caller may change the array later.
@@ -95,10 +99,10 @@ def _read(
     return given(state_of(partial(alike, np.eye(n), topology.n_nodes), on_nodes)), levels.T
 
 
-def _levels(
+def _uniform_values(
     value: Any, size: int | None, names: tuple[str, ...], count: int | None
 ) -> Array | None:
-    """The values (n, K) of a signal that is alike at all nodes; None if it is a state."""
+    """The values (n, times) of a signal that is alike at all nodes; None if it is a state."""
     n = len(names)
     if hasattr(value, "keys"):
         if set(value.keys()) != set(names) or getattr(value, "ndim", 1) > 1:
@@ -117,18 +121,18 @@ def _levels(
     by_time = size is None and n == 1 and len(shape) == 1
     if not (by_time or (shape[0] == n and len(shape) <= 2)) or 0 in shape:
         state = "a function on [0, 1]" if size is None else f"a state of shape ({size * n},)"
-        in_time = (
-            " Samples in time go along one more, last axis. For the same value at all nodes at "
-            f"each time, use shape ({n}, {count})."
-        )
-        raise InputError(
-            f"It has shape {shape}. Pass a number, one node's {n} value(s), or {state}."
-            + in_time * bool(count)
-        )
+        message = f"It has shape {shape}. Pass a number, one node's {n} value(s), or {state}."
+        if count:
+            message += (
+                " Samples in time go along one more, last axis. For the same value at all nodes at "
+                f"each time, use shape ({n}, {count})."
+            )
+        raise InputError(message)
     return np.array(finite_array(value, "It")).reshape(n, -1)
 
 
 def _function(value: Any, names: tuple[str, ...], count: int | None) -> Vectorized:
+    """A user's function of the position, if it returns one node's value or `count` of them."""
     function = Vectorized(partial(ordered, value, names), "The function")
     n = len(names)
     node = [(n,)] if n > 1 else [(), (1,)]
@@ -149,7 +153,7 @@ def read_own_signal(plant: Plant, value: Any, ticks: Array | None, what: str) ->
 
 
 def forcing_of(signal: TimeSignal, matrix: NetworkMatrix | None = None) -> Array:
-    """The samples as columns of the whole network, (K, rows, 1), times `matrix` if given."""
+    """The samples as columns of the whole network, (times, rows, 1), after `matrix` if given."""
     shapes = signal.shapes.at(None).reshape(-1, signal.shapes.count)
     shapes = shapes if matrix is None else matrix @ shapes
     count = len(signal.ticks)

@@ -1,15 +1,20 @@
-"""Read a user's state, and hand results back in the same form."""
+"""Read a user's state, and hand results back in the same form.
 
-from collections.abc import Callable, Hashable, ItemsView, Mapping, Sequence
+Inside, a state is an array (nodes, n, batch), or on a continuum a function from points to one.
+Users may write it flat or with a row a node, as a dict or pandas object by label, or as a function
+of the position in [0, 1].
+"""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from networkx.classes.reportviews import DiDegreeView, NodeDataView
 
 from ..errors import InputError
+from ..graphons.labelled import counts_rows, lists_pairs
 from ..graphons.topology import Network, Topology
 from ..numerics.spectral.bases import FunctionState, NodeState, State
 from ..support.checks import Array, finite_array
@@ -22,7 +27,11 @@ Signal: TypeAlias = Array | dict[Hashable, Any] | pd.Series | pd.DataFrame | Cal
 
 @dataclass(frozen=True)
 class Given:
-    """A state, whether it had an axis for the signals of a node, and whether it was a batch."""
+    """A state, and the form in which the user wrote it.
+
+    It is `shaped` if it had an axis for the signals of a node, and `many` if it was a batch.
+    `on_nodes` is false on a continuum.
+    """
 
     state: State
     shaped: bool
@@ -70,13 +79,14 @@ def read_state(x: Any, topology: Topology, names: Names) -> Given:
     """Accept a state of a network or a continuum, whose nodes have these states and inputs."""
     n = len(names[0])
     if topology.n_nodes is None:
-        return Given(FunctionState(_function(x, names[0])), True, False, on_nodes=False)
+        return Given(FunctionState(_function(x, names[0])), shaped=True, many=False, on_nodes=False)
     network = topology.finite("A state")
     size = topology.n_nodes
-    if _is_pairs(x, network, n):
+    is_wrong_length = isinstance(x, list) and len(x) != size
+    if not is_wrong_length and lists_pairs(x, network.labels, n):
         x = dict(x)
     if callable(x):
-        return Given(NodeState(_function(x, names[0])(network.positions)), n > 1, False)
+        return Given(NodeState(_function(x, names[0])(network.positions)), shaped=n > 1, many=False)
     if isinstance(x, pd.DataFrame) and set(x.columns) == set(names[0]):
         x = x[list(names[0])]
     elif isinstance(x, pd.DataFrame) and len(x.columns) == n:
@@ -93,7 +103,8 @@ def read_state(x: Any, topology: Topology, names: Names) -> Given:
             f"The state has shape {np.shape(x)}, but {size:,} nodes with {n} state(s) each need "
             f"shape {forms}. A batch of states goes along one more, last axis."
         )
-    return Given(NodeState(values.reshape(size, n, -1)), shaped, values.ndim > 1 + shaped)
+    many = values.ndim > (2 if shaped else 1)
+    return Given(NodeState(values.reshape(size, n, -1)), shaped, many)
 
 
 def in_order(state: Any, names: tuple[str, ...]) -> Any:
@@ -109,7 +120,7 @@ def in_order(state: Any, names: tuple[str, ...]) -> Any:
 
 
 def _require_in_place(labels: Any, names: tuple[str, ...]) -> None:
-    """Labels that are not all the names go by position, unless a name then lands elsewhere."""
+    """Refuse to read entries by position if one is labelled with the name of another state."""
     if any(label in names and label != name for label, name in zip(labels, names)):
         raise _missing_entry(labels, names)
 
@@ -122,25 +133,11 @@ def _missing_entry(labels: Any, names: tuple[str, ...]) -> InputError:
     )
 
 
-def _is_pairs(x: Any, network: Network, n: int) -> bool:
-    """Whether x lists (node, value), as ``graph.nodes(data="x")`` and ``graph.degree`` do."""
-    if isinstance(x, (ItemsView, NodeDataView, DiDegreeView)):
-        return True
-    if not (isinstance(x, list) and len(x) == network.n_nodes):
-        return False
-    if not all(isinstance(row, tuple) and len(row) == 2 for row in x):
-        return False
-    # Two numbers a node are the state itself where a node has two states.
-    is_state = n == 2 and np.isscalar(x[0][1])
-    firsts = [first for first, _ in x if isinstance(first, Hashable)]
-    return not is_state and set(firsts) == set(network.nodes)
-
-
 def _is_indexed_by_node(x: Any, network: Network) -> bool:
-    """A pandas index that merely counts rows names no nodes, unless they are those numbers."""
+    """Whether this is a Series or DataFrame whose index names nodes."""
     if not isinstance(x, (pd.Series, pd.DataFrame)):
         return False
-    return list(x.index) != list(range(len(x))) or set(x.index) == set(network.nodes)
+    return not counts_rows(x.index) or set(x.index) == set(network.nodes)
 
 
 def _keyed(x: Any, network: Network, names: Names) -> Given:
@@ -175,6 +172,7 @@ class _Labels:
     def __call__(
         self, values: Array, signals: tuple[str, ...], nodes: Sequence[Hashable] | None
     ) -> Signal:
+        """Values in node order, as a dict or pandas object like the state. See `Given.signal`."""
         keys = self.labels if nodes is None else nodes
         values = values.reshape(len(keys), -1)
         values = values[self.indices] if nodes is None else values
@@ -215,15 +213,15 @@ def ordered(function: Any, names: tuple[str, ...], points: Any) -> Any:
 
 
 def sampled(function: Vectorized, n: int, points: Any) -> Array:
-    """Its values as (P, n, S)."""
+    """The function's values at these points, (points, n, batch)."""
     return function(points).reshape(len(points), n, -1)
 
 
 def alike(levels: Array, size: int | None, points: Any) -> Array:
-    """The same values (n, S) at `size` nodes, or else at these points."""
+    """The same values (n, batch) at `size` nodes, or else at these points."""
     return np.tile(levels, (size or len(points), 1, 1))
 
 
 def padded(count: int, values: Array) -> Array:
-    """Values (places, n, S), followed by so many zeros at each place."""
+    """Values (places, n, batch), followed by `count` zeros at each place."""
     return np.pad(values, [(0, 0), (0, count), (0, 0)])

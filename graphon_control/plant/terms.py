@@ -1,4 +1,8 @@
-"""The inner side of an expression: a tree of polynomials in W and values that differ by node."""
+"""An expression as a tree of terms, which can give its matrix on the whole network.
+
+The leaves are polynomials in W (`InW`) and values that differ by node (`Blocks`). `Sum` and
+`Product` join them. `on` ties a tree to a network, and folds it into one polynomial if it can.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -64,7 +68,10 @@ class Term(ABC):
         return False
 
     def on(self, topology: Topology, name: str) -> "Term":
-        """With labelled values in node order, and with equal values as constants."""
+        """The term for this network, with labelled values in node order and equal ones as one.
+
+        `name` is what an error calls it.
+        """
         return self
 
     def require_shape(self, shape: Shape, name: str) -> None:
@@ -148,6 +155,8 @@ class Blocks(Term):
 
 
 class Sum(Term):
+    """left + right."""
+
     def __init__(self, left: Term, right: Term) -> None:
         self.shape = left.shape or right.shape
         self.has_w = left.has_w or right.has_w
@@ -174,6 +183,8 @@ class Sum(Term):
 
 
 class Product(Term):
+    """left @ right."""
+
     def __init__(self, left: Term, right: Term) -> None:
         self.shape = left.shape or right.shape
         self.has_w = left.has_w or right.has_w
@@ -210,7 +221,10 @@ class Product(Term):
 
 @dataclass(eq=False, repr=False)
 class Carried(Term):
-    """A term that keeps its own network on another plant, whose nodes stand at `order` there."""
+    """A term whose W stays that of the design's `frame` when it is carried to another plant.
+
+    `order` says where that plant's nodes stand in the design's network; None if they are in place.
+    """
 
     term: Term
     frame: Frame
@@ -234,7 +248,7 @@ class Carried(Term):
 
 
 def _are_definite(values: Array) -> bool:
-    """For a stack of numbers, or of square matrices."""
+    """Whether all in a stack of numbers, or of symmetric matrices, are positive definite."""
     return bool(((values if values.ndim == 1 else np.linalg.eigvalsh(values)) > 0).all())
 
 

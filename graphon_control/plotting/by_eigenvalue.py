@@ -123,7 +123,7 @@ def gains(
     if several and approximate:
         ax.plot([], [], "k-", label="optimal")
     colours = PALETTE if several or not approximate else (VERMILION,)
-    own = approximate or optimal
+    own = approximate or optimal  # the design's own gain gets the dots
     for i, colour in enumerate(colours[: len(entries)]):
         if approximate:
             lines += ax.plot(own.points, own.curves[:, i], "--", color=colour)
@@ -133,7 +133,7 @@ def gains(
         ax.plot([], [], "--", color=key, label=approximate.name)
     if len(own.eigenvalues):
         ax.plot([], [], "o", color=key, ms=4, label="at an eigenvalue")
-    ax.legend(fontsize="small", ncols=1 + (len(entries) > 4))
+    ax.legend(fontsize="small", ncols=2 if len(entries) > 4 else 1)
     return lines
 
 
@@ -152,7 +152,7 @@ def cost_bounds(bounds: Array, chosen: int, ax: Any) -> Line2D:
         ax.set_yscale("log")
     else:
         ax.set_yticks([])
-    along = ax.get_xaxis_transform()
+    along = ax.get_xaxis_transform()  # heights as shares of the axes
     for marked, height, marker, label in (
         (np.isinf(excess), 0.97, "x", "unbounded"),
         (excess <= NO_LOSS, 0.03, "v", "no loss"),

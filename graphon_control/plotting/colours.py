@@ -12,14 +12,14 @@ from ..errors import InputError
 from ..support.checks import Array, finite_array
 from .style import DIVERGING, SEQUENTIAL
 
-# Beside the largest value, a negative one or a spread of this size is a solver's error.
-NEGLIGIBLE = 1e-8
+# A negative value or a spread this small beside the largest value is a solver's error, not data.
+SOLVER_NOISE = 1e-8
 # The weights of red, green and blue in the brightness of a colour.
 LUMA = np.array([0.299, 0.587, 0.114])
 
 
 class Scale(NamedTuple):
-    """`extend` names the ends beyond which values lie, and a `signed` scale is about zero."""
+    """A colour scale. `extend` names the ends that values pass; a `signed` one is centred on 0."""
 
     cmap: Colormap
     norm: Normalize
@@ -55,7 +55,7 @@ class Colours:
         """The scale for these values, among which NaN stands for none."""
         known = values[np.isfinite(values)]
         low, high = (known.min(), known.max()) if known.size else (0.0, 1.0)
-        slack = NEGLIGIBLE * max(-low, high)
+        slack = SOLVER_NOISE * max(-low, high)
         try:
             cmap = colormaps.get_cmap(DIVERGING if self.cmap is None else self.cmap)
         except (TypeError, ValueError):
@@ -67,13 +67,18 @@ class Colours:
             norm, signed = self._linear_norm(low, high, slack, cmap)
         below = low < norm.vmin - slack
         above = high > norm.vmax + slack
-        extend = ("neither", "min", "max", "both")[int(below) + 2 * int(above)]
+        extend = "neither"
+        if below:
+            extend = "both" if above else "min"
+        elif above:
+            extend = "max"
         cmap = cmap if signed or self.cmap is not None else colormaps[SEQUENTIAL]
         return Scale(cmap.with_extremes(bad="white"), norm, extend, signed)
 
     def _linear_norm(
         self, low: float, high: float, slack: float, cmap: Colormap
     ) -> tuple[Any, bool]:
+        """The default norm for values in this range, and whether it is centred on zero."""
         signed = low < -slack if self.vmin is None else self.vmin < 0
         signed = signed and _can_diverge(cmap)
         if signed:
@@ -90,6 +95,7 @@ class Colours:
         return Normalize(low, high), signed
 
     def _given_norm(self, known: Array) -> Any:
+        """The user's norm, with any open end set by the `known` values."""
         try:
             mappable: Any = ScalarMappable(self.norm)
         except (TypeError, ValueError):

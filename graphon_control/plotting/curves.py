@@ -149,7 +149,7 @@ def heading(title: str | None, subtitle: str | None, ax: Axes) -> None:
 def legend(location: Any, ax: Axes) -> Legend:
     """A compact legend, whose lines are solid even where the curves are faint."""
     n_entries = len(ax.get_legend_handles_labels()[0])
-    drawn = ax.legend(loc=location, fontsize="small", ncols=1 + (n_entries > 4))
+    drawn = ax.legend(loc=location, fontsize="small", ncols=2 if n_entries > 4 else 1)
     for line in drawn.get_lines():
         line.set_alpha(1)
     return drawn

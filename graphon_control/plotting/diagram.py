@@ -21,7 +21,8 @@ MOST_ENTRIES = 50_000_000
 FEW_EDGES = 3000
 FEW_EDGES_A_NODE = 8
 STRONGEST_EDGES = 5
-# With more neighbours than this, nearly all nodes are two hops apart, and weights say more.
+# With more neighbours than this nearly all nodes are two hops apart, so the layout goes by each
+# node's strongest edges only.
 DENSE_DEGREE = 16
 # Without weights, it takes this many edges of each node for communities to show in a layout.
 SAMPLED_EDGES = 40
@@ -40,7 +41,8 @@ class Diagram:
         self.size = len(labels)
         self.directed = directed
         self._refusal = _refusal(self.size, adjacency)
-        self.labels, self._adjacency = ((), None) if self._refusal else (labels, adjacency)
+        self.labels = () if self._refusal else labels
+        self._adjacency = None if self._refusal else adjacency
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle takes the chosen edges in place of a dense matrix."""
@@ -51,6 +53,7 @@ class Diagram:
 
     @property
     def _few(self) -> int:
+        """Up to so many edges are all drawn."""
         return max(FEW_EDGES, FEW_EDGES_A_NODE * self.size)
 
     def check(self) -> None:
@@ -61,6 +64,7 @@ class Diagram:
 
     @cached_property
     def edges(self) -> Edges:
+        """The edges to draw."""
         return strongest(self._adjacency, bool(self.directed), STRONGEST_EDGES, self._few)
 
     @cached_property
@@ -105,6 +109,7 @@ class Diagram:
 
 
 def _refusal(size: int, adjacency: Adjacency | None) -> tuple[type[InputError], str] | None:
+    """The class and message of the error if this network cannot be drawn, and otherwise None."""
     if adjacency is None:
         return InputError, (
             "This network is known by its products only, so it has no edges to draw. Pass it as a "

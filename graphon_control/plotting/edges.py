@@ -12,7 +12,7 @@ from ..support.matrices import Entries
 # An adjacency matrix, or its factors F and w in F diag(w) Fᵀ.
 Adjacency = Entries | tuple[Array, Array]
 # Entries of a dense matrix that are looked at together.
-BLOCK = 2**20
+ENTRIES_AT_ONCE = 2**20
 # Weights that agree to this share count as equal: factors reproduce them to round-off only.
 SAME_WEIGHT = 1e-9
 
@@ -27,6 +27,7 @@ class Edges(NamedTuple):
 
     @property
     def are_alike(self) -> bool:
+        """Whether all weights have one magnitude."""
         sizes = abs(self.weights)
         return not sizes.size or bool(np.ptp(sizes) <= SAME_WEIGHT * sizes.max())
 
@@ -38,7 +39,7 @@ class Edges(NamedTuple):
 
 
 def strongest(adjacency: Adjacency, directed: bool, each: int, unless_within: int = 0) -> Edges:
-    """So many of `each` node's strongest edges, or all edges if those are few.
+    """The `each` strongest edges of every node; or all edges, if they are `unless_within` or fewer.
 
     A seeded draw decides between equal weights.
     """
@@ -57,8 +58,9 @@ def strongest(adjacency: Adjacency, directed: bool, each: int, unless_within: in
             sizes = abs(weights[start:stop]) * (1 + SAME_WEIGHT * random.random(stop - start))
             keep[start + np.argpartition(sizes, -each)[:-each]] = False
         chosen.append((rows[keep], columns[keep], weights[keep]))
-    tails, heads, weights = map(np.concatenate, zip(*(whole if total <= unless_within else chosen)))
-    if not directed:
+    parts = whole if total <= unless_within else chosen
+    tails, heads, weights = map(np.concatenate, zip(*parts))
+    if not directed:  # both ends may have chosen the same edge
         pairs = np.sort(np.c_[tails, heads], axis=1).astype(np.int64)
         first = np.unique(pairs[:, 0] << 32 | pairs[:, 1], return_index=True)[1]
         tails, heads = pairs[first].T
@@ -76,15 +78,16 @@ def _entries(adjacency: Adjacency) -> Iterator[tuple[Array, Array, Array]]:
 
 
 def _blocks(adjacency: Adjacency) -> Iterator[tuple[int, Entries]]:
+    """Blocks of rows, each with the index of its first."""
     if isinstance(adjacency, tuple):
         factors, weights = adjacency
-        step = 1 + BLOCK // len(factors)
+        step = 1 + ENTRIES_AT_ONCE // len(factors)
         largest = (factors**2 @ abs(weights)).max()
         for start in range(0, len(factors), step):
             block = (factors[start : start + step] * weights) @ factors.T
             yield start, np.where(abs(block) > SAME_WEIGHT * largest, block, 0)
     else:
         size = adjacency.shape[0]
-        step = 1 + BLOCK * size // max(adjacency.size, 1)
+        step = 1 + ENTRIES_AT_ONCE * size // max(adjacency.size, 1)
         for start in range(0, size, step):
             yield start, adjacency[start : start + step]

@@ -16,7 +16,10 @@ from .style import BLUE, DIVERGING, MOST_NAMES, SEQUENTIAL, labelled_axes, node_
 
 
 def heat_map(values: Array, names: tuple[str, str, str], ax: Any) -> AxesImage:
-    """A graphon's values on [0, 1]², with the origin at the top left as in a matrix."""
+    """A graphon's values on [0, 1]², with the origin at the top left as in a matrix.
+
+    `names` label the two axes and the colour bar.
+    """
     ax = labelled_axes(ax, *names[:2])
     image = ax.imshow(values, extent=(0, 1, 1, 0), **_colour_scale(values))
     # A few heavy edges or hubs would leave all the others dark.
@@ -45,6 +48,7 @@ def adjacency_map(
 
 
 def _edges_on_white(image: Any, weights: Array) -> None:
+    """Recolour the image so that zero is white, and these positive weights are blue."""
     if len(np.unique(weights)) <= 1:
         weight = weights.max() if weights.size else 1
         image.set(cmap=ListedColormap(["white", BLUE]), clim=(0, weight))
@@ -80,7 +84,7 @@ def _colour_scale(values: Array) -> dict[str, Any]:
 def state_map(
     time: Array, places: Array, values: Array, names: tuple[str, str], ax: Any
 ) -> QuadMesh:
-    """Values (places, times) as colours."""
+    """Values (places, times) as colours. `names` label the places and the colour bar."""
     ax = labelled_axes(ax, "time", names[0])
     order = np.argsort(places, kind="stable")[:: 1 + len(places) // 2000]
     mesh = ax.pcolormesh(

@@ -26,7 +26,7 @@ LONGEST_ROW = 12
 # Width over height, for rows of a path and of components.
 ASPECT = 1.4
 # Between components: clearly more than an edge.
-GAP = 2.0
+COMPONENT_GAP = 2.0
 
 
 def layout(links: sparse.csr_array) -> Array:
@@ -57,6 +57,7 @@ def layout(links: sparse.csr_array) -> Array:
 
 
 def _connected(links: sparse.csr_array, rounds: int) -> Array:
+    """The points of one connected component: a folded path, or Kamada-Kawai, or springs."""
     degrees = np.diff(links.indptr)
     if degrees.max() == 2 and degrees.min() == 1:
         return _folded(csgraph.dijkstra(links, indices=degrees.argmin()).astype(int))
@@ -74,7 +75,7 @@ def _connected(links: sparse.csr_array, rounds: int) -> Array:
 
 
 def _start(links: sparse.csr_array) -> Array:
-    """A start without folds: the two leading directions of the centred squared hops.
+    """A first layout without folds, by classical scaling of the hops from a few pivot nodes.
 
     networkx's spectral layout takes no seed, and puts the nodes about a hub all on one spot.
     """
@@ -113,6 +114,7 @@ def _upright(points: Array, edges: Array) -> Array:
     The first node goes to the upper left.
     """
     points = points - points.mean()
+    # Four times the angle is alike for all edges of a square lattice.
     alignment = np.exp(4j * np.angle(edges)).mean()
     if abs(alignment) > 0.5:
         points = points * np.exp(-0.25j * np.angle(alignment))
@@ -127,7 +129,7 @@ def _packed(shapes: list[Array]) -> list[Array]:
     """Components side by side, in rows from the top."""
     shapes = [shape - complex(shape.real.min(), shape.imag.max()) for shape in shapes]
     boxes = np.array([(shape.real.max(), -shape.imag.min()) for shape in shapes])
-    boxes += max(GAP, boxes.max() / 40)
+    boxes += max(COMPONENT_GAP, boxes.max() / 40)
     width = max(boxes[:, 0].max(), np.sqrt(ASPECT * boxes.prod(axis=1).sum()))
     left = top = bottom = 0.0
     placed = []
@@ -136,6 +138,6 @@ def _packed(shapes: list[Array]) -> list[Array]:
             left = 0.0
             top = bottom
         placed.append(shape + complex(left, -top))
-        left = left + wide
+        left += wide
         bottom = max(bottom, top + high)
     return placed

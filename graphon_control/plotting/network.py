@@ -1,5 +1,10 @@
-"""A network as nodes and edges, with values as the colours of the nodes."""
+"""A network as nodes and edges, with values as the colours of the nodes.
 
+`NetworkPicture` lays out the panels, the colour bar and the legend. In each panel `_draw_edges`
+draws the edges, and `Nodes` the nodes with their marks and names. Sizes are in points of 1/72 inch.
+"""
+
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -33,12 +38,12 @@ MARKS = {"actuated": ("s", "k", 1.2), "measured": ("D", GREEN, 1.25)}
 # Diameters in points: below the first, nodes cover each other; from the second, a name fits inside.
 CROWDED = 5.0
 ROOMY = 13.0
-OUTLINE = "0.25"
-EDGE = "0.35"
+OUTLINE_COLOUR = "0.25"
+EDGE_COLOUR = "0.35"
 # networkx makes a patch of each arrow, which takes milliseconds in every panel and frame. And
 # beyond this many, its heads merge into a ring about each hub.
 MOST_PATCHES = 200
-# The heads within a square of this many head lengths a side share their ink.
+# Arrow heads are fainter the more of them share a square with a side of this many head lengths.
 HEAD_CELL = 2.5
 
 
@@ -52,6 +57,7 @@ class MarkedNetwork:
 
     @property
     def marks(self) -> dict[str, Array]:
+        """The indices of the nodes to mark, by the name of the mark."""
         both = {"actuated": self.actuated, "measured": self.measured}
         size = self.diagram.size
         return {name: at for name, at in both.items() if at is not None and len(at) < size}
@@ -86,7 +92,10 @@ class NetworkPicture:
     def draw(
         self, panels: Sequence[Array | None], label: str, ax: Any, scaled_to: Array | None = None
     ) -> list["Nodes"]:
-        """One panel for each array of values, in which NaN leaves a node blank."""
+        """One panel for each array of values, in which NaN leaves a node blank.
+
+        The colour scale spans the values `scaled_to`, and by default those of the panels.
+        """
         values = None if panels[0] is None else np.array(panels)
         scale = None
         if values is not None:
@@ -107,14 +116,15 @@ class NetworkPicture:
         return drawn
 
     def _new_axes(self, count: int) -> list[Axes]:
-        shape = float(np.clip(self.span[1] / self.span[0], 0.25, 1.3))
-        columns = count if count <= 3 else int(np.ceil(np.sqrt(count)))
-        columns = 1 if shape < 0.3 and count <= 6 else columns
-        rows = -(-count // columns)
-        width = min(
-            np.clip(2.5 + 0.6 * np.sqrt(self.diagram.size) / shape**0.5, 4, 7), 12 / columns
-        )
-        size = (columns * width + 1, rows * (shape * width + 0.3) + 0.6)
+        """A new figure with so many panels, shaped like the layout and sized by its nodes."""
+        aspect = float(np.clip(self.span[1] / self.span[0], 0.25, 1.3))  # height over width
+        columns = count if count <= 3 else math.ceil(math.sqrt(count))
+        if aspect < 0.3 and count <= 6:
+            columns = 1
+        rows = math.ceil(count / columns)
+        wanted = np.clip(2.5 + 0.6 * np.sqrt(self.diagram.size) / aspect**0.5, 4, 7)
+        width = min(wanted, 12 / columns)
+        size = (columns * width + 1, rows * (aspect * width + 0.3) + 0.6)
         figure = plt.figure(figsize=size, layout="constrained")
         return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
@@ -126,11 +136,11 @@ class NetworkPicture:
         diameter = self._diameter(per_unit)
         has_room = self.diagram.size <= MOST_NAMES and diameter >= SMALLEST_NAMED_NODE
         is_named = has_room if self.names is None else self.names
-        if is_named and not are_short(self.diagram.labels):
+        if is_named and not _are_short(self.diagram.labels):
             diameter *= 0.7  # leaves room for the names between the nodes
         directed = bool(self.diagram.directed)
         area = self.span.prod()
-        draw_edges(ax, self.edges, self.points, directed, diameter, per_unit, area)
+        _draw_edges(ax, self.edges, self.points, directed, diameter, per_unit, area)
         nodes = Nodes(ax, self.points, diameter, scale)
         for name, at in self.marks.items():
             nodes.mark(name, at)
@@ -157,23 +167,29 @@ class NetworkPicture:
         return float(np.clip(wanted, SMALLEST_NODE, LARGEST_NODE))
 
     def _legend(self, axes: list[Axes], blank: bool, own_figure: bool) -> None:
+        """A key to the marks, blank nodes, arrows, negative weights and left-out edges, if any."""
         edges = self.edges
         keys: list[tuple[str, dict[str, Any]]] = [
             (name, {"marker": MARKS[name][0], "color": MARKS[name][1], "ls": "", "ms": 8})
             for name in self.marks
         ]
         if blank:
-            keys.append(("no value", {"marker": "o", "color": OUTLINE, "ls": "", "mew": 0.6}))
+            keys.append(
+                ("no value", {"marker": "o", "color": OUTLINE_COLOUR, "ls": "", "mew": 0.6})
+            )
         if self.diagram.directed:
             keys.append(
-                (ARROWS[self.diagram.directed], {"marker": ">", "color": EDGE, "mfc": EDGE})
+                (
+                    ARROWS[self.diagram.directed],
+                    {"marker": ">", "color": EDGE_COLOUR, "mfc": EDGE_COLOUR},
+                )
             )
         if (edges.weights < 0).any():
             keys.append(("negative weight", {"color": VERMILION}))
         if len(edges.weights) < edges.total:
             how = "a sample" if edges.are_alike else "each node's strongest"
             keys.append(
-                (f"{len(edges.weights):,} of {edges.total:,} edges: {how}", {"color": EDGE})
+                (f"{len(edges.weights):,} of {edges.total:,} edges: {how}", {"color": EDGE_COLOUR})
             )
         if not keys:
             return
@@ -195,7 +211,7 @@ def _given_axes(ax: Any, count: int) -> list[Axes]:
     return axes
 
 
-def are_short(labels: Sequence[Any]) -> bool:
+def _are_short(labels: Sequence[Any]) -> bool:
     """Whether these names would fit inside their nodes."""
     return all(len(str(label)) <= 2 for label in labels)
 
@@ -210,12 +226,13 @@ class Nodes:
         self._scale = scale
         self._graph = nx.empty_graph(len(points))
         self.discs = self._discs()
+        # Where nodes cover each other, a second layer keeps the extreme values on top.
         self._peaks = self._discs() if scale and diameter < CROWDED else None
         self._radii = np.full(len(points), diameter / 2)
         self._inner_names: list[Text] = []
 
     def _discs(self) -> PathCollection:
-        discs = self._markers(BLUE, self._diameter, OUTLINE, self._diameter / 22)
+        discs = self._markers(BLUE, self._diameter, OUTLINE_COLOUR, self._diameter / 22)
         discs.set_rasterized(len(self._points) > MOST_VECTOR_ITEMS)
         if self._scale:
             discs.set(cmap=self._scale.cmap, norm=self._scale.norm)
@@ -234,7 +251,7 @@ class Nodes:
         self.discs.set_array(np.ma.masked_invalid(values))
         self.discs.set_sizes((np.where(np.isnan(values), 0.6, 1) * self._diameter) ** 2)
         if self._peaks:
-            # The extreme values go on top again, and larger if they are few, or a peak is lost.
+            # A few extreme values are drawn larger too, or they would be lost.
             strength = self._scale.strength(values)
             top = np.argsort(strength, kind="stable")[np.count_nonzero(strength <= 0.5) :]
             size = max(self._diameter, CROWDED) if len(top) <= MOST_NAMES else self._diameter
@@ -242,6 +259,7 @@ class Nodes:
         self._contrast(self.discs.to_rgba(self.discs.get_array()))  # type: ignore[arg-type]
 
     def mark(self, name: str, nodes: Array) -> None:
+        """Frame the nodes with these indices, by one of the `MARKS`."""
         marker, colour, factor = MARKS[name]
         # A few marks among thousands of nodes must still be found.
         size = max(factor * self._diameter + 1.5, 8 * factor if len(nodes) <= MOST_NAMES else 0)
@@ -260,7 +278,7 @@ class Nodes:
         texts = nx.draw_networkx_labels(
             self._graph, self._points, names, ax=self.ax, **style
         ).values()
-        if roomy and are_short(labels):
+        if roomy and _are_short(labels):
             self._inner_names = list(texts)
             self._contrast(to_rgba_array([BLUE] * len(texts)))
             return
@@ -273,11 +291,12 @@ class Nodes:
             text.set(transform=above, va="bottom", path_effects=halo, clip_box=overhang)
 
     def _contrast(self, colours: Array) -> None:
+        """Write the names inside the nodes in white or black, whichever shows on these colours."""
         for text, colour in zip(self._inner_names, colours):
             text.set_color("white" if colour[:3] @ LUMA < 0.5 else "black")
 
 
-def draw_edges(
+def _draw_edges(
     ax: Axes,
     edges: Edges,
     points: Array,
@@ -286,9 +305,10 @@ def draw_edges(
     per_unit: float,
     area: float,
 ) -> None:
-    """Heavier edges are wider, and all are fainter where there is much ink.
+    """Draw the edges as lines or arrows. Heavier ones are wider, and all are fainter if many.
 
-    The nodes' `diameter` is in points, of which `per_unit` make one unit of `points` and `area`.
+    The nodes' `diameter` is in points. `per_unit` points make one unit of the layout, which covers
+    this `area`.
     """
     if not len(edges.weights):
         return
@@ -300,7 +320,7 @@ def draw_edges(
     along = points[edges.heads] - points[edges.tails]
     ink = widths @ np.linalg.norm(along, axis=1) / (per_unit * area)
     alpha = float(np.clip(0.09 / max(ink, 0.01), 0.06, 0.7))
-    colours = to_rgba_array([EDGE, VERMILION], alpha)[(edges.weights < 0).astype(int)]
+    colours = to_rgba_array([EDGE_COLOUR, VERMILION], alpha)[(edges.weights < 0).astype(int)]
     style: dict[str, Any] = {"ax": ax, "width": widths, "edge_color": colours}
     style["edgelist"] = list(zip(edges.tails.tolist(), edges.heads.tolist()))
     if directed and len(sizes) <= MOST_PATCHES:
@@ -311,10 +331,10 @@ def draw_edges(
     lines = nx.draw_networkx_edges(nx.Graph(), points, **style)
     lines.set_rasterized(len(sizes) > MOST_VECTOR_ITEMS)
     if directed:
-        _heads(ax, tails, along, colours, float(np.clip(0.6 * diameter, 2, 6)), per_unit)
+        _draw_arrow_heads(ax, tails, along, colours, float(np.clip(0.6 * diameter, 2, 6)), per_unit)
 
 
-def _heads(
+def _draw_arrow_heads(
     ax: Axes, tails: Array, along: Array, colours: Array, length: float, per_unit: float
 ) -> None:
     """Many arrow heads as one collection, each of this length in points.

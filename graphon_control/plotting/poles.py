@@ -25,7 +25,9 @@ def pole_map(opened: Array, closed: dict[str, Array], discrete: bool, ax: Any) -
     real = abs(every.imag).max() <= REAL_POLE * abs(every).max()
     unit = "" if discrete else " (1 / time)"
     ax = labelled_axes(ax, f"real part{unit}", "" if real else f"imaginary part{unit}")
-    size = 7 if len(opened) <= 40 else 5 if len(opened) <= 400 else 3
+    size = 3
+    if len(opened) <= 400:
+        size = 7 if len(opened) <= 40 else 5
     style: dict[str, Any] = {"mfc": "none", "ms": size, "mew": size / 6}
     lines = []
     for (name, poles), row, (marker, colour) in zip(sets.items(), rows, MARKERS):

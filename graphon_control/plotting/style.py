@@ -12,7 +12,9 @@ from ..errors import InputError
 from ..support.checks import Array
 
 # Okabe and Ito's palette and these maps stay distinct under colour blindness.
-BLUE, VERMILION, GREEN = "#0072B2", "#D55E00", "#009E73"
+BLUE = "#0072B2"
+VERMILION = "#D55E00"
+GREEN = "#009E73"
 PALETTE = (BLUE, VERMILION, GREEN, "#E69F00", "#CC79A7", "#56B4E9", "#000000", "#999999")
 SEQUENTIAL = "viridis"
 DIVERGING = "RdBu_r"

@@ -4,8 +4,8 @@ import os
 from collections.abc import Hashable, Iterable
 from pathlib import Path
 
-from ..errors import InputError
-from ..graphons.adjacency import Assembled, AsymmetryError
+from ..errors import AsymmetryError, InputError
+from ..graphons.adjacency import Assembled
 from ..graphons.labelled import distinct_labels
 from ..graphons.step import StepGraphon
 from ..support.checks import one_of

@@ -1,4 +1,12 @@
-"""Classical LQR on the full matrices, as a check. It shares no code with the solvers."""
+"""Classical LQR and tracking on the full matrices, as a check. No code is shared with the solvers.
+
+The infinite horizon goes to python-control. On a finite one the Riccati equation is run backwards
+from S = Qf, by its recursion or by SciPy's DOP853:
+
+    -dS/dt = AᵀS + SA + Q - (SB + N) R⁻¹ (SB + N)ᵀ.
+
+`matrices` are the dense (A, B, Q, R, N, Qf), and `span` is the horizon in ticks.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -12,12 +20,12 @@ from ..errors import ConvergenceError
 from ..support.checks import TINY, Array
 from ..support.progress import progress_bar
 
-# A reference with a larger relative residual, or with a pole that is closer to the stability
-# boundary beside the fastest one, gets a caveat.
+# A reference gets a caveat if its relative residual is larger than this, or if a pole is closer to
+# the stability boundary than this share of the largest pole's modulus.
 DOUBTFUL_RESIDUAL = 1e-10
 DOUBTFUL_MARGIN = 1e-4
-# The integrator's tolerances, the second beside the solution's largest entry: near the least that
-# round-off lets it meet.
+# The integrator's tolerances, near the least that round-off lets it meet. The absolute one is a
+# share of the solution's largest entry.
 RELATIVE_TOL = 1e-12
 ABSOLUTE_TOL = 1e-13
 # In tracking the absolute tolerance only keeps entries that are zero from stalling the integrator.
@@ -25,13 +33,13 @@ TRACKING_ABSOLUTE_TOL = 1e-14
 # The solution is steady if, past the short first steps, it moves by less than this many absolute
 # tolerances while the time grows by half.
 FIRST_STEPS = 200
-STEADY = 100
+STEADY_TOLERANCES = 100
 # A state is steady and costless if the rows of A and Q, scaled to length 1, see this little of it.
 COSTLESS_ROWS = 1e-13
 # A steady state whose weight is this small beside the largest is costless, up to round-off.
 COSTLESS_WEIGHT = 1e-14
 
-PROJECTED = (
+PROJECTED_CAVEAT = (
     "The reference was solved without the costless modes at the stability boundary, on which it "
     "fails or loses half its digits."
 )
@@ -50,7 +58,7 @@ class FullSolution(NamedTuple):
 
 
 def solve_full(matrices: list[Array], discrete: bool, span: float) -> FullSolution:
-    """Solve for dense (A, B, Q, R, N, Qf) over `span`, which counts steps if `discrete`."""
+    """The optimal gain and Riccati solution at time 0."""
     a, b, q, r, n, z = matrices
     q, r, z = ((x + x.T) / 2 for x in (q, r, z))
     if not np.isfinite(span):
@@ -79,10 +87,14 @@ def solve_full(matrices: list[Array], discrete: bool, span: float) -> FullSoluti
 def _integrate(
     derivative: Callable[[float, Array], Array], start: Array, span: float, floor: float
 ) -> Array:
-    """Integrate to a tolerance that follows the solution's size, and stop once it is steady."""
+    """Integrate to a tolerance that follows the solution's size, and stop once it is steady.
+
+    `floor` is the size that the solution is expected to reach if it starts from zero.
+    """
     scale = abs(start).max() + floor or 1
     solver = DOP853(derivative, 0, start, span, rtol=RELATIVE_TOL, atol=ABSOLUTE_TOL * scale)
-    mark = (0.0, start)
+    earlier_time = 0.0
+    earlier = start
     steps = 0
     with progress_bar("Integrating the full Riccati equation", " steps") as bar:
         while solver.status == "running":
@@ -90,10 +102,12 @@ def _integrate(
             steps += 1
             bar.update()
             solver.atol = ABSOLUTE_TOL * abs(solver.y).max() + TINY
-            if solver.t >= 1.5 * mark[0]:
-                if steps > FIRST_STEPS and abs(solver.y - mark[1]).max() <= STEADY * solver.atol:
+            if solver.t >= 1.5 * earlier_time:
+                change = abs(solver.y - earlier).max()
+                if steps > FIRST_STEPS and change <= STEADY_TOLERANCES * solver.atol:
                     break
-                mark = solver.t, solver.y
+                earlier_time = solver.t
+                earlier = solver.y
     if solver.status == "failed":
         raise ConvergenceError(f"The full Riccati equation failed to integrate: {failure}")
     return solver.y
@@ -124,7 +138,8 @@ def solve_steady(
 ) -> FullSolution:
     """The infinite horizon, by a python-control solver that gives K and S for (A, B, Q, R, N).
 
-    Those fail on a costless steady state, or lose digits, so then they are given the rest alone.
+    Such solvers fail or lose digits if a steady state costs nothing, as in consensus. The problem
+    is then solved again with those states eliminated.
     """
     a, b, q, r, n = matrices
     whole = _attempt(solve, name, matrices, discrete)
@@ -138,7 +153,7 @@ def solve_steady(
         if isinstance(rest, FullSolution):
             gain = rest.gain @ rows
             riccati = rows.T @ rest.riccati @ rows
-            caveat = f"{PROJECTED} {rest.caveat}".strip()
+            caveat = f"{PROJECTED_CAVEAT} {rest.caveat}".strip()
             return FullSolution(gain, riccati, np.linalg.eigvals(a - b @ gain), name, caveat)
     if isinstance(whole, FullSolution):
         return whole
@@ -151,6 +166,7 @@ def solve_steady(
 def _attempt(
     solve: Callable[..., Pair], name: str, matrices: list[Array], discrete: bool
 ) -> FullSolution | Exception:
+    """The solution, with any caveat on its accuracy; or else the solver's error."""
     a, b, q, r, n = matrices
     # Slycot refuses a costless mode on the stability boundary, which SciPy often accepts.
     for method in (None, "scipy"):
@@ -171,7 +187,11 @@ def _attempt(
 
 
 def _across_costless_states(drift: Array, q: Array) -> Array:
-    """Orthonormal columns across the costless steady states, and the drifts that lead to them."""
+    """An orthonormal basis of the complement of the costless steady states.
+
+    `drift` is A, or A - I in discrete time. A state that costs nothing and drifts only into
+    costless steady states, as a common velocity does, is removed in a later round.
+    """
     kept = np.eye(len(q))
     while kept.size:
         rows = np.vstack([kept.T @ drift, q])
@@ -185,9 +205,10 @@ def _across_costless_states(drift: Array, q: Array) -> Array:
 
 
 def _by_elimination(across: Array, a: Array) -> tuple[Array, Array]:
-    """Rows with the span of these columns that are I on some of the states, and those states.
+    """Reduced coordinates z = rows @ x on the span of `across`, and the states that they keep.
 
-    The others are measured from slow states, whose rows of A bring the least round-off.
+    `rows` is the identity on the kept states, so z holds those relative to the eliminated ones.
+    Pivoting eliminates slow states, whose rows of A bring the least round-off.
     """
     speeds = np.linalg.norm(a, axis=1)
     costless = null_space(across.T).T / np.sqrt(speeds + speeds.mean() / len(a) + TINY)
@@ -205,7 +226,7 @@ def relative_error(value: Array | float, reference: Array | float) -> float:
 def full_steady_state(
     matrices: list[Array], discrete: bool, reference: Array, load: Array
 ) -> Array:
-    """The cheapest steady state, found among all steady states."""
+    """The steady state x that minimises the running cost of (x - reference, u) under this load."""
     a, b, q, r, n, _ = matrices
     balance = np.c_[a - discrete * np.eye(len(a)), b]
     weight = np.block([[q, n], [n.T, r]])
@@ -221,7 +242,7 @@ def full_tracking_cost(
 ) -> float:
     """The least cost from x, by the Riccati equation of the state with a constant 1 appended.
 
-    `signals` are ticks, and the reference and the load at each, (states, ticks).
+    `signals` holds the ticks, then the reference and the load at each, both (states, ticks).
     """
     a, b, q, r, n, z = matrices
     ticks, *samples = signals
@@ -231,10 +252,10 @@ def full_tracking_cost(
     def at(tick: float) -> tuple[Array, Array]:
         """The dynamics of (x, 1), and the map from it to x - reference."""
         place = np.interp(tick, ticks, np.arange(len(ticks)))
-        reference, load = (
-            s @ np.maximum(1 - abs(place - np.arange(len(ticks))), 0) for s in samples
-        )
-        return np.block([[a, load[:, None]], [0 * load, discrete]]), np.c_[np.eye(size), -reference]
+        shares = np.maximum(1 - abs(place - np.arange(len(ticks))), 0)  # linear interpolation
+        reference, load = (s @ shares for s in samples)
+        dynamics = np.block([[a, load[:, None]], [0 * load, float(discrete)]])
+        return dynamics, np.c_[np.eye(size), -reference]
 
     def earlier(tick: float, flat: Array) -> Array:
         """The solution one step earlier, or its derivative."""

@@ -13,7 +13,7 @@ from .comparison import Comparison
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FilterComparison(Comparison):
-    """Its costs are the variance of the estimate's error per node, tr P / n_nodes."""
+    """A filter's `Comparison`. Its costs are the error's variance per node, tr P / n_nodes."""
 
     def _slowest(self, poles: Array) -> str:
         discrete = self.reference == "control.dlqe"
@@ -27,7 +27,11 @@ def compare_filter(
     n_nodes: int,
     meaning_of_w: str,
 ) -> Comparison:
-    """Our L, P, poles and seconds beside those for A, C, G QN Gᵀ and RN."""
+    """Solve the dual regulator classically, and set the result beside `ours`.
+
+    `ours` holds the gain L, the covariance P, the poles and the seconds taken. `matrices` are the
+    dense A, C, G QN Gᵀ and RN.
+    """
     gain, covariance, poles, seconds = ours
     a, c, *weights = matrices
     solver = control.dlqe if discrete else control.lqe

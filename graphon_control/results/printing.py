@@ -10,6 +10,7 @@ from ..support.checks import Array
 
 
 def counted(count: int, noun: str) -> str:
+    """Such as "1 node" or "1,200 nodes"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
@@ -17,7 +18,8 @@ def span(values: Array, noun: str) -> str:
     """Such as "34 eigenvalues from -0.3 to 1"."""
     if not values.size:
         return f"no {noun}s"
-    low, high = values.min(), values.max()
+    low = values.min()
+    high = values.max()
     reach = f"at {low:.4g}" if low == high else f"from {low:.4g} to {high:.4g}"
     return f"{counted(values.size, noun)} {reach}"
 

@@ -16,7 +16,7 @@ from ..support.checks import Array, whole_number
 from ..support.labels import estimate_labels, signal_labels
 from .printing import counted, span
 from .response_plot import ResponsePlot
-from .signals import Signal, accompanied, named, split
+from .signals import Signal, named, split, with_overlays
 from .snapshots import DrawableInTime, Snapshots
 
 
@@ -88,20 +88,26 @@ class NetworkResponse(control.TimeResponseData, DrawableInTime):
         self.nstates = self.noutputs
         self.state_labels = self.output_labels
         self.estimates = None if estimates is None else np.moveaxis(estimates, 1, -1).reshape(shape)
-        self._estimates = None if estimates is states else self.estimates  # beside the states
+        # Those to show beside the states. In a filter's own response the two are the same.
+        self._estimates = None if estimates is states else self.estimates
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(self._facts())})"
 
     def _facts(self) -> list[str]:
+        """The parts of the repr."""
         noun = "position" if self._continuum else "node"
         facts = [repr(self.title)]
         for names, nodes in zip(self._names, (self.nodes, self.input_nodes)):
             listed = " ".join(names) if len(names) <= 4 else f"{names[0]} … {names[-1]}"
-            facts += [f"{listed} at {counted(len(nodes), noun)}"] if nodes else []
-        facts += [] if self._estimates is None else ["with estimates"]
-        traces = [counted(self.ntraces, "trace")] if self.ntraces else []
-        return [*facts, span(self.t, "time"), *traces]
+            if nodes:
+                facts.append(f"{listed} at {counted(len(nodes), noun)}")
+        if self._estimates is not None:
+            facts.append("with estimates")
+        facts.append(span(self.t, "time"))
+        if self.ntraces:
+            facts.append(counted(self.ntraces, "trace"))
+        return facts
 
     def to_pandas(self) -> pd.DataFrame:
         """python-control's table, with columns such as ``x_hat[node]`` for an LQG's estimates."""
@@ -113,16 +119,20 @@ class NetworkResponse(control.TimeResponseData, DrawableInTime):
         return table.join(pd.DataFrame(self._estimates.reshape(len(labels), -1).T, columns=labels))
 
     def _places(self, nodes: Sequence[Any]) -> Sequence[Any]:
+        """The nodes as they appear in labels."""
         return [f"{point:.10g}" for point in nodes] if self._continuum else nodes
 
     def _signals(self) -> list[Signal]:
         """The states of a node, then its inputs if a recorded node has any."""
-        states = split(self.x, self._names[0], self._places(self.nodes), False, False)
-        signals = accompanied(states, self._reference, self._estimates)
+        places = self._places(self.nodes)
+        states = split(self.x, self._names[0], places, is_input=False, stepped=False)
+        signals = with_overlays(states, self._reference, self._estimates)
         if self.u is None:
             return signals
         places = self._places(self.input_nodes)
-        return signals + split(self.u, self._names[1], places, True, self._discrete)
+        return signals + split(
+            self.u, self._names[1], places, is_input=True, stepped=self._discrete
+        )
 
     def _require_trace(self, trace: int) -> None:
         if whole_number(trace, "trace") >= max(self.ntraces, 1):

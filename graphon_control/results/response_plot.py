@@ -82,6 +82,7 @@ class ResponsePlot:
         return control.ControlPlot(lines, axes, axes[0, 0].figure, legend=legends)
 
     def _columns(self, ax: Any, trace: int | None) -> list[Sequence[int]]:
+        """The traces that each column of axes shows."""
         if trace is not None:
             return [[trace]]
         if self.options.overlay_traces:
@@ -90,6 +91,7 @@ class ResponsePlot:
         return [[number] for number in range(min(room, self.n_traces))]
 
     def _axes(self, ax: Any, n_columns: int) -> Array:
+        """A new grid of axes, or the user's in that shape."""
         options = self.options
         n_rows = len(self.rows)
         if ax is None:
@@ -166,6 +168,7 @@ class ResponsePlot:
         return (self.options.trace_labels or self.response.trace_labels)[trace]
 
     def _style(self, signal: Signal, trace: int) -> dict[str, Any]:
+        """A curve's line properties: by signal, then by trace, then the user's. Later ones win."""
         options = self.options
         layers: list[dict[str, Any]] = [{"drawstyle": "steps-post"} if signal.stepped else {}]
         by_signal = options.input_props if signal.is_input else options.output_props
@@ -185,9 +188,8 @@ class ResponsePlot:
     def _add_legends(self, axes: Array) -> Array | None:
         """By default, a legend on each axis whose labels no earlier legend explains."""
         options = self.options
-        if any(
-            off is False for off in (options.show_legend, options.legend_loc, options.legend_map)
-        ):
+        switches = options.show_legend, options.legend_loc, options.legend_map
+        if any(switch is False for switch in switches):
             return None
         if options.legend_map is not None and np.size(options.legend_map) != axes.size:
             raise InputError(f"legend_map must have the shape of the axes, {axes.shape}.")
@@ -231,6 +233,7 @@ def _rows(signals: list[Signal], options: Options) -> list[list[Signal]]:
 
 
 def _by_node(signal: Signal) -> list[Signal]:
+    """The signal as one signal for each node."""
     return [
         signal._replace(
             name=f"{signal.name}[{node}]",

@@ -16,7 +16,7 @@ class Signal(NamedTuple):
     values: Array  # (nodes, traces, times)
     nodes: Sequence[Any]
     is_input: bool
-    stepped: bool
+    stepped: bool  # held between samples, as a sampled input is
     numbers: Sequence[int]  # where python-control counts its curves, among the outputs or inputs
     reference: Array | None = None  # (nodes, times)
     estimates: Array | None = None  # shaped as the values
@@ -37,11 +37,12 @@ def split(
     ]
 
 
-def accompanied(
+def with_overlays(
     states: list[Signal], reference: Array | None, estimates: Array | None
 ) -> list[Signal]:
-    """The states, the first few with a reference (nodes, states, times) or node-major estimates."""
-    states, shape = list(states), states[0].values.shape
+    """Give the first states their reference (nodes, states, times) and node-major estimates."""
+    states = list(states)
+    shape = states[0].values.shape
     if reference is not None:
         for i, each in enumerate(reference.swapaxes(0, 1)):
             states[i] = states[i]._replace(reference=each)

@@ -143,6 +143,7 @@ class Snapshots:
         return FuncAnimation(figure.figure, show, steps.tolist(), interval=interval)
 
     def _at(self, step: int) -> Array:
+        """The signal at all nodes of the network, with NaN where it was not recorded."""
         values = np.full(self._size, np.nan)
         values[self._rows] = self._values[:, step]
         return values
@@ -151,6 +152,7 @@ class Snapshots:
         nodes.ax.set_title(f"t = {self._time[step]:.6g}", fontsize="medium")
 
     def _nearest(self, times: Any) -> Array:
+        """The recorded step that is nearest to each time."""
         wanted = finite_array(times, "times").ravel()
         first, last = self._time[[0, -1]]
         slack = TIME_ROUND_OFF * max(abs(first), abs(last))
@@ -161,12 +163,15 @@ class Snapshots:
         return np.searchsorted((self._time[1:] + self._time[:-1]) / 2, wanted)
 
     def _by_equal_change(self, count: int) -> Array:
-        """The first and last step and some between. Even times would show a settled state only."""
+        """`count` steps from the first to the last, evenly spaced in the signal's arc length.
+
+        Evenly spaced times would mostly show the settled state.
+        """
         count = min(count, len(self._time))
         moves = np.diff(self._values / (abs(self._values).max() or 1), axis=1)
-        way = np.r_[0, np.cumsum(np.linalg.norm(moves, axis=0) + TIME_ROUND_OFF)]
-        steps = np.searchsorted(way, np.linspace(0, way[-1], count))
+        arc_length = np.r_[0, np.cumsum(np.linalg.norm(moves, axis=0) + TIME_ROUND_OFF)]
+        steps = np.searchsorted(arc_length, np.linspace(0, arc_length[-1], count))
         order = np.arange(count)
-        steps[-1] = len(way) - 1
+        steps[-1] = len(arc_length) - 1
         # Each at least one step after the one before.
-        return np.minimum(np.maximum.accumulate(steps - order), len(way) - count) + order
+        return np.minimum(np.maximum.accumulate(steps - order), len(arc_length) - count) + order

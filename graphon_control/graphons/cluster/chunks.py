@@ -43,6 +43,7 @@ def blocks_of(array: Any) -> list[Block]:
 
 
 def ranges_between(cuts: Array) -> list[range]:
+    """The ranges from each cut to the next."""
     return [range(first, last) for first, last in zip(cuts, cuts[1:])]
 
 
@@ -117,14 +118,15 @@ class ChunkedMatrix:
         scheduler = active_scheduler()
         if scheduler.name not in self._kept:
             self._kept.setdefault(scheduler.name, scheduler.keep(self._tasks))
+        # For each range of rows, its terms: a chunk, its checksum, and which part of x it takes.
         terms: dict[range, list[tuple[Any, int, int]]] = defaultdict(list)
         inputs: dict[range, int] = {}  # each part of x is sent once, whatever needs it
-        for place, chunk, checksum in zip(
-            self._places, self._kept[scheduler.name], self._checksums
-        ):
+        chunks = self._kept[scheduler.name]
+        for place, chunk, checksum in zip(self._places, chunks, self._checksums):
             if checksum is not None:
                 rows, columns = place[::-1] if transposed else place
-                terms[rows].append((chunk, checksum, inputs.setdefault(columns, len(inputs))))
+                number = inputs.setdefault(columns, len(inputs))
+                terms[rows].append((chunk, checksum, number))
 
         def tasks(vectors: Sequence[Any]) -> list[Delayed]:
             term = partial(delayed(_chunk_product), transposed)
@@ -143,6 +145,7 @@ class ChunkedMatrix:
 
 @quiet
 def _chunk_product(transposed: bool, chunk: Chunk, checksum: int, x: Array) -> Array:
+    """One term of a product, on a worker. `checksum` is the one that the chunk had at first."""
     if chunk.checksum != checksum:
         raise InputError(
             "A chunk of the network was computed again, as happens when a worker is lost, and its "
@@ -153,6 +156,7 @@ def _chunk_product(transposed: bool, chunk: Chunk, checksum: int, x: Array) -> A
 
 
 def _total(terms: list[Delayed]) -> Delayed:
+    """A task for the sum, as a tree with at most `MOST_TERMS` terms at each node."""
     while len(terms) > 1:
         groups = [terms[first : first + MOST_TERMS] for first in range(0, len(terms), MOST_TERMS)]
         terms = [delayed(reduce)(add, group) for group in groups]

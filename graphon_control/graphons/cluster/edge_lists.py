@@ -101,6 +101,7 @@ def _partition_edges(partition: pd.DataFrame) -> Edges:
 
 
 def _node_numbers(column: pd.Series) -> Array:
+    """A column of sources or targets, as integers from 0."""
     numbers = column.to_numpy()
     if column.empty:
         return np.empty(0, np.int32)
@@ -162,6 +163,7 @@ def _shares(edges: Edges, cuts: Array) -> list[Edges]:
 
 @quiet
 def _band(shares: Sequence[Edges], rows: range, size: int, prepare: Prepare) -> sparse.csr_array:
+    """These rows of the matrix, from the band's share of every partition."""
     sources, targets, weights = map(np.concatenate, zip(*shares))
     matrix = prepare(sparse.coo_array((weights, (sources, targets)), (size, size)))
     return matrix[rows.start : rows.stop]

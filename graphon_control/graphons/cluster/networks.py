@@ -19,7 +19,10 @@ from .edge_lists import Prepare, bands, edges_of_blocks, edges_of_table
 def from_dask_array(
     array: Any, labels: Labels | None, prepare: Prepare | None, directed: bool
 ) -> tuple[LinearOperator, Labels, bool]:
-    """The operator, its labels, and whether it is symmetric. Only `prepare` moves any entry."""
+    """The operator, its labels, and whether it is symmetric.
+
+    The chunks stay where they are, unless `prepare` has options to apply to the entries.
+    """
     if np.isnan(array.shape).any():
         raise InputError(
             "The Dask array has chunks of unknown size. Call its .compute_chunk_sizes() first."

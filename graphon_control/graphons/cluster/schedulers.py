@@ -22,7 +22,7 @@ SECONDS_WITHOUT_WORKERS = 60.0
 # A task that takes longer than this prompts a count of the workers.
 POLL_SECONDS = 1.0
 # What Dask raises for a task whose input is lost. Python 3.10 turns the first into the second.
-CANCELLED = concurrent.futures.CancelledError, asyncio.CancelledError
+CANCELLATION_ERRORS = concurrent.futures.CancelledError, asyncio.CancelledError
 
 # Makes tasks from vectors, or from the futures that stand for them.
 Tasks = Callable[[Sequence[Any]], list[Delayed]]
@@ -47,6 +47,7 @@ class Scheduler(ABC):
 
 
 def active_scheduler() -> Scheduler:
+    """The cluster of the current Dask client, or else this process."""
     if distributed := sys.modules.get("distributed"):
         with suppress(ValueError):  # there is no client
             return Cluster(distributed.get_client())
@@ -92,7 +93,7 @@ class Cluster(Scheduler):
         try:
             # A cluster that has no workers yet may be waiting in a batch queue.
             return self._gather(tasks, expects_workers=bool(self.client.nthreads()))
-        except CANCELLED as error:
+        except CANCELLATION_ERRORS as error:
             raise _chunks_lost() from error
 
     def compute_with(self, vectors: list[Array], tasks: Tasks) -> Sequence[Any]:
@@ -106,9 +107,9 @@ class Cluster(Scheduler):
                 continue
             try:
                 return self._gather(tasks(sent))
-            except CANCELLED as error:
+            except CANCELLATION_ERRORS as error:
                 failure = error
-        if isinstance(failure, CANCELLED):
+        if isinstance(failure, CANCELLATION_ERRORS):
             raise _chunks_lost() from failure
         raise _workers_lost() from failure
 

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ...engines.specification import by_name
 from ...errors import InputError
-from ...graphons.labelled import from_dataframe
+from ...graphons.labelled import counts_rows, from_dataframe
 from ...numerics.dense.stacks import symmetric_part
 from ...numerics.dense.weights import FOR_A_NETWORK, least_eigenvalue, remedy_for
 from ...plant.expression import term_of
@@ -18,13 +18,16 @@ from ...support.checks import Array
 from ...support.matrices import to_dense
 
 # On a unit diagonal, an eigenvalue this far below zero is more than round-off.
-NEGATIVE = 1e-10
+NEGATIVE_VARIANCE = 1e-10
 # A variance this small beside the largest entry is round-off, and sets no scale.
 ZERO_VARIANCE = 1e-13
 
 
 def initial_covariance(covariance: Any, plant: Plant) -> Array:
-    """From what may stand for Q, or from a whole matrix. It must be semidefinite, and not zero."""
+    """The matrix (states, states), from anything that may stand for Q or from a whole matrix.
+
+    It must be semidefinite, and not zero.
+    """
     name = "covariance"
     states = plant.names[0]
     n = plant.node_shape[0]
@@ -50,7 +53,7 @@ def initial_covariance(covariance: Any, plant: Plant) -> Array:
     if not dense.any():
         raise InputError("covariance is zero, so every gain has mean cost 0. Leave it at 1.")
     scale = np.sqrt(np.maximum(np.diag(dense), ZERO_VARIANCE * abs(dense).max()))
-    if np.linalg.eigvalsh(dense / np.outer(scale, scale))[0] < -NEGATIVE:
+    if np.linalg.eigvalsh(dense / np.outer(scale, scale))[0] < -NEGATIVE_VARIANCE:
         remedy = FOR_A_NETWORK if term.has_w else remedy_for(dense[None])
         raise InputError(
             f"covariance is not positive semidefinite: {least_eigenvalue(dense)}. No direction can "
@@ -60,10 +63,9 @@ def initial_covariance(covariance: Any, plant: Plant) -> Array:
 
 
 def _in_node_order(frame: pd.DataFrame, plant: Plant) -> Array:
-    """Labels that merely count rows name no nodes, unless the nodes are those numbers."""
+    """A labelled matrix in node order. Labels 0, 1, 2, ... count only if the nodes have them."""
     labels = plant.frame.network.labels
-    counting = list(range(len(frame)))
-    if list(frame.index) == list(frame.columns) == counting and set(labels) != set(counting):
+    if counts_rows(frame.index) and counts_rows(frame.columns) and set(labels) != set(frame.index):
         return frame.to_numpy()
     if len(frame) != len(labels):
         raise InputError(

@@ -33,12 +33,8 @@ def along_links(network: Network, links: Any) -> Array:
         except InputError as error:
             raise InputError(f"links must be a graph or its adjacency matrix: {error}") from None
     given = topology_of(links).finite("links")
-    stray = set(given.nodes) - set(network.nodes) if given.labelled else None
-    if stray:
-        raise InputError(
-            f"links has the node {min(stray, key=repr)!r}, and the network does not. Label both "
-            "with the same nodes."
-        )
+    if given.labelled:
+        network.require_known(given.nodes, "links")
     if given.n_nodes != network.n_nodes:
         raise InputError(
             f"links has {given.n_nodes:,} nodes, but the network has {network.n_nodes:,}. They "
