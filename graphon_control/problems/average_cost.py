@@ -11,7 +11,7 @@ Anderson and Moore, Optimal Control: Linear Quadratic Methods, 1990.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -35,10 +35,11 @@ from ..support.sampling import Batch, sampled_mean, signs
 from .estimation import Estimator
 
 # On a coupled problem each random vector costs a solve, so there are fewer than on a decoupled one.
-VECTORS = 8
+PROBES_PER_BATCH = 8
 MOST_BATCHES = 8
 
-# From a loop on some directions: the intensity of its noise, a cost to add, and where they hold.
+# From a loop on k directions: the intensity of its noise (k, n, n), a cost to add, and where both
+# are valid.
 ModalNoise = Callable[[Loop, Directions], tuple[Array, Array | float, Array]]
 
 
@@ -52,17 +53,17 @@ def state_feedback_cost(problem: Specification, loop: ClosedLoop, noise: Noise) 
             return intensity, 0.0, valid
 
         return _over_spectrum(problem, parts, on)
-    costs = partial(_costs, problem, loop)
+    traces = _Traces(problem, loop)
     factor = noise.factor
     if sparse.issparse(factor):  # noise at a few nodes needs a few columns
         factor = factor[:, np.union1d(factor.indices[factor.data != 0], [0])]
-    if _is_within_reach(problem) or factor.shape[1] <= VECTORS * MOST_BATCHES:
-        return _unless_unstable(problem, loop, lambda: _summed(costs(to_dense(factor))))
+    if _allows_dense(problem) or factor.shape[1] <= PROBES_PER_BATCH * MOST_BATCHES:
+        return traces.unless_unstable(lambda: traces.exact(to_dense(factor)))
 
-    def draw(rng: np.random.Generator) -> Batch:
-        return _batch(costs(factor @ signs(rng, (factor.shape[1], VECTORS))))
+    def probe(rng: np.random.Generator) -> Result:
+        return traces.costs(factor @ signs(rng, (factor.shape[1], PROBES_PER_BATCH)))
 
-    return _unless_unstable(problem, loop, partial(sampled_mean, draw, MOST_BATCHES, "dense"))
+    return traces.unless_unstable(partial(_sampled, probe))
 
 
 def output_feedback_cost(
@@ -71,55 +72,123 @@ def output_feedback_cost(
     """J under u = -K x̂. Given `parts`, the controller and the filter share their directions."""
     estimator.check()
     n = estimator.plant.node_shape[0]
-    total, _ = problem.plant.node_shape
     if parts:
 
-        def on(modal: Loop, directions: Directions) -> tuple[Array, Array, Array]:
+        def on(small: Loop, directions: Directions) -> tuple[Array, Array, Array]:
             modes = estimator.on(directions)
-            gain = np.eye(total, n) @ modes.gain
-            error = np.einsum("kij,kji->k", modal.data.q[:, :n, :n], modes.covariance)
+            gain = np.eye(problem.plant.node_shape[0], n) @ modes.gain
+            error = np.einsum("kij,kji->k", small.data.q[:, :n, :n], modes.covariance)
             return gain @ modes.innovations @ transpose(gain), error, modes.valid
 
         return _over_spectrum(problem, parts, on)
-    size = problem.plant.frame.network.n_nodes
-    count = estimator.sensors.count
-    own = _own_states(problem.plant)
-    costs = partial(_costs, problem, loop)
-    q = problem.coupled.q
+    traces = _Traces(problem, loop)
+    if _allows_dense(problem) and _allows_dense(estimator.dual):
+        return traces.unless_unstable(partial(_exact_output_cost, traces, estimator))
+    return traces.unless_unstable(partial(_sampled, _output_probe(traces, estimator)))
 
-    def exact() -> Result:
-        covariance = estimator.covariance().values
-        c = estimator.sensors.matrix
-        innovations = to_dense(estimator.sensor_noise.matrix)
-        innovations = innovations + c @ (c @ covariance).T if estimator.discrete else innovations
-        factor = estimator.gain().values @ square_root(innovations[None])[0]
-        cost, diagnostics = _summed(costs(own @ factor))
-        return Result(cost + np.trace(own.T @ (q @ (own @ covariance))) / size, diagnostics)
+
+def _over_spectrum(problem: Specification, parts: list[Part], noise: ModalNoise) -> Result:
+    """The trace is a sum over the eigenvalues, of the traces of small matrices."""
+
+    def traces(part: Part, directions: Directions) -> Array:
+        loop = part.loop(directions)
+        intensity, added, valid = noise(loop, directions)
+        values = np.einsum("kij,kji->k", loop.cost, intensity) + added
+        values = np.where(is_finite(loop.cost), values, np.inf)
+        return np.where(valid & loop.data.valid, values, np.nan)[None, :, None, None]
+
+    size = problem.plant.frame.network.n_nodes
+    results = [spectral_sum(part.calculus, partial(traces, part), size) for part in parts]
+    total = np.sum([result.values for result in results])
+    return Result(total, joined(*(result.diagnostics for result in results)))
+
+
+@dataclass(frozen=True)
+class _Traces:
+    """tr(X F Fᵀ) / n_nodes on any loop: it is the sum of the costs from the columns of F."""
+
+    problem: Specification
+    loop: ClosedLoop
+
+    def costs(self, x: Array) -> Result:
+        """From each column of x, (states, S)."""
+        n = self.problem.plant.node_shape[0]
+        return self.loop.costs(NodeState(x.reshape(-1, n, x.shape[1])))
+
+    def exact(self, factor: Array) -> Result:
+        costs, diagnostics = self.costs(factor)
+        return Result(costs.sum(), diagnostics)
+
+    def unless_unstable(self, cost: Callable[[], Result]) -> Result:
+        """A random state excites every mode, even one that the noise does not reach."""
+        probe = self.exact(np.random.default_rng(0).normal(size=(self.problem.plant.shape[0], 1)))
+        if np.isinf(probe.values):
+            return probe
+        values, diagnostics = cost()
+        products = diagnostics.products + probe.diagnostics.products
+        return Result(values, replace(diagnostics, products=products))
+
+
+def _allows_dense(problem: Specification) -> bool:
+    """An exact trace is preferred to an estimate, whatever it takes."""
+    return dense_or_products(problem.method, problem.plant.shape[0], 0, 1)[0] is Path.DENSE
+
+
+def _sampled(probe: Callable[[np.random.Generator], Result]) -> Result:
+    """The mean of random values whose expectation is the trace (Hutchinson's estimator)."""
 
     def draw(rng: np.random.Generator) -> Batch:
-        # E⟨x / d, M (d x)⟩ is the trace of M for any d. A state's own spread keeps the terms alike.
-        x = signs(rng, (own.shape[1], VECTORS))
-        large = spread * x
-        small = x / spread
-        images, filtered = estimator.times_covariance(small)
-        errors = (q @ (own @ large) * (own @ images)).sum(axis=0) / size
-        if estimator.discrete:
-            # V has no cheap root. So take ⟨d x, X L V Lᵀ (x / d)⟩, as a difference of two costs.
-            shaken = estimator.times_correction_covariance(small)
-            scale = np.linalg.norm(shaken / spread) / np.linalg.norm(x) or 1
-            both = np.hstack([shaken / scale + large, shaken / scale - large])
-            values, diagnostics = costs(own @ both)
-            values = scale * (values[:VECTORS] - values[VECTORS:]) / 4
-        else:
-            innovations = root @ signs(rng, (count, VECTORS))
-            values, diagnostics = costs(own @ (estimator.gain_matrix @ innovations))
-        return _batch(Result(values + errors, joined(filtered, diagnostics)))
+        values, diagnostics = probe(rng)
+        return Batch(values.mean(), values.var(ddof=1) / PROBES_PER_BATCH, diagnostics)
 
-    if _is_within_reach(problem) and _is_within_reach(estimator.dual):
-        return _unless_unstable(problem, loop, exact)
+    return sampled_mean(draw, MOST_BATCHES, "dense")
+
+
+def _exact_output_cost(traces: _Traces, estimator: Estimator) -> Result:
+    problem = traces.problem
+    own = _own_states(problem.plant)
+    covariance = estimator.covariance().values
+    innovations = to_dense(estimator.sensor_noise.matrix)
+    if estimator.discrete:
+        c = estimator.sensors.matrix
+        innovations = innovations + c @ (c @ covariance).T
+    factor = estimator.gain().values @ square_root(innovations[None])[0]
+    cost, diagnostics = traces.exact(own @ factor)
+    error_cost = np.trace(own.T @ (problem.coupled.q @ (own @ covariance)))
+    return Result(cost + error_cost / problem.plant.frame.network.n_nodes, diagnostics)
+
+
+def _output_probe(traces: _Traces, estimator: Estimator) -> Callable[[np.random.Generator], Result]:
+    """Draws values whose mean is J.
+
+    For random signs z, the mean of ⟨d z, M (z / d)⟩ is the trace of M, whatever the scales d. Each
+    state's own spread as its d keeps the terms alike in size.
+    """
+    problem = traces.problem
+    own = _own_states(problem.plant)
     root = estimator.sensor_noise.function(square_root)
     spread = _spread(estimator)
-    return _unless_unstable(problem, loop, partial(sampled_mean, draw, MOST_BATCHES, "dense"))
+
+    def probe(rng: np.random.Generator) -> Result:
+        z = signs(rng, (own.shape[1], PROBES_PER_BATCH))
+        left = spread * z
+        right = z / spread
+        images, filtered = estimator.times_covariance(right)
+        errors = (problem.coupled.q @ (own @ left) * (own @ images)).sum(axis=0)
+        if estimator.discrete:
+            # V has no cheap root. So take ⟨left, X y⟩ for y = L V Lᵀ right, which is a quarter of
+            # the cost from y + left less that from y - left.
+            y = estimator.times_correction_covariance(right)
+            scale = np.linalg.norm(y / spread) / np.linalg.norm(z) or 1
+            both, diagnostics = traces.costs(own @ np.hstack([y / scale + left, y / scale - left]))
+            values = scale * (both[:PROBES_PER_BATCH] - both[PROBES_PER_BATCH:]) / 4
+        else:
+            innovations = root @ signs(rng, (estimator.sensors.count, PROBES_PER_BATCH))
+            values, diagnostics = traces.costs(own @ (estimator.gain_matrix @ innovations))
+        total = values + errors / problem.plant.frame.network.n_nodes
+        return Result(total, joined(filtered, diagnostics))
+
+    return probe
 
 
 def _spread(estimator: Estimator) -> Array:
@@ -141,46 +210,3 @@ def _spread(estimator: Estimator) -> Array:
 def _own_states(plant: Plant) -> sparse.csr_array:
     """Puts the states of the plant as given among those of this one, with 0 for its integrators."""
     return sparse.eye_array(plant.shape[0], format="csr")[:, np.flatnonzero(plant.own_entries)]
-
-
-def _over_spectrum(problem: Specification, parts: list[Part], noise: ModalNoise) -> Result:
-    def traces(part: Part, directions: Directions) -> Array:
-        loop = part.loop(directions)
-        intensity, added, valid = noise(loop, directions)
-        values = np.einsum("kij,kji->k", loop.cost, intensity) + added
-        values = np.where(is_finite(loop.cost), values, np.inf)
-        return np.where(valid & loop.data.valid, values, np.nan)[None, :, None, None]
-
-    size = problem.plant.frame.network.n_nodes
-    results = [spectral_sum(part.calculus, partial(traces, part), size) for part in parts]
-    total = np.sum([result.values for result in results])
-    return Result(total, joined(*(result.diagnostics for result in results)))
-
-
-def _is_within_reach(problem: Specification) -> bool:
-    """An exact trace is preferred to an estimate, whatever it takes."""
-    return dense_or_products(problem.method, problem.plant.shape[0], 0, 1)[0] is Path.DENSE
-
-
-def _costs(problem: Specification, loop: ClosedLoop, x: Array) -> Result:
-    return loop.costs(NodeState(x.reshape(-1, problem.plant.node_shape[0], x.shape[1])))
-
-
-def _unless_unstable(
-    problem: Specification, loop: ClosedLoop, cost: Callable[[], Result]
-) -> Result:
-    """A random state excites every mode, even one that the noise does not reach."""
-    probe = _costs(problem, loop, np.random.default_rng(0).normal(size=(problem.plant.shape[0], 1)))
-    if np.isinf(probe.values[0]):
-        return _summed(probe)
-    values, diagnostics = cost()
-    products = diagnostics.products + probe.diagnostics.products
-    return Result(values, replace(diagnostics, products=products))
-
-
-def _summed(costs: Result) -> Result:
-    return Result(costs.values.sum(), costs.diagnostics)
-
-
-def _batch(costs: Result) -> Batch:
-    return Batch(costs.values.mean(), costs.values.var(ddof=1) / VECTORS, costs.diagnostics)
