@@ -40,7 +40,10 @@ def graded_edges(length: float, rate: float) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Piecewise:
-    """Chebyshev series on panels, with coefficients of shape (panels, terms, groups, entries)."""
+    """Chebyshev series on panels, with coefficients of shape (panels, terms, groups, ...).
+
+    Called on P points it gives (P, groups, ...). `error` is as in `interpolate`.
+    """
 
     edges: Array
     coefficients: Array
@@ -50,12 +53,14 @@ class Piecewise:
         panel, local = locate(self.edges, points)
         terms = np.arange(self.coefficients.shape[1])
         basis = np.cos(np.arccos(np.clip(local, -1, 1))[:, None] * terms)
+        if panel.size and (panel == panel[0]).all():  # as in one step of an integrator
+            return np.tensordot(basis, self.coefficients[panel[0]], 1)
         return np.einsum("pt,pt...->p...", basis, self.coefficients[panel])
 
     @cached_property
     def antiderivative(self) -> "Piecewise":
         """The integral from the first edge."""
-        half = np.diff(self.edges)[:, None, None, None] / 2
+        half = np.diff(self.edges).reshape(-1, *[1] * (self.coefficients.ndim - 1)) / 2
         series = half * chebyshev.chebint(self.coefficients, lbnd=-1, axis=1)
         series[1:, 0] += np.cumsum(series.sum(axis=1), axis=0)[:-1]
         return Piecewise(self.edges, series)
@@ -72,11 +77,12 @@ def interpolate(
 ) -> Piecewise:
     """Halve panels until each one's error, times its width, is `tol` of the integral of |func|.
 
-    `func` maps P points to an array (P, groups, entries). Each group is held to its own scale.
+    `func` maps P points to an array (P, groups, ...). Each group is held to its own scale.
     Weighting by width lets refinement stop at a jump. The result's `error` is the sum of those
     shares over the panels that never met `tol`.
     """
-    left, right = edges[:-1], edges[1:]
+    left = edges[:-1]
+    right = edges[1:]
     done: list[tuple[Array, Array]] = []
     settled_mass = np.zeros(1)
     n_done = 0
@@ -84,7 +90,8 @@ def interpolate(
     while left.size:
         width = right - left
         values = func((left[:, None] + width[:, None] * (_NODES + 1) / 2).ravel())
-        values = values.reshape(len(left), DEGREE + 1, *values.shape[1:])
+        shape = values.shape[1:]
+        values = values.reshape(len(left), DEGREE + 1, shape[0], -1)
         series = np.moveaxis(np.tensordot(_TO_COEFFICIENTS, values, (1, 1)), 0, 1)
         mass = abs(values).max(axis=3).mean(axis=1) * width[:, None]
         scale = np.maximum(settled_mass + mass.sum(axis=0), TINY)
@@ -100,4 +107,5 @@ def interpolate(
         left, right = np.r_[left[split], middle], np.r_[middle, right[split]]
     starts, pieces = (np.concatenate(part) for part in zip(*done))
     order = np.argsort(starts)
-    return Piecewise(np.r_[starts[order], edges[-1]], pieces[order], error)
+    coefficients = pieces[order].reshape(len(order), DEGREE + 1, *shape)
+    return Piecewise(np.r_[starts[order], edges[-1]], coefficients, error)

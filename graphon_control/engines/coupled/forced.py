@@ -5,9 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from ...numerics.choice import forms_gain
-from ...numerics.dense.stepping.collocation import GAIN_TOL
+from ...numerics.dense.stepping.varying import interpolate_gain
 from ...numerics.problem import Matrix
-from ...numerics.quadrature import graded_edges, interpolate
 from ...numerics.sparse.dynamics import Dynamics
 from ...numerics.sparse.stepping.propagation import Propagation
 from ...numerics.sparse.stepping.varying import Schedule, VaryingRun
@@ -76,12 +75,10 @@ def _schedule(loop: CoupledLoop, tol: float) -> Schedule:
         return by_products
 
     def gains(ticks: Array) -> Array:
-        return np.stack([loop.gain(tick).values.reshape(1, -1) for tick in ticks[:, None]])
+        return np.stack([loop.gain(tick).values[None] for tick in ticks[:, None]])
 
-    edges = graded_edges(timeline.span, abs(loop.typical_poles()).max())
-    fit = interpolate(gains, edges, max(tol / 100, GAIN_TOL))
-    judge("The gain over time", fit.error, tol, "Shorten the horizon, or accept a larger tol.")
-    return lambda tick: fit(tick).reshape(shape)
+    curves = interpolate_gain(gains, (0, timeline.span), abs(loop.typical_poles()).max(), tol)
+    return lambda tick: curves(tick)[0, 0]
 
 
 def _unknown(_: Array) -> Array:

@@ -17,9 +17,10 @@ from ...numerics.dense.loop import Loop
 from ...numerics.dense.lq_data import excess_weight
 from ...numerics.dense.lyapunov import stable_gramian
 from ...numerics.dense.stacks import diagonal, is_finite, size, solve, times, transpose
+from ...numerics.dense.stepping.varying import optimal_rate
 from ...support.checks import Array
 from ..cost_ratio import whitening
-from .law import PolynomialLaw, fastest_rate
+from .law import PolynomialLaw
 
 # On a costless state, an error this small beside the largest optimal gain is round-off.
 ZERO_ERROR = 1e-11
@@ -128,7 +129,7 @@ class FiniteExcess(Excess):
         timeline = loop.data.timeline
         steps = int(timeline.span)
         if not timeline.discrete:
-            needed = max(STEPS_PER_TIME_CONSTANT * timeline.span * fastest_rate(loop), 1)
+            needed = max(STEPS_PER_TIME_CONSTANT * timeline.span * optimal_rate(loop.data), 1)
             steps = 2 ** int(np.clip(np.ceil(np.log2(needed)), LEAST_LEVEL, MOST_LEVEL))
         self._levels = _interval_levels(steps)
         self._step = timeline.span / steps

@@ -14,20 +14,14 @@ from ...engines.decoupled.problem import Problem
 from ...errors import AccuracyWarning, InputError, warn
 from ...numerics.dense.loop import ConstantLoop, Loop
 from ...numerics.dense.stacks import size
-from ...numerics.dense.varying_loop import (
-    MatrixVaryingLoop,
-    SampledVaryingLoop,
-    ScalarVaryingLoop,
-    mixed,
-)
-from ...numerics.quadrature import Piecewise, graded_edges, interpolate
+from ...numerics.dense.stepping.varying import GAIN_ACCURACY, interpolate_gain, optimal_rate
+from ...numerics.dense.varying_loop import ScalarVaryingLoop, VaryingLoop, mixed
+from ...numerics.quadrature import DEFAULT_TOL, Piecewise
 from ...support.caching import cached_property
 from ...support.checks import EPS, Array
 from ...support.directions import Directions
 from ..cost_ratio import whitening
 
-# A gain that is known less well than this, relatively, gets a warning.
-GAIN_ACCURACY = 1e-9
 # Interpolation weights sum to 1, so one this small is the round-off of a zero.
 ZERO_WEIGHT = 1e-12
 # Eigenvalues whose range is this small beside their size are one eigenvalue.
@@ -127,10 +121,8 @@ class PolynomialLaw:
         loop: Loop
         if not data.timeline.finite:
             loop = ConstantLoop(data, self.gain(directions.values, np.zeros(1)))
-        elif data.timeline.discrete:
-            loop = SampledVaryingLoop(data, weights, self._anchor_gains)
         else:
-            kind = ScalarVaryingLoop if data.scalar_continuous else MatrixVaryingLoop
+            kind = ScalarVaryingLoop if data.scalar_continuous else VaryingLoop
             loop = kind(data, weights, self._anchor_gains, self._curves)
         return self._solved.setdefault(directions, loop) if directions.exact else loop
 
@@ -140,26 +132,9 @@ class PolynomialLaw:
     @cached_property
     def _anchor_curves(self) -> Piecewise:
         """The anchors' gains as functions of time, cheap to evaluate and to integrate."""
-
-        def gains(ticks: Array) -> Array:
-            return self._anchor_gains(ticks).reshape(len(ticks), self.degree + 1, -1)
-
-        span = self.problem.timeline.span
-        rate = fastest_rate(self._anchor_gains.optimal)
-        curves = interpolate(gains, graded_edges(span, rate))
-        if curves.error > GAIN_ACCURACY:
-            warn(
-                f"The gain is followed over time to a relative {curves.error:.1e} only. "
-                "Shorten the horizon, or rescale the states.",
-                AccuracyWarning,
-            )
-        return curves
-
-
-def fastest_rate(optimal: Loop) -> float:
-    """About the fastest rate at which an optimal gain or state changes, in continuous time."""
-    a, g, q = (size(x).max() for x in optimal.data.reduced)
-    return float(a + np.sqrt(g * q) + g * size(optimal.data.z).max())
+        window = (0, self.problem.timeline.span)
+        rate = optimal_rate(self._anchor_gains.optimal.data)
+        return interpolate_gain(self._anchor_gains, window, rate, finest=DEFAULT_TOL)
 
 
 def auxiliary_law(problem: Problem) -> PolynomialLaw:

@@ -1,112 +1,193 @@
-"""The steps of a forced loop whose gain varies continuously, which have no closed form:
+"""Adaptive Radau collocation for stacks of small linear systems that vary in continuous time.
 
-    dY/dτ = (a - b K(t + τ)) Y + [0, I, τ I],    Y(0) = [I, 0, 0].
+    Φ' = M(t) Φ,  Φ(0) = I,     X = ∫ Φᵀ W(t) Φ dt,  or  X = ∫ Φᵀ W(t) dt.
 
-Radau IIA collocation of two orders takes each step, so that stiffness does not shorten it (Hairer
-and Wanner, Solving Ordinary Differential Equations II, 1996).
+The method is that of `radau`, and the whole stack shares each step. It follows Φ exp(-σ t), with σ
+the growth rate over the step before, so that Φ keeps its relative accuracy as it grows or decays.
+`varying` reduces costs, forced responses and covariances to this problem.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ....errors import AccuracyWarning, ConvergenceError, warn
+from ....errors import ConvergenceError
 from ....support.checks import TINY, Array
-from ...quadrature import graded_edges, interpolate
-from ...radau import tableau
+from ....support.progress import progress_bar
+from ....support.tolerances import CANCELLED
+from ... import radau
 from ..balancing import balancing, in_units
-from ..loop import Loop
-from ..stacks import size, solve
+from ..stacks import Scaled, is_finite, largest_norm, size, solve, times, transpose
 
-# Orders 11 and 15. Where they agree to the tolerance, the second is exact to round-off.
-COARSE_STAGES = 6
-FINE_STAGES = 8
-AGREEMENT = 1e-11
-# The gain is interpolated to just above its own round-off, and a warning comes at the second.
-GAIN_TOL = 1e-12
-ROUGH_GAIN = 1e-9
-MOST_STEPS = 200_000
+# The growth of an integrand is capped at exp(LARGEST_EXPONENT), which leaves room for weights.
+LARGEST_EXPONENT = 600.0
+# An integral this large may have met that cap, and is reported as inf.
+LARGEST_INTEGRAL = np.exp(LARGEST_EXPONENT - 50)
+# The last Legendre coefficients allowed in Φ and in the integrand. Both leave an error near 1e-14.
+TRANSITION_TAIL = 1e-11
+INTEGRAND_TAIL = 1e-7
+# Up to so many states, all stages are solved for as one linear system. On stiff nodes with two
+# states that takes half the time of an iteration, and on 100 states over twice the time.
+MOST_JOINT_STATES = 6
+# So many entries of those systems are held at once.
+JOINT_ENTRIES = 500_000
 
 
-def varying_steps(loop: Loop, ticks: Array) -> Iterator[Array]:
-    """Y at the end of each interval from 0 through the ticks, (k, n, 3n)."""
-    # In unlike units, round-off in the large entries would pass for error in the small ones.
-    units = balancing(*loop.data.reduced)
-    count, n, _ = loop.data.a.shape
-    closed = _closed_loop(loop, units)
-    ratios = np.tile(units[..., None] / units[:, None], 3)
+class Equation(NamedTuple):
+    """`at` maps T ticks to M, (T, k, n, n), and to W, (T, k, n, p), or None if X is not wanted.
+
+    X is the integral of Φᵀ W Φ if `quadratic`, and otherwise that of Φᵀ W.
+    """
+
+    at: Callable[[Array], tuple[Array, Array | None]]
+    quadratic: bool = True
+
+
+def collocate(
+    equation: Equation, ticks: Array, edges: Array, failure: str, keep_small: bool = True
+) -> tuple[Scaled, Array]:
+    """Φ at the ticks, (T, k, n, n), and X up to the last of them, (k, n, p).
+
+    Parameters
+    ----------
+    edges : ticks that no step crosses. M and W must be smooth between them.
+    failure : the message if the steps run out, with {t} for the tick that they reached.
+    keep_small : whether a Φ that has decayed is held to its own size. If not, it is held to 1, and
+        steps need not follow an oscillation that has died out.
+    """
+    closed = equation.at(np.zeros(1))[0][0]
+    units = balancing(closed, 0 * closed, 0 * closed)
+    end = ticks.max()
+    state = Scaled.identity(closed)
+    found = Scaled(*(np.repeat(part[None], len(ticks), axis=0) for part in state))
+    integral = np.zeros((len(closed), 1, 1))
+    growth = np.zeros(len(closed))
+    time = 0.0
+    wanted = 1 / np.fmax.reduce(size(in_units(closed, units)), initial=TINY)
     taken = 0
-    first = np.inf
-    for start, duration in zip(np.r_[0, ticks], np.diff(ticks, prepend=0)):
-        y = np.tile(np.eye(n, 3 * n), (count, 1, 1))
-        elapsed = 0.0
-        step = first
-        while elapsed < duration:
-            step = min(step, duration - elapsed)
-            coarse, fine = (
-                _collocate(closed, y, start, elapsed, step, stages)
-                for stages in (COARSE_STAGES, FINE_STAGES)
-            )
-            excess = _disagreement(coarse, fine) / AGREEMENT
-            factor = float(np.clip(0.8 * excess ** (-1 / (2 * COARSE_STAGES)), 0.2, 4))
-            if excess <= 1:
-                first = first if elapsed else max(step, step * factor)
-                y = fine
-                elapsed = duration if step == duration - elapsed else elapsed + step
-            step = step * factor
-            taken = taken + 1
-            if taken > MOST_STEPS + len(ticks):
-                raise ConvergenceError(
-                    f"The disturbed loop could not be followed past t = {start + elapsed:g}: it "
-                    "oscillates too often. Simulate a shorter time."
-                )
-        yield y * ratios
+    with progress_bar("Integrating the closed loop", " steps") as bar:
+        while time < end:
+            later = min(time + wanted, edges[edges > time].min(initial=end), end)
+            step = later - time
+            taken += 1
+            if not step > 0 or taken > radau.MOST_ADAPTIVE_STEPS:
+                raise ConvergenceError(failure.format(t=time))
+            closed, weight = equation.at(time + step * radau.NODES)
+            least_size = 0.0 if keep_small else np.exp(-state.log)
+            changes, excess = _stages(closed, state.unit, growth, step, units, least_size)
+            stages = Scaled(state.unit + changes, state.log + np.outer(step * radau.NODES, growth))
+            longer = integral
+            if weight is not None:
+                longer, tail = _integral_after(integral, stages, weight, step, equation.quadratic)
+                excess = np.maximum(excess, tail)
+            # A system whose gain has overflowed is reported with the result.
+            is_lost = ~(is_finite(closed).all(axis=0) & is_finite(state.unit))
+            worst = float(np.where(is_lost, 0, excess).max())
+            if worst <= 1:
+                inside = (time < ticks) & (ticks < later)
+                if inside.any():
+                    passed = ticks[inside] - time
+                    found.unit[inside] = state.unit + radau.values_at(passed / step, changes)
+                    found.log[inside] = state.log + np.outer(passed, growth)
+                reached = Scaled.of(stages.unit[-1], stages.log[-1])
+                found.unit[ticks == later], found.log[ticks == later] = reached
+                growth = np.fmax((reached.log - state.log) / step, -np.inf if keep_small else 0)
+                time = later
+                state = reached
+                integral = longer
+            wanted = radau.next_step(step, wanted, radau.step_factor(worst))
+            bar.update()
+    return found, capped(integral)
 
 
-def _closed_loop(loop: Loop, units: Array) -> Callable[[Array], Array]:
-    """The closed loop of x / units at any times, (T, k, n, n), from an interpolant of the gain."""
-    data = loop.data
-    count, n, m = loop.data.b.shape
-    a, g, q = data.reduced
-    outer = units[:, :, None] * units[:, None]
-    scaled = in_units(a, units), g / outer, q * outer, data.z * outer
-    drift, reach, weight, final = (size(x).max() for x in scaled)
-    edges = graded_edges(data.timeline.span, drift + np.sqrt(reach * weight) + reach * final)
-    gains = interpolate(
-        lambda t: (loop.gain(t) * units[:, None]).reshape(len(t), count, -1), edges, GAIN_TOL
-    )
-    if gains.error > ROUGH_GAIN:
-        warn(
-            f"The gain is followed over time to a relative {gains.error:.1e} only. "
-            "Shorten the horizon, or rescale the states.",
-            AccuracyWarning,
-        )
-    a = in_units(data.a, units)
-    b = data.b / units[..., None]
-    return lambda times: a - b @ gains(times).reshape(len(times), count, m, n)
+def capped(integrals: Array) -> Array:
+    """These matrices, with inf for each one that may have met the cap on growth."""
+    return np.where((size(integrals) < LARGEST_INTEGRAL)[:, None, None], integrals, np.inf)
 
 
-def _collocate(
-    closed: Callable[[Array], Array],
-    y: Array,
-    start: float,
-    elapsed: float,
-    step: float,
-    stages: int,
+def _stages(
+    closed: Array, start: Array, growth: Array, step: float, units: Array, least_size: Array | float
+) -> tuple[Array, Array]:
+    """How Φ exp(-σ t) has changed at each stage, and its last coefficients over those allowed.
+
+    `closed` is M at the stages, (stages, k, n, n), and `growth` is σ, (k,). The solves are in these
+    `units` of the states, since in unlike ones they would pick poor pivots.
+    """
+    n = closed.shape[-1]
+    rows = units[..., None]
+    shifted = step * (closed * (transpose(rows) / rows) - growth[:, None, None] * np.eye(n))
+    # Unlike a norm, this measure of the rate ignores the units of the states.
+    rate = np.sqrt(abs(closed[-1] * transpose(closed[-1])).sum(axis=(1, 2)))
+    round_off = CANCELLED * step * rate
+    if n <= MOST_JOINT_STATES:
+        changes = rows * _solve_jointly(shifted, start / rows)
+    else:
+        changes = rows * _solve_by_iteration(shifted, start / rows, round_off)
+    allowed = (TRANSITION_TAIL + round_off) * np.maximum(size(start + changes[-1]), least_size)
+    return changes, size(radau.unresolved(changes)) / allowed
+
+
+def _solve_jointly(closed: Array, start: Array) -> Array:
+    """The changes over a step of length 1, from one linear system of stages × n unknowns."""
+    stages, count, n, _ = closed.shape
+    changes = np.tensordot(radau.INTEGRALS, times(closed, start), 1)
+    width = max(1, JOINT_ENTRIES // (stages * n) ** 2)
+    for first in range(0, count, width):
+        batch = slice(first, first + width)
+        block_row = closed[:, batch].transpose(1, 2, 0, 3).reshape(-1, 1, n, stages * n)
+        left = -np.repeat(radau.INTEGRALS, n, axis=1)[:, None] * block_row
+        left = left.reshape(-1, stages * n, stages * n) + np.eye(stages * n)
+        right = changes[:, batch].swapaxes(0, 1).reshape(-1, stages * n, n)
+        changes[:, batch] = solve(left, right).reshape(-1, stages, n, n).swapaxes(0, 1)
+    return changes
+
+
+def _solve_by_iteration(
+    closed: Array, start: Array, round_off: Array, max_iterations: int = 18
 ) -> Array:
-    nodes, weights = tableau(stages)
-    count, n, _ = y.shape
-    times = elapsed + step * nodes
-    coupling = np.einsum("ij,jkab->kiajb", step * weights, closed(start + times))
-    left = np.eye(stages * n) - coupling.reshape(count, stages * n, stages * n)
-    drive = step * weights @ np.c_[0 * times, np.ones(stages), times]
-    return solve(left, np.tile(y, (1, stages, 1)) + np.kron(drive, np.eye(n)))[:, -n:]
+    """The same by iteration, which may stall at the relative `round_off`; NaN where it fails.
+
+    A step within the shortest time constant takes the fixed-point iteration, which needs products
+    only. A longer one takes Newton's method, with M near the middle of the step.
+    """
+    identity = np.eye(closed.shape[-1])
+    middle = closed[radau.STAGES // 2]
+    solvers = []
+    if (largest_norm(middle) > 1).any():
+        inverses = (solve(shift * identity - middle, identity[None]) for shift in radau.SHIFTS)
+        solvers = [partial(np.matmul, inverse) for inverse in inverses]
+    changes = np.zeros(closed.shape)
+    earlier = np.full(len(start), np.inf)
+    for _ in range(max_iterations):
+        slopes = closed @ (start + changes)
+        last = changes[-1]
+        if solvers:
+            changes = changes + radau.newton_correction(solvers, slopes, changes, 1.0)
+        else:
+            changes = np.tensordot(radau.INTEGRALS, slopes, 1)
+        moved = size(changes[-1] - last) / size(start)
+        has_stalled = (earlier / 2 < moved) & (moved <= round_off)
+        is_done = ~(moved > TRANSITION_TAIL / 100) | has_stalled
+        if is_done.all():
+            return changes
+        earlier = np.minimum(earlier, moved)
+    return np.where(is_done[:, None, None], changes, np.nan)
 
 
-def _disagreement(coarse: Array, fine: Array) -> np.floating:
-    """Each third of Y is judged by its own size, and the transition by 1 once it has decayed."""
-    count, n, _ = fine.shape
-    change, scale = (abs(y).reshape(count, n, 3, n).max(axis=(1, 3)) for y in (fine - coarse, fine))
-    relative = change / np.maximum(scale, [1, TINY, TINY])
-    # A direction that has overflowed is reported with the result.
-    return np.where(np.isfinite(relative), relative, 0).max(initial=TINY)
+def _integral_after(
+    integral: Array, stages: Scaled, weight: Array, step: float, quadratic: bool
+) -> tuple[Array, Array]:
+    """X after the step, and the integrand's last coefficients over those allowed, (k,)."""
+    power = 2 if quadratic else 1
+    scale = step * np.exp(np.minimum(power * stages.log, LARGEST_EXPONENT))
+    integrand = times(transpose(stages.unit), weight)
+    if quadratic:
+        integrand = times(integrand, stages.unit)
+    mean, tail = radau.mean_over_step(scale[..., None, None] * integrand)
+    integral = integral + mean
+    round_off = CANCELLED * (scale * size(weight) * size(stages.unit) ** power).max(axis=0)
+    excess = size(tail) / (INTEGRAND_TAIL * size(integral) + round_off + TINY)
+    has_overflowed = (power * stages.log[0] > LARGEST_EXPONENT) | ~is_finite(integral)
+    return integral, np.where(has_overflowed, 0, excess)

@@ -5,18 +5,22 @@
 Over each interval the state moves by a matrix on (x, d, slope of d).
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ....support.checks import Array
 from ....support.directions import Sweep
 from ....support.timeline import rounded_duration
+from ..balancing import balancing, in_units
 from ..loop import Loop
 from ..node_rows import joined_rows
 from ..stacks import difference
-from .collocation import varying_steps
 from .constant import ramp
+from .varying import VaryingDynamics, interpolate_gain, optimal_rate
+
+NOT_FOLLOWED = (
+    "The disturbed loop could not be followed past t = {t:g}: it oscillates too often. Simulate a "
+    "shorter time."
+)
 
 
 def with_ramp(a: Array, discrete: bool, constants: int = 0) -> Array:
@@ -42,7 +46,7 @@ def forced_sweep(loop: Loop, ticks: Array, through_input: bool = False) -> Sweep
         closed = difference(data.a, data.b @ gains[0])
         steps = _constant_steps(closed, durations, data.timeline.discrete)
     else:
-        steps = list((_sampled_steps if data.timeline.discrete else varying_steps)(loop, ticks))
+        steps = _varying_steps(loop, ticks)
 
     def sweep(samples: Array, index: Array) -> Array:
         samples = data.b[index] @ samples if through_input else samples
@@ -68,13 +72,21 @@ def _constant_steps(closed: Array, durations: Array, discrete: bool) -> list[Arr
     return [steps[duration] for duration in rounded]
 
 
-def _sampled_steps(loop: Loop, ticks: Array) -> Iterator[Array]:
+def _varying_steps(loop: Loop, ticks: Array) -> list[Array]:
+    """The step to each tick from the one before, (k, n, 3n), on a finite horizon."""
     data = loop.data
-    n = loop.data.a.shape[-1]
-    gains = loop.gain(np.arange(ticks[-1] + 1))
-    ends = ticks.astype(int)
-    for start, end in zip(np.r_[0, ends], ends):
-        step = np.tile(np.eye(n, 3 * n), (len(data.a), 1, 1))
-        for elapsed, gain in enumerate(gains[start:end]):
-            step = (data.a - data.b @ gain) @ step + np.kron([0, 1, elapsed], np.eye(n))
-        yield step
+    intervals = zip(np.r_[0, ticks], ticks)
+    if data.timeline.discrete:
+        gains = loop.gain(np.arange(ticks[-1] + 1))
+        dynamics = VaryingDynamics(data.a, data.b, lambda t: gains[t.astype(int)], True)
+        return [dynamics.forced_step(*interval) for interval in intervals]
+    # In unlike units, round-off in the large entries would pass for error in the small ones.
+    units = balancing(*data.reduced)
+    curves = interpolate_gain(
+        lambda t: loop.gain(t) * units[:, None], (0, data.timeline.span), optimal_rate(data, units)
+    )
+    a = in_units(data.a, units)
+    b = data.b / units[..., None]
+    dynamics = VaryingDynamics(a, b, curves, False, curves.edges, NOT_FOLLOWED)
+    to_given_units = np.tile(units[..., None] / units[:, None], 3)
+    return [dynamics.forced_step(*interval) * to_given_units for interval in intervals]

@@ -14,28 +14,25 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.integrate import DOP853
 
-from ....errors import AccuracyWarning, ConvergenceError, warn
 from ....support.caching import cached_property
 from ....support.checks import Array
 from ....support.progress import progress_bar
 from ....support.timeline import rounded_duration
-from ...quadrature import Piecewise, graded_edges, interpolate
 from ..covariance import square_root
 from ..lyapunov import finite_gramian
 from ..stacks import diagonal, size, transpose
 from .constant import ramp
 from .noise_factor import smooth_factor
+from .varying import VaryingDynamics, interpolate_gain
 
-# SciPy's integrators cannot be asked for less.
-LEAST_TOL = 1e-13
-# Integrator steps between two recorded times: about a minute's work.
-MOST_STEPS = 50_000
-# Local errors stay this far below the tolerance, since they add up.
-MARGIN = 100
 # Rounding leaves an even grid with two or three step lengths.
 MOST_KEPT = 4
+
+NOT_FOLLOWED = (
+    "The noise could not be followed past t = {t:g}: the loop is too stiff, or overflows. Shorten "
+    "the horizon, or design with horizon=None."
+)
 
 
 class Steps(ABC):
@@ -120,66 +117,17 @@ class VaryingSteps(Steps):
             # The noise of a scalar node stays outside the root, which keeps its sign and is smooth.
             apart = self.noise.shape[1:] == (1, 1)
             intensity = blocks[0] if apart else self.noise @ transpose(self.noise)
-            gather = self._summed if self.discrete else self._integrated
-            moved, covariance = gather(intensity, start, end)
+            moved, covariance = self._dynamics.noisy_step(start, end, intensity)
             blocks = [moved, square_root(covariance) * (self.noise if apart else 1)]
         return _with_output(blocks, -self.gain(np.array([end]))[0])
 
-    def _summed(self, intensity: Array, start: float, end: float) -> tuple[Array, Array]:
-        moved = _identity(self.a)
-        covariance = 0 * intensity
-        for tick in np.arange(start, end):
-            closed = self.a - self.b @ self.gain(np.array([tick]))[0]
-            moved = closed @ moved
-            covariance = closed @ covariance @ transpose(closed) + intensity
-        return moved, covariance
-
     @cached_property
-    def _rate(self) -> float:
-        return float(size(self.a - self.b @ self.gain(np.array(self.window))).max())
-
-    @cached_property
-    def _curves(self) -> Piecewise:
-        """The gain as a function of time that is cheap to evaluate."""
-        first, last = self.window
-        curves = interpolate(
-            lambda ticks: self.gain(ticks).reshape(len(ticks), len(self.a), -1),
-            first + graded_edges(last - first, self._rate),
-            self.tol / MARGIN,
-        )
-        if curves.error > self.tol:
-            warn(
-                f"The noisy simulation follows the gain to a relative {curves.error:.1e} only. "
-                "Shorten the horizon, or accept a larger tol.",
-                AccuracyWarning,
-            )
-        return curves
-
-    def _integrated(self, intensity: Array, start: float, end: float) -> tuple[Array, Array]:
-        """Φ' = M Φ and Σ' = M Σ + Σ Mᵀ + F Fᵀ, with Σ in units of what a short time gathers."""
-        k, n, _ = self.a.shape
-        rtol = max(self.tol / MARGIN, LEAST_TOL)
-        short = (end - start) / max(1, self._rate * (end - start))
-        unit = np.where(size(intensity) > 0, size(intensity), 1)[:, None, None] * short
-
-        def derivative(tick: float, flat: Array) -> Array:
-            gain = self._curves(np.array([tick])).reshape(k, -1, n)
-            slopes = (self.a - self.b @ gain) @ flat.reshape(2, k, n, n)
-            slopes[1] += transpose(slopes[1]) + intensity / unit
-            return slopes.ravel()
-
-        first = np.stack([_identity(self.a), 0 * intensity]).ravel()
-        solver = DOP853(derivative, start, first, end, rtol=rtol, atol=rtol, first_step=short)
-        for _ in range(MOST_STEPS):
-            if solver.step() or solver.status == "finished":
-                break
-        if solver.status != "finished":
-            raise ConvergenceError(
-                f"The noise could not be followed past t = {solver.t:g}: the loop is too stiff, "
-                "or overflows. Shorten the horizon, or design with horizon=None."
-            )
-        moved, covariance = solver.y.reshape(2, k, n, n)
-        return moved, covariance * unit
+    def _dynamics(self) -> VaryingDynamics:
+        if self.discrete:
+            return VaryingDynamics(self.a, self.b, self.gain, True)
+        rate = float(size(self.a - self.b @ self.gain(np.array(self.window))).max())
+        curves = interpolate_gain(self.gain, self.window, rate, self.tol)
+        return VaryingDynamics(self.a, self.b, curves, False, curves.edges, NOT_FOLLOWED)
 
 
 def step_inputs(

@@ -1,101 +1,179 @@
-"""The transition and the cost of small loops that vary in continuous time, on many directions.
+"""Stacks of linear systems under a gain that varies in time, and the interpolant of such a gain.
 
-    Φ' = F(t) Φ,  Φ(0) = I,     P = ∫ Φᵀ W(t) Φ dt.
+    dx/dt = M(t) x + d + F w,    or x⁺ = M(t) x + d + F w,    with M(t) = a - b K(t).
 
-Each step of `support.radau` is one linear solve for each direction. It follows Φ exp(-σ t), with σ
-the growth rate over the step before, so that Φ keeps its relative accuracy as it grows or decays.
-F and W must be smooth between the given edges.
+Everything comes from one problem: the transition Φ of M, with an integral (or sum) of Φᵀ W Φ or of
+Φᵀ W. The first is the cost. What d and w leave at the end T of a step are integrals of Φ(T, t),
+whose transpose Ψ(s) = Φ(T, T - s)ᵀ is the transition of the adjoint system Ψ' = M(T - s)ᵀ Ψ:
+
+    ∫ Φ(T, t) d(t) dt = ∫ Ψᵀ d ds,        covariance = ∫ Ψᵀ F Fᵀ Ψ ds.
+
+`collocation` solves that problem in continuous time, and `_recursion` in discrete time.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ....errors import ConvergenceError
-from ....support.checks import EPS, TINY, Array
-from ....support.progress import progress_bar
-from ... import radau
-from ..balancing import balancing, in_units
-from ..stacks import Scaled, size, solve, transpose
+from ....errors import AccuracyWarning, ConvergenceError, warn
+from ....support.checks import Array
+from ....support.diagnostics import USELESS
+from ...quadrature import Piecewise, graded_edges, interpolate
+from ..balancing import in_units, outer
+from ..loop import chained
+from ..lq_data import LQStack
+from ..stacks import Scaled, is_finite, size, symmetric_part, times, transpose
+from .collocation import Equation, capped, collocate
 
-# Squared states are capped at exp(LARGEST_EXPONENT), which leaves room for weights below overflow.
-LARGEST_EXPONENT = 600.0
-# The last coefficients allowed in Φ and in the integrand. Both leave an error near 1e-14.
-UNRESOLVED = 1e-11
-ROUGH = 1e-7
-# The round-off in those coefficients, relative to the terms that made them.
-NOISE = 16 * EPS
-MOST_STEPS = 200_000
+# From T ticks to the gains there, (T, k, m, n).
+Gains = Callable[[Array], Array]
 
-# From T times to F and W, each (T, k, n, n).
-LoopAt = Callable[[Array], tuple[Array, Array]]
+# Interpolation can reach this relative error, which is just above the round-off in a gain.
+GAIN_ROUND_OFF = 1e-12
+# A gain that is known less well than this, relatively, gets a warning.
+GAIN_ACCURACY = 1e-9
 
-
-def transitions_and_cost(loop_at: LoopAt, edges: Array, ticks: Array) -> tuple[Scaled, Array]:
-    """Φ at the ticks, and P up to the last of them."""
-    closed = loop_at(np.zeros(1))[0][0]
-    end = ticks.max()
-    state = Scaled.identity(closed)
-    cost = np.zeros_like(closed)
-    growth = np.zeros(len(closed))
-    units, logs = (np.repeat(part[None], len(ticks), axis=0) for part in state)
-    scales = balancing(closed, cost, cost)
-    time = 0.0
-    wanted = 1 / max(size(in_units(closed, scales)).max(), TINY)
-    taken = 0
-    with progress_bar("Integrating the closed loop", " steps") as bar:
-        while time < end:
-            later = min(time + wanted, edges[edges > time].min(initial=end), end)
-            step = later - time
-            taken = taken + 1
-            if not step > 0 or taken > MOST_STEPS:
-                raise ConvergenceError(
-                    f"The closed loop could not be integrated past t = {time:g}. Shorten the "
-                    "horizon."
-                )
-            closed, weight = loop_at(time + step * radau.NODES)
-            changes, excess = _changes(closed, state.unit, growth, step, scales)
-            stage_logs = state.log + np.outer(step * radau.NODES, growth)
-            stages = Scaled(state.unit + changes, stage_logs)
-            longer, roughness = _cost_after(cost, stages, weight, step)
-            excess = float(np.max([excess, roughness]))
-            if excess <= 1:
-                inside = (time < ticks) & (ticks <= later)
-                passed = ticks[inside] - time
-                units[inside] = state.unit + radau.values_at(passed / step, changes)
-                logs[inside] = state.log + np.outer(passed, growth)
-                reached = Scaled.of(stages.unit[-1], stage_logs[-1])
-                time, cost, state, growth = later, longer, reached, (reached.log - state.log) / step
-            # A step that was cut short by an edge says nothing against a longer one.
-            factor = radau.step_factor(excess)
-            wanted = max(step * factor, wanted if factor >= 1 else 0)
-            bar.update()
-    return Scaled(units, logs), cost
+NOT_INTEGRATED = "The closed loop could not be integrated past t = {t:g}. Shorten the horizon."
 
 
-def _changes(
-    closed: Array, start: Array, growth: Array, step: float, scales: Array
-) -> tuple[Array, float]:
-    """How Φ exp(-σ t) has changed at each stage, and its last coefficients over those allowed."""
-    stages, count, n, _ = closed.shape
-    # In unlike units the solver would pick poor pivots.
-    rows = scales[..., None]
-    shifted = step * (closed * transpose(rows) / rows - growth[:, None, None] * np.eye(n))
-    coupling = -radau.INTEGRALS[:, None, :, None] * shifted.transpose(1, 2, 0, 3)[:, None]
-    left = coupling.reshape(count, stages * n, stages * n) + np.eye(stages * n)
-    right = np.tensordot(radau.INTEGRALS, shifted @ (start / rows), 1).swapaxes(0, 1)
-    changes = rows * solve(left, right.reshape(count, -1, n)).reshape(right.shape).swapaxes(0, 1)
-    # Unlike a norm, this measure of the rate ignores the units of the states.
-    rate = np.sqrt(abs(closed[-1] * transpose(closed[-1])).sum(axis=(1, 2)))
-    allowed = (UNRESOLVED + NOISE * step * rate) * size(start + changes[-1])
-    return changes, (size(radau.unresolved(changes)) / allowed).max()
+def interpolate_gain(
+    gain: Gains,
+    window: tuple[float, float],
+    rate: float,
+    tol: float | None = None,
+    finest: float = GAIN_ROUND_OFF,
+) -> Piecewise:
+    """A gain in continuous time as Chebyshev series, which are cheap to evaluate and to integrate.
+
+    Parameters
+    ----------
+    window : the first and the last tick. The panels are graded towards both.
+    rate : about the fastest rate at which the gain changes.
+    tol : the user's tolerance. Without one, the error aimed at is the `finest`.
+    """
+    first, last = window
+    # Errors in the gain add up along a trajectory, so they stay well below the tolerance.
+    aim = finest if tol is None else max(tol / 100, finest)
+    curves = interpolate(gain, first + graded_edges(last - first, rate), aim)
+    if curves.error > (tol or GAIN_ACCURACY):
+        remedy = "accept a larger tol" if tol else "rescale the states"
+        message = (
+            f"The gain is followed over time to a relative {curves.error:.1e} only. "
+            f"Shorten the horizon, or {remedy}."
+        )
+        if curves.error >= USELESS:
+            raise ConvergenceError(message)
+        warn(message, AccuracyWarning)
+    return curves
 
 
-def _cost_after(cost: Array, stages: Scaled, weight: Array, step: float) -> tuple[Array, float]:
-    """The cost after the step, and the integrand's last coefficients over those allowed."""
-    scale = step * np.exp(np.minimum(2 * stages.log, LARGEST_EXPONENT))[..., None, None]
-    mean, roughness = radau.mean_over_step(scale * (transpose(stages.unit) @ weight @ stages.unit))
-    noise = NOISE * (size(scale * weight) * size(stages.unit) ** 2).max(axis=0)
-    excess = size(roughness) / (ROUGH * size(cost + mean) + noise + TINY)
-    has_overflowed = (2 * stages.log[0] > LARGEST_EXPONENT) | ~np.isfinite(size(cost + mean))
-    return cost + mean, np.where(has_overflowed, 0, excess).max()
+def optimal_rate(data: LQStack, units: Array | None = None) -> float:
+    """About the fastest rate at which an optimal gain or state changes, in continuous time.
+
+    The estimate is closest in balanced `units` of the states, (k, n).
+    """
+    a, g, q = data.reduced
+    z = data.z
+    if units is not None:
+        a = in_units(a, units)
+        g = g / outer(units)
+        q = q * outer(units)
+        z = z * outer(units)
+    drift, reach, weight, final = (size(x).max() for x in (a, g, q, z))
+    return float(drift + np.sqrt(reach * weight) + reach * final)
+
+
+@dataclass(frozen=True, eq=False)
+class VaryingDynamics:
+    """M(t) = a - b gain(t) on k directions. `edges` and `failure` are as for `collocate`."""
+
+    a: Array
+    b: Array
+    gain: Gains
+    discrete: bool
+    edges: Array = field(default_factory=lambda: np.zeros(0))
+    failure: str = NOT_INTEGRATED
+
+    def _closed(self, gains: Array) -> Array:
+        return self.a - times(self.b, gains)
+
+    def transitions(self, ticks: Array) -> Scaled:
+        """Φ from 0 to each tick, (T, k, n, n), to relative accuracy however it grows or decays."""
+        equation = Equation(lambda t: (self._closed(self.gain(t)), None))
+        if not self.discrete:
+            return collocate(equation, ticks, self.edges, self.failure)[0]
+        zero = np.zeros_like(self.a)
+        intervals = zip(np.r_[0, ticks], ticks)
+        return chained([_recursion(equation, start, end, zero)[0] for start, end in intervals])
+
+    def cost(self, stage_cost: Callable[[Array], Array], final: Array, span: float) -> Array:
+        """∫ Φᵀ stage_cost(K) Φ dt + Φᵀ final Φ over the span, (k, n, n); inf if it overflows."""
+
+        def at(ticks: Array) -> tuple[Array, Array]:
+            gains = self.gain(ticks)
+            return self._closed(gains), stage_cost(gains)
+
+        if self.discrete:
+            cost = _recursion(Equation(at), 0, span, final)[1]
+            return np.where(is_finite(cost)[:, None, None], symmetric_part(cost), np.inf)
+        transition, running = collocate(Equation(at), np.array([span]), self.edges, self.failure)
+        last = transition.value()[0]
+        return capped(symmetric_part(running + transpose(last) @ final @ last))
+
+    def forced_step(self, start: float, end: float) -> Array:
+        """The map to x(end) from x, d and the slope of d at the start, (k, n, 3n)."""
+        n = self.a.shape[-1]
+        duration = end - start
+        if not duration:
+            return np.tile(np.eye(n, 3 * n), (len(self.a), 1, 1))
+
+        def drives(elapsed: Array) -> Array:
+            # With time as a share of the step, one tolerance suits both halves.
+            shares = (elapsed / duration)[:, None, None, None]
+            return np.eye(n, 2 * n) + shares * np.eye(n, 2 * n, n)
+
+        transition, responses = self._by_adjoint(start, end, drives, quadratic=False)
+        return np.concatenate([transition, responses * np.repeat([1, duration], n)], axis=-1)
+
+    def noisy_step(self, start: float, end: float, intensity: Array) -> tuple[Array, Array]:
+        """The transition over a step, and the covariance that noise of intensity F Fᵀ gathers."""
+        return self._by_adjoint(start, end, lambda _: intensity[None], quadratic=True)
+
+    def _by_adjoint(
+        self, start: float, end: float, weight: Callable[[Array], Array], quadratic: bool
+    ) -> tuple[Array, Array]:
+        """Φ(end, start) and the adjoint's integral. `weight` takes the ticks since the start."""
+        duration = end - start
+
+        def at(ticks: Array) -> tuple[Array, Array]:
+            elapsed = duration - self.discrete - ticks
+            return transpose(self._closed(self.gain(start + elapsed))), weight(elapsed)
+
+        equation = Equation(at, quadratic)
+        if self.discrete:
+            zero = np.zeros_like(weight(np.zeros(1))[0])
+            transition, total = _recursion(equation, 0, duration, zero)
+            return transpose(transition.value()), total
+        # An edge within round-off of an end would cost a step of its own.
+        margin = 8 * np.spacing(end)
+        edges = end - self.edges[(start + margin < self.edges) & (self.edges < end - margin)]
+        failure = self.failure.format(t=start)
+        transition, total = collocate(equation, np.array([duration]), edges, failure, False)
+        return transpose(transition.value()[0]), total
+
+
+def _recursion(equation: Equation, start: float, end: float, final: Array) -> tuple[Scaled, Array]:
+    """In discrete time: Φ(end, start), and X by Horner's rule, back from its `final` value:
+
+    X ← W + Mᵀ X M,    or    X ← W + Mᵀ X.
+    """
+    transition = Scaled.identity(final[..., : final.shape[-2]])
+    total = final
+    for tick in np.arange(start, end)[::-1, None]:
+        (closed,), weight = equation.at(tick)
+        transition = Scaled.of(times(transition.unit, closed), transition.log)
+        if weight is not None:
+            total = times(transpose(closed), total)
+            total = weight[0] + (times(total, closed) if equation.quadratic else total)
+    return transition, total

@@ -23,14 +23,7 @@ LEAST_GROWTH = 1.6
 # Factors serve a step that differs from theirs by this share.
 SAME_STEP = 1e-3
 
-_DERIVATIVES = np.linalg.inv(radau.INTEGRALS)
-_SHIFTS, _MODES = np.linalg.eig(_DERIVATIVES)
-# The others are their conjugates.
-_UPPER = _SHIFTS.imag > 0
-_SHIFTS = _SHIFTS[_UPPER]
-_TO_MODES = np.linalg.inv(_MODES)[_UPPER]
-_MODES = 2 * _MODES[:, _UPPER]
-FACTORISATIONS = len(_SHIFTS)
+FACTORISATIONS = len(radau.SHIFTS)
 
 # From states (size, S) to their derivatives and running costs (S,), at one time.
 Rates = Callable[[Array], tuple[Array, Array]]
@@ -91,8 +84,7 @@ class ImplicitSteps:
                 self._factored_step = 0.0
             elif radau.SAFETY <= factor < LEAST_GROWTH:
                 factor = 1
-        # A step that was cut short by the end says nothing against a longer one.
-        self._step = max(step * factor, self._step if excess <= 1 <= factor else 0)
+        self._step = radau.next_step(step, self._step, factor)
         return True
 
     def state_at(self, time: float) -> Array:
@@ -102,7 +94,7 @@ class ImplicitSteps:
 
     def _factorise(self, step: float) -> None:
         self._solvers, self._factored_step = [], step  # free the old factors first
-        solvers = map(self._jacobian(self.time + step / 2), _SHIFTS / step)
+        solvers = map(self._jacobian(self.time + step / 2), radau.SHIFTS / step)
         self._solvers = [solve for solve in solvers if solve]
 
     def _stages(self, rates: list[Rates], step: float) -> tuple[Array, Array, int] | None:
@@ -112,9 +104,7 @@ class ImplicitSteps:
         changes = np.zeros((radau.STAGES, *self.x.shape))
         for iteration in range(1, MOST_ITERATIONS + 1):
             moved, running = zip(*(at(self.x + change) for at, change in zip(rates, changes)))
-            residual = np.stack(moved) - np.tensordot(_DERIVATIVES / step, changes, 1)
-            parts = zip(self._solvers, np.tensordot(_TO_MODES, residual, 1))
-            correction = np.tensordot(_MODES, [solve(part) for solve, part in parts], 1).real
+            correction = radau.newton_correction(self._solvers, np.stack(moved), changes, step)
             changes += correction
             size = self._size(abs(correction).max(axis=0), changes)
             if size <= SETTLED:
