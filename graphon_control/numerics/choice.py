@@ -42,6 +42,9 @@ class Path(Enum):
     WHOLE_GAIN = auto()  # Newton-ADI, run once for all states
     FACTORS = auto()  # sparse LU factors, within an iteration
     FORMED_GAIN = auto()  # the gain as a matrix, within a simulation
+    TRAJECTORIES = auto()  # one optimal trajectory for each state, where the whole gain is open
+    SLOW_MODES = auto()  # a second level of the preconditioner, on modes that span the network
+    DENSE_MODES = auto()  # all eigenvalues of a small block, in the search for an unreachable mode
 
 
 DIRECT = (Path.EIGENPAIRS, Path.DENSE)

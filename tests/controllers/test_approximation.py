@@ -1,16 +1,9 @@
 import networkx as nx
 import numpy as np
 import pytest
-from reference import (
-    PAPER,
-    Full,
-    assert_close,
-    design,
-    operator,
-    random_network,
-    random_state,
-    vector_data,
-)
+from helpers.compare import assert_close
+from helpers.plants import PAPER, design, random_network, random_state, vector_data
+from helpers.references import Full, operator
 from scipy.linalg import eigh
 
 from graphon_control import GraphonWarning, InputError, SpectralApproximation, graphons

@@ -3,9 +3,9 @@
 import networkx as nx
 import numpy as np
 import pytest
+from helpers.noise import KINDS, case
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from noise_support import KINDS, case
 from scipy import sparse
 
 from graphon_control import (

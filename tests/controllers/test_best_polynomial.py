@@ -6,8 +6,10 @@ import warnings
 import networkx as nx
 import numpy as np
 import pytest
+from helpers.compare import assert_close
+from helpers.plants import design, random_state, vector_data
+from helpers.references import Full, operator
 from numpy.polynomial import chebyshev
-from reference import Full, assert_close, design, operator, random_state, vector_data
 from scipy.linalg import eigh
 from scipy.optimize import linprog
 

@@ -4,9 +4,10 @@ import control
 import networkx as nx
 import numpy as np
 import pytest
+from helpers.compare import assert_close
+from helpers.plants import random_network, random_state
 from hypothesis import given
 from hypothesis import strategies as st
-from reference import assert_close, random_network, random_state
 from scipy.integrate import quad_vec
 from scipy.linalg import expm
 from scipy.sparse.linalg import aslinearoperator

@@ -7,9 +7,11 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.compare import assert_close, check_optimal
+from helpers.plants import random_state
+from helpers.references import Full
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reference import Full, assert_close, check_optimal, random_state
 from scipy import sparse
 from scipy.linalg import block_diag
 from scipy.sparse.linalg import aslinearoperator

@@ -5,10 +5,12 @@ import pickle
 import networkx as nx
 import numpy as np
 import pytest
-from reference import Full, assert_close, random_state
+from helpers.compare import assert_close, check_following
+from helpers.plants import random_state
+from helpers.references import Full
+from helpers.target_references import steady_point
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
-from target_references import check_following, steady_point
 
 from graphon_control import (
     ConvergenceError,

@@ -3,7 +3,8 @@
 import networkx as nx
 import numpy as np
 import pytest
-from reference import assert_close, random_state
+from helpers.compare import assert_close
+from helpers.plants import random_state
 
 from graphon_control import GraphonLQR, GraphonSystem, GraphonWarning, SparseLQR, W, per_node
 

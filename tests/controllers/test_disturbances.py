@@ -4,10 +4,12 @@ import control
 import networkx as nx
 import numpy as np
 import pytest
-from reference import Full, assert_close, random_network, random_state
+from helpers.compare import assert_close
+from helpers.plants import MATRIX, SCALAR, low_rank_network, pair, random_network, random_state
+from helpers.references import Full
+from helpers.target_references import linear, run
 from scipy import sparse
 from scipy.special import exprel
-from target_references import MATRIX, SCALAR, linear, low_rank_network, pair, run
 
 from graphon_control import (
     GraphonLQR,

@@ -6,9 +6,11 @@ import control
 import networkx as nx
 import numpy as np
 import pytest
-from reference import Full, assert_close, random_network, random_state
+from helpers.compare import assert_close
+from helpers.plants import MATRIX, random_network, random_state
+from helpers.references import Full
+from helpers.target_references import Follower, linear
 from scipy.linalg import block_diag
-from target_references import MATRIX, Follower, linear
 
 from graphon_control import (
     GraphonLQR,

@@ -8,10 +8,11 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.compare import assert_close, assert_same_poles
+from helpers.noise import KINDS, case
+from helpers.plants import random_state
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from noise_support import KINDS, assert_same_poles, case
-from reference import assert_close, random_state
 from scipy.linalg import expm
 
 from graphon_control import (

@@ -5,7 +5,9 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from reference import PAPER, Full, assert_close, design, operator, random_state, vector_data
+from helpers.compare import assert_close
+from helpers.plants import PAPER, design, random_state, vector_data
+from helpers.references import Full, operator
 from scipy.integrate import odeint
 from scipy.sparse.linalg import aslinearoperator
 

@@ -7,16 +7,10 @@ import matplotlib.pyplot as plt
 import networkx as nx
 import numpy as np
 import pytest
-from noise_support import (
-    KINDS,
-    assert_same_poles,
-    by_time,
-    case,
-    path_covariance,
-    stationary,
-    unit_paths,
-)
-from reference import assert_close, random_state
+from helpers.compare import assert_close, assert_same_poles
+from helpers.noise import KINDS, by_time, case, unit_paths
+from helpers.plants import random_state
+from helpers.references import path_covariance, stationary
 
 from graphon_control import (
     GraphonKalman,

@@ -4,18 +4,11 @@ import control
 import networkx as nx
 import numpy as np
 import pytest
+from helpers.compare import assert_close, check_optimal
+from helpers.plants import PAPER, design, random_network, random_state
+from helpers.references import Full, operator
 from hypothesis import given
 from hypothesis import strategies as st
-from reference import (
-    PAPER,
-    Full,
-    assert_close,
-    check_optimal,
-    design,
-    operator,
-    random_network,
-    random_state,
-)
 
 from graphon_control import (
     AccuracyWarning,

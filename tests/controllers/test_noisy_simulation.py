@@ -3,8 +3,10 @@
 import networkx as nx
 import numpy as np
 import pytest
-from noise_support import KINDS, by_time, case, path_covariance, unit_paths
-from reference import assert_close, random_state
+from helpers.compare import assert_close
+from helpers.noise import KINDS, by_time, case, unit_paths
+from helpers.plants import random_state
+from helpers.references import path_covariance
 from scipy.integrate import solve_ivp
 
 from graphon_control import (

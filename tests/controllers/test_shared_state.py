@@ -9,7 +9,8 @@ import control
 import networkx as nx
 import numpy as np
 import pytest
-from reference import assert_close, random_state
+from helpers.compare import assert_close
+from helpers.plants import random_state
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from graphon_control import (

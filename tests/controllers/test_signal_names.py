@@ -5,7 +5,8 @@ import matplotlib.pyplot as plt
 import networkx as nx
 import numpy as np
 import pytest
-from reference import assert_close, random_state
+from helpers.compare import assert_close
+from helpers.plants import random_state
 
 from graphon_control import GraphonKalman, GraphonLQG, GraphonLQR, GraphonSystem, InputError
 

@@ -4,8 +4,8 @@ import mpmath
 import networkx as nx
 import numpy as np
 import pytest
-from physical_plants import heat
-from reference import assert_close, random_state
+from helpers.compare import assert_close
+from helpers.plants import heat, random_state
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 

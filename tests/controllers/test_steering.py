@@ -7,10 +7,16 @@ import matplotlib.pyplot as plt
 import networkx as nx
 import numpy as np
 import pytest
-import steering_reference as exact
+from helpers.compare import assert_close
+from helpers.plants import random_network, random_state
+from helpers.target_references import (
+    continuous_transition,
+    discrete_transition,
+    final_state,
+    precise_transition,
+)
 from hypothesis import given
 from hypothesis import strategies as st
-from reference import assert_close, random_network, random_state
 from scipy import sparse
 from scipy.linalg import expm
 
@@ -47,8 +53,8 @@ def expected(system, x0, xf, times, q=0, r=1, reference=None):
     a, b = matrices(system)
     data = a, b, q * np.eye(len(a)), r * np.eye(b.shape[1]), x0, xf
     if system.dt:
-        return exact.discrete(*data, len(times) - 1, reference)
-    return exact.continuous(*data, times, reference)
+        return discrete_transition(*data, len(times) - 1, reference)
+    return continuous_transition(*data, times, reference)
 
 
 def assert_matches(response, truth, size, tol=1e-9):
@@ -97,7 +103,11 @@ def test_random_nodes_and_weights_match_the_full_matrices(seed, n, dt, coupled):
     distance = np.eye(4) - network / 4
     data = *matrices(system), np.kron(distance @ distance, q), np.kron(np.eye(4), r), x0, xf
     samples = np.outer(reference, np.ones(4))
-    truth = exact.discrete(*data, 3, samples) if dt else exact.continuous(*data, times, samples)
+    truth = (
+        discrete_transition(*data, 3, samples)
+        if dt
+        else continuous_transition(*data, times, samples)
+    )
     assert_matches(response, truth, 4, 1e-8)
 
 
@@ -123,7 +133,7 @@ def test_hard_horizons_match_many_digits(A, B, q, horizon, actuated):
     response = steer(system, x0, xf, horizon, Q=q, timepts=np.linspace(0, horizon, 129))
     digits = 60 + int(horizon * (abs(np.linalg.eigvals(a).real).max() + q))
     assert_matches(
-        response, exact.precise(a, b, q * np.eye(len(a)), x0, xf, horizon, 128, digits), 3
+        response, precise_transition(a, b, q * np.eye(len(a)), x0, xf, horizon, 128, digits), 3
     )
     assert_close(response.states[:, -1], xf, 1e-10)
 
@@ -143,7 +153,9 @@ def test_very_cheap_sampled_inputs_lose_no_digits(q, actuated):
     A = np.array([[1, 1], [0, 0.9]]) + np.eye(2) * W
     system = GraphonSystem(nx.path_graph(2), A, PUSH, dt=True, actuated=actuated)
     x0, xf = ends(system)
-    truth = exact.discrete(*matrices(system), np.kron(np.eye(2), q), 1e-12 * np.eye(2), x0, xf, 20)
+    truth = discrete_transition(
+        *matrices(system), np.kron(np.eye(2), q), 1e-12 * np.eye(2), x0, xf, 20
+    )
     assert_matches(steer(system, x0, xf, 20, Q=q, R=1e-12), truth, 2)
 
 
@@ -308,7 +320,7 @@ def test_the_reported_miss_is_that_of_the_input_on_the_plant(size):
     except gc.ConvergenceError as error:
         assert size > 8 and missed_by(error) >= 0.1
         return
-    gap = exact.final_state(a, b, x0, times, response.inputs) - xf
+    gap = final_state(a, b, x0, times, response.inputs) - xf
     miss, reported = np.linalg.norm(gap) / np.linalg.norm(xf), response.diagnostics.error_estimate
     # Other samples of so large an input have other round-off, which moves the miss a little.
     assert max(miss, reported) < 1e-9 or miss / 3 < reported < 3 * miss

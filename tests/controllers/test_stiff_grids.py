@@ -4,8 +4,8 @@ import control
 import networkx as nx
 import numpy as np
 import pytest
-from physical_plants import stiff_grid
-from reference import assert_close, random_state
+from helpers.compare import assert_close
+from helpers.plants import random_state, stiff_grid
 from scipy.linalg import expm
 
 from graphon_control import GraphonKalman, GraphonLQR, GraphonSystem, SparseLQR, W, per_node

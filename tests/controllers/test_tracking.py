@@ -7,20 +7,12 @@ import control
 import networkx as nx
 import numpy as np
 import pytest
+from helpers.compare import KNOTS, TIMES, assert_close, check_following
+from helpers.plants import MATRIX, SCALAR, low_rank_network, pair, random_network, random_state
+from helpers.references import Full, operator
+from helpers.target_references import run, steady_point
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reference import Full, assert_close, operator, random_network, random_state
-from target_references import (
-    KNOTS,
-    MATRIX,
-    SCALAR,
-    TIMES,
-    check_following,
-    low_rank_network,
-    pair,
-    run,
-    steady_point,
-)
 
 from graphon_control import (
     AccuracyWarning,

@@ -4,8 +4,8 @@ import control
 import networkx as nx
 import numpy as np
 import pytest
-from physical_plants import heat
-from reference import assert_close
+from helpers.compare import assert_close
+from helpers.plants import heat
 from scipy.linalg import solve_discrete_are
 
 from graphon_control import (

@@ -8,9 +8,9 @@ from concurrent.futures import ThreadPoolExecutor
 import control
 import numpy as np
 import pytest
-from gain_references import error
+from helpers.compare import error
+from helpers.plants import Watched
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator
 
 from graphon_control import (
     AccuracyWarning,
@@ -31,26 +31,6 @@ PATHS = pytest.mark.parametrize(
 )
 
 
-class Watched(LinearOperator):
-    """The arcs. Each product first calls `hook` with its number, if there is one."""
-
-    def __init__(self):
-        super().__init__(float, ARCS.shape)
-        self.count, self.hook = 0, None
-
-    def _times(self, matrix, x):
-        self.count += 1
-        if self.hook:
-            self.hook(self.count)
-        return matrix @ x
-
-    def _matmat(self, x):
-        return self._times(ARCS, x)
-
-    def _rmatmat(self, x):
-        return self._times(ARCS.T, x)
-
-
 def design(arcs, method, actuated, leak=LEAK, **options):
     network = StepGraphon(arcs, directed="listens")
     system = GraphonSystem(network, W - per_node(leak), coupling="adjacency", actuated=actuated)
@@ -68,7 +48,7 @@ def first_input(lqr, actuated):
 
 
 def watched_design(method, actuated):
-    arcs = Watched()
+    arcs = Watched(ARCS)
     lqr, arcs.count = design(arcs, method, actuated), 0
     return arcs, lqr
 

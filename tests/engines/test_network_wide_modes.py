@@ -4,13 +4,14 @@ import control
 import networkx as nx
 import numpy as np
 import pytest
-from gain_references import error
+from helpers.compare import error
+from helpers.plants import Watched
+from helpers.references import laplacian
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from graphon_control import GraphonLQR, GraphonSystem, NotStabilizableError, StepGraphon, W
 from graphon_control.numerics.choice import Path
-from graphon_control.numerics.sparse.galerkin import linear_solver
 
 SIZE = 120
 ARCS = nx.to_numpy_array(nx.gnm_random_graph(SIZE, 8 * SIZE, seed=1, directed=True))
@@ -29,29 +30,24 @@ def leaders(A, dt=0, **options):
 
 
 @pytest.mark.parametrize("dt", [0, 1])
-def test_leaders_steer_the_consensus_in_few_products(dt, monkeypatch, without):
-    A = dt * np.eye(SIZE) - (np.diag(ARCS.sum(axis=1)) - ARCS) / 16
+def test_leaders_steer_the_consensus_in_few_products(dt, without):
+    A = dt * np.eye(SIZE) - laplacian(ARCS) / 16
     solver = control.dlqr if dt else control.lqr
     gain = solver(A, np.eye(SIZE, 4), np.eye(SIZE), np.eye(4))[0]
     without(Path.WHOLE_GAIN)
     lqr = leaders(A, dt)
     assert error(lqr.control(X), -gain @ X) < 1e-8
     products = lqr.diagnostics.products
-    monkeypatch.setattr(linear_solver.WithSlowModes, "applies", lambda _: False)
+    without(Path.SLOW_MODES)
     lqr.control(X)
     assert products < 0.7 * lqr.diagnostics.products
 
 
-def test_a_hidden_growing_mode_is_named_as_soon_as_the_work_is_long(monkeypatch):
+def test_a_hidden_growing_mode_is_named_as_soon_as_the_work_is_long():
     """Two like leaves on one node: their difference is out of reach."""
     A = sparse.block_diag([ARCS / 8 - 1.5 * np.eye(SIZE), 0.2 * np.eye(2)]).toarray()
-    A[SIZE:, 0], counts, count = 1, [], linear_solver.LinearSolver.count
-
-    def counted(self, *work):
-        counts.append(self.products)
-        count(self, *work)
-
-    monkeypatch.setattr(linear_solver.LinearSolver, "count", counted)
+    A[SIZE:, 0] = 1
+    network = Watched(A)
     with pytest.raises(NotStabilizableError, match=f"0.2 on nodes {SIZE}, {SIZE + 1}"):
-        leaders(A).control(np.arange(SIZE + 2.0))
-    assert 0 < max(counts) <= linear_solver.SLOW_PRODUCTS
+        leaders(network).control(np.arange(SIZE + 2.0))
+    assert network.count < 1000  # the iteration would stall after five times as many

@@ -1,152 +1,147 @@
+"""Which path answers a coupled problem, and what happens when one falls short."""
+
 import pickle
-from dataclasses import replace
 
 import numpy as np
 import pytest
-from gain_references import (
-    START,
-    TIME_BASES,
-    assert_optimal,
-    error,
-    optimum,
-    rod,
-    states,
-    unlike,
+from helpers.compare import assert_close
+from helpers.matrix_problems import TIME_BASES, assert_optimal, rod, unlike
+from helpers.plants import digraph, unlike_operators
+from scipy.sparse.linalg import LinearOperator
+
+from graphon_control import (
+    AccuracyWarning,
+    ConvergenceError,
+    GraphonLQR,
+    GraphonSystem,
+    StepGraphon,
+    TooLargeError,
+    W,
 )
-from scipy import linalg
-from scipy.sparse.linalg import aslinearoperator
-
-from graphon_control import AccuracyWarning, ConvergenceError, TooLargeError
-from graphon_control.engines.coupled import regulator
-from graphon_control.engines.coupled.regulator import Regulator
 from graphon_control.numerics.choice import Path
-from graphon_control.numerics.sparse.galerkin import preconditioners
-from graphon_control.numerics.sparse.galerkin.regulator import GalerkinRegulator
-
-
-@pytest.fixture
-def too_large(without):
-    without(Path.DENSE)
-
-
-def stop_trajectories_at(monkeypatch, estimate):
-    feedback = GalerkinRegulator.feedback
-
-    def short(self, x, tick):
-        values, diagnostics = feedback(self, x, tick)
-        return regulator.Result(values, replace(diagnostics, error_estimate=estimate))
-
-    monkeypatch.setattr(GalerkinRegulator, "feedback", short)
 
 
 @pytest.mark.parametrize("inputs", [None, 3])
 @pytest.mark.parametrize("dt, horizon", TIME_BASES)
 def test_matrix_free_results(dt, horizon, inputs):
     problem = unlike(12, dt, horizon, inputs)
-    loop = Regulator(problem, "matrix-free", 1e-9)
-    assert_optimal(loop, problem)
-    assert loop.gain(START).diagnostics.method == ("matrix-free" if inputs else "dense")
-    loop = pickle.loads(pickle.dumps(loop))
-    for result in (loop.feedback(states(problem), START), loop.costs(states(problem))):
-        assert result.diagnostics.method == "matrix-free"
+    lqr = problem.lqr("matrix-free", 1e-9)
+    assert_optimal(lqr, problem)
+    lqr.gain()
+    assert lqr.diagnostics.method == ("matrix-free" if inputs else "dense")
+    lqr = pickle.loads(pickle.dumps(lqr))
+    for ask in (lqr.control, lqr.cost):
+        ask(problem.states())
+        assert lqr.diagnostics.method == "matrix-free"
 
 
 @pytest.mark.parametrize("method", ["auto", "dense", "matrix-free"])
 def test_the_heated_rod_on_every_path(method):
     problem = rod(100)
-    (gain, riccati), x = optimum(problem)(0), states(problem)
-    loop, ticks = Regulator(problem, method, 1e-9), np.array([0, 0.01, 1, 30])
-    assert error(loop.feedback(x, START).values, gain @ x) < 1e-8
-    assert error(loop.costs(x).values, (x * (riccati @ x)).sum(0)) < 1e-8
-    assert error(loop.gain(START).values, gain) < 1e-8
-    closed = problem.a.toarray() - problem.b @ gain
-    expected = np.stack([linalg.expm(closed * tick) @ x for tick in ticks], axis=1)
-    assert error(loop.response(x, ticks, np.arange(100)).values, expected) < 1e-8
-    assert error(np.sort(abs(loop.poles())), np.sort(abs(np.linalg.eigvals(closed)))) < 1e-8
+    full = problem.full
+    lqr = problem.lqr(method, 1e-9)
+    x = problem.states()
+    ticks = np.array([0, 0.01, 1, 30])
+    assert_close(lqr.control(x), -full.gain() @ x, 1e-8)
+    assert_close(lqr.cost(x), full.optimal_cost(x), 1e-8)
+    assert_close(lqr.gain(), full.gain(), 1e-8)
+    assert_close(lqr.simulate(x, ticks).states, full.states(x, ticks), 1e-8)
+    poles = np.linalg.eigvals(full.A - full.B @ full.gain())
+    assert_close(np.sort(abs(lqr.poles())), np.sort(abs(poles)), 1e-8)
 
 
+@pytest.mark.parametrize("method", ["dense", "matrix-free"])
 @pytest.mark.parametrize("inputs", [None, 2])
-def test_matrices_may_be_operators(inputs):
-    problem = unlike(12, inputs=inputs)
-    hidden = replace(
-        problem, **{name: aslinearoperator(getattr(problem, name)) for name in "abqrnz"}
-    )
-    for method in ("dense", "matrix-free"):
-        assert (
-            error(Regulator(hidden, method, 1e-9).gain(START).values, optimum(problem)(0)[0]) < 1e-8
-        )
+def test_matrices_may_be_operators(inputs, method):
+    lqr, full = unlike_operators(12, inputs=inputs, method=method, tol=1e-9)
+    assert_close(lqr.gain(), full.gain(), 1e-8)
 
 
 def test_auto_turns_to_the_dense_solution_once_trajectories_have_cost_as_much():
     problem = unlike(150)
-    loop, x = Regulator(problem, "auto", 1e-9), states(problem, 1)
-    methods = [loop.feedback(x, START).diagnostics.method for _ in range(8)]
+    lqr = problem.lqr(tol=1e-9)
+    methods = []
+    for _ in range(8):
+        lqr.control(problem.states(1))
+        methods.append(lqr.diagnostics.method)
     assert methods[0] == "matrix-free"
     assert methods[-1] == "dense"
 
 
-def test_controls_use_a_gain_that_has_been_computed(too_large):
+def test_controls_use_a_gain_that_has_been_computed(without):
+    without(Path.DENSE)
     problem = unlike(20, horizon=1.0, inputs=2)
-    loop, x = Regulator(problem, "auto", 1e-9), states(problem)
-    assert loop.feedback(x, START).diagnostics.products > 0
-    gain = loop.gain(START).values
-    assert np.array_equal(loop.feedback(x, START).values, gain @ x)
+    lqr = problem.lqr(tol=1e-9)
+    x = problem.states()
+    lqr.control(x)
+    assert lqr.diagnostics.products > 0
+    gain = lqr.gain()
+    assert np.array_equal(lqr.control(x), -(gain @ x))
 
 
-def test_a_pinned_copy_repeats_its_bits():
+def test_a_python_control_system_repeats_its_bits():
     problem = unlike(20, horizon=1.0, inputs=2)
-    loop, x = Regulator(problem, "matrix-free", 1e-6), states(problem, 1)
-    steady = loop.pinned()
-    first = steady.feedback(x, START).values
-    steady.gain(START)
-    assert np.array_equal(steady.feedback(x, START).values, first)
+    lqr = problem.lqr("matrix-free", 1e-6)
+    x = problem.states(1)[:, 0]
+    law = lqr.to_iosystem()
+    first = law.output(0, [], x)
+    lqr.gain()
+    assert np.array_equal(law.output(0, [], x), first)
 
 
-def test_node_inverses_have_the_same_bits_wherever_they_lie_in_memory():
-    rng = np.random.default_rng(0)
-    systems = rng.normal(size=(100, 2, 4)).view(complex)
-    first, clutter = preconditioners._inverses(systems), []
-    assert np.allclose(first, np.linalg.inv(systems))
-    for size in rng.integers(1, 400, 2000):
-        clutter.append(np.empty(size))
-        assert np.array_equal(preconditioners._inverses(systems.copy()), first)
-
-
-@pytest.mark.parametrize("earlier", [Regulator.riccati, Regulator.gain])
-def test_a_pinned_copy_does_not_depend_on_earlier_calls(earlier):
+@pytest.mark.parametrize("earlier", [GraphonLQR.riccati, GraphonLQR.gain])
+def test_a_python_control_system_does_not_depend_on_earlier_calls(earlier):
     problem = unlike(150, inputs=1)
-    fresh, used, x = (
-        Regulator(problem, "auto", 1e-6),
-        Regulator(problem, "auto", 1e-6),
-        states(problem),
-    )
-    earlier(used, START)
-    first, second = (loop.pinned().feedback(x, START) for loop in (fresh, used))
-    assert first.diagnostics.method == "matrix-free"
-    assert np.array_equal(first.values, second.values)
+    fresh = problem.lqr(tol=1e-6)
+    used = problem.lqr(tol=1e-6)
+    x = problem.states(1)[:, 0]
+    earlier(used)
+    first, second = (lqr.to_iosystem().output(0, [], x) for lqr in (fresh, used))
+    assert fresh.diagnostics.method == "matrix-free"
+    assert np.array_equal(first, second)
 
 
-def test_an_iteration_that_falls_short_gives_way_to_the_dense_path(monkeypatch):
-    stop_trajectories_at(monkeypatch, 1e-3)
-    result = Regulator(unlike(8), "matrix-free", 1e-9).feedback(np.ones((8, 1)), START)
-    assert result.diagnostics.method == "dense"
+def on_a_blurred_network(blur, method):
+    """No iteration gets much further than the relative error of the products."""
+    arcs = digraph(8).toarray()
+    rng = np.random.default_rng(0)
+
+    def product(matrix):
+        return lambda x: matrix @ x * (1 + blur[0] * rng.uniform(-1, 1, x.shape))
+
+    forward = product(arcs)
+    backward = product(arcs.T)
+    network = LinearOperator(arcs.shape, forward, backward, forward, float, backward)
+    network = StepGraphon(network, directed="listens")
+    system = GraphonSystem(network, W - 0.9, coupling="adjacency", actuated=range(7))
+    return GraphonLQR(system, Q=1, method=method, tol=1e-9)
 
 
-def test_without_a_dense_path_a_shortfall_is_reported(monkeypatch, too_large):
-    loop, x = Regulator(unlike(8), "auto", 1e-9), np.ones((8, 1))
-    stop_trajectories_at(monkeypatch, 1e-3)
-    with pytest.warns(AccuracyWarning, match="1.0e-03"):
-        loop.feedback(x, START)
-    stop_trajectories_at(monkeypatch, 0.5)
+def test_an_iteration_that_falls_short_gives_way_to_the_dense_path():
+    blur = [0]
+    lqr = on_a_blurred_network(blur, "matrix-free")
+    blur[0] = 1e-4
+    lqr.control(np.ones(8))
+    assert lqr.diagnostics.method == "dense"
+
+
+def test_without_a_dense_path_a_shortfall_is_reported(without):
+    without(Path.DENSE)
+    blur = [0]
+    lqr = on_a_blurred_network(blur, "auto")
+    blur[0] = 1e-4
+    with pytest.warns(AccuracyWarning) as caught:
+        lqr.control(np.ones(8))
+    assert f"{lqr.diagnostics.error_estimate:.1e}" in str(caught[0].message)
+    blur[0] = 3
     with pytest.raises(ConvergenceError, match="actuate more nodes"):
-        loop.feedback(x, START)
+        lqr.control(np.ones(8))
 
 
-def test_dense_results_past_the_limit_are_refused_unless_asked_for(too_large):
+def test_dense_results_past_the_limit_are_refused_unless_asked_for(without):
+    without(Path.DENSE)
     problem = unlike(8)
-    for ask in (Regulator.gain, Regulator.riccati):
+    for ask in (GraphonLQR.gain, GraphonLQR.riccati):
         with pytest.raises(TooLargeError, match='method="dense"'):
-            ask(Regulator(problem, "auto", 1e-9), START)
-    assert (
-        error(Regulator(problem, "dense", 1e-9).gain(START).values, optimum(problem)(0)[0]) < 1e-8
-    )
+            ask(problem.lqr(tol=1e-9))
+    assert_close(problem.lqr("dense", 1e-9).gain(), problem.full.gain(), 1e-8)

@@ -3,7 +3,9 @@
 import networkx as nx
 import numpy as np
 import pytest
-from reference import Full, assert_close, random_state
+from helpers.compare import assert_close
+from helpers.plants import random_state
+from helpers.references import Full
 
 from graphon_control import GraphonLQR, GraphonSystem, StepGraphon, W, per_node
 from graphon_control.numerics.sparse.galerkin import schur_complement

@@ -17,7 +17,7 @@ import psutil
 import pytest
 from distributed import Client, LocalCluster, get_task_stream
 from distributed.utils import get_mp_context
-from reference import assert_close
+from helpers.compare import assert_close
 from scipy import sparse
 
 from graphon_control import (

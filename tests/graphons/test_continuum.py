@@ -3,7 +3,9 @@ import math
 import networkx as nx
 import numpy as np
 import pytest
-from reference import PAPER, Full, assert_close, design, operator, random_state, vector_data
+from helpers.compare import assert_close
+from helpers.plants import PAPER, design, random_state, vector_data
+from helpers.references import Full, operator
 from scipy.special import zeta
 
 from graphon_control import (

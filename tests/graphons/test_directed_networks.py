@@ -2,7 +2,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from reference import assert_close
+from helpers.compare import assert_close
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from graphon_control import GraphonSystem, InputError, StepGraphon, W, per_node, read_network

@@ -4,7 +4,8 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from reference import PAPER, assert_close, design, random_network
+from helpers.compare import assert_close
+from helpers.plants import PAPER, design, random_network
 from scipy import sparse
 
 from graphon_control import (

@@ -6,19 +6,11 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.compare import assert_close, check_optimal
+from helpers.plants import PAPER, design, random_network, random_state, vector_data
+from helpers.references import Full, operator
 from hypothesis import given
 from hypothesis import strategies as st
-from reference import (
-    PAPER,
-    Full,
-    assert_close,
-    check_optimal,
-    design,
-    operator,
-    random_network,
-    random_state,
-    vector_data,
-)
 
 from graphon_control import (
     AccuracyWarning,

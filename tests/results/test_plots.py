@@ -2,7 +2,8 @@ import matplotlib.pyplot as plt
 import networkx as nx
 import numpy as np
 import pytest
-from reference import PAPER, assert_close, design, random_state, vector_data
+from helpers.compare import assert_close
+from helpers.plants import PAPER, design, random_state, vector_data
 
 from graphon_control import SpectralApproximation, StepGraphon, graphons
 

@@ -148,7 +148,8 @@ class Regulator(CoupledLoop):
         seconds = {Path.DENSE: self._dense_seconds}
         if self.method == "dense" or (self._faint_leak and self._dense_seconds < np.inf):
             return seconds
-        seconds[Path.PRODUCTS] = columns * costs.trajectory(self.problem)
+        if is_open(Path.TRAJECTORIES):
+            seconds[Path.PRODUCTS] = columns * costs.trajectory(self.problem)
         if can_reuse:
             seconds[Path.WHOLE_GAIN] = self._whole_gain_seconds
         return seconds

@@ -14,6 +14,7 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, lsmr
 from ...support.checks import Array, quiet
 from ...support.matrices import diagonal_blocks, led_to, rows_by_size, transposed
 from ...support.tolerances import MODE_NOISE, ROUND_OFF
+from ..choice import Path, is_open
 from ..problem import CoupledProblem, Matrix
 from ..unreachable import unreachable_mode
 from .dynamics import Dynamics
@@ -103,7 +104,7 @@ def _least_stable(dynamics: Dynamics) -> Iterator[Mode]:
     """Eigenpairs at the unstable end of the spectrum, and next to the boundary if that is slow."""
     size = dynamics.size
     discrete = dynamics.discrete
-    if size <= MOST_DENSE_BLOCK:
+    if size <= (MOST_DENSE_BLOCK if is_open(Path.DENSE_MODES) else VECTORS):
         values, vectors = np.linalg.eig(dynamics.dense)
         yield from zip(values, vectors.T)
         return

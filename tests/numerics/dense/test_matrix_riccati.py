@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import riccati_benchmarks as cases
 import scipy.linalg
-from reference import assert_close
+from helpers.compare import assert_close
 from riccati_benchmarks import exact_riccati, one_node, with_claim
 
 from graphon_control import (

@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from noise_support import path_covariance
-from reference import assert_close, random_state
+from helpers.compare import assert_close
+from helpers.plants import random_state
+from helpers.references import path_covariance
 from scipy.linalg import expm
 
 from graphon_control.numerics.dense.covariance import square_root

@@ -4,7 +4,7 @@ import control
 import networkx as nx
 import numpy as np
 import pytest
-from reference import assert_close
+from helpers.compare import assert_close
 
 from graphon_control import GraphonLQR, GraphonSystem, InputError, W
 

@@ -5,7 +5,8 @@ import weakref
 import networkx as nx
 import numpy as np
 import pytest
-from reference import PAPER, assert_close, design, random_network, random_state, vector_data
+from helpers.compare import assert_close
+from helpers.plants import PAPER, design, random_network, random_state, vector_data
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ....support.checks import Array, fits_in_memory
 from ....support.progress import Bar
+from ...choice import Path, is_open
 from ..krylov_solvers import Report, gmres
 from .conditions import Conditions
 from .preconditioners import Factorised, NodeByNode, Preconditioner, WithSlowModes
@@ -83,7 +84,7 @@ class LinearSolver:
             work = conditions.products * self.fill / conditions.hamiltonian.entries
             self.count(0, SOLVES_PER_FACTORISATION * work / conditions.shape[1])
             yield from self._gmres(Factorised(conditions), vector, FULL_PATIENCE, work)
-        elif WithSlowModes.applies(conditions):
+        elif is_open(Path.SLOW_MODES) and WithSlowModes.applies(conditions):
             yield from self._gmres(WithSlowModes(conditions), vector, FULL_PATIENCE)
         else:
             yield from self._gmres(NodeByNode(conditions), vector, FULL_PATIENCE)

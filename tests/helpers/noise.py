@@ -1,4 +1,4 @@
-"""Noisy plants with their full matrices, built without any part of the package's solvers."""
+"""Noisy plants with their full matrices, and random numbers that reveal a path's covariance."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,9 +6,11 @@ from typing import Any
 import control
 import networkx as nx
 import numpy as np
-from scipy.linalg import block_diag, expm, solve_continuous_lyapunov, solve_discrete_lyapunov
+from scipy.linalg import block_diag
 
 from graphon_control import GraphonKalman, GraphonLQR, GraphonSystem, StepGraphon, W, per_node
+
+from .references import stationary, symmetric
 
 KINDS = ["decoupled", "actuated", "input_network", "measured", "unlike", "directed", "unlike noise"]
 
@@ -64,10 +66,6 @@ class Case:
         return np.trace(block_diag(self.q, gain.T @ gain) @ covariance) / self.size
 
 
-def symmetric(matrix):
-    return (matrix + matrix.T) / 2
-
-
 def case(kind="decoupled", dt=0, size=5, seed=0):
     rng, directed = np.random.default_rng(seed), kind == "directed"
     graph = nx.gnm_random_graph(size, 2 * size - 3, seed=seed, directed=directed)
@@ -102,29 +100,6 @@ def case(kind="decoupled", dt=0, size=5, seed=0):
     return Case(system, terms, size, a, b, c, g, qn, symmetric(rn), q, Q)
 
 
-def stationary(dynamics, intensity, discrete):
-    if discrete:
-        return solve_discrete_lyapunov(dynamics, intensity)
-    return solve_continuous_lyapunov(dynamics, -intensity)
-
-
-def transition(dynamics, ticks, discrete):
-    return np.linalg.matrix_power(dynamics, round(ticks)) if discrete else expm(dynamics * ticks)
-
-
-def path_covariance(dynamics, intensity, ticks, discrete):
-    """Between the states of a stable system at all ticks, time-major, from a known state."""
-    steady = stationary(dynamics, intensity, discrete)
-    moves = [transition(dynamics, tick, discrete) for tick in ticks]
-    at = [steady - move @ steady @ move.T for move in moves]
-
-    def between(i, j):
-        later = transition(dynamics, abs(ticks[i] - ticks[j]), discrete)
-        return later @ at[j] if i >= j else at[i] @ later.T
-
-    return np.block([[between(i, j) for j in range(len(ticks))] for i in range(len(ticks))])
-
-
 class UnitDraws(np.random.Generator):
     """Gives each random number a trace of its own, in which it is 1 and all others are 0.
 
@@ -153,9 +128,3 @@ def by_time(*signals):
     """From (signals, traces, times) to rows that are time-major."""
     stacked = np.concatenate(signals)
     return stacked.transpose(2, 0, 1).reshape(-1, stacked.shape[1])
-
-
-def assert_same_poles(actual, expected, tol=1e-8):
-    assert len(actual) == len(expected)
-    gaps = abs(np.subtract.outer(actual, expected))
-    assert max(gaps.min(axis=0).max(), gaps.min(axis=1).max()) <= tol * abs(expected).max()

@@ -1,0 +1,11 @@
+"""What several test files share.
+
+compare              measures of error, and checks of a whole controller against a reference
+plants               networks, plants and weights as a user writes them
+matrix_problems      coupled problems given by the matrices of the whole network
+noise                noisy plants, and random numbers that reveal a path's covariance
+references           LQR and covariances on full matrices
+target_references    tracking and steering on full matrices
+
+The references import nothing from the package.
+"""
