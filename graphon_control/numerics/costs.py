@@ -12,6 +12,10 @@ from .problem import CoupledProblem
 
 # An ODE solver calls a controller about this often in one simulation.
 CALLS_IN_A_SIMULATION = 1000
+# Below the first time, accuracy decides between paths. Tracking starts no dense work that would
+# take longer than the second, unless it is asked to.
+QUICK_SECONDS = 0.2
+MOST_UNASKED_SECONDS = 200
 
 # Functions of W.
 EIGH_PER_NODE_CUBED = 1.1e-10
@@ -33,6 +37,12 @@ RICCATI_OVERHEAD = 0.01
 RICCATI_PER_SQUARE = 4e-6
 RICCATI_PER_CUBE = 4e-8
 TWO_POINT_PER_CUBE = 1e-8
+# Riccati sweeps: each interval, and their set-up and use, which take as long as so many intervals.
+SWEEP_PER_CUBE = 1e-8
+SWEEP_SET_UP_INTERVALS = 50
+# Cyclic reduction: each step or kink.
+PIECE_OVERHEAD = 1e-5
+PIECE_PER_SQUARE = 1e-8
 EXPONENTIAL_OVERHEAD = 1e-3
 EXPONENTIAL_PER_CUBE = 8e-9
 # A forcing makes an exponential this many times as much work.
@@ -118,6 +128,16 @@ def dense_two_point(size: int) -> float:
     return TWO_POINT_PER_CUBE * size**3
 
 
+def riccati_sweeps(size: int, knots: int) -> float:
+    """Tracking by sweeps, for signals with so many kinks."""
+    return SWEEP_PER_CUBE * size**3 * (knots + SWEEP_SET_UP_INTERVALS)
+
+
+def cyclic_reduction(size: int, pieces: int) -> float:
+    """Tracking by cyclic reduction, with so many steps and kinks in all."""
+    return dense_two_point(size) + pieces * (PIECE_OVERHEAD + PIECE_PER_SQUARE * size**2)
+
+
 def dense_steps(size: int, lengths: int = 1, forced: bool = False) -> float:
     """The exact steps of so many different lengths; or with one, a Lyapunov equation."""
     work = lengths * (EXPONENTIAL_OVERHEAD + EXPONENTIAL_PER_CUBE * size**3)
@@ -146,6 +166,11 @@ def trajectory(problem: CoupledProblem) -> float:
     """One optimal trajectory, by Galerkin projection."""
     products = UNDERACTUATED_PRODUCTS if problem.is_underactuated else TRAJECTORY_PRODUCTS
     return products * product(problem)
+
+
+def tracking_trajectory(problem: CoupledProblem, knots: int) -> float:
+    """One optimal trajectory along signals with so many kinks, each of which adds a panel."""
+    return knots * trajectory(problem)
 
 
 def whole_gain(problem: CoupledProblem, projected_states: int, direct: bool) -> float:

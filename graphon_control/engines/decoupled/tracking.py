@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ...numerics.dense.two_point.tracking import stops
 from ...numerics.spectral.bases import NodeState, State
 from ...numerics.spectral.calculus import Calculus
 from ...numerics.spectral.in_time import apply_in_time, on_profiles
@@ -23,7 +24,7 @@ from ..closed_loop import START, Part, Trajectory
 from ..engine import OptimalMotion
 from ..specification import Specification
 from .loop import as_trajectory
-from .tracking_sweeps import Tracking, stops
+from .tracking_sweeps import Tracking
 
 # The sweeps behind a stored feedforward take time and memory with each shape of the signal.
 MOST_STORED_SHAPES = 16

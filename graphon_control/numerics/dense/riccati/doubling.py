@@ -163,7 +163,7 @@ def _is_settled(old: Array, new: Array) -> Array:
     return (size(change) <= SETTLED * scale) & (diagonal(change) <= allowed).all(axis=1)
 
 
-def _is_steady(old: Array, new: Array) -> bool:
+def is_steady(old: Array, new: Array) -> bool:
     """Whether a step changed nothing. A growing diagonal entry counts, however small it is."""
     growing = (diagonal(old) > 0) & (diagonal(new) > (1 + GROWING) * diagonal(old))
     return not (growing.any() or (size(new - old) > STEADY * size(new)).any())
@@ -215,7 +215,7 @@ class Stepper:
         for flow, repeats in self._cached_plan(duration):
             for remaining in range(repeats, 0, -1):
                 earlier, closed = flow.back(riccati)
-                moving = remaining > 1 and not _is_steady(riccati, earlier)
+                moving = remaining > 1 and not is_steady(riccati, earlier)
                 riccati = earlier
                 transition = transition.times(Scaled.of(closed).power(1 if moving else remaining))
                 if not moving:

@@ -23,16 +23,6 @@ NOT_FOLLOWED = (
 )
 
 
-def with_ramp(a: Array, discrete: bool, constants: int = 0) -> Array:
-    """The dynamics of (x, d, slope of d), followed by so many more vectors that stay constant."""
-    n = a.shape[-1]
-    pattern = np.eye(3 + constants) * discrete
-    pattern[0, 1] = pattern[1, 2] = 1
-    dynamics = np.tile(np.kron(pattern, np.eye(n)), (len(a), 1, 1))
-    dynamics[:, :n, :n] = a
-    return dynamics
-
-
 def forced_sweep(loop: Loop, ticks: Array, through_input: bool = False) -> Sweep:
     """From samples of d at `ticks` to the state stacked on the input there.
 

@@ -13,7 +13,6 @@ q is positive semidefinite and R positive definite. Where G is singular the resu
 the caller must measure by how much.
 """
 
-from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +22,7 @@ from ....support.timeline import Timeline, rounded_duration
 from ..balancing import balancing, in_units
 from ..riccati.doubling import FIRST_STEP, MOST_GROWTH
 from ..stacks import diagonal, is_finite, largest_norm, solve, symmetric_part, times, transpose
-from .star_product import Hamiltonian, Interval, Stretch
+from .star_product import Hamiltonian, Interval, RiccatiSweep, Section, sampled_feedback
 
 # An input reaches the end of a chain of integrators only at a high order of time, beyond the
 # Taylor series of one step. With this many steps, joining them supplies those orders.
@@ -142,19 +141,18 @@ class Steering:
     def _solve(self, x0: Array, xf: Array) -> None:
         """Find x at the start of each interval, and p at its end."""
         parts = [self._intervals[kind].whole.driven(w) for kind, w in zip(self._kinds, self._w)]
-        rests: list[Stretch] = list(accumulate(parts[::-1], lambda rest, part: part.then(rest)))
-        flow, f, _ = rests.pop()
-        last_costate = _least_solution(flow.g, times(flow.a, x0) + f - xf)
-        states = [x0]
-        costates = []
-        for part, rest in zip(parts, rests[::-1]):
-            x, p = part.meet(rest, states[-1], last_costate)
-            states.append(x)
-            costates.append(p)
-        self._x = np.array(states)
-        self._p = np.array([*costates, last_costate])
-        self.final = times(flow.a, x0) + f - times(flow.g, last_costate)
-        self.gramian = flow.g
+        end = Section.terminal(np.zeros_like(parts[0].flow.a), x0.shape[-1])
+        sweep = RiccatiSweep.through([part.weighted for part in parts], end)
+        whole = sweep.whole()
+        self.gramian = whole.flow.g
+        free = times(whole.flow.a, x0) + whole.f
+        last_costate = _least_solution(self.gramian, free - xf)
+        self.final = free - times(self.gramian, last_costate)
+        offsets = sweep.offsets(sweep.h[:-1], last_costate)
+        states = sweep.states(sweep.f[:-1], offsets, x0)
+        self._x = states[:-1]
+        self._p = offsets[1:]
+        self._p[:-1] += times(sweep.riccati[1:-1], states[1:-1])
 
     def at(self, ticks: Array) -> Array:
         """x above u at ticks before the horizon, (k, n + m, c, ticks)."""
@@ -183,10 +181,8 @@ def _conditions(plants: Plants, z: Array, forced: bool) -> tuple[Hamiltonian, Ar
     """The conditions on x and p - z x, and the two matrices that take those to -u."""
     a, b, q, r, timeline = plants
     if timeline.discrete:
-        steer = solve(r + transpose(b) @ z @ b, transpose(b))
-        gain = steer @ z @ a
-        closed = a - b @ gain
-        q = q - z + transpose(gain) @ r @ gain + transpose(closed) @ z @ closed
+        gain, steer, closed, weight = sampled_feedback(a, b, r, z)
+        q = q - z + weight
     else:
         steer = solve(r, transpose(b))
         gain = steer @ z
@@ -194,7 +190,7 @@ def _conditions(plants: Plants, z: Array, forced: bool) -> tuple[Hamiltonian, Ar
         q = q + transpose(a) @ z + z @ closed
     g = symmetric_part(b @ steer)
     q = symmetric_part(q)
-    return Hamiltonian(closed, g, q, timeline.discrete, forced), gain, steer
+    return Hamiltonian(closed, g, q, timeline.discrete, "costate" if forced else None), gain, steer
 
 
 def _terminal_weight(plants: Plants, g: Array, growth_rates: Array) -> Array:
