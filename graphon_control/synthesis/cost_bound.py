@@ -1,4 +1,9 @@
-"""The worst value of a function over eigenvalues that are known only to lie in some set."""
+"""The supremum of a cost ratio over eigenvalues that are known only to lie in some set.
+
+The set is a list, an interval, or the spectrum of an operator. An interval is searched on a grid
+that is refined about its peaks. For an operator, Lanczos steps give an interval that encloses the
+spectrum and show which gaps in it are empty; more steps are taken until the bound is tight.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -18,30 +23,32 @@ SEARCH_POINTS = 257
 ZOOM_POINTS = 17
 ZOOMS = 5
 PEAKS = 4
-# Lanczos steps after which the gaps in the spectrum are looked at again. Late stages lie
-# closer together, since the work of a look grows faster than its steps.
-STAGES = (100, 300, 900, 1300, 1900, 2700)
-# The search ends once the bound's excess over 1 is within this share, or round-off, of the one
-# at the estimated eigenvalues.
+# The numbers of Lanczos steps after which the gaps in the spectrum are found anew. They grow more
+# slowly at the end, since the work of finding the gaps grows faster than the steps.
+LANCZOS_STAGES = (100, 300, 900, 1300, 1900, 2700)
+# The bound is tight once bound - estimate ≤ CLOSE_SHARE (estimate - 1) + RATIO_ROUND_OFF.
 CLOSE_SHARE = 0.1
-ROUND_OFF = 1e-10
+RATIO_ROUND_OFF = 1e-10
 
 
 class Worst(NamedTuple):
-    """An upper bound, where it lies, and the largest value at estimates of the eigenvalues."""
+    """An upper bound, the eigenvalue at which it lies, and an estimate of the true maximum.
+
+    The estimate is the largest value at the Ritz values. Where all is known, it equals the bound.
+    """
 
     bound: float
     eigenvalue: float
-    likely: float
+    estimate: float
 
 
-def _defined(values: Array) -> Array:
+def _nan_as_lowest(values: Array) -> Array:
     return np.where(np.isnan(values), -np.inf, values)
 
 
 def worst_of(points: Array, values: Array) -> Worst:
-    """The largest value; of several, the one at the largest eigenvalue."""
-    values = _defined(values)
+    """The largest of the values at these points; of equals, the one farthest from 0."""
+    values = _nan_as_lowest(values)
     at = points[values == values.max()]
     return Worst(float(values.max()), float(at[abs(at).argmax()]), float(values.max()))
 
@@ -53,62 +60,65 @@ def worst_on_interval(
     extra: Array | tuple = (),
     limit: float = np.inf,
 ) -> Worst:
-    """The supremum, from a grid that closes in on each peak. NaN values are passed over.
+    """The supremum between `ends`, from a grid that closes in on each peak. NaN is passed over.
 
-    The search stops at a value above `limit`, which is then no upper bound.
+    The grid is graded towards the ends and the `critical_points`, and includes the `extra` points.
+    The search stops early at a value above `limit`, which is then no upper bound.
     """
     low, high = ends
     offsets = (high - low) * np.outer([-1, 1], np.logspace(-8, -2, 13)).ravel()
     near = np.add.outer(np.r_[ends, critical_points], np.r_[0, offsets]).ravel()
-    points = np.unique(
-        np.clip(np.r_[np.linspace(low, high, SEARCH_POINTS), near, extra], low, high)
-    )
-    values = _defined(func(points))
+    even = np.linspace(low, high, SEARCH_POINTS)
+    points = np.unique(np.clip(np.r_[even, near, extra], low, high))
+    values = _nan_as_lowest(func(points))
     for _ in range(ZOOMS):
         inner = values[1:-1]
-        peaks = 1 + np.flatnonzero(
-            (inner >= values[:-2]) & (inner >= values[2:]) & (inner > -np.inf)
-        )
+        is_peak = (inner >= values[:-2]) & (inner >= values[2:]) & (inner > -np.inf)
+        peaks = 1 + np.flatnonzero(is_peak)
         peaks = peaks[np.argsort(-values[peaks])[:PEAKS]]
         if values.max() == np.inf or values.max() > limit or not peaks.size:
             break
         closer = np.linspace(points[peaks - 1], points[peaks + 1], ZOOM_POINTS).ravel()
         points, first = np.unique(np.r_[points, closer], return_index=True)
-        values = np.r_[values, _defined(func(closer))][first]
+        values = np.r_[values, _nan_as_lowest(func(closer))][first]
     return worst_of(points, values)
 
 
 def worst_on_operator(func: Function, rest: Deflated, critical_points: Array) -> Worst:
-    """The supremum of a ratio over the operator's range, less the gaps that products show.
+    """The supremum over the range of the operator's spectrum, less the gaps that products show.
 
-    In consensus the ratio grows without bound just above 0, where there is no eigenvalue.
+    The gaps matter: in consensus the ratio is unbounded just above 0, where there is no eigenvalue.
     """
     enclosure = rest.interval[1]
-    earlier = _largest_at_estimates(func, rest.support(STAGES[0] * 2 // 3))
-    for steps in STAGES:
+    earlier = _largest_at_estimates(func, rest.support(LANCZOS_STAGES[0] * 2 // 3))
+    for steps in LANCZOS_STAGES:
         support = rest.support(steps)
-        # An estimate still on its way to an eigenvalue can give anything: trust what lasts.
+        # A Ritz value that has not converged can give any ratio, so take the lesser of two stages.
         latest = _largest_at_estimates(func, support)
-        likely = min(earlier, latest)
+        estimate = min(earlier, latest)
         earlier = latest
-        limit = np.inf if steps == STAGES[-1] else likely + CLOSE_SHARE * (likely - 1) + ROUND_OFF
+        limit = estimate + CLOSE_SHARE * (estimate - 1) + RATIO_ROUND_OFF
+        if steps == LANCZOS_STAGES[-1]:
+            limit = np.inf  # the last search must run to its end, to give a bound at all
         outside_gaps = partial(_where_allowed, func, support)
         worst = worst_on_interval(
             outside_gaps, enclosure, critical_points, support.estimates, limit
         )
         if worst.bound <= limit:
             break
-    return worst._replace(likely=likely)
+    return worst._replace(estimate=estimate)
 
 
 def _largest_at_estimates(func: Function, support: Support) -> float:
-    values = np.where(support.is_typical, _defined(func(support.estimates)), -np.inf)
+    """The largest value at the Ritz values. It is inf only if a true eigenvalue's provably is."""
+    values = np.where(support.is_typical, _nan_as_lowest(func(support.estimates)), -np.inf)
     if support.proves(values == np.inf):
         return np.inf
     return float(values[values < np.inf].max(initial=1))
 
 
 def _where_allowed(func: Function, support: Support, points: Array) -> Array:
+    """The function's values, with NaN at the points that cannot be eigenvalues."""
     result = np.full(len(points), np.nan)
     possible = support.allows(points)
     if possible.any():

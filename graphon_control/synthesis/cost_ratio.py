@@ -37,7 +37,10 @@ class Whitening(NamedTuple):
 
 
 def whitening(cost: Array) -> Whitening:
-    """Whiten semidefinite matrices. The units of the states do not decide what counts as zero."""
+    """Whiten a stack (k, n, n) of semidefinite matrices.
+
+    Each is first scaled to a unit diagonal, so that the states' units do not decide what is zero.
+    """
     cost = np.where(is_finite(cost)[:, None, None], cost, 0.0)
     used = diagonal(cost) > ZERO_DIAGONAL * size(cost)[:, None]
     scale = np.sqrt(np.where(used, diagonal(cost), 1.0))
@@ -53,7 +56,7 @@ def whitening(cost: Array) -> Whitening:
 def worst_ratio(actual: Array, best: Array) -> Array:
     """The largest xᵀ actual x / xᵀ best x of each pair of matrices, and at least 1.
 
-    A state that costs nothing under both counts as 1, and as inf if it is free under `best` only.
+    A state that costs nothing under both counts as 1, and as inf if only under `best`.
     """
     usable = is_finite(actual) & is_finite(best)
     actual, best = (np.where(usable[:, None, None], x, 0.0) for x in (actual, best))
@@ -63,10 +66,10 @@ def worst_ratio(actual: Array, best: Array) -> Array:
     actual, best = (x / scale[:, :, None] / scale[:, None, :] for x in (actual, best))
     levels, axes = np.linalg.eigh(best)
     actual = transpose(axes) @ actual @ axes
-    free = levels <= ZERO_COST * levels[:, -1:]
-    whiten = np.where(free, 0.0, 1 / np.sqrt(np.where(free, 1.0, levels)))
+    costless = levels <= ZERO_COST * levels[:, -1:]
+    whiten = np.where(costless, 0.0, 1 / np.sqrt(np.where(costless, 1.0, levels)))
     ratio = np.linalg.eigvalsh(actual * whiten[:, :, None] * whiten[:, None, :])[:, -1]
-    unbounded = ~usable | (free & (diagonal(actual) > REAL_COST)).any(axis=1)
+    unbounded = ~usable | (costless & (diagonal(actual) > REAL_COST)).any(axis=1)
     return np.where(unbounded, np.inf, np.maximum(ratio, 1.0))
 
 
@@ -76,7 +79,10 @@ def cost_ratio(approximate: Loop, optimal: Loop) -> Array:
 
 
 def state_ratio(approximate: Loop, optimal: Loop, ticks: Array) -> tuple[Array, Array]:
-    """Sign and logarithm of x̃/x̄, (directions, times); for vectors, of the Frobenius norms."""
+    """The sign and log |x̃/x̄| of the approximate state over the optimal one, (directions, times).
+
+    For nodes with several states it is the ratio of the transition matrices' Frobenius norms.
+    """
     top, bottom = (loop.transition(ticks, keep_small=True) for loop in (approximate, optimal))
     logs = [x.log + np.log(np.linalg.norm(x.unit, axis=(-2, -1))) for x in (top, bottom)]
     log = np.where(logs[0] == logs[1], 0.0, logs[0] - logs[1])  # both may be exactly zero

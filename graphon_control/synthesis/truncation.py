@@ -1,4 +1,12 @@
-"""Split the spectrum at a rank: what is kept, what is dropped, and the worst that it costs."""
+"""Spectral truncation: the optimal gain on the leading eigendirections, a simple law on the rest.
+
+That law is the auxiliary one, which is optimal for W = 0, or with `hops` a polynomial in W. The
+directions do not interact, so the worst cost ratio over all initial states is
+
+    cost bound = max over the dropped eigenvalues λ of  J(law; λ) / J*(λ).
+
+A `Survey` holds what is known of the spectrum, and a `Truncation` cuts that at one rank.
+"""
 
 from bisect import bisect_left
 from contextlib import suppress
@@ -16,14 +24,15 @@ from ..support.caching import cached_property
 from ..support.checks import Array
 from ..support.directions import Directions
 from ..support.progress import progress_bar
-from .cost_bound import STAGES, Worst, worst_of, worst_on_interval, worst_on_operator
+from .cost_bound import LANCZOS_STAGES, Worst, worst_of, worst_on_interval, worst_on_operator
 from .cost_ratio import cost_ratio
 from .polynomial.fit import fitted_law
 from .polynomial.law import PolynomialLaw, auxiliary_law
 
-# Up to this many nodes "auto" takes the whole spectrum, which makes the bound exact.
+# Up to this many nodes, method="auto" takes the whole spectrum, which makes the bound exact.
 EXACT_UP_TO = 1500
-# A search for a rank gives up on finding eigenpairs one by one past these counts.
+# A search for a rank finds at most this many leading eigenpairs by products; or the second count,
+# if a full eigendecomposition can take over.
 MOST_PAIRS = 256
 MOST_PAIRS_BEFORE_EIG = 32
 # With hops the bound can rise a little with the rank, so this many ranks are tried in turn.
@@ -35,15 +44,16 @@ RESTARTS_BEFORE_EIG = 500
 # Products to enclose the spectrum, and to find each leading eigenpair.
 ENCLOSURE_PRODUCTS = 300
 PAIR_PRODUCTS = 100
-# A message names a rank only if it must search past so few distinct eigenvalues.
+# A message searches for a sufficient rank only if at most so many distinct eigenvalues do harm.
 FEW_OUTLIERS = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """What is known of the spectrum: some eigenpairs and, if they are not all, the operator left.
+    """What is known of the spectrum: some leading eigenpairs, or all.
 
-    `split` says that more of the last eigenvalue's eigenvectors lie in that operator.
+    If `pairs` are not all, `unknown` is W with them deflated. `split` then says that more
+    eigenvectors of the last eigenvalue lie in it.
     """
 
     problem: Problem
@@ -74,6 +84,7 @@ class Survey:
 
     @property
     def resolution(self) -> float:
+        """Eigenvalues closer than this cannot be told apart."""
         return max(self.pairs.resolution, self.unknown.resolution if self.unknown else 0)
 
     @cached_property
@@ -82,7 +93,10 @@ class Survey:
 
     @property
     def interval(self) -> tuple[Array, Array]:
-        """The ends of the eigenvalues that are not held, estimated and enclosed. Empty if none."""
+        """The range (low, high) of the eigenvalues not held: an estimate, and a sure enclosure.
+
+        Both are empty if all are held.
+        """
         if self.unknown:
             return self.unknown.interval
         low, high = self.pairs.uncertainty.tail
@@ -90,6 +104,7 @@ class Survey:
         return tail, tail
 
     def splits(self, rank: int) -> bool:
+        """Whether this rank keeps some eigenvectors of a repeated eigenvalue and drops others."""
         if rank == self.count:
             return self.split
         error = self.pairs.uncertainty.errors(self.count)[rank]
@@ -104,11 +119,13 @@ class Survey:
                     bounds[rank] = Truncation(self, rank).worst.bound
                     bar.update()
             return bounds
+        # All ranks share one law, so each bound is the largest ratio from that rank on.
         ratios = self.ratios(self.auxiliary_law, self.pairs.directions)[self.pairs.index]
         ratios = np.r_[ratios, Truncation(self, self.count).worst.bound]
         return np.maximum.accumulate(ratios[::-1])[::-1][: most + 1]
 
     def ratios(self, law: PolynomialLaw, directions: Directions) -> Array:
+        """The law's cost ratio on each of these directions."""
         if not directions.values.size:
             return np.zeros(0)
         return cost_ratio(law.loop(directions), self.problem.optimal(directions))
@@ -132,7 +149,10 @@ class Survey:
 
 
 def _by_products(calculus: Calculus, operator: Operator, count: int) -> bool:
-    """The route must not depend on earlier calls, since the law and the bound depend on it."""
+    """Whether to find `count` leading eigenpairs by products, and not the whole spectrum.
+
+    This must not depend on earlier calls, since the law and the bound depend on it.
+    """
     if calculus.settings.method == "auto" and calculus.can_decompose:
         return (
             operator.size > EXACT_UP_TO
@@ -172,6 +192,7 @@ class Truncation:
 
     @cached_property
     def law(self) -> PolynomialLaw | None:
+        """The gain on the dropped directions; None if there are none."""
         survey = self.survey
         if not (survey.unknown or self.dropped.directions.values.size):
             return None
@@ -189,17 +210,17 @@ class Truncation:
         law = self.law
         survey = self.survey
         known = self.dropped.directions
-        found = [Worst(1.0, 0.0, 1.0)]
+        problem = survey.problem
+        found = [Worst(bound=1.0, eigenvalue=0.0, estimate=1.0)]
         if law and known.values.size:
             found.append(worst_of(known.values, survey.ratios(law, known)))
         if survey.unknown:
-            found.append(
-                worst_on_operator(self.ratio_at, survey.unknown, survey.problem.critical_points)
-            )
-        elif (tail := survey.interval[1]).size:
-            found.append(worst_on_interval(self.ratio_at, tail, survey.problem.critical_points))
+            found.append(worst_on_operator(self.ratio_at, survey.unknown, problem.critical_points))
+        elif survey.interval[1].size:  # the small eigenvalues of a kernel
+            tail = survey.interval[1]
+            found.append(worst_on_interval(self.ratio_at, tail, problem.critical_points))
         worst = max(found, key=lambda one: (one.bound, abs(one.eigenvalue)))
-        return worst._replace(likely=max(one.likely for one in found))
+        return worst._replace(estimate=max(one.estimate for one in found))
 
     def ratio_at(self, points: Array) -> Array:
         """The cost ratio that a dropped direction would have at each of these eigenvalues."""
@@ -244,7 +265,7 @@ def explain_infinite_bound(truncation: Truncation, calculus: Calculus) -> str:
     else:
         fault = "lets the cost overflow on" if survey.problem.timeline.finite else "leaves unstable"
     which = "a direction with eigenvalue near" if survey.unknown else direction.wording
-    doubt = "" if worst.likely == np.inf else ", if there is one"
+    doubt = "" if worst.estimate == np.inf else ", if there is one"
     return (
         f"The cost bound is infinite: the approximation {fault} {which} {worst.eigenvalue:.6g}"
         f"{doubt}. {_remedy(truncation, calculus)}, or try more hops."
@@ -252,9 +273,10 @@ def explain_infinite_bound(truncation: Truncation, calculus: Calculus) -> str:
 
 
 def _remedy(truncation: Truncation, calculus: Calculus) -> str:
+    """Advice on which eigenvalues to keep, so that the bound is finite."""
     survey = truncation.survey
     if survey.unknown:
-        estimates = survey.unknown.support(STAGES[0]).estimates
+        estimates = survey.unknown.support(LANCZOS_STAGES[0]).estimates
         level = abs(estimates[truncation.ratio_at(estimates) == np.inf]).min(initial=np.inf)
         larger = abs(estimates)[abs(estimates) >= level] / abs(estimates).max()
         if not 0 < len(np.unique(larger.round(6))) <= FEW_OUTLIERS:  # a search would be slow
@@ -269,6 +291,7 @@ def _remedy(truncation: Truncation, calculus: Calculus) -> str:
 def _small_rank_with_finite_bound(
     calculus: Calculus, problem: Problem, hops: int | None
 ) -> int | None:
+    """The least such rank, if a few leading eigenpairs show one."""
     count = 0
     with suppress(ConvergenceError):
         while count <= MOST_PAIRS_BEFORE_EIG:

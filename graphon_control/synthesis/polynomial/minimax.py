@@ -20,15 +20,15 @@ from ...support.checks import Array
 from .excess import NEGLIGIBLE_EXCESS, SteadyExcess
 
 # Singular values this small beside the largest belong to conditions that repeat others.
-DEPENDENT = 1e-10
+DEPENDENT_CONDITION = 1e-10
 # SLSQP stops at this relative change in t. A bound is then settled to about six digits.
-SETTLED = 1e-7
-MOST_ITERATIONS = 60
-# SLSQP is run again, with its variables scaled afresh, while a run cuts the excess by this factor.
-PROGRESS = 0.97
-MOST_RUNS = 8
+SLSQP_TOL = 1e-7
+MOST_SLSQP_STEPS = 60
+# SLSQP is restarted, with its variables scaled afresh, while a run cuts the excess by this factor.
+RESTART_PROGRESS = 0.97
+MOST_SLSQP_RUNS = 8
 # The violation reported for an unstable gain, in units of t. SLSQP then shortens its step.
-UNSTABLE = 10.0
+UNSTABLE_VIOLATION = 10.0
 # Stabilising stops once every pole decays at this share of the optimal loop's slowest rate.
 ENOUGH_DECAY = 0.25
 # It gives up when a step would gain less than this share of that rate, or after so many steps.
@@ -38,10 +38,13 @@ MOST_LINEAR_STEPS = 25
 Function = Callable[[Array], Array]
 
 
-class _Family:
+class _GainSpace:
     """The polynomial gains that are optimal on costless states, as an affine function of x.
 
-    To first order |x|² is the summed excess, beyond that of the least-squares fit at x = 0.
+        K(λᵢ) = Σⱼ basis[i, j] Cⱼ,    C = origin + axes @ x,    C of shape (terms, m, n).
+
+    The axes are scaled so that to first order |x|² is the excess summed over the points, beyond
+    that of the least-squares fit, which lies at x = 0.
     """
 
     def __init__(self, model: SteadyExcess, basis: Array) -> None:
@@ -59,12 +62,16 @@ class _Family:
         particular = np.zeros((terms * n, m))
         free = np.eye(terms * n)
         if used.any():
-            particular = np.linalg.lstsq(conditions[used], targets[used], rcond=DEPENDENT)[0]
-            free = null_space(np.linalg.qr(conditions[used], mode="r"), rcond=DEPENDENT)
+            particular = np.linalg.lstsq(
+                conditions[used], targets[used], rcond=DEPENDENT_CONDITION
+            )[0]
+            free = null_space(np.linalg.qr(conditions[used], mode="r"), rcond=DEPENDENT_CONDITION)
         self._origin = transpose(particular.reshape(terms, n, m)) * units
         axes = np.einsum("jaf,a,il->jialf", free.reshape(terms, n, free.shape[1]), units, np.eye(m))
         axes = axes.reshape(terms, m, n, m * free.shape[1])
 
+        # To first order the excess of an error Δ is ‖left Δ right‖². Make the axes orthonormal
+        # in that norm.
         identity = np.tile(np.eye(n), (k, 1, 1))
         gramian = stable_gramian(transpose(model.closed), identity, model.discrete)
         levels, vectors = np.linalg.eigh(np.nan_to_num(gramian))
@@ -72,49 +79,56 @@ class _Family:
         self._right = model.whitening.back @ (vectors * np.sqrt(levels.clip(0))[:, None])
         design = self._weighted(np.einsum("kj,jiav->vkia", basis, axes)).T
         left, singular, right = np.linalg.svd(design, full_matrices=False)
-        kept = singular > DEPENDENT * singular.max(initial=0)
+        kept = singular > DEPENDENT_CONDITION * singular.max(initial=0)
         self._to_x = left[:, kept].T
         self._axes = axes @ (right[kept].T / singular[kept])
         self.size = int(kept.sum())
         self._origin = self._origin + self._axes @ self.nearest(model.optimal)
 
     def _weighted(self, errors: Array) -> Array:
+        """Errors (count, k, m, n) in the gain as rows, whose squared length is about the excess."""
         weighted = self._left @ errors @ self._right
         return weighted.reshape(len(errors), np.prod(weighted.shape[1:]))
 
     def gains(self, x: Array) -> Array:
+        """The gain at each point, (1, k, m, n)."""
         return np.tensordot(self._basis, self._origin + self._axes @ x, 1)[None]
 
     def nearest(self, gains: Array) -> Array:
+        """The x whose gains are nearest to these, in the weighted norm."""
         return self._to_x @ self._weighted(gains - self.gains(np.zeros(self.size)))[0]
 
     def jacobian(self, gradients: Array) -> Array:
-        """In x, from each point's gradient in its own gain."""
+        """The derivatives (k, size) in x, from each point's gradient (k, m, n) in its own gain."""
         outer = self._basis[:, :, None, None] * gradients[:, None]
         return np.nan_to_num(np.tensordot(outer, self._axes, 3), posinf=0, neginf=0)
 
 
 def minimax_gains(model: SteadyExcess, basis: Array, starts: Sequence[Array]) -> Array:
-    """The best gains found, (1, k, m, n), in the span of the columns of `basis`."""
-    family = _Family(model, basis)
+    """The best gains found, (1, k, m, n), in the span of the columns of `basis` (k, terms).
+
+    The search starts from the best of the least-squares fit and the gains `starts`.
+    """
+    space = _GainSpace(model, basis)
 
     def worst(x: Array) -> float:
-        return float(model.of(family.gains(x)).max())
+        return float(model.of(space.gains(x)).max())
 
     def loss(x: Array) -> Array:
-        excess = model.of(family.gains(x))
+        """√(1 - J*/J) at each point."""
+        excess = model.of(space.gains(x))
         return np.where(excess < np.inf, np.sqrt(excess / (1 + excess)), np.inf)
 
     def jacobian(x: Array) -> Array:
-        excess, gradient = model.gradient(family.gains(x))
+        excess, gradient = model.gradient(space.gains(x))
         slope = 1 / (2 * np.sqrt(excess) * (1 + excess) ** 1.5)
-        return family.jacobian(gradient * slope[:, None, None])
+        return space.jacobian(gradient * slope[:, None, None])
 
-    options = [np.zeros(family.size), *map(family.nearest, starts)]
+    options = [np.zeros(space.size), *map(space.nearest, starts)]
     x = min(options, key=worst)
-    if family.size and worst(x) == np.inf:
-        x = _stabilised(model, family, options)
-    for _ in range(MOST_RUNS if family.size else 0):
+    if space.size and worst(x) == np.inf:
+        x = _stabilised(model, space, options)
+    for _ in range(MOST_SLSQP_RUNS if space.size else 0):
         before = worst(x)
         level = loss(x).max()
         if before < NEGLIGIBLE_EXCESS or not level < 1:
@@ -122,12 +136,12 @@ def minimax_gains(model: SteadyExcess, basis: Array, starts: Sequence[Array]) ->
         # The error in the gain goes as the root of a small excess, and in step with a large one.
         longest = np.sqrt(before * (1 + before))
         x = _lower_maximum(loss, jacobian, x, min(level, 1 - level), longest)
-        if worst(x) > PROGRESS * before:
+        if worst(x) > RESTART_PROGRESS * before:
             break
-    return family.gains(x)
+    return space.gains(x)
 
 
-def _stabilised(model: SteadyExcess, family: _Family, starts: Sequence[Array]) -> Array:
+def _stabilised(model: SteadyExcess, space: _GainSpace, starts: Sequence[Array]) -> Array:
     """Push the poles inside the boundary, by linear programs within a trust region.
 
     For scalar nodes the problem is convex, so a stable gain is found if there is one.
@@ -135,7 +149,7 @@ def _stabilised(model: SteadyExcess, family: _Family, starts: Sequence[Array]) -
     optimal_decay = abs(model.growth(np.linalg.eigvals(model.closed)).max(axis=1))
 
     def closed(x: Array) -> Array:
-        return model.closed - model.b @ model.scaled(family.gains(x)[0] - model.optimal[0])
+        return model.closed - model.b @ model.scaled(space.gains(x)[0] - model.optimal[0])
 
     def growth(x: Array) -> Array:
         """For each pole, 0 at the slowest decay of the optimal loop, and 1 on the boundary."""
@@ -143,39 +157,40 @@ def _stabilised(model: SteadyExcess, family: _Family, starts: Sequence[Array]) -
         return (1 + model.growth(poles) / optimal_decay[:, None]).T.ravel()
 
     def jacobian(x: Array) -> Array:
+        """Of `growth`. A pole with eigenvectors l and r moves by lᵀ dF r as the loop F changes."""
         poles, right = np.linalg.eig(closed(x))
         left = solve(right, np.broadcast_to(np.eye(poles.shape[1]), right.shape))
         outward = np.exp(-1j * np.angle(poles)) if model.discrete else np.ones_like(poles)
         slopes = np.einsum("kp,kpi,kjp->pkij", outward / optimal_decay[:, None], left, right).real
         gradients = model.unscaled_gradient(-transpose(model.b) @ slopes)
-        return np.vstack([family.jacobian(gradient) for gradient in gradients])
+        return np.vstack([space.jacobian(gradient) for gradient in gradients])
 
     x = starts[0]
     if not (optimal_decay > 0).all():
         return x
     for x in sorted(starts, key=lambda x: growth(x).max()):
-        reach = np.inf
+        radius = np.inf
         for _ in range(MOST_LINEAR_STEPS):
             values = growth(x)
             if values.max() < 1:
                 return x
-            step, predicted = _linear_step(values, jacobian(x), reach)
+            step, predicted = _linear_step(values, jacobian(x), radius)
             if not predicted < values.max() - LEAST_STEP:
                 break
             if growth(x + step).max() < values.max():
                 x = x + step
-                reach = 2 * abs(step).max()
+                radius = 2 * abs(step).max()
             else:
-                reach = abs(step).max() / 4
+                radius = abs(step).max() / 4
     return x
 
 
-def _linear_step(values: Array, slopes: Array, reach: float) -> tuple[Array, float]:
-    """The step within `reach` that minimises the largest linearised value, and that value."""
+def _linear_step(values: Array, slopes: Array, radius: float) -> tuple[Array, float]:
+    """A step within the trust `radius` that minimises max(values + slopes @ step), and that max."""
     count, size = slopes.shape
     # One unit of the program's variables moves the worst value by about its own size.
     unit = values.max() / (abs(slopes[values.argmax()]).max() or 1)
-    bounds = [(1 - ENOUGH_DECAY, np.inf)] + [(-reach / unit, reach / unit)] * size
+    bounds = [(1 - ENOUGH_DECAY, np.inf)] + [(-radius / unit, radius / unit)] * size
     result = linprog(
         np.eye(1 + size)[0], np.c_[-np.ones(count), unit * slopes], -values, bounds=bounds
     )
@@ -185,10 +200,10 @@ def _linear_step(values: Array, slopes: Array, reach: float) -> tuple[Array, flo
 def _lower_maximum(
     values: Function, jacobian: Function, start: Array, unit: float, longest: float
 ) -> Array:
-    """One SLSQP run on max values(x). Returns the best x met.
+    """One SLSQP run on: minimise t subject to values(x) ≤ t. Returns the best x visited.
 
-    Its variables are the change of t in this `unit`, and coordinates in which a step of length 1
-    uses up about the room that each value has below the maximum, but is at most `longest` in x.
+    Its variables y are scaled. y[0] is the change of t in this `unit`. Along y[1:], a step of
+    length 1 about uses up each value's room below the maximum, but is at most `longest` in x.
     """
     at_start = values(start)
     level = at_start.max()
@@ -196,14 +211,14 @@ def _lower_maximum(
     sensitivity = jacobian(start) / (level - at_start + unit)[:, None]
     _, singular, axes = np.linalg.svd(np.r_[sensitivity, np.zeros((len(start), len(start)))], False)
     steps = axes.T / np.maximum(singular, 1 / longest)
-    met = [(level, start)]
+    visited = [(level, start)]
 
     def slack(y: Array) -> Array:
         x = start + steps @ np.nan_to_num(y[1:])
         found = values(x)
-        met.append((found.max(), x))
+        visited.append((found.max(), x))
         # SLSQP's line search overlooks a constraint that was not active, so fail them all.
-        return np.where(found.max() < np.inf, y[0] - (found - level) / unit, -UNSTABLE)
+        return np.where(found.max() < np.inf, y[0] - (found - level) / unit, -UNSTABLE_VIOLATION)
 
     def slack_jacobian(y: Array) -> Array:
         slopes = jacobian(start + steps @ np.nan_to_num(y[1:]))
@@ -214,9 +229,7 @@ def _lower_maximum(
         0 * first,
         jac=True,
         method="SLSQP",
-        constraints=[
-            {"type": "ineq", "fun": slack, "jac": slack_jacobian},
-        ],
-        options={"ftol": SETTLED, "maxiter": MOST_ITERATIONS},
+        constraints=[{"type": "ineq", "fun": slack, "jac": slack_jacobian}],
+        options={"ftol": SLSQP_TOL, "maxiter": MOST_SLSQP_STEPS},
     )
-    return min(met, key=lambda one: one[0])[1]
+    return min(visited, key=lambda one: one[0])[1]

@@ -2,8 +2,8 @@
 
 A few eigenvalues are taken as they are. Many are covered by intervals, whose ends are rounded so
 that eigenpairs and products lead to the same law. The intervals leave out wide gaps, and any gap
-at a point where the cost ratio is unbounded: one where the problem has no solution, or an end of
-the spectrum where a state costs nothing, as in consensus.
+at a singular point, near which the cost ratio is unbounded. That is a point where the problem has
+no solution, or an end of the spectrum where a state costs nothing, as in consensus.
 """
 
 import numpy as np
@@ -21,7 +21,8 @@ FEW_EIGENVALUES = 100
 GRID_POINTS = 97
 # More points lie at these shares of the range from its ends and from the problem's critical points.
 GRADING = np.logspace(-6, -1.5, 16)
-MOST_GRADED_LANDMARKS = 4
+# With more critical points than this, only the ends are graded.
+MOST_GRADED_CENTRES = 4
 # A gap is wide if it spans this angle, with the range seen as a half circle. A few hundred
 # Lanczos steps show that such a gap is empty.
 WIDE_GAP = 0.2
@@ -38,21 +39,26 @@ def distinct(eigenvalues: Array) -> Array:
     return values[np.diff(values, prepend=-np.inf) > 10.0**-DISTINCT_DIGITS * np.ptp(values)]
 
 
-def critical_points(problem: Problem, ends: Array, resolution: float) -> Array:
+def singular_points(problem: Problem, ends: Array, resolution: float) -> Array:
     """The points of a range near which the cost ratio of a polynomial is unbounded."""
-    marks = problem.critical_points[
-        (problem.critical_points > ends[0]) & (problem.critical_points < ends[1])
-    ]
-    invalid = marks[~problem.is_valid(Directions(marks, resolution, False))] if marks.size else []
+    inner = _critical_between(problem, *ends)
+    invalid = inner
+    if inner.size:
+        invalid = inner[~problem.is_valid(Directions(inner, resolution, exact=False))]
     costless = [costless_near(problem, end, np.ptp(ends), resolution)[:1] for end in ends]
     return np.concatenate([invalid, *costless])
 
 
-def narrow_gaps(eigenvalues: Array, critical: Array) -> Array:
-    """The gaps on both sides of each critical point, as rows (low, high)."""
+def _critical_between(problem: Problem, low: float, high: float) -> Array:
+    points = problem.critical_points
+    return points[(points > low) & (points < high)]
+
+
+def narrow_gaps(eigenvalues: Array, singular: Array) -> Array:
+    """The gaps on both sides of each singular point, as rows (low, high)."""
     gaps = []
     same = 10.0**-DISTINCT_DIGITS * np.ptp(eigenvalues)
-    for point in critical:
+    for point in singular:
         for side in (-1, 1):
             distances = side * (eigenvalues - point)
             distance = distances[distances > same].min(initial=np.inf)
@@ -69,24 +75,22 @@ def wide_gaps(eigenvalues: Array) -> Array:
     return rounded(np.c_[eigenvalues[before], eigenvalues[before + 1]], width, RANGE_DIGITS)
 
 
-def covering_points(problem: Problem, ends: Array, critical: Array, gaps: Array) -> Array:
+def covering_points(problem: Problem, ends: Array, singular: Array, gaps: Array) -> Array:
     """Points that fill the range between `ends`, less the open intervals `gaps`."""
     width = np.ptp(ends)
     step = 10.0 ** (1 - RANGE_DIGITS) * width
-    # An end that is critical must not move, nor have a rounded copy beside it.
+    # An end that is singular must not move, nor have a rounded copy beside it.
     low, high = (
-        np.r_[critical[abs(critical - end) <= step], rounded(end, width, RANGE_DIGITS)][0]
+        np.r_[singular[abs(singular - end) <= step], rounded(end, width, RANGE_DIGITS)][0]
         for end in ends
     )
-    marks = problem.critical_points[
-        (problem.critical_points > low) & (problem.critical_points < high)
-    ]
-    centres = np.r_[low, high, marks if len(marks) <= MOST_GRADED_LANDMARKS else []]
+    critical = _critical_between(problem, low, high)
+    centres = np.r_[low, high, critical if len(critical) <= MOST_GRADED_CENTRES else []]
     graded = np.add.outer(centres, (high - low) * np.r_[-GRADING, GRADING]).ravel()
     grid = low + (high - low) * (chebyshev.chebpts2(GRID_POINTS)[1:-1] + 1) / 2
-    points = np.r_[low, high, grid, graded, marks, gaps.ravel()]
+    points = np.r_[low, high, grid, graded, critical, gaps.ravel()]
     in_gap = ((points[:, None] > gaps[:, 0]) & (points[:, None] < gaps[:, 1])).any(axis=1)
-    return distinct(np.r_[points[(points >= low) & (points <= high) & ~in_gap], critical])
+    return distinct(np.r_[points[(points >= low) & (points <= high) & ~in_gap], singular])
 
 
 def nearest(eigenvalues: Array, points: Array) -> Array:

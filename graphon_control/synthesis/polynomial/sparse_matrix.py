@@ -8,13 +8,17 @@ from .law import PolynomialLaw
 
 
 def sparse_gain(law: PolynomialLaw, tick: Array, network: sparse.csr_array) -> sparse.csr_array:
-    """The gain as a CSR array, with entries only between nodes within `degree` hops."""
+    """K = Σⱼ Tⱼ((W - center) / radius) ⊗ Cⱼ, which joins nodes within `degree` hops only.
+
+    The Chebyshev polynomials follow from the recurrence Tⱼ₊₁ = 2 X Tⱼ - Tⱼ₋₁.
+    """
     gains = law.coefficients(tick)
     size = network.shape[0]
     previous = None
     term = sparse.eye_array(size, format="csr")
     total = sparse.kron(term, gains[0], format="csr")
     for gain in gains[1:]:
+        # The two-step paths bound the entries of the next term.
         paths = np.diff(network.indptr).astype(float) @ np.diff(term.indptr)
         require_memory(
             6 * min(paths, size**2) * gain.size,
@@ -22,6 +26,8 @@ def sparse_gain(law: PolynomialLaw, tick: Array, network: sparse.csr_array) -> s
             "Use control(x), which needs no matrix, or fewer hops.",
         )
         image = (network @ term - law.center * term) / law.radius
-        previous, term = term, image if previous is None else 2 * image - previous
+        following = image if previous is None else 2 * image - previous
+        previous = term
+        term = following
         total = total + sparse.kron(term, gain, format="csr")
     return sparse.csr_array(total)
