@@ -17,7 +17,7 @@ from .spectrum import Spectrum
 from .topology import Topology
 
 # The node attribute under which a sampled graph keeps each node's point of [0, 1].
-POSITION = "graphon_position"
+POSITION_ATTRIBUTE = "graphon_position"
 # The side of a heat map.
 PIXELS = 400
 # Values this far outside [0, 1] are round-off, and still count as probabilities.
@@ -100,7 +100,9 @@ class Graphon(Drawable):
         )
         graph = nx.Graph()
         nodes = np.arange(n).astype(object)  # one Python integer a node, and not two an edge
-        graph.add_nodes_from((node, {POSITION: at}) for node, at in zip(nodes, points.tolist()))
+        graph.add_nodes_from(
+            (node, {POSITION_ATTRIBUTE: at}) for node, at in zip(nodes, points.tolist())
+        )
         tiles = rows // NODES_PER_TILE * n + columns // NODES_PER_TILE
         order = np.argsort(tiles, kind="stable")
         rows = rows[order]

@@ -26,7 +26,7 @@ from .base import Graphon
 from .step import StepGraphon, step_graphon
 from .topology import Continuum, UndirectedNetwork
 
-DEFAULT_TOL = 1e-6
+DEFAULT_KERNEL_TOL = 1e-6
 # The error allowed in the inner products of a user's eigenfunctions; quadrature is far better.
 ORTHONORMAL_TOL = 1e-9
 
@@ -67,7 +67,7 @@ class KernelGraphon(ContinuumGraphon):
     """
 
     @quiet
-    def __init__(self, func: Callable[..., Any], *, tol: float = DEFAULT_TOL) -> None:
+    def __init__(self, func: Callable[..., Any], *, tol: float = DEFAULT_KERNEL_TOL) -> None:
         self._tol = positive_number(tol, "tol")
         self._func = _scalar_function(func, "The kernel", 2)
         pairs = Deferred(partial(kernel_eigenpairs, self._func, self._tol))
@@ -140,7 +140,7 @@ class FiniteRankGraphon(ContinuumGraphon):
         return f"FiniteRankGraphon(rank {len(self._pairs.values)})"
 
 
-def known_continuum(pairs: Eigenpairs, tol: float = DEFAULT_TOL) -> Continuum:
+def known_continuum(pairs: Eigenpairs, tol: float = DEFAULT_KERNEL_TOL) -> Continuum:
     """The continuum with these eigenpairs."""
     return Continuum(Known(pairs), tol)
 

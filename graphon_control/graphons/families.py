@@ -12,7 +12,7 @@ from ..numerics.quadrature import locate
 from ..numerics.spectral.eigenpairs import Eigenpairs
 from ..support.checks import Array, finite_array, positive_number
 from .continuum import (
-    DEFAULT_TOL,
+    DEFAULT_KERNEL_TOL,
     FiniteRankGraphon,
     KernelGraphon,
     exact_pairs,
@@ -22,7 +22,7 @@ from .continuum import (
 from .entries import round_off_of
 
 # Of an infinite spectrum, no more eigenpairs than this are held.
-MOST_PAIRS = 2048
+MOST_HELD_PAIRS = 2048
 ROOT_2 = np.sqrt(2)
 
 
@@ -110,7 +110,7 @@ def power_law(exponent: float = 0.5) -> FiniteRankGraphon:
     return FiniteRankGraphon([1 / (2 * power + 1)], [partial(_monomial, power)])
 
 
-def uniform_attachment(*, tol: float = DEFAULT_TOL) -> KernelGraphon:
+def uniform_attachment(*, tol: float = DEFAULT_KERNEL_TOL) -> KernelGraphon:
     """1 - max(x, y), with eigenvalues 1 / ((k - ½)π)² and eigenfunctions √2 cos (k - ½)πx.
 
     Parameters
@@ -118,7 +118,7 @@ def uniform_attachment(*, tol: float = DEFAULT_TOL) -> KernelGraphon:
     tol : float
         Eigenvalues below it are left out, and a result that this moves by more gets a warning.
     """
-    count = int(min(np.ceil(1 / (np.pi * np.sqrt(positive_number(tol, "tol")))), MOST_PAIRS))
+    count = int(min(np.ceil(1 / (np.pi * np.sqrt(positive_number(tol, "tol")))), MOST_HELD_PAIRS))
     frequencies = (np.arange(count) + 0.5) * np.pi
     pairs = exact_pairs(
         frequencies**-2,
@@ -153,7 +153,9 @@ def small_world(
     if not 0 < _number(radius, "radius") < 0.5:
         raise InputError(f"radius must lie between 0 and 0.5, not {radius}. The ring has length 1.")
     contrast = near - far
-    count = int(min(abs(contrast) / (np.pi * positive_number(tol, "tol")) + 1, MOST_PAIRS // 2 - 1))
+    count = int(
+        min(abs(contrast) / (np.pi * positive_number(tol, "tol")) + 1, MOST_HELD_PAIRS // 2 - 1)
+    )
     k = np.arange(1, count + 1)
     waves = contrast * np.sin(2 * np.pi * (k * radius % 1)) / (np.pi * k)
     values = np.r_[far + 2 * radius * contrast, waves, waves]

@@ -104,6 +104,7 @@ def _values_of(mappings: Iterable[Mapping[Any, Any]]) -> list[Any]:
 
 
 def _edge_weights(attributes: list[dict[str, Any]], weight: str | None) -> Array:
+    """The attribute `weight` of each edge, and 1 where it is missing."""
     if weight is None or (weight == "weight" and not any(attributes)):
         return np.ones(len(attributes))
     if not any(weight in edge for edge in attributes):

@@ -1,7 +1,7 @@
 """Finite networks."""
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import networkx as nx
@@ -15,7 +15,7 @@ from ..plotting.heat_maps import adjacency_map
 from ..support.checks import Array, frozen, quiet
 from ..support.functions import cell_of, midpoints, unit_points
 from .adjacency import as_adjacency
-from .base import PIXELS, POSITION, Graphon, topology_of
+from .base import PIXELS, POSITION_ATTRIBUTE, Graphon, topology_of
 from .directed import DirectedNetwork, check_direction
 from .topology import Network, UndirectedNetwork
 
@@ -85,9 +85,7 @@ class StepGraphon(Graphon):
         matrix, labels, is_symmetric = as_adjacency(
             network, weight, nodes, symmetrize, self_loops, bool(directed)
         )
-        positions = None
-        if isinstance(network, nx.Graph) and all(POSITION in network.nodes[n] for n in labels):
-            positions = unit_points([network.nodes[n][POSITION] for n in labels], POSITION)
+        positions = _positions(network, labels) if isinstance(network, nx.Graph) else None
         given = None if nodes is None and isinstance(labels, range) else labels
         if directed and not is_symmetric:
             self._topology = DirectedNetwork(matrix, directed, given, positions)
@@ -152,6 +150,14 @@ def step_graphon(network: Network) -> StepGraphon:
     graphon = StepGraphon.__new__(StepGraphon)
     graphon._topology = network  # noqa: SLF001
     return graphon
+
+
+def _positions(graph: nx.Graph, labels: Sequence[Hashable]) -> Array | None:
+    """The nodes' points of [0, 1], if all have one, as in a graph that `sample` drew."""
+    if not all(POSITION_ATTRIBUTE in graph.nodes[node] for node in labels):
+        return None
+    points = [graph.nodes[node][POSITION_ATTRIBUTE] for node in labels]
+    return unit_points(points, POSITION_ATTRIBUTE)
 
 
 def _adjacency_picture(network: Network, ax: Any) -> AxesImage:

@@ -16,7 +16,7 @@ from .style import PALETTE, plain, thinned
 
 LINE_STYLES = ("-", "--", ":", "-.")
 # A line's draw styles, as fill_between calls them.
-STEPS: dict[str, Any] = {
+FILL_STEPS: dict[str, Any] = {
     "steps": "pre",
     "steps-pre": "pre",
     "steps-mid": "mid",
@@ -86,7 +86,7 @@ def node_curves(
             time,
             curves.min(axis=0),
             curves.max(axis=0),
-            step=STEPS.get(drawstyle),
+            step=FILL_STEPS.get(drawstyle),
             color=lines[0].get_color(),
             alpha=0.12,
             lw=0,

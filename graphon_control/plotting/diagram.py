@@ -15,7 +15,7 @@ from .layout import layout
 # Beyond these, a layout or the choice of edges takes most of a minute, or the nodes are
 # smaller than a pixel.
 MOST_NODES_TO_PLACE = 10_000
-MOST_NODES = 200_000
+MOST_NODES_TO_DRAW = 200_000
 MOST_ENTRIES = 50_000_000
 # All edges are drawn up to this many in all or for each node; beyond, each node's strongest few.
 FEW_EDGES = 3000
@@ -115,8 +115,9 @@ def _refusal(size: int, adjacency: Adjacency | None) -> tuple[type[InputError], 
             "This network is known by its products only, so it has no edges to draw. Pass it as a "
             "sparse matrix or an array instead."
         )
-    if size > MOST_NODES:
-        return TooLargeError, f"{size:,} nodes are too many to draw: {MOST_NODES:,} fit. {INSTEAD}"
+    if size > MOST_NODES_TO_DRAW:
+        cause = f"{size:,} nodes are too many to draw: {MOST_NODES_TO_DRAW:,} fit."
+        return TooLargeError, f"{cause} {INSTEAD}"
     entries = size**2 if isinstance(adjacency, tuple) else adjacency.size
     if entries > MOST_ENTRIES:
         return TooLargeError, f"A network of {entries:,} entries is too large to draw. {INSTEAD}"

@@ -129,6 +129,7 @@ class NetworkPicture:
         return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
     def _panel(self, ax: Axes, values: Array | None, scale: Scale | None) -> "Nodes":
+        """Draw the edges, nodes, marks and names on one axis, sized to the room that it has."""
         is_empty = not ax.has_data()
         box = np.multiply(ax.get_position(original=True).size, ax.figure.bbox.size)
         # Points for one unit of the layout, once a colour bar has taken its share.

@@ -11,7 +11,7 @@ from .style import BLUE, GREEN, VERMILION, labelled_axes
 # Round-off splits a repeated real pole into a pair with imaginary parts up to this relative size.
 REAL_POLE = 1e-7
 MARKERS = (("o", VERMILION), ("x", BLUE), ("+", GREEN))
-BOUNDARY: dict[str, Any] = {"color": "k", "ls": "--", "lw": 1}
+BOUNDARY_STYLE: dict[str, Any] = {"color": "k", "ls": "--", "lw": 1}
 
 
 def pole_map(opened: Array, closed: dict[str, Array], discrete: bool, ax: Any) -> Line2D:
@@ -38,12 +38,12 @@ def pole_map(opened: Array, closed: dict[str, Array], discrete: bool, ax: Any) -
         ax.set_ylim(-0.6, len(closed) + 0.7)
     if discrete and not real:
         circle = np.exp(np.linspace(0, 2j * np.pi, 361))
-        ax.plot(circle.real, circle.imag, label="stability boundary", **BOUNDARY)
+        ax.plot(circle.real, circle.imag, label="stability boundary", **BOUNDARY_STYLE)
         ax.set_aspect("equal", adjustable="datalim")
     else:
-        boundary = ax.axvline(float(discrete), label="stability boundary", **BOUNDARY)
+        boundary = ax.axvline(float(discrete), label="stability boundary", **BOUNDARY_STYLE)
         if discrete and every.real.min() < 0:
-            ax.axvline(-1, **BOUNDARY)
+            ax.axvline(-1, **BOUNDARY_STYLE)
     if real:  # the rows are named already
         ax.legend(handles=[boundary], fontsize="small", loc="upper center")
     else:

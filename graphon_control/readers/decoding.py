@@ -10,7 +10,10 @@ import charset_normalizer
 from .request import Request
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
-MARKS = {"utf-32": (b"\xff\xfe\0\0", b"\0\0\xfe\xff"), "utf-16": (b"\xff\xfe", b"\xfe\xff")}
+BYTE_ORDER_MARKS = {
+    "utf-32": (b"\xff\xfe\0\0", b"\0\0\xfe\xff"),
+    "utf-16": (b"\xff\xfe", b"\xfe\xff"),
+}
 CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 936, 949, 950)]
 XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["'](?!utf|UTF)([\w.-]+)""")
 CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
@@ -55,7 +58,7 @@ def line_at(text: bytes, offset: int) -> int:
 
 def _evident_encoding(data: bytes) -> str | None:
     """The encoding that a byte-order mark, valid UTF-8 or an XML declaration shows, if any."""
-    for encoding, marks in MARKS.items():
+    for encoding, marks in BYTE_ORDER_MARKS.items():
         if data.startswith(marks):
             return encoding
     # UTF-16 without a mark shows in the zero half of each digit and separator.

@@ -80,8 +80,9 @@ def detect(content: bytes, kind: Kind, request: Request) -> str | None:
         if format.kind == kind and format.sign and re.search(format.sign, head, flags):
             return name
     suspects = [(head, *row) for row in UNREAD[kind]]
-    if kind == "text" and (row := UNREAD_WITH_SUFFIX.get(_suffix(request))):
-        suspects.append((content, *row))
+    suffix = _suffix(request)
+    if kind == "text" and suffix in UNREAD_WITH_SUFFIX:
+        suspects.append((content, *UNREAD_WITH_SUFFIX[suffix]))
     for part, sign, description, remedy in suspects:
         if re.search(sign, part, flags):
             raise request.error(f"This format is not read: the file is {description}. {remedy}.")

@@ -174,7 +174,8 @@ def _parse(request: Request) -> Network:
     format = request.format or detect(text, "text", request) or format
     network = _read_as(format or "table", text, request)
     names = (name for name in network.labels or () if isinstance(name, str) and not name.isascii())
-    if code_page and (name := next(names, None)):
+    name = next(names, None) if code_page else None
+    if name:
         request.warn(
             f"The file is not UTF-8, and was read as {code_page}, which gives names such as "
             f"{name!r}. Pass encoding={code_page!r} to confirm that, or the right encoding."

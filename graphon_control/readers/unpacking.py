@@ -13,7 +13,7 @@ from .request import Request, quoted
 # The standard module for each compression, imported when needed: some builds of Python lack one.
 COMPRESSIONS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9](1AY&SY|\x17rE8)", "lzma": rb"\xfd7zXZ\0"}
 # The most bytes that one step inflates to, and that it reads.
-CHUNK = 2**20
+INFLATED_CHUNK = 2**20
 PACKED_CHUNK = 2**16
 # Zeros may pad a stream, and some transfers add a line end.
 NOT_PADDING = re.compile(rb"[^\0\r\n]")
@@ -91,6 +91,7 @@ def _choose_member(names: list[str], request: Request) -> tuple[str, str | None]
 
 
 def _decompressed(data: bytes, request: Request) -> bytes:
+    """The data without any gzip, bzip2 or xz compression. They must not be empty."""
     module = next((name for name, sign in COMPRESSIONS.items() if re.match(sign, data)), None)
     if module:
         with request.parsing("compressed"):
@@ -109,7 +110,7 @@ def _pieces(data: bytes, module: str) -> Iterator[bytes]:
     source = io.BytesIO(data)
     if module == "gzip":
         with library.open(source) as file:
-            while piece := file.read(CHUNK):
+            while piece := file.read(INFLATED_CHUNK):
                 yield piece
         return
     # bz2.open and lzma.open stop in silence at padding, or at a stream whose start is damaged.
@@ -122,5 +123,5 @@ def _pieces(data: bytes, module: str) -> Iterator[bytes]:
             if stream.needs_input and source.tell() == len(data):
                 raise EOFError("it ends inside a stream")
             packed = source.read(PACKED_CHUNK) if stream.needs_input else b""
-            yield stream.decompress(packed, CHUNK)
+            yield stream.decompress(packed, INFLATED_CHUNK)
         end = source.tell() - len(stream.unused_data)

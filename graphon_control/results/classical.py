@@ -32,7 +32,7 @@ ABSOLUTE_TOL = 1e-13
 TRACKING_ABSOLUTE_TOL = 1e-14
 # The solution is steady if, past the short first steps, it moves by less than this many absolute
 # tolerances while the time grows by half.
-FIRST_STEPS = 200
+STEPS_BEFORE_STEADY = 200
 STEADY_TOLERANCES = 100
 # A state is steady and costless if the rows of A and Q, scaled to length 1, see this little of it.
 COSTLESS_ROWS = 1e-13
@@ -104,7 +104,7 @@ def _integrate(
             solver.atol = ABSOLUTE_TOL * abs(solver.y).max() + TINY
             if solver.t >= 1.5 * earlier_time:
                 change = abs(solver.y - earlier).max()
-                if steps > FIRST_STEPS and change <= STEADY_TOLERANCES * solver.atol:
+                if steps > STEPS_BEFORE_STEADY and change <= STEADY_TOLERANCES * solver.atol:
                     break
                 earlier_time = solver.t
                 earlier = solver.y

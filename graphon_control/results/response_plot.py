@@ -17,7 +17,7 @@ from ..support.checks import Array
 from .signals import Signal
 
 # More traces than this, side by side, would be too narrow to read.
-MOST_COLUMNS = 6
+MOST_TRACES_ACROSS = 6
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class ResponsePlot:
             return [[trace]]
         if self.options.overlay_traces:
             return [range(self.n_traces)]
-        room = MOST_COLUMNS if ax is None else max(np.size(ax) // len(self.rows), 1)
+        room = MOST_TRACES_ACROSS if ax is None else max(np.size(ax) // len(self.rows), 1)
         return [[number] for number in range(min(room, self.n_traces))]
 
     def _axes(self, ax: Any, n_columns: int) -> Array:
@@ -107,6 +107,7 @@ class ResponsePlot:
         return axes.reshape((n_columns, -1) if options.transpose else (-1, n_columns))
 
     def _draw_axis(self, axis: Any, signals: list[Signal], traces: Sequence[int]) -> list[Line2D]:
+        """Draw these traces of these signals on one axis, with any references and estimates."""
         lines = []
         for trace in traces:
             for signal in signals:

@@ -14,8 +14,8 @@ from ..support.checks import Array, finite_array, one_of, positive_number, quiet
 from ..support.timeline import TIME_ROUND_OFF
 from .signals import Signal
 
-DEFAULT_PANELS = 4
-MOST_PANELS = 36
+DEFAULT_SNAPSHOTS = 4
+MOST_SNAPSHOTS = 36
 DEFAULT_FRAMES = 100
 OPTIONS = ("pos", "names", "colorbar", "cmap", "norm", "vmin", "vmax")
 
@@ -114,12 +114,12 @@ class Snapshots:
         self._label = plain(signal.title) if label is None else label
 
     def panels(self, times: Any, ax: Any) -> list[PathCollection]:
-        count = DEFAULT_PANELS if ax is None else max(np.size(ax), 1)
+        count = DEFAULT_SNAPSHOTS if ax is None else max(np.size(ax), 1)
         steps = self._by_equal_change(count) if times is None else self._nearest(times)
-        if len(steps) > MOST_PANELS:
+        if len(steps) > MOST_SNAPSHOTS:
             raise InputError(
-                f"{len(steps):,} times are too many panels: {MOST_PANELS} fit. Pass fewer, or use "
-                "animate()."
+                f"{len(steps):,} times are too many panels: {MOST_SNAPSHOTS} fit. Pass fewer, or "
+                "use animate()."
             )
         drawn = self._picture.draw([self._at(step) for step in steps], self._label, ax)
         for nodes, step in zip(drawn, steps):

@@ -23,7 +23,7 @@ from ..entries import require_finite
 from .schedulers import active_scheduler
 
 # One task adds at most this many terms, which limits the vectors that a worker holds at once.
-MOST_TERMS = 8
+TERMS_PER_TASK = 8
 
 
 class Block(NamedTuple):
@@ -156,8 +156,10 @@ def _chunk_product(transposed: bool, chunk: Chunk, checksum: int, x: Array) -> A
 
 
 def _total(terms: list[Delayed]) -> Delayed:
-    """A task for the sum, as a tree with at most `MOST_TERMS` terms at each node."""
+    """A task for the sum, as a tree with at most `TERMS_PER_TASK` terms at each node."""
     while len(terms) > 1:
-        groups = [terms[first : first + MOST_TERMS] for first in range(0, len(terms), MOST_TERMS)]
+        groups = [
+            terms[first : first + TERMS_PER_TASK] for first in range(0, len(terms), TERMS_PER_TASK)
+        ]
         terms = [delayed(reduce)(add, group) for group in groups]
     return terms[0]

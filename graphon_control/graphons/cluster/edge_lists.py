@@ -24,7 +24,7 @@ BAND_ENTRIES = 4_000_000
 # A short list has a band for each partition, up to this many, so that the workers share it.
 MOST_SHORT_BANDS = 8
 # Nodes that each partition reports, to give the bands equal shares of the edges.
-SAMPLES = 512
+SAMPLED_NODES = 512
 # The solvers hold at least this many vectors.
 LEAST_VECTORS = 4
 
@@ -134,7 +134,9 @@ def _survey(edges: Edges) -> tuple[int, Array]:
     ends = np.concatenate(edges[:2])
     if not len(ends):
         return 0, ends
-    return len(ends), np.r_[np.random.default_rng(0).choice(ends, SAMPLES), ends.min(), ends.max()]
+    return len(ends), np.r_[
+        np.random.default_rng(0).choice(ends, SAMPLED_NODES), ends.min(), ends.max()
+    ]
 
 
 def _even_cuts(counts: Sequence[int], samples: Sequence[Array], size: int) -> Array:

@@ -61,6 +61,7 @@ def from_square_dask_table(table: Any, labels: Labels | None) -> tuple[Array, La
 def _operator(
     matrix: ChunkedMatrix, labels: Labels, directed: bool
 ) -> tuple[LinearOperator, Labels, bool]:
+    """The operator, its labels, and whether it is symmetric. Unless `directed`, it must be."""
     symmetric = is_symmetric(matrix.multiply, len(labels))
     if not (symmetric or directed):
         raise InputError(

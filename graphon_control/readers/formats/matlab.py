@@ -128,6 +128,7 @@ def _declared_sizes(variable: memoryview, order: str) -> Iterator[int]:
 
 
 def _read_hdf5(data: bytes, request: Request) -> Network:
+    """Read a file of version 7.3. Only the chosen variable is loaded."""
     h5py = request.library("h5py", "hdf5", "save the file again with save(..., '-v7')")
     with request.parsing("MATLAB 7.3"), h5py.File(io.BytesIO(data), "r") as file:
         reader = _Hdf5Reader(h5py, request)
@@ -177,6 +178,7 @@ class _Hdf5Reader:
         return n_rows, self.members(item)["jc"].size - 1
 
     def load(self, item: Any) -> Any:
+        """The array, dense or sparse. MATLAB stores a sparse one as CSC: data, ir and jc."""
         if "MATLAB_sparse" not in item.attrs:
             return self._read(item).T
         shape = self.shape(item)

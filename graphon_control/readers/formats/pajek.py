@@ -112,7 +112,8 @@ def _listed_edges(section: Section, request: Request) -> Iterator[EdgeRecord]:
         if len(words) < (1 if is_list else 2):
             raise request.damaged("This edge lacks an end", line)
         if not is_list:
-            words, rest = words[:2], words[2:]
+            rest = words[2:]
+            words = words[:2]
             # Drawing options, such as "c Blue", come in pairs and may stand in for the weight.
             if len(rest) % 2 or (rest and not rest[0].isalpha()):
                 attributes["weight"] = rest[0]

@@ -32,8 +32,10 @@ def read_tntp(text: bytes, request: Request) -> Network:
             counts[" ".join(entry[1].lower().split())] = entry[2], line
         elif content.startswith("~") and not links:
             header = content[1:].replace(";", "\t")
-        elif counts and (link := written.partition("~")[0].replace(";", "\t").lstrip()):
-            links[line] = link
+        elif counts:  # the links follow the metadata
+            link = written.partition("~")[0].replace(";", "\t").lstrip()
+            if link:
+                links[line] = link
     rows: list[list[str]] = [[] for _ in lines]
     width = 0
     for line, cells in zip(links, _cells(links.values(), header)):

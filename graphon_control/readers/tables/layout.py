@@ -17,7 +17,7 @@ from .table import SAMPLE_ROWS, Row, Table, cells_of
 EDGE_SUFFIXES = {".edges", ".edgelist", ".el", ".ncol", ".konect"}
 # Source, target, weight and time.
 WIDEST_BARE_LIST = 4
-TRUTH = re.compile(rb'(?<![^\s,;|"])(?:(True|TRUE|true)|False|FALSE|false)(?![^\s,;|"])')
+TRUTH_WORD = re.compile(rb'(?<![^\s,;|"])(?:(True|TRUE|true)|False|FALSE|false)(?![^\s,;|"])')
 # A matrix among notes has its labels within so many rows and columns, and at least so many nodes.
 LABELS_WITHIN = 6
 LEAST_NODES = 3
@@ -47,9 +47,9 @@ def read_table(table: Table) -> Network:
 def _with_digits_for_truth(table: Table) -> Table:
     """pandas, R and Excel write a 0/1 matrix as True and False."""
     cells = [cell.encode() for cell in table.sample[-1].cells[1:]]
-    if not (cells and all(map(TRUTH.fullmatch, cells))):
+    if not (cells and all(map(TRUTH_WORD.fullmatch, cells))):
         return table
-    return replace(table, text=TRUTH.sub(lambda word: b"1" if word[1] else b"0", table.text))
+    return replace(table, text=TRUTH_WORD.sub(lambda word: b"1" if word[1] else b"0", table.text))
 
 
 def _is_a_list(table: Table) -> bool:

@@ -267,6 +267,7 @@ def entries(grid: Grid) -> Any:
 
 
 def _warn_of_doubtful_labels(names: list[str], matrix: Any, grid: Grid) -> None:
+    """Warn if the labels may be a title, or if the last node may be a row of totals."""
     request = grid.table.request
     is_prose = grid.table.delimiter == SPACES and any(name[1:].isalpha() for name in names)
     if is_prose and not grid.labels_beside and request.header is None:

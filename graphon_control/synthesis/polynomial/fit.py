@@ -48,7 +48,7 @@ LAWSON_STEPS = 30
 LAWSON_STAGNATION_STEPS = 4
 LAWSON_PROGRESS = 0.99
 # No step lowers a weight by more than this factor, since a point may matter again later.
-LEAST_FACTOR = 0.1
+LEAST_WEIGHT_FACTOR = 0.1
 # Weights stay within this ratio, so that the least-squares problem keeps half of its digits.
 LEAST_WEIGHT = 1e-12
 # The weight by which the pivoted QR picks the points with a costless state first, as anchors.
@@ -204,7 +204,7 @@ def _weighted_fit(model: Excess, basis: Array, pinned: Array) -> Array:
             break
         # The logarithm tames the exponential growth of a loop that is nearly unstable.
         badness = np.log1p(np.minimum(excess, np.finfo(float).max))
-        weights = weights * np.maximum(np.sqrt(badness / badness.max()), LEAST_FACTOR)
+        weights = weights * np.maximum(np.sqrt(badness / badness.max()), LEAST_WEIGHT_FACTOR)
     return best
 
 

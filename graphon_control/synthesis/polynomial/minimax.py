@@ -20,7 +20,7 @@ from ...support.checks import Array
 from .excess import NEGLIGIBLE_EXCESS, SteadyExcess
 
 # Singular values this small beside the largest belong to conditions that repeat others.
-DEPENDENT_CONDITION = 1e-10
+RANK_TOL = 1e-10
 # SLSQP stops at this relative change in t. A bound is then settled to about six digits.
 SLSQP_TOL = 1e-7
 MOST_SLSQP_STEPS = 60
@@ -49,26 +49,8 @@ class _GainSpace:
 
     def __init__(self, model: SteadyExcess, basis: Array) -> None:
         self._basis = basis
-        optimal = model.optimal[0]
-        k, m, n = optimal.shape
-        terms = basis.shape[1]
-        units = np.sqrt(diagonal(model.loop.cost).max(axis=0))
-        units = np.where(units > 0, units, 1)
-        # Each row of the coefficients meets the same conditions, K F = K* F on the costless part F.
-        costless = model.costless_part / units
-        conditions = np.einsum("kj,kab->kbja", basis, units[:, None] * costless).reshape(k * n, -1)
-        targets = transpose(optimal @ costless).reshape(k * n, m)
-        used = conditions.any(axis=1)
-        particular = np.zeros((terms * n, m))
-        free = np.eye(terms * n)
-        if used.any():
-            particular = np.linalg.lstsq(
-                conditions[used], targets[used], rcond=DEPENDENT_CONDITION
-            )[0]
-            free = null_space(np.linalg.qr(conditions[used], mode="r"), rcond=DEPENDENT_CONDITION)
-        self._origin = transpose(particular.reshape(terms, n, m)) * units
-        axes = np.einsum("jaf,a,il->jialf", free.reshape(terms, n, free.shape[1]), units, np.eye(m))
-        axes = axes.reshape(terms, m, n, m * free.shape[1])
+        self._origin, axes = _optimal_on_costless_states(model, basis)
+        k, _, n = model.optimal[0].shape
 
         # To first order the excess of an error Δ is ‖left Δ right‖². Make the axes orthonormal
         # in that norm.
@@ -79,7 +61,7 @@ class _GainSpace:
         self._right = model.whitening.back @ (vectors * np.sqrt(levels.clip(0))[:, None])
         design = self._weighted(np.einsum("kj,jiav->vkia", basis, axes)).T
         left, singular, right = np.linalg.svd(design, full_matrices=False)
-        kept = singular > DEPENDENT_CONDITION * singular.max(initial=0)
+        kept = singular > RANK_TOL * singular.max(initial=0)
         self._to_x = left[:, kept].T
         self._axes = axes @ (right[kept].T / singular[kept])
         self.size = int(kept.sum())
@@ -102,6 +84,28 @@ class _GainSpace:
         """The derivatives (k, size) in x, from each point's gradient (k, m, n) in its own gain."""
         outer = self._basis[:, :, None, None] * gradients[:, None]
         return np.nan_to_num(np.tensordot(outer, self._axes, 3), posinf=0, neginf=0)
+
+
+def _optimal_on_costless_states(model: SteadyExcess, basis: Array) -> tuple[Array, Array]:
+    """Coefficients (terms, m, n) of one such gain, and the directions (terms, m, n, free) left."""
+    optimal = model.optimal[0]
+    k, m, n = optimal.shape
+    terms = basis.shape[1]
+    units = np.sqrt(diagonal(model.loop.cost).max(axis=0))
+    units = np.where(units > 0, units, 1)
+    # Each row of the coefficients meets the same conditions, K F = K* F on the costless part F.
+    costless = model.costless_part / units
+    conditions = np.einsum("kj,kab->kbja", basis, units[:, None] * costless).reshape(k * n, -1)
+    targets = transpose(optimal @ costless).reshape(k * n, m)
+    used = conditions.any(axis=1)
+    particular = np.zeros((terms * n, m))
+    free = np.eye(terms * n)
+    if used.any():
+        particular = np.linalg.lstsq(conditions[used], targets[used], rcond=RANK_TOL)[0]
+        free = null_space(np.linalg.qr(conditions[used], mode="r"), rcond=RANK_TOL)
+    origin = transpose(particular.reshape(terms, n, m)) * units
+    axes = np.einsum("jaf,a,il->jialf", free.reshape(terms, n, free.shape[1]), units, np.eye(m))
+    return origin, axes.reshape(terms, m, n, m * free.shape[1])
 
 
 def minimax_gains(model: SteadyExcess, basis: Array, starts: Sequence[Array]) -> Array:

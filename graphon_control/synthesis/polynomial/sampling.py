@@ -20,7 +20,7 @@ FEW_EIGENVALUES = 100
 # height up to degree 5.
 GRID_POINTS = 97
 # More points lie at these shares of the range from its ends and from the problem's critical points.
-GRADING = np.logspace(-6, -1.5, 16)
+GRADED_DISTANCES = np.logspace(-6, -1.5, 16)
 # With more critical points than this, only the ends are graded.
 MOST_GRADED_CENTRES = 4
 # A gap is wide if it spans this angle, with the range seen as a half circle. A few hundred
@@ -86,7 +86,9 @@ def covering_points(problem: Problem, ends: Array, singular: Array, gaps: Array)
     )
     critical = _critical_between(problem, low, high)
     centres = np.r_[low, high, critical if len(critical) <= MOST_GRADED_CENTRES else []]
-    graded = np.add.outer(centres, (high - low) * np.r_[-GRADING, GRADING]).ravel()
+    graded = np.add.outer(
+        centres, (high - low) * np.r_[-GRADED_DISTANCES, GRADED_DISTANCES]
+    ).ravel()
     grid = low + (high - low) * (chebyshev.chebpts2(GRID_POINTS)[1:-1] + 1) / 2
     points = np.r_[low, high, grid, graded, critical, gaps.ravel()]
     in_gap = ((points[:, None] > gaps[:, 0]) & (points[:, None] < gaps[:, 1])).any(axis=1)
