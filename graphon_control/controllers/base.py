@@ -18,8 +18,9 @@ from ..problems.simulation import simulate
 from ..problems.tracking import steady_cost
 from ..results.classical import FullSolution
 from ..results.comparison import Comparison
-from ..support.checks import Array, quiet, require_memory
+from ..support.checks import Array, quiet
 from ..support.diagnostics import representable
+from ..support.memory import require_memory
 from . import wiring
 from .comparing import controller_comparison
 from .pictures import gain_picture, open_loop_poles

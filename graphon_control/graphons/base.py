@@ -10,8 +10,9 @@ from matplotlib.image import AxesImage
 from ..errors import InputError
 from ..numerics.spectral.kernel_eigenpairs import require_symmetric
 from ..plotting import heat_maps, style
-from ..support.checks import Array, quiet, require_memory, whole_number
+from ..support.checks import Array, quiet, whole_number
 from ..support.functions import midpoints, unit_points
+from ..support.memory import require_memory
 from .drawing import Drawable, Subject
 from .spectrum import Spectrum
 from .topology import Topology

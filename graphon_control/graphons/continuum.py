@@ -12,16 +12,9 @@ from ..numerics.spectral.bases import GAUSS_ORDER, FunctionBasis
 from ..numerics.spectral.eigenpairs import Eigenpairs, Uncertainty, round_off, significant
 from ..numerics.spectral.kernel_eigenpairs import kernel_eigenpairs
 from ..numerics.spectral.operators import Deferred, Factored, Known
-from ..support.checks import (
-    Array,
-    finite_array,
-    frozen,
-    positive_number,
-    quiet,
-    require_memory,
-    whole_number,
-)
+from ..support.checks import Array, finite_array, frozen, positive_number, quiet, whole_number
 from ..support.functions import Vectorized, midpoints
+from ..support.memory import require_memory
 from .base import Graphon
 from .step import StepGraphon, step_graphon
 from .topology import Continuum, UndirectedNetwork

@@ -22,9 +22,10 @@ from ..numerics.spectral.eigenpairs import Eigenpairs
 from ..numerics.spectral.operators import Deferred, Source
 from ..numerics.spectral.signals import combined
 from ..support.caching import cached_property
-from ..support.checks import Array, require_memory
+from ..support.checks import Array
 from ..support.labels import apart_from, estimate_labels, signal_labels
 from ..support.matrices import NetworkMatrix, chosen, entries_of
+from ..support.memory import require_memory
 from .input_network import span_of
 from .polynomial import shaped
 from .states import Given, Names, Signal, padded, read_state

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..errors import InputError, TooLargeError
 from ..results.response import NetworkResponse
-from ..support.checks import Array, require_memory
+from ..support.checks import Array
 from ..support.diagnostics import representable
+from ..support.memory import require_memory
 from .model import Plant
 from .states import Given
 

@@ -12,9 +12,10 @@ from ..errors import InputError
 from ..graphons.topology import Topology
 from ..numerics.spectral.bases import NodeState, State
 from ..numerics.spectral.signals import TimeSignal, combined, side_by_side, state_of
-from ..support.checks import Array, finite_array, real_array, require_memory
+from ..support.checks import Array, finite_array, real_array
 from ..support.functions import Vectorized
 from ..support.matrices import NetworkMatrix
+from ..support.memory import require_memory
 from .model import Plant
 from .states import Given, alike, in_order, ordered, padded, read_state, sampled
 

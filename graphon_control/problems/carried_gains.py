@@ -14,9 +14,10 @@ from ..errors import InputError
 from ..numerics.spectral.bases import Basis, NodeState
 from ..plant.model import Plant
 from ..support.caching import cached_property
-from ..support.checks import Array, require_memory
+from ..support.checks import Array
 from ..support.functions import unit_points
 from ..support.matrices import NetworkMatrix, chosen, entries_of, kron
+from ..support.memory import require_memory
 from ..support.products import ProductOperator
 from ..support.timeline import TIME_ROUND_OFF
 

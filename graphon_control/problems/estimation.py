@@ -35,10 +35,11 @@ from ..plant.expression import term_of
 from ..plant.model import Plant
 from ..plant.noise import Noise, Sensors
 from ..support.caching import cached_property
-from ..support.checks import Array, require_memory
+from ..support.checks import Array
 from ..support.diagnostics import Result
 from ..support.directions import Directions
 from ..support.matrices import NetworkMatrix
+from ..support.memory import require_memory
 from ..support.products import ProductOperator
 from ..support.vocabulary import FILTER
 from .filter_errors import in_filter_words, not_solved

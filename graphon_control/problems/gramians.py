@@ -10,8 +10,9 @@ from scipy import sparse
 from ..engines.choose import engine_for
 from ..engines.specification import Specification
 from ..numerics.spectral.diagonal import Diagonal, squared_column_norms
-from ..support.checks import Array, require_memory
+from ..support.checks import Array
 from ..support.diagnostics import representable
+from ..support.memory import require_memory
 
 # Dense matrices that a Gramian takes at once: by eigenpairs, and on a coupled plant.
 DECOUPLED_COPIES = 6

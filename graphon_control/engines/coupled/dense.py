@@ -10,8 +10,9 @@ from ...numerics.dense.riccati.network import FiniteHorizon, Solution, steady_so
 from ...numerics.problem import CoupledProblem, DenseMatrices
 from ...support.accuracy import judge
 from ...support.caching import cached_property
-from ...support.checks import Array, quiet, require_memory
+from ...support.checks import Array, quiet
 from ...support.diagnostics import USELESS, Diagnostics, Result
+from ...support.memory import require_memory
 from ...support.progress import progress_bar
 from .fixed_gain import FixedGainLoop, loop_poles
 from .loop import CoupledLoop

@@ -19,9 +19,10 @@ from ...numerics.sparse.stepping.segment_costs import cost_by_segments
 from ...numerics.sparse.stepping.varying import Schedule, VaryingRun
 from ...support.accuracy import judge
 from ...support.caching import cached_property
-from ...support.checks import Array, quiet, require_memory
+from ...support.checks import Array, quiet
 from ...support.diagnostics import Diagnostics, Result
 from ...support.matrices import to_dense
+from ...support.memory import require_memory
 from ...support.vocabulary import STIFF_REMEDY
 from .loop import CoupledLoop
 

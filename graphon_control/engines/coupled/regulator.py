@@ -25,9 +25,10 @@ from ...numerics.sparse.reachability import ModeSearch, check_paths
 from ...numerics.sparse.weights import check_weights
 from ...support.accuracy import judge
 from ...support.caching import cached_property
-from ...support.checks import Array, fits_in_memory
+from ...support.checks import Array
 from ...support.diagnostics import USELESS, Diagnostics, Result, with_error
 from ...support.matrices import to_dense
+from ...support.memory import fits_in_memory
 from .dense import DenseLoop
 from .few_inputs import FewInputLoop
 from .fixed_gain import loop_poles, require_poles

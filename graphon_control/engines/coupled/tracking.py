@@ -28,9 +28,10 @@ from ...numerics.sparse.galerkin.conditions import PiecewiseLinear
 from ...numerics.sparse.galerkin.trajectory import optimal_trajectory
 from ...numerics.sparse.weights import check_weights
 from ...support.accuracy import judge
-from ...support.checks import Array, fits_in_memory
+from ...support.checks import Array
 from ...support.diagnostics import Diagnostics
 from ...support.directions import Directions
+from ...support.memory import fits_in_memory
 from ...support.timeline import interpolation
 
 FELL_SHORT = (

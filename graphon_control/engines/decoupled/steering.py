@@ -15,10 +15,11 @@ from ...numerics.dense.two_point.transitions import (
 from ...numerics.panels import Panels
 from ...numerics.sparse.stepping.arrival import MOST_PRODUCTS, arrival_by_products
 from ...numerics.spectral.bases import State
-from ...support.checks import Array, require_memory
+from ...support.checks import Array
 from ...support.diagnostics import Diagnostics, Result, joined
 from ...support.directions import Directions
 from ...support.functions import midpoints
+from ...support.memory import require_memory
 from ..engine import Transitions, in_blocks_of
 from ..specification import Specification
 

@@ -13,7 +13,8 @@ from dask.delayed import Delayed, delayed
 from scipy import sparse
 
 from ...errors import InputError, warn
-from ...support.checks import Array, index_type, quiet, real_array, require_memory
+from ...support.checks import Array, index_type, quiet, real_array
+from ...support.memory import require_memory
 from ..labelled import report_missing_weight
 from .chunks import Block, checked_entries, ranges_between
 from .schedulers import active_scheduler

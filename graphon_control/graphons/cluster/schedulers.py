@@ -13,7 +13,8 @@ import dask
 from dask.delayed import Delayed
 
 from ...errors import GraphonError, warn
-from ...support.checks import Array, fits_in_memory
+from ...support.checks import Array
+from ...support.memory import fits_in_memory
 
 # A lost worker takes its vectors with it, so a product is started up to this many times.
 ATTEMPTS = 4

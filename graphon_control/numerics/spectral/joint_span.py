@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...support.checks import TINY, Array, require_memory
+from ...support.checks import TINY, Array
 from ...support.directions import Block, Directions, ModalFunction, TimeMap
+from ...support.memory import require_memory
 from ..quadrature import gauss_rule
 from .bases import GAUSS_ORDER, Basis, FunctionBasis, NodeBasis, State
 from .eigenpairs import Eigenpairs, Uncertainty, shares_of

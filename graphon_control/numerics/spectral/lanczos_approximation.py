@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import AccuracyWarning, ConvergenceError, warn
-from ...support.checks import EPS, TINY, Array, machine_memory
+from ...support.checks import EPS, TINY, Array
 from ...support.directions import Directions, Domain, ModalFunction, snapped
+from ...support.memory import machine_memory
 from ...support.progress import progress_bar
 from .eigenpairs import NEGLIGIBLE_WEIGHT
 from .lanczos import Lanczos, Tridiagonal

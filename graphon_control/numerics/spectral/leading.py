@@ -8,8 +8,9 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from ...errors import ConvergenceError
 from ...support.caching import cached_property
-from ...support.checks import Array, require_memory
+from ...support.checks import Array
 from ...support.directions import snapped
+from ...support.memory import require_memory
 from ...support.progress import progress_bar
 from .bases import NodeBasis, NodeState
 from .eigenpairs import Eigenpairs

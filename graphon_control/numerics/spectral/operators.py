@@ -11,8 +11,9 @@ from scipy import sparse
 
 from ...errors import InputError
 from ...support.caching import cached_property
-from ...support.checks import EPS, Array, frozen, require_memory
+from ...support.checks import EPS, Array, frozen
 from ...support.matrices import Entries, to_dense
+from ...support.memory import require_memory
 from ...support.products import Product
 from ...support.progress import progress_bar
 from ..choice import EIGH_COPIES

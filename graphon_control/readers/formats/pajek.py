@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ...support.checks import require_memory
+from ...support.memory import require_memory
 from ..naming import whole
 from ..numerals import is_number, to_number
 from ..request import Network, Request

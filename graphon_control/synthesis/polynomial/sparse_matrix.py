@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from ...support.checks import Array, require_memory
+from ...support.checks import Array
+from ...support.memory import require_memory
 from .law import PolynomialLaw
 
 

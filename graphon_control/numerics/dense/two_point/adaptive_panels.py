@@ -10,7 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....support.checks import EPS, Array, require_memory
+from ....support.checks import EPS, Array
+from ....support.memory import require_memory
 from ...panels import Panel, Panels
 from .star_product import first_part
 

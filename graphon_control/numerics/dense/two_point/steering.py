@@ -17,7 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....support.checks import EPS, Array, require_memory
+from ....support.checks import EPS, Array
+from ....support.memory import require_memory
 from ....support.timeline import Timeline, rounded_duration
 from ..balancing import balancing, in_units
 from ..riccati.doubling import FIRST_STEP, MOST_GROWTH

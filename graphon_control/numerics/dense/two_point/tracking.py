@@ -19,7 +19,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....support.caching import cached_property
-from ....support.checks import EPS, Array, require_memory
+from ....support.checks import EPS, Array
+from ....support.memory import require_memory
 from ....support.timeline import Timeline, rounded_duration
 from ..loop import Loop
 from ..riccati.doubling import Flow, has_cheap_input, is_steady
