@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ...numerics.dense.stepping.noise import (
+from ...numerics.dense.stepping.constant import step_lengths
+from ...numerics.dense.stepping.driven import (
+    LENGTH_DIGITS,
     ConstantSteps,
     Steps,
     VaryingSteps,
-    counted,
-    rounded,
     step_inputs,
+    with_progress,
 )
 from ...numerics.spectral.bases import NodeState
 from ...numerics.spectral.calculus import Calculus
@@ -42,7 +43,7 @@ def drive_by_direction(system: LinearSystem, run: Run) -> tuple[list[Array], Dia
     steppers = [_Stepper(system, part, run, by_products, bool(factors)) for part in system.parts]
     traces = Traces(system.problem.plant, run)
     records = []
-    for index, end in enumerate(counted(ticks, len(ticks))):
+    for index, end in enumerate(with_progress(ticks, len(ticks))):
         start = ticks[index - 1] if index else 0
         state = NodeState(step_inputs(z, forcing, index, end > start, run.rng, factors or 1))
         results = [stepper.step(state, start, end) for stepper in steppers]
@@ -81,7 +82,7 @@ def _steps(
 
 def _smooth_factors(system: LinearSystem, ticks: Array) -> int:
     """The columns of the noise, if the smooth factor of a step is accurate; otherwise 0."""
-    lengths = sorted(set(map(rounded, np.diff(ticks, prepend=0))) - {0})
+    lengths = step_lengths(ticks, LENGTH_DIGITS)
     part = system.parts[-1]
     steps = _steps(system, part, part.calculus.typical_directions()[0], (0, ticks[-1]))[0]
     extremes = {*lengths[:1], *lengths[-1:]}

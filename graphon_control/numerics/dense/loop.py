@@ -1,6 +1,7 @@
 """Closed loops: what every gain, optimal or not, does on a batch of directions."""
 
 from abc import ABC, abstractmethod
+from functools import partial
 
 import numpy as np
 
@@ -8,9 +9,9 @@ from ...support.caching import cached_property
 from ...support.checks import Array
 from .lq_data import LQStack
 from .lyapunov import infinite_gramian
-from .riccati.doubling import Stepper
 from .stability import NEAR_BOUNDARY, SINGULAR, sides
 from .stacks import Scaled, difference, size
+from .stepping.constant import exponential, steps_to
 
 # A Riccati solution with a relative error above this gets a warning.
 WARNED_ERROR = 1e-9
@@ -102,9 +103,9 @@ class ConstantLoop(Loop):
     def transition(self, ticks: Array, keep_small: bool = False) -> Scaled:
         if self.data.scalar_continuous:
             return Scaled.exp(np.outer(ticks, self._closed))
-        zero = np.zeros_like(self._closed)
-        stepper = Stepper(self._closed, zero, zero, self.data.timeline.discrete, keep_small)
-        return chained([stepper.back(zero, step)[1] for step in np.diff(ticks, prepend=0)])
+        discrete = self.data.timeline.discrete
+        step = partial(exponential, self._closed, discrete=discrete, keep_small=keep_small)
+        return chained(steps_to(ticks, step))
 
     @cached_property
     def cost(self) -> Array:

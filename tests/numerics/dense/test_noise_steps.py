@@ -8,7 +8,7 @@ from helpers.references import path_covariance
 from scipy.linalg import expm
 
 from graphon_control.numerics.dense.covariance import square_root
-from graphon_control.numerics.dense.stepping.noise import ConstantSteps
+from graphon_control.numerics.dense.stepping.driven import ConstantSteps
 from graphon_control.numerics.dense.stepping.noise_factor import smooth_factor
 
 

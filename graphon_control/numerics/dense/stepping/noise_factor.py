@@ -10,39 +10,21 @@ matrix is as smooth as M. The blocks Σₖ Mᵏ F Tₖⱼ then stand side by sid
 The powers of M cancel if a node has many states with time scales far apart, so callers check it.
 """
 
-from collections.abc import Callable
-from typing import TypeVar
-
 import numpy as np
 
 from ....support.checks import Array
 from ...quadrature import gauss_rule
 from ..stacks import diagonal, transpose
+from .constant import doublings, repeated
 
 # With poles of size 1 at most, these many Taylor terms and Gauss points past the first n are exact
 # over a unit of time.
 EXTRA_TERMS = 24
 EXTRA_POINTS = 8
 
-Step = TypeVar("Step")
-
-
-def repeated(step: Step, count: int, then: Callable[[Step, Step], Step]) -> Step:
-    """A step taken `count` > 0 times, by doubling. `then` joins an earlier and a later one."""
-    total = step
-    for digit in f"{count:b}"[1:]:
-        total = then(total, total)
-        total = then(total, step) if digit == "1" else total
-    return total
-
-
-def doublings(reach: float) -> int:
-    """The power of two that divides a rate times a duration down to 1 or less."""
-    return 2 ** int(np.ceil(np.log2(max(reach, 1))))
-
 
 def smooth_factor(closed: Array, noise: Array, duration: float, discrete: bool) -> Array:
-    """A factor (k, n, n g) of Σ, for M = `closed` and F = `noise`."""
+    """A factor (k, n, n g) of Σ, for M = `closed`, (k, n, n), and F = `noise`, (k, n, g)."""
     k, n, _ = closed.shape
     poles = np.linalg.eigvals(closed)
     count = round(duration) if discrete else doublings(abs(poles).max() * duration)
@@ -84,6 +66,7 @@ def _unit_interval(companion: Array) -> tuple[Array, Array]:
 
 
 def _then(earlier: tuple[Array, Array], later: tuple[Array, Array]) -> tuple[Array, Array]:
+    """Two intervals in turn. Each is the transition of α and its triangle, as above."""
     rows = np.concatenate([earlier[1], later[1] @ transpose(earlier[0])], axis=1)
     return earlier[0] @ later[0], _triangle(rows)
 

@@ -1,4 +1,4 @@
-"""The states of a linear system at given ticks.
+"""The states of a whole network's constant linear system at given ticks.
 
     dx/dt = M x + f(t),    or x⁺ = M x + f(t).
 
@@ -16,21 +16,23 @@ import numpy as np
 from ....errors import ConvergenceError
 from ....support.checks import EPS, TINY, Array, require_memory
 from ....support.diagnostics import Diagnostics
-from ....support.progress import progress_bar
-from ....support.timeline import rounded_duration
 from ... import costs
 from ...choice import DENSE_COPIES, Path, dense_or_products
-from ...dense.stepping.constant import Ramp, ramp
+from ...dense.stepping.constant import intervals, step_lengths
+from ...dense.stepping.driven import ConstantSteps, take_steps, with_progress
 from ...rounding import SAMPLING_MARGIN
 from ..dynamics import Dynamics
 from .krylov_segments import SegmentBuilder
+from .recursion import PlainSteps
 
 # Up to this size a dense step takes milliseconds.
 ALWAYS_DENSE = 150
 # Sampled systems take plain steps up to this many; a segment needs 30 products anyway.
 MOST_PLAIN_STEPS = 2000
 # Dense steps with no larger entry than this do not magnify their round-off to any tolerance.
-MOST_GROWTH = 100
+HARMLESS_GROWTH = 100
+# Dense steps share their matrices if their lengths agree to so many digits.
+DENSE_DIGITS = 13
 
 
 class Propagation:
@@ -54,13 +56,12 @@ class Propagation:
         self._x = x
         self._ticks = ticks
         self._tol = tol
-        self._durations = np.diff(ticks, prepend=0)
         self._forcing = (
             None if forcing is None else np.broadcast_to(forcing, (len(ticks), *x.shape))
         )
         size = dynamics.size
         columns = x.shape[1]
-        lengths = len(set(map(rounded_duration, self._durations[self._durations > 0])))
+        lengths = len(step_lengths(ticks, DENSE_DIGITS))
         dense_seconds = costs.dense_steps(size, lengths, forced=forcing is not None)
         segment_seconds = costs.krylov_segments(columns)
         price = 0.0 if size <= ALWAYS_DENSE else dense_seconds
@@ -75,7 +76,7 @@ class Propagation:
         self._builders = [SegmentBuilder(dynamics, tol, most_products) for _ in range(columns)]
         for builder in self._builders[1:]:
             builder.solvers = self._builders[0].solvers
-        self._plain_products = 0
+        self._plain = PlainSteps(lambda _, x: dynamics.apply(x)[0], x, ticks, self._forcing)
         self._round_off = 0.0
 
     @property
@@ -83,16 +84,14 @@ class Propagation:
         if self._dense:
             return Diagnostics("dense", self._round_off, 0)
         error = max((builder.error for builder in self._builders), default=0.0)
-        products = sum(builder.products for builder in self._builders) + self._plain_products
+        products = sum(builder.products for builder in self._builders) + self._plain.products
         return Diagnostics("matrix-free", float(error), products)
 
     def __iter__(self) -> Iterator[Array]:
-        with progress_bar("Simulating", " times", len(self._ticks)) as bar:
-            for x in self._states():
-                bar.update()
-                yield x
+        return with_progress(self._states(), len(self._ticks))
 
     def _states(self) -> Iterator[Array]:
+        """By products for as long as they meet the tolerance, and from there on by dense steps."""
         if not self._may_be_dense:
             yield from self._by_products()
             return
@@ -109,66 +108,41 @@ class Propagation:
 
     def _by_products(self) -> Iterator[Array]:
         if self._dynamics.discrete and self._ticks[-1] <= MOST_PLAIN_STEPS:
-            return self._by_plain_steps()
+            return iter(self._plain)
         run = self._unforced if self._forcing is None else self._forced
         return map(np.column_stack, zip(*map(run, range(self._x.shape[1]))))
 
-    def _intervals(self) -> Iterator[tuple[float, tuple[Array, ...]]]:
-        """Each duration, with the forcing at its start and the forcing's slope, if any."""
-        for index, duration in enumerate(self._durations):
-            if self._forcing is None:
-                yield duration, ()
-            else:
-                first = self._forcing[max(index - 1, 0)]
-                last = self._forcing[index]
-                yield duration, (first, (last - first) / (duration or 1))
-
     def _by_dense_steps(self) -> Iterator[Array]:
-        """If a step magnifies the state, a second run on a blurred matrix shows the round-off."""
+        """If a step magnifies the state, a second run on a perturbed matrix shows the round-off."""
         size = self._dynamics.size
         require_memory(DENSE_COPIES * size**2, "The dense response", 'Leave method="dense" out.')
         matrix = self._dynamics.dense
-        rng = np.random.default_rng(0)
-        blurred = self._dense_steps(matrix * (1 + EPS * rng.uniform(-1, 1, matrix.shape)))
-        is_magnified = False
+        errors = EPS * np.random.default_rng(0).uniform(-1, 1, matrix.shape)
+        steps, states = self._dense_run(matrix)
+        perturbed = self._dense_run(matrix * (1 + errors))[1]
         largest = TINY
-        done = 0
-        for count, (x, growth) in enumerate(self._dense_steps(matrix), 1):
-            is_magnified |= growth > MOST_GROWTH
+        compared = 0
+        for count, x in enumerate(states, 1):
             largest = np.maximum(largest, np.linalg.norm(x, axis=0))
-            if is_magnified and np.isfinite(largest).all():
-                other = next(islice(blurred, count - done - 1, None))[0]
+            if steps.growth > HARMLESS_GROWTH and np.isfinite(largest).all():
+                # The second run is lazy, and catches up only now.
+                other = next(islice(perturbed, count - compared - 1, None))
                 change = (np.linalg.norm(other - x, axis=0) / largest).max(initial=0)
                 self._round_off = max(self._round_off, SAMPLING_MARGIN * float(change))
-                done = count
+                compared = count
             yield x
 
-    def _dense_steps(self, matrix: Array) -> Iterator[tuple[Array, float]]:
-        """Each state, with the largest entry of the transition that led to it."""
-        x = self._x
-        size = len(matrix)
+    def _dense_run(self, matrix: Array) -> tuple[ConstantSteps, Iterator[Array]]:
+        """The steps of M = `matrix`, and the states that they lead through."""
+        closed = matrix[None]
+        forcing = None if self._forcing is None else np.moveaxis(self._forcing, 0, -1)
+        drive = np.eye(len(matrix), 0 if forcing is None else len(matrix))[None]
         discrete = self._dynamics.discrete
-        drive = np.eye(size, 0 if self._forcing is None else size)[None]
-        steps: dict[float, tuple[Ramp, float]] = {}
-        for duration, forcing in self._intervals():
-            if (key := rounded_duration(duration)) not in steps:
-                step = ramp(matrix[None], drive, duration, discrete)
-                steps = dict([*list(steps.items())[-3:], (key, (step, abs(step.transition).max()))])
-            step, growth = steps[key]
-            x = step.transition[0] @ x
-            if forcing:
-                x += step.level[0] @ forcing[0] + step.slope[0] @ forcing[1]
-            yield x, growth
-
-    def _by_plain_steps(self) -> Iterator[Array]:
-        x = self._x
-        for duration, forcing in self._intervals():
-            for step in range(round(duration)):
-                x = self._dynamics.apply(x)[0] + (forcing[0] + step * forcing[1] if forcing else 0)
-                self._plain_products += x.shape[1]
-            yield x
+        steps = ConstantSteps(closed, drive, closed[..., :0], closed[:, :0], discrete, DENSE_DIGITS)
+        return steps, take_steps(steps, self._x, self._ticks, forcing, None)
 
     def _unforced(self, column: int) -> Iterator[Array]:
+        """One state by segments, each of which serves all the ticks that it covers."""
         builder = self._builders[column]
         x = self._x[:, column]
         start = 0.0
@@ -183,14 +157,15 @@ class Propagation:
             yield segment.coordinates(tick - start) @ segment.basis if segment else x
 
     def _forced(self, column: int) -> Iterator[Array]:
+        """One state by segments that end on each tick, where the forcing has a kink."""
         builder = self._builders[column]
         x = self._x[:, column]
-        for remaining, (value, slope) in self._intervals():
-            value = value[:, column]
-            slope = slope[:, column]
+        forcing = None if self._forcing is None else self._forcing[..., column]
+        for _, remaining, value, slope in intervals(self._ticks, forcing):
             while remaining > 0:
                 drive = np.column_stack([value, slope * remaining])
-                # The added states take the size of the state, so that errors are relative to it.
+                # The two states that generate the forcing are of the size of x, or of what the
+                # forcing will make of it, so that the error is relative to that.
                 reach = np.linalg.norm(drive) * min(remaining, builder.length)
                 scale = max(float(np.linalg.norm(x)), float(reach)) or 1.0
                 segment = builder.segment(np.r_[x, scale, 0], remaining, drive / scale)

@@ -1,6 +1,6 @@
 """Sample paths of a large linear system under white noise w and a signal f, by products alone.
 
-    dx/dt = M x + f + F w,    or x⁺ = M x + f + F w.
+    dx/dt = M x + f + F w.
 
 Over a step of length h, x(h) = Σₖ (h M)ᵏ / k! (x(0) + F mₖ), with mₖ = ∫ (1 - s / h)ᵏ w ds. These
 moments are jointly normal: with w in Legendre polynomials, whose coefficients ξ are independent,
@@ -12,39 +12,40 @@ transition and the covariance meet the tolerance. Steps are a few times the shor
 so the work grows with stiffness.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.special import factorial
 
-from ....errors import TooLargeError
 from ....support.checks import EPS, Array
 from ....support.diagnostics import Diagnostics
+from ...dense.stepping.constant import intervals
 from ...problem import Matrix
 from ..dynamics import Dynamics
 from ..power_method import growth_factors, random_column
 
-# The fastest rate times a step. Longer steps take fewer products, but lose digits as exp(REACH).
-REACH = 4.0
-# The power method runs this long, and may fall short of the fastest rate by up to this factor.
-POWER_STEPS = 24
-SHORTFALL = 1.25
+# The fastest rate times a step. Longer steps take fewer products, but lose more digits.
+STEP_REACH = 4.0
 # The cut terms stay this far below the tolerance, which leaves room for transient growth.
-MARGIN = 1e3
-MOST_TERMS = 40
-MOST_STEPS = 1_000_000
+TRUNCATION_MARGIN = 1e3
+MOST_SERIES_TERMS = 40
 
 
-def fastest_rate(dynamics: Dynamics) -> float:
-    """About the spectral radius of M, or how fast its powers grow if that is more."""
+def fastest_rate(dynamics: Dynamics, steps: int = 24, shortfall: float = 1.25) -> float:
+    """About the spectral radius of M, or how fast its powers grow if that is more.
+
+    So many `steps` of the power method may fall short of it by up to the factor `shortfall`.
+    """
     start = random_column(dynamics.size)
-    growth = growth_factors(lambda x: dynamics.apply(x)[0], start, POWER_STEPS)
+    growth = growth_factors(lambda x: dynamics.apply(x)[0], start, steps)
     logs = np.log(growth[growth != 0])
     if not logs.size:
         return 0.0
     # Means over four steps cancel the swings of an oscillation.
-    return SHORTFALL * float(np.exp(max(np.mean(logs[:4]), np.mean(logs[-4:]))))
+    return shortfall * float(np.exp(max(np.mean(logs[:4]), np.mean(logs[-4:]))))
 
 
 def step_counts(ticks: Array, rate: float, discrete: bool) -> Array:
@@ -52,105 +53,84 @@ def step_counts(ticks: Array, rate: float, discrete: bool) -> Array:
     durations = np.diff(ticks, prepend=0)
     if discrete:
         return durations.round()
-    return np.maximum(np.ceil(durations * rate / REACH), durations > 0)
+    return np.maximum(np.ceil(durations * rate / STEP_REACH), durations > 0)
 
 
 @lru_cache(maxsize=64)
 def _moments(reach: float, tol: float) -> Array:
-    """The map from the ξⱼ to the mₖ / √h, with as many of each as this reach needs."""
-    k = np.arange(MOST_TERMS)
+    """The map from the ξⱼ to the mₖ / √h, with as many of each as `tol` needs.
+
+    `reach` is the fastest rate times h.
+    """
+    k = np.arange(MOST_SERIES_TERMS)
     lag = k[:, None] - k
     weights = np.sqrt(2 * k + 1) * factorial(k)[:, None] ** 2 * (lag >= 0)
     weights /= factorial(abs(lag)) * factorial(k[:, None] + k + 1)
     terms = reach**k / factorial(k)
-    allowed = max(tol / MARGIN, EPS)
-    # The variance of a mode that decays at the fastest rate is the smallest.
-    shares = (terms * (-1.0) ** k @ weights) ** 2 * (1 + 2 * reach)
-    swinging = abs(terms * 1j**k @ weights) ** 2
-    return weights[: (terms > allowed).sum(), : (np.maximum(shares, swinging) > allowed).sum()]
+    allowed = max(tol / TRUNCATION_MARGIN, EPS)
+    # The share of each ξⱼ in the variance of a mode that decays at the fastest rate, which is about
+    # h / (1 + 2 reach), and in that of a mode that oscillates at that rate, which is h.
+    decaying = (terms * (-1.0) ** k @ weights) ** 2 * (1 + 2 * reach)
+    oscillating = abs(terms * 1j**k @ weights) ** 2
+    n_moments = (terms > allowed).sum()
+    n_normals = (np.maximum(decaying, oscillating) > allowed).sum()
+    return weights[:n_moments, :n_normals]
 
 
-class SeriesRun:
+@dataclass(eq=False)
+class TaylorSteps:
     """Iterate over this for the states (size, S) at each tick, starting from x at tick 0.
 
-    `dynamics` gives M at a tick. It may vary in discrete time only. `pushes` holds f at each
-    tick, (T, size, 1). It, or the `noise` F, may be absent.
+    The `forcing` f is as for `intervals`. With a `noise` F, `rng` draws the ξⱼ. `rate` is the
+    `fastest_rate` of the dynamics.
     """
 
-    def __init__(
-        self,
-        dynamics: Callable[[float], Dynamics],
-        noise: Matrix | Array | None,
-        pushes: Array | None,
-        x: Array,
-        ticks: Array,
-        rate: float,
-        tol: float,
-        rng: np.random.Generator,
-    ) -> None:
-        self._dynamics = dynamics
-        self._noise = noise
-        self._x = x
-        self._ticks = ticks
-        self._rate = rate
-        self._tol = tol
-        self._rng = rng
-        self._products = 0
-        self._pushes = pushes
-        self._discrete = dynamics(0).discrete
-        self._counts = step_counts(ticks, rate, self._discrete)
-        if self._counts.sum() > MOST_STEPS:
-            raise TooLargeError(
-                f"This simulation would take {self._counts.sum():.1e} steps: by products, "
-                "each spans one sampling period, or a few of the loop's shortest time constants. "
-                "Ask for a shorter time."
-            )
+    dynamics: Dynamics
+    x: Array
+    ticks: Array
+    forcing: Array | None
+    noise: Matrix | Array | None
+    rng: Any
+    rate: float
+    tol: float
+    products: int = 0
 
     @property
     def diagnostics(self) -> Diagnostics:
-        error = 0.0 if self._discrete else max(self._tol / MARGIN, EPS)
-        return Diagnostics("matrix-free", error, self._products)
+        return Diagnostics("matrix-free", max(self.tol / TRUNCATION_MARGIN, EPS), self.products)
 
     def __iter__(self) -> Iterator[Array]:
-        x = self._x
-        pushes = np.zeros(len(self._ticks)) if self._pushes is None else self._pushes
-        for index, (start, end) in enumerate(zip(np.r_[0, self._ticks], self._ticks)):
-            count = int(self._counts[index])
-            first = pushes[max(index - 1, 0)]
-            change = (pushes[index] - first) / (count or 1)
+        x = self.x
+        counts = step_counts(self.ticks, self.rate, False).astype(int)
+        for count, interval in zip(counts, intervals(self.ticks, self.forcing)):
+            length = interval.duration / (count or 1)
+            rise = length * interval.slope
             for step in range(count):
-                push = first + step * change
-                if self._discrete:
-                    x = self._moved(x, start + step) + push + self._shaken(np.ones((1, 1)))(0)
-                else:
-                    x = self._series(x, (end - start) / count, push, change)
+                x = self._step(x, length, interval.level + step * rise, rise)
             yield x
 
-    def _moved(self, x: Array, tick: float = 0) -> Array:
-        self._products += x.shape[1]
-        return self._dynamics(tick).apply(x)[0]
-
-    def _shaken(self, moments: Array) -> Callable[[int], Array | float]:
-        """Draw the ξ of one step. The result gives F times any of these combinations of them."""
-        if self._noise is None:
-            return lambda _: 0.0
-        count = moments.shape[1]
-        columns = self._x.shape[1]
-        normals = self._rng.standard_normal((self._noise.shape[1], count, columns))
-        images = (self._noise @ normals.reshape(len(normals), -1)).reshape(-1, count, columns)
-        images = np.ascontiguousarray(images.swapaxes(0, 1))
-        return lambda order: np.tensordot(moments[order], images, 1)
-
-    def _series(self, x: Array, length: float, push: Array, change: Array) -> Array:
-        """By Horner's rule. f starts at `push`, and grows by `change`."""
+    def _step(self, x: Array, length: float, level: Array, rise: Array) -> Array:
+        """The series by Horner's rule. f starts at `level`, and grows by `rise` over the step."""
         # Rounded up, so that few tables serve all lengths.
-        moments = _moments(np.ceil(16 * self._rate * length + 1) / 16, self._tol)
-        shaken = self._shaken(np.sqrt(length) * moments)
+        moments = np.sqrt(length) * _moments(np.ceil(16 * self.rate * length + 1) / 16, self.tol)
+        draws = self._draw(moments.shape[1])
 
         def term(order: int) -> Array:
-            return x + shaken(order) + length / (order + 1) * (push + change / (order + 2))
+            """x(0) + F mₖ, and the moment of f."""
+            noise = 0.0 if draws is None else np.tensordot(moments[order], draws, 1)
+            return x + noise + length / (order + 1) * (level + rise / (order + 2))
 
         total = term(len(moments) - 1)
         for order in reversed(range(len(moments) - 1)):
-            total = term(order) + length / (order + 1) * self._moved(total)
+            total = term(order) + length / (order + 1) * self.dynamics.apply(total)[0]
+            self.products += x.shape[1]
         return total
+
+    def _draw(self, count: int) -> Array | None:
+        """F ξⱼ for the first `count` of them, (count, size, S); None without noise."""
+        if self.noise is None:
+            return None
+        columns = self.x.shape[1]
+        normals = self.rng.standard_normal((self.noise.shape[1], count, columns))
+        images = (self.noise @ normals.reshape(len(normals), -1)).reshape(-1, count, columns)
+        return np.ascontiguousarray(images.swapaxes(0, 1))

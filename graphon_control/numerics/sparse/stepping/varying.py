@@ -16,12 +16,14 @@ from ....errors import ConvergenceError
 from ....support.checks import Array, fits_in_memory
 from ....support.diagnostics import Diagnostics
 from ....support.progress import progress_bar
+from ...dense.stepping.constant import Interval, intervals
 from ...problem import CoupledProblem, Matrix
 from ..dynamics import Dynamics
 from ..factorisation import FLOATS_PER_ENTRY, affordable_fill
 from ..power_method import radius_estimate
 from .explicit import ExplicitSteps
 from .implicit import FACTORISATIONS, ImplicitSteps, Jacobian, Rates, Tolerance
+from .recursion import PlainSteps
 from .remembered import remembering
 
 Schedule = Callable[[Array], Matrix | Array]
@@ -89,22 +91,16 @@ class VaryingRun:
 
         return rates
 
-    def _force(self, tick: float, index: int) -> Array:
-        """f at a time in the interval that ends on the tick with this index."""
-        if len(self._forcing) == 1 or not index:
-            return self._forcing[0]
-        (first, last), (start, end) = (
-            x[index - 1 : index + 1] for x in (self._forcing, self._ticks)
-        )
-        return first + (tick - start) / (end - start) * (last - first)
-
     def _by_steps(self) -> Iterator[tuple[Array, Array]]:
-        x = self._x
         costs = np.zeros(self._x.shape[1])
-        for index, (earlier, later) in enumerate(zip(np.r_[0, self._ticks], self._ticks)):
-            for tick in range(round(earlier), round(later)):
-                x, added = self._rates(self._problem, tick, self._force(tick, index))(x)
-                costs = costs + added
+
+        def multiply(tick: float, x: Array) -> Array:
+            nonlocal costs
+            moved, running = self._rates(self._problem, tick)(x)
+            costs = costs + running
+            return moved
+
+        for x in PlainSteps(multiply, self._x, self._ticks, self._forcing):
             yield x, costs
 
     def _scales(self) -> tuple[float, float]:
@@ -159,14 +155,15 @@ class VaryingRun:
                 kept: Any = {name: remembering(getattr(problem, name), share) for name in "abqrn"}
                 problem = replace(problem, **kept)
 
-        def rates_at(index: int, tick: float) -> Rates:
-            return self._rates(problem, tick, self._force(tick, index) / norms)
+        def rates_at(interval: Interval, tick: float) -> Rates:
+            return self._rates(problem, tick, interval.forcing(tick) / norms)
 
         has_kinks, taken = len(self._forcing) > 1, 0  # no step may cross one
         with progress_bar("Integrating the closed loop", " steps") as bar:
-            for index, tick in enumerate(self._ticks):
+            for tick, interval in zip(self._ticks, intervals(self._ticks, self._forcing)):
                 while steps.time < tick:
-                    moving = steps.advance(partial(rates_at, index), tick if has_kinks else end)
+                    rates = partial(rates_at, interval)
+                    moving = steps.advance(rates, tick if has_kinks else end)
                     taken += 1
                     bar.update()
                     if not moving or taken > MOST_STEPS:
