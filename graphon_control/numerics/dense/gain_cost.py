@@ -22,7 +22,7 @@ from .lq_data import stage_cost
 from .lyapunov import BartelsStewart, by_squaring, finite_gramian
 from .riccati.equation import Equation
 from .riccati.newton import Refinement
-from .schur_modes import Modes
+from .stability import Modes, growth
 from .stacks import symmetric_part
 
 # Round-off that is this small beside the slowest rate needs no closer look.
@@ -125,8 +125,7 @@ def _on_decaying_modes(loop: Weighted) -> tuple[Array, Array, float]:
     )
     cost = refined.riccati[0]
     error = float(refined.last_step[0])
-    poles = modes.poles[modes.sides < 0]
-    slowest = (1 - abs(poles) if loop.discrete else -poles.real).min()
+    slowest = -growth(modes.poles[modes.sides < 0], loop.discrete).max()
     if EPS * loop.norm > HARMLESS * slowest:
         rng = np.random.default_rng(0)
         left = loop.a.T @ cost if loop.discrete else cost

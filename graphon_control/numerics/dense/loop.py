@@ -9,7 +9,7 @@ from ...support.caching import cached_property
 from ...support.checks import Array
 from .lq_data import LQStack
 from .lyapunov import infinite_gramian
-from .stability import NEAR_BOUNDARY, SINGULAR, sides
+from .stability import NEAR_BOUNDARY, SINGULAR_LEVEL, sides
 from .stacks import Scaled, difference, size
 from .stepping.constant import exponential, steps_to
 
@@ -54,7 +54,7 @@ class Loop(ABC):
         discrete = data.timeline.discrete
         on_boundary = poles / abs(poles) if discrete else poles - poles.real
         # A high gain makes even well damped poles sensitive, which is no reason to move them.
-        reach = NEAR_BOUNDARY * size(data.a) + SINGULAR * size(closed)
+        reach = NEAR_BOUNDARY * size(data.a) + SINGULAR_LEVEL * size(closed)
         marginal = (sides(closed, poles, discrete) == 0) & (
             abs(poles - on_boundary) <= reach[:, None]
         )

@@ -16,7 +16,7 @@ import numpy as np
 
 from ...support.checks import Array
 from .balancing import symmetric_equilibration
-from .stability import SINGULAR
+from .stability import SINGULAR_LEVEL
 from .stacks import transpose
 
 
@@ -35,7 +35,7 @@ def steady_maps(drift: Array, b: Array, q: Array, r: Array, cross: Array) -> Ste
     matrix = np.block(rows)
     units = symmetric_equilibration(matrix)
     values, vectors = np.linalg.eigh(matrix * units[:, :, None] * units[:, None])
-    null = abs(values) <= SINGULAR * abs(values).max(axis=1, keepdims=True)
+    null = abs(values) <= SINGULAR_LEVEL * abs(values).max(axis=1, keepdims=True)
     scaled = vectors * units[:, :, None]
     inverse = (scaled * np.where(null, 0, 1 / values)[:, None]) @ transpose(scaled)
     right = -np.eye(2 * n + m)[:, n + m :]

@@ -15,6 +15,7 @@ from ...support.checks import Array, quiet
 from ...support.matrices import diagonal_blocks, led_to, rows_by_size, transposed
 from ...support.tolerances import MODE_NOISE, ROUND_OFF
 from ..choice import Path, is_open
+from ..dense.stability import growth
 from ..problem import CoupledProblem, Matrix
 from ..unreachable import unreachable_mode
 from .dynamics import Dynamics
@@ -75,7 +76,7 @@ def check_modes(problem: CoupledProblem) -> None:
     damped = Dynamics(a, discrete, b * (move / (norm_estimate(b) ** 2 or 1)), transposed(b))
     modes = list(_least_stable(damped))
     _raise_first(problem, modes)
-    if any(_excess(value, discrete) >= -ROUND_OFF * norm for value, _ in modes):
+    if any(growth(value, discrete) >= -ROUND_OFF * norm for value, _ in modes):
         rng = np.random.default_rng(0)
         mixed = b @ rng.normal(size=(problem.n_inputs, RANDOM_RANK))
         gain = rng.normal(size=mixed.shape)
@@ -94,10 +95,6 @@ class ModeSearch:
         if not self._passed:
             check_modes(self._problem)
             self._passed = True
-
-
-def _excess(poles: Array | complex, discrete: bool) -> Array:
-    return np.asarray(np.abs(poles) - 1 if discrete else np.real(poles))
 
 
 def _least_stable(dynamics: Dynamics) -> Iterator[Mode]:
@@ -145,7 +142,7 @@ def _lasting_modes_among(problem: CoupledProblem, states: Array) -> Iterator[Mod
         first = int((labels == component).argmax())
         rows = np.sort(breadth_first_order(part, first, return_predecessors=False))
         for value, vector in _least_stable(Dynamics(transposed(part[rows][:, rows]), discrete)):
-            if _excess(value, discrete) > -NEAR_BOUNDARY * abs(part.data).max(initial=0):
+            if growth(value, discrete) > -NEAR_BOUNDARY * abs(part.data).max(initial=0):
                 whole = np.zeros(problem.n_states, dtype=complex)
                 whole[states[rows]] = vector
                 yield value, whole
@@ -167,7 +164,7 @@ def _lasting_components(a: sparse.csr_array, labels: Array, count: int, discrete
     doubtful = (excess >= -slack) & (sizes > 1) & (sizes <= MOST_DENSE_BLOCK)
     for group in rows_by_size(labels, doubtful):
         for rows, blocks in diagonal_blocks(a, group):
-            excess[labels[rows[:, 0]]] = _excess(np.linalg.eigvals(blocks), discrete).max(axis=1)
+            excess[labels[rows[:, 0]]] = growth(np.linalg.eigvals(blocks), discrete).max(axis=1)
     worst = np.argsort(-excess, kind="stable")[:MOST_COST_TESTS]
     return worst[excess[worst] >= -slack]
 
@@ -178,7 +175,7 @@ def _raise_first(problem: CoupledProblem, modes: Iterable[Mode]) -> None:
     norm = norm_estimate(problem.a)
     reach = _column_norms(problem.b)
     for value, vector in modes:
-        excess = _excess(value, discrete)
+        excess = growth(value, discrete)
         if excess < -ROUND_OFF * norm:
             continue
         w = vector.astype(complex) / np.linalg.norm(vector)

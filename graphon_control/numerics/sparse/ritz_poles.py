@@ -4,6 +4,7 @@ import numpy as np
 
 from ...support.checks import EPS, Array
 from ..arnoldi import Arnoldi
+from ..dense.stability import growth
 from .dynamics import Dynamics
 from .factorisation import Solver
 
@@ -53,7 +54,7 @@ def leading_modes(multiply: Solver, size: int, discrete: bool) -> Array:
 
 def _grows(poles: Array, residuals: Array, discrete: bool) -> Array:
     """Which Ritz values are surely growing poles. Round-off splits a double pole by √ε."""
-    excess = abs(poles) - 1 if discrete else poles.real
+    excess = growth(poles, discrete)
     return (residuals < CONVERGED * excess) & (excess > 100 * np.sqrt(EPS) * abs(poles).max())
 
 

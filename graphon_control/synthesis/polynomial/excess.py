@@ -16,6 +16,7 @@ import numpy as np
 from ...numerics.dense.loop import Loop
 from ...numerics.dense.lq_data import excess_weight
 from ...numerics.dense.lyapunov import stable_gramian
+from ...numerics.dense.stability import growth
 from ...numerics.dense.stacks import diagonal, is_finite, size, solve, times, transpose
 from ...numerics.dense.stepping.varying import optimal_rate
 from ...support.checks import Array
@@ -91,7 +92,7 @@ class SteadyExcess(Excess):
 
     def growth(self, poles: Array) -> Array:
         """How far each pole lies beyond the stability boundary."""
-        return abs(poles) - 1 if self.discrete else poles.real
+        return growth(poles, self.discrete)
 
     def _whitened(self, errors: Array) -> Array:
         error = self.scaled(errors[0])

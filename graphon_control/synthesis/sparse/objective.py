@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...numerics.dense.lyapunov import BartelsStewart
-from ...numerics.dense.schur_modes import Modes
+from ...numerics.dense.stability import Modes, growth
 from ...support.checks import Array
 
 # A pole this near the stability boundary, beside the loop's norm, does not count as stable.
@@ -32,7 +32,7 @@ class Value(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class MeanExcess:
-    """J - J* as a function of K.
+    """J - J* as a function of K, given K* = `optimal`, r̄ = `weight` and Σ = `covariance`.
 
     `kept`, if given, has orthonormal columns across the costless modes that K leaves alone. To
     find a stable gain, the poles may be moved inwards by `shift`, and |x|² charged at `penalty`.
@@ -48,28 +48,27 @@ class MeanExcess:
     shift: float = 0.0
     penalty: float = 0.0
 
-    def _inside(self, matrix: Array) -> Array:
-        return matrix if self.kept is None else self.kept.T @ matrix @ self.kept
-
     def _growth(self, modes: Modes) -> float:
-        poles = modes.poles
-        return float((abs(poles) - 1 if self.discrete else poles.real).max(initial=-np.inf))
+        worst = growth(modes.poles, self.discrete).max(initial=-np.inf)
+        return float(worst) + LEAST_DECAY * modes.norm
 
     def modes(self, gain: Array) -> Modes:
         """The closed loop's, on the kept states."""
-        return Modes(self._inside(self.a - self.b @ gain), self.discrete)
+        closed = self.a - self.b @ gain
+        if self.kept is not None:
+            closed = self.kept.T @ closed @ self.kept
+        return Modes(closed, self.discrete)
 
     def growth(self, gain: Array) -> float:
         """How far the worst pole lies beyond the stability boundary, with a margin."""
-        modes = self.modes(gain)
-        return self._growth(modes) + LEAST_DECAY * modes.norm
+        return self._growth(self.modes(gain))
 
     def __call__(self, gain: Array) -> Value | None:
         """None if the shifted loop is unstable."""
         if not np.isfinite(gain).all():
             return None
         modes = self.modes(gain)
-        if not self._growth(modes) + LEAST_DECAY * modes.norm < self.shift:
+        if not self._growth(modes) < self.shift:
             return None
         basis = modes.basis if self.kept is None else self.kept @ modes.basis
         identity = np.eye(basis.shape[1])

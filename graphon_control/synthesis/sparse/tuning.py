@@ -27,6 +27,7 @@ from ...numerics.dense.balancing import in_units, outer
 from ...numerics.dense.lq_data import excess_weight
 from ...numerics.dense.riccati.equation import Equation
 from ...numerics.dense.riccati.network import costly_states
+from ...numerics.dense.stability import growth
 from ...numerics.problem import CoupledProblem, DenseMatrices
 from ...support.checks import EPS, Array, quiet
 from ...support.matrices import led_to
@@ -162,22 +163,22 @@ class _Search:
         if min(costs) < np.inf:
             return gains[int(np.argmin(costs))]
         gain = gains[0]
-        growth = objective.growth(gain)
+        worst = objective.growth(gain)
         error = gain - objective.optimal
         optimum = objective.modes(objective.optimal)
-        decay = abs(1 - abs(optimum.poles) if objective.discrete else optimum.poles.real).mean()
-        margin = first_margin = FIRST_MARGIN * (abs(growth) + decay)
+        decay = abs(growth(optimum.poles, objective.discrete)).mean()
+        margin = first_margin = FIRST_MARGIN * (abs(worst) + decay)
         wasted = np.vdot(error, objective.weight @ error) / len(objective.a)
         shifted = replace(objective, covariance=np.eye(len(objective.a)), penalty=PENALTY * wasted)
         for _ in range(MOST_SHIFTS):
             if not margin > STUCK * first_margin:
                 break
-            shifted = replace(shifted, shift=growth + margin)
+            shifted = replace(shifted, shift=worst + margin)
             gain = self.descend(shifted, gain, STEPS_PER_SHIFT, 1).gain
-            growth = objective.growth(gain)
-            if growth < 0 and objective(gain):
+            worst = objective.growth(gain)
+            if worst < 0 and objective(gain):
                 return gain
-            margin = SHRINK * (shifted.shift - growth)
+            margin = SHRINK * (shifted.shift - worst)
         return None
 
     def descend(self, objective: MeanExcess, gain: Array, steps: int, runs: int) -> Tuned:

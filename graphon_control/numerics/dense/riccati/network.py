@@ -18,9 +18,16 @@ from ...problem import CoupledProblem, DenseMatrices
 from ...rounding import SAMPLING_MARGIN
 from ...unreachable import unreachable_mode
 from ..balancing import outer
-from ..costless import HOLDS, NOT_GROWING, ON_BOUNDARY, Quotient, Weighted, without_costless
+from ..costless import (
+    HOLDS,
+    NOT_GROWING,
+    ON_BOUNDARY,
+    Quotient,
+    Weighted,
+    find_unreachable,
+    without_costless,
+)
 from ..lq_data import optimal_gain
-from ..schur_modes import find_unreachable
 from ..stacks import symmetric_part
 from .algebraic import balanced_solution
 from .differential import DifferentialRiccati, Stage, finite_gains
