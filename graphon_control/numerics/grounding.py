@@ -21,7 +21,7 @@ from .rounding import rounding_bounds
 # A sum of k terms is zero if it is within this plus √k roundings of their total size.
 ROUNDINGS = 6
 # The cost of a leak is its square, so an iteration takes one below this for none.
-FAINT = 1e-7
+FAINT_LEAK = 1e-7
 # Its effect adds up over the time constants of the other modes, which are about this many.
 LEAK_MARGIN = 30
 
@@ -53,6 +53,7 @@ class Grounding(NamedTuple):
 
     @staticmethod
     def none(size: int) -> "Grounding":
+        """With no ground, so that y = x."""
         identity = sparse.eye_array(size, format="csr")
         return Grounding(identity, identity, np.zeros(0, dtype=int))
 
@@ -69,9 +70,11 @@ class Grounding(NamedTuple):
         return drift.toarray() + discrete * np.eye(a.shape[0])
 
     def inputs(self, b: Array) -> Array:
+        """The matrix by which the inputs move y."""
         return clean_product(self.contract, sparse.csr_array(b)).toarray()
 
     def gain(self, gain: Array) -> Array:
+        """The gain that acts on y."""
         return clean_product(sparse.csr_array(gain), self.expand).toarray()
 
     def applied(self, data: DenseMatrices, discrete: bool) -> DenseMatrices:
@@ -153,7 +156,7 @@ def faint_leak(problem: CoupledProblem) -> float:
     if not groups.shape[1]:
         return 0.0
     shares = leak_shares(problem, groups, 2)
-    return LEAK_MARGIN * float(shares[shares < FAINT].max(initial=0))
+    return LEAK_MARGIN * float(shares[shares < FAINT_LEAK].max(initial=0))
 
 
 def drift_matrix(a: Matrix, discrete: bool) -> Matrix:

@@ -1,4 +1,4 @@
-"""Find a mode that the inputs cannot reach and that does not decay, and say where it lives."""
+"""The error for a mode that does not decay and is out of reach: where it lives, and a remedy."""
 
 from collections.abc import Hashable, Sequence
 
@@ -10,7 +10,7 @@ from ..support.tolerances import MODE_NOISE
 from .problem import CoupledProblem
 
 # A mode lives on the fewest nodes that hold this share of its squared norm.
-SHARE = 0.99
+NAMED_SHARE = 0.99
 MOST_NAMED = 8
 
 CONSERVED = (
@@ -51,7 +51,7 @@ def unreachable_mode(
         eigenvalue = eigenvalue / abs(eigenvalue) if discrete else complex(0, eigenvalue.imag)
     shares = (abs(vector) ** 2).reshape(len(problem.nodes), -1).sum(axis=1)
     order = np.argsort(-(shares / shares.max()).round(9), kind="stable")
-    count = np.searchsorted(np.cumsum(shares[order]), SHARE * shares.sum()) + 1
+    count = np.searchsorted(np.cumsum(shares[order]), NAMED_SHARE * shares.sum()) + 1
     labels = [problem.label(index) for index in order[:count].tolist()]
     number = f"{eigenvalue.real + 0:.6g}"
     number += f" ± {abs(eigenvalue.imag):.6g}j" if eigenvalue.imag else ""
@@ -71,6 +71,7 @@ def unreachable_mode(
 
 
 def _on_nodes(labels: Sequence[Hashable]) -> str:
+    """A phrase that names the first few."""
     names = ", ".join(map(repr, labels[:MOST_NAMED]))
     if len(labels) > MOST_NAMED:
         names += f" and {len(labels) - MOST_NAMED:,} more"

@@ -261,7 +261,7 @@ def test_no_stabilising_gain():
 
 def test_tuning_that_stops_short_says_so(monkeypatch):
     monkeypatch.setattr(tuning, "STEPS_PER_RUN", 1)
-    monkeypatch.setattr(tuning, "MOST_RUNS", 1)
+    monkeypatch.setattr(tuning, "MOST_RESTARTS", 1)
     system = GraphonSystem(nx.star_graph(9), A=W, coupling="adjacency")
     with pytest.warns(AccuracyWarning, match="stopped short"):
         assert SparseLQR(GraphonLQR(system, Q=1), links=np.eye(10)).poles().real.max() < 0

@@ -40,9 +40,8 @@ def impulse_energies(a: Array, b: Array, timeline: Timeline, states_per_node: in
     if not a.size:
         return np.zeros(b.shape[1])
     integral = _integral(a, weight, timeline, 1)
-    energies, terms = (
-        (x * (m @ x)).sum(axis=0) for x, m in ((b, integral), (abs(b), abs(integral)))
-    )
+    energies = (b * (integral @ b)).sum(axis=0)
+    terms = (abs(b) * (abs(integral) @ abs(b))).sum(axis=0)
     judge("The Gramian", EPS * terms.max() / (energies.max() or 1), DEFAULT_TOL, BARELY_DECAYS)
     return energies
 
@@ -50,9 +49,9 @@ def impulse_energies(a: Array, b: Array, timeline: Timeline, states_per_node: in
 def _reached_part(
     a: Array, b: Array, discrete: bool, states_per_node: int
 ) -> tuple[Array, Array, Array]:
-    """a and b for a state y, and the columns that give x, without the modes that b misses.
+    """The plant without the modes that b misses: a and b for a state y, and C with x = C y.
 
-    Those are the costless modes of aᵀ under the weight b bᵀ.
+    Those modes are the costless modes of aᵀ under the weight b bᵀ.
     """
     reach = b @ b.T
     grounding = grounding_of(a.T, reach, states_per_node)
@@ -66,6 +65,7 @@ def _reached_part(
 
 
 def _integral(a: Array, q: Array, timeline: Timeline, states_per_node: int) -> Array:
+    """The integral above; an error if it is infinite."""
     none = np.zeros((len(a), 0))
     data = DenseMatrices(a, none, q, np.zeros((0, 0)), none, np.zeros_like(a))
     costs = DenseCosts(data, none.T, timeline, states_per_node, ANYWHERE)

@@ -44,18 +44,22 @@ class Gramians:
         return None
 
     def gramian(self, directions: Directions) -> Array:
+        """The controllability Gramians, (1, k, n, n)."""
         data = self.problem.data(directions)
         return _integral(data, transpose(_reached_part(data)), data.b @ transpose(data.b))[None]
 
     def average(self, directions: Directions) -> Array:
-        """Its diagonal over the nodes is the trace of the Gramian of each node's inputs alone."""
+        """The function whose diagonal is average controllability.
+
+        That is the trace of the Gramian of one node's inputs alone.
+        """
         data = self.problem.data(directions)
         a = _reached_part(data)
         observed = _integral(data, a, np.broadcast_to(np.eye(a.shape[-1]), a.shape))
         return _node_trace(transpose(data.b) @ observed @ data.b, directions)
 
     def retained(self, directions: Directions) -> Array:
-        """Its diagonal is the squared norm that one step leaves of each node's unit states."""
+        """The function whose diagonal is ‖A e‖², summed over each node's unit states e."""
         a = self.problem.data(directions).a
         return _node_trace(transpose(a) @ a, directions)
 

@@ -8,11 +8,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from time import perf_counter
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from ...numerics.dense.loop import Loop
+from ...numerics.dense.loop import Loop, RiccatiLoop
 from ...numerics.dense.stacks import transpose
 from ...numerics.dense.stepping.forced import forced_sweep
 from ...numerics.spectral.bases import State
@@ -40,7 +40,7 @@ def _transposed_gain(loop: Loop, tick: Array) -> Array:
 
 
 def _riccati(loop: Loop, tick: Array) -> Array:
-    return loop.riccati(tick)
+    return cast(RiccatiLoop, loop).riccati(tick)  # only an optimal design is asked for it
 
 
 @dataclass(frozen=True, eq=False)

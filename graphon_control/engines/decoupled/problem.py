@@ -1,4 +1,8 @@
-"""An LQR problem whose data are polynomials in the eigenvalue."""
+"""An LQR problem whose data are polynomials in the eigenvalue.
+
+On each eigendirection of the network it is one small problem. `Problem.data` evaluates and checks
+those, and `Problem.optimal` solves them.
+"""
 
 from copy import copy
 from dataclasses import replace
@@ -9,7 +13,7 @@ import numpy as np
 
 from ...errors import InputError, NotStabilizableError
 from ...numerics.dense.critical_points import critical_points
-from ...numerics.dense.loop import Loop
+from ...numerics.dense.loop import RiccatiLoop
 from ...numerics.dense.lq_data import LQStack
 from ...numerics.dense.riccati.optimal_loops import optimal_loop
 from ...numerics.dense.stacks import diagonal, size, smallest_eigenvalue, transpose
@@ -30,7 +34,7 @@ from ...support.vocabulary import REGULATOR, Vocabulary
 # How far round-off may take an eigenvalue of [[Q, N], [Nᵀ, R]], with a unit diagonal, below zero.
 JOINT_ROUND_OFF = 1e-13
 
-NEGATIVE = (
+NEGATIVE_WEIGHT = (
     "{name} is negative on {{}}, where {least}. It must be positive semidefinite on every "
     "eigendirection: {remedy}."
 )
@@ -67,7 +71,7 @@ class Problem:
         self.timeline = timeline
         self.words = words
         self.n_states, self.n_inputs = b.shape[1:]
-        self._solved: WeakKeyDictionary[Directions, Loop] = WeakKeyDictionary()
+        self._solved: WeakKeyDictionary[Directions, RiccatiLoop] = WeakKeyDictionary()
         self._check_constant_weights()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -92,7 +96,10 @@ class Problem:
 
     def data(self, directions: Directions) -> LQStack:
         """Evaluate the polynomials on these directions, and check the weights."""
-        (a, _), (n, _), q, r, z = map(directions.evaluate, (self.a, self.n, self.q, self.r, self.z))
+        a, _ = directions.evaluate(self.a)
+        n, _ = directions.evaluate(self.n)
+        # Each weight is a pair: its values, and their round-off.
+        q, r, z = map(directions.evaluate, (self.q, self.r, self.z))
         b, _ = directions.evaluate(self.b, on_input=True)
         valid = np.ones(len(a), dtype=bool)
         state, negative_q = self._semidefinite(*q)
@@ -120,7 +127,7 @@ class Problem:
         data = replace(data, q=joint[:, :k, :k], n=joint[:, :k, k:], r=joint[:, k:, k:])
         return data.without(negative, InputError, CROSS_TOO_LARGE)
 
-    def optimal(self, directions: Directions) -> Loop:
+    def optimal(self, directions: Directions) -> RiccatiLoop:
         """The optimal closed loop. Directions are solved once, for as long as they live."""
         if directions in self._solved:
             return self._solved[directions]
@@ -154,11 +161,13 @@ def _weight_fault(name: str, coefficients: Array, value: Array) -> str:
     least = least_eigenvalue(value)
     if name == "R":
         return NOT_POSITIVE.format(least=least)
-    return NEGATIVE.format(name=name, least=least, remedy=remedy_for(coefficients))
+    return NEGATIVE_WEIGHT.format(name=name, least=least, remedy=remedy_for(coefficients))
 
 
 class IntegralProblem(Problem):
-    def optimal(self, directions: Directions) -> Loop:
+    """A problem whose last states are integrators, which its errors must explain."""
+
+    def optimal(self, directions: Directions) -> RiccatiLoop:
         try:
             return super().optimal(directions)
         except NotStabilizableError as error:

@@ -1,4 +1,7 @@
-"""The cheapest steady state as a function of the eigenvalue."""
+"""The cheapest steady state as a function of the eigenvalue.
+
+The problem, and the names ā, e and f, are those of `numerics/dense/steady_state`.
+"""
 
 import numpy as np
 
@@ -46,7 +49,7 @@ class SteadyState:
         return maps, drift, reference, force, rests
 
     def state_and_input(self, directions: Directions) -> Array:
-        """They are followed by the rate at which the state moves."""
+        """The maps to the steady state, its input, and the velocity of its positions, stacked."""
         maps, drift, reference, force, rests = self._solve(directions)
         loop = self._problem.optimal(directions)
         error = maps.error @ (rests * force)

@@ -51,6 +51,9 @@ def symmetric_equilibration(matrix: Array, ridge: float = 1e-8) -> Array:
     It starts from the least squares of the logarithms (Curtis and Reid, 1972), since by itself it
     would leave weights that are all small beside the dynamics as they are. The `ridge` picks one
     scaling where several are equally good, as for an empty row.
+
+    The sparse `null_space.equilibration` has no such start, which takes a factorisation. With that
+    scaling, an oscillator's steady input is wrong by 40% under weights of 1e-16.
     """
     pattern = matrix != 0
     normal = 1.0 * pattern

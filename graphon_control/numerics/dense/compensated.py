@@ -27,6 +27,7 @@ class Compensated:
 
     @staticmethod
     def of(matrices: Array) -> "Compensated":
+        """Exact matrices."""
         return Compensated(matrices, np.zeros_like(matrices))
 
     @staticmethod
@@ -48,6 +49,7 @@ class Compensated:
         return self + Compensated(-other.high, -other.low)
 
     def __matmul__(self, other: "Compensated") -> "Compensated":
+        """The leading parts have so few bits that their product and its sums are exact."""
         bits = (SIGNIFICAND_BITS - self.high.shape[-1].bit_length()) // 2
         left = _leading(self.high, bits, axis=-1)
         right = _leading(other.high, bits, axis=-2)

@@ -18,8 +18,10 @@ from .weights import (
     symmetric,
 )
 
-NEGATIVE = "{name} is negative {where}. A covariance must be positive semidefinite: {remedy}."
-SINGULAR = (
+NEGATIVE_COVARIANCE = (
+    "{name} is negative {where}. A covariance must be positive semidefinite: {remedy}."
+)
+SINGULAR_COVARIANCE = (
     "{name} is singular or negative {where}. It must be positive definite, since the solvers work "
     "with its inverse: add a small positive multiple of the identity to it."
 )
@@ -49,7 +51,8 @@ def screened(values: Array, noise: Array, definite: bool) -> tuple[Array, Array]
 
 
 def fault(name: str, where: str, definite: bool, remedy: str = FOR_A_NETWORK) -> InputError:
-    message = SINGULAR if definite else NEGATIVE
+    """The error for a covariance that is negative `where`, or singular if it must be `definite`."""
+    message = SINGULAR_COVARIANCE if definite else NEGATIVE_COVARIANCE
     return InputError(message.format(name=name, where=where, remedy=remedy))
 
 
@@ -86,4 +89,4 @@ class ModalCovariance:
     def critical_points(self) -> Array:
         """Eigenvalues at which it may turn singular."""
         zero = np.zeros((1, *self.coefficients.shape[1:]))
-        return critical_points(zero, zero, self.coefficients, zero, zero, zero, False)
+        return critical_points(zero, zero, self.coefficients, zero, zero, zero, discrete=False)

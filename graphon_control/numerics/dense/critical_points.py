@@ -1,4 +1,10 @@
-"""Eigenvalues at which a problem may turn invalid, or its solution sharp."""
+"""Eigenvalues at which a problem may turn invalid, or its solution sharp.
+
+The data are matrix polynomials in the eigenvalue λ, as stacks of coefficients (degree + 1, ., .).
+A weight can lose definiteness only where its determinant vanishes, and a pole can cross the
+stability boundary only where that of the Lyapunov operator does. Both are polynomial eigenvalue
+problems, solved by their companion pencils.
+"""
 
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyroots

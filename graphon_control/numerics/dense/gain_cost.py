@@ -1,6 +1,6 @@
-"""The cost matrix of a constant gain K: ∫ xᵀW x dt along dx/dt = M x, or the sum along x⁺ = M x.
+"""The cost matrix of a constant gain K: ∫ xᵀM x dt along dx/dt = F x, or the sum along x⁺ = F x.
 
-    M = a - b K,    W = q - n K - Kᵀnᵀ + Kᵀr K.
+    F = a - b K,    M = q - n K - Kᵀnᵀ + Kᵀr K.
 
 On an infinite horizon the cost is inf where the state excites a growing mode, or a costly one on
 the stability boundary.
@@ -52,6 +52,7 @@ class DenseCosts:
     ) -> None:
         discrete = timeline.discrete
         size = len(data.a)
+        # The cost is infinite unless `_lasting @ _balance @ x` vanishes.
         self._lasting = np.zeros((0, size))
         self.error = 0.0
         self._balance = sparse.eye_array(size, format="csr")
@@ -78,6 +79,7 @@ class DenseCosts:
         return not self._lasting.size
 
     def __call__(self, x: Array) -> Array:
+        """The cost from each column of `x`."""
         scaled = self._balance @ x
         excited = np.linalg.norm(self._lasting @ scaled, axis=0)
         diverges = excited > MODE_NOISE * np.linalg.norm(scaled, axis=0)
@@ -85,7 +87,7 @@ class DenseCosts:
 
 
 def _closed_loop(data: DenseMatrices, gain: Array, gain_terms: Array, discrete: bool) -> Weighted:
-    """M and W."""
+    """F and M. `gain_terms` bounds what was added up to the entries of K."""
     return Weighted(
         data.a - data.b @ gain,
         symmetric_part(stage_cost(data, gain)),
@@ -96,7 +98,7 @@ def _closed_loop(data: DenseMatrices, gain: Array, gain_terms: Array, discrete: 
 
 
 def _on_decaying_modes(loop: Weighted) -> tuple[Array, Array, float]:
-    """The cost matrix there, orthonormal columns across those modes, and its relative error.
+    """The cost matrix on the decaying modes, their orthogonal complement, and its relative error.
 
     The Schur form is wrong by the round-off of the fastest rate, which in a stiff loop costs the
     slow modes their digits. Iterative refinement on the loop's own entries restores them. What the
@@ -113,6 +115,7 @@ def _on_decaying_modes(loop: Weighted) -> tuple[Array, Array, float]:
     solver = BartelsStewart(triangle[:count, :count], loop.discrete)
 
     def solve(weight: Array) -> Array:
+        """The Lyapunov solution on the decaying modes."""
         return symmetric_part(decaying @ solver.solve(decaying.T @ weight @ decaying) @ decaying.T)
 
     refined = Refinement(
@@ -128,6 +131,7 @@ def _on_decaying_modes(loop: Weighted) -> tuple[Array, Array, float]:
     slowest = -growth(modes.poles[modes.sides < 0], loop.discrete).max()
     if EPS * loop.norm > HARMLESS * slowest:
         rng = np.random.default_rng(0)
+        # To first order, a change E of F adds left E and its transpose to the residual.
         left = loop.a.T @ cost if loop.discrete else cost
         errors = (rounding_errors(sparse.csr_array(loop.a), rng) for _ in range(SAMPLES))
         changes = (np.linalg.norm(solve(2 * symmetric_part(left @ each))) for each in errors)

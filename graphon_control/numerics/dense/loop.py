@@ -1,4 +1,9 @@
-"""Closed loops: what every gain, optimal or not, does on a batch of directions."""
+"""Closed loops: what a gain, optimal or not, does on a stack of directions.
+
+    dx/dt = (a - bK(t)) x,    or    x⁺ = (a - bK(t)) x.
+
+Constant gains are here, optimal ones in `riccati`, and other time-varying ones in `varying_loop`.
+"""
 
 from abc import ABC, abstractmethod
 from functools import partial
@@ -35,14 +40,6 @@ class Loop(ABC):
     def cost(self) -> Array:
         """The matrices of the total cost in x(0), (k, n, n); inf on an unstable direction."""
 
-    def riccati(self, ticks: Array) -> Array:
-        """The cost to go, (T, k, n, n). Only a loop that knows it overrides this."""
-        raise NotImplementedError
-
-    def accuracy_warning(self, influence: Array) -> str | None:
-        """The error that matters, given each direction's influence. Closed forms have none."""
-        return None
-
     def poles(self) -> Array:
         """The eigenvalues of the closed loop at time 0, (k, n).
 
@@ -55,9 +52,8 @@ class Loop(ABC):
         on_boundary = poles / abs(poles) if discrete else poles - poles.real
         # A high gain makes even well damped poles sensitive, which is no reason to move them.
         reach = NEAR_BOUNDARY * size(data.a) + SINGULAR_LEVEL * size(closed)
-        marginal = (sides(closed, poles, discrete) == 0) & (
-            abs(poles - on_boundary) <= reach[:, None]
-        )
+        is_near = abs(poles - on_boundary) <= reach[:, None]
+        marginal = is_near & (sides(closed, poles, discrete) == 0)
         return np.where(marginal, on_boundary, poles)
 
     def transition_and_gain(self, ticks: Array) -> tuple[Array, Array]:
@@ -79,7 +75,22 @@ class Loop(ABC):
         return values if valid.all() else np.where(valid[:, None, None], values, np.nan)
 
 
-class ConstantLoop(Loop):
+class RiccatiLoop(Loop):
+    """A loop that knows its cost to go, as an optimal or a constant gain does."""
+
+    @abstractmethod
+    def riccati(self, ticks: Array) -> Array:
+        """The matrices of the cost to go, (T, k, n, n)."""
+
+    def accuracy_warning(self, influence: Array) -> str | None:
+        """A warning of their error, given each direction's share in a result; None if it is small.
+
+        Closed forms have none.
+        """
+        return None
+
+
+class ConstantLoop(RiccatiLoop):
     """A constant gain on an infinite horizon.
 
     An optimal gain comes with its `cost`, the Riccati solution, and the relative `error` of that.

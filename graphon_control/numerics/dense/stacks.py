@@ -22,6 +22,7 @@ def size(matrices: Array) -> Array:
 
 
 def is_finite(matrices: Array) -> Array:
+    """Whether each matrix has finite entries only."""
     return np.isfinite(size(matrices))
 
 
@@ -50,6 +51,7 @@ class Scaled(NamedTuple):
 
     @staticmethod
     def of(matrices: Array, log: Array | float = 0.0) -> "Scaled":
+        """matrices * exp(log), with the largest entry of each `unit` at 1."""
         norm = size(matrices)
         unit = matrices / np.where(norm > 0, norm, 1)[..., None, None]
         with np.errstate(divide="ignore"):
@@ -69,9 +71,11 @@ class Scaled(NamedTuple):
         return Scaled(np.stack([i.unit for i in items]), np.stack([i.log for i in items]))
 
     def times(self, other: "Scaled") -> "Scaled":
+        """self @ other."""
         return Scaled.of(self.unit @ other.unit, self.log + other.log)
 
     def power(self, exponent: int) -> "Scaled":
+        """By repeated squaring, for an exponent of 1 or more."""
         if exponent == 1:
             return self
         half = self.times(self).power(exponent // 2)
@@ -94,6 +98,7 @@ def product(left: Array, right: Array) -> Array:
 
 
 def smallest_eigenvalue(matrices: Array) -> Array:
+    """Of each symmetric matrix."""
     return matrices[:, 0, 0] if matrices.shape[-1] == 1 else np.linalg.eigvalsh(matrices)[:, 0]
 
 

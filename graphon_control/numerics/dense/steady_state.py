@@ -3,8 +3,12 @@
     minimise eᵀq e + uᵀr u + 2 eᵀn u    subject to    ā e + b u + f = 0,
 
 where f = ā reference + load. The weight is semidefinite, and r definite. So u is unique, and e is
-unique up to costless steady states, of which the smallest e is taken. The conditions are one
-symmetric system.
+unique up to costless steady states, of which the smallest e is taken. The optimality conditions are
+one symmetric system, which is equilibrated and solved by its eigenvectors:
+
+    [q   n  āᵀ] [e]   [ 0]
+    [nᵀ  r  bᵀ] [u] = [ 0]
+    [ā   b  0 ] [μ]   [-f]
 
 A position need not rest: it is a state that the others drive, and that enters neither the dynamics
 nor the cost. Its row is left out of the constraint, so that a platoon can hold a speed.
@@ -21,7 +25,7 @@ from .stacks import transpose
 
 
 class SteadyMaps(NamedTuple):
-    """From f to e, to u, and to the part of f that nothing balances."""
+    """Stacks of the maps from f to e, to u, and to the part of f that nothing balances."""
 
     error: Array
     input: Array
@@ -40,6 +44,7 @@ def steady_maps(drift: Array, b: Array, q: Array, r: Array, cross: Array) -> Ste
     inverse = (scaled * np.where(null, 0, 1 / values)[:, None]) @ transpose(scaled)
     right = -np.eye(2 * n + m)[:, n + m :]
     solution = inverse @ right
+    # One step of iterative refinement.
     solution = (solution + inverse @ (right - matrix @ solution))[:, : n + m]
     error = solution[:, :n]
     inputs = solution[:, n:]

@@ -13,7 +13,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ...numerics.dense.loop import Loop
+from ...numerics.dense.loop import RiccatiLoop
 from ...numerics.dense.lq_data import excess_weight
 from ...numerics.dense.lyapunov import stable_gramian
 from ...numerics.dense.stability import growth
@@ -38,7 +38,7 @@ INTERVAL_SHARE = 0.5
 class Excess(ABC):
     """The excess of trial gains (T, k, m, n), given at `ticks`, on an optimal loop's points."""
 
-    def __init__(self, loop: Loop, ticks: Array) -> None:
+    def __init__(self, loop: RiccatiLoop, ticks: Array) -> None:
         self.loop = loop
         self.ticks = ticks
         self.points = loop.data.directions.values
@@ -68,7 +68,7 @@ class Excess(ABC):
 class SteadyExcess(Excess):
     """Infinite horizon, exactly. States are whitened, and inputs scaled so that r̄ = 1."""
 
-    def __init__(self, loop: Loop) -> None:
+    def __init__(self, loop: RiccatiLoop) -> None:
         super().__init__(loop, np.zeros(1))
         data = loop.data
         forward, back, costless = self.whitening
@@ -125,9 +125,9 @@ class FiniteExcess(Excess):
     An interval is 2**level steps, taken by doubling. The result is good to a few per cent.
     """
 
-    def __init__(self, loop: Loop) -> None:
+    def __init__(self, loop: RiccatiLoop) -> None:
         data = loop.data
-        timeline = loop.data.timeline
+        timeline = data.timeline
         steps = int(timeline.span)
         if not timeline.discrete:
             needed = max(STEPS_PER_TIME_CONSTANT * timeline.span * optimal_rate(loop.data), 1)
@@ -177,6 +177,6 @@ def _interval_levels(steps: int) -> Array:
     return np.array(levels)
 
 
-def excess_model(loop: Loop) -> Excess:
+def excess_model(loop: RiccatiLoop) -> Excess:
     """The model for this loop's time base."""
     return FiniteExcess(loop) if loop.data.timeline.finite else SteadyExcess(loop)

@@ -77,4 +77,5 @@ class Pattern:
 
 
 def _block_diagonal(blocks: list[Array]) -> sparse.csr_array:
+    """From blocks of any shapes."""
     return sparse.csr_array(sparse.block_diag([sparse.coo_array(block) for block in blocks]))

@@ -36,13 +36,13 @@ from .objective import MeanExcess, Value
 from .pattern import Pattern
 
 # Tuning ends when a Gauss-Newton step would gain less than this share of the mean cost.
-SETTLED = 1e-8
+LEAST_SAVING = 1e-8
 # A result that is further than this share from a minimum, by that measure, gets a warning.
-UNSETTLED = 1e-4
+WARNED_SAVING = 1e-4
 STEPS_PER_RUN = 25
-MOST_RUNS = 40
+MOST_RESTARTS = 40
 # A trial gain that is unstable counts as this many times the cost at the start of the run.
-UNSTABLE = 3.0
+UNSTABLE_COST = 3.0
 # Every state is excited at least at this share, so that no mode can slip towards instability free.
 LEAST_EXCITATION = 1e-10
 # The first shift exceeds the growth rate by this share of it, and of the optimal loop's decay rate.
@@ -50,10 +50,10 @@ FIRST_MARGIN = 0.3
 # After each few steps, the distance from the worst pole to the shifted boundary shrinks by this.
 SHRINK = 0.3
 STEPS_PER_SHIFT = 8
-MOST_SHIFTS = 200
+MOST_POLE_SHIFTS = 200
 # A distance this small beside the first one means that the poles can be moved no further.
-STUCK = 1e-6
-# While shifting, |x|² is charged at this share of the input wasted by the start.
+LEAST_MARGIN = 1e-6
+# While shifting, |x|² is charged at this share of the start's mean weight Δᵀr̄Δ on a state.
 PENALTY = 0.1
 # Costless modes are stabilised only if that saves this share of the mean cost.
 WORTH_STABILISING = 1e-4
@@ -110,15 +110,14 @@ def tune_gain(
             start = search.stable_start(variant, [pattern.gain(gain[mask]) for gain in gains])
             if start is None:
                 continue
-            found = search.descend(variant, start, STEPS_PER_RUN, MOST_RUNS)
-            if not best or found.excess < best.excess - WORTH_STABILISING * (
-                least_cost + best.excess
-            ):
+            found = search.descend(variant, start, STEPS_PER_RUN, MOST_RESTARTS)
+            margin = WORTH_STABILISING * (least_cost + best.excess) if best else 0.0
+            if not best or found.excess < best.excess - margin:
                 best = found
                 gains = [found.gain, *gains]
     if best is None:
         raise no_stable_gain()
-    if best.remaining > UNSETTLED * (least_cost + best.excess):
+    if best.remaining > WARNED_SAVING * (least_cost + best.excess):
         warn(
             "The sparse gain is stable, but its tuning stopped short of a minimum: another step "
             f"might save a relative {best.remaining / (least_cost + best.excess):.0e} of the mean "
@@ -130,6 +129,7 @@ def tune_gain(
 
 
 def no_stable_gain() -> ConvergenceError:
+    """The error for a pattern on which the search found no stable gain."""
     return ConvergenceError(
         "No gain with these links was found that stabilises the plant, and there may be none. "
         "Allow more hops or more links, so that every unstable mode is seen by a node whose input "
@@ -170,8 +170,8 @@ class _Search:
         margin = first_margin = FIRST_MARGIN * (abs(worst) + decay)
         wasted = np.vdot(error, objective.weight @ error) / len(objective.a)
         shifted = replace(objective, covariance=np.eye(len(objective.a)), penalty=PENALTY * wasted)
-        for _ in range(MOST_SHIFTS):
-            if not margin > STUCK * first_margin:
+        for _ in range(MOST_POLE_SHIFTS):
+            if not margin > LEAST_MARGIN * first_margin:
                 break
             shifted = replace(shifted, shift=worst + margin)
             gain = self.descend(shifted, gain, STEPS_PER_SHIFT, 1).gain
@@ -190,8 +190,8 @@ class _Search:
         for _ in range(runs):
             before = value.cost
             scale = self._least_cost + value.cost
-            gain, value, remaining = self._run(objective, gain, value, steps, SETTLED * scale)
-            if remaining <= SETTLED * scale or before - value.cost <= SETTLED * scale:
+            gain, value, remaining = self._run(objective, gain, value, steps, LEAST_SAVING * scale)
+            if remaining <= LEAST_SAVING * scale or before - value.cost <= LEAST_SAVING * scale:
                 break
         return Tuned(gain, value.cost, remaining)
 
@@ -200,7 +200,7 @@ class _Search:
     ) -> tuple[Array, Value, float]:
         """The best gain met, its value, and the saving that a Gauss-Newton step predicts there."""
         pattern = self._pattern
-        mask = self._pattern.mask
+        mask = pattern.mask
         axes = pattern.coordinates(first.gramian, objective.weight)
 
         def slope(value: Value) -> Array:
@@ -214,20 +214,24 @@ class _Search:
         # L-BFGS first tries a step of length 1. Make that the Gauss-Newton step, or a shorter one
         # where that would predict a negative cost.
         length = np.sqrt(2 * saving(first)) * min(1, first.cost / (2 * saving(first)))
-        best = [(start, first)]
+        best_gain = start
+        best = first
 
         def evaluate(y: Array) -> tuple[float, Array]:
+            """The cost and its gradient in the coordinates, both relative to the first cost."""
+            nonlocal best_gain, best
             self._bar.update()
             gain = pattern.gain(start[mask] + length * (axes @ y)) if y.any() else start
             value = objective(gain) if y.any() else first
-            if value is None or value.cost > UNSTABLE * first.cost:
-                return UNSTABLE, np.zeros_like(y)
-            if value.cost < best[0][1].cost:
-                best[0] = gain, value
+            if value is None or value.cost > UNSTABLE_COST * first.cost:
+                return UNSTABLE_COST, np.zeros_like(y)
+            if value.cost < best.cost:
+                best_gain = gain
+                best = value
             return value.cost / first.cost, length / first.cost * slope(value)
 
         def stop_if_settled(intermediate_result: Any) -> None:
-            if saving(best[0][1]) <= enough:
+            if saving(best) <= enough:
                 raise StopIteration
 
         options = {"maxiter": steps, "maxcor": steps, "ftol": EPS, "gtol": 0}
@@ -235,4 +239,4 @@ class _Search:
         minimize(
             evaluate, origin, jac=True, method="L-BFGS-B", callback=stop_if_settled, options=options
         )
-        return *best[0], saving(best[0][1])
+        return best_gain, best, saving(best)

@@ -1,4 +1,4 @@
-"""Algebraic Riccati and Lyapunov equations, in batches. With R = I the Riccati equation is
+"""The algebraic Riccati equation, on stacks. With R = I and no cross term it is
 
     AᵀS + SA - SBBᵀS + Q = 0,    or in discrete time    S = Q + AᵀS(I + BBᵀS)⁻¹A.
 
@@ -6,6 +6,8 @@ Q is positive semidefinite. The solution sought makes the closed loop asymptotic
 marginally stable modes that Q does not observe, which it leaves alone. It exists if and only if
 every other mode that does not decay is controllable (Lancaster and Rodman, Algebraic Riccati
 Equations, 1995). Detectability is not needed: an unobservable unstable mode is stabilised.
+
+Each equation is solved by `doubling`, and refined by `newton` unless that is provably accurate.
 """
 
 from collections.abc import Callable
@@ -36,9 +38,10 @@ FIRST_ORDER = 0.25
 LARGEST_RESIDUAL = 1e-8
 # The sampled doubling step inverts I + GS, so a start keeps G S below this.
 LARGEST_COUPLING = 1e4
-# Beside the dynamics: far above the root of round-off, and below most rates that need a gain.
+# The extra decay of a discounted start, beside the dynamics: far above the root of round-off, and
+# below most rates that need a gain.
 DISCOUNT = 1e-6
-# With more states than this, a Schur form solves a Lyapunov equation faster than squaring.
+# With more states than this, a Schur form solves a stiff Lyapunov equation faster than squaring.
 LARGEST_FOR_SQUARING = 40
 
 
@@ -84,13 +87,14 @@ def _deflated(equation: Equation, discrete: bool) -> Equation:
 
 
 def _refined(equation: Equation, start: Array, units: Array, discrete: bool) -> Solution:
-    """Newton's method from `start`, and in other ways where it does not converge."""
+    """Newton's method from `start`, and from other starts where it does not converge."""
     solvers: list[LyapunovSolver] = [by_squaring, by_schur]
     if start.shape[-1] > LARGEST_FOR_SQUARING:
         solvers.reverse()
     best = Refinement(equation, start, units, discrete, solvers[0]).estimate()
 
     def retry(find_start: Callable[[Equation, bool], Array], wanted: Array) -> None:
+        """Start again where `wanted` and still inaccurate, and keep in `best` what is better."""
         for solver in solvers:
             # No start can do better than the round-off in the data allows.
             attainable = np.clip(best.sensitivity, ACCURATE, DOUBTFUL)
@@ -105,7 +109,8 @@ def _refined(equation: Equation, start: Array, units: Array, discrete: bool) -> 
             for kept, new in zip(best, again):
                 kept[index[better]] = new[better]
 
-    # A solution proves more than the test does, which takes a very slow mode for a marginal one.
+    # Other starts come before the test of controllability, which takes a very slow mode for a
+    # marginal one. A solution that is found overrules it.
     retry(_observable_start, np.ones(len(start), bool))
     retry(_discounted_start, np.ones(len(start), bool))
     unstabilisable = best.iteration_error + best.sensitivity > DOUBTFUL

@@ -7,8 +7,7 @@ moves backwards over any interval, with other matrices A, G and H, as
 
 and the optimal state moves forwards by (I + G S)⁻¹ A. Two such steps make one of the same form
 (structure-preserving doubling), so a long horizon costs its logarithm. G and H stay positive
-semidefinite, and the growing half of the Hamiltonian's exponential is never formed. With G = 0
-the same code gives Lyapunov solutions and matrix exponentials.
+semidefinite, and the growing half of the Hamiltonian's exponential is never formed.
 
 The doubling formulas are those of Anderson, "Second-order convergent algorithms for the
 steady-state Riccati equation", International Journal of Control 28, 1978.
@@ -33,8 +32,9 @@ MOST_GROWTH = 30.0
 CHEAP_INPUT = 1e3
 # A pole 2**-48 times slower than the fastest is zero up to round-off.
 MOST_DOUBLINGS = 52
-# Even time grids need two or three plans, graded ones dozens, and an integrator a new one at every
-# call. So many are kept: the larger number while their matrices A have these entries in all.
+# A plan is the list of steps that covers one duration. Even time grids need two or three, graded
+# ones dozens, and an integrator a new one at every call. A stepper keeps as many as have
+# `PLAN_ENTRIES` entries in their matrices A, within these bounds.
 LEAST_PLANS = 9
 MOST_PLANS = 200
 PLAN_ENTRIES = 200_000
@@ -43,23 +43,23 @@ LEAST_GROWTH = 1e-30
 # A diagonal entry this close to 1 is updated through its distance from 1.
 NEAR_ONE = 0.25
 # Relative changes that count as none: over a doubling, and over one of many equal steps.
-SETTLED = 1e-13
-STEADY = 1e-14
+UNCHANGED_BY_DOUBLING = 1e-13
+UNCHANGED_BY_STEP = 1e-14
 # A relative rise in one diagonal entry that is more than the noise of a step.
 GROWING = 1e-9
 # A diagonal entry this small beside the largest is of the order of squared round-off.
-NEGLIGIBLE = 1e-24
+SQUARED_ROUND_OFF = 1e-24
 # Past these sizes of H and A, the next doubling could overflow.
-LARGEST_COST = 1e150
-LARGEST_TRANSITION = 1e60
+LARGEST_H = 1e150
+LARGEST_A = 1e60
 # Along a chain of more states than this, entries fade until they underflow, which slows arithmetic
 # severalfold. So those below this share of the largest are dropped.
 LARGEST_WITHOUT_UNDERFLOW = 40
-TRACE = 1e-70
+FADED = 1e-70
 
 
 class Flow(NamedTuple):
-    """The matrices A, G and H of one step. `drift` is diag(A) - 1, kept to full precision."""
+    """Stacks of A, G and H of one step. `drift` is diag(A) - 1, kept to full precision."""
 
     a: Array
     g: Array
@@ -68,6 +68,7 @@ class Flow(NamedTuple):
 
     @staticmethod
     def sampled(a: Array, g: Array, q: Array) -> "Flow":
+        """One step of discrete time."""
         return Flow(a, g, q, diagonal(a) - 1)
 
     @staticmethod
@@ -90,6 +91,7 @@ class Flow(NamedTuple):
         return Flow(a, symmetric_part(g), symmetric_part(h), diagonal(change))
 
     def doubled(self) -> "Flow":
+        """Two such steps as one. With W = (I + GH)⁻¹, it has AWA, G + AWGAᵀ and H + AᵀHWA."""
         a, g, h, drift = self
         n = a.shape[-1]
         coupling = g @ h
@@ -146,6 +148,7 @@ def doubled_drift(a: Array, drift: Array, new_a: Array, feedback: Array | float 
 
 
 def _diagonal_of(left: Array, right: Array) -> Array:
+    """The diagonal of left @ right."""
     return np.einsum("...ij,...ji->...i", left, right)
 
 
@@ -159,14 +162,16 @@ def _is_settled(old: Array, new: Array) -> Array:
     """Whether a doubling changed nothing. Each diagonal entry is judged by its own size too."""
     change = abs(new - old)
     scale = size(new)
-    allowed = SETTLED * abs(diagonal(new)) + NEGLIGIBLE * scale[:, None]
-    return (size(change) <= SETTLED * scale) & (diagonal(change) <= allowed).all(axis=1)
+    allowed = UNCHANGED_BY_DOUBLING * abs(diagonal(new)) + SQUARED_ROUND_OFF * scale[:, None]
+    return (size(change) <= UNCHANGED_BY_DOUBLING * scale) & (diagonal(change) <= allowed).all(
+        axis=1
+    )
 
 
 def is_steady(old: Array, new: Array) -> bool:
     """Whether a step changed nothing. A growing diagonal entry counts, however small it is."""
     growing = (diagonal(old) > 0) & (diagonal(new) > (1 + GROWING) * diagonal(old))
-    return not (growing.any() or (size(new - old) > STEADY * size(new)).any())
+    return not (growing.any() or (size(new - old) > UNCHANGED_BY_STEP * size(new)).any())
 
 
 def limit(a: Array, g: Array, q: Array, discrete: bool) -> Array:
@@ -184,22 +189,23 @@ def limit(a: Array, g: Array, q: Array, discrete: bool) -> Array:
     for _ in range(MOST_DOUBLINGS):
         longer = flow.doubled()
         settled = _is_settled(flow.h, longer.h)
-        bounded = size(longer.h) < LARGEST_COST
+        bounded = size(longer.h) < LARGEST_H
         result[active[settled & bounded]] = longer.h[settled & bounded]
-        running = ~settled & bounded & (size(longer.a) < LARGEST_TRANSITION)
+        running = ~settled & bounded & (size(longer.a) < LARGEST_A)
         if not running.any():
             break
         flow = Flow(*(part[running] for part in longer))
         active = active[running]
         if a.shape[-1] > LARGEST_WITHOUT_UNDERFLOW:
             for matrices in flow[:3]:
-                matrices[abs(matrices) < TRACE * size(matrices)[:, None, None]] = 0
+                matrices[abs(matrices) < FADED * size(matrices)[:, None, None]] = 0
     return result
 
 
 class Stepper:
     """Moves Riccati solutions back over any duration, and remembers the flows it builds.
 
+    A, G and Q are stacks (k, n, n), and durations are in ticks.
     With `keep_small`, no step shrinks the state so much that its relative accuracy is lost.
     """
 
@@ -217,6 +223,7 @@ class Stepper:
                 earlier, closed = flow.back(riccati)
                 moving = remaining > 1 and not is_steady(riccati, earlier)
                 riccati = earlier
+                # Once S is steady, all the remaining steps have this closed loop.
                 transition = transition.times(Scaled.of(closed).power(1 if moving else remaining))
                 if not moving:
                     break
@@ -256,7 +263,7 @@ class Stepper:
 
 
 class Recursion(Stepper):
-    """Sampled steps taken one by one, until the solution is steady."""
+    """Sampled steps taken one by one until the solution is steady, for `has_cheap_input`."""
 
     def __init__(self, a: Array, b: Array, q: Array) -> None:
         self._data = self._step = SampledStep(a, b, q)

@@ -13,7 +13,7 @@ from ....support.checks import EPS, Array, quiet
 from ....support.diagnostics import USELESS
 from ....support.matrices import to_dense
 from ....support.timeline import Timeline
-from ...grounding import grounding_of
+from ...grounding import Grounding, grounding_of
 from ...problem import CoupledProblem, DenseMatrices
 from ...rounding import SAMPLING_MARGIN
 from ...unreachable import unreachable_mode
@@ -81,9 +81,8 @@ class FiniteHorizon:
             x = units * (transition @ (x / units))
 
     def _gain(self, tick: Array, stage: Stage) -> Array:
-        return finite_gains(self._data, self._timeline, tick, stage.for_gain / outer(self._units))[
-            0
-        ]
+        solutions = stage.for_gain / outer(self._units)
+        return finite_gains(self._data, self._timeline, tick, solutions)[0]
 
     def _riccati(self, stage: Stage) -> Array:
         return stage.riccati[0] / outer(self._units)
@@ -109,15 +108,7 @@ def steady_solution(
         riccati, error = min(doubtful, unreduced, key=lambda found: found[1])
     # A mode that seems out of reach may be faintly within it, which only a solution proves.
     if problem and not error < USELESS:
-        costly = quotient.reduced(whole)
-        # What no node's input could reach comes first, since more of them would not help.
-        spare = problem.words.more_nodes and problem.inputs_everywhere
-        everywhere = [grounding.inputs(to_dense(spare())) / units[:, None]] if spare else []
-        for inputs in (*everywhere, b):
-            if fault := find_unreachable(costly.a, quotient.image(inputs), discrete, costly.norm):
-                value, vector, grows = fault
-                vector = contract.T @ (quotient.rows.T @ vector / units)
-                raise unreachable_mode(problem, value, vector, grows, costly.norm)
+        _require_reach(problem, grounding, units, quotient, quotient.reduced(whole), b)
     riccati = riccati / outer(units)
     gain = optimal_gain(grounded, riccati, discrete) @ contract
     # The gain may be a small difference of the entries of S, and so have fewer digits.
@@ -126,6 +117,26 @@ def steady_solution(
     moved = optimal_gain(grounded, rounded, discrete) @ contract - gain
     error += SAMPLING_MARGIN * float(np.linalg.norm(moved) / (np.linalg.norm(gain) or 1))
     return Solution(gain, symmetric_part(contract.T @ riccati @ contract), error)
+
+
+def _require_reach(
+    problem: CoupledProblem,
+    grounding: Grounding,
+    units: Array,
+    quotient: Quotient,
+    costly: Weighted,
+    b: Array,
+) -> None:
+    """Raise for a mode of `costly` that does not decay, if the balanced inputs `b` miss it."""
+    inputs = [b]
+    if problem.words.more_nodes and problem.inputs_everywhere:
+        # What no node's input could reach comes first, since more of them would not help.
+        inputs.insert(0, grounding.inputs(to_dense(problem.inputs_everywhere())) / units[:, None])
+    for each in inputs:
+        if fault := find_unreachable(costly.a, quotient.image(each), costly.discrete, costly.norm):
+            value, vector, grows = fault
+            vector = grounding.contract.T @ (quotient.rows.T @ vector / units)
+            raise unreachable_mode(problem, value, vector, grows, costly.norm)
 
 
 def costly_states(data: DenseMatrices, discrete: bool, states_per_node: int) -> Array:

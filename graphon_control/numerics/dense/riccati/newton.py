@@ -32,16 +32,14 @@ from ..stacks import (
 )
 from .equation import PERTURBATION, Equation, relative_size
 
-# Far from the solution a step only halves the error, so this allows for a start 1e25 too large.
-NEWTON_STEPS = 90
 # A relative step this small ends the iteration: the next one would be lost in round-off.
-CONVERGED = 1e-13
+NEGLIGIBLE_STEP = 1e-13
 # Newton steps at least halve near a solution. Steps that keep failing to shrink by this factor
 # are noise.
-CONTRACTION = 0.9
+STALL_RATIO = 0.9
 MOST_STALLS = 5
 # The steps that remain add up to at most this multiple of the last one.
-STEP_MARGIN = 1 / (1 - CONTRACTION)
+STEP_MARGIN = 1 / (1 - STALL_RATIO)
 # A closed loop this many times larger than the equation's own rates is preconditioned.
 HIGH_GAIN = 30.0
 
@@ -145,6 +143,9 @@ class Refinement:
     `riccati` holds the solutions, and `last_step` and `previous_step` the relative sizes of their
     last two steps. Where a closed loop is not asymptotically stable, these are `start` and inf.
     Without inputs the equation is a Lyapunov equation, and this is its iterative refinement.
+
+    The equations are in the state x / `units`. Far from the solution a step only halves the error,
+    so the default `max_steps` allows for a start 1e25 times too large.
     """
 
     def __init__(
@@ -154,7 +155,7 @@ class Refinement:
         units: Array,
         discrete: bool,
         lyapunov: LyapunovSolver,
-        max_steps: int = NEWTON_STEPS,
+        max_steps: int = 90,
     ) -> None:
         self._equation = equation
         self._units = units
@@ -174,10 +175,12 @@ class Refinement:
             before = self.last_step[active]
             step = self._step(active)
             # A step nearly as large as the solution is no sign of noise: the start was too large.
-            stalls[active] += (step > CONTRACTION * before) & (step < 1 / STEP_MARGIN)
+            stalls[active] += (step > STALL_RATIO * before) & (step < 1 / STEP_MARGIN)
             self.previous_step[active] = before
             self.last_step[active] = step
-            active = active[(step < np.inf) & (step > CONVERGED) & (stalls[active] < MOST_STALLS)]
+            active = active[
+                (step < np.inf) & (step > NEGLIGIBLE_STEP) & (stalls[active] < MOST_STALLS)
+            ]
         failed = np.isinf(self.last_step)
         self.riccati[failed] = start[failed]
 
@@ -204,7 +207,7 @@ class Refinement:
         """The solutions with their errors, which takes a few more Lyapunov equations."""
         last = self.last_step
         # One step of noise may be small by chance.
-        step = np.where(last > CONVERGED, np.maximum(last, self.previous_step), last)
+        step = np.where(last > NEGLIGIBLE_STEP, np.maximum(last, self.previous_step), last)
         solved = step < np.inf
         riccati = self.riccati[solved]
         residuals = _data_residuals(self._equation.select(solved), riccati, self._discrete)

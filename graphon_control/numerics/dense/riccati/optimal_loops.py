@@ -10,7 +10,7 @@ import numpy as np
 from ....errors import AccuracyWarning, ConvergenceError, NotStabilizableError, warn
 from ....support.checks import Array
 from ...rounding import SAMPLES
-from ..loop import WARNED_ERROR, ConstantLoop, Loop, chained, ill_conditioned, matters
+from ..loop import WARNED_ERROR, ConstantLoop, RiccatiLoop, chained, ill_conditioned, matters
 from ..lq_data import LQStack, optimal_gain
 from ..stacks import Scaled, is_finite
 from ..unobservable import unobservable
@@ -33,14 +33,14 @@ NOT_SOLVED = (
 )
 
 
-def optimal_loop(data: LQStack) -> Loop:
+def optimal_loop(data: LQStack) -> RiccatiLoop:
     """The optimal loop of these problems."""
     if data.timeline.finite:
         return ScalarFiniteLoop(data) if data.scalar_continuous else MatrixFiniteLoop(data)
     return scalar_steady_loop(data) if data.scalar_continuous else matrix_steady_loop(data)
 
 
-def matrix_steady_loop(data: LQStack) -> Loop:
+def matrix_steady_loop(data: LQStack) -> RiccatiLoop:
     """The optimal loop on an infinite horizon."""
     discrete = data.timeline.discrete
     riccati, error, unstabilisable = stabilising_solution(Equation.normalised(data), discrete)
@@ -59,7 +59,7 @@ def _report(data: LQStack, error: Array) -> None:
         warn(message, AccuracyWarning)
 
 
-class MatrixFiniteLoop(Loop):
+class MatrixFiniteLoop(RiccatiLoop):
     """The optimal loop on a finite horizon."""
 
     def __init__(self, data: LQStack) -> None:

@@ -16,7 +16,7 @@ from scipy.special import exprel
 from ....errors import ConvergenceError, NotStabilizableError
 from ....support.caching import cached_property
 from ....support.checks import Array
-from ..loop import ConstantLoop, Loop
+from ..loop import ConstantLoop, RiccatiLoop
 from ..lq_data import LQStack
 from ..stacks import Scaled
 
@@ -36,6 +36,7 @@ class ScalarRiccati:
         self.log_g = 2 * np.log(abs(b)) - np.log(r)
         self.log_q = np.log(q)
         self.log_z = np.log(z)
+        # The logarithms of γ + a and γ - a.
         larger = np.log(self.gamma + abs(a))
         smaller = np.where(self.gamma > 0, self.log_g + self.log_q - larger, -np.inf)
         self.log_plus = np.where(a > 0, larger, smaller)
@@ -56,21 +57,24 @@ class ScalarRiccati:
         return numerator, np.logaddexp(log_e, damping + log_phi)
 
     def __call__(self, time_to_go: Array) -> Array:
+        """S, (times, directions)."""
         numerator, denominator = self.logs(time_to_go)
         return np.exp(numerator - denominator)
 
 
 def _riccati_of(data: LQStack) -> ScalarRiccati:
+    """The closed form for these problems, once their cross term is removed."""
     a, _, q = data.reduced
     return ScalarRiccati(*(x[:, 0, 0] for x in (a, data.b, np.maximum(q, 0), data.r, data.z)))
 
 
 def _gain(data: LQStack, riccati: Array) -> Array:
+    """K = (bS + n) / r."""
     # Where b = 0 the cost may overflow, but the gain is still zero.
     return (np.where(data.b == 0, 0.0, data.b * riccati) + data.n) / data.r
 
 
-def scalar_steady_loop(data: LQStack) -> Loop:
+def scalar_steady_loop(data: LQStack) -> RiccatiLoop:
     """The optimal loop on an infinite horizon."""
     riccati = _riccati_of(data).steady()
     infinite = np.isinf(riccati)
@@ -81,7 +85,7 @@ def scalar_steady_loop(data: LQStack) -> Loop:
     return ConstantLoop(data, _gain(data, riccati), riccati)
 
 
-class ScalarFiniteLoop(Loop):
+class ScalarFiniteLoop(RiccatiLoop):
     """The optimal loop on a finite horizon."""
 
     def __init__(self, data: LQStack) -> None:
