@@ -59,6 +59,8 @@ LOOP_PER_ENTRY = 5e-10
 # Products for one optimal trajectory, when most states have an input and when few do.
 TRAJECTORY_PRODUCTS = 1000
 UNDERACTUATED_PRODUCTS = 5000
+# Steering by products goes first only where it seems this many times faster than dense matrices.
+STEERING_ADVANTAGE = 4
 # Products for each row of the whole gain, with solves by factors (or none needed) and by GMRES.
 ADI_PRODUCTS = 500
 ADI_GMRES_PRODUCTS = 2000
@@ -166,6 +168,11 @@ def trajectory(problem: CoupledProblem) -> float:
     """One optimal trajectory, by Galerkin projection."""
     products = UNDERACTUATED_PRODUCTS if problem.is_underactuated else TRAJECTORY_PRODUCTS
     return products * product(problem)
+
+
+def steering_trajectories(problem: CoupledProblem, columns: int) -> float:
+    """So many transitions by Galerkin projection, with a margin since they may miss the target."""
+    return STEERING_ADVANTAGE * columns * trajectory(problem)
 
 
 def tracking_trajectory(problem: CoupledProblem, knots: int) -> float:

@@ -24,8 +24,8 @@ from ..support.checks import EPS, TINY, Array
 
 # Each panel is this many times as long as its neighbour toward the end, and starts with so many
 # functions.
-GRADING = 4
-FIRST_COUNT = 6
+LENGTH_RATIO = 4
+FIRST_PANEL_COUNT = 6
 # The first panel spans this many time constants of the fastest mode.
 FIRST_LENGTH = 4.0
 # No panel is shorter than this share of the first.
@@ -154,8 +154,8 @@ class Panels:
         span = end + discrete
         first = 1.0 if discrete else FIRST_LENGTH / rate
         reach = span / (3 if both_ends else 1.5)
-        count = int(np.ceil(np.log(max(reach / first, 1)) / np.log(GRADING)))
-        offsets = first * float(GRADING) ** np.arange(count)
+        count = int(np.ceil(np.log(max(reach / first, 1)) / np.log(LENGTH_RATIO)))
+        offsets = first * float(LENGTH_RATIO) ** np.arange(count)
         if discrete:  # the state and the costate feel a kink a step later, and earlier
             breaks = np.add.outer(np.round(breaks), [-1, 0, 1, 2]).ravel()
         inner = np.concatenate([offsets, span - offsets[: count * both_ends], breaks])
@@ -163,7 +163,7 @@ class Panels:
         if not discrete:  # edges that differ by round-off would leave a sliver between them
             apart = np.diff(edges) > SLIVER * min(first, span) + 4 * EPS * edges[1:]
             edges = np.concatenate([[0], edges[:-1][apart][1:], [span]])
-        return Panels.between(edges, FIRST_COUNT, discrete)
+        return Panels.between(edges, FIRST_PANEL_COUNT, discrete)
 
     @staticmethod
     def common(meshes: "list[Panels]") -> "Panels":

@@ -1,4 +1,9 @@
-"""Steer a coupled plant: by dense matrices where it is small, and by products where it is large."""
+"""Steer a coupled plant: by dense matrices where it is small, and by products where it is large.
+
+On dense matrices the network is a stack of one plant for `two_point.steering`. By products it takes
+one Galerkin trajectory with a terminal constraint. Where both are open, products may work for as
+long as the dense path would take, and must then reach the target or give way.
+"""
 
 from contextlib import suppress
 
@@ -18,17 +23,13 @@ from ...numerics.panels import Panels, in_time
 from ...numerics.problem import CoupledProblem, DenseMatrices
 from ...numerics.sparse.galerkin.conditions import PiecewiseLinear
 from ...numerics.sparse.galerkin.trajectory import optimal_trajectory
-from ...numerics.sparse.stepping.arrival import MOST_PRODUCTS, arrival_by_products
+from ...numerics.sparse.stepping.arrival import MOST_CHECK_PRODUCTS, arrival_by_products
 from ...numerics.sparse.weights import check_weights
 from ...support.checks import Array
 from ...support.diagnostics import Diagnostics
 from ...support.progress import progress_bar
 from ...support.timeline import TIME_ROUND_OFF
 from ...support.vocabulary import advice
-
-# Products go first only where they seem this many times faster. With few inputs they never do: the
-# Gramian is then ill-conditioned, which an iteration would be slow to find.
-LEAST_ADVANTAGE = 4
 
 
 def steer_coupled(
@@ -38,16 +39,16 @@ def steer_coupled(
     check_weights(problem)
     size = problem.dense_size
     dense_seconds = costs.dense_two_point(size)
-    product_seconds = LEAST_ADVANTAGE * data.shape[-1] * costs.trajectory(problem)
+    product_seconds = costs.steering_trajectories(problem, data.shape[-1])
+    # With few inputs the Gramian is ill-conditioned, which an iteration would be slow to find.
     price = 0.0 if 2 * problem.n_inputs < problem.n_states else dense_seconds
     paths = dense_or_products("auto", size, price, product_seconds)
     if Path.DENSE not in paths:
         return by_products(problem, data, schedule, tol, np.inf)
     if paths[0] is Path.PRODUCTS:
         with suppress(ConvergenceError):
-            found = by_products(
-                problem, data, schedule, tol, dense_seconds / costs.product(problem)
-            )
+            budget = dense_seconds / costs.product(problem)
+            found = by_products(problem, data, schedule, tol, budget)
             reached = relative_misses(found.misses, data, schedule).max() <= REACHED
             if reached and found.diagnostics.error_estimate <= tol:
                 return found
@@ -69,7 +70,7 @@ def by_dense_matrices(problem: CoupledProblem, data: Array, schedule: Schedule) 
 def by_products(
     problem: CoupledProblem, data: Array, schedule: Schedule, tol: float, most_products: float
 ) -> Transition:
-    """The transitions for `data`, (2 + r, states, c): x0, xf and the shapes of the reference."""
+    """The transitions by Galerkin projection, checked by steps of the plant if affordable."""
     x0 = data[0]
     xf = data[1]
     discrete = problem.timeline.discrete
@@ -88,7 +89,7 @@ def by_products(
     panels = found.basis.panels.panels
     mesh = Panels(panels[:-1] if discrete else panels)  # there the last panel is x(T) alone
     series = np.concatenate([found.state_coefficients, found.input_coefficients])[..., : mesh.size]
-    affordable = max(MOST_PRODUCTS, found.diagnostics.products / x0.shape[1])
+    affordable = max(MOST_CHECK_PRODUCTS, found.diagnostics.products / x0.shape[1])
     reached = arrival_by_products(problem, mesh, series, x0, affordable)
     misses = found.miss if reached is None else np.hypot.reduce(reached - xf, axis=0)
     final = in_time(found.basis.end, found.state_coefficients)

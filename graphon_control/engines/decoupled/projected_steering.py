@@ -21,15 +21,15 @@ from ..specification import Specification
 # From this many shapes for each transition on, projecting them is the faster way.
 MANY_SHAPES = 4
 # Up to this size a whole basis of eigenvectors takes seconds.
-MOST_NODES = 3000
+MOST_NODES_TO_PROJECT = 3000
 
 
 def is_worth_projecting(specification: Specification, shapes: int, count: int) -> bool:
-    """For `count` transitions, and a reference of so many `shapes`."""
+    """Whether `by_projection` is faster, for `count` transitions along so many `shapes`."""
     plant = specification.plant
     size = plant.topology.n_nodes
     columns = (2 + shapes) * plant.node_shape[0] * count
-    if size is None or size > MOST_NODES or plant.has_input_network:
+    if size is None or size > MOST_NODES_TO_PROJECT or plant.has_input_network:
         return False
     is_rich = shapes * plant.node_shape[0] >= MANY_SHAPES * count
     # By products, the work on each shape grows with the number of samples too.
@@ -42,7 +42,7 @@ def by_projection(
     """For `data` as in `steer_coupled`. None if round-off in the input could move the plant."""
     pairs = specification.calculus.source.eigenpairs
     vectors = pairs.basis.vectors
-    if pairs.null:
+    if pairs.null:  # a network of low rank gives no basis of its null space
         vectors = np.hstack(
             [vectors, null_space(vectors.T) if vectors.size else np.eye(len(vectors))]
         )
@@ -50,10 +50,12 @@ def by_projection(
     size = len(vectors)
 
     def by_direction(distinct: Array) -> Array:
+        """From a matrix for each distinct eigenvalue to one for each of the `vectors`."""
         (on_basis,), at_zero = pairs.spread(distinct[None])
         return np.concatenate([on_basis, at_zero.repeat(pairs.n_null, axis=0)])
 
     def by_node(values: Array) -> Array:
+        """From (directions, rows, ...) to (nodes × rows, ...)."""
         return np.tensordot(vectors, values, 1).reshape(-1, *values.shape[2:])
 
     a, b, q, r = map(by_direction, (modal.a, modal.b, modal.q, modal.r))

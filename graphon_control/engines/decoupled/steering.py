@@ -13,7 +13,7 @@ from ...numerics.dense.two_point.transitions import (
     relative_misses,
 )
 from ...numerics.panels import Panels
-from ...numerics.sparse.stepping.arrival import MOST_PRODUCTS, arrival_by_products
+from ...numerics.sparse.stepping.arrival import MOST_CHECK_PRODUCTS, arrival_by_products
 from ...numerics.spectral.bases import State
 from ...support.checks import Array
 from ...support.diagnostics import Diagnostics, Result, joined
@@ -98,7 +98,7 @@ class DecoupledSteering:
         parts = np.split(self._series(None)[0], [self._n], axis=1)
         series = np.concatenate([part.reshape(-1, *part.shape[2:]) for part in parts])
         problem = self._specification.coupled
-        reached = arrival_by_products(problem, self._mesh, series, data[0], MOST_PRODUCTS)
+        reached = arrival_by_products(problem, self._mesh, series, data[0], MOST_CHECK_PRODUCTS)
         return None if reached is None else np.hypot.reduce(reached - data[1], axis=0)
 
     def _sample_directions(self) -> list[Directions]:

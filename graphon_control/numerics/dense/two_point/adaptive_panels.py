@@ -16,10 +16,10 @@ from ...panels import Panel, Panels
 from .star_product import first_part
 
 # The polynomials on a panel.
-COUNT = 20
+PANEL_TERMS = 20
 # So many polynomials hold exp(μt) to round-off on a panel with |μ| × length below this.
-RESOLVED = 6.0
-# Up to this many steps are kept one by one: Gram's recurrence needs more for `COUNT` polynomials.
+RESOLVED_LENGTH = 6.0
+# Up to this many steps are kept one by one: Gram's recurrence needs more for so many polynomials.
 LONGEST_PLAIN_PANEL = 64
 # A panel is fine once its last terms are this small beside the signal's peak. Below the second
 # figure, terms that have stopped falling are round-off.
@@ -51,7 +51,9 @@ def resolve(
     splits = 0
     entries = signal(edges[:1]).size
     while pending:
-        mesh = Panels(tuple(_trimmed(panel, rate + 2 * COUNT / edges[-1]) for panel in pending))
+        mesh = Panels(
+            tuple(_trimmed(panel, rate + 2 * PANEL_TERMS / edges[-1]) for panel in pending)
+        )
         size = mesh.size + sum(panel.count for panel, _ in done)
         require_memory(
             4 * entries * size,
@@ -78,12 +80,12 @@ def resolve(
 
 def _panel(start: float, length: float, discrete: bool) -> Panel:
     plain = discrete and length <= LONGEST_PLAIN_PANEL
-    return Panel(start, length, round(length) if plain else COUNT, discrete)
+    return Panel(start, length, round(length) if plain else PANEL_TERMS, discrete)
 
 
 def _trimmed(panel: Panel, rate: float) -> Panel:
     """A very short panel needs fewer polynomials. The term k of exp(μt) is (μ length / 4)ᵏ / k!."""
-    terms = np.cumprod(rate * panel.length / 4 / np.arange(1, COUNT))
+    terms = np.cumprod(rate * panel.length / 4 / np.arange(1, PANEL_TERMS))
     return panel if panel.discrete else replace(panel, count=1 + int((terms > EPS / 4).sum()))
 
 
@@ -95,7 +97,7 @@ def _halves(panel: Panel) -> list[Panel]:
 
 
 def _is_short(panel: Panel, rate: float) -> bool:
-    return panel.plain if panel.discrete else rate * panel.length <= RESOLVED
+    return panel.plain if panel.discrete else rate * panel.length <= RESOLVED_LENGTH
 
 
 def _graded(panel: Panel, rate: float, at_start: bool, at_end: bool) -> Iterator[Panel]:

@@ -1,11 +1,15 @@
 """Where an input takes the plant: x(T) = exp(aT) x0 + ∫ exp(a(T - t)) b u(t) dt, or its sum.
 
 This checks a transition, so it uses neither the costate nor the Gramian. The input is a series on
-a `Panels`, and is integrated exactly.
+`Panels`, and is integrated exactly.
 
 A plant that grows multiplies the round-off in any open-loop input without limit. Growth beyond
-`MOST_GROWTH` is therefore cancelled, by a pull towards the states that were returned with the
-input. It exerts no force while the plant follows them.
+`MOST_OPEN_LOOP_GROWTH` is therefore cancelled, by a pull P towards the states x* that were returned
+with the input. It exerts no force while the plant follows them:
+
+    dx/dt = (a - P) x + b u + P x*.
+
+The check of large plants, `sparse.stepping.arrival`, takes the same pull and the same short steps.
 """
 
 from collections.abc import Callable
@@ -16,21 +20,23 @@ from numpy.polynomial import chebyshev
 from scipy.special import factorial
 
 from ....support.checks import TINY, Array
-from ....support.timeline import rounded_duration
+from ....support.timeline import Timeline, rounded_duration
 from ...panels import Panel, Panels, in_time
 from ...quadrature import gauss_rule
 from ..stacks import largest_norm, times
-from .adaptive_panels import COUNT
+from .adaptive_panels import PANEL_TERMS
 from .steering import Plants
 
 # This much growth leaves round-off far below the distance at which a target counts as missed.
-MOST_GROWTH = 1e3
+MOST_OPEN_LOOP_GROWTH = 1e3
 # Over a step with ‖a‖ × step below 1, Taylor's series is exact after so many terms.
-TERMS = 18
-_ORDERS = np.arange(TERMS)[:, None]
+STEP_TERMS = 18
+_ORDERS = np.arange(STEP_TERMS)[:, None]
+# This Gauss rule is exact for a term of that series times a function of any panel.
 _POINTS, _WEIGHTS = gauss_rule(np.array([0.0, 1.0]), 34)
-_NODES = (chebyshev.chebpts1(COUNT) + 1) / 2
-_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(2 * _NODES - 1, COUNT - 1))
+# Chebyshev's points on [0, 1], and the map from values there to Chebyshev coefficients.
+_NODES = (chebyshev.chebpts1(PANEL_TERMS) + 1) / 2
+_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(2 * _NODES - 1, PANEL_TERMS - 1))
 
 Multiply = Callable[[Array], Array]
 
@@ -41,11 +47,12 @@ def arrival(plants: Plants, growth_rates: Array, mesh: Panels, series: Array, x0
     b = plants.b
     timeline = plants.timeline
     states, inputs = np.split(series, [a.shape[-1]], axis=1)
-    excess = np.maximum(growth_rates - np.log(MOST_GROWTH) / timeline.span, 0)[:, None, None]
-    pull = -np.expm1(-excess) * a if timeline.discrete else excess * np.eye(a.shape[-1])
-    forces = _stacked(b, inputs) + (_stacked(pull, states) if excess.any() else 0)
+    excess = excess_growth(growth_rates[:, None, None], timeline)
+    pull = pulled(excess, np.eye(a.shape[-1]), a, timeline)
+    forces = _applied(b, inputs) + (_applied(pull, states) if excess.any() else 0)
     plant = _Doubling(a - pull, timeline.discrete)
 
+    # Panels of one shape share the work of `push`.
     alike: dict[tuple[float, int], list[int]] = {}
     for index, panel in enumerate(mesh.panels):
         if not panel.plain:
@@ -66,7 +73,11 @@ def arrival(plants: Plants, growth_rates: Array, mesh: Panels, series: Array, x0
 
 
 class _Doubling:
-    """Motion over long panels, from that over short steps."""
+    """Motion over long panels, from that over short steps.
+
+    It keeps the exponential of every length that it doubles through. Taking each from `ramp`
+    instead makes a whole transition a third slower, on a heated rod of 150 nodes.
+    """
 
     def __init__(self, a: Array, discrete: bool) -> None:
         self.a = a
@@ -76,17 +87,15 @@ class _Doubling:
 
     def change(self, length: float) -> Array:
         """exp(a × length) - I, which keeps the slow modes of a stiff plant."""
-        if (key := rounded_duration(length)) not in self._changes:
+        key = rounded_duration(length)
+        if key not in self._changes:
             if length > self._longest_step:
                 half = self.change(length / 2)
                 change = 2 * half + half @ half
             elif self._discrete:
                 change = self.a - np.eye(self.a.shape[-1])
             else:
-                change = term = self.a * length
-                for order in range(2, TERMS + 1):
-                    term = term @ self.a * (length / order)
-                    change = change + term
+                change = short_change(partial(times, self.a), self.a, length, STEP_TERMS)
             self._changes[key] = change
         return self._changes[key]
 
@@ -96,23 +105,44 @@ class _Doubling:
         The push over a step is a polynomial in the time at which the step starts. It is held by
         its values at `_NODES` of the possible starts, and two pushes make one over twice the step.
         """
-        length = step = panel.length
+        length = panel.length
+        step = length
         while step > self._longest_step:
             step /= 2
         starts = _NODES * (length - step) if step < length else np.zeros(1)
         if self._discrete:
             pushes = in_time(panel.values(starts), forces)
         else:
-            pushes = short_step(partial(_stacked, self.a), panel, starts, step, forces)
+            pushes = short_step(partial(_applied, self.a), panel, starts, step, forces)
         while step < length:
             starts = _NODES * (length - 2 * step)
             first, second = (
                 in_time(_interpolation(at / (length - step)), pushes)
                 for at in (starts, starts + step)
             )
-            pushes = first + _stacked(self.change(step), first) + second
+            pushes = first + _applied(self.change(step), first) + second
             step = 2 * step
         return pushes[..., 0]
+
+
+def excess_growth(rates: Array | float, timeline: Timeline) -> Array:
+    """The part of these growth rates, per tick, that the pull must cancel."""
+    return np.maximum(rates - np.log(MOST_OPEN_LOOP_GROWTH) / timeline.span, 0)
+
+
+def pulled(excess: Array, x: Array, product: Array, timeline: Timeline) -> Array:
+    """P x, given the `product` a x. Every mode of a - P grows more slowly by the `excess`."""
+    return -np.expm1(-excess) * product if timeline.discrete else excess * x
+
+
+def short_change(multiply: Multiply, product: Array, step: float, terms: int) -> Array:
+    """exp(a × step) x - x by Taylor's series, given the `product` a x."""
+    term = product * step
+    change = term
+    for order in range(2, terms + 1):
+        term = multiply(term) * (step / order)
+        change = change + term
+    return change
 
 
 def short_step(
@@ -123,12 +153,16 @@ def short_step(
     forces: Array,
     x: Array | None = None,
 ) -> Array:
-    """The state one step after each start, (..., starts), from x or from rest. Horner's rule."""
+    """The state one step after each start, (..., starts), from x or from rest.
+
+    With the series `forces` as f, it is Σⱼ (a × step)ʲ (x + ∫ (1 - s / step)ʲ f ds) / j!, which is
+    summed by Horner's rule.
+    """
     values = panel.values(np.add.outer(starts, step * _POINTS).ravel())
     kernel = step * _WEIGHTS * (1 - _POINTS) ** _ORDERS / factorial(_ORDERS)
     moments = kernel @ values.reshape(len(starts), len(_POINTS), -1)
     total = None
-    for order in reversed(range(TERMS)):
+    for order in reversed(range(STEP_TERMS)):
         term = in_time(moments[:, order], forces)
         if x is not None:
             term += x / factorial(order)
@@ -139,10 +173,10 @@ def short_step(
 
 def _interpolation(points: Array) -> Array:
     """From values at `_NODES` to values at these points of [0, 1]."""
-    return chebyshev.chebvander(2 * points - 1, COUNT - 1) @ _TO_CHEBYSHEV
+    return chebyshev.chebvander(2 * points - 1, PANEL_TERMS - 1) @ _TO_CHEBYSHEV
 
 
-def _stacked(matrices: Array, values: Array) -> Array:
+def _applied(matrices: Array, values: Array) -> Array:
     """Apply (k, rows, n) to (k, n, ...)."""
     columns = times(matrices, values.reshape(*values.shape[:2], -1))
     return columns.reshape(*columns.shape[:2], *values.shape[2:])

@@ -3,7 +3,7 @@
     Minimise ∫ (x - r)ᵀq (x - r) + uᵀR u dt subject to x(0) = x0 and x(T) = xf,
 
 or the sum over the steps before T. The whole horizon gives x(T) = A x0 + f - G p(T), where G is
-the Gramian if q = 0. That fixes p(T), and `two_point` finds all other times from there.
+the Gramian if q = 0. That fixes p(T), and `star_product` finds all other times from there.
 
 Since x(T) is fixed, a terminal weight z changes nothing but the costate, to p - z x. Unstable
 plants get one, which makes A and G those of a stable closed loop, so that nothing overflows. In
@@ -28,18 +28,12 @@ from .star_product import Hamiltonian, Interval, RiccatiSweep, Section, sampled_
 # An input reaches the end of a chain of integrators only at a high order of time, beyond the
 # Taylor series of one step. With this many steps, joining them supplies those orders.
 FEWEST_STEPS = 64
-# Other units are taken only if they shrink a this much, since they may spread the weights.
-LEAST_GAIN = 16
-# A sampled input is taken to show in the weighed states within so many steps.
-MOST_DELAY = 4
 # An eigenvalue of the Gramian this small beside the largest, times √n, is round-off.
-SINGULAR = 4 * EPS
+SINGULAR_GRAMIAN = 4 * EPS
 # Scaling the Gramian lifts no diagonal entry from below this share, where it may be round-off.
 LEAST_DIAGONAL = 1e-14
 # Samples that lie on a line to within this share of their size make one interval.
 STRAIGHT = 1e-13
-# Entries in the arrays of one batch of times: 8 MB.
-BATCH_ENTRIES = 2**20
 
 
 class Schedule(NamedTuple):
@@ -51,7 +45,10 @@ class Schedule(NamedTuple):
 
     @staticmethod
     def through(ticks: Array, samples: Array, span: float) -> "Schedule":
-        """From samples (ticks, r). One is a constant; more run from tick 0 to `span`."""
+        """From samples (ticks, r). One is a constant; more run from tick 0 to `span`.
+
+        Samples on a straight line make one interval, unless slight bends add up to an error.
+        """
         if len(ticks) == 1:
             return Schedule(np.array([0, span]), samples, 0 * samples)
         starts = np.flatnonzero(np.diff(ticks) > 0)  # a repeated tick is a jump
@@ -73,7 +70,7 @@ class Schedule(NamedTuple):
         return index, ticks - self.edges[index]
 
     def at(self, ticks: Array) -> Array:
-        """(r, ticks)."""
+        """The weights at these ticks, (r, ticks)."""
         index, elapsed = self.locate(ticks)
         return (self.values[index] + elapsed[:, None] * self.slopes[index]).T
 
@@ -87,13 +84,16 @@ class Plants(NamedTuple):
     r: Array
     timeline: Timeline
 
-    def balanced(self) -> tuple["Plants", Array]:
-        """The plants in the states x / units, which even out a; and those units, (k, n, 1)."""
+    def balanced(self, least_gain: float = 16) -> tuple["Plants", Array]:
+        """The plants in the states x / units, which even out a; and those units, (k, n, 1).
+
+        New units may spread the weights, so they must shrink a by the factor `least_gain`.
+        """
         a, b, q, _, timeline = self
         # With this on the diagonal, entries that are too small to matter set no units.
         slowest = np.eye(a.shape[-1]) / (1 if timeline.discrete else timeline.span)
         units = balancing(abs(a) + slowest, 0 * a, 0 * a)
-        helps = largest_norm(in_units(a, units)) < largest_norm(a) / LEAST_GAIN
+        helps = largest_norm(in_units(a, units)) < largest_norm(a) / least_gain
         units = np.where(helps[:, None], units, 1.0)
         column = units[..., None]
         q = q * column * transpose(column)
@@ -108,7 +108,8 @@ class Plants(NamedTuple):
 class Steering:
     """The optimal trajectories for c columns of `data`, (k or 1, 2 + r, n, c).
 
-    Those hold x0, xf, and the shapes that the `schedule` combines into the reference.
+    Those hold x0, xf, and the shapes that the `schedule` combines into the reference. `final` is
+    x(T), `gramian` is G, and no trajectory varies faster than `rate`.
     """
 
     def __init__(self, plants: Plants, data: Array, schedule: Schedule) -> None:
@@ -121,19 +122,10 @@ class Steering:
         z = _terminal_weight(plants, blocks.g, self.growth_rates)
         blocks, self._gain, self._steer = _conditions(plants, z, forced)
 
-        lengths = np.diff(schedule.edges)
-        keys = [rounded_duration(length) for length in lengths]
-        _, firsts, self._kinds = np.unique(keys, return_index=True, return_inverse=True)
-        step = timeline.span / FEWEST_STEPS
-        # Each length keeps a flow and its drives for every doubling.
-        per_tick = 1 if timeline.discrete else max(self.rate / FIRST_STEP, 1 / step)
-        levels = np.log2(np.maximum(lengths[firsts] * per_tick, 1)) + 2
-        require_memory(
-            a.size * (3 * len(lengths) + (3 + 4 * forced) * levels.sum()),
-            f"Steering over {len(lengths):,} interval(s) of {len(firsts):,} length(s)",
-            "Sample any reference at fewer times, or at evenly spaced ones.",
+        self._kinds, self._intervals = _intervals(
+            blocks, np.diff(schedule.edges), self.rate, timeline.span
         )
-        self._intervals = [Interval(blocks, lengths[first], step) for first in firsts]
+        # The forcing w = q r on each interval, as its value above its slope.
         pulls = q[:, None] @ data[:, 2:]
         forcing = [np.tensordot(weights, pulls, (1, 1)) for weights in schedule[1:]]
         self._w = np.concatenate(forcing, axis=2)[:, :, : 2 * a.shape[-1] * forced]
@@ -155,21 +147,43 @@ class Steering:
         self._p = offsets[1:]
         self._p[:-1] += times(sweep.riccati[1:-1], states[1:-1])
 
-    def at(self, ticks: Array) -> Array:
-        """x above u at ticks before the horizon, (k, n + m, c, ticks)."""
+    def at(self, ticks: Array, batch_entries: int = 2**20) -> Array:
+        """x above u at ticks before the horizon, (k, n + m, c, ticks).
+
+        The ticks go in batches, whose arrays have about `batch_entries` entries each.
+        """
         _, k, n, c = self._x.shape
         m = self._steer.shape[1]
         values = np.empty((k, n + m, c, len(ticks)))
         index, offsets = self._schedule.locate(ticks)
+        batch = max(1, batch_entries // (k * n * c))
         for kind, interval in enumerate(self._intervals):
             inside = np.flatnonzero(self._kinds[index] == kind)
-            batch = max(1, BATCH_ENTRIES // (k * n * c))
-            for some in (inside[first : first + batch] for first in range(0, len(inside), batch)):
+            for first in range(0, len(inside), batch):
+                some = inside[first : first + batch]
                 ends = (_as_columns(each[index[some]]) for each in (self._x, self._p, self._w))
                 x, p = interval.at(np.tile(offsets[some], c), *ends)
                 u = -times(self._gain, x) - times(self._steer, p)
                 values[..., some] = np.concatenate([x, u], axis=1).reshape(k, n + m, c, -1)
         return values
+
+
+def _intervals(
+    blocks: Hamiltonian, lengths: Array, rate: float, span: float
+) -> tuple[Array, list[Interval]]:
+    """For each of these lengths, the index of its `Interval`; and one for each distinct length."""
+    keys = [rounded_duration(length) for length in lengths]
+    _, firsts, kinds = np.unique(keys, return_index=True, return_inverse=True)
+    step = span / FEWEST_STEPS
+    # Each distinct length keeps a flow and its drives for every doubling.
+    per_tick = 1 if blocks.discrete else max(rate / FIRST_STEP, 1 / step)
+    levels = np.log2(np.maximum(lengths[firsts] * per_tick, 1)) + 2
+    require_memory(
+        blocks.a.size * (3 * len(lengths) + (7 if blocks.forced else 3) * levels.sum()),
+        f"Steering over {len(lengths):,} interval(s) of {len(firsts):,} length(s)",
+        "Sample any reference at fewer times, or at evenly spaced ones.",
+    )
+    return kinds, [Interval(blocks, lengths[first], step) for first in firsts]
 
 
 def _as_columns(values: Array) -> Array:
@@ -179,7 +193,10 @@ def _as_columns(values: Array) -> Array:
 
 
 def _conditions(plants: Plants, z: Array, forced: bool) -> tuple[Hamiltonian, Array, Array]:
-    """The conditions on x and p - z x, and the two matrices that take those to -u."""
+    """The conditions on x and v = p - z x, with `gain` and `steer` in u = -gain x - steer v.
+
+    Their a is the loop that the gain closes, and their q is the Riccati equation's residual at z.
+    """
     a, b, q, r, timeline = plants
     if timeline.discrete:
         gain, steer, closed, weight = sampled_feedback(a, b, r, z)
@@ -194,8 +211,11 @@ def _conditions(plants: Plants, z: Array, forced: bool) -> tuple[Hamiltonian, Ar
     return Hamiltonian(closed, g, q, timeline.discrete, "costate" if forced else None), gain, steer
 
 
-def _terminal_weight(plants: Plants, g: Array, growth_rates: Array) -> Array:
-    """About the cost of halting any growth, and in discrete time that of the last few steps."""
+def _terminal_weight(plants: Plants, g: Array, growth_rates: Array, most_delay: int = 4) -> Array:
+    """About the cost of halting any growth, and in discrete time that of the last few steps.
+
+    A sampled input is taken to show in the weighted states within `most_delay` steps.
+    """
     a, _, q, _, timeline = plants
     z = np.zeros_like(a)
     growing = (growth_rates * timeline.span > np.log(MOST_GROWTH)) & g.any(axis=(1, 2))
@@ -206,7 +226,7 @@ def _terminal_weight(plants: Plants, g: Array, growth_rates: Array) -> Array:
         weights = (np.expm1(rates) if timeline.discrete else rates) / reach
         diagonal(z)[growing] = weights[:, None] / units**2
     if timeline.discrete and q.any():
-        for _ in range(min(a.shape[-1], MOST_DELAY)):
+        for _ in range(min(a.shape[-1], most_delay)):
             z = z + _conditions(plants, z, False)[0].q  # one step of the Riccati recursion
     return z
 
@@ -224,9 +244,9 @@ def _least_solution(gramian: Array, gap: Array) -> Array:
         return np.where(gramian > 0, gap / gramian, np.where(finite, 0.0, np.nan))
 
     def solution(scale: Array) -> tuple[Array, Array]:
-        """It, and the size of the gap that it leaves; 0 if the Gramian is regular."""
+        """p by the scaled Gramian's pseudoinverse, and the gap left; 0 if it is regular."""
         levels, axes = np.linalg.eigh(gramian * scale * transpose(scale))
-        kept = levels > SINGULAR * np.sqrt(n) * levels[:, -1:]
+        kept = levels > SINGULAR_GRAMIAN * np.sqrt(n) * levels[:, -1:]
         inverse = np.where(kept, 1 / levels, 0)[..., None]
         p = scale * (axes @ (inverse * (transpose(axes) @ (scale * gap))))
         left = abs(gramian @ p - gap) + EPS * abs(gramian) @ abs(p)

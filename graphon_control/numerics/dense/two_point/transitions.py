@@ -1,4 +1,8 @@
-"""Steer plants that are small enough for dense matrices: eigendirections, or a whole network."""
+"""Transitions of plants that are small enough for dense matrices: directions, or a whole network.
+
+`steering` gives the optimal trajectory at any time. Here it is fitted with series on panels, whose
+coefficients give the cost, and `arrival` checks where its input takes the plant.
+"""
 
 from typing import NamedTuple
 
@@ -21,7 +25,8 @@ SUMMING_ERROR = 4 * EPS
 class SmallTransitions:
     """The trajectories of a stack of small plants, on a given `mesh` or on one that holds them.
 
-    `data` is as for `Steering`. `error` is the relative size of what the mesh leaves out.
+    `data` is as for `Steering`. `error` is the relative size of what the mesh leaves out, and
+    `leverage` is the most that an input of unit cost moves each final state.
     """
 
     def __init__(
@@ -36,7 +41,6 @@ class SmallTransitions:
         n = plants.a.shape[-1]
         self.final = self._units * steering.final
         self._growth_rates = steering.growth_rates
-        # The most that an input of unit cost moves the final state.
         self.leverage = np.sqrt(
             largest_norm(self._units * steering.gramian * transpose(self._units))
         )
@@ -78,7 +82,7 @@ class SmallTransitions:
 
 
 def relative_misses(misses: Array, data: Array, schedule: Schedule) -> Array:
-    """Over the largest of x0, xf and the reference, which `data` holds as (2 + r, states, c)."""
+    """Misses over the largest of x0, xf and the reference, from `data`, (2 + r, states, c)."""
     sizes = np.hypot.reduce(data, axis=1)
     peaks = abs(schedule.at(schedule.edges)).max(axis=1)
     largest = np.maximum(sizes[:2].max(axis=0), peaks @ sizes[2:])

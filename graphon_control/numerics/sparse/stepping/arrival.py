@@ -1,16 +1,21 @@
-"""Where an input takes a large plant: the check of `modal.transitions.arrival`, by products."""
+"""Where an input takes a large plant, by sparse products.
+
+This is the check of `dense.two_point.arrival`, with its pull against growth and its Taylor steps.
+Without dense matrices the steps cannot be doubled, so they are taken one by one, and the growth is
+that of a random state.
+"""
 
 import numpy as np
 
 from ....support.checks import Array
 from ....support.products import Product
-from ...dense.two_point.arrival import MOST_GROWTH, TERMS, short_step
+from ...dense.two_point.arrival import STEP_TERMS, excess_growth, pulled, short_change, short_step
 from ...panels import Panels, in_time
 from ...problem import CoupledProblem
 from ..power_method import norm_estimate, random_column
 
-# Products with each state that a check may take. Stiff plants need more: ‖a‖ T times `TERMS`.
-MOST_PRODUCTS = 20_000
+# Products with each state that a check may take. Stiff plants need more: ‖a‖ T times `STEP_TERMS`.
+MOST_CHECK_PRODUCTS = 20_000
 # The power method comes within a factor of two of ‖a‖ in so many steps.
 POWER_STEPS = 8
 
@@ -25,21 +30,21 @@ def arrival_by_products(
     probe = random_column(len(x0))
     # The estimate of ‖a‖ is from below, so it is raised.
     rate = 1.0 if timeline.discrete else 1.2 * norm_estimate(problem.a, POWER_STEPS)
-    if timeline.span * (1 if timeline.discrete else rate * TERMS) > most_products:
+    if timeline.span * (1 if timeline.discrete else rate * STEP_TERMS) > most_products:
         return None
-    excess = max(_log_growth(problem, probe, rate) - np.log(MOST_GROWTH), 0) / timeline.span
-
-    def pull(x: Array) -> Array | float:
-        if not excess:
-            return 0.0
-        return -np.expm1(-excess) * _sparse(product, x) if timeline.discrete else excess * x
+    excess = excess_growth(_log_growth(problem, probe, rate) / timeline.span, timeline)
 
     def multiply(x: Array) -> Array:
-        return _sparse(product, x) - pull(x)
+        """(a - P) x."""
+        moved = _applied(product, x)
+        return moved - pulled(excess, x, moved, timeline) if excess else moved
 
     x = x0[..., None]
     for panel, part in zip(mesh.panels, mesh.slices):
-        forces = _sparse(Product(problem.b), inputs[..., part]) + pull(states[..., part])
+        forces = _applied(Product(problem.b), inputs[..., part])
+        if excess:
+            followed = states[..., part]
+            forces = forces + pulled(excess, followed, _applied(product, followed), timeline)
         count = max(int(np.ceil(panel.length * (1 if panel.discrete else rate + excess))), 1)
         step = panel.length / count
         for start in step * np.arange(count)[:, None]:
@@ -55,20 +60,20 @@ def _log_growth(problem: CoupledProblem, probe: Array, rate: float) -> float:
     timeline = problem.timeline
     total = 0.0
     count = max(int(np.ceil(timeline.span * rate)), 1)
+    step = timeline.span / count
     for _ in range(count):
-        probe = term = probe / np.linalg.norm(probe)
+        probe = probe / np.linalg.norm(probe)
+        moved = problem.a @ probe
         if timeline.discrete:
-            probe = problem.a @ probe
-        else:
-            for order in range(1, TERMS // 2):
-                term = problem.a @ term * (timeline.span / count / order)
-                probe = probe + term
+            probe = moved
+        else:  # only the magnitude matters, so half of the terms do
+            probe = probe + short_change(lambda x: problem.a @ x, moved, step, STEP_TERMS // 2 - 1)
         if not probe.any():
             return -np.inf
         total += np.log(np.linalg.norm(probe))
     return total
 
 
-def _sparse(product: Product, values: Array) -> Array:
+def _applied(product: Product, values: Array) -> Array:
     """Apply a matrix to the first axis."""
     return product(values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
