@@ -7,10 +7,7 @@ import pandas as pd
 
 from ..engines.specification import Specification, plain_problem
 from ..errors import AccuracyWarning, InputError, warn
-from ..numerics.spectral.diagonal import (
-    PROBES,
-    Diagonal,
-)
+from ..numerics.spectral.diagonal import PROBES, Diagonal
 from ..problems.gramians import GRAMIAN_OVERFLOWS, average_measure, dense_gramian, modal_measure
 from ..support.checks import TINY, Array, quiet
 from ..support.diagnostics import representable

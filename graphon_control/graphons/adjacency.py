@@ -22,13 +22,7 @@ from .entries import (
     symmetrized,
     without_diagonal,
 )
-from .labelled import (
-    Labels,
-    distinct_labels,
-    from_dataframe,
-    from_networkx,
-    labels_for,
-)
+from .labelled import Labels, distinct_labels, from_dataframe, from_networkx, labels_for
 from .linear_operators import from_products
 
 

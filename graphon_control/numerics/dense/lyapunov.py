@@ -21,7 +21,7 @@ from scipy.linalg import schur
 from scipy.linalg.lapack import dtrsyl
 
 from ...support.checks import EPS, Array
-from .riccati.doubling import FIRST_STEP, doubled_drift, limit
+from .riccati.doubling import FIRST_STEP, doubled_drift, doublings, limit
 from .stability import is_unstable
 from .stacks import diagonal, is_finite, largest_norm, size, solve, symmetric_part, transpose
 from .unobservable import without_free_modes
@@ -50,8 +50,7 @@ def finite_gramian(
         transition = closed
         drift = diagonal(closed) - 1
     else:
-        needed = largest_norm(closed).max(initial=0) * span / FIRST_STEP
-        repeats = 2 ** int(np.ceil(np.log2(max(needed, 1))))
+        repeats = doublings(largest_norm(closed).max(initial=0) * span / FIRST_STEP)
         step = span / repeats
         increment, weight = _over_unit_time(step * closed, step * symmetric_part(weight))
         transition = np.eye(closed.shape[-1]) + increment

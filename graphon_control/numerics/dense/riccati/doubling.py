@@ -247,8 +247,7 @@ class Stepper:
             flow = Flow.sampled(*self._data)
             repeats = round(duration)
         else:
-            needed = _rate(*self._data).max() * duration / FIRST_STEP
-            repeats = 2 ** int(np.ceil(np.log2(max(needed, 1))))
+            repeats = doublings(_rate(*self._data).max() * duration / FIRST_STEP)
             flow = Flow.continuous(*self._data, duration / repeats)
         while repeats > 1:
             longer = flow.doubled()
@@ -276,3 +275,8 @@ class Recursion(Stepper):
 def has_cheap_input(g: Array, *weights: Array) -> bool:
     """Whether sampled steps need a `Recursion`. The `weights` are Q, and S at its largest."""
     return not (size(g) * sum(map(size, weights)) < CHEAP_INPUT).all()
+
+
+def doublings(reach: float) -> int:
+    """The power of two that divides a rate times a duration down to 1 or less."""
+    return 2 ** int(np.ceil(np.log2(max(reach, 1))))

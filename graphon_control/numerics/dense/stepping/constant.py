@@ -15,7 +15,7 @@ from scipy.special import exprel, factorial
 
 from ....support.checks import Array
 from ....support.timeline import rounded_duration
-from ..riccati.doubling import doubled_drift
+from ..riccati.doubling import doubled_drift, doublings
 from ..stacks import Scaled, diagonal, size
 
 # The series of φ₂ is exact with so many terms, for a matrix of norm 1.
@@ -92,11 +92,6 @@ def _doubled_ramps(closed: Array, drive: Array, duration: float) -> Iterator[Ram
         drift = doubled_drift(step.transition, drift, longer.transition)
         step = longer
         yield step
-
-
-def doublings(reach: float) -> int:
-    """The power of two that divides a rate times a duration down to 1 or less."""
-    return 2 ** int(np.ceil(np.log2(max(reach, 1))))
 
 
 def repeated(step: Step, count: int, then: Callable[[Step, Step], Step]) -> Step:

@@ -14,8 +14,9 @@ import numpy as np
 
 from ....support.checks import Array
 from ...quadrature import gauss_rule
+from ..riccati.doubling import doublings
 from ..stacks import diagonal, transpose
-from .constant import doublings, repeated
+from .constant import repeated
 
 # With poles of size 1 at most, these many Taylor terms and Gauss points past the first n are exact
 # over a unit of time.
