@@ -113,12 +113,6 @@ def works(name, plant, dt, horizon):
     return True
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: row[0].split("`")[1])
 def test_a_row_of_the_table(row):
     feature, *cells, needs = row

@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import ArpackError, eigs
 
 from ..errors import AccuracyWarning, ConvergenceError, InputError, warn
+from ..numerics.choice import Path, is_open
 from ..numerics.sparse.factorisation import factorisation_fits
 from ..support.matrices import NetworkMatrix, to_dense
 from ..support.products import ProductOperator
@@ -64,7 +65,7 @@ def _from_products(matrix: ProductOperator) -> float:
             raise _no_cycle()
         if radius := _from_arpack(matrix, nonnegative, QUICK_RESTARTS):
             return radius
-    if size <= MOST_DENSE:
+    if size <= MOST_DENSE and is_open(Path.DENSE):
         return _from_entries(sparse.csr_array(to_dense(matrix)))
     radius = _from_arpack(matrix, nonnegative, MOST_RESTARTS)
     if radius is None:

@@ -45,6 +45,7 @@ class Path(Enum):
     TRAJECTORIES = auto()  # one optimal trajectory for each state, where the whole gain is open
     SLOW_MODES = auto()  # a second level of the preconditioner, on modes that span the network
     DENSE_MODES = auto()  # all eigenvalues of a small block, in the search for an unreachable mode
+    UNIT_VECTORS = auto()  # a diagonal from every column, and not from random probes
 
 
 DIRECT = (Path.EIGENPAIRS, Path.DENSE)

@@ -10,13 +10,11 @@ from helpers.compare import assert_close
 from helpers.plants import design, random_state, vector_data
 from helpers.references import Full, operator
 from numpy.polynomial import chebyshev
-from scipy.linalg import eigh
+from scipy.linalg import block_diag, eigh
 from scipy.optimize import linprog
 
 from graphon_control import GraphonWarning, SpectralApproximation
 from graphon_control.numerics.choice import Path
-from graphon_control.numerics.dense import lyapunov
-from graphon_control.synthesis.polynomial import fit
 
 KARATE, HUBS = nx.karate_club_graph(), nx.barabasi_albert_graph(200, 2, seed=1)
 SWING = {
@@ -148,16 +146,26 @@ def test_few_eigenvalues_are_matched_exactly():
     assert_close((2 * local.gain_polynomial())(0.4), 2 * local.gain_polynomial()(0.4), 1e-14)
 
 
-def test_the_methods_for_large_nodes(monkeypatch):
-    lqr = design(nx.path_graph(7), vector_data(1), "spectral")
-    least, plain = (
-        bound(lqr, 1),
-        interpolated_bound(operator(nx.path_graph(7), "spectral"), vector_data(1), 1, None, 0),
-    )
-    monkeypatch.setattr(lyapunov, "MOST_STATES_FOR_KRONECKER", 1)
-    assert bound(lqr, 1) == pytest.approx(least, rel=1e-7)
-    monkeypatch.setattr(fit, "MOST_COEFFICIENTS", 1)
-    assert least <= bound(lqr, 1) < plain
+def test_the_methods_for_large_nodes():
+    """Idle states and inputs pad the node: to 5 states for squaring, to 8 by 8 for a plain fit."""
+    graph = nx.path_graph(7)
+    data = vector_data(1)
+
+    def padded_bound(states, inputs):
+        x = np.eye(states - 2)
+        u = np.eye(inputs - 1)
+        idle = {"A": -x, "B": np.zeros((len(x), len(u))), "Q": x, "R": u}
+        idle["N"] = idle["B"]
+        padded = {
+            name: [block_diag(c, idle[name] * (power == 0)) for power, c in enumerate(data[name])]
+            for name in idle
+        }
+        return bound(design(graph, padded, "spectral"), 1)
+
+    least = bound(design(graph, data, "spectral"), 1)
+    plain = interpolated_bound(operator(graph, "spectral"), data, 1, None, 0)
+    assert padded_bound(5, 1) == pytest.approx(least, rel=1e-7)
+    assert least <= padded_bound(8, 8) < plain
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,6 @@ from scipy.sparse.linalg import aslinearoperator
 import graphon_control as gc
 from graphon_control import GraphonSystem, StepGraphon, W, per_node
 from graphon_control.numerics.choice import Path
-from graphon_control.numerics.spectral import diagonal
 
 NODE = np.array([[-0.5, 0.3], [-0.2, -0.4]]) + np.array([[0, 0], [0.2, 0]]) * W
 DIGRAPH = StepGraphon(random_state(6, 6, seed=3), directed="drives")
@@ -120,19 +119,6 @@ def test_the_measures_keep_the_labels_and_refuse_what_has_no_meaning():
             function(continuum)
 
 
-@pytest.fixture
-def as_if_large(monkeypatch, without):
-    def switch(exact):
-        without(Path.EIGENPAIRS)
-        monkeypatch.setattr(diagonal, "MOST_EXACT_WORK", np.inf if exact else 0)
-        without(Path.DENSE)
-        monkeypatch.setattr(
-            "graphon_control.engines.coupled.engine.MOST_EXACT_INPUTS", np.inf if exact else 0
-        )
-
-    return switch
-
-
 def large_plant(A, dt, actuated=None):
     graph = nx.gnm_random_graph(220, 660, seed=0)
     return GraphonSystem(graph, A, coupling="spectral", dt=dt, actuated=actuated)
@@ -140,19 +126,17 @@ def large_plant(A, dt, actuated=None):
 
 @pytest.mark.parametrize("actuated", [None, [7, 3]])
 @pytest.mark.parametrize("A, dt, horizon", [(0.8 * W - 1, 0, 1), (0.8 * W, True, None)])
-def test_products_give_exact_values_where_they_are_affordable(
-    A, dt, horizon, actuated, as_if_large
-):
+def test_products_give_exact_values_where_they_are_affordable(A, dt, horizon, actuated, without):
     truth = gc.average_controllability(large_plant(A, dt, actuated), horizon)
-    as_if_large(exact=True)
+    without(Path.EIGENPAIRS, Path.DENSE)
     assert_close(gc.average_controllability(large_plant(A, dt, actuated), horizon), truth, 1e-9)
 
 
 @pytest.mark.parametrize("actuated, most", [(None, 0.01), (range(219), 0.1)])
 @pytest.mark.parametrize("A, dt, horizon", [(0.8 * W - 1, 0, 1), (0.8 * W, True, None)])
-def test_an_estimate_says_how_good_it_is(A, dt, horizon, actuated, most, as_if_large):
+def test_an_estimate_says_how_good_it_is(A, dt, horizon, actuated, most, without):
     truth = gc.average_controllability(large_plant(A, dt, actuated), horizon)
-    as_if_large(exact=False)
+    without(Path.EIGENPAIRS, Path.DENSE, Path.UNIT_VECTORS)
     with pytest.warns(gc.AccuracyWarning, match="estimated from 64 random vectors"):
         estimate = gc.average_controllability(large_plant(A, dt, actuated), horizon)
     error = np.sqrt(np.mean((estimate / truth - 1) ** 2))
@@ -160,7 +144,7 @@ def test_an_estimate_says_how_good_it_is(A, dt, horizon, actuated, most, as_if_l
 
 
 @pytest.mark.parametrize("actuated", [None, [7]])
-def test_an_infinite_gramian_is_refused_by_products_too(actuated, as_if_large):
-    as_if_large(exact=False)
+def test_an_infinite_gramian_is_refused_by_products_too(actuated, without):
+    without(Path.EIGENPAIRS, Path.DENSE, Path.UNIT_VECTORS)
     with pytest.raises(gc.GraphonError, match="infinite"):
         gc.average_controllability(large_plant(1.05 * W, True, actuated))

@@ -8,7 +8,6 @@ import pytest
 
 from graphon_control import AccuracyWarning, GraphonKalman, GraphonLQR, GraphonSystem, W
 from graphon_control.numerics.choice import Path
-from graphon_control.numerics.spectral import calculus
 
 REGULATOR_WORDS = re.compile(r"\b([BQR]|inputs?|[Aa]ctuate|horizon|\w*controll\w+|optimal)\b")
 
@@ -30,9 +29,9 @@ def test_an_ill_conditioned_network():
 
 
 @pytest.fixture
-def few_products(monkeypatch, without):
+def few_products(lanczos_steps, without):
     without(Path.EIGENPAIRS)
-    monkeypatch.setattr(calculus, "MOST_STEPS", 150)
+    lanczos_steps(150)
 
 
 def test_a_filter_that_is_not_smooth(few_products):

@@ -10,8 +10,8 @@ import networkx as nx
 import numpy as np
 import pytest
 from helpers.compare import assert_close
-from helpers.plants import random_state
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from helpers.plants import Watched, random_state
+from scipy.sparse.linalg import aslinearoperator
 
 from graphon_control import (
     FiniteRankGraphon,
@@ -29,18 +29,6 @@ ADJACENCY = nx.to_scipy_sparse_array(nx.gnm_random_graph(SIZE, 5 * SIZE, seed=0)
 X = random_state(SIZE)
 
 
-class Watched(LinearOperator):
-    """The network, which calls `hook` inside each product."""
-
-    def __init__(self):
-        super().__init__(float, ADJACENCY.shape)
-        self.hook = lambda: None
-
-    def _matvec(self, x):
-        self.hook()
-        return ADJACENCY @ x
-
-
 def design(network, Q=1, coupling="spectral", method="matrix-free", **options):
     system = GraphonSystem(network, A=W - 0.5, coupling=coupling)
     return GraphonLQR(system, Q=Q, method=method, **options)
@@ -49,7 +37,7 @@ def design(network, Q=1, coupling="spectral", method="matrix-free", **options):
 def interrupt_at(step):
     calls = iter(range(10**6))
 
-    def hook():
+    def hook(_=None):
         if next(calls) == step:
             raise KeyboardInterrupt
 
@@ -65,9 +53,9 @@ def interrupt_at(step):
     ],
 )
 def test_an_interrupt_at_any_product_leaves_no_trace(build, ask, stride):
-    expected = ask(build(Watched()))
+    expected = ask(build(Watched(ADJACENCY)))
     for step in range(0, 10**4, stride):
-        controller = build(operator := Watched())
+        controller = build(operator := Watched(ADJACENCY))
         operator.hook = interrupt_at(step)
         try:
             ask(controller)
@@ -103,7 +91,7 @@ def in_step(operator, tasks):
     """Run the tasks in threads that wait for each other inside every product."""
     barrier = threading.Barrier(len(tasks))
 
-    def meet():
+    def meet(_):
         try:
             barrier.wait(timeout=60)
             met.append(True)
@@ -128,15 +116,15 @@ def test_designs_in_threads_share_one_network():
         return SpectralApproximation(design(network, 7 + W, "adjacency"), hops=2).cost_bound
 
     weights = [7 + W, 8 + W, 9 + W, 10 + W]
-    network = StepGraphon(operator := Watched())
+    network = StepGraphon(operator := Watched(ADJACENCY))
     designs = [design(network, Q, "adjacency") for Q in weights]
     costs = in_step(operator, [lambda lqr=lqr: lqr.cost(X) for lqr in designs])
-    assert costs == [design(Watched(), Q, "adjacency").cost(X) for Q in weights]
-    assert bound(network) == bound(Watched())
+    assert costs == [design(Watched(ADJACENCY), Q, "adjacency").cost(X) for Q in weights]
+    assert bound(network) == bound(Watched(ADJACENCY))
 
 
 def test_threads_share_one_design():
-    lqr, states = design(operator := Watched()), random_state(4, SIZE)
+    lqr, states = design(operator := Watched(ADJACENCY)), random_state(4, SIZE)
     inputs = in_step(operator, [lambda x=x: lqr.control(x) for x in states])
     plant = lqr.system.to_statespace()
     gain = control.lqr(plant.A, plant.B, np.eye(SIZE), np.eye(SIZE))[0]

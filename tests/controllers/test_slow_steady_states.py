@@ -120,9 +120,9 @@ def test_the_jump_at_a_laplacians_zero_is_exact_by_products(coupling):
     assert tracker.diagnostics.products < 200
 
 
-def test_a_pole_beside_the_spectrum_gives_way_to_sparse_factors(monkeypatch):
+def test_a_pole_beside_the_spectrum_gives_way_to_sparse_factors(lanczos_steps):
     """Here the state is the load over 2 λ."""
-    monkeypatch.setattr("graphon_control.numerics.spectral.calculus.MOST_STEPS", 100)
+    lanczos_steps(100)
     size = 12_000
     state = np.cumsum(np.cumsum(random_state(size)).round())
     state -= state.mean()

@@ -1,8 +1,6 @@
 """SparseLQR against separate Lyapunov and Riccati solves on the full matrices."""
 
-import io
 import pickle
-import sys
 
 import networkx as nx
 import numpy as np
@@ -27,7 +25,6 @@ from graphon_control import (
     graphons,
     per_node,
 )
-from graphon_control.support import progress
 from graphon_control.synthesis.sparse import pattern, tuning
 
 PUSH, SPRING = np.array([[0], [1]]), np.array([[0, 0], [1, 0]])
@@ -267,13 +264,10 @@ def test_tuning_that_stops_short_says_so(monkeypatch):
         assert SparseLQR(GraphonLQR(system, Q=1), links=np.eye(10)).poles().real.max() < 0
 
 
-def test_progress_is_shown(monkeypatch):
-    screen = io.StringIO()
-    screen.isatty = lambda: True
-    monkeypatch.setattr(sys, "stderr", screen)
-    monkeypatch.setattr(progress, "DELAY_SECONDS", 0)
+def test_progress_is_shown(screen):
+    stream = screen()
     SparseLQR(simple(), hops=1).gain()
-    assert "Tuning the sparse gain" in screen.getvalue()
+    assert "Tuning the sparse gain" in stream.getvalue()
 
 
 @pytest.mark.parametrize(

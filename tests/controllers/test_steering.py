@@ -23,7 +23,6 @@ from scipy.linalg import expm
 import graphon_control as gc
 from graphon_control import GraphonSystem, StepGraphon, W, per_node, steer
 from graphon_control.numerics.choice import Path
-from graphon_control.support import memory
 
 SWING = np.array([[0, 1], [0, -0.5]]) + np.array([[0, 0], [-1, 0]]) * W
 PUSH = np.array([[0], [1]])
@@ -228,15 +227,14 @@ def test_a_reference_may_be_of_full_rank_in_time(name):
 
 @pytest.mark.parametrize("dt", [0, True])
 @pytest.mark.parametrize("A, B", [(W - 0.5, 1), (SWING, PUSH)])
-def test_products_agree_with_eigenpairs(A, B, dt, monkeypatch, without):
+def test_products_agree_with_eigenpairs(A, B, dt, without):
     graph = nx.gnm_random_graph(210, 630, seed=0)
     system = GraphonSystem(graph, A, B, coupling="spectral", dt=dt)
     x0, xf, reference = random_state(3, len(matrices(system)[0]))
     options = {"Q": 1, "reference": reference, "nodes": [5, 7]}
-    without(Path.EIGENPAIRS)
-    free = steer(system, x0, xf, 4, **options)
-    monkeypatch.setattr("graphon_control.numerics.spectral.calculus.SMALL", 1000)
     whole = steer(system, x0, xf, 4, **options)
+    without(Path.EIGENPAIRS)
+    free = steer(GraphonSystem(graph, A, B, coupling="spectral", dt=dt), x0, xf, 4, **options)
     assert (free.diagnostics.method, whole.diagnostics.method) == ("matrix-free", "eig")
     for name in ("states", "inputs", "energy", "cost"):
         assert_close(getattr(free, name), getattr(whole, name), 1e-9)
@@ -264,10 +262,9 @@ def test_a_coupled_plant_by_products_agrees_with_dense_matrices(dt, horizon, ref
 
 
 @pytest.mark.parametrize("seconds, method", [(100, "matrix-free"), (1e-3, "dense")])
-def test_products_go_first_where_they_are_cheaper_and_else_give_way(seconds, method, monkeypatch):
+def test_products_go_first_where_they_are_cheaper_and_else_give_way(seconds, method, priced):
     system = GraphonSystem(**PLANTS["directed"])
-    monkeypatch.setattr("graphon_control.numerics.costs.TWO_POINT_PER_CUBE", seconds / 6**3)
-    monkeypatch.setattr("graphon_control.numerics.costs.TRAJECTORY_PRODUCTS", 1)
+    priced(TWO_POINT_PER_CUBE=seconds / 6**3, TRAJECTORY_PRODUCTS=1)
     response = steer(system, *ends(system), 1, timepts=[0, 0.5, 1])
     assert response.diagnostics.method == method
     assert_matches(response, expected(system, *ends(system), response.time), 6)
@@ -391,12 +388,12 @@ def test_the_response_is_labelled_plots_and_pickles():
     assert_close(pickle.loads(pickle.dumps(response)).energy, response.energy, 0)
 
 
-def test_uneven_samples_count_towards_the_memory_that_is_needed(monkeypatch):
+def test_uneven_samples_count_towards_the_memory_that_is_needed(memory_of):
     system = GraphonSystem(
         nx.cycle_graph(40), W - per_node(np.linspace(1, 2, 40)), coupling="spectral"
     )
     even, reference = np.linspace(0, 1, 21), random_state(1, 21)
-    monkeypatch.setattr(memory, "machine_memory", lambda: 12e6)
+    memory_of(12e6)
     steer(system, *ends(system), 1, Q=1, reference=reference, timepts=even)
     with pytest.raises(gc.TooLargeError, match="evenly spaced"):
         steer(system, *ends(system), 1, Q=1, reference=reference, timepts=even**2)

@@ -8,16 +8,13 @@ from helpers.plants import random_state
 from helpers.references import Full
 
 from graphon_control import GraphonLQR, GraphonSystem, StepGraphon, W, per_node
-from graphon_control.numerics.sparse.galerkin import schur_complement
-from graphon_control.support import products, threads
 
 
 @pytest.mark.parametrize("discrete", [False, True])
-@pytest.mark.parametrize("limit", ["THREADED_ENTRIES", "CACHED_ENTRIES"])
-def test_shared_rows_and_short_pieces_change_nothing(limit, discrete, monkeypatch):
-    monkeypatch.setattr(schur_complement, limit, 0)
-    monkeypatch.setattr(products, "THREADED_ENTRIES", 0)
-    monkeypatch.setattr(threads, "SERIAL_BLAS_ENTRIES", 170)
+@pytest.mark.parametrize("is_threaded", [False, True])
+def test_shared_rows_and_short_pieces_change_nothing(is_threaded, discrete, small_cache, request):
+    if is_threaded:
+        request.getfixturevalue("three_cores")
     graph = nx.gnm_random_graph(40, 200, seed=0, directed=True)
     leak, b, q = np.random.default_rng(0).uniform(0.5, 1, (3, 40))
     network, A = StepGraphon(graph, directed="listens"), W / 12 - per_node(leak)

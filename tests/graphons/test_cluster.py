@@ -18,6 +18,7 @@ import pytest
 from distributed import Client, LocalCluster, get_task_stream
 from distributed.utils import get_mp_context
 from helpers.compare import assert_close
+from helpers.references import laplacian
 from scipy import sparse
 
 from graphon_control import (
@@ -205,19 +206,15 @@ def test_bad_input_is_refused(network, options, message):
         StepGraphon(network, **options)
 
 
-def test_chunks_are_rebuilt_only_with_a_warning(monkeypatch):
+def test_chunks_are_rebuilt_only_with_a_warning(memory_of):
     builds = []
     array = chunked(MATRIX, ROWS, lambda chunk: builds.append(1) or sparse.csr_array(chunk))
     network = StepGraphon(array)
     builds.clear()
     assert np.array_equal(entries(network), MATRIX) and not builds
-    monkeypatch.setattr(schedulers, "fits_in_memory", lambda n_floats: False)
+    memory_of(100)
     with pytest.warns(GraphonWarning, match="builds its chunks again"):
         assert np.array_equal(entries(StepGraphon(array)), MATRIX)
-
-
-def laplacian(matrix):
-    return np.diag(matrix.sum(axis=1)) - matrix
 
 
 @pytest.mark.parametrize("directed", [None, "drives"])

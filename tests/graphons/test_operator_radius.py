@@ -5,8 +5,8 @@ import pytest
 from scipy import sparse
 
 from graphon_control import AccuracyWarning, InputError
-from graphon_control.graphons import spectral_radius as module
 from graphon_control.graphons.spectral_radius import spectral_radius
+from graphon_control.numerics.choice import Path
 from graphon_control.support.products import ProductOperator
 
 SIZE = 300
@@ -20,8 +20,8 @@ def by_products(matrix, is_nonnegative):
 
 
 @pytest.fixture
-def too_large_for_entries(monkeypatch):
-    monkeypatch.setattr(module, "MOST_DENSE", SIZE - 1)
+def too_large_for_entries(without):
+    without(Path.DENSE)
 
 
 @pytest.mark.parametrize("sign, is_nonnegative", [(1, True), (1, False), (-1, False)])

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers.compare import assert_close, check_optimal
-from helpers.plants import PAPER, design, random_network, random_state, vector_data
+from helpers.plants import PAPER, design, one_node, random_network, random_state, vector_data
 from helpers.references import Full, operator
 from hypothesis import given
 from hypothesis import strategies as st
@@ -196,10 +196,6 @@ def test_a_hidden_unreachable_mode_is_named(seed, rate, dt):
     B = T @ PUSH + T @ PUSH[::-1] * (W - 0.4)
     with pytest.raises(NotStabilizableError, match="eigenvalue 0.4"):
         GraphonLQR(GraphonSystem(STAR, A, B, dt=dt), 1).gain()
-
-
-def one_node(A, B, Q, R=1, dt=0, **options):
-    return GraphonLQR(GraphonSystem([[0]], A, B, dt=dt), Q, R, **options)
 
 
 @pytest.mark.parametrize(

@@ -14,12 +14,6 @@ LQR = GraphonLQR(SCALAR, 1)
 SPRING = np.array([[0, 1], [-1, -0.5]]) + 0.2 * W
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 def exact_gain(eigenvalues):
     return eigenvalues - 1 + np.hypot(eigenvalues - 1, 1)
 

@@ -29,12 +29,6 @@ X = np.arange(8.0).reshape(4, 2)
 TIMES = np.linspace(0, 2, 5)
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 def assert_shows(nodes, expected):
     np.testing.assert_array_equal(np.ma.filled(nodes.get_array(), NAN), expected)
 

@@ -12,12 +12,6 @@ APPROX = SpectralApproximation(LQR, 3)
 X0 = random_state(34)
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 @pytest.mark.parametrize(
     "plot",
     [

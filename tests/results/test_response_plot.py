@@ -13,12 +13,6 @@ from graphon_control.results.response import NetworkResponse
 TIME = np.linspace(0, 1, 5)
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 def response(size=3, traces=1, states=("x",), actuated=None, discrete=False):
     random = np.random.default_rng(0)
     actuated = range(size) if actuated is None else actuated

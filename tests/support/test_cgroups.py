@@ -71,8 +71,7 @@ def test_missing_or_unreadable_files_set_no_limit(tmp_path):
     assert memory.cgroup_limit(tmp_path) == math.inf
 
 
-def test_work_past_the_limit_is_refused(monkeypatch):
-    monkeypatch.setattr(memory, "cgroup_limit", lambda: GB / 2)
-    monkeypatch.setattr(memory, "machine_memory", memory.machine_memory.__wrapped__)
+def test_work_past_the_limit_is_refused(memory_of):
+    memory_of(GB / 2)
     with pytest.raises(TooLargeError, match="0.5 GB"):
         memory.require_memory(GB / 20, "This", "")

@@ -4,10 +4,7 @@ import pytest
 
 from graphon_control.support import threads
 
-
-@pytest.fixture(autouse=True)
-def three_cores(monkeypatch):
-    monkeypatch.setattr(threads, "thread_count", lambda: 3)
+pytestmark = pytest.mark.usefixtures("three_cores")
 
 
 def test_results_come_in_the_order_of_the_items():

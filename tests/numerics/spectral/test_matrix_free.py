@@ -1,5 +1,3 @@
-import io
-import sys
 import weakref
 
 import networkx as nx
@@ -21,8 +19,6 @@ from graphon_control import (
     show_progress,
 )
 from graphon_control.numerics.choice import Path
-from graphon_control.numerics.spectral import calculus, lanczos_approximation
-from graphon_control.support import progress
 
 RANDOM = nx.gnm_random_graph(400, 1600, seed=1)
 TWINS = nx.disjoint_union_all([nx.barabasi_albert_graph(120, 2, seed=2)] * 3)
@@ -119,13 +115,17 @@ def test_all_times_share_their_products_and_nodes_can_be_chosen():
     assert_close(response.states, exact.simulate(x, response.time).states[[9, 3]], 1e-10)
 
 
-def test_a_second_pass_replaces_storage(monkeypatch):
-    monkeypatch.setattr(lanczos_approximation, "STORAGE", 10_000)
-    check_same(*both(*PROBLEMS["consensus"]))
+def test_a_second_pass_replaces_storage(memory_of):
+    stored, exact = both(*PROBLEMS["consensus"])
+    check_same(stored, exact)
+    memory_of(4e5)
+    free = both(*PROBLEMS["consensus"])[0]
+    check_same(free, exact)
+    assert free.diagnostics.products > 1.5 * stored.diagnostics.products
 
 
-def test_falling_short(monkeypatch, without):
-    monkeypatch.setattr(calculus, "MOST_STEPS", 60)
+def test_falling_short(lanczos_steps, without):
+    lanczos_steps(60)
     free, exact = both(*PROBLEMS["kink"])
     x = random_state(400)
     assert_close(free.control(x), exact.control(x), 1e-12)
@@ -252,17 +252,14 @@ def test_a_large_unstable_truncation(no_eigenpairs):
 
 
 @pytest.mark.parametrize("terminal, enabled", [(True, True), (True, False), (False, True)])
-def test_progress_bars(terminal, enabled, monkeypatch):
-    screen = io.StringIO()
-    screen.isatty = lambda: terminal
-    monkeypatch.setattr(sys, "stderr", screen)
-    monkeypatch.setattr(progress, "DELAY_SECONDS", 0)
+def test_progress_bars(terminal, enabled, screen):
+    stream = screen(terminal)
     show_progress(enabled)
     try:
         both(*PROBLEMS["paper"])[0].control(np.ones(400))
     finally:
         show_progress()
-    assert ("products" in screen.getvalue()) == (terminal and enabled)
+    assert ("products" in stream.getvalue()) == (terminal and enabled)
 
 
 @pytest.mark.parametrize(

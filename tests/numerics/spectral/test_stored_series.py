@@ -228,18 +228,17 @@ def test_a_gain_that_is_weak_on_most_eigenvalues_takes_one_recurrence(monkeypatc
     assert len(runs) == 1
 
 
-def test_lanczos_stays_where_it_skips_a_wide_gap(monkeypatch):
+def test_lanczos_stays_where_it_skips_a_wide_gap(priced):
     """A star has three distinct eigenvalues. With no overhead, only the products count."""
-    monkeypatch.setattr(costs, "LANCZOS_OVERHEAD", costs.SERIES_OVERHEAD)
+    priced(LANCZOS_OVERHEAD=costs.SERIES_OVERHEAD)
     lqr, x = design(network=nx.star_graph(SIZE - 1)), random_state(SIZE)
     assert_close(used_twice(lqr, x).control(x), -classical(lqr)[0] @ x, 1e-10)
     assert lqr.diagnostics.products <= 8
 
 
 @pytest.mark.parametrize("plant", PLANTS)
-def test_dense_matrices_by_products(plant, monkeypatch):
-    monkeypatch.setattr(costs, "EIGH_PER_NODE_CUBED", 1.0)
-    monkeypatch.setattr("graphon_control.numerics.spectral.chebyshev.BLOCK_ENTRIES", 17 * SIZE)
+def test_dense_matrices_by_products(plant, priced, small_cache):
+    priced(EIGH_PER_NODE_CUBED=1.0)
     lqr = design(plant)
     for ours, expected in zip((lqr.gain, lqr.riccati), classical(lqr)):
         assert_close(ours(), expected, 1e-11)
@@ -256,8 +255,8 @@ def test_auto_forms_the_gain_of_a_large_ring_with_no_decomposition(monkeypatch):
     assert_close(lqr.gain(), row[np.subtract.outer(range(size), range(size))], 1e-12)
 
 
-def test_a_dense_gain_that_is_not_smooth_takes_eigenpairs(monkeypatch):
-    monkeypatch.setattr(costs, "EIGH_PER_NODE_CUBED", 1.0)
+def test_a_dense_gain_that_is_not_smooth_takes_eigenpairs(priced):
+    priced(EIGH_PER_NODE_CUBED=1.0)
     lqr = GraphonLQR(GraphonSystem(GRAPH, -W, coupling="laplacian"), W, method="matrix-free")
     gain = lqr.gain()
     assert lqr.diagnostics.method == "eig"
