@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..engines.coupled.fixed_gain import FixedGainLoop
-from ..engines.coupled.whole_network import WholeNetworkLoop
+from ..engines.coupled.fixed_gain import FixedGain
+from ..engines.coupled.loop import CoupledLoop
 from ..engines.decoupled.loop import DecoupledLoop
 from ..engines.specification import Specification
 from ..errors import InputError, warn
@@ -177,11 +177,11 @@ class AppliedController(Design):
         return f"AppliedController({self.system!r})"
 
     @cached_property
-    def _loop(self) -> WholeNetworkLoop:
+    def _loop(self) -> CoupledLoop:
         gain = self._gain_at if self._timeline.finite else self._gain_at(np.zeros(1))
         problem = self._specification
-        engine = FixedGainLoop(problem.coupled, gain, problem.tol, problem.method)
-        return WholeNetworkLoop(self._plant, engine)
+        engine = FixedGain(problem.coupled, gain, problem.tol, problem.method)
+        return CoupledLoop(self._plant, engine)
 
     def _optimum_for(self, system: GraphonSystem, specification: Specification) -> Design:
         return self._optimum._optimum_for(system, specification)  # noqa: SLF001

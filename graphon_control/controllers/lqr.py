@@ -6,8 +6,8 @@ import numpy as np
 
 from ..engines.choose import engine_for
 from ..engines.closed_loop import Part
+from ..engines.coupled.loop import CoupledLoop
 from ..engines.coupled.regulator import Regulator
-from ..engines.coupled.whole_network import WholeNetworkLoop
 from ..engines.decoupled.engine import DecoupledEngine
 from ..engines.decoupled.loop import DecoupledLoop
 from ..engines.specification import Specification, specified
@@ -137,7 +137,7 @@ class GraphonLQR(Design, Localized):
         return f"GraphonLQR({self.system!r}, {weights}, horizon={self.horizon})"
 
     @cached_property
-    def _loop(self) -> DecoupledLoop | WholeNetworkLoop[Regulator]:
+    def _loop(self) -> DecoupledLoop | CoupledLoop[Regulator]:
         return engine_for(self._specification).regulator()
 
     def _parts(self) -> list[Part]:

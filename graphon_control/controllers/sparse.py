@@ -7,9 +7,9 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from ..engines.coupled.dense import DenseLoop
-from ..engines.coupled.fixed_gain import FixedGainLoop
-from ..engines.coupled.whole_network import WholeNetworkLoop
+from ..engines.coupled.dense import DenseRegulator
+from ..engines.coupled.fixed_gain import FixedGain
+from ..engines.coupled.loop import CoupledLoop
 from ..engines.specification import Specification
 from ..errors import InputError, TooLargeError, warn
 from ..graphons.base import Graphon
@@ -170,7 +170,9 @@ class SparseLQR(Design):
         problem = self._specification.coupled
         start = np.zeros(1)
         splits = self._splits
-        optimum: Any = loop_of(self._lqr) if splits else DenseLoop(problem, self._specification.tol)
+        optimum: Any = (
+            loop_of(self._lqr) if splits else DenseRegulator(problem, self._specification.tol)
+        )
         optimal = optimum.gain(start).values
         riccati = symmetric_part(optimum.riccati(start).values)
         starts = []
@@ -185,10 +187,10 @@ class SparseLQR(Design):
         return _Solution(sparse.csr_array(gain), costs.matrix, riccati)
 
     @cached_property
-    def _loop(self) -> WholeNetworkLoop:
+    def _loop(self) -> CoupledLoop:
         problem = self._specification
-        engine = FixedGainLoop(problem.coupled, self._solution.gain, problem.tol, problem.method)
-        return WholeNetworkLoop(self._plant, engine)
+        engine = FixedGain(problem.coupled, self._solution.gain, problem.tol, problem.method)
+        return CoupledLoop(self._plant, engine)
 
     def _optimum_for(self, system: GraphonSystem, specification: Specification) -> GraphonLQR:
         return optimum_for(system, specification)

@@ -88,7 +88,7 @@ class ClosedLoop(ControlLaw):
         """The dense K."""
 
     @abstractmethod
-    def forced(self, signal: TimeSignal, ticks: Array, where: Any, tol: float) -> Trajectory:
+    def forced(self, signal: TimeSignal, ticks: Array, where: Any) -> Trajectory:
         """The motion from rest under a term in the dynamics, constant or sampled at the ticks."""
 
     @abstractmethod

@@ -19,8 +19,8 @@ from scipy.sparse.linalg import cg
 from ..engines.choose import drive, engine_for
 from ..engines.closed_loop import START, Part, in_order
 from ..engines.coupled.engine import CoupledEngine
+from ..engines.coupled.loop import CoupledLoop
 from ..engines.coupled.regulator import Regulator
-from ..engines.coupled.whole_network import WholeNetworkLoop
 from ..engines.decoupled.engine import DecoupledEngine
 from ..engines.decoupled.loop import DecoupledLoop
 from ..engines.linear_system import LinearSystem, NetworkMap, Run, at_each_node, block
@@ -99,7 +99,7 @@ class Estimator:
         self.is_modal = isinstance(self._engine, DecoupledEngine)
 
     @cached_property
-    def _loop(self) -> DecoupledLoop | WholeNetworkLoop[Regulator]:
+    def _loop(self) -> DecoupledLoop | CoupledLoop[Regulator]:
         """The dual loop, once the covariances have passed."""
         self.noise.covariance.check()
         self.sensor_noise.check()

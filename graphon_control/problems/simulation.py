@@ -40,7 +40,7 @@ def simulate(
         (states, inputs), diagnostics = drive(system, Run([rest], ticks, [], rng, where))
         motion = motion.plus(Trajectory(states, inputs, diagnostics))
     if not disturbance.is_zero:
-        motion = motion.plus(linear.forced(disturbance, ticks, where, problem.tol))
+        motion = motion.plus(linear.forced(disturbance, ticks, where))
     return motion
 
 

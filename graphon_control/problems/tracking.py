@@ -112,7 +112,7 @@ class Holding(TrackingLaw):
         terms = max(abs(moving.states).max(), abs(steady.at(where)).max())
         if self.set_point.moves:
             pushed = TimeSignal.constant(velocity)
-            moving = moving.plus(self.linear.forced(pushed, ticks, where, self.problem.tol))
+            moving = moving.plus(self.linear.forced(pushed, ticks, where))
         states = moving.states + steady.at(where)[:, None]
         scale = max(abs(states).max(), abs(self.reference.shapes.at(where)).max())
         diagnostics = self._judged(moving.diagnostics, terms, scale)

@@ -14,11 +14,10 @@ from ...support.checks import Array, quiet
 from ...support.diagnostics import USELESS, Diagnostics, Result
 from ...support.memory import require_memory
 from ...support.progress import progress_bar
-from .fixed_gain import FixedGainLoop, loop_poles
-from .loop import CoupledLoop
+from .fixed_gain import FixedGain
 
 
-class DenseLoop(CoupledLoop):
+class DenseRegulator:
     """The optimal loop of a problem small enough for dense matrices.
 
     A result that misses `tol` says so in its error estimate.
@@ -27,7 +26,7 @@ class DenseLoop(CoupledLoop):
     def __init__(self, problem: CoupledProblem, tol: float, method: str = "auto") -> None:
         self.problem = problem
         self._tol = tol
-        self.method = method
+        self._method = method
 
     @cached_property
     @quiet
@@ -45,9 +44,9 @@ class DenseLoop(CoupledLoop):
         return solution
 
     @cached_property
-    def _steady(self) -> FixedGainLoop:
+    def _steady(self) -> FixedGain:
         """The loop under the gain at time 0."""
-        return FixedGainLoop(self.problem, self._start.gain, self._tol, self.method)
+        return FixedGain(self.problem, self._start.gain, self._tol, self._method)
 
     @cached_property
     def _finite(self) -> FiniteHorizon:
@@ -79,7 +78,7 @@ class DenseLoop(CoupledLoop):
     def response(self, x: Array, ticks: Array, rows: Array | None) -> Result:
         if not self.problem.timeline.finite:
             run = self._steady.response(x, ticks, rows)
-            error = max(run.diagnostics.error_estimate, self._start.error)
+            error = max(run.error, self._start.error)
             return Result(run.values, Diagnostics("dense", error, run.diagnostics.products))
         distinct, position = np.unique(np.r_[0, ticks], return_inverse=True)
         height = len(x) + self.problem.n_inputs
@@ -97,9 +96,6 @@ class DenseLoop(CoupledLoop):
     def riccati(self, tick: Array) -> Result:
         """The dense S."""
         return self._result(self._at(tick).riccati.copy())
-
-    def poles(self) -> Array:
-        return loop_poles(self.problem, self._start.gain)
 
     def typical_poles(self) -> Array:
         return self._steady.typical_poles()

@@ -22,13 +22,12 @@ from ...support.matrices import entries_of, to_dense
 from ...support.vocabulary import STIFF_REMEDY
 from ..closed_loop import START, Trajectory
 from ..engine import Engine, OptimalMotion, SetPoint, Transitions, in_blocks_of, whole_load
-from .forced import recorded
 from .gramians import InputGramian, dense_gramian, impulse_energies
+from .loop import CoupledLoop, by_node, columns_of, recorded_rows
 from .regulator import Regulator
 from .steady_state import steady_state
 from .steering import steer_coupled
 from .tracking import Samples, Solution, follow
-from .whole_network import WholeNetworkLoop, by_node, columns_of, recorded_rows
 
 # On a large plant, up to this many inputs are measured one by one, and more by random probes.
 MOST_EXACT_INPUTS = 4 * PROBES
@@ -39,10 +38,10 @@ MOST_EXACT_COLUMNS = 5000
 class CoupledEngine(Engine):
     """Each job has a dense path and one by sparse products, between which its own file chooses."""
 
-    def regulator(self) -> WholeNetworkLoop[Regulator]:
+    def regulator(self) -> CoupledLoop[Regulator]:
         problem = self.problem
         solver = Regulator(problem.coupled, problem.method, problem.tol)
-        return WholeNetworkLoop(problem.plant, solver)
+        return CoupledLoop(problem.plant, solver)
 
     def open_loop(self, state: State, inputs: TimeSignal, ticks: Array, where: Any) -> Array:
         problem = self.problem
@@ -51,7 +50,8 @@ class CoupledEngine(Engine):
         forcing = None if inputs.is_zero else forcing_of(inputs, b)
         dynamics = Dynamics(a, problem.timeline.discrete)
         run = Propagation(dynamics, columns_of(state), ticks, problem.tol, forcing, problem.method)
-        values = recorded(run, None if where is None else entries_of(where, n))
+        rows = slice(None) if where is None else entries_of(where, n)
+        values = np.stack([x[rows] for x in run], axis=1)
         judge("The response", run.diagnostics.error_estimate, problem.tol, STIFF_REMEDY)
         return values.reshape(-1, n, len(ticks), state.count).swapaxes(1, 2)
 

@@ -12,10 +12,10 @@ from ...numerics.sparse.newton_adi.shifts import ShiftedPlant
 from ...support.checks import Array, quiet
 from ...support.diagnostics import Diagnostics, Result
 from ...support.progress import progress_bar
-from .fixed_gain import FixedGainLoop
+from .fixed_gain import FixedGain
 
 
-class FewInputLoop:
+class FewInputRegulator:
     """The optimal loop under its whole gain. A result that misses `tol` says so in its estimate."""
 
     def __init__(
@@ -24,7 +24,7 @@ class FewInputLoop:
         self.problem = problem
         self._found = found
         self._tol = tol
-        self._loop = FixedGainLoop(problem, found.gain, tol, method)
+        self._loop = FixedGain(problem, found.gain, tol, method)
 
     def _result(self, values: Array, error: float = 0.0, products: int = 0) -> Result:
         error = max(error, self._found.diagnostics.error_estimate)

@@ -1,11 +1,14 @@
-"""The plant under a given gain, optimal or not."""
+"""A coupled plant under a given gain, optimal or not: its responses, costs and poles.
+
+dx/dt = (a - b K(t)) x + f(t),    or likewise x⁺.
+"""
 
 from contextlib import suppress
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from ...errors import ConvergenceError, InputError, TooLargeError
+from ...errors import ConvergenceError, TooLargeError
 from ...numerics import costs
 from ...numerics.choice import Path, dense_or_products
 from ...numerics.dense.gain_cost import DenseCosts
@@ -24,7 +27,6 @@ from ...support.diagnostics import Diagnostics, Result
 from ...support.matrices import to_dense
 from ...support.memory import require_memory
 from ...support.vocabulary import STIFF_REMEDY
-from .loop import CoupledLoop
 
 # The eigenvalues of a dense matrix of this size take a few minutes.
 MOST_POLES = 6000
@@ -53,7 +55,7 @@ def loop_poles(problem: CoupledProblem, gain: Array) -> Array:
     return np.linalg.eigvals(a - grounding.inputs(to_dense(problem.b)) @ grounding.gain(gain))
 
 
-class FixedGainLoop(CoupledLoop):
+class FixedGain:
     """The plant of `problem` under u = -gain x.
 
     `gain` is a matrix, or on a finite horizon a picklable function from a tick (an array of one)
@@ -69,14 +71,23 @@ class FixedGainLoop(CoupledLoop):
     ) -> None:
         self.problem = problem
         self._tol = tol
-        self.method = method
+        self._method = method
         self._gain: Matrix = gain
         self._cost_matrix: DenseCosts | None = None
         self._varies = callable(gain) and not isinstance(gain, LinearOperator)
-        if self._varies and not problem.timeline.finite:
-            raise InputError("A gain that varies in time needs a finite horizon. Set horizon.")
 
-    def stored_gain(self, tick: Array) -> Matrix | Array:
+    def pinned(self) -> "FixedGain":
+        """Its feedback has one path."""
+        return self
+
+    def afresh(self) -> "FixedGain":
+        """Its gain takes no solve."""
+        return self
+
+    def fixed(self) -> "FixedGain":
+        return self
+
+    def _gain_at(self, tick: Array) -> Matrix | Array:
         return self._gain(tick) if self._varies else self._gain
 
     def _is_over(self, tick: Array) -> bool:
@@ -87,9 +98,7 @@ class FixedGainLoop(CoupledLoop):
     def _dynamics(self) -> Dynamics:
         """The closed loop at time 0."""
         problem = self.problem
-        return Dynamics(
-            problem.a, problem.timeline.discrete, problem.b, self.stored_gain(np.zeros(1))
-        )
+        return Dynamics(problem.a, problem.timeline.discrete, problem.b, self._gain_at(np.zeros(1)))
 
     def _dense_costs(self, x: Array) -> Result:
         if self._cost_matrix is None:
@@ -103,7 +112,7 @@ class FixedGainLoop(CoupledLoop):
         if self._is_over(tick):
             values = np.zeros((self.problem.n_inputs, x.shape[1]))
         else:
-            values = self.stored_gain(tick) @ x
+            values = self._gain_at(tick) @ x
         return Result(values, Diagnostics("matrix-free", 0.0, x.shape[1]))
 
     @quiet
@@ -123,7 +132,7 @@ class FixedGainLoop(CoupledLoop):
         size = self.problem.dense_size
         dense_seconds = 0.0 if self._cost_matrix else costs.dense_steps(size)
         by_segments = costs.krylov_segments(x.shape[1])
-        paths = dense_or_products(self.method, size, dense_seconds, by_segments)
+        paths = dense_or_products(self._method, size, dense_seconds, by_segments)
         if paths == [Path.PRODUCTS]:
             return self._costs_by_segments(x)[0]
         if paths[0] is Path.PRODUCTS:
@@ -146,13 +155,16 @@ class FixedGainLoop(CoupledLoop):
         return Result(totals, diagnostics), float(doubts.max(initial=0))
 
     @quiet
-    def response(self, x: Array, ticks: Array, rows: Array | None) -> Result:
+    def response(
+        self, x: Array, ticks: Array, rows: Array | None, forcing: Array | None = None
+    ) -> Result:
+        """The `forcing` f is as for `Propagation`."""
         run: VaryingRun | Propagation
         if self._varies:
-            run = VaryingRun(self.problem, self._gain, x, ticks, self._tol)
+            run = VaryingRun(self.problem, self._gain, x, ticks, self._tol, forcing)
             states = (state for state, _ in run)
         else:
-            run = Propagation(self._dynamics, x, ticks, self._tol, method=self.method)
+            run = Propagation(self._dynamics, x, ticks, self._tol, forcing, self._method)
             states = (state for state in run)
         needs_inputs = rows is None or (rows >= len(x)).any()
         count = len(x) + self.problem.n_inputs if rows is None else len(rows)
@@ -167,12 +179,12 @@ class FixedGainLoop(CoupledLoop):
     def gain(self, tick: Array) -> Result:
         shape = self.problem.n_inputs, self.problem.n_states
         require_memory(3 * shape[0] * shape[1], "The dense gain", "Use control instead.")
-        gain = np.zeros(shape) if self._is_over(tick) else to_dense(self.stored_gain(tick))
+        gain = np.zeros(shape) if self._is_over(tick) else to_dense(self._gain_at(tick))
         return Result(np.array(gain), DENSE)
 
     def poles(self) -> Array:
         require_poles(self.problem.n_states)
-        return loop_poles(self.problem, to_dense(self.stored_gain(np.zeros(1))))
+        return loop_poles(self.problem, to_dense(self._gain_at(np.zeros(1))))
 
     def typical_poles(self) -> Array:
         if self.problem.n_states <= QUICK_POLES:

@@ -1,57 +1,108 @@
-"""What every closed loop of a coupled problem answers."""
+"""The closed loop of the coupled engine, node by node.
 
-from abc import ABC, abstractmethod
-from typing import TypeVar
+Its solver is a `Regulator` or a `FixedGain`. Both take states as columns of the whole network,
+(states, S), and both give:
 
-from ...numerics.problem import CoupledProblem, Matrix
+    feedback(x, tick)           K x, (inputs, S)
+    costs(x)                    from time 0, summed over the nodes; inf where they diverge
+    response(x, ticks, rows)    these rows (None for all) of x stacked on u, (rows, T, S)
+    gain, poles, typical_poles and pinned, as in `ClosedLoop`
+    afresh()                    itself without what earlier calls found of its gain
+    fixed()                     itself as a `FixedGain`, which can take a forcing
+"""
+
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from ...numerics.spectral.bases import State
+from ...numerics.spectral.signals import TimeSignal
+from ...plant.model import Plant
+from ...plant.signals import forcing_of
 from ...support.checks import Array
 from ...support.diagnostics import Result
+from ...support.matrices import entries_of
+from ..closed_loop import ClosedLoop, Trajectory
+from .fixed_gain import FixedGain
+from .regulator import Regulator
 
-Self = TypeVar("Self", bound="CoupledLoop")
+Solver = TypeVar("Solver", Regulator, FixedGain)
 
 
-class CoupledLoop(ABC):
-    """The plant of `problem` under u = -K(t) x.
+@dataclass(frozen=True, eq=False)
+class CoupledLoop(ClosedLoop, Generic[Solver]):
+    """Hands states to `solver` as columns, and its results back node by node."""
 
-    States `x` are columns, (states, S). A `tick` is an array of one, and `ticks` do not decrease.
-    """
+    plant: Plant
+    solver: Solver
 
-    problem: CoupledProblem
-    # The design's choice of path, which binds every job on this loop.
-    method: str
+    def feedback(self, state: State, tick: Array, where: Any) -> Result:
+        values, diagnostics = self.solver.feedback(columns_of(state), tick)
+        return Result(values.reshape(-1, self.plant.node_shape[1], state.count), diagnostics)
 
-    @abstractmethod
-    def feedback(self, x: Array, tick: Array) -> Result:
-        """K x, (inputs, S)."""
-
-    @abstractmethod
-    def costs(self, x: Array) -> Result:
-        """The cost from each state at time 0, summed over the nodes; inf where it diverges."""
-
-    @abstractmethod
-    def response(self, x: Array, ticks: Array, rows: Array | None) -> Result:
-        """These rows (None for all) of the state stacked on the input, (rows, T, S)."""
-
-    @abstractmethod
-    def typical_poles(self) -> Array:
-        """Enough poles to judge the time scale by, found cheaply at any size."""
-
-    @abstractmethod
     def gain(self, tick: Array) -> Result:
-        """The dense K."""
+        return self.solver.gain(tick)
 
-    def stored_gain(self, tick: Array) -> Matrix | Array | None:
-        """K as the loop holds it; None if it would have to be computed."""
-        return None
+    def costs(self, state: State) -> Result:
+        values, diagnostics = self.solver.costs(columns_of(state))
+        return Result(values / len(self.solver.problem.nodes), diagnostics)
 
-    @abstractmethod
+    def response(self, state: State, ticks: Array, where: Any) -> Trajectory:
+        rows = recorded_rows(self.plant, where)
+        response = self.solver.response(columns_of(state), ticks, rows)
+        return by_node(self.plant, response, where)
+
+    def forced(self, signal: TimeSignal, ticks: Array, where: Any) -> Trajectory:
+        rows = recorded_rows(self.plant, where)
+        rest = np.zeros((self.plant.shape[0], 1))
+        response = self.solver.fixed().response(rest, ticks, rows, forcing_of(signal))
+        return by_node(self.plant, response, where)
+
     def poles(self) -> Array:
-        """All closed-loop poles, on an infinite horizon."""
+        return self.solver.poles()
 
-    def pinned(self: Self) -> Self:
-        """The same loop on a path that no call changes."""
-        return self
+    def typical_poles(self) -> Array:
+        return self.solver.typical_poles()
 
-    def afresh(self: Self) -> Self:
-        """The same loop without what earlier calls found of its gain."""
-        return self
+    def pinned(self) -> "CoupledLoop[Solver]":
+        return CoupledLoop(self.plant, self.solver.pinned())
+
+    def timed_gain(self) -> tuple[Array, float]:
+        """Solved afresh, or earlier calls would have done the work."""
+        return ClosedLoop.timed_gain(CoupledLoop(self.plant, self.solver.afresh()))
+
+    def costate(self: "CoupledLoop[Regulator]", state: State, tick: Array) -> Result:
+        """S x of the optimal loop, (nodes, n, S)."""
+        values, diagnostics = self.solver.costate(columns_of(state), tick)
+        return Result(values.reshape(-1, self.plant.node_shape[0], state.count), diagnostics)
+
+    def riccati(self: "CoupledLoop[Regulator]", tick: Array) -> Result:
+        """The dense S of the optimal loop."""
+        return self.solver.riccati(tick)
+
+
+def columns_of(state: State) -> Array:
+    """(states of the whole network, S)."""
+    return state.at(None).reshape(-1, state.count)
+
+
+def recorded_rows(plant: Plant, where: Array | None) -> Array | None:
+    """Where these nodes' signals stand in the state stacked on the input."""
+    if where is None:
+        return None
+    n, m = plant.node_shape
+    n_states = plant.shape[0]
+    return np.r_[entries_of(where, n), n_states + entries_of(plant.inputs_among(where), m)]
+
+
+def by_node(plant: Plant, response: Result, where: Array | None) -> Trajectory:
+    """Split the rows (rows, T, S) that `recorded_rows` chose."""
+    n, m = plant.node_shape
+    values, diagnostics = response
+    states, inputs = np.split(values, [plant.shape[0] if where is None else n * len(where)])
+    return Trajectory(
+        states.reshape(len(states) // n, n, *values.shape[1:]).swapaxes(1, 2),
+        inputs.reshape(len(inputs) // m, m, *values.shape[1:]).swapaxes(1, 2),
+        diagnostics,
+    )

@@ -13,7 +13,16 @@ import numpy as np
 
 from ...errors import ConvergenceError, warn
 from ...numerics import costs
-from ...numerics.choice import Path, dense_is_open, first_within, is_open, ranked, require_dense
+from ...numerics.choice import (
+    Path,
+    dense_is_open,
+    first_within,
+    forms_gain,
+    is_open,
+    ranked,
+    require_dense,
+)
+from ...numerics.dense.stepping.varying import interpolate_gain
 from ...numerics.grounding import faint_leak, free_groups, less_group_means
 from ...numerics.problem import CoupledProblem
 from ...numerics.sparse.factorisation import factorisation_fits
@@ -29,10 +38,11 @@ from ...support.checks import Array
 from ...support.diagnostics import USELESS, Diagnostics, Result, with_error
 from ...support.matrices import to_dense
 from ...support.memory import fits_in_memory
-from .dense import DenseLoop
-from .few_inputs import FewInputLoop
-from .fixed_gain import loop_poles, require_poles
-from .loop import CoupledLoop
+from ...support.products import ProductOperator
+from ..closed_loop import START
+from .dense import DenseRegulator
+from .few_inputs import FewInputRegulator
+from .fixed_gain import FixedGain, loop_poles, require_poles
 
 # An iteration gives way to the dense path once it has spent that path's time, but gets at least
 # this many times its own usual time.
@@ -46,13 +56,15 @@ MOST_INPUTS = 200
 VECTORS_PER_INPUT = 60
 # A mode that seems costless to Newton-ADI may have a faint leak. The dense solution settles that if
 # it takes no more seconds than this, which is about 450 states.
-QUICK_SECONDS = 5
+DENSE_CHECK_SECONDS = 5
+# Up to this many states, a gain that varies is found at a few hundred times and interpolated.
+MOST_INTERPOLATED = 200
 
-Solver: TypeAlias = DenseLoop | FewInputLoop | GalerkinRegulator
+Solver: TypeAlias = DenseRegulator | FewInputRegulator | GalerkinRegulator
 NOT_FOUND = Result(np.zeros(0), Diagnostics("matrix-free", np.inf, 0))
 
 
-class Regulator(CoupledLoop):
+class Regulator:
     """The optimal loop. `method` is "auto", "dense" or "matrix-free".
 
     Trajectories cost as much for each new state, so "auto" turns to one of the other two paths once
@@ -89,6 +101,27 @@ class Regulator(CoupledLoop):
     def afresh(self) -> "Regulator":
         return Regulator(self.problem, self.method, self.tol)
 
+    def fixed(self) -> FixedGain:
+        """The same loop with its gain given, in the form that is cheapest to apply many times."""
+        problem = self.problem
+        timeline = problem.timeline
+        shape = problem.n_inputs, problem.n_states
+
+        def unformed(tick: Array) -> ProductOperator:
+            return ProductOperator(shape, lambda x: self.feedback(x, tick).values, _no_transpose)
+
+        def formed(ticks: Array) -> Array:
+            return np.stack([self.gain(tick).values[None] for tick in ticks[:, None]])
+
+        if not timeline.finite:
+            gain = self.gain(START).values if forms_gain(self.method, *shape) else unformed(START)
+            return FixedGain(problem, gain, self.tol, self.method)
+        if timeline.discrete or max(shape) > MOST_INTERPOLATED:
+            return FixedGain(problem, unformed, self.tol, self.method)
+        rate = abs(self.typical_poles()).max()
+        curves = interpolate_gain(formed, (0, timeline.span), rate, self.tol)
+        return FixedGain(problem, lambda tick: curves(tick)[0, 0], self.tol, self.method)
+
     def feedback(self, x: Array, tick: Array) -> Result:
         if self._first_gain and not self._is_later(tick[0]) and not self._fixed_order:
             gain, diagnostics = self._first_gain
@@ -111,7 +144,7 @@ class Regulator(CoupledLoop):
         if self._is_later(tick[0]):
             return self._judged(self._gain(tick))
         if self._first_gain is None:
-            self._first_gain = self._without_free_groups(self._gain(np.zeros(1)))
+            self._first_gain = self._without_free_groups(self._gain(START))
         gain, diagnostics = self._first_gain
         return self._judged(Result(gain.copy(), diagnostics))
 
@@ -121,7 +154,7 @@ class Regulator(CoupledLoop):
 
     def poles(self) -> Array:
         require_poles(self.problem.n_states, forced=self.method == "dense")
-        return loop_poles(self.problem, self.gain(np.zeros(1)).values)
+        return loop_poles(self.problem, self.gain(START).values)
 
     def typical_poles(self) -> Array:
         return next(filter(None, map(self._solver, self._order(1)))).typical_poles()
@@ -206,10 +239,12 @@ class Regulator(CoupledLoop):
         check_weights(self.problem)
         return self.problem
 
-    def _dense(self) -> DenseLoop:
+    def _dense(self) -> DenseRegulator:
         require_dense(self.problem.dense_size, "The Riccati solution", self.method)
         # Under "matrix-free" this path is taken only once products have failed.
-        return DenseLoop(self._checked, self.tol, "dense" if self.method == "dense" else "auto")
+        return DenseRegulator(
+            self._checked, self.tol, "dense" if self.method == "dense" else "auto"
+        )
 
     def _trajectories(self) -> GalerkinRegulator:
         problem = self._checked
@@ -234,14 +269,14 @@ class Regulator(CoupledLoop):
             return None
         affordable = {
             LastingModes.NONE: 0,
-            LastingModes.COSTLESS: QUICK_SECONDS,
+            LastingModes.COSTLESS: DENSE_CHECK_SECONDS,
             LastingModes.COSTLY: np.inf,
         }[found.lasting]
         if self._dense_seconds < affordable:
             return self._solver(Path.DENSE)
         if found.lasting is LastingModes.COSTLY:
             warn(problem.words.costly_rest)
-        return FewInputLoop(problem, found, self.tol, self.method)
+        return FewInputRegulator(problem, found, self.tol, self.method)
 
     # Answers.
 
@@ -311,3 +346,7 @@ class Regulator(CoupledLoop):
         if not gain.size or diagnostics.method == "dense" or self.problem.timeline.finite:
             return result
         return Result(less_group_means(free_groups(self.problem), gain.T).T, diagnostics)
+
+
+def _no_transpose(_: Array) -> Array:
+    raise NotImplementedError("A regulator offers K x only.")

@@ -87,7 +87,7 @@ class DecoupledLoop(ClosedLoop):
 
         return as_trajectory(self._total(of), self.problem.n_states)
 
-    def forced(self, signal: TimeSignal, ticks: Array, where: Any, tol: float) -> Trajectory:
+    def forced(self, signal: TimeSignal, ticks: Array, where: Any) -> Trajectory:
         samples = signal.resampled(ticks)
 
         def of(part: Part) -> Result:
