@@ -10,10 +10,11 @@ from ..support.caching import cached_property
 from ..support.checks import TINY, Array
 
 DEGREE = 16
-MOST_PANELS = 4096
+MOST_PIECES = 4096
 # A little above the round-off in a Chebyshev coefficient.
-DEFAULT_TOL = 1e-13
-# All but at the ends of a panel: a jump near an end is seen, and one on it does no harm.
+COEFFICIENT_ROUND_OFF = 1e-13
+# The outer nodes lie just inside a panel, so that a jump near its end is seen, and one exactly on
+# its end does no harm.
 _NODES = chebyshev.chebpts2(DEGREE + 1) * (1 - 1e-11)
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, DEGREE))
 
@@ -73,7 +74,7 @@ class Piecewise:
 
 
 def interpolate(
-    func: Callable[[Array], Array], edges: Array, tol: float = DEFAULT_TOL
+    func: Callable[[Array], Array], edges: Array, tol: float = COEFFICIENT_ROUND_OFF
 ) -> Piecewise:
     """Halve panels until each one's error, times its width, is `tol` of the integral of |func|.
 
@@ -95,16 +96,18 @@ def interpolate(
         series = np.moveaxis(np.tensordot(_TO_COEFFICIENTS, values, (1, 1)), 0, 1)
         mass = abs(values).max(axis=3).mean(axis=1) * width[:, None]
         scale = np.maximum(settled_mass + mass.sum(axis=0), TINY)
+        # The last three coefficients stand for the error of a panel.
         share = (abs(series[:, -3:]).max(axis=(1, 3)) * width[:, None] / scale).max(axis=1)
         split = (share > tol) & (width > 8 * np.spacing(right))
-        if n_done + len(left) + split.sum() > MOST_PANELS:
+        if n_done + len(left) + split.sum() > MOST_PIECES:
             error = float(share[split].sum())
             split = np.zeros_like(split)
         done.append((left[~split], series[~split]))
         settled_mass = settled_mass + mass[~split].sum(axis=0)
         n_done += int((~split).sum())
         middle = (left + right)[split] / 2
-        left, right = np.r_[left[split], middle], np.r_[middle, right[split]]
+        left = np.r_[left[split], middle]
+        right = np.r_[middle, right[split]]
     starts, pieces = (np.concatenate(part) for part in zip(*done))
     order = np.argsort(starts)
     coefficients = pieces[order].reshape(len(order), DEGREE + 1, *shape)

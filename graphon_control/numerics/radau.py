@@ -7,8 +7,8 @@ shorten a step (Hairer and Wanner, Solving Ordinary Differential Equations II, 1
 judged by the last Legendre coefficients of its polynomial, which bound the error inside it too.
 
 This file has the tableau, Newton's method for the stages, the error estimate and the step-size
-rule. `dense/stepping/collocation` drives them for stacks, and `sparse/stepping/varying` for one
-large system. Arrays hold the stages along their first axis, and `changes` are the Yᵢ - y.
+rule. `dense/stepping/collocation` drives them for stacks, and `sparse/stepping/runge_kutta` for
+one large system. Arrays hold the stages along their first axis, and `changes` are the Yᵢ - y.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,9 +21,9 @@ from ..support.checks import TINY, Array
 # Order 23. To eleven digits a step spans about two time constants, where order 5 takes a hundredth.
 STAGES = 12
 # A step is this share of the longest that the estimate allows, and changes within these factors.
-SAFETY = 0.85
-LEAST_FACTOR = 0.2
-MOST_FACTOR = 4.0
+STEP_SAFETY = 0.85
+LEAST_STEP_FACTOR = 0.2
+MOST_STEP_FACTOR = 4.0
 # An adaptive integration gives up after so many steps.
 MOST_ADAPTIVE_STEPS = 200_000
 
@@ -86,8 +86,8 @@ def mean_over_step(values: Array) -> tuple[Array, Array]:
 
 def step_factor(excess: float) -> float:
     """By how much to change a step whose last coefficients were `excess` times those allowed."""
-    factor = SAFETY * max(excess, TINY) ** (-1 / (STAGES - 1))
-    return float(np.clip(np.nan_to_num(factor), LEAST_FACTOR, MOST_FACTOR))
+    factor = STEP_SAFETY * max(excess, TINY) ** (-1 / (STAGES - 1))
+    return float(np.clip(np.nan_to_num(factor), LEAST_STEP_FACTOR, MOST_STEP_FACTOR))
 
 
 def next_step(step: float, wanted: float, factor: float) -> float:

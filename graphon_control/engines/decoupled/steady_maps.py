@@ -5,8 +5,7 @@ The problem, and the names ā, e and f, are those of `numerics/dense/steady_stat
 
 import numpy as np
 
-from ...numerics.dense.node_rows import halves, joined_rows
-from ...numerics.dense.stacks import transpose
+from ...numerics.dense.stacks import halves, joined_rows, transpose
 from ...numerics.dense.steady_state import SteadyMaps, positions, steady_maps
 from ...support.checks import Array
 from ...support.directions import Directions

@@ -6,7 +6,7 @@ its load, and results its state above its input.
 
 from collections.abc import Callable, Sequence
 
-from ...numerics.dense.node_rows import halves, joined_rows
+from ...numerics.dense.stacks import halves, joined_rows
 from ...numerics.dense.two_point.tracking import Signals, TrackingSweeps
 from ...support.checks import Array
 from ...support.directions import Directions, Sweep

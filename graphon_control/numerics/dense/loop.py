@@ -15,7 +15,7 @@ from ...support.checks import Array
 from .lq_data import LQStack
 from .lyapunov import infinite_gramian
 from .stability import NEAR_BOUNDARY, SINGULAR_LEVEL, sides
-from .stacks import Scaled, difference, size
+from .stacks import Scaled, difference, joined_rows, size
 from .stepping.constant import exponential, steps_to
 
 # A Riccati solution with a relative error above this gets a warning.
@@ -63,11 +63,7 @@ class Loop(ABC):
     def response(self, ticks: Array) -> Array:
         """The maps from x(0) to x(t) stacked on those to u(t), (T, k, n + m, n)."""
         states, gains = self.transition_and_gain(ticks)
-        batch = states.shape[:2]
-        columns = states.shape[-1]
-        by_node = (*batch, self.data.directions.width, -1, columns)
-        parts = [x.reshape(by_node) for x in (states, -gains @ states)]
-        return np.concatenate(parts, axis=-2).reshape(*batch, -1, columns)
+        return joined_rows([states, -gains @ states], self.data.directions.width)
 
     def masked(self, values: Array) -> Array:
         """Mark the invalid trial directions of a (T, k, ., .) result with NaN."""

@@ -111,3 +111,23 @@ def largest_norm(matrices: Array) -> Array:
     """A bound on the spectral norm of each matrix."""
     sizes = abs(matrices)
     return np.maximum(sizes.sum(axis=-1).max(axis=-1), sizes.sum(axis=-2).max(axis=-1))
+
+
+def joined_rows(parts: list[Array], width: int) -> Array:
+    """Stack signals (..., width × size, S), so that each node's rows stay together.
+
+    A direction holds the signals of `width` nodes, one after the other.
+    """
+    batch = parts[0].shape[:-2]
+    columns = parts[0].shape[-1]
+    rows = sum(part.shape[-2] for part in parts)
+    by_node = [part.reshape(*batch, width, part.shape[-2] // width, columns) for part in parts]
+    return np.concatenate(by_node, axis=-2).reshape(*batch, rows, columns)
+
+
+def halves(values: Array, width: int) -> tuple[Array, Array]:
+    """Undo `joined_rows` of two parts of one size."""
+    *batch, rows, columns = values.shape
+    by_node = values.reshape(*batch, width, 2, rows // (2 * width), columns)
+    first, second = (by_node[..., i, :, :].reshape(*batch, rows // 2, columns) for i in (0, 1))
+    return first, second

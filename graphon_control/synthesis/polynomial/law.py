@@ -4,7 +4,7 @@ The Tⱼ are Chebyshev polynomials. A law is stored as its values at a few ancho
 that it can equal the optimal gain exactly where a state costs nothing. `fit` chooses the values.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +16,7 @@ from ...numerics.dense.loop import ConstantLoop, Loop
 from ...numerics.dense.stacks import size
 from ...numerics.dense.stepping.varying import GAIN_ACCURACY, interpolate_gain, optimal_rate
 from ...numerics.dense.varying_loop import ScalarVaryingLoop, VaryingLoop, mixed
-from ...numerics.quadrature import DEFAULT_TOL, Piecewise
+from ...numerics.quadrature import COEFFICIENT_ROUND_OFF, Piecewise
 from ...support.caching import cached_property
 from ...support.checks import EPS, Array
 from ...support.directions import Directions
@@ -47,7 +47,7 @@ class AnchorGains:
     known: tuple[Array, Array] | None = None
 
     def __call__(self, ticks: Array) -> Array:
-        """(T, anchors, m, n)."""
+        """The gains at T ticks, (T, anchors, m, n)."""
         if self.known and np.array_equal(ticks, self.known[0]):
             return mixed(self.mixing, self.known[1]) + self.offsets
         return mixed(self.mixing, self.optimal.gain(ticks)) + self.offsets
@@ -67,6 +67,7 @@ class PolynomialLaw:
         self._solved: dict[Directions, Loop] = {}
 
     def _basis(self, eigenvalues: Array) -> Array:
+        """The Tⱼ at each eigenvalue, (k, degree + 1)."""
         return chebyshev.chebvander((eigenvalues - self.center) / self.radius, self.degree)
 
     def _weights(self, eigenvalues: Array) -> Array:
@@ -127,6 +128,7 @@ class PolynomialLaw:
         return self._solved.setdefault(directions, loop) if directions.exact else loop
 
     def _curves(self) -> Piecewise:
+        """What a loop calls if it needs the interpolant. Unlike a lambda, this can be pickled."""
         return self._anchor_curves
 
     @cached_property
@@ -134,7 +136,7 @@ class PolynomialLaw:
         """The anchors' gains as functions of time, cheap to evaluate and to integrate."""
         window = (0, self.problem.timeline.span)
         rate = optimal_rate(self._anchor_gains.optimal.data)
-        return interpolate_gain(self._anchor_gains, window, rate, finest=DEFAULT_TOL)
+        return interpolate_gain(self._anchor_gains, window, rate, finest=COEFFICIENT_ROUND_OFF)
 
 
 def auxiliary_law(problem: Problem) -> PolynomialLaw:
@@ -168,25 +170,35 @@ def interpolants(
     for degree in range(hops + 1):
         nodes = chebyshev.chebpts1(degree + 1)
         outermost = low + (high - low) * (nodes[[0, -1]] + 1) / 2
+        # A costless point, if there is one, takes the place of the outermost node beside it.
         if degree == 0:
             anchors = np.r_[costless[0], costless[1], outermost][:1]
         else:
             outermost = np.array([np.r_[found, end][0] for found, end in zip(costless, outermost)])
             anchors = np.interp(nodes, nodes[[0, -1]], outermost)
         loop = optimal(anchors)
-        mixing = np.eye(degree + 1)
+        gains: AnchorGains | None = AnchorGains(loop, np.eye(degree + 1))
         if not loop.data.valid.all():
-            # The problem fails in a gap of the spectrum: fit to the points where it holds.
-            grid = chebyshev.chebpts2(OVERSAMPLING * (degree + 1))
-            points = low + (high - low) * (grid + 1) / 2
-            valid = optimal(points).data.valid
-            if valid.sum() <= degree:
-                yield None
-                continue
-            on_anchors = chebyshev.chebvander(2 * (anchors - low) / (high - low) - 1, degree)
-            mixing = on_anchors @ np.linalg.pinv(chebyshev.chebvander(grid[valid], degree))
-            loop = optimal(points[valid])
-        yield PolynomialLaw(problem, anchors, AnchorGains(loop, mixing), hops)
+            gains = _around_gaps(optimal, anchors, low, high)
+        yield None if gains is None else PolynomialLaw(problem, anchors, gains, hops)
+
+
+def _around_gaps(
+    optimal: Callable[[Array], Loop], anchors: Array, low: float, high: float
+) -> AnchorGains | None:
+    """For a problem that fails in a gap of the spectrum: the least-squares fit where it holds.
+
+    None if too few points of [low, high] are left for that.
+    """
+    degree = len(anchors) - 1
+    grid = chebyshev.chebpts2(OVERSAMPLING * (degree + 1))
+    points = low + (high - low) * (grid + 1) / 2
+    valid = optimal(points).data.valid
+    if valid.sum() <= degree:
+        return None
+    on_anchors = chebyshev.chebvander(2 * (anchors - low) / (high - low) - 1, degree)
+    mixing = on_anchors @ np.linalg.pinv(chebyshev.chebvander(grid[valid], degree))
+    return AnchorGains(optimal(points[valid]), mixing)
 
 
 def rounded(values: Array, scale: float, digits: int) -> Array:

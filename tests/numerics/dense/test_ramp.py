@@ -4,7 +4,7 @@ import mpmath
 import numpy as np
 import pytest
 
-from graphon_control.numerics.dense.stepping.constant import ramp
+from graphon_control.numerics.dense.stepping.constant import exponential, ramp
 
 STACKS = {
     "scalars": [[[-1e9]], [[-1.0]], [[-0.6]], [[1e-9]], [[0.0]], [[2.0]]],
@@ -28,3 +28,9 @@ def test_each_direction_keeps_its_digits(name, duration):
             exact = np.array(mpmath.expm(mpmath.matrix(joint) * duration).tolist(), float)
         for ours, theirs in zip(step[:3], np.hsplit(exact[:n], 3)):
             assert abs(ours[index] - theirs).max() <= 1e-13 * abs(theirs).max()
+
+
+@pytest.mark.parametrize("rate", [-3000, 3000])
+def test_an_exponential_keeps_its_digits_outside_the_range_of_floats(rate):
+    unit, log = exponential(np.array([[[rate, 1e6], [0, rate]]], float), 2.0, False, True)
+    assert np.allclose(unit[0] * np.exp(log[0] - 2 * rate), [[1, 2e6], [0, 1]], rtol=1e-10, atol=0)

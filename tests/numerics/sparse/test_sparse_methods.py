@@ -17,7 +17,10 @@ from graphon_control.numerics.sparse.galerkin.conditions import PiecewiseLinear
 from graphon_control.numerics.sparse.galerkin.regulator import GalerkinRegulator
 from graphon_control.numerics.sparse.galerkin.trajectory import optimal_trajectory
 from graphon_control.numerics.sparse.newton_adi.newton import whole_gain
-from graphon_control.numerics.sparse.stepping.remembered import MOST_DIRECTIONS, remembering
+from graphon_control.numerics.sparse.stepping.product_cache import (
+    MOST_DIRECTIONS,
+    with_cached_products,
+)
 from graphon_control.support.timeline import Timeline
 
 TOL = 1e-9
@@ -128,7 +131,7 @@ def test_only_a_new_direction_takes_a_product(rank):
     rng = np.random.default_rng(0)
     matrix = Watched(rng.normal(size=(310, 300)))
     span = rng.normal(size=(300, rank))
-    kept = remembering(matrix, 0)
+    kept = with_cached_products(matrix, 0)
     for _ in range(150):
         x = span @ rng.normal(size=(rank, 1)) * 10.0 ** rng.integers(-20, 20)
         assert_close(kept @ x, matrix.matrix @ x, 1e-14)

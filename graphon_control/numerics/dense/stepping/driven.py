@@ -29,7 +29,7 @@ from .varying import VaryingDynamics, interpolate_gain
 # Steps whose lengths agree to so many digits count as one, even on a grid of a million times.
 LENGTH_DIGITS = 12
 
-NOT_FOLLOWED = (
+NOISE_NOT_FOLLOWED = (
     "The noise could not be followed past t = {t:g}: the loop is too stiff, or overflows. Shorten "
     "the horizon, or design with horizon=None."
 )
@@ -139,7 +139,7 @@ class VaryingSteps(Steps):
             return VaryingDynamics(self.a, self.b, self.gain, True)
         rate = float(size(self.a - self.b @ self.gain(np.array(self.window))).max())
         curves = interpolate_gain(self.gain, self.window, rate, self.tol)
-        return VaryingDynamics(self.a, self.b, curves, False, curves.edges, NOT_FOLLOWED)
+        return VaryingDynamics(self.a, self.b, curves, False, curves.edges, NOISE_NOT_FOLLOWED)
 
 
 def step_inputs(

@@ -11,12 +11,11 @@ from ....support.checks import Array
 from ....support.directions import Sweep
 from ..balancing import balancing, in_units
 from ..loop import Loop
-from ..node_rows import joined_rows
-from ..stacks import difference
+from ..stacks import difference, joined_rows
 from .constant import intervals, ramp, steps_to
 from .varying import VaryingDynamics, interpolate_gain, optimal_rate
 
-NOT_FOLLOWED = (
+FORCING_NOT_FOLLOWED = (
     "The disturbed loop could not be followed past t = {t:g}: it oscillates too often. Simulate a "
     "shorter time."
 )
@@ -73,6 +72,6 @@ def _varying_steps(loop: Loop, ticks: Array) -> list[Array]:
     )
     a = in_units(data.a, units)
     b = data.b / units[..., None]
-    dynamics = VaryingDynamics(a, b, curves, False, curves.edges, NOT_FOLLOWED)
+    dynamics = VaryingDynamics(a, b, curves, False, curves.edges, FORCING_NOT_FOLLOWED)
     to_given_units = np.tile(units[..., None] / units[:, None], 3)
     return [dynamics.forced_step(start, end) * to_given_units for start, end in spans]

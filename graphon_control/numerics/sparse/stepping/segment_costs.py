@@ -1,6 +1,9 @@
 """The cost of a constant gain from one state, added up along its Krylov segments.
 
-The running cost on each is a small dense form, with W as in `fixed_costs`.
+    J = Σ over the segments of ∫ yᵀ W y ds,    W = Vᵀ q V + 2 Vᵀ n U + Uᵀ r U,
+
+where the state is V y and the input U y. Each term is a small Gramian. On an infinite horizon the
+sum ends when the state has decayed, has come to rest at no cost, or has diverged.
 """
 
 from typing import NamedTuple
@@ -16,7 +19,7 @@ from .krylov_segments import Segment, SegmentBuilder
 
 # If the time integral of the state is this many times its first value times the shortest time
 # constant, the loop is unstable, or within round-off of a loop that is.
-DIVERGED = 1e12
+MOST_STATE_INTEGRAL = 1e12
 # A state is at rest if it loses less than this share of its norm while the time doubles.
 AT_REST = 1e-6
 # In that time a chain of four integrators multiplies it by this. More is exponential growth.
@@ -25,7 +28,7 @@ MOST_DRIFT = 8
 FIRST_SPAN = 16
 LEAST_REST = 1000
 # The sum ends when both the state's energy and the latest costs are this far below the tolerance.
-FADED = 1e-2
+TAIL_SHARE = 1e-2
 
 
 class SummedCost(NamedTuple):
@@ -41,6 +44,7 @@ class SummedCost(NamedTuple):
 
 
 def _weight_on(problem: CoupledProblem, segment: Segment) -> Array:
+    """W, the running cost in the coordinates y of a segment."""
     x = np.ascontiguousarray(segment.basis.T)
     u = np.ascontiguousarray(segment.inputs.T)
     return symmetric_part(x.T @ (problem.q @ x + 2 * (problem.n @ u)) + u.T @ (problem.r @ u))
@@ -57,8 +61,12 @@ def cost_by_segments(
     probes = np.column_stack([x, np.random.default_rng(0).normal(size=len(x))])
     moved = builder.dynamics.apply(probes)[0]
     speed = (np.linalg.norm(moved, axis=0) / np.linalg.norm(probes, axis=0)).max()
+    # The shortest time constant, in ticks.
     shortest = 1.0 if timeline.discrete else 1 / float(speed or 1)
-    now = total = error = largest_weight = 0.0
+    now = 0.0
+    total = 0.0
+    error = 0.0
+    largest_weight = 0.0
     with progress_bar("Adding up the cost") as bar:
         while True:
             # Without an end, time at most doubles, so that the state is seen to come to rest.
@@ -87,12 +95,15 @@ def cost_by_segments(
                 total = total + final
                 error = error + final * 2 * builder.error
                 break
+            # What is left of the cost, if the latest rate went on for as long again. Unless that is
+            # small, the state itself must fall to the tolerance.
             tail = added / segment.length * now
-            if norm <= first_norm * (FADED * np.sqrt(tol) if tail <= FADED * tol * total else tol):
+            decayed = TAIL_SHARE * np.sqrt(tol) if tail <= TAIL_SHARE * tol * total else tol
+            if norm <= first_norm * decayed:
                 break
             drifts = segment.length == longest and 1 - AT_REST <= norm / segment.norm <= MOST_DRIFT
             if drifts and costless and now > LEAST_REST * shortest:
                 return SummedCost(total, float(error / (total or 1)), np.inf)
-            if norm * now > DIVERGED * first_norm * shortest:
+            if norm * now > MOST_STATE_INTEGRAL * first_norm * shortest:
                 return SummedCost(np.inf, 0.0, np.inf)
     return SummedCost(total, float(error / (total or 1)), EPS * now / shortest)

@@ -2,7 +2,9 @@
 
     dx/dt = (a - b K(t)) x + f(t),    or x⁺ = (a - b K(t)) x + f(t).
 
-Stiff loops take an `implicit` Runge-Kutta method, and others an `explicit` one.
+Discrete time takes the `recursion`. In continuous time, this file scales the problem and chooses
+between the two methods of `runge_kutta`: Radau if the loop is stiff and a matrix near it can be
+factorised, and otherwise the explicit one.
 """
 
 from collections.abc import Callable, Iterator
@@ -16,38 +18,38 @@ from ....errors import ConvergenceError
 from ....support.checks import Array, fits_in_memory
 from ....support.diagnostics import Diagnostics
 from ....support.progress import progress_bar
+from ... import radau
 from ...dense.stepping.constant import Interval, intervals
 from ...problem import CoupledProblem, Matrix
 from ..dynamics import Dynamics
 from ..factorisation import FLOATS_PER_ENTRY, affordable_fill
 from ..power_method import radius_estimate
-from .explicit import ExplicitSteps
-from .implicit import FACTORISATIONS, ImplicitSteps, Jacobian, Rates, Tolerance
+from .product_cache import with_cached_products
 from .recursion import PlainSteps
-from .remembered import remembering
+from .runge_kutta import ExplicitSteps, Jacobian, RadauSteps, Rates, Tolerance
 
+# From a tick, as an array of one, to the gain there.
 Schedule = Callable[[Array], Matrix | Array]
 
 # Explicit steps number about the fastest rate times the span. Past this, implicit ones are fewer.
-STIFF = 2000
+MOST_EXPLICIT_REACH = 2000
 # The plant alone serves as the Jacobian if the feedback is this many times slower than the loop.
 SLOW_FEEDBACK = 100
 # Dense factors serve any loop up to the first size, and up to the second one whose sparse factors
 # would hold more than this share of the entries.
 MOST_DENSE_JACOBIAN = 500
 MOST_FILLED_JACOBIAN = 2000
-FILLED = 0.2
+FILLED_SHARE = 0.2
 # Steps of the power method that give a rate.
-POWER_STEPS = 6
+RATE_STEPS = 6
 # SciPy's methods cannot be asked for less.
-LEAST_TOL = 1e-13
-MOST_STEPS = 200_000
+LEAST_ODE_TOL = 1e-13
 
 
 class VaryingRun:
     """Iterate over this for the states (size, S) at each tick, each with the costs (S,).
 
-    The costs are complete at the last tick. The `forcing` f is as for `Propagation`.
+    The costs are complete at the last tick. The `forcing` f is as for `intervals`.
     """
 
     def __init__(
@@ -69,7 +71,7 @@ class VaryingRun:
 
     @property
     def diagnostics(self) -> Diagnostics:
-        error = 0.0 if self._problem.timeline.discrete else max(self._tol / 10, LEAST_TOL)
+        error = 0.0 if self._problem.timeline.discrete else max(self._tol / 10, LEAST_ODE_TOL)
         return Diagnostics("matrix-free", error, self._products)
 
     def __iter__(self) -> Iterator[tuple[Array, Array]]:
@@ -109,64 +111,73 @@ class VaryingRun:
         x = np.random.default_rng(0).normal(size=len(self._x))
         weight = float(rates(x[:, None] / np.linalg.norm(x))[1][0])
         first = self._dynamics(self._problem, 0)
-        self._products += POWER_STEPS
-        speed = radius_estimate(lambda x: first.apply(x)[0], len(x), POWER_STEPS)
+        self._products += RATE_STEPS
+        speed = radius_estimate(lambda x: first.apply(x)[0], len(x), RATE_STEPS)
         return speed or 1.0, weight or 1.0
 
     def _jacobian(self, speed: float) -> Jacobian | None:
-        """The cheapest to factorise of those near the loop; None if there is none."""
+        """The J that is cheapest to factorise, of those near the loop; None if none fits."""
         problem = self._problem
         size = len(self._x)
         plant = Dynamics(problem.a, False)
         whole = partial(self._dynamics, problem)
         first = whole(0)
-        feedback = radius_estimate(lambda x: problem.b @ first.apply(x)[1], size, POWER_STEPS)
+        feedback = radius_estimate(lambda x: problem.b @ first.apply(x)[1], size, RATE_STEPS)
         is_slow = SLOW_FEEDBACK * feedback <= speed
         near = (lambda _: plant) if is_slow else whole
-        # The form of a small gain costs as much to find as its entries.
+        # A small loop is factorised densely: its split into sparse and low-rank parts would cost
+        # as much to find as its entries.
         split = near(0).split if is_slow or size > MOST_DENSE_JACOBIAN else None
         fill = affordable_fill(split[0]) if split else np.inf
-        is_filled = fill > FILLED * size**2
+        is_filled = fill > FILLED_SHARE * size**2
         if is_filled and size <= (MOST_FILLED_JACOBIAN if split else MOST_DENSE_JACOBIAN):
             return lambda tick: near(tick).dense_solver
-        if fits_in_memory(FACTORISATIONS * FLOATS_PER_ENTRY * fill):
+        if fits_in_memory(len(radau.SHIFTS) * FLOATS_PER_ENTRY * fill):
             return lambda tick: near(tick).shifted_solver
         return None
+
+    def _stepper(
+        self, x: Array, speed: float, weight: float
+    ) -> tuple[RadauSteps | ExplicitSteps, CoupledProblem]:
+        """The method for states x of norm about 1, and the problem whose matrices it multiplies."""
+        problem = self._problem
+        reach = speed * self._ticks[-1]
+        small_entry = 1e-2 / np.sqrt(len(x))
+        small_cost = 1e-2 * weight / speed
+        if reach > MOST_EXPLICIT_REACH and (jacobian := self._jacobian(speed)):
+            # Its estimate is of a lower order than its result, and so leaves a margin of its own.
+            tolerance = Tolerance(max(self._tol / 10, LEAST_ODE_TOL), small_entry, small_cost)
+            return RadauSteps(jacobian, x, 1 / speed, tolerance), problem
+        tolerance = Tolerance(max(self._tol / 100, LEAST_ODE_TOL), small_entry, small_cost)
+        if x.shape[1] == 1:  # several states share each pass through a matrix already
+            # The errors of the products add up over the time constants.
+            tol = tolerance.relative / (1 + reach)
+            names = "a", "b", "q", "r", "n"
+            cached: Any = {key: with_cached_products(getattr(problem, key), tol) for key in names}
+            problem = replace(problem, **cached)
+        return ExplicitSteps(x, tolerance), problem
 
     def _by_integration(self) -> Iterator[tuple[Array, Array]]:
         end = float(self._ticks[-1])
         speed, weight = self._scales()
-        pushed = np.linalg.norm(self._forcing, axis=1).max(axis=0) * min(end, 1 / speed)
-        norms = np.maximum(np.linalg.norm(self._x, axis=0), pushed)
+        # Each state is scaled by its norm, or by what the forcing adds in one time constant.
+        forced = np.linalg.norm(self._forcing, axis=1).max(axis=0) * min(end, 1 / speed)
+        norms = np.maximum(np.linalg.norm(self._x, axis=0), forced)
         norms[norms == 0] = 1
-        problem = self._problem
-        x = self._x / norms
-        small = 1e-2 / np.sqrt(len(x)), 1e-2 * weight / speed
-        steps: ImplicitSteps | ExplicitSteps
-        if speed * end > STIFF and (jacobian := self._jacobian(speed)):
-            # Its estimate is of a lower order than its result, and so leaves a margin of its own.
-            tolerance = Tolerance(max(self._tol / 10, LEAST_TOL), *small)
-            steps = ImplicitSteps(jacobian, x, 1 / speed, tolerance)
-        else:
-            tolerance = Tolerance(max(self._tol / 100, LEAST_TOL), *small)
-            steps = ExplicitSteps(x, tolerance)
-            if x.shape[1] == 1:  # several states share each pass through a matrix already
-                share = tolerance.relative / (1 + speed * end)  # of each time constant
-                kept: Any = {name: remembering(getattr(problem, name), share) for name in "abqrn"}
-                problem = replace(problem, **kept)
+        steps, problem = self._stepper(self._x / norms, speed, weight)
 
         def rates_at(interval: Interval, tick: float) -> Rates:
             return self._rates(problem, tick, interval.forcing(tick) / norms)
 
-        has_kinks, taken = len(self._forcing) > 1, 0  # no step may cross one
+        has_kinks = len(self._forcing) > 1  # no step may cross one
+        taken = 0
         with progress_bar("Integrating the closed loop", " steps") as bar:
             for tick, interval in zip(self._ticks, intervals(self._ticks, self._forcing)):
                 while steps.time < tick:
-                    rates = partial(rates_at, interval)
-                    moving = steps.advance(rates, tick if has_kinks else end)
+                    moving = steps.advance(partial(rates_at, interval), tick if has_kinks else end)
                     taken += 1
                     bar.update()
-                    if not moving or taken > MOST_STEPS:
+                    if not moving or taken > radau.MOST_ADAPTIVE_STEPS:
                         raise ConvergenceError(
                             f"The closed loop could not be integrated past t = {steps.time:g} in "
                             f"{taken:,} steps: it is too stiff, or overflows. Shorten the horizon."
