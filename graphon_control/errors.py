@@ -21,6 +21,14 @@ class AsymmetryError(InputError):
         self.pair = pair
 
 
+class NegativeWeightError(InputError):
+    """A weight on the state is not positive semidefinite."""
+
+
+class SingularWeightError(InputError):
+    """The weight on the input is not positive definite."""
+
+
 class NotStabilizableError(InputError):
     """No feedback gives some eigendirection a finite cost on an infinite horizon.
 

@@ -1,10 +1,15 @@
 """What goes wrong with the regulator of the transposed problem, said of the filter."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..errors import ConvergenceError, InputError, NotStabilizableError, TooLargeError
+from ..errors import (
+    ConvergenceError,
+    NegativeWeightError,
+    NotStabilizableError,
+    SingularWeightError,
+    TooLargeError,
+)
 from ..numerics.dense.covariance import fault
 from ..support.vocabulary import Vocabulary, advice
 
@@ -36,8 +41,8 @@ def in_filter_words(n_states: int, words: Vocabulary) -> Iterator[None]:
         raise not_solved(words) from None
     except TooLargeError:
         raise TooLargeError(TOO_LARGE.format(n_states)) from None
-    except InputError as error:  # the engines may find what our own check of a large matrix missed
-        if weight := re.match(r"(Q|R) is ", str(error)):
-            definite = weight[1] == "R"
-            raise fault("RN" if definite else "QN", "on some direction", definite) from None
-        raise
+    # The engines may find what the filter's own check of a large covariance missed.
+    except NegativeWeightError:
+        raise fault("QN", "on some direction", definite=False) from None
+    except SingularWeightError:
+        raise fault("RN", "on some direction", definite=True) from None

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ...errors import InputError, NotStabilizableError
+from ...errors import InputError, NegativeWeightError, NotStabilizableError, SingularWeightError
 from ...numerics.dense.critical_points import critical_points
 from ...numerics.dense.loop import RiccatiLoop
 from ...numerics.dense.lq_data import LQStack
@@ -87,8 +87,8 @@ class Problem:
             values = Directions(np.zeros(1), 0.0).evaluate(weight)
             faulty = is_not_positive(*values) if name == "R" else self._semidefinite(*values)[1]
             if len(weight) == 1 and faulty.any():
-                message = _weight_fault(name, weight, values[0][0])
-                raise InputError(message.format("all directions alike"))
+                error, message = _weight_fault(name, weight, values[0][0])
+                raise error(message.format("all directions alike"))
 
     def _semidefinite(self, weights: Array, noise: Array) -> tuple[Array, Array]:
         """Values of Q or Qf without any negative round-off, and where they are truly negative."""
@@ -111,8 +111,8 @@ class Problem:
             ("R", self.r, r[0], is_not_positive(*r)),
         ):
             if faulty.any():
-                message = _weight_fault(name, weight, values[faulty.argmax()])
-                data = data.without(faulty, InputError, message)
+                error, message = _weight_fault(name, weight, values[faulty.argmax()])
+                data = data.without(faulty, error, message)
         return self._with_checked_cross_term(data) if n.any() else data
 
     def _with_checked_cross_term(self, data: LQStack) -> LQStack:
@@ -156,12 +156,13 @@ class Problem:
         )
 
 
-def _weight_fault(name: str, coefficients: Array, value: Array) -> str:
-    """The message for a weight with this faulty value, with a blank for the direction."""
+def _weight_fault(name: str, coefficients: Array, value: Array) -> tuple[type[InputError], str]:
+    """The error and message for a weight with this faulty value, with a blank for the direction."""
     least = least_eigenvalue(value)
     if name == "R":
-        return NOT_POSITIVE.format(least=least)
-    return NEGATIVE_WEIGHT.format(name=name, least=least, remedy=remedy_for(coefficients))
+        return SingularWeightError, NOT_POSITIVE.format(least=least)
+    message = NEGATIVE_WEIGHT.format(name=name, least=least, remedy=remedy_for(coefficients))
+    return NegativeWeightError, message
 
 
 class IntegralProblem(Problem):

@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator
 
-from ...errors import InputError
+from ...errors import InputError, NegativeWeightError, SingularWeightError
 from ...support.checks import Array
 from ...support.matrices import chosen, diagonal_blocks, rows_by_size, to_dense
 from ...support.products import Product
@@ -48,14 +48,14 @@ def check_weights(problem: CoupledProblem) -> None:
     for name, matrix in (("Q", problem.q), ("Qf", problem.z)):
         if fault := _find_fault(matrix, NEGATIVE):
             rows = _joined_rows(matrix, fault)
-            raise InputError(
+            raise NegativeWeightError(
                 f"{name} is negative{_at_node(problem, fault.rows)}, so some state has a cost "
                 f"below zero: {_evidence(matrix, rows)}. {name} must be positive semidefinite: "
                 f"{_remedy(problem, matrix, rows)}."
             )
     if fault := _find_fault(problem.r, SINGULAR):
         evidence = _evidence(problem.r, _joined_rows(problem.r, fault))
-        raise InputError(
+        raise SingularWeightError(
             f"R is not positive{_at_input(problem, fault.rows)}, so some input costs nothing or "
             f"less: {evidence}. R must be positive definite: add a positive multiple of the "
             "identity to it."
