@@ -6,10 +6,20 @@ import control
 import numpy as np
 import pytest
 from helpers.compare import assert_close
-from helpers.matrix_problems import TIME_BASES, MatrixProblem, assert_optimal, columns, rod, unlike
+from helpers.matrix_problems import (
+    TIME_BASES,
+    MatrixProblem,
+    assert_filter_corrects,
+    assert_optimal,
+    columns,
+    rod,
+    unlike,
+)
 from helpers.plants import digraph
 from helpers.references import laplacian, symmetric
 from scipy import linalg
+
+from graphon_control.numerics.choice import Path
 
 
 @pytest.mark.parametrize("width, inputs", [(1, None), (2, 5)])
@@ -66,3 +76,10 @@ def test_the_units_of_the_nodes_do_not_matter():
 def test_cheap_inputs_in_discrete_time():
     problem = MatrixProblem(digraph(8), columns(8, [0, 1]), r=1e-10 * np.eye(2), dt=1, horizon=12)
     assert_optimal(problem.lqr("dense"), problem)
+
+
+@pytest.mark.parametrize("dt", [0, 1])
+def test_a_filter_multiplies_by_its_dense_covariance(dt, without):
+    """That is the costate of the dual problem."""
+    without(Path.FORMED_GAIN)
+    assert_filter_corrects(unlike(12, dt, leak=0.95), "auto")

@@ -4,9 +4,9 @@ import control
 import networkx as nx
 import numpy as np
 import pytest
-from helpers.compare import error
+from helpers.compare import assert_covered, error
 from helpers.plants import Watched
-from helpers.references import laplacian
+from helpers.references import Full, PreciseFull, laplacian
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
@@ -40,6 +40,23 @@ def test_leaders_steer_the_consensus_in_few_products(dt, without):
     products = lqr.diagnostics.products
     without(Path.SLOW_MODES)
     lqr.control(X)
+    assert products < 0.7 * lqr.diagnostics.products
+
+
+@pytest.mark.parametrize("horizon", [None, 30.0])
+def test_an_epidemic_near_its_threshold_is_held_in_few_products(horizon, without):
+    """Its one slow mode spans the network, and grows a little. Every tenth node is treated."""
+    A = ARCS / abs(np.linalg.eigvals(ARCS)).max() - 0.99 * np.eye(SIZE)
+    network = StepGraphon(aslinearoperator(A), directed="listens")
+    system = GraphonSystem(network, W, coupling="adjacency", actuated=range(0, SIZE, 10))
+    full = Full.of(SIZE, A, np.eye(SIZE)[:, ::10], np.eye(SIZE), 100 * np.eye(12), horizon=horizon)
+    expected = -PreciseFull(full, [0]).gain() @ X
+    without(Path.WHOLE_GAIN)
+    lqr = GraphonLQR(system, Q=1, R=100, horizon=horizon, tol=1e-8)
+    assert_covered(lqr.control(X), expected, lqr.diagnostics, 1e-8)
+    products = lqr.diagnostics.products
+    without(Path.SLOW_MODES)
+    assert_covered(lqr.control(X), expected, lqr.diagnostics, 1e-8)
     assert products < 0.7 * lqr.diagnostics.products
 
 

@@ -133,7 +133,7 @@ def test_without_a_dense_path_a_shortfall_is_reported(without):
     with pytest.warns(AccuracyWarning) as caught:
         lqr.control(np.ones(8))
     assert f"{lqr.diagnostics.error_estimate:.1e}" in str(caught[0].message)
-    blur[0] = 3
+    blur[0] = np.nan
     with pytest.raises(ConvergenceError, match="actuate more nodes"):
         lqr.control(np.ones(8))
 

@@ -7,12 +7,18 @@ import networkx as nx
 import numpy as np
 import pytest
 from helpers.compare import assert_close, error
-from helpers.matrix_problems import MatrixProblem, assert_optimal, columns, rod, unlike
+from helpers.matrix_problems import (
+    MatrixProblem,
+    assert_filter_corrects,
+    assert_optimal,
+    columns,
+    rod,
+    unlike,
+)
 from helpers.plants import digraph
 from helpers.references import laplacian
 from scipy import linalg, sparse
 
-from graphon_control import GraphonKalman
 from graphon_control.numerics.choice import Path
 
 
@@ -40,16 +46,10 @@ def test_unlike_directed_nodes_with_a_growing_mode(dt, solves):
 
 
 @pytest.mark.parametrize("dt", [0, 1])
-def test_a_filter_with_few_sensors_multiplies_by_its_covariance(dt, solves):
+def test_a_filter_with_few_sensors_multiplies_by_its_covariance(dt, solves, without):
     """That is the costate of the dual problem, which takes a sweep forward and one back."""
-    problem = unlike(12, dt, leak=0.95)
-    options = {"measured": ["n0", "n1"], "method": "matrix-free", "tol": 1e-9}
-    kalman = GraphonKalman(problem.system(), 1, 1, **options)
-    solver = control.dlqe if dt else control.lqe
-    gain = solver(problem.full.A, np.eye(12), np.eye(2, 12), np.eye(12), np.eye(2))[0]
-    y = np.array([1.0, -2])
-    moved = kalman.to_iosystem().dynamics(0, np.zeros(12), np.r_[y, np.zeros(12)])
-    assert_close(moved, gain @ y, 1e-8)
+    without(Path.FORMED_GAIN)
+    assert_filter_corrects(unlike(12, dt, leak=0.95), "matrix-free")
 
 
 @pytest.mark.parametrize("tol", [1e-3, 1e-6])

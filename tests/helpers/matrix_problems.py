@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import control
 import numpy as np
 from scipy import sparse
 
-from graphon_control import GraphonLQR, GraphonSystem, StepGraphon, W, per_node
+from graphon_control import GraphonKalman, GraphonLQR, GraphonSystem, StepGraphon, W, per_node
 
 from .compare import assert_close
 from .plants import digraph, path_laplacian, random_state
@@ -215,3 +216,14 @@ def assert_response(controller, problem, x, ticks, gain, tol):
     response = controller.simulate(x, ticks[1:], nodes=["n0", "n2"])
     expected = of_two_nodes(states, problem.width), of_two_nodes(inputs, problem.inputs_per_node)
     assert_close(np.vstack([response.states, response.inputs]), np.vstack(expected), tol)
+
+
+def assert_filter_corrects(problem, method):
+    """What the filter with sensors on two nodes makes of a first measurement."""
+    size = problem.n_states
+    kalman = GraphonKalman(problem.system(), 1, 1, measured=["n0", "n1"], method=method, tol=1e-9)
+    solver = control.dlqe if problem.dt else control.lqe
+    gain = solver(problem.full.A, np.eye(size), np.eye(2, size), np.eye(size), np.eye(2))[0]
+    y = np.array([1.0, -2])
+    moved = kalman.to_iosystem().dynamics(0, np.zeros(size), np.r_[y, np.zeros(size)])
+    assert_close(moved, gain @ y, 1e-8)

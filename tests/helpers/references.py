@@ -44,6 +44,19 @@ def transition(dynamics, ticks, discrete):
     return np.linalg.matrix_power(dynamics, round(ticks)) if discrete else expm(dynamics * ticks)
 
 
+def ramp_response(dynamics, force, ticks, discrete):
+    """The states from rest, under an added term that is linear between its samples at the ticks."""
+    size = len(dynamics)
+    states = [np.zeros(size)]
+    for index, duration in enumerate(np.diff(ticks)):
+        first, last = force[:, index : index + 2].T
+        # Two more states, which are 1 and the share of the interval that has passed.
+        clock = np.eye(2, k=-1) / duration + discrete * np.eye(2)
+        joint = np.block([[dynamics, np.c_[first, last - first]], [np.zeros((2, size)), clock]])
+        states.append(transition(joint, duration, discrete)[:size] @ np.r_[states[-1], 1, 0])
+    return np.transpose(states)
+
+
 def path_covariance(dynamics, intensity, ticks, discrete):
     """Between the states of a stable system at all ticks, time-major, from a known state."""
     steady = stationary(dynamics, intensity, discrete)
