@@ -9,7 +9,7 @@ import numpy as np
 
 from ....support.checks import EPS, Array
 from ..balancing import balancing, diagonal_roots, in_units, outer
-from ..lq_data import LQMatrices, solve_definite, without_cross_term
+from ..lq_data import LQMatrices, without_cross_term
 from ..stacks import size, solve, symmetric_part, transpose
 
 # Sensitivity is sampled with random relative changes of this standard deviation, some twenty times
@@ -45,16 +45,19 @@ class Equation(NamedTuple):
         a, q = without_cross_term(data)
         scale = diagonal_roots(data.r)
         factor = np.linalg.cholesky(data.r / outer(scale))
-        b = transpose(solve(factor, transpose(data.b) / scale[..., None]))
-        inverse = abs(solve(factor, np.eye(b.shape[-1]) / scale[..., None]))
-        through_r = abs(b) @ inverse @ abs(data.r)
+        n, m = data.b.shape[-2:]
+        right = np.concatenate([transpose(data.b), np.broadcast_to(np.eye(m), factor.shape)], -1)
+        solved = solve(factor, right / scale[..., None])
+        b = transpose(solved[..., :n]).copy()
+        inverse = solved[..., n:]  # of L
+        through_r = abs(b) @ abs(inverse) @ abs(data.r)
         a_terms = abs(a)
         q_terms = abs(q)
         if data.n.any():  # an entry that has cancelled to zero counts as exact
-            offset = abs(solve_definite(data.r, transpose(data.n)))
+            offset = abs(transpose(inverse) @ (inverse @ transpose(data.n)))
             a_terms = a_terms + (a != 0) * (through_r @ offset)
             q_terms = q_terms + (q != 0) * (transpose(offset) @ abs(data.r) @ offset)
-        parts = a, b, q, a_terms, through_r @ transpose(inverse), q_terms
+        parts = a, b, q, a_terms, through_r @ transpose(abs(inverse)), q_terms
         return Equation(*(part if part.ndim == 3 else part[None] for part in parts))
 
     @property
