@@ -55,7 +55,7 @@ def three_cores(monkeypatch):
     """Three threads, which share even the smallest product."""
     monkeypatch.setattr(threads, "thread_count", lambda: 3)
     monkeypatch.setattr(products, "THREADED_ENTRIES", 0)
-    monkeypatch.setattr(schur_complement, "THREADED_ENTRIES", 0)
+    monkeypatch.setattr(schur_complement, "THREADED_ENTRIES_PER_FUNCTION", 0)
 
 
 @pytest.fixture

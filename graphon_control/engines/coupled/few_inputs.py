@@ -7,7 +7,7 @@ import numpy as np
 from ...errors import ConvergenceError
 from ...numerics.problem import CoupledProblem
 from ...numerics.sparse.newton_adi.adi import AdiSweep
-from ...numerics.sparse.newton_adi.newton import MOST_PRODUCTS, WholeGain
+from ...numerics.sparse.newton_adi.newton import PRODUCTS_PER_COLUMN, WholeGain
 from ...numerics.sparse.newton_adi.shifts import ShiftedPlant
 from ...support.checks import Array, quiet
 from ...support.diagnostics import Diagnostics, Result
@@ -45,7 +45,7 @@ class FewInputRegulator:
         values = np.zeros(x.shape if costates else x.shape[1])
         error = np.inf
         with progress_bar("Adding up the cost") as bar, suppress(ConvergenceError):
-            plant = ShiftedPlant(self.problem, bar, MOST_PRODUCTS * (x.shape[1] + 1))
+            plant = ShiftedPlant(self.problem, bar, PRODUCTS_PER_COLUMN * (x.shape[1] + 1))
             sweep = AdiSweep(self.problem, plant, self._found.gain, self._found.rates)
             sweep.forward(x, self._tol / 4, keep=costates)
             values = sweep.backward() if costates else sweep.costs

@@ -1,4 +1,10 @@
-"""The matrix of a linear system, kept as a sparse plant and a gain that is never multiplied out."""
+"""The matrix of a linear system, kept as a sparse plant and a gain that is never multiplied out.
+
+    M = a - b gain.
+
+The product b gain is dense for all but the most local gains. So M x is taken a factor at a time,
+and a solve with σ - M takes sparse factors, with the gain as a correction of low rank.
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -54,6 +60,7 @@ class Dynamics:
 
     @cached_property
     def dense(self) -> Array:
+        """M as an array."""
         if self.gain is None or self.b is None:
             return to_dense(self.a)
         return to_dense(self.a) - self.b @ to_dense(self.gain)
@@ -66,7 +73,8 @@ class Dynamics:
         gain = self.gain
         if not sparse.issparse(a):
             return None
-        left, right = np.zeros((self.size, 0)), np.zeros((0, self.size))
+        left = np.zeros((self.size, 0))
+        right = np.zeros((0, self.size))
         if gain is None or b is None:
             return a, left, right
         if sparse.issparse(gain) and sparse.issparse(b):
@@ -83,7 +91,7 @@ class Dynamics:
 
     @cached_property
     def parts(self) -> tuple[sparse.csr_array, Array, Array] | None:
-        """That form, if the factors of its sparse part would fit."""
+        """The `split`, if the factors of its sparse part would fit."""
         return self.split if self.split and factorisation_fits(self.split[0]) else None
 
     def dense_solver(self, shift: complex) -> Solver | None:

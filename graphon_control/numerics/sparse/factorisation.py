@@ -1,8 +1,10 @@
-"""The fill of a sparse LU factorisation: predict it, and keep hubs from causing it.
+"""Sparse LU factors: whether they would fit, and solves with them.
 
 Paths, trees, power grids and planar meshes factorise with little fill. A random graph of the same
-size fills in to a dense matrix. The prediction holds to a small factor for SuperLU's ordering
-``permc_spec="MMD_AT_PLUS_A"`` with pivots near the diagonal.
+size fills in to a dense matrix. So the fill is predicted first, from the pattern: hubs are set
+aside, nodes of low degree are eliminated, and the core that is left is taken as a band. That holds
+to a small factor for SuperLU's ordering ``permc_spec="MMD_AT_PLUS_A"`` with pivots near the
+diagonal.
 """
 
 from collections.abc import Callable

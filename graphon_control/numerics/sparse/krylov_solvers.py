@@ -1,8 +1,15 @@
-"""Krylov iterations that report each time the residual has fallen tenfold.
+"""Conjugate gradients and GMRES for A x = b, as generators that pause at each digit gained.
 
-Each adds to `solution` in place, and yields a `Report`.
-It ends where the next tenfold fall takes over `patience` steps. SciPy's solvers cannot pause, and
-restarting them at each report would lose their superlinear convergence.
+Both take the `residual` b - A x of a `solution` x, and improve x in place. They yield a `Progress`
+each time the residual has shrunk tenfold, so the caller can stop once what it wants of x has
+settled. They end if a digit takes over `stagnation_steps` steps, or the iteration breaks down.
+
+SciPy's solvers serve wherever a tolerance on the residual is enough. They cannot pause, and
+restarting them at each digit doubles the products: 422 against 215 for conjugate gradients on the
+Laplacian of a 60 × 60 grid, and 489 against 216 for GMRES.
+
+Hestenes and Stiefel, J. Res. Nat. Bur. Standards 49 (1952); Saad and Schultz, SIAM J. Sci. Stat.
+Comput. 7 (1986).
 """
 
 from collections.abc import Callable, Iterator
@@ -15,20 +22,19 @@ from ...support.checks import Array
 from ...support.threads import serial_pieces
 from ..arnoldi import Arnoldi
 
-FALL = 0.1
-# A tenfold fall in this many steps allows conjugate gradients a condition number of a million.
-PATIENCE = 1000
-# Gram-Schmidt is repeated where it cancels more than this, which keeps the basis orthogonal.
+# The iterations pause each time the residual has shrunk by this factor.
+ONE_DIGIT = 0.1
+# Gram-Schmidt is repeated if it leaves less than this share, which keeps the basis orthogonal.
 REORTHOGONALISE_BELOW = 0.01
-# Short cycles give way to long ones once this share of the patience is spent.
+# GMRES turns to its longer cycles once a digit has taken this share of `stagnation_steps`.
 SLOW_SHARE = 0.25
 
 
-class Report(NamedTuple):
-    """The residual over the first one, and its size. Both are 0 if the solution is exact."""
+class Progress(NamedTuple):
+    """The residual's norm over the first one, and that norm. Both are 0 if x is exact."""
 
-    fall: float
-    size: float
+    reduction: float
+    residual: float
 
 
 def conjugate_gradients(
@@ -36,14 +42,20 @@ def conjugate_gradients(
     inverse_diagonal: Array,
     residual: Array,
     solution: Array,
-    patience: int = PATIENCE,
-) -> Iterator[Report]:
-    """For a positive definite operator. The arrays are contiguous; `residual` is overwritten."""
+    stagnation_steps: int = 1000,
+) -> Iterator[Progress]:
+    """For a positive definite A, preconditioned by its diagonal, in whose norm residuals count.
+
+    The arrays are contiguous, and `residual` is overwritten. The default `stagnation_steps` allows
+    a condition number of a million.
+    """
     add = get_blas_funcs("axpy", (residual,))
+    # BLAS would start threads on whole vectors, which slow the sparse products down.
     pieces = serial_pieces(residual.size)
 
     def dot(left: Array, right: Array) -> float:
-        left, right = left.ravel(), right.ravel()
+        left = left.ravel()
+        right = right.ravel()
         return sum(float(left[piece] @ right[piece]) for piece in pieces)
 
     def add_to(total: Array, factor: float, term: Array) -> None:
@@ -56,7 +68,7 @@ def conjugate_gradients(
     spare = np.empty_like(direction)
     first = reported = energy = dot(residual, direction)
     waited = 0
-    while energy > 0 and waited < patience:
+    while energy > 0 and waited < stagnation_steps:
         image = np.ascontiguousarray(apply(direction))
         curvature = dot(direction, image)
         if not curvature > 0:
@@ -69,38 +81,39 @@ def conjugate_gradients(
         add_to(spare, energy / previous, direction)
         direction, spare = spare, direction
         waited += 1
-        if 0 < energy <= FALL**2 * reported:
+        if 0 < energy <= ONE_DIGIT**2 * reported:
             reported = energy
             waited = 0
-            yield Report((energy / first) ** 0.5, energy**0.5)
+            yield Progress((energy / first) ** 0.5, energy**0.5)
     if energy == 0:
-        yield Report(0.0, 0.0)
+        yield Progress(0.0, 0.0)
 
 
 def gmres(
     apply: Callable[[Array], Array],
     residual: Array,
     solution: Array,
-    lengths: tuple[int, int],
-    patience: int,
-) -> Iterator[Report]:
-    """For any operator on vectors (Saad and Schultz, 1986).
+    *,
+    restart: int,
+    max_restart: int,
+    stagnation_steps: int,
+) -> Iterator[Progress]:
+    """For any A on vectors: x moves by Vᵀy, where y minimises ‖ ‖residual‖ e₁ - H y ‖.
 
-    It restarts after the first of `lengths` steps, and after the second once progress is slow.
+    V and H are Arnoldi's, from the residual. Givens rotations keep H triangular. A cycle has
+    `restart` steps, or `max_restart` once progress is slow.
     """
-    length, longest = lengths
-    first = reported = size = float(np.linalg.norm(residual))
-    arnoldi = Arnoldi(residual, length, REORTHOGONALISE_BELOW)
-    waited = 0
-    while size > 0:
-        if length < longest and waited > SLOW_SHARE * patience:
-            length = longest
-            arnoldi = Arnoldi(residual, length, REORTHOGONALISE_BELOW)
-        basis = arnoldi.basis
-        triangle = np.zeros((length, length))
-        rotation = np.eye(length + 1)
-        added = np.zeros(length)
-        for step in range(length):
+    arnoldi = Arnoldi(residual, restart, REORTHOGONALISE_BELOW)
+    first = reported = norm = arnoldi.start_norm
+    waited = 0  # steps since the last digit
+    while norm > 0:
+        if restart < max_restart and waited > SLOW_SHARE * stagnation_steps:
+            restart = max_restart
+            arnoldi = Arnoldi(residual, restart, REORTHOGONALISE_BELOW)
+        triangle = np.zeros((restart, restart))
+        rotation = np.eye(restart + 1)  # the product of all rotations so far
+        added = np.zeros(restart)  # the y that `solution` already holds
+        for step in range(restart):
             arnoldi.extend(apply(arnoldi.newest))
             column = rotation[: step + 2, : step + 2] @ arnoldi.hessenberg[: step + 2, step]
             pivot = np.hypot(*column[step:])
@@ -111,22 +124,22 @@ def gmres(
             rotation[pair] = np.array([[cosine, sine], [-sine, cosine]]) @ rotation[pair]
             triangle[:step, step] = column[:step]
             triangle[step, step] = pivot
-            left = size * abs(rotation[step + 1, 0])
-            waited = waited + 1
-            fallen = left <= FALL * reported
-            used = slice(step + 1)
-            if fallen or step + 1 == length or waited == patience:
-                weights = solve_triangular(triangle[used, used], size * rotation[used, 0])
-                solution += (weights - added[used]) @ basis[used]
+            left = norm * abs(rotation[step + 1, 0])
+            waited += 1
+            gained_digit = left <= ONE_DIGIT * reported
+            if gained_digit or step + 1 == restart or waited == stagnation_steps:
+                used = slice(step + 1)
+                weights = solve_triangular(triangle[used, used], norm * rotation[used, 0])
+                solution += (weights - added[used]) @ arnoldi.basis[used]
                 added[used] = weights
-            if fallen:
+            if gained_digit:
                 reported = left
                 waited = 0
-                yield Report(left / first, left)
-            if waited == patience or left == 0:
+                yield Progress(left / first, left)
+            if waited == stagnation_steps or left == 0:
                 return
-        residual = size * rotation[length, 0] * (rotation[length] @ basis)
+        residual = norm * rotation[restart, 0] * (rotation[restart] @ arnoldi.basis)
         arnoldi.restart(residual)
-        size = arnoldi.start_norm
-    if size == 0:
-        yield Report(0.0, 0.0)
+        norm = arnoldi.start_norm
+    if norm == 0:
+        yield Progress(0.0, 0.0)

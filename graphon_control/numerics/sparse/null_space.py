@@ -21,14 +21,14 @@ from .factorisation import pivoting_solver
 # A singular value below this could come from rounding the entries.
 NULL = 32 * EPS
 # δ: above the round-off of the factors, and below the slowest mode of a rod of a million nodes.
-SHIFT = 1e-13
+NULL_SHIFT = 1e-13
 # Each sweep shrinks a mode by the square of δ over its singular value.
-SWEEPS = 3
+INVERSE_SWEEPS = 3
 # Up to this many columns a singular value decomposition takes milliseconds.
-MOST_DENSE = 100
+MOST_SVD_COLUMNS = 100
 # The block starts with so many vectors, and grows while they are all null and the work is bounded.
 FIRST_BLOCK = 4
-MOST_WORK = 4e10
+MOST_BLOCK_WORK = 4e10
 # Each sweep of the scaling halves the imbalance in the exponents.
 SCALING_SWEEPS = 12
 
@@ -48,7 +48,8 @@ class NullSpace(NamedTuple):
 def equilibration(matrix: sparse.csr_array) -> tuple[Array, Array]:
     """Powers of two for the rows and columns that bring all to about length 1 (Ruiz, 2001)."""
     squares = matrix.power(2)
-    rows, columns = np.ones(matrix.shape[0]), np.ones(matrix.shape[1])
+    rows = np.ones(matrix.shape[0])
+    columns = np.ones(matrix.shape[1])
     for _ in range(SCALING_SWEEPS):
         across = rows * (squares @ columns)
         down = columns * (squares.T @ rows)
@@ -82,17 +83,17 @@ def null_space(matrix: sparse.csr_array, terms: sparse.csr_array) -> NullSpace:
 def _least_singular_pairs(matrix: sparse.csr_array) -> tuple[Array, Array]:
     """Singular values and right vectors: the null ones, and at least one more if there is any."""
     height, width = matrix.shape
-    if width <= MOST_DENSE:
+    if width <= MOST_SVD_COLUMNS:
         return _ritz_pairs(matrix, np.eye(width))
-    shifts = [SHIFT * sparse.eye_array(side) for side in matrix.shape]
+    shifts = [NULL_SHIFT * sparse.eye_array(side) for side in matrix.shape]
     solve = pivoting_solver(
         sparse.bmat([[shifts[0], matrix], [matrix.T, -shifts[1]]], format="csr")
     )
     rng = np.random.default_rng(0)
     count = FIRST_BLOCK
-    while width * count**2 <= MOST_WORK and fits_in_memory(4 * (height + width) * count):
+    while width * count**2 <= MOST_BLOCK_WORK and fits_in_memory(4 * (height + width) * count):
         block = rng.standard_normal((width, count))
-        for _ in range(SWEEPS):
+        for _ in range(INVERSE_SWEEPS):
             solved = solve(np.vstack([np.zeros((height, count)), block]))
             block = np.linalg.qr(solved[height:])[0]
         levels, vectors = _ritz_pairs(matrix, block)
@@ -103,6 +104,7 @@ def _least_singular_pairs(matrix: sparse.csr_array) -> tuple[Array, Array]:
 
 
 def _ritz_pairs(matrix: sparse.csr_array, basis: Array) -> tuple[Array, Array]:
+    """The singular values and right vectors of the matrix on the span of orthonormal columns."""
     count = basis.shape[1]
     if not count:
         return np.zeros(0), basis

@@ -1,7 +1,9 @@
 """Search a large plant for a mode that the inputs cannot reach and that does not decay.
 
-A left eigenvector w with wᵀb = 0 proves that its mode is out of reach. On the stability boundary
-the mode must also be shown to have a cost. What cannot be shown is not reported.
+A left eigenvector w with wᵀb = 0 proves that its mode is out of reach (the Hautus test). On the
+stability boundary the mode must also be shown to have a cost. What cannot be shown is not reported.
+
+`check_paths` is cheap, and reads the pattern. `check_modes` searches the spectrum with ARPACK.
 """
 
 from collections.abc import Iterable, Iterator
@@ -23,21 +25,20 @@ from .factorisation import Solver
 from .power_method import norm_estimate
 
 # Blocks up to this size take dense eigenvalues, in a tenth of a second.
-MOST_DENSE_BLOCK = 300
-# ARPACK looks for this many modes, with a bound on its work.
-WANTED = 6
-VECTORS = 30
-RESTARTS = 25
-# Beside the norm: a pole this near the boundary may be on it, since round-off splits a double one.
-NEAR_BOUNDARY = 1e-7
+MOST_DENSE_EIGENVALUES = 300
+# ARPACK looks for this many modes, in a basis of so many vectors.
+WANTED_MODES = 6
+ARPACK_VECTORS = 30
+# A pole within this share of ‖a‖ of the boundary may be on it, since round-off splits a double one.
+SPLIT_POLE = 1e-7
 # This many boundary modes are tested for a cost, each by least squares. The iterations are bounded,
 # and so is their product with the number of states.
 MOST_COST_TESTS = 3
-MOST_ITERATIONS = 1000
-MOST_WORK = 10_000_000
+MOST_LSMR_STEPS = 1000
+MOST_LSMR_WORK = 10_000_000
 # A system is solved if its relative residual is below this.
 SOLVED = 1e-8
-# Sampled poles are moved by this share of the norm only, lest they leave the unit disc.
+# In discrete time, feedback moves poles by this share of ‖a‖ only, lest they leave the unit disc.
 SAMPLED_MOVE = 0.1
 # A random feedback splits up to this many modes from a repeated eigenvalue.
 RANDOM_RANK = 3
@@ -101,22 +102,28 @@ def _least_stable(dynamics: Dynamics) -> Iterator[Mode]:
     """Eigenpairs at the unstable end of the spectrum, and next to the boundary if that is slow."""
     size = dynamics.size
     discrete = dynamics.discrete
-    if size <= (MOST_DENSE_BLOCK if is_open(Path.DENSE_MODES) else VECTORS):
+    if size <= (MOST_DENSE_EIGENVALUES if is_open(Path.DENSE_MODES) else ARPACK_VECTORS):
         values, vectors = np.linalg.eig(dynamics.dense)
         yield from zip(values, vectors.T)
         return
 
-    def search(multiply: Solver, which: str) -> tuple[Array, Array]:
+    def search(multiply: Solver, which: str, max_restarts: int = 25) -> tuple[Array, Array]:
+        """The eigenpairs that ARPACK finds within a bounded amount of work."""
         operator = LinearOperator((size, size), lambda v: multiply(v.reshape(-1, 1)), dtype=float)
         start = np.random.default_rng(0).normal(size=size)
         try:
             return eigs(
-                operator, WANTED, which=which, v0=start, ncv=VECTORS, maxiter=RESTARTS, tol=1e-13
+                operator,
+                WANTED_MODES,
+                which=which,
+                v0=start,
+                ncv=ARPACK_VECTORS,
+                maxiter=max_restarts,
+                tol=1e-13,
             )
         except ArpackError as error:
-            return getattr(error, "eigenvalues", start[:0]), getattr(
-                error, "eigenvectors", start[:0]
-            )
+            none = start[:0]
+            return getattr(error, "eigenvalues", none), getattr(error, "eigenvectors", none)
 
     norm = norm_estimate(dynamics.a)
     offset = 0 if discrete else norm or 1  # ARPACK misses an eigenvalue that is exactly 0
@@ -124,7 +131,7 @@ def _least_stable(dynamics: Dynamics) -> Iterator[Mode]:
         lambda x: dynamics.apply(x)[0] + offset * x, "LM" if discrete else "LR"
     )
     yield from zip(values - offset, vectors.T)
-    if len(values) < WANTED:
+    if len(values) < WANTED_MODES:
         for shift in discrete + norm * np.array([1e-2, 1e-4, 1e-6]):
             if solve := dynamics.shifted_solver(shift):
                 values, vectors = search(solve, "LM")
@@ -142,7 +149,7 @@ def _lasting_modes_among(problem: CoupledProblem, states: Array) -> Iterator[Mod
         first = int((labels == component).argmax())
         rows = np.sort(breadth_first_order(part, first, return_predecessors=False))
         for value, vector in _least_stable(Dynamics(transposed(part[rows][:, rows]), discrete)):
-            if growth(value, discrete) > -NEAR_BOUNDARY * abs(part.data).max(initial=0):
+            if growth(value, discrete) > -SPLIT_POLE * abs(part.data).max(initial=0):
                 whole = np.zeros(problem.n_states, dtype=complex)
                 whole[states[rows]] = vector
                 yield value, whole
@@ -161,7 +168,7 @@ def _lasting_components(a: sparse.csr_array, labels: Array, count: int, discrete
     excess = np.full(count, -np.inf)
     slack = MODE_NOISE * abs(value).max(initial=0)
     np.maximum.at(excess, labels, np.bincount(row, terms, len(labels)) - discrete)
-    doubtful = (excess >= -slack) & (sizes > 1) & (sizes <= MOST_DENSE_BLOCK)
+    doubtful = (excess >= -slack) & (sizes > 1) & (sizes <= MOST_DENSE_EIGENVALUES)
     for group in rows_by_size(labels, doubtful):
         for rows, blocks in diagonal_blocks(a, group):
             excess[labels[rows[:, 0]]] = growth(np.linalg.eigvals(blocks), discrete).max(axis=1)
@@ -170,6 +177,7 @@ def _lasting_components(a: sparse.csr_array, labels: Array, count: int, discrete
 
 
 def _raise_first(problem: CoupledProblem, modes: Iterable[Mode]) -> None:
+    """Raise for the first of these left eigenpairs that is proven to last, out of reach."""
     discrete = problem.timeline.discrete
     tests = 0
     norm = norm_estimate(problem.a)
@@ -182,7 +190,7 @@ def _raise_first(problem: CoupledProblem, modes: Iterable[Mode]) -> None:
         exact = np.linalg.norm(_times(problem.a.T, w) - value * w) <= MODE_NOISE * norm
         if not (exact and (abs(_times(problem.b.T, w)) <= MODE_NOISE * reach).all()):
             continue
-        if excess > NEAR_BOUNDARY * norm:
+        if excess > SPLIT_POLE * norm:
             raise unreachable_mode(problem, value, w, True, norm)
         tests += 1
         if tests <= MOST_COST_TESTS and _has_cost(problem, value, w, norm):
@@ -213,6 +221,8 @@ def _has_cost(problem: CoupledProblem, value: complex, w: Array, norm: float) ->
         return False
 
     def solvable(on_a: float, on_q: float) -> bool | None:
+        """Whether w = on_a (a - λ)ᵀy + on_q q z has a solution; None if LSMR cannot tell."""
+
         def multiply(v: Array) -> Array:
             return on_a * (_times(a.T, v[:size]) - value * v[:size]) + on_q * _times(q, v[size:])
 
@@ -220,7 +230,7 @@ def _has_cost(problem: CoupledProblem, value: complex, w: Array, norm: float) ->
             return np.r_[on_a * (_times(a, v) - np.conj(value) * v), on_q * _times(q, v)]
 
         operator = LinearOperator((size, 2 * size), multiply, adjoint, dtype=complex)
-        steps = int(np.clip(MOST_WORK // size, 1, MOST_ITERATIONS))
+        steps = int(np.clip(MOST_LSMR_WORK // size, 1, MOST_LSMR_STEPS))
         found, _, taken, *_ = lsmr(operator, w, atol=MODE_NOISE, btol=SOLVED / 10, maxiter=steps)
         if np.linalg.norm(multiply(found) - w) < SOLVED and np.linalg.norm(found) * SOLVED < 0.1:
             return True

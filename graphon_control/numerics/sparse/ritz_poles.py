@@ -1,4 +1,14 @@
-"""Arnoldi's process, and the rough poles of a large system that it gives."""
+"""Rough poles and modes of a large system, as the Ritz pairs of Arnoldi's process.
+
+For an eigenpair (θ, y) of the Hessenberg matrix H after m steps, v = Vᵀy has the residual
+
+    ‖M v - θ v‖ = H[m, m - 1] |y[m - 1]|.
+
+A few dozen steps outline the spectrum, and resolve the modes that stand apart from the rest. Slow
+poles crowd together beside the fast ones, and are found as the large eigenvalues of (σ - M)⁻¹.
+
+Saad, Numerical Methods for Large Eigenvalue Problems, 2nd edition (2011), chapter 6.
+"""
 
 import numpy as np
 
@@ -8,19 +18,19 @@ from ..dense.stability import growth
 from .dynamics import Dynamics
 from .factorisation import Solver
 
-STEPS = 40
+ARNOLDI_STEPS = 40
 # A Ritz value counts as a growing pole only if its residual is this far below its growth rate.
-CONVERGED = 1e-2
+SURE_GROWTH = 1e-2
 # Below this share of the fastest rate, products alone do not resolve the slowest.
-RESOLVED = 1e-2
+RESOLVED_RATE = 1e-2
 # A rate below this share of the fastest is a mode on the stability boundary.
-SLOWEST = 1e-11
+LEAST_POLE_RATE = 1e-11
 # So many of the least stable Ritz vectors count as modes, if their relative residual is this small.
 MOST_MODES = 3
 MODE_RESIDUAL = 1e-4
 
 
-def _arnoldi(multiply: Solver, start: Array, steps: int) -> tuple[Array, Array, Array, Array]:
+def _ritz_pairs(multiply: Solver, start: Array, steps: int) -> tuple[Array, Array, Array, Array]:
     """Ritz values, their residuals, their vectors' coordinates, and the rows of the basis."""
     arnoldi = Arnoldi(start, steps)
     for _ in range(min(steps, len(start))):
@@ -34,13 +44,13 @@ def _arnoldi(multiply: Solver, start: Array, steps: int) -> tuple[Array, Array, 
 
 
 def _outer_modes(multiply: Solver, size: int) -> tuple[Array, Array, Array, Array]:
-    """A long run from a fixed start. That leans to the mean, which is often a mode."""
-    return _arnoldi(multiply, np.random.default_rng(0).normal(size=size) + 1, 2 * STEPS)
+    """The Ritz pairs of a long run. Its fixed start leans to the mean, which is often a mode."""
+    return _ritz_pairs(multiply, np.random.default_rng(0).normal(size=size) + 1, 2 * ARNOLDI_STEPS)
 
 
-def ritz_values(multiply: Solver, start: Array, steps: int = STEPS) -> tuple[Array, Array]:
+def _ritz_values(multiply: Solver, start: Array, steps: int = ARNOLDI_STEPS) -> tuple[Array, Array]:
     """Ritz values from this vector, and their residuals."""
-    return _arnoldi(multiply, start, steps)[:2]
+    return _ritz_pairs(multiply, start, steps)[:2]
 
 
 def leading_modes(multiply: Solver, size: int, discrete: bool) -> Array:
@@ -55,12 +65,12 @@ def leading_modes(multiply: Solver, size: int, discrete: bool) -> Array:
 def _grows(poles: Array, residuals: Array, discrete: bool) -> Array:
     """Which Ritz values are surely growing poles. Round-off splits a double pole by √ε."""
     excess = growth(poles, discrete)
-    return (residuals < CONVERGED * excess) & (excess > 100 * np.sqrt(EPS) * abs(poles).max())
+    return (residuals < SURE_GROWTH * excess) & (excess > 100 * np.sqrt(EPS) * abs(poles).max())
 
 
 def has_growing_mode(dynamics: Dynamics, start: Array) -> bool:
     """Whether a vector that is rich in the lasting modes shows one that grows."""
-    found = ritz_values(lambda x: dynamics.apply(x)[0], start, STEPS // 2)
+    found = _ritz_values(lambda x: dynamics.apply(x)[0], start, ARNOLDI_STEPS // 2)
     return bool(_grows(*found, dynamics.discrete).any())
 
 
@@ -71,7 +81,7 @@ def growing_modes(multiply: Solver, size: int, discrete: bool) -> Array:
     return basis.T @ found.real + 1j * (basis.T @ found.imag)
 
 
-def _trusted(poles: Array, residuals: Array, discrete: bool) -> Array:
+def _without_strays(poles: Array, residuals: Array, discrete: bool) -> Array:
     """Without the Ritz values that have strayed across the stability boundary."""
     trusted = (abs(poles) < 1 if discrete else poles.real < 0) | _grows(poles, residuals, discrete)
     return poles[trusted] if trusted.any() else poles
@@ -81,19 +91,22 @@ def ritz_poles(dynamics: Dynamics, refine: bool = True) -> Array:
     """Points that outline the spectrum. Factorisations that fit may `refine` the slow end."""
     discrete = dynamics.discrete
     start = np.random.default_rng(0).normal(size=dynamics.size)
-    poles = _trusted(*ritz_values(lambda x: dynamics.apply(x)[0], start), discrete)
+    poles = _without_strays(*_ritz_values(lambda x: dynamics.apply(x)[0], start), discrete)
     scale = fastest = abs(poles - discrete).max()
     # Each shift shows slower rates, which lead to the next.
-    while (
-        refine and SLOWEST * fastest < (slowest := abs(poles - discrete).min()) < RESOLVED * scale
-    ):
-        shift = discrete + RESOLVED * slowest
+    while refine:
+        slowest = abs(poles - discrete).min()
+        if not LEAST_POLE_RATE * fastest < slowest < RESOLVED_RATE * scale:
+            break
+        shift = discrete + RESOLVED_RATE * slowest
         if not (solve := dynamics.shifted_solver(shift)):
             break
-        values, residuals = ritz_values(solve, start, STEPS // 2)
+        values, residuals = _ritz_values(solve, start, ARNOLDI_STEPS // 2)
         near = abs(values) * slowest > 1
         found = shift - 1 / values[near]
         if near.any():
-            poles = np.r_[poles, _trusted(found, (residuals / abs(values) ** 2)[near], discrete)]
+            poles = np.r_[
+                poles, _without_strays(found, (residuals / abs(values) ** 2)[near], discrete)
+            ]
         scale = slowest
     return poles

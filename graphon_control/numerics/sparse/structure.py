@@ -1,4 +1,7 @@
-"""What the solver needs of a matrix whose entries may be unknown."""
+"""The zeros, diagonal blocks and inverse of a matrix that is sparse, or known by products only.
+
+Of an operator nothing is known for certain, so it counts as neither zero nor diagonal.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -7,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from ...errors import ConvergenceError
 from ...support.checks import EPS, Array
+from ...support.matrices import rows_by_size
 from ..problem import Matrix
 from .krylov_solvers import conjugate_gradients
 
@@ -24,10 +28,6 @@ def is_diagonal(matrix: Matrix) -> bool:
     if not sparse.issparse(matrix) or matrix.nnz > matrix.shape[0]:
         return False
     return np.count_nonzero(matrix.data) == np.count_nonzero(matrix.diagonal())
-
-
-def diagonal_matrix(values: Array) -> sparse.csr_array:
-    return sparse.csr_array(sparse.dia_array((values[None], [0]), shape=(len(values),) * 2))
 
 
 def alike(*matrices: Matrix) -> tuple[Matrix, ...]:
@@ -64,21 +64,20 @@ def inverses(matrix: Matrix) -> tuple[Matrix, sparse.csr_array]:
         if exact is not None:
             return exact, exact
     diagonal = node_blocks(matrix, 1).ravel()
-    return _Inverse(matrix, diagonal), diagonal_matrix(1 / diagonal)
+    return _Inverse(matrix, diagonal), sparse.diags_array(1 / diagonal, format="csr")
 
 
 def _block_inverse(matrix: sparse.csr_array) -> sparse.csr_array | None:
     """The inverse, if the matrix falls apart into small blocks."""
     if is_diagonal(matrix):
-        return diagonal_matrix(1 / matrix.diagonal())
+        return sparse.diags_array(1 / matrix.diagonal(), format="csr")
     block_of = connected_components(matrix, directed=False)[1]
-    sizes = np.bincount(block_of)[block_of]
+    sizes = np.bincount(block_of)
     if sizes.max() > LARGEST_BLOCK:
         return None
-    order = np.argsort(block_of, kind="stable")
     inverse = sparse.csr_array(matrix.shape)
-    for size in np.unique(sizes):
-        members = order[sizes[order] == size].reshape(-1, size)
+    for members in rows_by_size(block_of, sizes > 0):
+        size = members.shape[1]
         rows = np.repeat(members, size, axis=1).ravel()
         columns = np.tile(members, size).ravel()
         blocks = np.linalg.inv(np.asarray(matrix[rows, columns]).reshape(-1, size, size))
@@ -102,7 +101,7 @@ class _Inverse(LinearOperator):
         right = np.ascontiguousarray(x / np.where(sizes > 0, sizes, 1))
         solution = np.zeros_like(right)
         steps = conjugate_gradients(self.matrix.__matmul__, 1 / self.diagonal, right, solution)
-        if not any(report.fall <= EPS for report in steps):
+        if not any(progress.reduction <= EPS for progress in steps):
             raise ConvergenceError(
                 "R is too ill-conditioned to be inverted by products. Add a multiple of the "
                 'identity to it, or use method="dense".'

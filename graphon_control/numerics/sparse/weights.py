@@ -11,11 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import LinearOperator
 
 from ...errors import InputError, NegativeWeightError, SingularWeightError
 from ...support.checks import Array
-from ...support.matrices import chosen, diagonal_blocks, rows_by_size, to_dense
+from ...support.matrices import chosen, diagonal_blocks, in_blocks, rows_by_size, to_dense
 from ...support.products import Product
 from ..dense.stacks import symmetric_part
 from ..dense.weights import FOR_A_NETWORK, least_eigenvalue, remedy_for
@@ -25,12 +24,12 @@ from .power_method import random_column
 
 # With a unit diagonal, an eigenvalue above the first is not negative, and one below the second is
 # not positive. Weights are often products, whose round-off adds up.
-NEGATIVE = -1e-11
-SINGULAR = 1e-13
+LEAST_SEMIDEFINITE = -1e-11
+LEAST_DEFINITE = 1e-13
 # The eigenvalues of a block of this size take a tenth of a second.
 MOST_DENSE_BLOCK = 800
-# These find an eigenvalue that lies 0.1% of the spectrum's width beyond the rest, or more.
-LANCZOS_STEPS = 100
+# So many Lanczos steps find an eigenvalue 0.1% of the spectrum's width beyond the rest, or more.
+FAULT_SEARCH_STEPS = 100
 
 
 class Fault(NamedTuple):
@@ -46,21 +45,23 @@ class Fault(NamedTuple):
 def check_weights(problem: CoupledProblem) -> None:
     """Raise `InputError` unless q, z and q - n r⁻¹ nᵀ are positive semidefinite, and r definite."""
     for name, matrix in (("Q", problem.q), ("Qf", problem.z)):
-        if fault := _find_fault(matrix, NEGATIVE):
+        if fault := _find_fault(matrix, LEAST_SEMIDEFINITE):
             rows = _joined_rows(matrix, fault)
             raise NegativeWeightError(
                 f"{name} is negative{_at_node(problem, fault.rows)}, so some state has a cost "
                 f"below zero: {_evidence(matrix, rows)}. {name} must be positive semidefinite: "
                 f"{_remedy(problem, matrix, rows)}."
             )
-    if fault := _find_fault(problem.r, SINGULAR):
+    if fault := _find_fault(problem.r, LEAST_DEFINITE):
         evidence = _evidence(problem.r, _joined_rows(problem.r, fault))
         raise SingularWeightError(
             f"R is not positive{_at_input(problem, fault.rows)}, so some input costs nothing or "
             f"less: {evidence}. R must be positive definite: add a positive multiple of the "
             "identity to it."
         )
-    if problem.has_cross_term and (fault := _find_fault(_joint_weight(problem), NEGATIVE)):
+    if problem.has_cross_term and (
+        fault := _find_fault(_joint_weight(problem), LEAST_SEMIDEFINITE)
+    ):
         place = _at_node(problem, fault.rows[fault.rows < problem.n_states])
         raise InputError(
             f"N makes the cost negative{place}: Q - N R⁻¹ Nᵀ must be positive semidefinite. "
@@ -113,15 +114,9 @@ def _joint_weight(problem: CoupledProblem) -> Matrix:
     q = problem.q
     r = problem.r
     n = problem.n
-    size = problem.n_states
     if all(map(sparse.issparse, (q, r, n))):
         return sparse.csr_array(sparse.bmat([[q, n], [n.T, r]], format="csr"))
-
-    def multiply(v: Array) -> Array:
-        x, u = np.split(v.reshape(len(v), -1), [size])
-        return np.vstack([q @ x + n @ u, n.T @ x + r @ u])
-
-    return LinearOperator((size + problem.n_inputs,) * 2, multiply, matmat=multiply, dtype=float)
+    return in_blocks([[q, n], [n.T, r]])
 
 
 def _find_fault(matrix: Matrix, least: float) -> Fault | None:
@@ -141,6 +136,7 @@ def _find_fault(matrix: Matrix, least: float) -> Fault | None:
     wrong = (diagonal < 0) | ((diagonal == 0) & ((sums > 0) | (least > 0)))
     if wrong.any():
         return Fault(np.flatnonzero(wrong)[:1])
+    # Gershgorin's discs clear a row that is dominant, as given or scaled to a unit diagonal.
     doubtful = (2 - least) * diagonal < sums
     if not doubtful.any():
         return None
@@ -151,6 +147,7 @@ def _find_fault(matrix: Matrix, least: float) -> Fault | None:
     count, labels = connected_components(matrix, directed=False)
 
     def holds(rows: Array) -> Array:
+        """Which connected blocks hold one of these rows."""
         return np.bincount(labels, rows, count) > 0
 
     # A Laplacian is singular on the constant vector, which Lanczos would be slow to find.
@@ -179,9 +176,9 @@ def _ritz_range(matrix: Matrix, scale: Array) -> tuple[float, float]:
     product = Product(matrix)
     scale = scale[:, None]
     run = Lanczos.start((random_column(len(scale)) * (scale > 0)).T)
-    for _ in range(LANCZOS_STEPS):
+    for _ in range(FAULT_SEARCH_STEPS):
         run = run.advanced(lambda x: scale * product(scale * x))
-        if run.betas[-1][0] <= SINGULAR * np.abs(run.alphas).max():
+        if run.betas[-1][0] <= LEAST_DEFINITE * np.abs(run.alphas).max():
             break
     low, high = run.tridiagonals()[0].extremes
     return float(low), float(high)

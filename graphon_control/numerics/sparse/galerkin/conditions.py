@@ -1,12 +1,15 @@
-"""The optimality conditions, projected on a basis in time.
+"""The optimality conditions of `hamiltonian`, projected on a basis in time: one linear system.
 
-With X and P the coefficients of the state and the costate,
+With X and P the coefficients of the state and the costate, (states, batch, functions),
 
     L X + g P = start x₀ + load,        LᵀP - q X - end ν = -q reference,        ν = z x_end.
 
-In continuous time L = E - a, with E the derivative. In discrete time L = 1 - F a, with F the delay;
-the load is delayed too, and g does not act at step 0. x_end is the final state less its reference,
-or on an infinite horizon the remainder. With a target, x_end = target replaces the third equation.
+The plant's matrices act on the first axis, and the basis' on the last. In continuous time
+L = E - a, with E the derivative. In discrete time L = 1 - F a, with F the delay; the load is
+delayed too, and g does not act at step 0. `start` and `end` are the basis' values at its two ends.
+
+The multiplier ν is the final costate. x_end is the final state less its reference, or on an
+infinite horizon the remainder. With a target, x_end = target replaces the third equation.
 """
 
 from dataclasses import dataclass
@@ -16,8 +19,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ....support.caching import cached_property
-from ....support.checks import EPS, Array
+from ....support.checks import Array
 from ....support.products import Product
+from ....support.tolerances import CANCELLED
 from ...panels import in_time
 from ..structure import is_zero
 from .hamiltonian import SparseHamiltonian
@@ -26,9 +30,9 @@ from .time_basis import TimeBasis
 
 @dataclass(frozen=True, eq=False)
 class PiecewiseLinear:
-    """`samples` (states, batch or 1, ticks) at strictly increasing `ticks`, linear between them.
+    """A load or a reference: `samples` (states, batch or 1, ticks), linear between the `ticks`.
 
-    It is constant outside the ticks, so that one sample makes a constant.
+    The ticks increase strictly. It is constant outside them, so that one sample makes a constant.
     """
 
     samples: Array
@@ -42,7 +46,7 @@ class PiecewiseLinear:
         """The ticks at which the slope changes by more than round-off."""
         gaps = np.diff(self.ticks)
         slopes = np.pad(np.diff(self.samples) / gaps, ((0, 0), (0, 0), (1, 1)))
-        noise = 16 * EPS * abs(self.samples).max() / gaps.min(initial=np.inf)
+        noise = CANCELLED * abs(self.samples).max() / gaps.min(initial=np.inf)
         return self.ticks[abs(np.diff(slopes)).max(axis=(0, 1)) > noise]
 
     def coefficients(self, basis: TimeBasis) -> Array:
@@ -77,7 +81,10 @@ def in_space(product: Product, coefficients: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
-    """A linear system for the vector of X, P and ν. On an infinite horizon z is `penalty`."""
+    """The system above, for one flat vector that holds X, P and ν in turn.
+
+    On an infinite horizon z is `penalty` times the identity.
+    """
 
     hamiltonian: SparseHamiltonian
     basis: TimeBasis
@@ -86,6 +93,7 @@ class Conditions:
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
+        """Of X, and of P."""
         return (*self.data.x0.shape, self.basis.size)
 
     @property
@@ -98,6 +106,7 @@ class Conditions:
 
     @property
     def size(self) -> int:
+        """The number of unknowns."""
         return self.data.x0.size * (2 * self.basis.size + self.has_multiplier)
 
     @property
@@ -112,6 +121,7 @@ class Conditions:
         return x, p, vector[2 * half :].reshape(-1, self.shape[1])
 
     def final_weight(self, state: Array) -> Array:
+        """z times a final state, (states, batch)."""
         if self.basis.tail:
             return self.penalty * state
         weighted = self.hamiltonian.z(state)
@@ -144,6 +154,7 @@ class Conditions:
         return moved
 
     def apply(self, vector: Array) -> Array:
+        """The left sides of the three equations."""
         x, p, multiplier = self.parts(vector)
         image = np.empty_like(vector)
         forward, backward, miss = self.parts(image)
@@ -157,16 +168,18 @@ class Conditions:
 
     @cached_property
     def reference(self) -> Array | float:
+        """The coefficients of the reference."""
         return self.data.reference.coefficients(self.basis) if self.data.reference else 0.0
 
     def forcing(self) -> Array:
-        """The right side of the dynamics."""
+        """The right side of the first equation, in the shape of X."""
         hamiltonian = self.hamiltonian
         basis = self.basis
         data = self.data
         forcing = data.x0[..., None] * basis.start
         loads = [data.load.coefficients(basis)] if data.load else []
         if data.reference and not is_zero(hamiltonian.problem.n):
+            # With a cross term the reference moves the input too, which acts as a load.
             inputs = self.input_coefficients(np.zeros(self.size))
             pushed = hamiltonian.problem.b @ inputs.reshape(len(inputs), -1)
             loads.append(pushed.reshape(self.shape))
@@ -175,6 +188,7 @@ class Conditions:
         return forcing
 
     def right_side(self) -> Array:
+        """The right sides of the three equations."""
         right = np.zeros(self.size)
         forward, backward, final = self.parts(right)
         forward[...] = self.forcing()
@@ -225,6 +239,7 @@ class Conditions:
         return float(costs.max()) / self.hamiltonian.typical_weight
 
     def input_coefficients(self, vector: Array) -> Array:
+        """The coefficients of the input, (inputs, batch, functions)."""
         x, p, _ = self.parts(vector)
         inputs = self.hamiltonian.inputs(x - self.reference, self.acting_costate(p))
         if self.basis.discrete and not self.basis.tail:

@@ -1,8 +1,10 @@
-"""The problem with its input eliminated.
+"""Hamilton's equations for the state x and the costate p, with the input eliminated.
 
-With u = -r⁻¹(bᵀp + nᵀx), the state and the costate obey dx/dt = a x - g p and
--dp/dt = aᵀp + q x, where a, g and q stand for a - b r⁻¹nᵀ, b r⁻¹bᵀ and q - n r⁻¹nᵀ. In discrete
-time x⁺ = a x - g p⁺ and p = aᵀp⁺ + q x.
+With u = -r⁻¹(bᵀp + nᵀx),
+
+    dx/dt = a x - g p,    -dp/dt = aᵀp + q x,    or    x⁺ = a x - g p⁺,    p = aᵀp⁺ + q x,
+
+where a, g and q stand for a - b r⁻¹nᵀ, b r⁻¹bᵀ and q - n r⁻¹nᵀ.
 """
 
 import copy
@@ -20,24 +22,31 @@ from ..power_method import growth_factors
 from ..ritz_poles import growing_modes, leading_modes
 from ..structure import alike, inverses, is_diagonal, is_zero, random_signs
 
-# Each step of the power method brings the fastest pole out further; a factor of two is enough.
-POWER_STEPS = 3
 # A left and a right mode that differ by less than this count as one.
 SAME_MODE = 1e-3
-# A rough mode with less than this share of the typical weight may have none.
-COSTLESS = 1e-6
+# Ritz vectors are rough, so one with less than this share of the typical weight may be costless.
+COSTLESS_RITZ_WEIGHT = 1e-6
 
 
 class HamiltonianBlocks(NamedTuple):
+    """The matrices a, g and q above."""
+
     a: Matrix
     g: Matrix
     q: Matrix
 
 
 class SparseHamiltonian:
-    """The blocks, in units of cost that make the costate about as large as the state.
+    """The blocks, in a unit of cost that makes the costate about as large as the state.
 
-    The true costate is `cost_unit` times the one that `a`, `g`, `q` and `z` describe.
+    Attributes
+    ----------
+    a, a_transposed, g, q, z : products with the blocks, and with the final weight
+    exact : the blocks as matrices. They are operators if r⁻¹ is not sparse.
+    near : the same with a sparse matrix near r⁻¹, for preconditioners
+    cost_unit : the true costate over the one that the blocks describe
+    rate : a typical rate of the closed loop
+    typical_weight : the size of q
     """
 
     def __init__(self, problem: CoupledProblem) -> None:
@@ -46,7 +55,8 @@ class SparseHamiltonian:
         self.size = problem.n_states
         self.inverse_r, near_inverse = inverses(problem.r)
         self.b_transposed = transposed(problem.b)
-        a, g, q = exact = self._blocks(self.inverse_r)
+        exact = self._blocks(self.inverse_r)
+        a, g, q = exact
         near = exact if near_inverse is self.inverse_r else self._blocks(near_inverse)
 
         probe = random_signs(self.size)
@@ -55,6 +65,8 @@ class SparseHamiltonian:
         if not (size_a or size_g * size_q or problem.timeline.finite):
             self.rate = 1.0
         duration = 1.0 if self.discrete else min(1 / self.rate, self.span)
+        # The costate of a unit state is about the lesser of two costs: of leaving it alone for a
+        # time constant, and of steering it to rest in that time.
         from_weights = size_q * duration + _rms(problem.z @ probe) * problem.timeline.finite
         from_inputs = 1 / (size_g * duration) if size_g else np.inf
         self.cost_unit = min(from_weights or np.inf, from_inputs)
@@ -69,12 +81,15 @@ class SparseHamiltonian:
         self.near = (
             self.exact if near is exact else HamiltonianBlocks(near.a, near.g * unit, near.q / unit)
         )
-        self.a, self.g, self.q = map(Product, self.exact)
+        self.a = Product(self.exact.a)
+        self.g = Product(self.exact.g)
+        self.q = Product(self.exact.q)
         self.a_transposed = Product(transposed(a))
         self.z = Product(problem.z / unit)
 
     @property
     def span(self) -> float:
+        """The horizon in ticks."""
         return self.problem.timeline.span
 
     def _blocks(self, inverse_r: Matrix) -> HamiltonianBlocks:
@@ -112,7 +127,8 @@ class SparseHamiltonian:
             return np.array([x, p])
 
         start = np.array([random_signs(self.size), np.zeros(self.size)])
-        growth = np.trim_zeros(growth_factors(twice, start, POWER_STEPS))
+        # Few steps will do, since the panels need the rate only within a factor of two.
+        growth = np.trim_zeros(growth_factors(twice, start, steps=3))
         return max(self.rate, float(np.sqrt(growth[-1]))) if growth.size else self.rate
 
     @cached_property
@@ -131,7 +147,7 @@ class SparseHamiltonian:
         if not modes.size:
             return False
         costs = sum((part * self.q(part)).sum(axis=0) for part in (modes.real, modes.imag))
-        return bool(np.min(costs) <= COSTLESS * self.typical_weight)
+        return bool(np.min(costs) <= COSTLESS_RITZ_WEIGHT * self.typical_weight)
 
     def projected(self, columns: Array) -> "SparseHamiltonian":
         """A copy whose products act on the coordinates in these orthonormal columns."""
@@ -150,4 +166,5 @@ class SparseHamiltonian:
 
 
 def _rms(vector: Array) -> float:
+    """The root mean square."""
     return float(np.linalg.norm(vector) / np.sqrt(len(vector)))

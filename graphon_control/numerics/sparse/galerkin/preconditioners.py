@@ -1,12 +1,14 @@
-"""Approximate inverses of the optimality conditions.
+"""Approximate inverses of the optimality conditions, by diagonalising them in time.
 
-But for the ends of the interval, the time matrix is normal: skew, or in discrete time orthogonal.
-In its eigenvectors the conditions fall apart into one system for each frequency,
+The time matrix is normal but for a term of low rank from the ends of the interval: skew, or in
+discrete time orthogonal. The eigenvectors of that normal part act as a Fourier transform, under
+which the conditions fall apart into one system for each frequency ω,
 
     [ e - f a        g     ] [x]
     [   -q      (e - f a)ᴴ ] [p],
 
-which is solved node by node, or by a sparse factorisation. The ends are left to the iteration.
+with e ≈ iω and f = 1, or in discrete time e = 1 and f ≈ exp(iω). The preconditioners differ in
+how they solve it. What the ends couple between frequencies is left to GMRES.
 """
 
 from abc import ABC, abstractmethod
@@ -27,16 +29,19 @@ from .conditions import Conditions, TrajectoryData
 from .hamiltonian import SparseHamiltonian
 
 # SuperLU leaves the diagonal only for a pivot this much smaller than its column, which limits fill.
-# A position has only the frequency on its diagonal, and the lowest frequencies are tiny.
+# It is low since an integrator has only the frequency on its diagonal, and the lowest are tiny.
 PIVOT_THRESHOLD = 1e-6
-# A node without inputs is reached through its edges: by about this share of the mean node's reach.
+# A node without inputs is moved through its edges, by about this share of what moves the mean node.
 INDIRECT_REACH = 0.01
-# The projected conditions are inverted in about a second at this size.
-MOST_UNKNOWNS = 2000
+# The conditions projected on the slow modes are inverted in about a second at this size.
+MOST_COARSE_UNKNOWNS = 2000
 
 
 class Preconditioner(ABC):
-    """`damping` is the share kept of what the ends take from each frequency."""
+    """Call it on a vector of the conditions. A subclass solves the system of each frequency.
+
+    The ends of the interval damp each frequency, and `damping` is the share of that which is kept.
+    """
 
     damping: float
     applications = 0  # of the conditions, in each call
@@ -51,10 +56,13 @@ class Preconditioner(ABC):
         if discrete:
             normal, form = (block_diag(0, part) for part in (normal, form))
             vectors = block_diag(1, vectors)
+        # Each 2 × 2 block of the real Schur form is a pair ±ω, for which one complex mode stands.
         paired = np.append(form.diagonal(-1) != 0, False)
         firsts = np.flatnonzero(~np.roll(paired, 1))
         modes = vectors[:, firsts] + 1j * np.roll(vectors, -1, axis=1)[:, firsts] * paired[firsts]
+        # Real and imaginary parts alternate, so a real product with this reads as a complex array.
         self.transform = np.ascontiguousarray(modes).view(float)
+        # The Rayleigh quotient of each mode: its eigenvalue, with some damping from the ends.
         mixed = (normal + self.damping * (matrix - normal)).T
         symbols = (modes.conj() * (mixed @ modes)).sum(axis=0) / (1 + paired[firsts])
         # For each frequency: e, f, and whether g acts.
@@ -68,7 +76,7 @@ class Preconditioner(ABC):
         """Solve for each frequency; both arrays are (2 states, batch, frequencies)."""
 
     def node_inverses(self) -> Iterator[Array]:
-        """For each frequency, the inverse of each node's own system."""
+        """For each frequency, the inverse of each node's own system, (nodes, 2 n, 2 n)."""
         hamiltonian = self.conditions.hamiltonian
         size = hamiltonian.problem.states_per_node
         a, g, q = (node_blocks(block, size) for block in hamiltonian.near)
@@ -84,6 +92,7 @@ class Preconditioner(ABC):
         hamiltonian = self.conditions.hamiltonian
         size = hamiltonian.problem.states_per_node
         shares = abs((conditions.basis.end @ self.transform).view(complex)) ** 2
+        # How far ν moves each node's final state: its controllability Gramian, roughly.
         pairs = zip(shares, self.node_inverses())
         reach = -np.asarray(sum(share * inverse[:, :size, size:].real for share, inverse in pairs))
         typical = np.trace(reach.mean(axis=0)) / size or 1.0
@@ -96,6 +105,7 @@ class Preconditioner(ABC):
         return np.linalg.inv(np.eye(size) + node_blocks(hamiltonian.z.matrix, size) @ reach)
 
     def __call__(self, vector: Array) -> Array:
+        """Transform, solve and transform back; then find ν from the final state that this gives."""
         conditions = self.conditions
         n_states, batch, size = conditions.shape
         both = vector[: 2 * n_states * batch * size].reshape(2 * n_states, batch, size)
@@ -111,6 +121,7 @@ class Preconditioner(ABC):
 
 
 def _inverses(systems: Array) -> Array:
+    """Of a stack of matrices. For 2 × 2 ones Cramer's rule is far faster than LAPACK."""
     if systems.shape[-1] > 2:
         return np.linalg.inv(systems)
     # NumPy 1.26 rounds a product of strided complex arrays by where in memory the result lands.
@@ -119,12 +130,13 @@ def _inverses(systems: Array) -> Array:
 
 
 class NodeByNode(Preconditioner):
-    """Leaves out the edges."""
+    """Block Jacobi: it leaves out the edges, and solves each node's own system."""
 
     damping = 1.0
 
     @staticmethod
     def floats(conditions: Conditions) -> float:
+        """The memory that it takes."""
         problem = conditions.hamiltonian.problem
         return 4.0 * problem.states_per_node * problem.n_states * conditions.basis.size
 
@@ -145,7 +157,7 @@ class NodeByNode(Preconditioner):
 
 
 class Factorised(Preconditioner):
-    """Exact at each frequency, however stiff the plant is."""
+    """Sparse LU factors at each frequency, which are exact however stiff the plant is."""
 
     damping = 0.01
 
@@ -162,6 +174,7 @@ class Factorised(Preconditioner):
 
     @staticmethod
     def floats(conditions: Conditions, fill: float) -> float:
+        """The memory that it takes."""
         return FLOATS_PER_ENTRY * fill * conditions.basis.size / 2
 
     def __init__(self, conditions: Conditions) -> None:
@@ -201,10 +214,11 @@ class WithSlowModes(NodeByNode):
 
     @staticmethod
     def applies(conditions: Conditions) -> bool:
+        """Whether the plant has such modes, and few enough."""
         if conditions.data.target is not None:  # a few modes say little of the Gramian
             return False
         count = conditions.hamiltonian.slow_modes.shape[1]
-        return 0 < count * (2 * conditions.basis.size + 1) <= MOST_UNKNOWNS
+        return 0 < count * (2 * conditions.basis.size + 1) <= MOST_COARSE_UNKNOWNS
 
     def __init__(self, conditions: Conditions) -> None:
         super().__init__(conditions)

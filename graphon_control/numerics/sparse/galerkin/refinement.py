@@ -1,7 +1,20 @@
-"""Solve the optimality conditions on ever larger bases, until the answer stops changing."""
+"""Solve the optimality conditions on ever larger bases, until the answer stops changing.
+
+Each level starts from the last one's solution, iterates only as far as its basis deserves, and
+shows where the next basis needs more functions. The error estimate is the largest of:
+
+- the changes between levels that are still to come, summed as a geometric series
+- the iteration's own error: the change of the answer over the last digit of the residual
+- what the basis is seen to miss: the last terms on each panel, and the remainder
+
+On an infinite horizon the remainder is free at first, so that a costless mode on the stability
+boundary stays there. But the cheapest trajectory would also let a costless mode grow. If one does,
+all starts again with a penalty on the remainder.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,39 +26,45 @@ from .linear_solver import WORKING_VECTORS, LinearSolver, OutOfWork
 from .time_basis import Truncation
 
 # Round-off in a sum of many terms of size 1.
-NOISE = 100 * EPS
+ANSWER_ROUND_OFF = 100 * EPS
 # The time matrix is dense, and its Schur form takes seconds at this size.
 MOST_FUNCTIONS = 2000
 MOST_LEVELS = 24
+
 # A level is solved at least this well, so that its Ritz values and last terms mean something.
-ROUGHEST = 1e-3
-# The residual falls at least this far on each level, so that its new functions take effect.
-LEAST_FALL = 0.01
-# Beside a costless remainder it may have to fall this far.
-COSTLESS_FALL = 1e-10
-# Below this the residual of a Krylov iteration is no longer the true one.
-GREATEST_FALL = 1e-16
+ROUGHEST_LEVEL = 1e-3
+# Each level shrinks its residual at least by this factor, so that its new functions take effect.
+LEAST_REDUCTION = 0.01
+# Where a costless remainder dominates the first residual, up to this factor is asked for.
+COSTLESS_REDUCTION = 1e-10
+# Below this factor, the residual that a Krylov iteration reports is no longer the true one.
+GREATEST_REDUCTION = 1e-16
+
 # The change between levels is the error of the coarser one. This allows for slow convergence.
-SAFETY = 2.0
-# Changes that do not fall are taken to fall by this ratio, which makes their sum finite.
-SLOWEST_RATIO = 0.9
-# Levels in a row without progress, after which more would not help.
-MOST_IDLE_LEVELS = 3
+CHANGE_SAFETY = 2.0
+# Changes that do not shrink are taken to shrink by this ratio, which makes their sum finite.
+SLOWEST_CONVERGENCE = 0.9
+# Levels in a row whose changes are only noise, after which more would not help.
+MOST_NOISY_LEVELS = 3
 # One level may stall or grow for want of functions. A second one points to the plant.
-MOST_FAILURES = 2
+MOST_FAILED_LEVELS = 2
 # Each level reaches a hundred times further in time, so after these a mode does not decay.
 MOST_STUCK_LEVELS = 5
 # A remainder this much larger than its unexplained part is a mode, and not round-off.
-DISTINCT = 100
-# No mode that matters grows this much faster than the remainder moves.
-PLAUSIBLE = 100
+DISTINCT_MODE = 100
+# A Ritz value that grows this much faster than the plant moves the remainder is spurious.
+SPURIOUS_GROWTH = 100
 
 
 class GoalValue(NamedTuple):
-    """`coefficients` (rows, batch, functions) with the functions' `values` at the ticks asked for.
+    """One answer, such as the states at some ticks, in a form that is cheap to compare.
 
-    `scale` is the size of the terms that make it up. It may cancel to far less, even to zero, and
-    is then known only to their round-off.
+    Attributes
+    ----------
+    coefficients : (rows, batch, functions)
+    values : the functions at the ticks asked for, (ticks, functions)
+    scale : the size of the terms that make it up. It may cancel to far less, even to zero, and is
+        then known only to their round-off.
     """
 
     coefficients: Array
@@ -54,6 +73,7 @@ class GoalValue(NamedTuple):
 
     @staticmethod
     def at_one_tick(columns: Array, scale: float) -> "GoalValue":
+        """An answer (rows, batch) that does not vary in time."""
         return GoalValue(columns[..., None], np.ones((1, 1)), scale)
 
     def largest_norms(self, coefficients: Array) -> Array:
@@ -67,22 +87,29 @@ class GoalValue(NamedTuple):
 
 
 class Goal(NamedTuple):
-    """`order` is 2 if the errors of the answers are the square of the trajectory's, else 1."""
+    """What the caller wants of a trajectory. Only the error of these answers is controlled.
+
+    `answers` reads them from a vector of the conditions. `order` is 2 if their error is the square
+    of the trajectory's, as for a cost or the first costate, and else 1.
+    """
 
     answers: Callable[[Conditions, Array], Sequence[GoalValue]]
     order: int
 
 
 def relative_change(before: Sequence[GoalValue], after: Sequence[GoalValue], tol: float) -> float:
-    """The largest relative change in any quantity, for any state of the batch."""
+    """The largest relative change in any answer, for any state of the batch."""
     changes = [0.0]
     for old, new in zip(before, after):
-        sizes = np.maximum(new.largest_norms(new.coefficients), NOISE * new.scale / tol + TINY)
+        sizes = np.maximum(
+            new.largest_norms(new.coefficients), ANSWER_ROUND_OFF * new.scale / tol + TINY
+        )
         changes.append((new.largest_norms(new.coefficients - old.coefficients) / sizes).max())
     return float(np.max(changes))
 
 
 def states_and_inputs(ticks: Array, conditions: Conditions, vector: Array) -> list[GoalValue]:
+    """The answers of a simulation at these ticks."""
     basis = conditions.basis
     scale = conditions.hamiltonian.input_scale
     values = basis.values(ticks)
@@ -104,7 +131,10 @@ class GalerkinSolution(NamedTuple):
 
 
 class _Level(NamedTuple):
-    """A solution whose `error` is that of the iteration alone, and its change from the start."""
+    """A solution whose `error` is that of the iteration alone.
+
+    `change` is that of its answers from the coarser level, and `residual` the last residual's norm.
+    """
 
     solution: GalerkinSolution
     change: float
@@ -113,21 +143,18 @@ class _Level(NamedTuple):
 
 
 @quiet
-def solve(
-    conditions: Conditions, goal: Goal, tol: float, iteration: LinearSolver
-) -> GalerkinSolution:
+def solve(conditions: Conditions, goal: Goal, tol: float, solver: LinearSolver) -> GalerkinSolution:
     """The best solution found, from the basis of `conditions` on."""
     floats = WORKING_VECTORS * conditions.size
     require_memory(floats, "The optimal trajectory", "Use a smaller network, or a shorter time.")
     try:
-        best = _refine(conditions, goal, tol, iteration)
+        best = _refine(conditions, goal, tol, solver)
     except _CostlessGrowth:
-        # The cheapest trajectory lets such a mode grow. A weight on the remainder stabilises it.
-        weighted = replace(conditions, penalty=conditions.hamiltonian.steering_cost)
-        best = _refine(weighted, goal, tol, iteration)
+        penalised = replace(conditions, penalty=conditions.hamiltonian.steering_cost)
+        best = _refine(penalised, goal, tol, solver)
     if best is None:
         raise ConvergenceError(
-            f"No optimal trajectory was found in {iteration.products:,} products. Check that the "
+            f"No optimal trajectory was found in {solver.products:,} products. Check that the "
             'inputs can stabilise the plant, or use method="dense".'
         )
     return best
@@ -138,61 +165,108 @@ class _CostlessGrowth(Exception):
 
 
 def _refine(
-    conditions: Conditions, goal: Goal, tol: float, iteration: LinearSolver
+    conditions: Conditions, goal: Goal, tol: float, solver: LinearSolver
 ) -> GalerkinSolution | None:
-    may_grow = conditions.basis.tail and not conditions.penalty
-    if may_grow and conditions.hamiltonian.has_costless_growth:
+    """The best solution of all levels; None if not even the first could be solved."""
+    remainder_is_free = bool(conditions.basis.tail) and not conditions.penalty
+    if remainder_is_free and conditions.hamiltonian.has_costless_growth:
         raise _CostlessGrowth
     vector = np.zeros(conditions.size)
     last_size = conditions.basis.size
+    history = _History(tol, goal.order)
     best: GalerkinSolution | None = None
-    changes: list[float] = []
     level: _Level | None = None
-    idle = failures = stuck = 0
-    least_cost = np.inf
     for _ in range(MOST_LEVELS):
         try:
-            level = _solve_level(conditions, vector, goal, tol, iteration, level)
+            level = _solve_level(conditions, vector, goal, tol, solver, level)
         except (OutOfWork, np.linalg.LinAlgError):
             break
-        solution, change, stalled, _ = level
-        basis = conditions.basis
-        truncation = solution.truncation
-        growing = basis.grows(truncation, solution.error)
-        if growing:  # unless round-off made those Ritz values
-            fastest = PLAUSIBLE * conditions.remainder_rate(vector) if may_grow else 0.0
-            growing = basis.grows(truncation, solution.error, fastest)
-        if may_grow and (stalled or growing):
+        growing = _is_growing(level.solution, remainder_is_free)
+        if remainder_is_free and (level.stalled or growing):
             raise _CostlessGrowth
-        changes.append(change)
-        cost = conditions.remainder_cost(vector)
-        # A remainder that has a cost and does not shrink may add any amount.
-        stuck = stuck + 1 if cost > max(tol, least_cost / 2) else 0
-        least_cost = min(least_cost, cost) if cost > tol else np.inf
-        unresolved = max(truncation.error(goal.order), cost, stuck > 0)
-        pull = conditions.penalty * fit.remainder if (fit := truncation.fit) else 0.0
-        if fit and fit.remainder > DISTINCT * fit.unexplained:
-            # If this mode lies on the boundary it should stay, and a weight on it is all error.
-            unresolved = max(unresolved, pull)
-        error = float(max(_from_changes(changes), solution.error, unresolved, growing))
-        if best is None or error <= best.error or change > best.error:
-            best = solution._replace(error=error)
-        # The basis holds the trajectory, and yet the answers change as much as before.
-        noisy = max(truncation.expected(goal.order), pull) < ROUGHEST * min(change, 1)
-        noisy = noisy and 2 * change > min(changes[-3:-1], default=np.inf)
-        idle = idle + 1 if noisy else 0
-        failures = failures + (stalled or growing)
-        if error <= tol or idle == MOST_IDLE_LEVELS or failures == MOST_FAILURES:
+        error = history.add(level, growing)
+        # A change beyond the best one's error shows that its estimate was wrong.
+        if best is None or error <= best.error or level.change > best.error:
+            best = level.solution._replace(error=error)
+        if error <= tol or history.is_hopeless:
             break
-        if stuck == MOST_STUCK_LEVELS:
-            break
-        expected = min(change, 1) ** (basis.size / last_size)
+        basis = conditions.basis
+        # The error of this level, if its digits have grown in proportion to its functions.
+        expected = min(level.change, 1) ** (basis.size / last_size)
         last_size = basis.size
-        finer = replace(conditions, basis=basis.refined(truncation, tol, goal.order, expected))
-        if finer.basis.size > MOST_FUNCTIONS or not fits_in_memory(WORKING_VECTORS * finer.size):
+        refined = basis.refined(level.solution.truncation, tol, goal.order, expected)
+        finer = replace(conditions, basis=refined)
+        if refined.size > MOST_FUNCTIONS or not fits_in_memory(WORKING_VECTORS * finer.size):
             break
-        conditions, vector = finer, finer.carried(vector, conditions)
+        vector = finer.carried(vector, conditions)
+        conditions = finer
     return best
+
+
+def _is_growing(solution: GalerkinSolution, remainder_is_free: bool) -> bool:
+    """Whether the remainder holds a growing mode. Under a penalty only its size can show one."""
+    conditions = solution.conditions
+    grows = partial(conditions.basis.grows, solution.truncation, solution.error)
+    if not grows():
+        return False
+    rate = conditions.remainder_rate(solution.vector) if remainder_is_free else 0.0
+    return grows(fastest=SPURIOUS_GROWTH * rate)
+
+
+class _History:
+    """What the levels so far say of the error, and of the hope that more would lower it."""
+
+    def __init__(self, tol: float, order: int) -> None:
+        self._tol = tol
+        self._order = order
+        self._changes: list[float] = []
+        self._least_cost = np.inf  # of a remainder, since that was last below `tol`
+        self._stuck = 0
+        self._noisy = 0
+        self._failed = 0
+
+    @property
+    def is_hopeless(self) -> bool:
+        return (
+            self._stuck == MOST_STUCK_LEVELS
+            or self._noisy == MOST_NOISY_LEVELS
+            or self._failed == MOST_FAILED_LEVELS
+        )
+
+    def add(self, level: _Level, growing: bool) -> float:
+        """Record the next level, and return the estimate of its error."""
+        conditions, vector, _, truncation, iteration_error = level.solution
+        self._changes.append(level.change)
+        self._failed += level.stalled or growing
+
+        # A remainder that has a cost and does not shrink may add any amount: an error of 1.
+        cost = conditions.remainder_cost(vector)
+        is_stuck = cost > max(self._tol, self._least_cost / 2)
+        self._stuck = self._stuck + 1 if is_stuck else 0
+        self._least_cost = min(self._least_cost, cost) if cost > self._tol else np.inf
+        missed = max(truncation.error(self._order), cost, is_stuck)
+
+        # A mode that outlasts the penalty may lie on the boundary, where it should be left alone.
+        # Then the costate ν that the penalty puts on it is all error.
+        fit = truncation.fit
+        multiplier = conditions.penalty * fit.remainder if fit else 0.0
+        if fit and fit.remainder > DISTINCT_MODE * fit.unexplained:
+            missed = max(missed, multiplier)
+
+        # Changes are noise if the basis misses far less, and yet they are as large as before.
+        at_most_missed = max(truncation.error_if_costly(self._order), multiplier)
+        is_resolved = at_most_missed < ROUGHEST_LEVEL * min(level.change, 1)
+        is_steady = 2 * level.change > min(self._changes[-3:-1], default=np.inf)
+        self._noisy = self._noisy + 1 if is_resolved and is_steady else 0
+        return float(max(self._changes_to_come(), iteration_error, missed, growing))
+
+    def _changes_to_come(self) -> float:
+        """Their sum, if they shrink as the last one did."""
+        changes = self._changes
+        if len(changes) == 1:
+            return max(changes[0], 1.0)
+        ratio = min(changes[-1] / (changes[-2] or np.inf), SLOWEST_CONVERGENCE)
+        return CHANGE_SAFETY * changes[-1] * max(1, ratio / (1 - ratio))
 
 
 def _solve_level(
@@ -200,45 +274,48 @@ def _solve_level(
     vector: Array,
     goal: Goal,
     tol: float,
-    iteration: LinearSolver,
+    solver: LinearSolver,
     coarser: _Level | None,
 ) -> _Level:
     """Iterate until the answers change by less than `tol`, or than this basis can be trusted."""
     start = answers = goal.answers(conditions, vector)
-    # After a change that was nearly small enough, the iteration's own error may be all there is.
+    # Near the end, the next change between levels must not be the iteration's own error.
     enough = tol / 10 if coarser and coarser.change <= 100 * tol else tol
     error = 0.0
     own_error = 0.0
-    last_fall = 1.0
+    last_reduction = 1.0
     residual = 0.0
     stalled = False
-    # A costless remainder makes most of the first residual, and is carried on in a step or two.
-    # That fall says nothing of the rest, which must be solved as well as on the coarser level.
+    # A costless remainder makes most of the first residual, and a step or two remove that part.
+    # This says nothing of the other part, so the residual must reach that of the coarser level.
     fit = coarser and coarser.solution.truncation.fit
-    needed = coarser.residual if coarser and fit and fit.costless.any() else np.inf
-    for fall, residual in iteration.improve(conditions, vector):
+    needed_residual = coarser.residual if coarser and fit and fit.costless.any() else np.inf
+    for reduction, residual in solver.improve(conditions, vector):
         if goal.order == 1:
-            iteration.update_states(vector)
+            solver.update_states(vector)
         before = answers
         answers = goal.answers(conditions, vector)
-        # The answers may stand still by chance, so the error falls no faster than the residual.
-        carried = own_error * min(fall / last_fall, 1)
-        last_fall = fall
-        error = own_error = max(relative_change(before, answers, tol), carried) if fall else 0.0
+        # The answers may stand still by chance, so the error shrinks no faster than the residual.
+        carried = own_error * min(reduction / last_reduction, 1)
+        last_reduction = reduction
+        error = own_error = (
+            max(relative_change(before, answers, tol), carried) if reduction else 0.0
+        )
+        # Nor is it smaller than the coarser level's was, for a residual of the same size.
         if coarser and coarser.residual and not coarser.stalled:
             error = max(error, coarser.solution.error * min(residual / coarser.residual, 1))
-        if fall <= GREATEST_FALL:
-            stalled = error > max(ROUGHEST, tol)  # the system is singular
+        if reduction <= GREATEST_REDUCTION:
+            stalled = error > max(ROUGHEST_LEVEL, tol)  # the system is singular
             break
         # A level has at most about twice the digits of the one before.
-        attainable = min(relative_change(start, answers, tol) ** 2 / 10, ROUGHEST)
-        least_fall = LEAST_FALL if residual <= needed else COSTLESS_FALL
-        if fall <= least_fall and error <= max(enough, attainable):
+        attainable = min(relative_change(start, answers, tol) ** 2 / 10, ROUGHEST_LEVEL)
+        required = LEAST_REDUCTION if residual <= needed_residual else COSTLESS_REDUCTION
+        if reduction <= required and error <= max(enough, attainable):
             break
-    else:
+    else:  # every method has stalled
         error = 1.0
         stalled = True
-    iteration.update_states(vector)
+    solver.update_states(vector)
     if stalled:
         answers = goal.answers(conditions, vector)
     change = relative_change(start, answers, tol)
@@ -247,11 +324,3 @@ def _solve_level(
     truncation = conditions.basis.truncation(*conditions.parts(vector)[:2], conditions.data.x0)
     solution = GalerkinSolution(conditions, vector, answers, truncation, error)
     return _Level(solution, change, stalled, residual)
-
-
-def _from_changes(changes: list[float]) -> float:
-    """The error left after these changes, if those to come fall as the last one did."""
-    if len(changes) == 1:
-        return max(changes[0], 1.0)
-    ratio = min(changes[-1] / (changes[-2] or np.inf), SLOWEST_RATIO)
-    return SAFETY * changes[-1] * max(1, ratio / (1 - ratio))

@@ -1,4 +1,9 @@
-"""The optimal loop of a large coupled plant, one trajectory at a time."""
+"""The optimal loop of a large coupled plant, from one optimal trajectory for each state.
+
+The costate is p(t) = S(t) x(t), for the solution S of the Riccati equation. So the trajectory from
+x gives S x = p(0), the cost xᵀp(0) and the control -r⁻¹(bᵀp(0) + nᵀx), and S is never formed.
+States are columns, (states, S). The package's docstring describes the method.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -20,7 +25,7 @@ from .refinement import GalerkinSolution, Goal, GoalValue, solve, states_and_inp
 from .time_basis import TimeBasis
 
 # States are solved together up to this many entries; they then share the factorisations.
-BATCH_ENTRIES = 40_000
+ENTRIES_SOLVED_TOGETHER = 40_000
 # The accuracy at which the slow poles have shown themselves.
 POLE_TOLERANCE = 1e-2
 
@@ -50,12 +55,15 @@ class GalerkinRegulator:
         return SparseHamiltonian(self.problem)
 
     def feedback(self, x: Array, tick: Array) -> Result:
+        """K x, (inputs, S), for the gain K at this tick. The control is its negative."""
         remaining = self.problem.timeline.span - float(tick[0])
         if remaining <= 0:
             inputs = self.hamiltonian.inputs(x, self.hamiltonian.z(x))
             return _exact(np.zeros_like(inputs) if self.hamiltonian.discrete else -inputs)
         goal = Goal(_first_input, order=2)
-        return self._solve(x, self._basis(remaining), goal, lambda found: -_first(found))
+        return self._solve(
+            x, self._first_basis(remaining), goal, lambda found: -_first_answer(found)
+        )
 
     def costate(self, x: Array, tick: Array) -> Result:
         """S x, (states, S), for the solution S of the Riccati equation at this tick."""
@@ -64,15 +72,19 @@ class GalerkinRegulator:
             return _exact(self.problem.z @ x)
         unit = self.hamiltonian.cost_unit
         goal = Goal(_first_costate, order=2)
-        return self._solve(x, self._basis(remaining), goal, lambda found: unit * _first(found))
+        return self._solve(
+            x, self._first_basis(remaining), goal, lambda found: unit * _first_answer(found)
+        )
 
     def costs(self, x: Array) -> Result:
-        basis = self._basis(self.problem.timeline.span)
-        values, diagnostics = self._solve(x, basis, Goal(_cost, order=2), _first)
+        """xᵀS x at time 0, (S,)."""
+        basis = self._first_basis(self.problem.timeline.span)
+        values, diagnostics = self._solve(x, basis, Goal(_cost, order=2), _first_answer)
         costs = np.maximum(values[0], 0) * np.linalg.norm(x, axis=0) * self.hamiltonian.cost_unit
         return Result(costs, diagnostics)
 
     def response(self, x: Array, ticks: Array, rows: Array | None) -> Result:
+        """These rows of the state stacked on the input, (rows, ticks, S); None takes all."""
         timeline = self.problem.timeline
         n_states = self.problem.n_states
         rows = np.arange(n_states + self.problem.n_inputs) if rows is None else rows
@@ -91,16 +103,16 @@ class GalerkinRegulator:
             return values.swapaxes(1, 2)
 
         goal = Goal(partial(states_and_inputs, ticks), order=1)
-        return self._solve(x, self._basis(timeline.span, float(ticks[-1])), goal, read)
+        return self._solve(x, self._first_basis(timeline.span, float(ticks[-1])), goal, read)
 
     def typical_poles(self) -> Array:
         """Ritz values of the stationary loop, from a rough trajectory of a random state."""
         x0 = random_signs(self.problem.n_states) + 1  # the mean is often the slowest mode
         data = TrajectoryData(x0[:, None] / (np.linalg.norm(x0) or 1))
-        conditions = Conditions(self.hamiltonian, self._basis(np.inf), data)
+        conditions = Conditions(self.hamiltonian, self._first_basis(np.inf), data)
         with progress_bar("Time scale") as bar:
-            iteration = LinearSolver(self.most_products, bar, self.when_slow)
-            solution = solve(conditions, Goal(_cost, order=2), POLE_TOLERANCE, iteration)
+            solver = LinearSolver(self.most_products, bar, self.when_slow)
+            solution = solve(conditions, Goal(_cost, order=2), POLE_TOLERANCE, solver)
         assert solution.truncation.fit
         poles = solution.truncation.fit.poles
         # Ritz values may stray across the boundary, which no optimal pole does.
@@ -108,7 +120,7 @@ class GalerkinRegulator:
             return poles / np.maximum(abs(poles), 1) ** 2
         return 1j * poles.imag - abs(poles.real)
 
-    def _basis(self, span: float, shown: float = 0.0) -> TimeBasis:
+    def _first_basis(self, span: float, shown: float = 0.0) -> TimeBasis:
         """The first basis for this horizon, with panels at least up to the tick `shown`."""
         hamiltonian = self.hamiltonian
         discrete = self.hamiltonian.discrete
@@ -126,28 +138,30 @@ class GalerkinRegulator:
         """Solve for the states scaled to size 1, in batches, and scale what is read back."""
         sizes = np.linalg.norm(x, axis=0)
         scaled = np.ascontiguousarray(x / np.where(sizes > 0, sizes, 1))
-        # A trajectory of zeros has no error to estimate. Any other state serves, times a size of 0.
+        # A zero state has no relative error, so another stands in for it, and is scaled back to 0.
         scaled[:, sizes == 0] = random_signs(len(x))[:, None] / np.sqrt(len(x))
-        width = max(1, BATCH_ENTRIES // len(x))
+        width = max(1, ENTRIES_SOLVED_TOGETHER // len(x))
         parts = []
         error = 0.0
         with progress_bar("Optimal trajectory") as bar:
-            iteration = LinearSolver(self.most_products, bar, self.when_slow)
+            solver = LinearSolver(self.most_products, bar, self.when_slow)
             for first in range(0, x.shape[1], width):
                 data = TrajectoryData(np.ascontiguousarray(scaled[:, first : first + width]))
                 conditions = Conditions(self.hamiltonian, basis, data)
-                solution = solve(conditions, goal, self.tol, iteration)
+                solution = solve(conditions, goal, self.tol, solver)
                 parts.append(read(solution) * sizes[first : first + width])
                 error = max(error, solution.error)
-        diagnostics = Diagnostics("matrix-free", error, iteration.products)
+        diagnostics = Diagnostics("matrix-free", error, solver.products)
         return Result(np.concatenate(parts, axis=-1), diagnostics)
 
 
 def _first_costate(conditions: Conditions, vector: Array) -> list[GoalValue]:
+    """p(0), in the unit of the Hamiltonian."""
     return [GoalValue.at_one_tick(conditions.first_costate(vector), 1.0)]
 
 
 def _first_input(conditions: Conditions, vector: Array) -> list[GoalValue]:
+    """u(0), and the costate that sets it."""
     hamiltonian = conditions.hamiltonian
     basis = conditions.basis
     if basis.discrete:
@@ -155,7 +169,7 @@ def _first_input(conditions: Conditions, vector: Array) -> list[GoalValue]:
     else:
         acting = conditions.first_costate(vector)
     inputs = hamiltonian.inputs(conditions.data.x0, acting)
-    # The costate settles later than a few inputs, which may agree by chance.
+    # A few inputs may agree between two levels by chance, so the whole costate is watched too.
     return [
         GoalValue.at_one_tick(inputs, hamiltonian.input_scale),
         GoalValue.at_one_tick(acting, 1),
@@ -163,11 +177,13 @@ def _first_input(conditions: Conditions, vector: Array) -> list[GoalValue]:
 
 
 def _cost(conditions: Conditions, vector: Array) -> list[GoalValue]:
+    """x₀ᵀp(0), in the unit of the Hamiltonian."""
     costs = (conditions.data.x0 * conditions.first_costate(vector)).sum(axis=0)
     return [GoalValue.at_one_tick(costs[None], 1.0)]
 
 
-def _first(solution: GalerkinSolution) -> Array:
+def _first_answer(solution: GalerkinSolution) -> Array:
+    """Its values at its one tick, (rows, batch)."""
     return solution.answers[0].coefficients[..., 0]
 
 

@@ -1,12 +1,13 @@
-"""The optimality conditions without the state, where every state has a weight of its own.
+"""Conjugate gradients on the costate alone, where every state has a weight of its own.
 
-With L the dynamics and q diagonal and positive, X = q⁻¹(LᵀP - h) and
+The conditions are L X + g P = f and LᵀP - q X = h. If q is diagonal and positive, then
+X = q⁻¹(LᵀP - h), which leaves the Schur complement
 
-    (L q⁻¹Lᵀ + g) P = f + L q⁻¹h,
+    (L q⁻¹Lᵀ + g) P = f + L q⁻¹h.
 
-for the right sides f and h. This is positive definite, so conjugate gradients solve it in a few
-vectors of half the length. Corrections are found in single precision, which halves the memory
-traffic of a product; the residuals that they correct are in double precision.
+This is positive definite, so conjugate gradients solve it in a few vectors of half the length.
+They find corrections in single precision, which halves the memory traffic of a product. The
+residuals that they correct are in double precision (iterative refinement).
 """
 
 from collections.abc import Callable, Iterator
@@ -17,20 +18,20 @@ from scipy import sparse
 from ....support.checks import Array
 from ....support.products import Product
 from ....support.threads import serial_pieces
-from ..krylov_solvers import Report, conjugate_gradients
+from ..krylov_solvers import Progress, conjugate_gradients
 from ..structure import is_diagonal
 from .conditions import Conditions
 from .hamiltonian import SparseHamiltonian
 
 SINGLE = np.float32
-# Single precision cannot follow the residual further than this.
-SINGLE_FALL = 3e-6
-# Weights that span more than this make the reduced system too ill-conditioned to try.
+# Single precision cannot shrink a residual by more than this factor, so it is then computed anew.
+SINGLE_REDUCTION = 3e-6
+# Weights that span more than this make the Schur complement too ill-conditioned to try.
 WIDEST_RANGE = 1e4
 # Coefficients with up to this many entries fit in the cache all at once.
 CACHED_ENTRIES = 200_000
 # A product for each function repays starting threads above this many entries.
-THREADED_ENTRIES = 400_000
+THREADED_ENTRIES_PER_FUNCTION = 400_000
 
 
 class ScaledBlocks:
@@ -48,12 +49,13 @@ class ScaledBlocks:
         self.only_diagonal_g = is_diagonal(g)
         ones = np.ones(len(roots), SINGLE)
         squares = sparse.csr_array((a.data**2, a.indices, a.indptr), shape=a.shape)
-        # What each node adds to the diagonal of the reduced system.
+        # Each node's entries of 1, a, a aᵀ and g, whose sum with the right factors is its part of
+        # the Schur complement's diagonal.
         self.terms = np.array([ones, a.diagonal(), squares @ ones, g.diagonal()])
 
     @staticmethod
     def of(conditions: Conditions) -> "ScaledBlocks | None":
-        """The blocks, if these conditions can be reduced."""
+        """The blocks, if the state can be eliminated from these conditions."""
         hamiltonian = conditions.hamiltonian
         q = hamiltonian.exact.q
         if hamiltonian.problem.states_per_node > 1 or conditions.has_multiplier:
@@ -61,11 +63,12 @@ class ScaledBlocks:
         if not (all(map(sparse.issparse, hamiltonian.exact)) and is_diagonal(q)):
             return None
         weights = q.diagonal()
-        even = weights.min() * WIDEST_RANGE > weights.max() > 0
-        return ScaledBlocks(hamiltonian, weights) if even else None
+        is_even = weights.min() * WIDEST_RANGE > weights.max() > 0
+        return ScaledBlocks(hamiltonian, weights) if is_even else None
 
 
 def _scaled(matrix: sparse.csr_array, rows: Array, columns: Array) -> sparse.csr_array:
+    """diag(rows) @ matrix @ diag(columns), in single precision."""
     data = matrix.data.astype(SINGLE)
     data *= np.repeat(rows.astype(SINGLE), np.diff(matrix.indptr))
     data *= columns.astype(SINGLE)[matrix.indices]
@@ -73,7 +76,7 @@ def _scaled(matrix: sparse.csr_array, rows: Array, columns: Array) -> sparse.csr
 
 
 class SchurComplement:
-    """The reduced system on one basis, in the eigenvectors of the time matrix times its transpose.
+    """L q⁻¹Lᵀ + g on one basis, with its functions rotated to the eigenvectors of E Eᵀ (or F Fᵀ).
 
     There its diagonal is a good preconditioner.
     """
@@ -86,6 +89,8 @@ class SchurComplement:
         squares, self.rotation = np.linalg.eigh(matrix @ matrix.T)
         self.matrix = (self.rotation.T @ matrix @ self.rotation).astype(SINGLE)
         self.start = (basis.start @ self.rotation).astype(SINGLE)
+        # The factors of `blocks.terms` in the diagonal of (E - a)(E - a)ᵀ + g, or of
+        # (1 - F a)(1 - F a)ᵀ + g, for each function.
         ones = np.ones(basis.size)
         middle = -2 * self.matrix.diagonal()
         if basis.discrete:
@@ -93,8 +98,8 @@ class SchurComplement:
         else:
             factors = [squares, middle, ones, ones]
         self.inverse_diagonal = 1 / (np.array(factors, SINGLE).T @ blocks.terms)[..., None]
-        # Fresh memory of this size costs as much as the arithmetic on it.
-        self.spare = np.empty((2, basis.size, *conditions.shape[:2]), SINGLE)
+        # Kept between products, since allocating it takes as long as the arithmetic on it.
+        self.workspace = np.empty((2, basis.size, *conditions.shape[:2]), SINGLE)
 
     def apply(self, p: Array) -> Array:
         """The product with coefficients that have time first, (functions, states, batch).
@@ -103,28 +108,28 @@ class SchurComplement:
         """
         blocks = self.blocks
         matrix = self.matrix
-        image, x = self.spare
+        image, x = self.workspace
         if blocks.only_diagonal_g:
             np.multiply(p, blocks.terms[3][:, None], out=image)
         else:
-            image = -_less_products(np.zeros_like(p), blocks.g, p)
+            image = -_subtract_products(np.zeros_like(p), blocks.g, p)
         if self.conditions.basis.discrete:
-            x = _less_products(p.copy(), blocks.a_transposed, _mixed(matrix.T, p))
-            image -= _mixed(np.outer(self.start, self.start), image)
+            x = _subtract_products(p.copy(), blocks.a_transposed, _in_time_first(matrix.T, p))
+            image -= _in_time_first(np.outer(self.start, self.start), image)
             image += x
-            image += _mixed(matrix, _less_products(np.zeros_like(p), blocks.a, x))
+            image += _in_time_first(matrix, _subtract_products(np.zeros_like(p), blocks.a, x))
             return image
         p_rows, x_rows, image_rows = (part.reshape(len(p), -1) for part in (p, x, image))
         pieces = serial_pieces(p_rows.shape[1], len(p))
         for piece in pieces:
             np.matmul(matrix.T, p_rows[:, piece], out=x_rows[:, piece])
-        _less_products(x, blocks.a_transposed, p)
+        _subtract_products(x, blocks.a_transposed, p)
         for piece in pieces:
             image_rows[:, piece] += matrix @ x_rows[:, piece]
-        return _less_products(image, blocks.a, x)
+        return _subtract_products(image, blocks.a, x)
 
     def set_states(self, vector: Array) -> None:
-        """Make X agree with P."""
+        """Set X = q⁻¹(LᵀP - h)."""
         x, p, _ = self.conditions.parts(vector)
         image = self.conditions.adjoint_dynamics(p)
         if self.conditions.data.reference:
@@ -132,8 +137,8 @@ class SchurComplement:
         np.divide(image, self.blocks.weights, out=x)
 
     def _rotated(self, residual: Array, size: float) -> Array:
-        """A residual over its size, as the right side of the reduced system."""
-        rotated = np.empty(self.spare.shape[1:], SINGLE)
+        """A residual over its size, in the rotation, units and layout that `apply` takes."""
+        rotated = np.empty(self.workspace.shape[1:], SINGLE)
         source = residual.reshape(-1, len(rotated))
         rows = rotated.reshape(len(rotated), -1)
         rotation = self.rotation.T / size
@@ -142,8 +147,8 @@ class SchurComplement:
         rotated *= self.blocks.units
         return rotated
 
-    def _move(self, step: Array, size: float, p: Array) -> None:
-        """Empty a step of the reduced system into P, a piece at a time to stay in the cache."""
+    def _add_step(self, step: Array, size: float, p: Array) -> None:
+        """Undo `_rotated` on a step, add it to P, and clear it; in pieces that fit in the cache."""
         back = size * self.rotation.T
         for piece in serial_pieces(len(p), p[0].size):
             scaled = (step[:, piece] * self.blocks.units[piece]).reshape(len(step), -1)
@@ -151,9 +156,9 @@ class SchurComplement:
             step[:, piece] = 0
 
     def improve(
-        self, vector: Array, count: Callable[[int], None], patience: int
-    ) -> Iterator[Report]:
-        """Improve P in place, and report as the Krylov iterations do. X must agree with P."""
+        self, vector: Array, count: Callable[[int], None], stagnation_steps: int
+    ) -> Iterator[Progress]:
+        """Improve P in place, and pause at each digit. X must agree with P at the start."""
         conditions = self.conditions
         x, p, _ = conditions.parts(vector)
 
@@ -161,7 +166,7 @@ class SchurComplement:
             count(conditions.products)
             return self.apply(direction)
 
-        reached = 1.0
+        reached = 1.0  # the reduction by earlier rounds of refinement
         while True:
             count(conditions.products)
             residual = conditions.forcing()
@@ -170,23 +175,26 @@ class SchurComplement:
             size = float(np.linalg.norm(residual)) or 1.0
             residual = self._rotated(residual, size)
             step = np.zeros_like(residual)
-            reports = conjugate_gradients(apply, self.inverse_diagonal, residual, step, patience)
-            for fall, left in reports:
-                self._move(step, size, p)
-                yield Report(reached * fall, size * left)
-                if fall <= SINGLE_FALL:
+            steps = conjugate_gradients(
+                apply, self.inverse_diagonal, residual, step, stagnation_steps
+            )
+            for reduction, left in steps:
+                self._add_step(step, size, p)
+                yield Progress(reached * reduction, size * left)
+                if reduction <= SINGLE_REDUCTION:
                     break
-            else:
+            else:  # the iteration has stalled, or is exact
                 return
-            reached *= fall
+            reached *= reduction
             self.set_states(vector)
 
 
-def _mixed(matrix: Array, coefficients: Array) -> Array:
+def _in_time_first(matrix: Array, coefficients: Array) -> Array:
+    """Apply a matrix in time to coefficients whose first axis is the functions."""
     return (matrix @ coefficients.reshape(len(matrix), -1)).reshape(coefficients.shape)
 
 
-def _less_products(total: Array, product: Product, coefficients: Array) -> Array:
+def _subtract_products(total: Array, product: Product, coefficients: Array) -> Array:
     """Subtract in place the product with each function's coefficients.
 
     One vector at a time stays in the cache, which on a large random graph makes it twice as fast
@@ -198,7 +206,7 @@ def _less_products(total: Array, product: Product, coefficients: Array) -> Array
         for target, vector in zip(total, coefficients):
             target[rows] -= block @ vector
 
-    if matrix.nnz > THREADED_ENTRIES:
+    if matrix.nnz > THREADED_ENTRIES_PER_FUNCTION:
         product.in_threads(subtract)
     elif coefficients.size > CACHED_ENTRIES:
         subtract(slice(None), matrix)

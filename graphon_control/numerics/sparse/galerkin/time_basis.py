@@ -1,6 +1,12 @@
-"""The functions of time in which a trajectory is expanded: panels, exponentials, or both in turn.
+"""The functions of time in which a trajectory is expanded, and how to add more.
 
-Coefficients are arrays (states, batch, functions), so a matrix in time acts on the last axis.
+    a finite horizon                       polynomials on panels (`numerics.panels`)
+    an infinite one                        decaying `exponentials`
+    an infinite one, read at given times   panels up to the last of those, then exponentials
+
+Polynomials may jump between panels, and the time matrix holds each jump against the value that
+comes from the left, as in the discontinuous Galerkin method. Coefficients are arrays
+(states, batch, functions), so a matrix in time acts on the last axis.
 """
 
 from dataclasses import dataclass
@@ -16,26 +22,27 @@ from .exponentials import Exponentials, RitzFit
 
 # A costate this much smaller than the state is not resolved for its own sake.
 LEAST_COSTATE = 1e-6
-# Refinement aims this far below the tolerance, so that one more level is enough to confirm it.
-MARGIN = 0.03
+# Refinement aims at this share of the tolerance, so that one more level is enough to confirm it.
+REFINEMENT_AIM = 0.03
 
 
 class Truncation(NamedTuple):
-    """What a solution shows of its basis: the error on each panel, and the modes after them."""
+    """What a basis misses of a solution: the last terms on each panel, and the remainder."""
 
     panel_errors: Array
     fit: RitzFit | None
 
     def error(self, order: int) -> float:
-        """The error that this suggests, in a result that is of this order in the panels' errors.
+        """The error that this suggests, in an answer of this `order` (see `Goal`).
 
-        The remainder has to travel back to the start to matter, which shrinks it as much again.
+        The remainder counts only as far as no known mode explains it. It counts squared, since it
+        lies far in the future, and its effect on early times shrinks as much again.
         """
         later = self.fit.unexplained if self.fit else 0.0
         return float(max(self.panel_errors.max(initial=0) ** order, later**2))
 
-    def expected(self, order: int) -> float:
-        """The same, if all of the remainder has a cost."""
+    def error_if_costly(self, order: int) -> float:
+        """The same, if all of the remainder counts."""
         return max(self.error(order), self.fit.remainder**2 if self.fit else 0.0)
 
 
@@ -80,7 +87,11 @@ class TimeBasis:
 
     @cached_property
     def end(self) -> Array:
-        """The weights that give the final state, or the remainder; see `end_has_x0`."""
+        """The weights that give the final state, or the remainder; see `end_has_x0`.
+
+        In continuous time the remainder is the state where the exponentials begin, less the value
+        that they start with.
+        """
         if self.discrete:
             return np.eye(1, self.size, self.size - 1)[0]
         return np.concatenate(
@@ -100,22 +111,22 @@ class TimeBasis:
         assert self.panels
         return np.pad(self.panels.values(ticks), ((0, 0), (0, self.size - self.split)))
 
-    def carry(self, coefficients: Array, coarse: "TimeBasis", zeros: Array) -> None:
-        """Write into `zeros` the same trajectory in this basis, which refines `coarse`."""
+    def carry(self, coefficients: Array, coarse: "TimeBasis", out: Array) -> None:
+        """Write into `out`, which is zero, the same trajectory in this refinement of `coarse`."""
         if self.panels and coarse.panels:
             overlap = self.panels.overlap(coarse.panels)
-            zeros[..., : self.split] = in_time(overlap.T, coefficients[..., : coarse.split])
+            out[..., : self.split] = in_time(overlap.T, coefficients[..., : coarse.split])
         later = coefficients[..., coarse.split :]
-        zeros[..., self.split : self.split + later.shape[-1]] = later
+        out[..., self.split : self.split + later.shape[-1]] = later
 
     def grows(self, truncation: Truncation, noise: float, fastest: float = np.inf) -> bool:
-        """Whether a mode is left to grow after the panels, at a rate below `fastest`."""
+        """Whether the remainder holds a mode that grows, at a rate below `fastest`."""
         return bool(
             self.tail and truncation.fit and self.tail.grows(truncation.fit, noise, fastest)
         )
 
     def truncation(self, x: Array, p: Array, x0: Array) -> Truncation:
-        """How well these functions hold the state and the costate, for states x0 of size 1."""
+        """What these functions miss of the coefficients x and p, for states x0 of norm 1."""
         x = x.reshape(-1, self.size)
         p = p.reshape(-1, self.size)
         entry = x0.ravel()
@@ -145,8 +156,10 @@ class TimeBasis:
         fit = truncation.fit
         later = max(min(fit.remainder**2, expected), fit.unexplained**2) if fit else 0.0
         if panels:
-            wanted = (MARGIN * tol) ** (1 / order)
-            panels = panels.refined(truncation.panel_errors, wanted, to_blame=later < MARGIN * tol)
+            wanted = (REFINEMENT_AIM * tol) ** (1 / order)
+            panels = panels.refined(
+                truncation.panel_errors, wanted, to_blame=later < REFINEMENT_AIM * tol
+            )
         if tail and fit:
-            tail = tail.extended(fit, next_count(tail.size, later, MARGIN * tol))
+            tail = tail.extended(fit, next_count(tail.size, later, REFINEMENT_AIM * tol))
         return TimeBasis(panels, tail, self.discrete)

@@ -1,7 +1,8 @@
 """The optimal trajectory on a finite horizon, with a load, a reference or a final state to reach.
 
 Minimise ∫ eᵀq e + uᵀr u + 2 eᵀn u dt + e(T)ᵀz e(T), where e = x - reference, subject to
-dx/dt = a x + b u + load, and to x(T) = target if there is one.
+dx/dt = a x + b u + load, and to x(T) = target if there is one. The package's docstring describes
+the method.
 """
 
 from dataclasses import dataclass
@@ -67,6 +68,7 @@ def optimal_trajectory(
     hamiltonian = SparseHamiltonian(problem)
     span = problem.timeline.span - start
     duration = 1.0 if hamiltonian.discrete else min(span, 1 / hamiltonian.rate)
+    # The problem is linear, so each column is solved at a size of about 1 and scaled back.
     sizes = np.linalg.norm(x0, axis=0)
     sizes = sizes + (0 if target is None else np.linalg.norm(target, axis=0))
     sizes = sizes + (load.sizes() * duration if load else 0)
@@ -79,8 +81,8 @@ def optimal_trajectory(
     data = TrajectoryData(x0 / sizes, load, reference, None if target is None else target / sizes)
     conditions = Conditions(hamiltonian, _first_basis(hamiltonian, span, data), data)
     with progress_bar("Optimal trajectory") as bar:
-        iteration = LinearSolver(most_products, bar)
-        solution = solve(conditions, Goal(_answers, order=1), tol, iteration)
+        solver = LinearSolver(most_products, bar)
+        solution = solve(conditions, Goal(_answers, order=1), tol, solver)
 
     conditions = solution.conditions
     basis = solution.conditions.basis
@@ -100,7 +102,7 @@ def optimal_trajectory(
         cost=cost[0, :, 0] * sizes**2,
         energy=(inputs**2).sum(axis=-1),
         miss=miss * sizes,
-        diagnostics=Diagnostics("matrix-free", error, iteration.products),
+        diagnostics=Diagnostics("matrix-free", error, solver.products),
     )
 
 
@@ -115,6 +117,7 @@ def _first_basis(hamiltonian: SparseHamiltonian, span: float, data: TrajectoryDa
 
 
 def _answers(conditions: Conditions, vector: Array) -> list[GoalValue]:
+    """The states and the inputs all along the horizon, and the cost."""
     basis = conditions.basis
     problem = conditions.hamiltonian.problem
     assert basis.panels

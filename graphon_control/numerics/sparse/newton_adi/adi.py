@@ -1,16 +1,23 @@
-"""S x for the cost matrix S of a stable loop M = a - b K, without forming S.
+"""S x for the cost matrix S of a stable loop M = a - b K, by the ADI iteration on vectors.
 
     MᵀS + S M + W = 0,    or S = W + MᵀS M,    with W = q - n K - Kᵀnᵀ + Kᵀr K.
 
-For a shift σ and R = (σ - M)⁻¹, S = w RᵀW R + CᵀS C with C = θ - w R, where θ = 1 and w = 2σ, or in
-discrete time θ = σ and w = σ² - 1. C shrinks every decaying mode. So a forward sweep over shifts
-adds up the cost of x, and a backward sweep gives S x. W may have any rank.
+For a shift σ and R = (σ - M)⁻¹, both become S = w RᵀW R + CᵀS C with the Cayley transform
+C = θ - w R. Here θ = 1 and w = 2σ, or in discrete time θ = σ and w = σ² - 1. C shrinks every
+decaying mode, and most those with a pole near the mirror image of σ. So over a cycle of shifts:
 
-This is the ADI iteration, applied to vectors: Wachspress, Appl. Math. Lett. 1 (1988).
+    forward, from z₀ = x:     zₖ₊₁ = Cₖ zₖ,    and xᵀS x = Σ wₖ (Rₖ zₖ)ᵀW (Rₖ zₖ),
+    backward, from y = 0:     y ← wₖ RₖᵀW Rₖ zₖ + Cₖᵀ y,    which ends at S x.
+
+Unlike low-rank ADI this holds no factor of S, so W may have any rank. A random probe vector is
+swept along with x. It has a part in every mode, and so bounds the terms that are still to come.
+
+Wachspress, Appl. Math. Lett. 1 (1988).
 """
 
 from collections.abc import Callable
-from enum import Enum
+from enum import Enum, auto
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -20,46 +27,55 @@ from ....support.caching import cached_property
 from ....support.checks import EPS, Array, fits_in_memory
 from ...grounding import free_groups, less_group_means
 from ...problem import CoupledProblem
+from ..power_method import random_column
 from ..structure import random_signs
-from .shifts import RATIO, ShiftedPlant
+from .shifts import SHIFT_RATIO, ShiftedPlant
 
-MOST_STEPS = 20_000
-# Convergence is judged over at least this many steps, since oscillating terms may vanish in one.
-LEAST_PASS = 4
+MOST_ADI_STEPS = 20_000
+# A cycle has at least this many steps, since an oscillating term may vanish in a single one.
+SHORTEST_CYCLE = 4
 # A state that has grown by this factor is unstable.
-DIVERGED = 1e9
+UNSTABLE_GROWTH = 1e9
 # Slower rates than this share of the fastest are round-off.
 LEAST_RATE = 1e-13
-# An iterative solve is never rougher than the first, nor asked for more than the second.
-ROUGHEST = 1e-3
-FINEST = 1e-13
-# A random vector has a share of about 1 in each mode, and hardly by chance as little as this.
-FADED = 1e-5
-# A cost still falls if another sweep leaves at most this share of it. So many are tried.
-FALLING = 0.5
+# The range of relative accuracies that an iterative solve is asked for.
+ROUGHEST_SOLVE = 1e-3
+FINEST_SOLVE = 1e-13
+# A random vector has a part of about 1 in each mode, and hardly by chance one as small as this.
+PROBE_VANISHED = 1e-5
+# A cost is still decaying if another sweep leaves at most this share of it. So many are tried.
+STILL_DECAYING = 0.5
 MOST_FURTHER_SWEEPS = 8
 
 
 class LastingModes(Enum):
-    """The modes of a loop that were not seen to decay: none, some that seem costless, or others."""
+    """The modes of a loop that were not seen to decay."""
 
-    NONE, COSTLESS, COSTLY = range(3)
+    NONE = auto()
+    COSTLESS = auto()  # there are some, but they seem to cost nothing
+    COSTLY = auto()  # some may have a cost, which the sweeps have missed
 
 
 class AdiStep(NamedTuple):
-    """One shift of a forward sweep, with its w, the accuracy that it needs, and R z."""
+    """What the backward sweep needs of one forward step."""
 
-    shift: float
-    weight: float
-    accuracy: float
-    solved: Array
+    shift: float  # σ; inf for a plain step z⁺ = M z of discrete time
+    weight: float  # w
+    accuracy: float  # of its solves
+    solved: Array  # R z
 
 
 class AdiSweep:
-    """The sweeps from the columns x under one gain.
+    """The forward and the backward sweep under one gain. `forward` sets the attributes.
 
-    After `forward`, `costs` are xᵀS x, and `error` is the relative error of what `backward` gives;
-    it is inf if the loop is unstable. `probe` is what the sweep left of a random vector.
+    Attributes
+    ----------
+    costs : xᵀS x for each column
+    error : the relative error of S x; inf if the loop is unstable
+    probe : what the sweep left of the random vector
+    rates : those of the shifts, the fastest first, with any that the sweep added
+    left_out : the share of S x that slow modes would have added
+    exhausted : whether it ran out of steps or of memory
     """
 
     def __init__(
@@ -69,9 +85,9 @@ class AdiSweep:
         self._plant = plant
         self._gain = gain
         self.rates = rates
-        self.left_out = 0.0  # the share of S x that slow modes would have added
-        self.exhausted = False  # whether it ran out of steps or of memory
-        self._passes = 0  # over all rates
+        self.left_out = 0.0
+        self.exhausted = False
+        self._cycles = 0
         self._steps: list[AdiStep] = []
         self._solvers: dict[tuple[float, bool], Callable[[Array, float], Array]] = {}
 
@@ -97,89 +113,74 @@ class AdiSweep:
             own = np.sqrt(np.mean((problem.q @ random_signs(problem.n_states)[:, None]) ** 2))
         return own + _dots(gain, problem.r @ gain)
 
-    def lasting_modes(self, tol: float) -> LastingModes:
-        """What sweeps like this one do not shrink, apart from the free groups.
-
-        A random vector is swept, with each state in the unit of its weight. The cost of what is
-        left is set beside that of the same entries with random signs, which do not cancel.
-        """
-        weights = self._state_weights
-        units = np.where(weights > 0, weights, weights.max() or 1)[:, None] ** -0.5
-        z = units * np.random.default_rng(1).normal(size=units.shape)
-        free = free_groups(self._problem)
-        previous = np.inf
-        for _ in range(MOST_FURTHER_SWEEPS):
-            for rate in self.rates * self._passes:
-                z = self._advance(z, rate, max(tol / 10, FINEST))[0]
-            z = less_group_means(free, z)
-            weighted = units * self.weigh(np.c_[z, z * random_signs(len(z))[:, None]])
-            size, terms = np.linalg.norm(weighted, axis=0)
-            if np.linalg.norm(z / units) <= FADED:
-                return LastingModes.NONE
-            if size <= tol * terms:
-                break
-            if not size < FALLING * previous:
-                return LastingModes.COSTLY if size > np.sqrt(EPS) else LastingModes.COSTLESS
-            previous = size
-        return LastingModes.COSTLESS
-
     def _solve(self, shift: float, x: Array, accuracy: float, transposed: bool) -> Array:
+        """R x, or Rᵀx."""
         if (shift, transposed) not in self._solvers:
             self._solvers[shift, transposed] = self._plant.solver(self._gain, shift, transposed)
         return self._solvers[shift, transposed](x, accuracy)
 
     def forward(self, x: Array, tol: float, keep: bool = True, negligible: float = 0) -> None:
-        """AdiSweep until the rest of S x is below `tol`. `backward` needs the steps to be kept.
+        """Sweep from the columns x until the terms still to come are below `tol`, relative to S x.
 
-        Modes far slower than the shifts are left out if they would add less than `negligible`.
+        `backward` needs the steps to be kept. Modes far slower than the shifts are left out if
+        they would add less than the share `negligible`.
         """
-        z = np.column_stack([x, np.random.default_rng(0).normal(size=len(x))])
-        first = np.linalg.norm(z, axis=0)
+        z = np.column_stack([x, random_column(len(x))])  # the probe is the last column
+        first_norms = np.linalg.norm(z, axis=0)
         totals = np.zeros(z.shape[1])
-        sizes = list[Array]()
+        terms = list[Array]()  # what each cycle added to S x, relative to that
         self.error = np.inf
         accuracy = tol / 10
         count = 0
-        solving = 0 if self._plant.direct or self._plant.discrete else tol / 2
-        motion = np.full(len(first), np.inf)
+        solve_error = 0 if self._plant.direct or self._plant.discrete else tol / 2
+        motion = np.full(len(first_norms), np.inf)
         slowest = self.rates[-1]
-        while count < MOST_STEPS and fits_in_memory(2 * len(self._steps) * z.size):
+        while count < MOST_ADI_STEPS and fits_in_memory(2 * len(self._steps) * z.size):
             added = np.zeros(z.shape[1])
-            for rate in self.rates * -(-LEAST_PASS // len(self.rates)):
-                z, step = self._advance(z, rate, float(np.clip(accuracy, FINEST, ROUGHEST)))
+            accuracy = float(np.clip(accuracy, FINEST_SOLVE, ROUGHEST_SOLVE))
+            for rate in self.rates * ceil(SHORTEST_CYCLE / len(self.rates)):
+                z, step = self._advance(z, rate, accuracy)
                 added += step.weight * self._stage_costs(step.solved)
-                self._steps += [step] * keep
+                if keep:
+                    self._steps.append(step)
                 count += 1
-            self._passes += 1
+            self._cycles += 1
             totals = totals + added
             norms = np.linalg.norm(z, axis=0)
             self.costs = totals[:-1]
             self.probe = z[:, -1]
-            if not (norms <= DIVERGED * first).all():
+            if not (norms <= UNSTABLE_GROWTH * first_norms).all():
                 self.error = np.inf
                 return
-            # The random column stands for every direction, so by Cauchy and Schwarz this pass
-            # added at most `sizes` to S x, beside its lower bound xᵀS x / ‖x‖.
-            floor = np.where(self.costs > 0, self.costs, np.inf) / np.maximum(first[:-1], EPS)
-            sizes.append(np.sqrt(added[:-1] * added[-1]) / floor)
-            self.error = _tail(sizes) + solving
-            # Until the state has met its cost, or faded, more may come.
-            waiting = ((self.costs == 0) & (norms[:-1] > tol * first[:-1])).any()
-            if self.error <= tol and not (waiting and added[-1] > EPS * totals[-1]):
+
+            # The probe stands for every direction. So by Cauchy and Schwarz, this cycle added to
+            # S x at most the root of its cost times the probe's. And ‖S x‖ ≥ xᵀS x / ‖x‖.
+            floor = np.where(self.costs > 0, self.costs, np.inf) / np.maximum(first_norms[:-1], EPS)
+            terms.append(np.sqrt(added[:-1] * added[-1]) / floor)
+            self.error = _geometric_tail(terms) + solve_error
+            # A state with no cost so far may yet reach a weighted node, unless it has decayed.
+            has_decayed = norms <= tol * first_norms
+            may_cost_later = ((self.costs == 0) & ~has_decayed[:-1]).any()
+            if self.error <= tol and not (may_cost_later and added[-1] > EPS * totals[-1]):
                 return
+
+            # If only slow modes are left, each would add its running cost times its time constant.
             moved = self._plant.times(self._gain, z)
             earlier = motion
             motion = np.linalg.norm(moved - self._plant.discrete * z, axis=0)
-            slow = (motion * RATIO**2 <= slowest * norms) | (norms <= tol * first)
-            if negligible and slow.all() and np.linalg.norm(motion) > np.linalg.norm(earlier) / 2:
+            is_slow = (motion * SHIFT_RATIO**2 <= slowest * norms) | has_decayed
+            is_steady = np.linalg.norm(motion) > np.linalg.norm(earlier) / 2
+            if negligible and is_slow.all() and is_steady:
                 rest = self._stage_costs(z) * norms / np.where(motion > 0, motion, np.inf)
                 if (left_out := float((np.sqrt(rest[:-1] * rest[-1]) / floor).max())) < negligible:
                     self.error = self.left_out = left_out
                     return
+
+            # Smaller terms allow rougher solves.
             shares = added / np.where(totals > 0, totals, 1)
             accuracy = tol / 10 / np.sqrt(shares.max() or 1)
             self._widen(z[:, :-1], moved[:, :-1])
-        self.error = max(self.error, float(sizes[-1].max()))
+        self.error = max(self.error, float(terms[-1].max()))
         self.exhausted = True
 
     def _advance(self, z: Array, rate: float, accuracy: float) -> tuple[Array, AdiStep]:
@@ -190,23 +191,23 @@ class AdiSweep:
             return self._plant.times(self._gain, z), AdiStep(shift, 1.0, accuracy, z)
         weight = (shift - 1) * (shift + 1) if discrete else 2 * shift
         solved = self._solve(shift, z, accuracy, transposed=False)
-        return (shift if discrete else 1) * z - weight * solved, AdiStep(
-            shift, weight, accuracy, solved
-        )
+        theta = shift if discrete else 1
+        return theta * z - weight * solved, AdiStep(shift, weight, accuracy, solved)
 
     def _widen(self, z: Array, moved: Array) -> None:
-        """Add a shift if what still has a cost is slower or faster than they all are."""
+        """Add a shift if the costly part of z is slower or faster than all. `moved` is M z."""
+        # The rate of z is ‖M z‖ / ‖z‖ in the norm of W; in discrete time, after Cayley's transform.
         pair = (z - moved, z + moved) if self._plant.discrete else (moved, z)
         change, level = (abs(np.vdot(v, self.weigh(v))) for v in pair)
         if change and level:
             slowest = self.rates[-1]
             fastest = self.rates[0]
-            rate = np.clip(np.sqrt(change / level), slowest / RATIO, fastest * RATIO)
+            rate = np.clip(np.sqrt(change / level), slowest / SHIFT_RATIO, fastest * SHIFT_RATIO)
             if min(rate, slowest) > LEAST_RATE * max(rate, fastest):
                 self.rates = self._plant.rates(min(rate, slowest), max(rate, fastest))
 
     def backward(self) -> Array:
-        """S x."""
+        """S x, in the shape of x."""
         total = np.zeros_like(self._steps[0].solved[:, :-1])
         for shift, weight, accuracy, solved in self._steps[::-1]:
             weighted = self.weigh(np.ascontiguousarray(solved[:, :-1]))
@@ -217,23 +218,49 @@ class AdiSweep:
                 total = (shift if self._plant.discrete else 1) * total + weight * solved
         return total
 
-    def bound(self, factor: Array) -> float:
-        """About a bound on the norm of S x, had W been factorᵀ factor."""
+    def norm_bound(self, factor: Array) -> float:
+        """About a bound on ‖S x‖ had W been factorᵀ factor, from the kept steps and the probe."""
         energies = sum(step.weight * ((factor @ step.solved) ** 2).sum(0) for step in self._steps)
         return float(np.sqrt(np.sum(np.asarray(energies)[:-1]) * np.asarray(energies)[-1]))
+
+    def lasting_modes(self, tol: float) -> LastingModes:
+        """The modes that sweeps as long as this one do not shrink, apart from the `free_groups`.
+
+        A new random vector is swept, with each state in the unit of its weight. What is left of it
+        is costless if W z is far below W times the same entries with random signs.
+        """
+        weights = self._state_weights
+        units = np.where(weights > 0, weights, weights.max() or 1)[:, None] ** -0.5
+        z = units * np.random.default_rng(1).normal(size=units.shape)
+        free = free_groups(self._problem)
+        previous = np.inf
+        for _ in range(MOST_FURTHER_SWEEPS):
+            for rate in self.rates * self._cycles:
+                z = self._advance(z, rate, max(tol / 10, FINEST_SOLVE))[0]
+            z = less_group_means(free, z)
+            weighted = units * self.weigh(np.c_[z, z * random_signs(len(z))[:, None]])
+            size, terms = np.linalg.norm(weighted, axis=0)
+            if np.linalg.norm(z / units) <= PROBE_VANISHED:
+                return LastingModes.NONE
+            if size <= tol * terms:
+                break
+            if not size < STILL_DECAYING * previous:
+                return LastingModes.COSTLY if size > np.sqrt(EPS) else LastingModes.COSTLESS
+            previous = size
+        return LastingModes.COSTLESS
 
 
 def _dots(left: Array, right: Array) -> Array:
     return np.einsum("ns,ns->s", left, right)
 
 
-def _tail(sizes: list[Array]) -> float:
-    """The rest of the worst series, if it goes on shrinking as it did over its last quarter."""
-    if len(sizes) < 2:
+def _geometric_tail(terms: list[Array]) -> float:
+    """The sum still to come, in the worst column, if the terms shrink as in their last quarter."""
+    if len(terms) < 2:
         return np.inf
-    back = max(1, len(sizes) // 4)
-    last = sizes[-1]
-    earlier = sizes[-1 - back]
+    back = max(1, len(terms) // 4)
+    last = terms[-1]
+    earlier = terms[-1 - back]
     ratio = (last / np.where(earlier > 0, earlier, EPS * last + (last == 0))) ** (1 / back)
     # Terms that have stopped shrinking are summed as if they went on for as long as they may.
-    return float((last / np.maximum(1 - ratio, 1 / MOST_STEPS)).max())
+    return float((last / np.maximum(1 - ratio, 1 / MOST_ADI_STEPS)).max())

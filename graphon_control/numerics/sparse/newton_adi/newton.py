@@ -1,10 +1,12 @@
-"""The whole optimal gain of a large plant with a few inputs, on an infinite horizon.
+"""Newton's method for the algebraic Riccati equation, on the gain alone.
 
-    K = r⁻¹ (S b + n)ᵀ,    or K = (r + bᵀS b)⁻¹ (aᵀS b + n)ᵀ.
+From a gain K that stabilises, a step takes the cost matrix S of the loop a - b K, and sets
 
-K needs only S b. A projection gives a gain that stabilises. Newton's method then takes S as the
-cost matrix of the latest gain, and S b from a pair of sweeps; q may have any rank. The error
-estimate bounds the step that would come next, and adds what the last sweeps left out.
+    K ← r⁻¹ (S b + n)ᵀ,    or K ← (r + bᵀS b)⁻¹ (aᵀS b + n)ᵀ.
+
+That needs only S b, which one pair of ADI sweeps gives. If a step changes the gain by Δ, the next
+S is less by the cost matrix of the weight Δᵀr Δ. The error estimate is a bound on that, plus the
+error of the sweeps.
 
 Kleinman, IEEE Trans. Automat. Control 13 (1968); Hewer, ibid. 16 (1971).
 """
@@ -25,31 +27,31 @@ from ...problem import CoupledProblem
 from ..dynamics import Dynamics
 from ..ritz_poles import has_growing_mode, ritz_poles
 from .adi import AdiSweep, LastingModes
-from .first_gain import BOUNDARY, Start, starts
+from .first_gain import BOUNDARY_RATE, FirstGain, projected_gains
 from .shifts import ShiftedPlant
 
 # From a poor start Newton's method first halves the error at each step.
-NEWTON_STEPS = 40
+MOST_KLEINMAN_STEPS = 40
 # Early sweeps need only keep the gain stabilising.
 ROUGHEST_SWEEP = 1e-4
 # The bound on the next step rests on one random vector, which may come out small.
-MARGIN = 10
-# A rough gain leaves a trace on a costless boundary mode, which Newton's steps would only halve.
-# Sweeps that leave out a slow mode of less than this share remove the trace at once.
-TRACE = 0.1
+PROBE_SAFETY = 10
+# A rough gain acts a little on a costless boundary mode, and each Newton step would only halve
+# that. Leaving slow modes out of S b, if they add less than this share, removes it at once.
+NEGLIGIBLE_SLOW_SHARE = 0.1
 # If an error this small does not shrink, another start will do no better.
-STALLED = 1e-6
-# Each mode has a share of about 1 in a random vector. If less than this is left, all decay.
-DECAYED = 1e-2
-# Products and solves with one vector, for each input.
-MOST_PRODUCTS = 200_000
+GOOD_START = 1e-6
+# A random vector has a part of about 1 in each mode. If less than this is left of it, all decay.
+PROBE_DECAYED = 1e-2
+# The most products and solves for each column that is swept.
+PRODUCTS_PER_COLUMN = 200_000
 
 
 class WholeGain(NamedTuple):
     """The gain, how it was reached, and the shifts that suit its loop.
 
     `decays` is whether every mode of the loop was seen to decay. The error estimate does not cover
-    the modes of the `rest`.
+    the `lasting` ones.
     """
 
     gain: Array
@@ -59,13 +61,14 @@ class WholeGain(NamedTuple):
     lasting: LastingModes = LastingModes.COSTLY
 
 
-def gain_from(problem: CoupledProblem, reach: Array) -> tuple[Array, Array]:
+def gain_from(problem: CoupledProblem, s_b: Array) -> tuple[Array, Array]:
     """K from S b, and the weight that it inverts; in discrete time S is that of the next step."""
     weight = to_dense(problem.r)
+    right = s_b
     if problem.timeline.discrete:
-        weight = weight + symmetric_part(problem.b.T @ reach)
-        reach = problem.a.T @ reach
-    return np.linalg.solve(weight, (reach + to_dense(problem.n)).T), weight
+        weight = weight + symmetric_part(problem.b.T @ s_b)
+        right = problem.a.T @ s_b
+    return np.linalg.solve(weight, (right + to_dense(problem.n)).T), weight
 
 
 @quiet
@@ -73,15 +76,15 @@ def whole_gain(problem: CoupledProblem, tol: float, most_products: float = np.in
     """The best gain found, whose error estimate is inf if none was."""
     best = WholeGain(np.zeros((0, 0)), Diagnostics("matrix-free", np.inf, 0), [], False)
     with progress_bar("Solving for the gain") as bar:
-        budget = min(most_products, MOST_PRODUCTS * (problem.n_inputs + 1))
+        budget = min(most_products, PRODUCTS_PER_COLUMN * (problem.n_inputs + 1))
         plant = ShiftedPlant(problem, bar, budget)
-        # A budget stands for the dense path, which a projection on most states would only repeat.
+        # With a budget, the dense path is open. A projection on most states would only repeat it.
         largest = problem.n_states if np.isinf(most_products) else problem.n_states // 3
         with suppress(ConvergenceError, np.linalg.LinAlgError):
-            for start in _starts(problem, plant, largest):
+            for start in _first_gains(problem, plant, largest):
                 for found in _newton(problem, plant, start, tol):
                     best, sweep = found
-                if best.diagnostics.error_estimate < max(tol, STALLED):
+                if best.diagnostics.error_estimate < max(tol, GOOD_START):
                     break
         error = best.diagnostics.error_estimate
         if error < USELESS:
@@ -90,45 +93,45 @@ def whole_gain(problem: CoupledProblem, tol: float, most_products: float = np.in
     return best._replace(diagnostics=Diagnostics("matrix-free", error, plant.products))
 
 
-def _starts(problem: CoupledProblem, plant: ShiftedPlant, largest: int) -> Iterator[Start]:
+def _first_gains(problem: CoupledProblem, plant: ShiftedPlant, largest: int) -> Iterator[FirstGain]:
     """Projected gains, and after the first of them no gain at all, which suits a stable plant."""
     found = plant.rate_of(ritz_poles(Dynamics(problem.a, plant.discrete), refine=plant.direct))
-    found = found[np.isfinite(found) & (found > BOUNDARY * np.median(found))]
+    found = found[np.isfinite(found) & (found > BOUNDARY_RATE * np.median(found))]
     rates = plant.rates(found.min(), found.max()) if found.size else plant.rates(1, 1)
-    projected = starts(problem, plant, rates, largest)
+    projected = projected_gains(problem, plant, rates, largest)
     if first := next(projected, None):
         yield first
-    yield Start(np.zeros(plant.b.T.shape), rates)
+    yield FirstGain(np.zeros(plant.b.T.shape), rates)
     yield from projected
 
 
 def _newton(
-    problem: CoupledProblem, plant: ShiftedPlant, start: Start, tol: float
+    problem: CoupledProblem, plant: ShiftedPlant, start: FirstGain, tol: float
 ) -> Iterator[tuple[WholeGain, AdiSweep]]:
     """Ever better gains, each with its sweep; none if the start does not stabilise."""
     gain, rates = start
     error = np.inf
-    negligible = TRACE
-    for _ in range(NEWTON_STEPS):
+    negligible = NEGLIGIBLE_SLOW_SHARE
+    for _ in range(MOST_KLEINMAN_STEPS):
         # Each step squares the error, so only the last needs more than half of the digits.
-        last = MARGIN * error**2 < tol
-        accuracy = tol / 4 if last else min(max(error**2, np.sqrt(tol) / MARGIN**2), ROUGHEST_SWEEP)
+        is_last = PROBE_SAFETY * error**2 < tol
+        rough = min(max(error**2, np.sqrt(tol) / PROBE_SAFETY**2), ROUGHEST_SWEEP)
+        accuracy = tol / 4 if is_last else rough
         sweep = AdiSweep(problem, plant, gain, rates)
         sweep.forward(plant.b, accuracy, negligible=negligible)
         if not sweep.error < 1:
             return
-        reach = sweep.backward()
-        better, weight = gain_from(problem, reach)
-        # The next step would subtract the cost of the weight Δᵀ r Δ, where Δ is this step.
-        following = sweep.bound(np.linalg.cholesky(weight).T @ (better - gain))
+        s_b = sweep.backward()
+        better, weight = gain_from(problem, s_b)
+        next_change = sweep.norm_bound(np.linalg.cholesky(weight).T @ (better - gain))
         previous = error
-        error = MARGIN * following / (np.linalg.norm(reach) or 1) + sweep.error
+        error = PROBE_SAFETY * next_change / (np.linalg.norm(s_b) or 1) + sweep.error
         gain = better
-        decays = bool(np.linalg.norm(sweep.probe) < DECAYED)
-        stalled = last and previous < 2 * error and not sweep.left_out
+        decays = bool(np.linalg.norm(sweep.probe) < PROBE_DECAYED)
+        stalled = is_last and previous < 2 * error and not sweep.left_out
         done = error <= tol or stalled or sweep.exhausted
-        if sweep.left_out:  # if the mode is no mere trace, it will be back at the same size
-            negligible = sweep.left_out / MARGIN
+        if sweep.left_out:  # a mode with a real cost comes back at this size, and is then kept
+            negligible = sweep.left_out / PROBE_SAFETY
         else:
             rates = sweep.rates
         loop = Dynamics(problem.a, plant.discrete, problem.b, gain)

@@ -1,7 +1,8 @@
-"""Solves with σ - M and its transpose, for a loop M = a - b K and shifts σ from a fixed grid.
+"""The shifts σ of the ADI iteration, and solves with σ - M for a loop M = a - b K.
 
-Sparse factors of σ - a serve every gain, by Woodbury's formula. Where they do not fit, GMRES
-solves from products alone.
+A shift is named by its rate: that of the real pole which it removes. Rates come from a fixed
+geometric grid, so the sparse factors of σ - a serve every sweep and every gain, with b K as a
+correction by Woodbury's formula. Where factors do not fit, GMRES solves from products alone.
 """
 
 from collections.abc import Callable
@@ -19,17 +20,18 @@ from ....support.progress import Bar
 from ...problem import CoupledProblem
 from ..factorisation import FLOATS_PER_ENTRY, factorisation_fits, shifted_factors, woodbury_solver
 
-# Rates are powers of this. A pass over them shrinks each real mode in their range 17 times or more.
-RATIO = 4.0
+# Rates are powers of this. A cycle shrinks each real mode in their range 17 times or more.
+SHIFT_RATIO = 4.0
 # In continuous time they are offset, so that they miss the round numbers that eigenvalues often
 # are. Few bits keep the shifted diagonal exact.
-OFFSET = 155 / 128
-RESTART = 30
-MOST_RESTARTS = 40
+SHIFT_OFFSET = 155 / 128
 
 
 class ShiftedPlant:
-    """The plant's products and shifted solves in one call, with a count of them."""
+    """The plant's products and shifted solves during one call. `direct` is whether factors fit.
+
+    It counts each column as a product, and raises `ConvergenceError` past `most_products`.
+    """
 
     def __init__(self, problem: CoupledProblem, bar: Bar, most_products: float) -> None:
         self.discrete = problem.timeline.discrete
@@ -46,9 +48,9 @@ class ShiftedPlant:
         """Rates from the grid that cover this range, the fastest first."""
         if self.discrete and not self.direct:
             return [1.0]  # plain steps, which need no solve
-        offset = 1.0 if self.discrete else OFFSET
-        low, high = np.round(np.log(np.array([slowest, fastest]) / offset) / np.log(RATIO))
-        return (offset * RATIO ** np.arange(high, min(low, high) - 1, -1)).tolist()
+        offset = 1.0 if self.discrete else SHIFT_OFFSET
+        low, high = np.round(np.log(np.array([slowest, fastest]) / offset) / np.log(SHIFT_RATIO))
+        return (offset * SHIFT_RATIO ** np.arange(high, min(low, high) - 1, -1)).tolist()
 
     def shift(self, rate: float) -> float:
         """The mirror image of a pole that decays at this rate; inf for a sampled pole at 0."""
@@ -81,7 +83,7 @@ class ShiftedPlant:
         trans = "T" if transposed else "N"
         solve = factors and woodbury_solver(partial(factors.solve, trans=trans), left, right)
         if solve is None:
-            return partial(self._iterate, gain, shift, transposed)
+            return partial(self._by_gmres, gain, shift, transposed)
 
         def counted(x: Array, _: float) -> Array:
             self._count(x.shape[1])
@@ -90,6 +92,7 @@ class ShiftedPlant:
         return counted
 
     def _factorised(self, shift: float) -> SuperLU | None:
+        """The factors of σ - a, which are kept while they fit. None if that is singular."""
         if shift not in self._factors:
             entries = sum(factors.nnz for factors in self._factors.values() if factors)
             if not fits_in_memory(FLOATS_PER_ENTRY * entries):
@@ -97,9 +100,17 @@ class ShiftedPlant:
             self._factors[shift] = shifted_factors(self._a, shift)
         return self._factors[shift]
 
-    def _iterate(
-        self, gain: Array, shift: float, transposed: bool, x: Array, accuracy: float
+    def _by_gmres(
+        self,
+        gain: Array,
+        shift: float,
+        transposed: bool,
+        x: Array,
+        accuracy: float,
+        restart: int = 30,
+        max_restarts: int = 40,
     ) -> Array:
+        """(σ - M)⁻¹ x or its transposed form, a column at a time."""
         size = len(x)
         # Scaling by the diagonal evens out hubs and leaves.
         scale = shift + (abs(self._a.diagonal()) if sparse.issparse(self._a) else 0)
@@ -112,7 +123,7 @@ class ShiftedPlant:
         y = np.empty_like(x)
         for column, right in enumerate(x.T):
             found, failed = gmres(
-                operator, right, rtol=accuracy, restart=RESTART, maxiter=MOST_RESTARTS
+                operator, right, rtol=accuracy, restart=restart, maxiter=max_restarts
             )
             if failed:
                 raise ConvergenceError("The plant is too stiff for products alone.")

@@ -9,8 +9,8 @@ stacked on H, and the conserved quantities that of Cᵀ. One unknown for each is
 is refined with residuals in twice the precision, and the last step is its error.
 """
 
-from collections.abc import Callable
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -22,17 +22,17 @@ from ....support.matrices import is_dominant, led_to
 from ....support.tolerances import MODE_NOISE
 from ...dense.compensated import accurate_product
 from ...rounding import SAMPLES, SAMPLING_MARGIN, rounding_bounds, rounding_errors
-from ..factorisation import factorisation_fits, pivoting_solver
+from ..factorisation import Solver, factorisation_fits, pivoting_solver
 from ..null_space import NULL, NullSpace, equilibration, null_space
 from .programme import SteadyProblem, SteadySolution
 
 # H is tried at these sizes beside C. A small one makes the pivots come from C, which resolves a
 # mode that the inputs barely reach (Björck, Numerical Methods for Least Squares Problems, 1996).
-WEIGHTS = (1.0, 2.0**-20, 2.0**-40)
+COST_SCALES = (1.0, 2.0**-20, 2.0**-40)
 # Refinement goes on while each step is at most this share of the last, down to round-off.
-CONTRACTION = 0.5
-MOST_STEPS = 60
-SETTLED = 4 * EPS
+LEAST_CONTRACTION = 0.5
+MOST_REFINEMENTS = 60
+FULLY_REFINED = 4 * EPS
 
 FAINTLY_REACHED = (
     "The inputs reach a quantity that does not decay, but too faintly for double precision. The "
@@ -48,16 +48,16 @@ def factors_fit(problem: SteadyProblem) -> bool:
 
 def by_factors(problem: SteadyProblem, method: str) -> SteadySolution:
     """The solution, with this name for its path."""
-    system = _System(problem.with_entries())
-    found = []
-    for weight in WEIGHTS:
+    system = _Conditions(problem.with_entries())
+    attempts = []
+    for scale in COST_SCALES:
         with suppress(RuntimeError):  # SuperLU met a zero pivot
-            found.append(system.solve(weight))
-            if found[-1][1] <= SETTLED:
+            attempts.append(system.solve(scale))
+            if attempts[-1].error <= FULLY_REFINED:
                 break
-    if not found:
+    if not attempts:
         raise ConvergenceError("The conditions of the steady state are singular to round-off.")
-    solution, error, solver = min(found, key=lambda each: each[1])
+    solution, error, solver = min(attempts, key=lambda attempt: attempt.error)
     values = solution[: len(problem.wanted)]
     costless = system.costless
     nearest = problem.nearest(values, costless.empty, costless.columns)
@@ -79,15 +79,26 @@ def _matrices(problem: SteadyProblem) -> tuple[sparse.csr_array, sparse.csr_arra
 
 
 def _conditions(weight: sparse.csr_array, balance: sparse.csr_array) -> sparse.csr_array:
+    """The matrix above, from H and C."""
     return sparse.csr_array(sparse.bmat([[weight, balance.T], [balance, None]]))
 
 
-class _System:
+class _Attempt(NamedTuple):
+    """A solution, its error, and the factors that it took."""
+
+    solution: Array
+    error: float
+    solver: Solver
+
+
+class _Conditions:
     """The conditions above. A solution is w stacked on y."""
 
     def __init__(self, problem: SteadyProblem) -> None:
         self._problem = problem
-        self._weight, self._balance = weight, balance = _matrices(problem)
+        weight, balance = _matrices(problem)
+        self._weight = weight
+        self._balance = balance
         size = weight.shape[0]
         none = np.zeros(0, dtype=int)
         # In discrete time a small drift carries the round-off of the 1 that it was added to.
@@ -106,13 +117,14 @@ class _System:
         self._units = self._scaling[:size]
 
     def relative(self, change: Array, solution: Array) -> float:
+        """The size of a change to w, relative to w."""
         size = len(self._units)
         return self._problem.relative(change[:size], solution[:size], self._units)
 
-    def solve(self, weight: float) -> tuple[Array, float, Callable[[Array], Array]]:
-        """A solution, its error, and the solver that it took."""
+    def solve(self, scale: float) -> _Attempt:
+        """Iterative refinement, with factors in which H has this size beside C."""
         problem = self._problem
-        solver = self._solver(weight)
+        solver = self._solver(scale)
         size = len(problem.wanted)
         count = len(problem.load)
         # The reference and the load join the product, so that nothing is rounded before it cancels.
@@ -121,24 +133,24 @@ class _System:
         solution = np.zeros(size + count)
         error = np.inf
         solution[:size] = problem.wanted
-        for number in range(MOST_STEPS):
+        for number in range(MOST_REFINEMENTS):
             step = solver(-accurate_product(whole, np.r_[solution, problem.wanted, problem.load]))
             solution = solution + step
             previous = error
             error = self.relative(step, solution)
-            if error <= SETTLED:
+            if error <= FULLY_REFINED:
                 break
-            if number > 1 and not error < CONTRACTION * previous:
+            if number > 1 and not error < LEAST_CONTRACTION * previous:
                 # Steps that shrink this slowly may have any sum, unless they are only round-off.
                 error = max(error, previous) if error < np.sqrt(EPS) else np.inf
                 break
-        return solution, error, solver
+        return _Attempt(solution, error, solver)
 
-    def _solver(self, weight: float) -> Callable[[Array], Array]:
+    def _solver(self, scale: float) -> Solver:
         """Solves the conditions with the fixed unknowns at 0."""
         free = self._free
         size = len(self._units)
-        scaling = self._scaling[free] * np.where(free < size, weight**0.5, weight**-0.5)
+        scaling = self._scaling[free] * np.where(free < size, scale**0.5, scale**-0.5)
         diagonal = sparse.diags_array(scaling)
         scaled = pivoting_solver(
             sparse.csr_array(diagonal @ self._matrix[free][:, free] @ diagonal)
@@ -151,7 +163,7 @@ class _System:
 
         return solve
 
-    def sensitivity(self, solution: Array, solver: Callable[[Array], Array]) -> float:
+    def sensitivity(self, solution: Array, solver: Solver) -> float:
         """How far random errors, as large as those of rounding the data, move the solution."""
         problem = self._problem
         rng = np.random.default_rng(0)

@@ -1,7 +1,9 @@
-"""The positions of a coupled plant, which need not rest in a steady state.
+"""The positions of a coupled plant: states that need not rest in a steady state.
 
-As in `modal.targets.steady`, they are sought among the states of a node: at each node alone, or
-else at all nodes together, as in a platoon whose cost weighs only the gaps.
+A position is moved by other states, but moves none and costs nothing, as a vehicle's does while it
+cruises. As in `dense.steady_state`, positions are sought among the states of a node: at each node
+alone, or else at all nodes together, as in a platoon whose cost weighs only the gaps. A free input
+along each then takes up its constant rate.
 """
 
 from dataclasses import replace
@@ -16,7 +18,7 @@ from ..factorisation import factorisation_fits
 from ..null_space import null_space
 
 # A product this small beside that with a random vector is the round-off of terms that cancel.
-CANCELLED = 256 * EPS
+CANCELLED_PRODUCT = 256 * EPS
 
 
 def positions(problem: CoupledProblem, drift: Matrix, integrators: int) -> sparse.csr_array:
@@ -32,12 +34,12 @@ def positions(problem: CoupledProblem, drift: Matrix, integrators: int) -> spars
 
     for state in range(n - integrators):
         chosen = np.arange(size) % n == state
-        if not (drift @ (probe * ~chosen))[chosen].any():
+        if not (drift @ (probe * ~chosen))[chosen].any():  # no other state moves it
             continue
         typical = effects(probe * chosen)
         if not typical.any():
             found.append(sparse.eye_array(size, format="csr")[:, np.flatnonzero(chosen)])
-        elif (effects(1.0 * chosen) <= CANCELLED * typical).all():
+        elif (effects(1.0 * chosen) <= CANCELLED_PRODUCT * typical).all():
             found.append(sparse.csr_array(chosen[:, None] / np.sqrt(nodes)))
         elif sparse.issparse(drift) and sparse.issparse(problem.q):
             found.append(_uneven_positions(drift, problem.q, np.flatnonzero(chosen)))
