@@ -15,7 +15,7 @@ from math import inf, isnan
 from typing import TypeVar
 
 from ..errors import TooLargeError
-from ..support.checks import fits_in_memory, require_memory
+from ..support.memory import fits_in_memory, require_memory
 
 METHODS = ("auto", "eig", "matrix-free", "dense")
 

@@ -14,8 +14,9 @@ from itertools import islice
 import numpy as np
 
 from ....errors import ConvergenceError
-from ....support.checks import EPS, TINY, Array, require_memory
+from ....support.checks import EPS, TINY, Array
 from ....support.diagnostics import Diagnostics
+from ....support.memory import require_memory
 from ... import costs
 from ...choice import DENSE_COPIES, Path, dense_or_products
 from ...dense.stepping.constant import intervals, step_lengths

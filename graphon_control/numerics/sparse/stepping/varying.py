@@ -15,8 +15,9 @@ from typing import Any
 import numpy as np
 
 from ....errors import ConvergenceError
-from ....support.checks import Array, fits_in_memory
+from ....support.checks import Array
 from ....support.diagnostics import Diagnostics
+from ....support.memory import fits_in_memory
 from ....support.progress import progress_bar
 from ... import radau
 from ...dense.stepping.constant import Interval, intervals
