@@ -8,8 +8,6 @@ MOST_CASES = 2
 SLOW = {
     "test_a_benchmark_prints_its_times",
     "test_a_bound_that_products_cannot_sharpen_says_so",
-    "test_a_drifting_platoon_costs_only_its_spacing",
-    "test_a_gain_that_varies",
     "test_a_jump_off_the_axes_gets_an_honest_warning",
     "test_a_narrow_unstable_band_is_not_missed",
     "test_a_stable_gain_is_found_where_the_cut_down_optimum_is_unstable",

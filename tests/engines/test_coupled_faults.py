@@ -130,11 +130,11 @@ def test_weights_that_tie_the_network_together(form, size, without):
     """The larger network is checked by products, and the smaller by dense eigenvalues."""
     without(Path.DENSE)
     network = StepGraphon(form(laplacian(digraph(size))), directed="listens")
-    system = GraphonSystem(network, -1, coupling="adjacency")
+    system = GraphonSystem(network, -1, coupling="adjacency", dt=1)
     square = W.T * W
 
     def use(**weights):
-        GraphonLQR(system, **weights, horizon=1).cost(np.zeros(size))
+        GraphonLQR(system, **weights, horizon=1).control(np.zeros(size), t=1)
 
     use(Q=square, N=W.T, Qf=square)
     use(Q=1, R=square + 0.1)

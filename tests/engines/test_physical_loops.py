@@ -56,7 +56,7 @@ def loop(name, dt):
     if dt:
         a, b = problem.full.A, problem.full.B
         step = linalg.expm(0.004 * np.block([[a, b], [np.zeros((1, SIZE + 1))]]))[:SIZE]
-        step[abs(step) < 1e-20] = 0
+        step[abs(step) < 1e-12] = 0
         problem = replace(problem, a=step[:, :SIZE], b=step[:, SIZE:], dt=1)
     return problem, gain
 

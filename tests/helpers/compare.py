@@ -1,6 +1,11 @@
 """Measures of error, and checks of a whole controller against a reference."""
 
+import re
+import warnings
+
 import numpy as np
+
+from graphon_control import AccuracyWarning
 
 from .plants import random_state
 from .references import PreciseFull
@@ -39,6 +44,16 @@ def assert_covered(actual, expected, diagnostics, tol):
     assert diagnostics.method == "matrix-free"
     assert worst_trace_error(actual, expected) <= diagnostics.error_estimate + ROUND_OFF
     assert diagnostics.error_estimate <= tol
+
+
+def with_claim(compute):
+    """A result, and the relative error that its warnings allow it."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", AccuracyWarning)
+        result = compute()
+    texts = [str(w.message) for w in caught if issubclass(w.category, AccuracyWarning)]
+    figures = [re.search(r"relative (\S+) only", text) for text in texts]
+    return result, max([float(found[1]) if found else np.inf for found in figures], default=1e-9)
 
 
 def assert_same_poles(actual, expected, tol=1e-8):

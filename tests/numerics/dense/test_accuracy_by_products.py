@@ -3,8 +3,9 @@
 import networkx as nx
 import numpy as np
 import pytest
-import riccati_benchmarks as cases
-from riccati_benchmarks import exact_riccati, with_claim
+from helpers import riccati_benchmarks as cases
+from helpers.compare import with_claim
+from helpers.riccati_benchmarks import exact_riccati
 
 from graphon_control import AccuracyWarning, GraphonLQR, GraphonSystem, W
 from graphon_control.numerics.dense.riccati import optimal_loops as matrix

@@ -7,10 +7,11 @@ import mpmath as mp
 import networkx as nx
 import numpy as np
 import pytest
-import riccati_benchmarks as cases
 import scipy.linalg
-from helpers.compare import assert_close
-from riccati_benchmarks import exact_riccati, one_node, with_claim
+from helpers import riccati_benchmarks as cases
+from helpers.compare import assert_close, with_claim
+from helpers.plants import one_node
+from helpers.riccati_benchmarks import exact_riccati
 
 from graphon_control import (
     AccuracyWarning,

@@ -4,13 +4,8 @@ The families are from the CAREX and DAREX collections of Benner, Laub and Mehrma
 1995), under their numbers there. Each returns (A, B, Q, R).
 """
 
-import re
-import warnings
-
 import mpmath as mp
 import numpy as np
-
-from graphon_control import AccuracyWarning, GraphonLQR, GraphonSystem
 
 REFLECTION = np.eye(3) - 2 / 3
 LAST = np.array([[0.0], [1.0]])
@@ -95,17 +90,3 @@ def exact_riccati(a, b, q, r, discrete, horizon=None, digits=150):
             if mp.norm(a, 1) < 1e-30:
                 break
         return np.array(q.tolist(), float)
-
-
-def one_node(a, b, q, r=1, discrete=False, **options):
-    return GraphonLQR(GraphonSystem([[0]], a, b, dt=discrete), q, r, **options)
-
-
-def with_claim(compute):
-    """A result, and the relative error that its warnings allow it."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", AccuracyWarning)
-        result = compute()
-    texts = [str(w.message) for w in caught if issubclass(w.category, AccuracyWarning)]
-    figures = [re.search(r"relative (\S+) only", text) for text in texts]
-    return result, max([float(found[1]) if found else np.inf for found in figures], default=1e-9)
