@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from .memory import fits_in_memory, machine_memory, require_memory  # noqa: F401
 
 Array = NDArray[Any]
 EPS = float(np.finfo(float).eps)

@@ -14,8 +14,9 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ...support.caching import cached_property
-from ...support.checks import Array, fits_in_memory
+from ...support.checks import Array
 from ...support.matrices import to_dense
+from ...support.memory import fits_in_memory
 from ...support.products import Product
 from ..problem import Matrix
 from .factorisation import Solver, factorisation_fits, shifted_factors, woodbury_solver

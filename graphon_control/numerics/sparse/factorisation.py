@@ -14,7 +14,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import SuperLU, splu
 
-from ...support.checks import Array, fits_in_memory
+from ...support.checks import Array
+from ...support.memory import fits_in_memory
 from ..choice import Path, is_open
 from ..problem import Matrix
 

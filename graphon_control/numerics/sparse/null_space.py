@@ -15,7 +15,8 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ...errors import ConvergenceError
-from ...support.checks import EPS, Array, fits_in_memory
+from ...support.checks import EPS, Array
+from ...support.memory import fits_in_memory
 from .factorisation import pivoting_solver
 
 # A singular value below this could come from rounding the entries.

@@ -13,7 +13,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ....support.checks import Array, fits_in_memory
+from ....support.checks import Array
+from ....support.memory import fits_in_memory
 from ....support.progress import Bar
 from ...choice import Path, is_open
 from ..krylov_solvers import Progress, gmres

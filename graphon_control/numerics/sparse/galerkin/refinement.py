@@ -20,7 +20,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....errors import ConvergenceError
-from ....support.checks import EPS, TINY, Array, fits_in_memory, quiet, require_memory
+from ....support.checks import EPS, TINY, Array, quiet
+from ....support.memory import fits_in_memory, require_memory
 from .conditions import Conditions
 from .linear_solver import WORKING_VECTORS, LinearSolver, OutOfWork
 from .time_basis import Truncation

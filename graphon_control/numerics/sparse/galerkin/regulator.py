@@ -11,8 +11,9 @@ from functools import partial
 import numpy as np
 
 from ....support.caching import cached_property
-from ....support.checks import Array, require_memory
+from ....support.checks import Array
 from ....support.diagnostics import Diagnostics, Result
+from ....support.memory import require_memory
 from ....support.progress import progress_bar
 from ...panels import Panels, in_time
 from ...problem import CoupledProblem

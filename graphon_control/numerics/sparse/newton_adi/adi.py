@@ -24,7 +24,8 @@ import numpy as np
 from scipy import sparse
 
 from ....support.caching import cached_property
-from ....support.checks import EPS, Array, fits_in_memory
+from ....support.checks import EPS, Array
+from ....support.memory import fits_in_memory
 from ...grounding import free_groups, less_group_means
 from ...problem import CoupledProblem
 from ..power_method import random_column

@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....support.checks import Array, fits_in_memory
+from ....support.checks import Array
 from ....support.matrices import to_dense
+from ....support.memory import fits_in_memory
 from ...arnoldi import new_directions
 from ...dense.riccati.network import steady_solution
 from ...dense.stacks import symmetric_part

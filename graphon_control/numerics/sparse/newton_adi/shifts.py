@@ -13,8 +13,9 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, SuperLU, gmres
 
 from ....errors import ConvergenceError
-from ....support.checks import Array, fits_in_memory
+from ....support.checks import Array
 from ....support.matrices import to_dense, transposed
+from ....support.memory import fits_in_memory
 from ....support.products import Product
 from ....support.progress import Bar
 from ...problem import CoupledProblem
