@@ -4,7 +4,14 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from graphon_control import AccuracyWarning, GraphonLQR, GraphonSystem, SpectralApproximation, W
+from graphon_control import (
+    AccuracyWarning,
+    ConvergenceError,
+    GraphonLQR,
+    GraphonSystem,
+    SpectralApproximation,
+    W,
+)
 from graphon_control.numerics.dense.stepping import collocation
 from graphon_control.numerics.dense.stepping.collocation import Equation, collocate
 from graphon_control.numerics.dense.stepping.constant import ramp
@@ -46,7 +53,7 @@ def test_a_loop_on_a_changing_clock(name, joint_states, monkeypatch):
     assert len(calls) < 200
 
 
-@pytest.mark.parametrize("n", [1, 3, 10])
+@pytest.mark.parametrize("n", [1, 3, 14])
 @pytest.mark.parametrize("fastest", [1, 1e3, 1e6])
 def test_the_adjoint_gives_the_steps_of_a_constant_gain(n, fastest):
     basis = np.linalg.qr(np.random.default_rng(0).normal(size=(n, n)))[0]
@@ -106,3 +113,16 @@ def test_batches_of_directions_agree(monkeypatch):
     together = answers()
     monkeypatch.setattr(collocation, "JOINT_ENTRIES", 1200)
     assert np.allclose(answers(), together, rtol=1e-12, atol=1e-12)
+
+
+def test_noise_under_a_gain_that_overflows_is_refused_with_the_reason():
+    system = GraphonSystem(np.diag([1.0, 4]), 100 * np.eye(2) * W, [[0], [1]], coupling="adjacency")
+    with pytest.raises(ConvergenceError, match="overflows"):
+        GraphonLQR(system, Q=1, horizon=3.0).simulate(np.zeros(4), [0, 1, 3], noise=1, seed=0)
+
+
+def test_a_growing_mode_of_no_weight_leaves_a_sampled_cost_finite():
+    system = GraphonSystem(np.eye(2), np.diag([2, 0.5]), [[0], [1]], dt=True)
+    lqr = GraphonLQR(system, Q=np.diag([0, 1]), horizon=1200)
+    x = np.ones(4)
+    assert SpectralApproximation(lqr, hops=0).cost(x) == pytest.approx(lqr.cost(x), rel=1e-12)

@@ -30,7 +30,7 @@ TRANSITION_TAIL = 1e-11
 INTEGRAND_TAIL = 1e-7
 # Up to so many states, all stages are solved for as one linear system. On stiff nodes with two
 # states that takes half the time of an iteration, and on 100 states over twice the time.
-MOST_JOINT_STATES = 6
+MOST_JOINT_STATES = 12
 # So many entries of those systems are held at once.
 JOINT_ENTRIES = 500_000
 

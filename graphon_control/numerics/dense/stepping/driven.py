@@ -137,7 +137,9 @@ class VaryingSteps(Steps):
     def _dynamics(self) -> VaryingDynamics:
         if self.discrete:
             return VaryingDynamics(self.a, self.b, self.gain, True)
-        rate = float(size(self.a - self.b @ self.gain(np.array(self.window))).max())
+        rates = size(self.a - self.b @ self.gain(np.array(self.window)))
+        # A gain that has overflowed is reported with the result.
+        rate = float(rates[np.isfinite(rates)].max(initial=0))
         curves = interpolate_gain(self.gain, self.window, rate, self.tol)
         return VaryingDynamics(self.a, self.b, curves, False, curves.edges, NOISE_NOT_FOLLOWED)
 

@@ -21,7 +21,6 @@ from ....support.checks import Array
 from ....support.diagnostics import USELESS
 from ...quadrature import Piecewise, graded_edges, interpolate
 from ..balancing import in_units, outer
-from ..loop import chained
 from ..lq_data import LQStack
 from ..stacks import Scaled, is_finite, size, symmetric_part, times, transpose
 from .collocation import Equation, capped, collocate
@@ -100,12 +99,16 @@ class VaryingDynamics:
 
     def transitions(self, ticks: Array) -> Scaled:
         """Φ from 0 to each tick, (T, k, n, n), to relative accuracy however it grows or decays."""
-        equation = Equation(lambda t: (self._closed(self.gain(t)), None))
         if not self.discrete:
+            equation = Equation(lambda t: (self._closed(self.gain(t)), None))
             return collocate(equation, ticks, self.edges, self.failure)[0]
-        zero = np.zeros_like(self.a)
-        intervals = zip(np.r_[0, ticks], ticks)
-        return chained([_recursion(equation, start, end, zero)[0] for start, end in intervals])
+        total = Scaled.identity(self.a)
+        totals = []
+        for start, end in zip(np.r_[0, ticks], ticks):
+            for tick in np.arange(start, end)[:, None]:
+                total = Scaled.of(times(self._closed(self.gain(tick)[0]), total.unit), total.log)
+            totals.append(total)
+        return Scaled.stack(totals)
 
     def cost(self, stage_cost: Callable[[Array], Array], final: Array, span: float) -> Array:
         """∫ Φᵀ stage_cost(K) Φ dt + Φᵀ final Φ over the span, (k, n, n); inf if it overflows."""
@@ -115,7 +118,7 @@ class VaryingDynamics:
             return self._closed(gains), stage_cost(gains)
 
         if self.discrete:
-            cost = _recursion(Equation(at), 0, span, final)[1]
+            cost = _recursion(Equation(at), span, final)[1]
             return np.where(is_finite(cost)[:, None, None], symmetric_part(cost), np.inf)
         transition, running = collocate(Equation(at), np.array([span]), self.edges, self.failure)
         last = transition.value()[0]
@@ -128,10 +131,12 @@ class VaryingDynamics:
         if not duration:
             return np.tile(np.eye(n, 3 * n), (len(self.a), 1, 1))
 
+        level = np.eye(n, 2 * n)
+        rise = np.eye(n, 2 * n, n)
+
         def drives(elapsed: Array) -> Array:
             # With time as a share of the step, one tolerance suits both halves.
-            shares = (elapsed / duration)[:, None, None, None]
-            return np.eye(n, 2 * n) + shares * np.eye(n, 2 * n, n)
+            return level + (elapsed / duration)[:, None, None, None] * rise
 
         transition, responses = self._by_adjoint(start, end, drives, quadratic=False)
         return np.concatenate([transition, responses * np.repeat([1, duration], n)], axis=-1)
@@ -153,27 +158,29 @@ class VaryingDynamics:
         equation = Equation(at, quadratic)
         if self.discrete:
             zero = np.zeros_like(weight(np.zeros(1))[0])
-            transition, total = _recursion(equation, 0, duration, zero)
-            return transpose(transition.value()), total
+            adjoint, total = _recursion(equation, duration, zero)
+            return transpose(adjoint), total
         # An edge within round-off of an end would cost a step of its own.
         margin = 8 * np.spacing(end)
         edges = end - self.edges[(start + margin < self.edges) & (self.edges < end - margin)]
         failure = self.failure.format(t=start)
-        transition, total = collocate(equation, np.array([duration]), edges, failure, False)
+        transition, total = collocate(
+            equation, np.array([duration]), edges, failure, keep_small=False
+        )
         return transpose(transition.value()[0]), total
 
 
-def _recursion(equation: Equation, start: float, end: float, final: Array) -> tuple[Scaled, Array]:
-    """In discrete time: Φ(end, start), and X by Horner's rule, back from its `final` value:
+def _recursion(equation: Equation, span: float, final: Array) -> tuple[Array, Array]:
+    """Φ and X over a span of discrete time, by Horner's rule back from the `final` value of X.
 
-    X ← W + Mᵀ X M,    or    X ← W + Mᵀ X.
+    Each step is X ← W + Mᵀ X M, or X ← W + Mᵀ X. A growing mode of no weight so stays out of X.
     """
-    transition = Scaled.identity(final[..., : final.shape[-2]])
+    transition = np.eye(final.shape[-2])
     total = final
-    for tick in np.arange(start, end)[::-1, None]:
+    for tick in np.arange(span)[::-1, None]:
         (closed,), weight = equation.at(tick)
-        transition = Scaled.of(times(transition.unit, closed), transition.log)
-        if weight is not None:
-            total = times(transpose(closed), total)
-            total = weight[0] + (times(total, closed) if equation.quadratic else total)
+        assert weight is not None
+        transition = times(transition, closed)
+        total = times(transpose(closed), total)
+        total = weight[0] + (times(total, closed) if equation.quadratic else total)
     return transition, total
