@@ -8,7 +8,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.linalg import block_diag, expm, solve, solve_triangular
 
-from .references import TIGHT, Full
+from .references import TIGHT
 
 
 def linear(times, samples):
@@ -130,13 +130,7 @@ def by_shooting(full, x0, load, reference, target, ticks):
     return states, -np.linalg.solve(r, b.T @ costates) - direct @ (states - reference), costates
 
 
-def by_reflections(matrix, right):
-    """Elimination is faster, but unstable on a boundary-value problem with growing modes."""
-    orthogonal, triangle = np.linalg.qr(matrix)
-    return solve_triangular(triangle, orthogonal.T @ right)
-
-
-def by_programming(full, x0, load, reference, target, ticks, solver=by_reflections):
+def by_programming(full, x0, load, reference, target, ticks):
     """The same in discrete time, as one quadratic programme in all the states and inputs."""
     a, b, q, r, n, z = full.matrices()
     steps, size = len(ticks) - 1, len(a)
@@ -150,7 +144,9 @@ def by_programming(full, x0, load, reference, target, ticks, solver=by_reflectio
         given.append(target)
     system = np.block([[hessian, rules.T], [rules, np.zeros((len(rules),) * 2)]])
     pull = hessian[:, : len(weight)] @ reference.T.ravel()
-    solved = solver(system, np.concatenate([pull, *given]))
+    # Elimination is unstable on a boundary-value problem with growing modes; reflections are not.
+    orthogonal, triangle = np.linalg.qr(system)
+    solved = solve_triangular(triangle, orthogonal.T @ np.concatenate([pull, *given]))
     states, inputs, multipliers, _ = np.split(
         solved, [len(weight), len(hessian), len(hessian) + len(weight)]
     )
@@ -202,15 +198,25 @@ def continuous_transition(a, b, q, r, x0, xf, times, reference=None):
 
 
 def discrete_transition(a, b, q, r, x0, xf, steps, reference=None):
-    """By one quadratic programme. `reference` is (states, steps + 1)."""
-    none = np.zeros((len(a), steps + 1))
-    reference = none if reference is None else reference
-    full = Full.of(1, a, b, q, r, discrete=True)
-    ticks = np.arange(steps + 1)
-    states, inputs, _ = by_programming(full, x0, none, reference, xf, ticks, np.linalg.solve)
-    errors = (states - reference)[:, :-1]
-    cost = np.vdot(errors, q @ errors) + np.vdot(inputs, r @ inputs)
-    return Transition(states, inputs, (inputs**2).sum(axis=1), cost)
+    """One quadratic program in all states and inputs. `reference` is (states, steps + 1).
+
+    `by_programming` gives the same, but takes several times as long over many steps.
+    """
+    n, m = b.shape
+    reference = np.zeros((n, steps + 1)) if reference is None else reference
+    now, later = np.eye(steps, steps + 1), np.eye(steps, steps + 1, 1)
+    dynamics = np.hstack([np.kron(later, np.eye(n)) - np.kron(now, a), -np.kron(np.eye(steps), b)])
+    ends = np.kron(np.eye(steps + 1)[[0, -1]], np.eye(n))
+    rules = np.vstack([dynamics, np.pad(ends, ((0, 0), (0, steps * m)))])
+    weight = np.zeros((rules.shape[1],) * 2)
+    weight[: steps * n, : steps * n] = np.kron(np.eye(steps), q)
+    weight[-steps * m :, -steps * m :] = np.kron(np.eye(steps), r)
+    wanted = np.r_[reference.T.ravel(), np.zeros(steps * m)]
+    system = np.block([[weight, rules.T], [rules, np.zeros((len(rules),) * 2)]])
+    z = np.linalg.solve(system, np.r_[weight @ wanted, np.zeros(steps * n), x0, xf])[: len(weight)]
+    states, inputs = z[: -steps * m].reshape(-1, n).T, z[-steps * m :].reshape(-1, m).T
+    cost = (z - wanted) @ weight @ (z - wanted)
+    return Transition(states, np.c_[inputs, np.zeros(m)], (inputs**2).sum(axis=1), cost)
 
 
 def precise_transition(a, b, q, x0, xf, horizon, parts, digits):
