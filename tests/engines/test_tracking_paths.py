@@ -36,10 +36,10 @@ def test_the_method_and_closed_paths_bind(size, method, closed, taken, without):
 
 
 @pytest.mark.parametrize(("dt", "price"), [(0, 1.0), (1, 1.0), (1, 1e-12)])
-def test_the_dense_solvers_agree_whichever_goes_first(dt, price, monkeypatch):
+def test_the_dense_solvers_agree_whichever_goes_first(dt, price, priced):
     found = []
     for seconds in (0.0, np.inf):
-        monkeypatch.setattr("graphon_control.numerics.costs.QUICK_SECONDS", seconds)
+        priced(QUICK_SECONDS=seconds)
         found.append(followed(40, "dense", dt, price).cost_terms())
     for first, second in zip(*found):
         assert_close(first, second, 1e-9)
