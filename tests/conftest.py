@@ -80,7 +80,7 @@ def priced(monkeypatch):
 @pytest.fixture
 def lanczos_steps(monkeypatch):
     """Call it with the steps after which Lanczos gives up. The true limit takes many seconds."""
-    return lambda steps: monkeypatch.setattr(calculus, "MOST_STEPS", steps)
+    return lambda steps: monkeypatch.setattr(calculus, "MOST_LANCZOS_STEPS", steps)
 
 
 @pytest.fixture

@@ -31,7 +31,7 @@ STILL_MOVING = 5e-8
 # about a quarter of a factorisation, and settle most lattices with random weights.
 STEPS_PER_FILL = 15
 # An estimate is within about its last change of the eigenvalue. A shift lies so many changes above.
-MARGIN = 8
+CHANGES_ABOVE = 8
 # Solves with one shift. After the last, a closer shift does more good.
 LEAST_SOLVES = 6
 MOST_SOLVES = 40
@@ -47,7 +47,7 @@ def symmetric_radius(operator: Operator) -> float:
 def _if_crowded(operator: Operator) -> float | None:
     """The radius from factors, if those are cheaper than more Lanczos steps."""
     ends = np.zeros(2)
-    patience = 0.0
+    steps_before_factors = 0.0
     for stage in operator.probe.stages(RADIUS_STEPS):
         previous = ends
         ends = stage.extremes * [-1, 1]
@@ -55,12 +55,13 @@ def _if_crowded(operator: Operator) -> float | None:
             break
         if len(stage.alpha) >= LEAST_STEPS:
             matrix = operator.matrix()
-            patience = patience or STEPS_PER_FILL * affordable_fill(matrix) / matrix.size
-            if patience == np.inf:
+            if not steps_before_factors:
+                steps_before_factors = STEPS_PER_FILL * affordable_fill(matrix) / matrix.size
+            if steps_before_factors == np.inf:
                 break
             # An estimate that is heading for the largest degree belongs to a wide, even lattice.
-            is_even = operator.bounds[1] - ends.max() <= MARGIN * (ends - previous).max()
-            if is_even or len(stage.alpha) >= patience:
+            is_even = operator.bounds[1] - ends.max() <= CHANGES_ABOVE * (ends - previous).max()
+            if is_even or len(stage.alpha) >= steps_before_factors:
                 limits = np.minimum(operator.probe.enclosure(stage) * [-1, 1], operator.bounds[1])
                 return _over_both_ends(matrix, ends, ends - previous, limits)
     return None
@@ -87,12 +88,13 @@ def _top(matrix: sparse.csr_array, estimate: float, change: float, limit: float)
     least = RADIUS_SETTLED * limit
     with progress_bar("Finding the spectral radius", " factorisations") as bar:
         for _ in range(MOST_SHIFTS):
-            shift = min(estimate + MARGIN * change, limit) + least
+            shift = min(estimate + CHANGES_ABOVE * change, limit) + least
             factors = shifted_factors(matrix, shift, pivot_share=0)
             bar.update()
             if factors is None or not (shift > limit or (diagonal_pivots(factors) > 0).all()):
+                # The shift is below the eigenvalue, so the next one goes further.
                 estimate = shift
-                change = MARGIN * max(change, least)
+                change = CHANGES_ABOVE * max(change, least)
                 continue
             inverse = Probe(factors.solve, RandomRun(matrix.shape[0], 1))
             limit = shift

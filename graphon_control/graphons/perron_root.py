@@ -16,8 +16,8 @@ from ..numerics.spectral.probe import RADIUS_SETTLED
 from ..support.checks import TINY, Array, quiet
 from ..support.progress import progress_bar
 
-# Bisection of the logarithm closes any two floats to that accuracy in fewer steps than these.
-MOST_SHIFTS = 64
+# Bisection of the logarithm closes any two floats to `RADIUS_SETTLED` in fewer steps than these.
+MOST_BISECTIONS = 64
 # So many solves cost less than new factors.
 SOLVES = 12
 
@@ -34,7 +34,7 @@ def perron_root(matrix: sparse.csr_array, estimate: float | None = None) -> floa
         trials = [estimate * (1 + side * RADIUS_SETTLED / 3) for side in (1, -1)]
     is_proven = True
     with progress_bar("Finding the spectral radius", " factorisations") as bar:
-        for count in range(MOST_SHIFTS):
+        for count in range(MOST_BISECTIONS):
             if high - low <= RADIUS_SETTLED * high:
                 is_right = estimate and abs(estimate - high) <= RADIUS_SETTLED * high
                 return (estimate if is_right else float(low + high) / 2) if is_proven else None

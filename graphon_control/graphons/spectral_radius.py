@@ -2,6 +2,9 @@
 
 The eigenvalues are those of the strongly connected components. Leaving out the edges between them
 removes the long chains that would make a zero eigenvalue as large as a root of the round-off.
+
+Without negative entries the radius is the Perron root. That is read off equal row sums, found by a
+short run of ARPACK, or proven by `perron_root`. What is left takes a long run, or all eigenvalues.
 """
 
 import numpy as np
@@ -14,20 +17,20 @@ from ..numerics.choice import Path, is_open
 from ..numerics.sparse.factorisation import factorisation_fits
 from ..support.matrices import NetworkMatrix, to_dense
 from ..support.products import ProductOperator
+from ..support.tolerances import ARPACK_TOL
 from .perron_root import perron_root
 
 # All eigenvalues are computed up to the first size, and up to the second if ARPACK fails.
-SMALL = 200
-MOST_DENSE = 4000
-# ARPACK's tolerance, a little above round-off, and its limit on restarts.
-ARPACK_TOL = 1e-13
-MOST_RESTARTS = 300
+QUICK_EIGVALS = 200
+MOST_EIGVALS = 4000
+# ARPACK's limit on restarts.
+EIGS_RESTARTS = 300
 # A root that stands apart is found in these. One that takes longer is crowded, and may be false.
 QUICK_RESTARTS = 10
 # Products spent on looking for a cycle: about as many as those restarts take.
 LONGEST_WALK = 200
 # Two runs on a well-conditioned eigenvalue agree to this, which leaves room above their tolerance.
-AGREEMENT = 1e-10
+RUNS_AGREE = 1e-10
 
 
 def spectral_radius(matrix: sparse.csr_array | ProductOperator) -> float:
@@ -43,14 +46,14 @@ def _from_entries(matrix: sparse.csr_array) -> float:
     nonnegative = matrix.data.min() >= 0
     if nonnegative and (radius := _equal_sums(matrix)):
         return radius
-    estimate = _from_all_eigenvalues(matrix) if size <= SMALL else None
+    estimate = _from_all_eigenvalues(matrix) if size <= QUICK_EIGVALS else None
     if nonnegative:
-        if size > SMALL and (radius := _from_arpack(matrix, True, QUICK_RESTARTS)):
+        if size > QUICK_EIGVALS and (radius := _from_arpack(matrix, True, QUICK_RESTARTS)):
             return radius
         if factorisation_fits(matrix) and (radius := perron_root(matrix, estimate)):
             return radius
-    radius = estimate or _from_arpack(matrix, nonnegative, MOST_RESTARTS)
-    if radius is None and size > MOST_DENSE:
+    radius = estimate or _from_arpack(matrix, nonnegative, EIGS_RESTARTS)
+    if radius is None and size > MOST_EIGVALS:
         raise _not_found()
     return _from_all_eigenvalues(matrix) if radius is None else radius
 
@@ -58,21 +61,21 @@ def _from_entries(matrix: sparse.csr_array) -> float:
 def _from_products(matrix: ProductOperator) -> float:
     size = matrix.shape[0]
     nonnegative = matrix.is_nonnegative
-    if size > SMALL:
+    if size > QUICK_EIGVALS:
         if nonnegative and (radius := _equal_sums(matrix)):
             return radius
         if nonnegative and _walks_end(matrix):
             raise _no_cycle()
         if radius := _from_arpack(matrix, nonnegative, QUICK_RESTARTS):
             return radius
-    if size <= MOST_DENSE and is_open(Path.DENSE):
+    if size <= MOST_EIGVALS and is_open(Path.DENSE):
         return _from_entries(sparse.csr_array(to_dense(matrix)))
-    radius = _from_arpack(matrix, nonnegative, MOST_RESTARTS)
+    radius = _from_arpack(matrix, nonnegative, EIGS_RESTARTS)
     if radius is None:
         raise _not_found()
     # An eigenvalue that round-off has made comes out differently from the transpose.
-    second = _from_arpack(matrix.T, nonnegative, MOST_RESTARTS)
-    if second is None or abs(second - radius) > AGREEMENT * radius:
+    second = _from_arpack(matrix.T, nonnegative, EIGS_RESTARTS)
+    if second is None or abs(second - radius) > RUNS_AGREE * radius:
         warn(
             f"The spectral radius {radius:.12g} may be far off, since products with the transpose "
             'do not confirm it. Use coupling="adjacency", and divide W by a number of your choice.',
@@ -120,6 +123,7 @@ def _from_all_eigenvalues(matrix: NetworkMatrix) -> float:
 
 
 def _from_arpack(matrix: NetworkMatrix, nonnegative: bool, restarts: int) -> float | None:
+    """The radius, or None if so many restarts do not find it."""
     # The Perron root has the largest real part, while others may share its magnitude.
     which = "LR" if nonnegative else "LM"
     count = 1 if nonnegative or restarts == QUICK_RESTARTS else 6

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ..errors import InputError
-from ..numerics.spectral.operators import SMALL, Matrix, Operator, Source
+from ..numerics.spectral.operators import SMALL_NETWORK, Matrix, Operator, Source
 from ..plotting.diagram import Diagram
 from ..support.caching import cached_property
 from ..support.checks import Array
@@ -222,7 +222,7 @@ class UndirectedNetwork(Network):
 
     def _assemble(self, coupling: str) -> NetworkMatrix:
         operator = self.source(coupling)
-        if operator.has_entries or self.n_nodes <= SMALL:
+        if operator.has_entries or self.n_nodes <= SMALL_NETWORK:
             return sparse.csr_array(operator.matrix())
         return _products(operator)
 

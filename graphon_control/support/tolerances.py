@@ -8,3 +8,5 @@ ROUND_OFF = 1e-13
 MODE_NOISE = 1e-11
 # A sum this small beside its terms is the round-off of a few operations, and counts as zero.
 CANCELLED = 16 * EPS
+# What ARPACK is asked for: a little above round-off.
+ARPACK_TOL = 1e-13

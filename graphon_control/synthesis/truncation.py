@@ -18,7 +18,7 @@ from ..engines.decoupled.problem import Problem
 from ..errors import AccuracyWarning, ConvergenceError, warn
 from ..numerics.spectral.calculus import Calculus
 from ..numerics.spectral.eigenpairs import Eigenpairs
-from ..numerics.spectral.leading import MOST_RESTARTS, Deflated, leading_pairs, splits_repeated
+from ..numerics.spectral.leading import EIGSH_RESTARTS, Deflated, leading_pairs, splits_repeated
 from ..numerics.spectral.operators import Known, Operator, Source
 from ..support.caching import cached_property
 from ..support.checks import Array
@@ -68,7 +68,7 @@ class Survey:
         operator = calculus.source.operator
         if operator and _by_products(calculus, operator, count):
             calculus.validate(by_products=True)
-            restarts = RESTARTS_BEFORE_EIG if calculus.can_decompose else MOST_RESTARTS
+            restarts = RESTARTS_BEFORE_EIG if calculus.can_decompose else EIGSH_RESTARTS
             try:
                 pairs, split = leading_pairs(operator, count, restarts)
                 return Survey(problem, hops, pairs, Deflated(operator, pairs), split)

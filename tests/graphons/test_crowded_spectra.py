@@ -70,7 +70,7 @@ def test_the_radius_is_exact_in_few_products(case):
 
 
 def test_a_shift_inside_the_spectrum_is_noticed(monkeypatch):
-    monkeypatch.setattr(crowded_spectrum, "MARGIN", 1.5)
+    monkeypatch.setattr(crowded_spectrum, "CHANGES_ABOVE", 1.5)
     matrix, ends = CASES["periodic weights"]()
     top = crowded_spectrum._top(sparse.csr_array(matrix), ends[1] - 1e-3, 1e-4, 6.0)
     assert top == pytest.approx(ends[1], rel=1e-13, abs=0)

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, lsmr
 
 from ...support.checks import Array, quiet
 from ...support.matrices import diagonal_blocks, led_to, rows_by_size, transposed
-from ...support.tolerances import MODE_NOISE, ROUND_OFF
+from ...support.tolerances import ARPACK_TOL, MODE_NOISE, ROUND_OFF
 from ..choice import Path, is_open
 from ..dense.stability import growth
 from ..problem import CoupledProblem, Matrix
@@ -119,7 +119,7 @@ def _least_stable(dynamics: Dynamics) -> Iterator[Mode]:
                 v0=start,
                 ncv=ARPACK_VECTORS,
                 maxiter=max_restarts,
-                tol=1e-13,
+                tol=ARPACK_TOL,
             )
         except ArpackError as error:
             none = start[:0]

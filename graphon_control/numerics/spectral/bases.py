@@ -16,13 +16,13 @@ from ...support.checks import Array
 from ..quadrature import gauss_rule, interpolate
 
 GAUSS_ORDER = 20
-CHUNK = 2048
+POINTS_AT_A_TIME = 2048
 # With 17 points on each, no feature of a state wider than 2e-4 goes unseen.
 FEWEST_PANELS = 512
 # A quadrature error above this gets a warning.
-ROUGH = 1e-9
+ROUGH_STATE = 1e-9
 # A remainder with less than this share of the energy loses too many digits as a difference.
-CANCELLED = 1e-4
+SMALL_REMAINDER = 1e-4
 
 
 class NodeState:
@@ -159,9 +159,10 @@ class FunctionBasis(Basis):
         return state.projections[self][1]
 
     def _integrate(self, state: FunctionState) -> tuple[Array, Array]:
+        """The coefficients and the remainder's Gram matrix, on panels that resolve the state."""
         edges = np.union1d(self.edges, np.linspace(0, 1, FEWEST_PANELS + 1))
         fit = interpolate(lambda points: state.at(points).reshape(len(points), 1, -1), edges)
-        if fit.error > ROUGH:
+        if fit.error > ROUGH_STATE:
             warn(
                 f"The state is too rough to integrate to better than {fit.error:.1e}. "
                 "Pass a piecewise smooth function, or work on graphon.discretize(n).",
@@ -174,7 +175,7 @@ class FunctionBasis(Basis):
         coefficients = np.sum(parts, axis=0)
         whole = np.einsum("pis,pjs->ijs", weighted, values)
         gram = whole - np.einsum("dis,djs->ijs", coefficients, coefficients)
-        if np.trace(gram).min() > CANCELLED * np.trace(whole).max():
+        if np.trace(gram).min() > SMALL_REMAINDER * np.trace(whole).max():
             return coefficients, gram
         remainder = values - self.combine(coefficients, points)  # the difference had cancelled
         return coefficients, np.einsum("p,pis,pjs->ijs", weights, remainder, remainder)
@@ -187,4 +188,7 @@ def _columns_of(
 
 
 def _chunks(points: Array) -> Iterator[slice]:
-    return (slice(start, start + CHUNK) for start in range(0, max(len(points), 1), CHUNK))
+    return (
+        slice(start, start + POINTS_AT_A_TIME)
+        for start in range(0, max(len(points), 1), POINTS_AT_A_TIME)
+    )

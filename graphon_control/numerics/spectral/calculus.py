@@ -1,4 +1,17 @@
-"""Choose between eigenpairs and products, and report how each result was reached."""
+"""The functional calculus of a symmetric W: apply any function of the eigenvalue to a state.
+
+    f(W)x = Σ f(λᵢ) ⟨vᵢ, x⟩ vᵢ,    over the eigenpairs (λᵢ, vᵢ) of W.
+
+A caller gives f, such as the optimal gain of the direction with eigenvalue λ, and `Calculus`
+decides how the sum is found:
+
+- From eigenpairs. They are exact and serve all later calls, but take cubic time.
+- From products with W, by a Lanczos run. That needs no set-up, but f must be smooth.
+
+It takes the one that `numerics.costs` prices lower, turns to eigenpairs if a run fails or once the
+runs have cost as much as they do, and reports the path and its error with each result. It also
+checks that f is defined at every eigenvalue, which without eigenpairs takes the `probe`.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,10 +28,10 @@ from ..choice import Path, eigenpairs_are_open, ranked
 from .bases import NodeState, State
 from .chebyshev import MOST_DEGREE, ChebyshevGrid, Expansion
 from .lanczos_approximation import Applied, LanczosApproximation
-from .operators import SMALL, Operator, Source
+from .operators import SMALL_NETWORK, Operator, Source
 from .probe import SCREENING_STEPS
 
-MOST_STEPS = 3000
+MOST_LANCZOS_STEPS = 3000
 # Ritz values that are enough to judge a time scale by.
 SAMPLE_STEPS = 60
 
@@ -27,7 +40,16 @@ EXACT = Diagnostics("eig", 0.0, 0)
 
 @dataclass(frozen=True)
 class Settings:
-    """If `adaptive`, earlier work decides the path too, which moves a result by up to `tol`."""
+    """How functions are to be applied.
+
+    Attributes
+    ----------
+    method : one of `choice.METHODS`
+    tol : the relative error allowed in a result
+    domain : where the functions are defined, and where they may be sharp
+    adaptive : whether earlier work decides the path too, which moves a result by up to `tol`
+    words : the terms for messages
+    """
 
     method: str
     tol: float
@@ -37,12 +59,13 @@ class Settings:
 
 
 class Calculus:
-    """Applies functions of W on one source, by whichever path the settings and costs favour."""
+    """Applies functions of one source's W, by the path that the settings and costs favour."""
 
     def __init__(self, source: Source, settings: Settings) -> None:
         self.source = source
         self.settings = settings
-        # All that changes here. It chooses between two right answers, so a lost update is harmless.
+        # The work so far, or inf once a run has failed. It only chooses between two right answers,
+        # so threads need no lock.
         self._seconds_on_products = 0.0
 
     @property
@@ -61,7 +84,7 @@ class Calculus:
             return False
         seconds = {Path.EIGENPAIRS: 0.0, Path.PRODUCTS: 0.0}
         # The search for a low rank takes products, so it is made only where it can matter.
-        if method == "auto" and operator.size > SMALL and not operator.has_low_rank:
+        if method == "auto" and operator.size > SMALL_NETWORK and not operator.has_low_rank:
             direct = max(costs.eigh(operator), costs.projection(operator, columns))
             seconds[Path.EIGENPAIRS] = direct if self.can_decompose else np.inf
             seconds[Path.PRODUCTS] = columns * steps * costs.lanczos_step(operator)
@@ -104,7 +127,7 @@ class Calculus:
         return self.source.eigenpairs.all_directions
 
     def apply(self, func: ModalFunction, state: State, where: Any) -> Result:
-        """The results (places, F, p, S) of all F functions."""
+        """f(W)x for all F functions, (places, F, p, S). `where` picks places; None is all nodes."""
         if result := self._by_products(func, state, where):
             result.values[..., result.infinite] = np.inf
             return Result(result.values, _diagnostics(result))
@@ -145,9 +168,11 @@ class Calculus:
         self._seconds_on_products += seconds
 
     def _dense_by_products(self, func: ModalFunction) -> Result | None:
+        """The matrix from a Chebyshev series, or None if eigenpairs should do the work."""
         operator = self.source.operator
         if not (operator and operator.is_sparse and self.prefers_products()):
             return None
+        # What eigenpairs would cost, less what products have already spent in their place.
         owed = (
             0.0 if operator.decomposed else max(costs.eigh(operator) - self._seconds_on_products, 0)
         )
@@ -163,6 +188,7 @@ class Calculus:
         return expansion.dense()
 
     def _eig_diagnostics(self, func: ModalFunction, state: State, power: int) -> Diagnostics:
+        """The record of a result from eigenpairs, with a warning if those are too inexact."""
         error = self.source.eigenpairs.error_estimate(func, state, power)
         if error > self.settings.tol:
             warn(
@@ -181,6 +207,7 @@ class Calculus:
         if operator is None or operator.is_restriction:
             return True
         low, high = operator.bounds
+        # Validity can change only at the critical points. So look at them, beside and between them.
         marks = self.settings.domain.critical_points
         marks = np.unique(np.clip(np.r_[low, marks, high], low, high))
         offsets = (high - low) * np.outer([-1, 1], np.logspace(-8, -1, 8)).ravel()
@@ -234,18 +261,19 @@ class Calculus:
             return None
         if not self._valid_by_products:
             return None
+        # Where eigenpairs can take over, the run gives up at about their cost.
         fallback = self.can_decompose or (settings.adaptive and operator.decomposed)
-        steps = MOST_STEPS
+        steps = MOST_LANCZOS_STEPS
         if fallback and settings.method == "auto":
             affordable = costs.eigh(operator) / (columns * costs.lanczos_step(operator))
-            steps = int(np.clip(affordable, 2 * costs.LANCZOS_STEPS, MOST_STEPS))
+            steps = int(np.clip(affordable, 2 * costs.LANCZOS_STEPS, MOST_LANCZOS_STEPS))
         elif fallback:
             steps = min(steps, 200 + 4 * operator.size)
-        krylov = LanczosApproximation(
-            operator, func, settings.domain, settings.tol, steps, not fallback
+        lanczos = LanczosApproximation(
+            operator, func, settings.domain, settings.tol, steps, accept_best=not fallback
         )
         try:
-            result = krylov.apply(operator.restrict(NodeState(x)).values, where)
+            result = lanczos.apply(operator.restrict(NodeState(x)).values, where)
         except ConvergenceError:
             if not fallback:
                 raise
@@ -267,6 +295,7 @@ def _diagnostics(result: Applied) -> Diagnostics:
 
 
 def _fall_short(result: Applied, settings: Settings, size: int) -> None:
+    """Warn of a run that missed `tol`, or raise if its result is useless."""
     message = (
         f"{result.products:,} products reached a relative error of {result.error:.1e}, not "
         f"tol={settings.tol:g}, and {size:,} nodes are too many to fall back on eigenpairs. The "

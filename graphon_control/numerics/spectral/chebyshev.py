@@ -33,15 +33,15 @@ from .operators import Operator
 BLOCK_ENTRIES = 80_000
 FEWEST_COLUMNS = 8
 # After so many Lanczos steps the enclosure of the spectrum is at most a tenth too wide.
-ENCLOSURE_STEPS = 60
+INTERVAL_STEPS = 60
 FIRST_DEGREE = 32
 MOST_DEGREE = 1024
 # The terms that a grid cannot show, and their aliases, are within this many times its last quarter.
 UNSEEN_TERMS = 4
-# A grid resolves a function if its error leaves room for states that meet a gain this much below
-# its typical size. Weaker ones go to a Lanczos run.
+# The tolerance is relative to ‖f(W)x‖, which for some states is well below the typical |f| ‖x‖.
+# A grid must serve states for which it is this many times below. Others go to a Lanczos run.
 HEADROOM = 30
-# The first degree tried serves states that meet a gain this much below its typical size.
+# The first degree that is tried serves those for which it is this many times below.
 FIRST_HEADROOM = 1.25
 # Components of sizes outside this range would have squares that overflow or underflow.
 SMALLEST = 1e-100
@@ -87,6 +87,7 @@ class Chebyshev:
         return self._on_outputs(coefficients, x) if p <= n else self._on_components(coefficients, x)
 
     def _on_components(self, coefficients: Array, x: Array) -> Array:
+        """The forward recurrence on the n components of the states, where those are the fewer."""
         total = np.zeros((coefficients.shape[1], len(x), x.shape[2]))
         with progress_bar("Applying the network", total=len(coefficients)) as bar:
             for coefficient, image in zip(coefficients, self._images(x.reshape(len(x), -1))):
@@ -96,7 +97,7 @@ class Chebyshev:
         return np.ascontiguousarray(total.swapaxes(0, 1))
 
     def _on_outputs(self, coefficients: Array, x: Array) -> Array:
-        """Clenshaw's recurrence."""
+        """Clenshaw's recurrence on the p components of the results, where those are the fewer."""
         size, _, count = x.shape
         p = coefficients.shape[1]
         terms = _terms(coefficients[::-1], x)
@@ -178,7 +179,7 @@ class ChebyshevGrid:
     @staticmethod
     def around(operator: Operator, domain: Domain) -> "ChebyshevGrid":
         """The coarsest grid on an interval that holds the spectrum."""
-        enclosure = operator.probe.enclosure(operator.probe.after(ENCLOSURE_STEPS))
+        enclosure = operator.probe.enclosure(operator.probe.after(INTERVAL_STEPS))
         low, high = np.clip(enclosure, *operator.bounds)
         radius = max((high - low) / 2, operator.resolution) or 1.0
         marks = domain.critical_points
@@ -191,7 +192,7 @@ class ChebyshevGrid:
 
     @cached_property
     def directions(self) -> Directions:
-        """While these live, a problem keeps its solutions on them."""
+        """The points and the marks. While these live, a problem keeps its solutions on them."""
         center = self.polynomials.center
         radius = self.polynomials.radius
         points = center + radius * np.cos(np.linspace(0, np.pi, self.degree + 1))
@@ -202,13 +203,14 @@ class ChebyshevGrid:
 
     @cached_property
     def _at_marks(self) -> Array:
+        """Each polynomial at each mark, (marks, degree + 1)."""
         local = (self.marks - self.polynomials.center) / self.polynomials.radius
         return chebvander(local, self.degree)
 
     @cached_property
     def _on_spectrum(self) -> Array:
-        """Values at the Ritz values, each times its share of the spectrum."""
-        stage = self.polynomials.operator.probe.after(ENCLOSURE_STEPS)
+        """Each polynomial at each Ritz value, times that value's share of the spectrum."""
+        stage = self.polynomials.operator.probe.after(INTERVAL_STEPS)
         local = (stage.ritz[0] - self.polynomials.center) / self.polynomials.radius
         return stage.weights[:, None] * chebvander(local, self.degree)
 
@@ -221,6 +223,7 @@ class ChebyshevGrid:
         on_marks = values[self.degree + 1 :]
         coefficients = dct(on_grid, 1, axis=0) / self.degree
         coefficients[:: self.degree] /= 2
+        # sums[d] bounds the terms from degree d on, and `floor` what no degree on this grid mends.
         sums = np.cumsum(abs(coefficients[::-1]), axis=0)[::-1]
         misfit = abs(np.einsum("mk,kpn->mpn", self._at_marks, coefficients) - on_marks)
         floor = UNSEEN_TERMS * (sums[-self.degree // 4] + EPS * sums[0])
@@ -237,7 +240,14 @@ class ChebyshevGrid:
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
-    """`errors[d]` bounds each entry's error at degree d, and `sizes` its typical size."""
+    """The series of one function.
+
+    Attributes
+    ----------
+    coefficients : (terms, p, n)
+    errors : a bound on each entry's error if the series is cut after each degree, (degrees, p, n)
+    sizes : each entry's typical size over the spectrum, (p, n)
+    """
 
     grid: ChebyshevGrid
     coefficients: Array

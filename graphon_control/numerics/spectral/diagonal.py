@@ -34,7 +34,7 @@ MOST_DECOMPOSED_NODES = 3000
 # All columns are taken up to so many nodes times entries of a product: about half a minute.
 MOST_EXACT_WORK = 2e8
 # Columns are multiplied this many entries at a time.
-BATCH_ENTRIES = 4_000_000
+ENTRIES_AT_A_TIME = 4_000_000
 
 
 class Diagonal(NamedTuple):
@@ -51,7 +51,7 @@ def diagonal_by_products(
     size = nodes * width
     rng = np.random.default_rng(0)
     count = size if exact else PROBES
-    batch = max(1, BATCH_ENTRIES // size)
+    batch = max(1, ENTRIES_AT_A_TIME // size)
     first_sample = None
     total = np.zeros(nodes)
     squares = np.zeros(nodes)

@@ -69,10 +69,12 @@ class Uncertainty(NamedTuple):
     tail_l2: float = 0.0
 
     def errors(self, count: int) -> Array:
+        """Of the first so many eigenvalues."""
         return np.zeros(count) if self.held is None else self.held[:count]
 
     @property
     def largest(self) -> float:
+        """The most that any eigenvalue may be off."""
         return float(abs(np.r_[self.tail, [] if self.held is None else self.held]).max())
 
 
@@ -114,6 +116,7 @@ class Eigenpairs:
 
     @cached_property
     def _distinct(self) -> tuple[Directions, Array]:
+        """The distinct eigenvalues, and the index in them of each active one and then of 0."""
         zero = [0.0] * self.null
         values, first, index = np.unique(np.r_[self.active, zero], True, True)
         errors = np.r_[self.uncertainty.errors(len(self.values))[self.first :], zero]
@@ -147,6 +150,7 @@ class Eigenpairs:
         return np.r_[on_basis.ravel(), np.tile(at_zero.ravel(), self.n_null)]
 
     def leading(self, rank: int) -> "Eigenpairs":
+        """The part on the first `rank` eigenvectors, and nothing on the rest."""
         values = self.values[:rank]
         basis = self.basis.leading(rank)
         return Eigenpairs(
@@ -154,17 +158,18 @@ class Eigenpairs:
         )
 
     def after(self, rank: int) -> "Eigenpairs":
+        """The part that `leading` leaves."""
         return replace(self, first=min(rank, len(self.values)))
 
     def _evaluate(self, func: ModalFunction, state: State, power: int) -> tuple[Array, Array]:
         """The spread values of `func`, with a warning if they magnify the state's round-off."""
         values = func(self.directions)
-        levels = levels_of(values)
+        levels = _levels_of(values)
         least = levels[levels > 0].min(initial=np.inf)
         if levels.max(initial=0) > HARMLESS_RANGE**power * least:
             shares = shares_of(self.basis, state)[self.first :]
             largest = self.directions.describe(int(levels.argmax()))
-            warn_of_round_off(np.append(*self.spread(levels[None])), shares, power, largest)
+            _warn_of_round_off(np.append(*self.spread(levels[None])), shares, power, largest)
         return self.spread(values)
 
     def apply(self, func: ModalFunction, state: State, where: Any) -> Array:
@@ -207,6 +212,7 @@ class Eigenpairs:
         return np.where(infinite[:, None] & excited, np.inf, terms)
 
     def quadratic(self, func: ModalFunction, state: State) -> Array:
+        """⟨x, f(W)x⟩ for each state, (S,)."""
         return self.quadratic_terms(func, state).sum(axis=0)
 
     def dense(self, func: ModalFunction) -> Array:
@@ -236,10 +242,10 @@ class Eigenpairs:
         ranges = self.active + np.outer([0, -1, 1], errors)
         ranges = np.c_[ranges, [0, low, high]] if self.null else ranges
         shares = shares_of(self.basis, state)[self.first :][: ranges.shape[1]]
-        return shifted_error(func, ranges, shares, power) if shares.size else 0.0
+        return _shifted_error(func, ranges, shares, power) if shares.size else 0.0
 
 
-def levels_of(values: Array) -> Array:
+def _levels_of(values: Array) -> Array:
     """The size of (F, k, p, n) on each direction, not counting undefined or infinite entries."""
     return np.nan_to_num(abs(values), posinf=0).max(axis=(0, 2, 3))
 
@@ -257,7 +263,7 @@ def _size(levels: Array, shares: Array, power: int) -> Array:
     return levels @ shares if power == 2 else np.hypot.reduce(levels[:, None] * np.sqrt(shares))
 
 
-def warn_of_round_off(levels: Array, shares: Array, power: int, direction: str) -> None:
+def _warn_of_round_off(levels: Array, shares: Array, power: int, direction: str) -> None:
     """Say so if a direction that the state barely excites would dominate the result."""
     size = np.maximum(_size(levels, shares, power), levels[levels > 0].min())
     error = (2 * EPS) ** power * levels.max() / size[shares.any(axis=0)].min(initial=np.inf)
@@ -270,7 +276,7 @@ def warn_of_round_off(levels: Array, shares: Array, power: int, direction: str) 
         )
 
 
-def shifted_error(func: ModalFunction, ranges: Array, shares: Array, power: int) -> float:
+def _shifted_error(func: ModalFunction, ranges: Array, shares: Array, power: int) -> float:
     """The relative change of a result if each eigenvalue is off by as much as it may be.
 
     `ranges` has three rows: the eigenvalues used, and the lowest and highest they may be.
@@ -278,7 +284,7 @@ def shifted_error(func: ModalFunction, ranges: Array, shares: Array, power: int)
     points, index = np.unique(ranges, return_inverse=True)
     values = func(Directions(points, 0.0, exact=False))
     used, low, high = (values[:, row] for row in index.reshape(3, -1))
-    changes = np.maximum(levels_of(low - used), levels_of(high - used))
-    levels = levels_of(used)
+    changes = np.maximum(_levels_of(low - used), _levels_of(high - used))
+    levels = _levels_of(used)
     size = np.maximum(_size(levels, shares, power), NEGLIGIBLE_RESULT * levels.max() + TINY)
     return float((_size(changes, shares, power) / size).max())

@@ -1,7 +1,8 @@
 """Apply a function of W that is also a linear map in time: y(t) = Σ f(W; t, s) signal(s).
 
-A signal of few shapes takes one application of `Calculus` a shape. Any other is projected on the
-eigenvectors, and each direction then runs through time once.
+A `TimeSignal` is a sum of shapes over the nodes, each times a profile in time. With few shapes,
+the response to each profile is a plain function of W, which `Calculus` applies to its shape. With
+many, the signal is projected on the eigenvectors, and each direction runs through time once.
 """
 
 from functools import partial

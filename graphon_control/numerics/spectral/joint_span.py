@@ -1,4 +1,10 @@
-"""Two networks that need not commute, reduced to the span of both ranges."""
+"""Functions of two networks that need not commute, reduced to the span of both ranges.
+
+The state's network W and the input's network G map that span into itself, and its complement to
+zero. With an orthonormal basis V of the span, exactly,
+
+    f(W, G)x = V f(VᵀW V, VᵀG V) Vᵀx + f(0, 0) (x - V Vᵀx).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,15 +22,12 @@ from .eigenpairs import Eigenpairs, Uncertainty, shares_of
 from .signals import TimeSignal
 
 # Singular values below this, relative to each network's norm, add nothing to the span.
-RANK_TOL = 1e-12
+SPAN_TOL = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
 class JointSpan:
-    """Applies functions as `Eigenpairs` does, with the whole span as a single direction.
-
-    Both networks map the span into itself and its complement to zero, so this is exact.
-    """
+    """Has the methods of `Eigenpairs`, with the whole span as a single direction."""
 
     block: Block
     basis: Basis
@@ -95,7 +98,7 @@ def joint_span(state: Eigenpairs, inputs: Eigenpairs) -> JointSpan | Eigenpairs:
         points = None
         weights = np.array([1 / state.basis.dimension])
     left, singular, right = np.linalg.svd(np.sqrt(weights)[:, None] * _ranges(pairs, points), False)
-    size = int((singular > RANK_TOL).sum())
+    size = int((singular > SPAN_TOL).sum())
     require_memory(
         60 * size**2,
         f"The Riccati equation on the {size:,} directions that both networks span",

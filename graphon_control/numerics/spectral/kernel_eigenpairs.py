@@ -4,6 +4,8 @@
 
 Panels end where the kernel jumps along an axis, and diagonal blocks are integrated over their two
 triangles, so block models and kinks such as min(x, y) converge as fast as smooth kernels do.
+`breakpoints` finds those ends: it interpolates slices k(x, ·) adaptively, and keeps the singular
+points that do not move with x.
 """
 
 from collections.abc import Callable
@@ -20,21 +22,23 @@ from ..quadrature import gauss_rule, interpolate, locate
 from .bases import FunctionBasis
 from .eigenpairs import Eigenpairs, Uncertainty, round_off, significant
 
-TERMS = 8
+Kernel = Callable[[Array, Array], Array]
+
+TERMS_ON_A_PANEL = 8
 FIRST_KERNEL_PANELS = 8
-MOST_PANELS = 256
+MOST_KERNEL_PANELS = 256
 # A jump converges slowly and unevenly, so the last change understates the error that is left.
-SAFETY = 2
+JUMP_SAFETY = 2
 # So many leading eigenvalues share their worst error estimate.
 POOLED = 16
 # Asymmetry below this share of the largest value is round-off in the user's function.
 SYMMETRY_TOL = 1e-10
 # An eigenfunction's sign makes its panel means add up to a positive sum, unless that is round-off.
-ZERO_MEAN = 1e-9
+NO_SIGN = 1e-9
 # A break is known only so well, and must not add a panel by that share of one.
 PANEL_SLACK = 1e-6
-Kernel = Callable[[Array, Array], Array]
 
+# The search for breakpoints gives up past so many, and starts with so many slices.
 MOST_BREAKS = 128
 SLICES = 32
 # Singular points closer than the first are one. Refinement below the second marks one.
@@ -61,8 +65,8 @@ def kernel_eigenpairs(kernel: Kernel, tol: float) -> Eigenpairs:
             edges = np.union1d(edges, (edges[1:] + edges[:-1]) / 2)
             matrix, squared_norm, largest = _project(kernel, edges)
             values, vectors = np.linalg.eigh(matrix)
-            errors = SAFETY * abs(values - np.sort(np.r_[previous, np.zeros(len(previous))]))
-            if errors.max() <= tol * largest or len(edges) > MOST_PANELS * 3 / 4:
+            errors = JUMP_SAFETY * abs(values - np.sort(np.r_[previous, np.zeros(len(previous))]))
+            if errors.max() <= tol * largest or len(edges) > MOST_KERNEL_PANELS * 3 / 4:
                 break
             previous = values
             bar.update()
@@ -84,7 +88,9 @@ def kernel_eigenpairs(kernel: Kernel, tol: float) -> Eigenpairs:
     order = order[:count]
     held = held[:count]
     tail_l2 = np.sqrt(max(squared_norm - (kept**2).sum(), 0)) if tail else 0.0
-    series = vectors[:, order] * np.where(vectors[::TERMS, order].sum(axis=0) < -ZERO_MEAN, -1, 1)
+    series = vectors[:, order] * np.where(
+        vectors[::TERMS_ON_A_PANEL, order].sum(axis=0) < -NO_SIGN, -1, 1
+    )
     basis = FunctionBasis(partial(_sum_series, edges, series), edges)
     return Eigenpairs(
         frozen(kept), basis, resolution, True, 0, Uncertainty(held, (-tail, tail), tail_l2)
@@ -92,6 +98,7 @@ def kernel_eigenpairs(kernel: Kernel, tol: float) -> Eigenpairs:
 
 
 def _panels(breaks: Array) -> Array:
+    """The edges of the first panels: even ones between the breaks."""
     counts = np.ceil(np.diff(breaks) * FIRST_KERNEL_PANELS - PANEL_SLACK).astype(int)
     pieces = [np.linspace(a, b, n, endpoint=False) for a, b, n in zip(breaks, breaks[1:], counts)]
     return np.r_[np.concatenate(pieces), 1]
@@ -99,36 +106,40 @@ def _panels(breaks: Array) -> Array:
 
 def _legendre(local: Array) -> Array:
     """Legendre polynomials on [-1, 1] with mean square 1."""
-    return legendre.legvander(local, TERMS - 1) * np.sqrt(2 * np.arange(TERMS) + 1)
+    return legendre.legvander(local, TERMS_ON_A_PANEL - 1) * np.sqrt(
+        2 * np.arange(TERMS_ON_A_PANEL) + 1
+    )
 
 
-def _design(edges: Array, points: Array) -> sparse.csr_array:
+def _basis_at(edges: Array, points: Array) -> sparse.csr_array:
     """The orthonormal basis at the points; each lies in one panel."""
     panel, local = locate(edges, points)
     values = _legendre(local) / np.sqrt(np.diff(edges))[panel, None]
-    columns = TERMS * panel[:, None] + np.arange(TERMS)
-    layout = (values.ravel(), columns.ravel(), TERMS * np.arange(len(points) + 1))
-    return sparse.csr_array(layout, shape=(len(points), TERMS * (len(edges) - 1)))
+    columns = TERMS_ON_A_PANEL * panel[:, None] + np.arange(TERMS_ON_A_PANEL)
+    layout = (values.ravel(), columns.ravel(), TERMS_ON_A_PANEL * np.arange(len(points) + 1))
+    return sparse.csr_array(layout, shape=(len(points), TERMS_ON_A_PANEL * (len(edges) - 1)))
 
 
 def _sum_series(edges: Array, series: Array, points: Array) -> Array:
-    return _design(edges, points) @ series
+    return _basis_at(edges, points) @ series
 
 
 def _project(kernel: Kernel, edges: Array) -> tuple[Array, float, float]:
     """The kernel's matrix in the basis, its squared L² norm, and its largest magnitude."""
-    points, weights = gauss_rule(edges, TERMS)
+    points, weights = gauss_rule(edges, TERMS_ON_A_PANEL)
     values = kernel(*(axis.ravel() for axis in np.meshgrid(points, points, indexing="ij")))
     values = values.reshape(len(points), len(points))
     require_symmetric(values, points)
     largest = float(abs(values).max())
     count = len(edges) - 1
-    np.einsum("pipj->pij", values.reshape(count, TERMS, count, TERMS))[...] = 0
-    weighted = sparse.diags_array(weights) @ _design(edges, points)
+    np.einsum("pipj->pij", values.reshape(count, TERMS_ON_A_PANEL, count, TERMS_ON_A_PANEL))[
+        ...
+    ] = 0
+    weighted = sparse.diags_array(weights) @ _basis_at(edges, points)
     matrix = np.ascontiguousarray(weighted.T @ (weighted.T @ values).T)
 
     # Map the unit square to the triangle y < x of each diagonal block.
-    nodes, unit_weights = gauss_rule(np.array([0.0, 1.0]), 2 * TERMS)
+    nodes, unit_weights = gauss_rule(np.array([0.0, 1.0]), 2 * TERMS_ON_A_PANEL)
     x = np.repeat(nodes, len(nodes))
     y = np.outer(nodes, nodes).ravel()
     area = np.outer(unit_weights * nodes, unit_weights).ravel()
@@ -138,7 +149,9 @@ def _project(kernel: Kernel, edges: Array) -> tuple[Array, float, float]:
     half = np.einsum(
         "pq,qi,qj->pij", below * area * width, _legendre(2 * x - 1), _legendre(2 * y - 1)
     )
-    blocks = np.einsum("pipj->pij", matrix.reshape(count, TERMS, count, TERMS))
+    blocks = np.einsum(
+        "pipj->pij", matrix.reshape(count, TERMS_ON_A_PANEL, count, TERMS_ON_A_PANEL)
+    )
     blocks[...] = half + half.swapaxes(1, 2)
     squared_norm = weights @ values**2 @ weights + 2 * (below**2 * area * width**2).sum()
     return matrix, float(squared_norm), largest
@@ -159,6 +172,7 @@ def require_symmetric(values: Array, points: Array) -> None:
 def breakpoints(kernel: Kernel) -> Array:
     """The points, with 0 and 1, where two nearby slices of the kernel are both singular."""
     breaks = np.array([0.0, 1.0])
+    # Slices lie at odd positions, where no break is likely to be.
     slices = np.r_[0.00137, (np.arange(SLICES) + 0.4142) / SLICES, 0.99863]
     tried = np.zeros(0)
     while slices.size:
@@ -177,10 +191,13 @@ def breakpoints(kernel: Kernel) -> Array:
 
 
 def _apart(points: Array, others: Array) -> Array:
+    """The points that are none of the others."""
     return points[abs(points[:, None] - others).min(axis=1, initial=1) > SAME_POINT]
 
 
 def _singular_points(kernel: Kernel, x: float) -> Array:
+    """Where the slice k(x, ·) jumps or kinks. Raises if it is unbounded there."""
+
     def section(y: Array) -> Array:
         return kernel(np.full_like(y, x), np.clip(y, 0, 1))[:, None, None]
 

@@ -4,6 +4,8 @@
 
 W must be symmetric. There is no reorthogonalisation: approximations of f(W)x stay accurate
 without it.
+
+Golub and Meurant, Matrices, Moments and Quadrature with Applications (2010).
 """
 
 from collections.abc import Callable
@@ -20,7 +22,7 @@ HUGE = 1e140
 # A β below this is zero: the Krylov space is exhausted, and 1 / β² would overflow.
 BREAKDOWN = 1e-150
 # A Ritz value has converged if its residual is this small beside the spectral radius.
-CONVERGED = 1e-8
+RITZ_CONVERGED = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,12 @@ class Lanczos:
 
     A run never changes. Taking steps gives a new one, so threads may share a run, and an
     interrupt leaves it whole.
+
+    Attributes
+    ----------
+    norms : of the start vectors, (rows,)
+    vectors, previous : the last two Lanczos vectors, (rows, size)
+    alphas, betas : an array (rows,) for each step; `betas` starts with one of zeros
     """
 
     norms: Array
@@ -39,6 +47,7 @@ class Lanczos:
 
     @staticmethod
     def start(rows: Array) -> "Lanczos":
+        """A run of no steps from these vectors, (rows, size)."""
         norms = _norms(rows)
         vectors = rows / np.where(norms > 0, norms, 1)[:, None]
         return Lanczos(norms, vectors, vectors, (), (np.zeros(len(rows)),))
@@ -48,7 +57,7 @@ class Lanczos:
         return len(self.alphas)
 
     def advanced(self, multiply: Callable[[Array], Array], steps: int = 1) -> "Lanczos":
-        """The run after so many more steps."""
+        """The run after so many more steps. `multiply` takes columns, and returns a new array."""
         previous = self.previous
         vectors = self.vectors
         alphas = list(self.alphas)
@@ -141,7 +150,7 @@ class Tridiagonal:
         """
         values = self.ritz[0]
         flagged = flagged & (self.weights > least_weight)
-        converged = self.residuals <= CONVERGED * abs(values).max()
+        converged = self.residuals <= RITZ_CONVERGED * abs(values).max()
         paired = np.r_[False, flagged[:-1]] | np.r_[flagged[1:], False]
         for proof in (converged | self.exhausted, paired):
             found = values[flagged & proof]

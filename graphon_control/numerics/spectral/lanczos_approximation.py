@@ -4,6 +4,8 @@ After m Lanczos steps from x, the approximation is p(W)x, where p interpolates f
 values. An eigenvalue at t adds |f(t) - p(t)| times the square root of its share of x to the error,
 and the Lanczos coefficients bound that share. Summing over points between and beyond the Ritz
 values gives an error estimate that sees kinks and poles, and ignores gaps in the spectrum.
+
+Saad, SIAM J. Numer. Anal. 29 (1992).
 """
 
 from collections.abc import Iterator
@@ -22,16 +24,18 @@ from .lanczos import Lanczos, Tridiagonal
 from .operators import Operator
 from .probe import raise_at
 
+# The error is first estimated after so many steps.
 FIRST_CHECK = 8
 # The test points miss the peaks of the misfit near a kink by up to this factor.
-SAFETY = 2
+MISFIT_SAFETY = 2
 # Lanczos vectors are kept up to this many bytes, and recomputed in a second pass beyond it.
-STORAGE = 1.2e9
-BLOCK = 32
+STORED_BYTES = 1.2e9
+# They are kept, and summed into the result, so many steps at a time.
+STEPS_IN_A_BLOCK = 32
 # Recurrences that run side by side.
 MOST_COLUMNS = 32
 # Their vectors hold at most this many numbers together.
-BATCH_ENTRIES = 20_000_000
+MOST_COLUMN_ENTRIES = 20_000_000
 # A Ritz value with less of the state's energy may be a spurious copy, and proves nothing.
 LEAST_PROOF_WEIGHT = 1e-20
 # Test points beyond the extreme Ritz values, as shares of the spectrum's width.
@@ -47,7 +51,7 @@ class Applied(NamedTuple):
     infinite: Array
 
 
-class _Fit(NamedTuple):
+class _Interpolant(NamedTuple):
     """One recurrence's coefficients (m, F, p), with its error and round-off floor per output.
 
     `contributions` bounds the size of each point's term in the result. Only Ritz values have one.
@@ -62,7 +66,7 @@ class _Fit(NamedTuple):
 
 @dataclass(frozen=True)
 class LanczosApproximation:
-    """Applies `func`. Short of `tol`, it returns the best result if so told, or else raises."""
+    """Applies `func`. If it misses `tol`, it raises `ConvergenceError` unless `accept_best`."""
 
     operator: Operator
     func: ModalFunction
@@ -74,13 +78,14 @@ class LanczosApproximation:
     def apply(self, states: Array, where: Array | None) -> Applied:
         """The results (places, F, p, S) for states (n_nodes, n, S)."""
         size, n, count = states.shape
-        batch = max(1, min(MOST_COLUMNS, BATCH_ENTRIES // size) // n)
+        batch = max(1, min(MOST_COLUMNS, MOST_COLUMN_ENTRIES // size) // n)
         parts = [self._batch(states[..., i : i + batch], where) for i in range(0, count, batch)]
         values, errors, products, infinite = zip(*parts)
         joined = values[0] if len(parts) == 1 else np.concatenate(values, axis=-1)
         return Applied(joined, max(errors), sum(products), np.concatenate(infinite))
 
     def _batch(self, states: Array, where: Array | None) -> Applied:
+        """The same for a few states: one recurrence for each component of each, side by side."""
         size, n, count = states.shape
         # Scaling keeps the squares of very large or small states within range.
         scale = np.maximum(states.max(axis=0), -states.min(axis=0)).ravel()
@@ -90,7 +95,7 @@ class LanczosApproximation:
         run = Lanczos.start(start)
         norms = run.norms * scale
         rows = slice(None) if where is None else where
-        stored = _Store(len(start), size if where is None else len(where))
+        stored = _StoredVectors(len(start), size if where is None else len(where))
         best = None
         history = []
         next_check = FIRST_CHECK
@@ -101,7 +106,7 @@ class LanczosApproximation:
                 bar.update()
                 if run.steps < min(next_check, self.most_steps):
                     continue
-                directions, fits = self._fits(run.tridiagonals(), count)
+                directions, fits = self._interpolants(run.tridiagonals(), count)
                 error = self._relative_error(fits, norms, n)
                 if best is None or error <= best[0]:
                     best = error, fits, directions
@@ -116,15 +121,16 @@ class LanczosApproximation:
         if message := self.domain.accuracy_warning(directions, _influence(fits, norms, n)):
             warn(message, AccuracyWarning)
 
+        # The sum ‖x‖ V f(T) e₁, over the recurrences of each state's components.
         steps = max(len(fit.coefficients) for fit in fits)
         coefficients = np.zeros((len(fits), steps, *fits[0].coefficients.shape[1:]))
         for column, fit in enumerate(fits):
             coefficients[column, : len(fit.coefficients)] = norms[column] * fit.coefficients
         values = np.zeros((count, stored.width, coefficients[0, 0].size))
         blocks = stored.blocks if stored.complete else self._replay(start, rows, steps)
-        for first, block in zip(range(0, steps, BLOCK), blocks):
+        for first, block in zip(range(0, steps, STEPS_IN_A_BLOCK), blocks):
             for column in range(len(fits)):
-                weights = coefficients[column, first : first + BLOCK]
+                weights = coefficients[column, first : first + STEPS_IN_A_BLOCK]
                 weights = weights.reshape(len(weights), -1)
                 values[column % count] += block[column, : len(weights)].T @ weights
         values = np.moveaxis(values.reshape(count, -1, *coefficients.shape[2:]), 0, -1)
@@ -135,16 +141,18 @@ class LanczosApproximation:
     def _replay(self, start: Array, rows: slice | Array, steps: int) -> Iterator[Array]:
         """The Lanczos vectors once more, a block at a time."""
         run = Lanczos.start(start)
-        block = np.empty((len(start), BLOCK, start[:, rows].shape[1]))
+        block = np.empty((len(start), STEPS_IN_A_BLOCK, start[:, rows].shape[1]))
         with progress_bar("Summing the result", total=steps) as bar:
             for step in range(steps):
-                block[:, step % BLOCK] = run.vectors[:, rows]
-                if step % BLOCK == BLOCK - 1 or step == steps - 1:
+                block[:, step % STEPS_IN_A_BLOCK] = run.vectors[:, rows]
+                if step % STEPS_IN_A_BLOCK == STEPS_IN_A_BLOCK - 1 or step == steps - 1:
                     yield block
                 run = run.advanced(self.operator.multiply)
                 bar.update()
 
-    def _fits(self, tridiagonals: list[Tridiagonal], count: int) -> tuple[Directions, list[_Fit]]:
+    def _interpolants(
+        self, tridiagonals: list[Tridiagonal], count: int
+    ) -> tuple[Directions, list[_Interpolant]]:
         """The points at which the function was evaluated, and each recurrence's fit."""
         low, high = self.operator.bounds
         resolution = self.operator.resolution
@@ -162,11 +170,11 @@ class LanczosApproximation:
         values = self.func(directions).swapaxes(0, 1)
         parts = np.split(values, np.cumsum([len(group) for group in groups])[:-1])
         return directions, [
-            self._fit(tridiagonal, group, part[..., column // count])
+            self._interpolant(tridiagonal, group, part[..., column // count])
             for column, (tridiagonal, group, part) in enumerate(zip(tridiagonals, groups, parts))
         ]
 
-    def _fit(self, tridiagonal: Tridiagonal, points: Array, values: Array) -> _Fit:
+    def _interpolant(self, tridiagonal: Tridiagonal, points: Array, values: Array) -> _Interpolant:
         """Interpolate `values` (points, F, p), whose first m points are the Ritz values."""
         m = len(tridiagonal.alpha)
         shape = values.shape[1:]
@@ -177,15 +185,16 @@ class LanczosApproximation:
             raise_at(self.func, invalid_eigenvalue, self.operator.resolution)
         values = np.where((invalid | infinite)[:, None, None], 0.0, values).reshape(len(points), -1)
         vectors = tridiagonal.ritz[1]
-        coefficients = (vectors * vectors[0]) @ values[:m]
+        coefficients = (vectors * vectors[0]) @ values[:m]  # f(T) e₁
 
+        # |f - p| at each test point, times the root of the most energy that x can have there.
         basis, masses = tridiagonal.polynomials(points[m:])
         root = np.sqrt(masses) * ~invalid[m:]
         misfit = root[:, None] * values[m:] - (basis * root).T @ coefficients
         typical = np.median(abs(values[:m]), axis=0)
         # A Ritz value where the function is undefined leaves its share of the state out.
         omitted = np.sqrt(tridiagonal.weights[invalid[:m]].sum()) * typical.max()
-        error = SAFETY * np.hypot.reduce(misfit, axis=0, initial=0.0) + omitted
+        error = MISFIT_SAFETY * np.hypot.reduce(misfit, axis=0, initial=0.0) + omitted
         diverges = tridiagonal.proven(infinite[:m], NEGLIGIBLE_WEIGHT) is not None
         if diverges:
             error[:] = 0
@@ -195,9 +204,9 @@ class LanczosApproximation:
         contributions = np.zeros(len(points))
         contributions[:m] = abs(vectors[0]) * abs(values[:m]).max(axis=1)
         error = error.reshape(shape).max(axis=0)
-        return _Fit(coefficients.reshape(m, *shape), error, floor, diverges, contributions)
+        return _Interpolant(coefficients.reshape(m, *shape), error, floor, diverges, contributions)
 
-    def _relative_error(self, fits: list[_Fit], norms: Array, n: int) -> float:
+    def _relative_error(self, fits: list[_Interpolant], norms: Array, n: int) -> float:
         """Each component of each result is held to its own largest norm over the F functions."""
         weights = norms.reshape(n, -1, 1)
         weights = weights / np.maximum(weights.max(axis=0), TINY)
@@ -211,7 +220,7 @@ class LanczosApproximation:
         return float((error / np.maximum(scale, TINY)).max())
 
 
-def _influence(fits: list[_Fit], norms: Array, n: int) -> Array:
+def _influence(fits: list[_Interpolant], norms: Array, n: int) -> Array:
     """The size of each point's term, relative to the result for the state that it belongs to."""
     sizes = norms * [np.hypot.reduce(fit.contributions) for fit in fits]
     totals = np.tile(sizes.reshape(n, -1).sum(axis=0), n)
@@ -220,7 +229,10 @@ def _influence(fits: list[_Fit], norms: Array, n: int) -> Array:
 
 
 def _next_check(history: list[tuple[int, float]]) -> int:
-    """Extrapolate the convergence so far to the step that should meet the tolerance."""
+    """The step that should meet the tolerance, if convergence goes on as it did.
+
+    `history` holds the step of each check so far, and its error over the tolerance.
+    """
     steps, excess = history[-1]
     latest = round(1.5 * steps)
     if len(history) < 2 or not excess < history[-2][1] < np.inf:
@@ -229,7 +241,7 @@ def _next_check(history: list[tuple[int, float]]) -> int:
     return int(np.clip(np.ceil(steps + np.log(excess) / rate), steps + 1 + steps // 32, latest))
 
 
-class _Store:
+class _StoredVectors:
     """Lanczos vectors at the wanted nodes, in blocks, for as long as they fit."""
 
     def __init__(self, columns: int, width: int) -> None:
@@ -241,11 +253,11 @@ class _Store:
 
     def add(self, vectors: Array) -> None:
         self._count += 1
-        if self._count * vectors.nbytes > min(STORAGE, machine_memory() / 8):
+        if self._count * vectors.nbytes > min(STORED_BYTES, machine_memory() / 8):
             self.blocks = []
             self.complete = False
             return
-        position = (self._count - 1) % BLOCK
+        position = (self._count - 1) % STEPS_IN_A_BLOCK
         if position == 0:
-            self.blocks.append(np.empty((self._columns, BLOCK, self.width)))
+            self.blocks.append(np.empty((self._columns, STEPS_IN_A_BLOCK, self.width)))
         self.blocks[-1][:, position] = vectors

@@ -1,4 +1,8 @@
-"""The eigenpairs largest in magnitude, and the operator on what they leave."""
+"""The eigenpairs largest in magnitude, by ARPACK with deflation, and the operator on the rest.
+
+With the eigenvectors found so far as the columns of V, the deflated operator is (1 - V Vᵀ) W. The
+search goes on in it, and a spectral approximation applies its other functions to it.
+"""
 
 import inspect
 from dataclasses import replace
@@ -12,6 +16,7 @@ from ...support.checks import Array
 from ...support.directions import snapped
 from ...support.memory import require_memory
 from ...support.progress import progress_bar
+from ...support.tolerances import ARPACK_TOL
 from .bases import NodeBasis, NodeState
 from .eigenpairs import Eigenpairs
 from .operators import Operator
@@ -25,9 +30,8 @@ ENCLOSURE_STEPS = 300
 TIGHT_ENCLOSURE = 1e-7
 # Two small eigenvalues are one only if they are also this close relative to themselves.
 SMALL_TIE = 1e-6
-# ARPACK's tolerance, a little above round-off, and its limit on restarts.
-ARPACK_TOL = 1e-13
-MOST_RESTARTS = 2000
+# ARPACK's limit on restarts.
+EIGSH_RESTARTS = 2000
 
 
 class Deflated(Operator):
@@ -43,6 +47,7 @@ class Deflated(Operator):
         self.is_sparse = base.is_sparse
 
     def project(self, x: Array) -> Array:
+        """(1 - V Vᵀ) x."""
         return x - np.tensordot(self.vectors, np.tensordot(self.vectors, x, (0, 0)), 1)
 
     def restrict(self, state: NodeState) -> NodeState:
@@ -113,7 +118,7 @@ class Deflated(Operator):
 
 
 def leading_pairs(
-    operator: Operator, rank: int, restarts: int = MOST_RESTARTS
+    operator: Operator, rank: int, restarts: int = EIGSH_RESTARTS
 ) -> tuple[Eigenpairs, bool]:
     """The `rank` leading eigenpairs, and whether they split a repeated eigenvalue.
 
@@ -170,6 +175,7 @@ def _is_below(rest: Deflated, level: float) -> bool:
 
 
 def _largest(rest: Deflated, count: int, which: str, restarts: int) -> tuple[Array, Array]:
+    """So many eigenpairs of what is left, at the end that `which` names for ARPACK."""
     size = rest.size
     seed = len(rest.kept.values)
     start = rest.project(np.random.default_rng([1, seed]).standard_normal(size))

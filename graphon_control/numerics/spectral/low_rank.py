@@ -1,4 +1,10 @@
-"""Find all the eigenpairs of a low-rank operator from a few products."""
+"""All the eigenpairs of a symmetric operator of low rank, from a few products.
+
+The images W Ω of a few more random vectors than its rank span its range. With an orthonormal basis
+V of them, the eigenpairs of the small matrix VᵀW V give those of W.
+
+Halko, Martinsson and Tropp, SIAM Review 53 (2011).
+"""
 
 from collections.abc import Callable
 from typing import Any

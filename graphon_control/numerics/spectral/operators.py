@@ -1,4 +1,15 @@
-"""The network as a symmetric operator. Whatever is learnt about its spectrum is kept here."""
+"""The network as a symmetric operator. Whatever is learnt about its spectrum is kept here.
+
+A `Source` is anything that has eigenpairs, and every design on one network shares it. An
+`Operator` is a source that can also multiply, and so may do without them:
+
+    Matrix      a dense or sparse array
+    Factored    F diag(w) Fᵀ
+    Products    a function that multiplies
+    Divided     another operator over a number
+
+`Known` and `Deferred` are sources with eigenpairs only, such as a graphon on [0, 1]².
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -23,9 +34,9 @@ from .low_rank import low_rank_pairs, sampled_rank
 from .probe import FIRST_STEPS, Probe, RandomRun
 
 # Up to this many nodes, a full eigendecomposition costs less than any alternative.
-SMALL = 200
+SMALL_NETWORK = 200
 # Beyond this many it takes seconds.
-SLOW = 2500
+SLOW_EIGH_NODES = 2500
 # Ranks that are looked for before choosing a path; the search costs about one control.
 QUICK_RANK = 40
 # A mean degree this close to the bound on the spectrum is the spectral radius, up to round-off.
@@ -133,7 +144,7 @@ class Operator(Source):
         return False
 
     def _find_eigenpairs(self) -> Eigenpairs:
-        if self.size > SMALL and (pairs := self._search_low_rank()):
+        if self.size > SMALL_NETWORK and (pairs := self._search_low_rank()):
             return pairs
         require_memory(
             EIGH_COPIES * self.size**2,
@@ -141,7 +152,9 @@ class Operator(Source):
             'Use control, cost and simulate with method="matrix-free", which need none, or keep '
             "a few eigenpairs with SpectralApproximation.",
         )
-        with progress_bar(f"Decomposing {self.size:,} nodes", " matrices", 1, now=self.size > SLOW):
+        with progress_bar(
+            f"Decomposing {self.size:,} nodes", " matrices", 1, now=self.size > SLOW_EIGH_NODES
+        ):
             return Eigenpairs.of_matrix(*np.linalg.eigh(self.dense()))
 
     def _search_low_rank(self) -> Eigenpairs | None:
@@ -215,7 +228,7 @@ class Matrix(Operator):
     @property
     def _is_full(self) -> bool:
         """Whether products cost O(n_nodes²), so that low rank would make them much cheaper."""
-        return self.size > SMALL and self.entries > self.size**2 / 10
+        return self.size > SMALL_NETWORK and self.entries > self.size**2 / 10
 
     def _search_low_rank(self) -> Eigenpairs | None:
         if self._quick_low_rank or not self._is_full:
@@ -288,7 +301,7 @@ class Divided(Operator):
     def _divisor(self) -> float:
         if self._given:
             return self._given
-        if self._base.decomposed or self.size <= SMALL or self._base.has_low_rank:
+        if self._base.decomposed or self.size <= SMALL_NETWORK or self._base.has_low_rank:
             return float(abs(self._base.eigenpairs.values).max(initial=0)) or 1.0
         # On a regular graph the mean degree meets the bound, and Lanczos converges slowly there.
         mean_degree = abs(self._base.multiply(np.ones((self.size, 1))).mean())

@@ -49,7 +49,10 @@ class RandomRun:
 
 
 class Probe:
-    """One Lanczos run, extended on demand. Answers do not depend on what was asked before."""
+    """One Lanczos run, extended on demand. Answers do not depend on what was asked before.
+
+    Every eigenvalue holds at least the share `least_weight` of the random vector's energy.
+    """
 
     def __init__(self, multiply: Callable[[Array], Array], run: RandomRun) -> None:
         self._multiply = multiply
@@ -57,6 +60,7 @@ class Probe:
         self.least_weight = LEAST_SHARE / run.longest.vectors.size
 
     def after(self, steps: int) -> Tridiagonal:
+        """The coefficients of the first so many steps."""
         run = self._run.longest
         if run.steps < steps:
             with progress_bar("Locating the spectrum") as bar:

@@ -18,12 +18,12 @@ from ...support.directions import Directions
 from .. import costs
 from .bases import State
 from .calculus import Calculus, trial_state
-from .chebyshev import ENCLOSURE_STEPS, Expansion
+from .chebyshev import INTERVAL_STEPS, Expansion
 from .lanczos_approximation import FIRST_CHECK, LanczosApproximation
 from .operators import Operator
 
-START = np.zeros(1)
-# A set-up of more seconds than this waits until the calls have cost as much as it does.
+TIME_ZERO = np.zeros(1)
+# A series that takes more seconds than this to set up waits for so many calls, which cost as much.
 QUICK_SET_UP = 0.5
 CALLS_FOR_SLOW_SET_UP = 4
 
@@ -37,7 +37,7 @@ class Repeated:
     def __init__(self, calculus: Calculus, family: Callable[[Array, Directions], Array]) -> None:
         self._calculus = calculus
         self._family = family
-        # Both choose between right answers, so a lost update is harmless.
+        # These only choose between right answers, so threads need no lock.
         self._calls = 0
         self._latest: tuple[float, Expansion | None] = (np.nan, None)
 
@@ -53,9 +53,10 @@ class Repeated:
     def pinned_calculus(self, n: int) -> Calculus:
         """One that gives the same bits for the same state, which has `n` components."""
         seconds = _seconds(self._first) if self._first else None
-        return self._calculus.pinned(partial(self._family, START), n, seconds)
+        return self._calculus.pinned(partial(self._family, TIME_ZERO), n, seconds)
 
     def _by_series(self, state: State, tick: Array) -> Result | None:
+        """The result from the stored series, or None if the calculus should do the work."""
         if not (self._is_due() and self._first):
             return None
         x = state.at(None)
@@ -68,12 +69,13 @@ class Repeated:
         return expansion.times(x)
 
     def _is_due(self) -> bool:
+        """Whether there have been enough calls to repay setting the series up."""
         operator = self._calculus.source.operator
         if operator is None or not self._calculus.settings.adaptive:
             return operator is not None
         # Without entries the cost of a product is unknown. On a cluster it is high at any size.
         is_quick = (
-            operator.has_entries and ENCLOSURE_STEPS * costs.lanczos_step(operator) < QUICK_SET_UP
+            operator.has_entries and INTERVAL_STEPS * costs.lanczos_step(operator) < QUICK_SET_UP
         )
         return self._calls >= (1 if is_quick else CALLS_FOR_SLOW_SET_UP)
 
@@ -83,18 +85,21 @@ class Repeated:
         calculus = self._calculus
         if not calculus.prefers_products():
             return None
-        expansion = calculus.expansion(partial(self._family, START))
+        expansion = calculus.expansion(partial(self._family, TIME_ZERO))
         return expansion if expansion and not self._lanczos_is_faster(expansion) else None
 
     def _lanczos_is_faster(self, expansion: Expansion) -> bool:
-        """It skips the gaps of the spectrum, which pays where products are dear. Try it."""
+        """Whether a trial run meets the tolerance in the time that the series takes.
+
+        It may, where products are dear, since it need not fit f in the gaps of the spectrum.
+        """
         operator = _operator(expansion)
         settings = self._calculus.settings
         n = expansion.sizes.shape[1]
         steps = int(_seconds(expansion) / (n * costs.lanczos_step(operator)))
         if steps < FIRST_CHECK:
             return False
-        func = partial(self._family, START)
+        func = partial(self._family, TIME_ZERO)
         trial = LanczosApproximation(
             operator, func, settings.domain, settings.tol, steps, accept_best=False
         )
@@ -105,7 +110,7 @@ class Repeated:
         return True
 
     def _at(self, first: Expansion, tick: Array) -> Expansion | None:
-        """A new time keeps the grid, or at most doubles it."""
+        """The series at this tick. It keeps the grid of the `first`, or at most doubles it."""
         time, expansion = self._latest
         if tick[0] == 0:
             return first
@@ -121,6 +126,6 @@ def _operator(expansion: Expansion) -> Operator:
 
 
 def _seconds(expansion: Expansion) -> float:
-    """For one typical state."""
+    """The time that the series takes on one typical state."""
     steps = expansion.typical_degree * min(expansion.sizes.shape)
     return steps * costs.series_step(_operator(expansion))

@@ -9,16 +9,15 @@ import numpy as np
 from scipy import sparse
 
 from ...support.caching import cached_property
-from ...support.checks import EPS, Array
+from ...support.checks import Array
 from ...support.functions import midpoints
 from ...support.timeline import interpolation
+from ...support.tolerances import CANCELLED
 from ..quadrature import interpolate
 from .bases import FEWEST_PANELS, FunctionState, NodeState, State
 
 # As many points as a projection on a continuum looks at first.
 SURVEY_POINTS = 17 * FEWEST_PANELS
-# Singular values below this share of the largest are the round-off of the samples.
-NEGLIGIBLE = 16 * EPS
 
 
 def combined(operation: Callable[..., Array], *states: State) -> State:
@@ -123,7 +122,8 @@ class TimeSignal:
         units = abs(values).max(axis=(0, 2), keepdims=True)
         flat = (values / np.where(units > 0, units, 1)).reshape(-1, values.shape[-1])
         _, singular, right = np.linalg.svd(np.linalg.qr(flat, mode="r"), full_matrices=False)
-        noise = NEGLIGIBLE * np.sqrt(flat.shape[1]) * singular[0]
+        # Smaller singular values are the round-off of the samples.
+        noise = CANCELLED * np.sqrt(flat.shape[1]) * singular[0]
         mixing = right[: max(int((singular > noise).sum()), 1)].T
         shapes = combined(partial(_mixed, mixing), self.shapes)
         return TimeSignal(shapes, sparse.csr_array(self.profiles @ mixing), self.ticks)

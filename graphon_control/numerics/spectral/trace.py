@@ -19,10 +19,10 @@ from .calculus import EXACT, Calculus
 
 # A batch has about this many entries, and between so many vectors. More would be wasted on a large
 # network, where one batch is enough.
-BATCH_ENTRIES = 1_000_000
-FEWEST = 4
-MOST = 32
-MOST_VECTORS = 256
+PROBE_ENTRIES = 1_000_000
+FEWEST_IN_A_BATCH = 4
+MOST_IN_A_BATCH = 32
+MOST_TRACE_PROBES = 256
 # The relative error allowed in f(W)ξ. That of ξᵀf(W)ξ is about its square.
 VECTOR_TOL = 5e-3
 
@@ -36,7 +36,7 @@ def spectral_sum(calculus: Calculus, func: ModalFunction, size: int) -> Result:
         return Result(values.sum() / size, EXACT)
     tol = max(settings.tol, VECTOR_TOL)
     rough = Calculus(operator, replace(settings, method="matrix-free", tol=tol, adaptive=False))
-    count = int(np.clip(BATCH_ENTRIES // size, FEWEST, MOST))
+    count = int(np.clip(PROBE_ENTRIES // size, FEWEST_IN_A_BATCH, MOST_IN_A_BATCH))
 
     def draw(rng: np.random.Generator) -> Batch:
         probes = signs(rng, (count, size)).T
@@ -48,4 +48,4 @@ def spectral_sum(calculus: Calculus, func: ModalFunction, size: int) -> Result:
         squared = replace(diagnostics, error_estimate=diagnostics.error_estimate**2)
         return Batch(float(terms.mean()), variance, squared)
 
-    return sampled_mean(draw, MOST_VECTORS // count, "eig")
+    return sampled_mean(draw, MOST_TRACE_PROBES // count, "eig")

@@ -24,7 +24,7 @@ from ....support.checks import EPS, TINY, Array, quiet
 from ....support.memory import fits_in_memory, require_memory
 from .conditions import Conditions
 from .linear_solver import WORKING_VECTORS, LinearSolver, OutOfWork
-from .time_basis import Truncation
+from .time_basis import Shortfall
 
 # Round-off in a sum of many terms of size 1.
 ANSWER_ROUND_OFF = 100 * EPS
@@ -127,7 +127,7 @@ class GalerkinSolution(NamedTuple):
     conditions: Conditions
     vector: Array
     answers: Sequence[GoalValue]
-    truncation: Truncation
+    shortfall: Shortfall
     error: float
 
 
@@ -195,7 +195,7 @@ def _refine(
         # The error of this level, if its digits have grown in proportion to its functions.
         expected = min(level.change, 1) ** (basis.size / last_size)
         last_size = basis.size
-        refined = basis.refined(level.solution.truncation, tol, goal.order, expected)
+        refined = basis.refined(level.solution.shortfall, tol, goal.order, expected)
         finer = replace(conditions, basis=refined)
         if refined.size > MOST_FUNCTIONS or not fits_in_memory(WORKING_VECTORS * finer.size):
             break
@@ -207,7 +207,7 @@ def _refine(
 def _is_growing(solution: GalerkinSolution, remainder_is_free: bool) -> bool:
     """Whether the remainder holds a growing mode. Under a penalty only its size can show one."""
     conditions = solution.conditions
-    grows = partial(conditions.basis.grows, solution.truncation, solution.error)
+    grows = partial(conditions.basis.grows, solution.shortfall, solution.error)
     if not grows():
         return False
     rate = conditions.remainder_rate(solution.vector) if remainder_is_free else 0.0
@@ -236,7 +236,7 @@ class _History:
 
     def add(self, level: _Level, growing: bool) -> float:
         """Record the next level, and return the estimate of its error."""
-        conditions, vector, _, truncation, iteration_error = level.solution
+        conditions, vector, _, shortfall, iteration_error = level.solution
         self._changes.append(level.change)
         self._failed += level.stalled or growing
 
@@ -245,17 +245,17 @@ class _History:
         is_stuck = cost > max(self._tol, self._least_cost / 2)
         self._stuck = self._stuck + 1 if is_stuck else 0
         self._least_cost = min(self._least_cost, cost) if cost > self._tol else np.inf
-        missed = max(truncation.error(self._order), cost, is_stuck)
+        missed = max(shortfall.error(self._order), cost, is_stuck)
 
         # A mode that outlasts the penalty may lie on the boundary, where it should be left alone.
         # Then the costate ν that the penalty puts on it is all error.
-        fit = truncation.fit
+        fit = shortfall.fit
         multiplier = conditions.penalty * fit.remainder if fit else 0.0
         if fit and fit.remainder > DISTINCT_MODE * fit.unexplained:
             missed = max(missed, multiplier)
 
         # Changes are noise if the basis misses far less, and yet they are as large as before.
-        at_most_missed = max(truncation.error_if_costly(self._order), multiplier)
+        at_most_missed = max(shortfall.error_if_costly(self._order), multiplier)
         is_resolved = at_most_missed < ROUGHEST_LEVEL * min(level.change, 1)
         is_steady = 2 * level.change > min(self._changes[-3:-1], default=np.inf)
         self._noisy = self._noisy + 1 if is_resolved and is_steady else 0
@@ -289,7 +289,7 @@ def _solve_level(
     stalled = False
     # A costless remainder makes most of the first residual, and a step or two remove that part.
     # This says nothing of the other part, so the residual must reach that of the coarser level.
-    fit = coarser and coarser.solution.truncation.fit
+    fit = coarser and coarser.solution.shortfall.fit
     needed_residual = coarser.residual if coarser and fit and fit.costless.any() else np.inf
     for reduction, residual in solver.improve(conditions, vector):
         if goal.order == 1:
@@ -322,6 +322,6 @@ def _solve_level(
     change = relative_change(start, answers, tol)
     if not np.isfinite(change):
         raise np.linalg.LinAlgError("The iteration overflowed.")
-    truncation = conditions.basis.truncation(*conditions.parts(vector)[:2], conditions.data.x0)
-    solution = GalerkinSolution(conditions, vector, answers, truncation, error)
+    shortfall = conditions.basis.shortfall(*conditions.parts(vector)[:2], conditions.data.x0)
+    solution = GalerkinSolution(conditions, vector, answers, shortfall, error)
     return _Level(solution, change, stalled, residual)

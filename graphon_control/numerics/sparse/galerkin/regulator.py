@@ -114,8 +114,8 @@ class GalerkinRegulator:
         with progress_bar("Time scale") as bar:
             solver = LinearSolver(self.most_products, bar, self.when_slow)
             solution = solve(conditions, Goal(_cost, order=2), POLE_TOLERANCE, solver)
-        assert solution.truncation.fit
-        poles = solution.truncation.fit.poles
+        assert solution.shortfall.fit
+        poles = solution.shortfall.fit.poles
         # Ritz values may stray across the boundary, which no optimal pole does.
         if self.hamiltonian.discrete:
             return poles / np.maximum(abs(poles), 1) ** 2

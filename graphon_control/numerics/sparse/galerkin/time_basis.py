@@ -26,7 +26,7 @@ LEAST_COSTATE = 1e-6
 REFINEMENT_AIM = 0.03
 
 
-class Truncation(NamedTuple):
+class Shortfall(NamedTuple):
     """What a basis misses of a solution: the last terms on each panel, and the remainder."""
 
     panel_errors: Array
@@ -119,13 +119,11 @@ class TimeBasis:
         later = coefficients[..., coarse.split :]
         out[..., self.split : self.split + later.shape[-1]] = later
 
-    def grows(self, truncation: Truncation, noise: float, fastest: float = np.inf) -> bool:
+    def grows(self, shortfall: Shortfall, noise: float, fastest: float = np.inf) -> bool:
         """Whether the remainder holds a mode that grows, at a rate below `fastest`."""
-        return bool(
-            self.tail and truncation.fit and self.tail.grows(truncation.fit, noise, fastest)
-        )
+        return bool(self.tail and shortfall.fit and self.tail.grows(shortfall.fit, noise, fastest))
 
-    def truncation(self, x: Array, p: Array, x0: Array) -> Truncation:
+    def shortfall(self, x: Array, p: Array, x0: Array) -> Shortfall:
         """What these functions miss of the coefficients x and p, for states x0 of norm 1."""
         x = x.reshape(-1, self.size)
         p = p.reshape(-1, self.size)
@@ -142,23 +140,21 @@ class TimeBasis:
             entry = x[:, :split] @ self.panels.ends[1]
         if self.tail:
             fit = self.tail.fit(x[:, split:], p[:, split:], entry)
-        return Truncation(errors, fit)
+        return Shortfall(errors, fit)
 
-    def refined(
-        self, truncation: Truncation, tol: float, order: int, expected: float
-    ) -> "TimeBasis":
+    def refined(self, shortfall: Shortfall, tol: float, order: int, expected: float) -> "TimeBasis":
         """A basis that holds this one, with more functions where they are lacking.
 
         A costless remainder never shrinks, so it counts for no more than the `expected` error.
         """
         panels = self.panels
         tail = self.tail
-        fit = truncation.fit
+        fit = shortfall.fit
         later = max(min(fit.remainder**2, expected), fit.unexplained**2) if fit else 0.0
         if panels:
             wanted = (REFINEMENT_AIM * tol) ** (1 / order)
             panels = panels.refined(
-                truncation.panel_errors, wanted, to_blame=later < REFINEMENT_AIM * tol
+                shortfall.panel_errors, wanted, to_blame=later < REFINEMENT_AIM * tol
             )
         if tail and fit:
             tail = tail.extended(fit, next_count(tail.size, later, REFINEMENT_AIM * tol))
