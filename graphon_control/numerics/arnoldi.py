@@ -23,7 +23,8 @@ def orthogonalise(
     The second pass is skipped if the first leaves more than the share `repeat_below` of x.
     """
     weights = basis @ x
-    rest = x - weights @ basis
+    rest = weights @ basis
+    np.subtract(x, rest, out=rest)  # in place, since x may have millions of entries
     if repeat_below < 1 and (norm := np.linalg.norm(rest)) > repeat_below * np.linalg.norm(x):
         return weights, rest, float(norm)
     correction = basis @ rest
