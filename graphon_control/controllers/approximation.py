@@ -24,8 +24,7 @@ from ..support.caching import cached_property
 from ..support.checks import Array, frozen, positive_number, quiet, whole_number
 from ..support.directions import Directions
 from ..synthesis.cost_ratio import state_ratio
-from ..synthesis.polynomial import sparse_matrix as polynomial_gain
-from ..synthesis.polynomial.law import PolynomialLaw
+from ..synthesis.polynomial.law import PolynomialLaw, sparse_gain
 from ..synthesis.truncated_loop import TruncatedLoop
 from ..synthesis.truncation import Survey, Truncation, explain_infinite_bound, search_rank
 from .design import Design
@@ -243,9 +242,7 @@ class SpectralApproximation(Design, Localized):
         operator = network.source(self._plant.coupling)
         if self.rank or law is None:
             raise InputError("A kept eigenvector makes the gain dense. Use rank=0, or gain().")
-        return polynomial_gain.sparse_gain(
-            law, self._timeline.tick(t), sparse.csr_array(operator.matrix())
-        )
+        return sparse_gain(law, self._timeline.tick(t), sparse.csr_array(operator.matrix()))
 
     def _law_name(self) -> str:
         hops = "" if self._hops is None else f", {counted(self._hops, 'hop')}"

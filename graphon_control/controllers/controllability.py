@@ -9,8 +9,9 @@ from ..engines.specification import Specification, plain_problem
 from ..errors import AccuracyWarning, InputError, warn
 from ..numerics.spectral.diagonal import PROBES, Diagonal
 from ..problems.gramians import GRAMIAN_OVERFLOWS, average_measure, dense_gramian, modal_measure
-from ..support.checks import TINY, Array, quiet
+from ..support.checks import Array, quiet
 from ..support.diagnostics import representable
+from ..support.tolerances import TINY
 from .system import GraphonSystem, plant_of
 
 # An estimate whose relative standard error is below this needs no warning.

@@ -18,7 +18,8 @@ from ..problems.tracking import tracking_law
 from ..support.caching import cached_property
 from ..support.checks import Array, quiet
 from ..support.matrices import NetworkMatrix
-from ..support.timeline import TIME_ROUND_OFF, Timeline
+from ..support.timeline import Timeline
+from ..support.tolerances import TIME_ROUND_OFF
 from .base import Controller
 from .state_feedback import specification_of
 from .system import GraphonSystem, plant_of, with_network

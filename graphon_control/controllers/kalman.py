@@ -20,8 +20,9 @@ from ..problems.estimation import Estimator
 from ..results.comparison import Comparison
 from ..results.response import NetworkResponse
 from ..support.checks import Array, quiet
-from ..support.diagnostics import DEFAULT_TOL, Diagnostics, Result, representable
+from ..support.diagnostics import Diagnostics, Result, representable
 from ..support.matrices import to_dense
+from ..support.tolerances import DEFAULT_TOL
 from .comparing import filter_comparison
 from .pictures import open_loop_poles
 from .system import GraphonSystem, plant_of, sensors_of

@@ -18,11 +18,11 @@ from ..support.checks import Array, quiet
 from ..support.diagnostics import Diagnostics
 from ..support.sampling import generator
 from .base import Controller, loop_of
-from .compensator import linear_compensator, nonlinear_compensator
 from .kalman import GraphonKalman, estimator_of
 from .pictures import open_loop_poles
 from .state_feedback import law_of, simulation_times, specification_of
 from .system import GraphonSystem, plant_of
+from .wiring import linear_compensator, nonlinear_compensator
 
 
 class GraphonLQG(Drawable):

@@ -15,7 +15,8 @@ from ..numerics.spectral.eigenpairs import Eigenpairs
 from ..results.records import CostSplit, RiccatiSolutions
 from ..support.caching import cached_property
 from ..support.checks import Array, frozen, quiet
-from ..support.diagnostics import DEFAULT_TOL, representable
+from ..support.diagnostics import representable
+from ..support.tolerances import DEFAULT_TOL
 from ..synthesis.polynomial.law import PolynomialLaw, auxiliary_law
 from .design import Design
 from .local import Localized

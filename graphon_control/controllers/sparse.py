@@ -7,9 +7,9 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from ..engines.coupled.dense import DenseRegulator
 from ..engines.coupled.fixed_gain import FixedGain
 from ..engines.coupled.loop import CoupledLoop
+from ..engines.coupled.whole_gain import DenseRegulator
 from ..engines.specification import Specification
 from ..errors import InputError, TooLargeError, warn
 from ..graphons.base import Graphon

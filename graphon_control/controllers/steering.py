@@ -18,7 +18,8 @@ from ..plant.states import Given
 from ..problems.steering import steered
 from ..results.transition import SteeringResponse
 from ..support.checks import Array, quiet
-from ..support.timeline import TIME_ROUND_OFF, Timeline
+from ..support.timeline import Timeline
+from ..support.tolerances import TIME_ROUND_OFF
 from .system import GraphonSystem, plant_of
 
 

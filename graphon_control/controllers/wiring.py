@@ -1,6 +1,8 @@
-"""A controller as a python-control system, whose signals are named as those of its plant.
+"""Controllers as python-control systems, whose signals are named as those of their plant.
 
-Integrators live inside the controller, so that it always takes the states of the plant as given.
+Integrators live inside the controller, so that it always takes the states of the plant as given. A
+compensator is a filter and a controller in series, from y to u: its states are the estimate, and
+then the controller's own.
 """
 
 from collections.abc import Callable
@@ -12,7 +14,8 @@ from control import NonlinearIOSystem, StateSpace, nlsys, ss
 
 from ..engines.specification import Specification
 from ..errors import InputError
-from ..support.checks import Array
+from ..problems.estimation import Estimator
+from ..support.checks import Array, quiet
 from ..support.labels import apart_from, signal_labels
 from ..support.matrices import NetworkMatrix, to_dense
 
@@ -87,3 +90,67 @@ def _integrator_labels(problem: Specification) -> list[str]:
     plant = problem.plant
     names = plant.names[0][len(plant.own_names) :]
     return signal_labels(plant.frame.network.labels, names, wired=True)
+
+
+def linear_compensator(
+    estimator: Estimator, observer: StateSpace, law: StateSpace, name: str | None
+) -> StateSpace:
+    """A tracking `law` takes the steady state and the steady input too, which then follow y."""
+    n = estimator.n_states
+    p = estimator.sensors.count
+    gain, b = np.hsplit(observer.B, [p])
+    on_x, on_steady = np.hsplit(law.D, [n])
+    into_x, into_steady = np.hsplit(law.B, [n])
+    steady = b @ on_steady
+    if steady.size:  # the load is whatever makes those two steady
+        drift = to_dense(estimator.plant.matrices[0]) - estimator.discrete * np.eye(n)
+        steady -= np.hstack([drift, b])
+    return ss(
+        np.block([[observer.A + b @ on_x, b @ law.C], [into_x, law.A]]),
+        np.block([[gain, steady], [np.zeros((law.nstates, p)), into_steady]]),
+        np.hstack([on_x, law.C]),
+        np.hstack([np.zeros((law.noutputs, p)), on_steady]),
+        law.dt,
+        name=name,
+        remove_useless_states=False,
+        **_compensator_labels(estimator, law),
+    )
+
+
+def nonlinear_compensator(
+    estimator: Estimator, law: NonlinearIOSystem, load: Array | float, name: str | None
+) -> NonlinearIOSystem:
+    """The filter knows the `load` that the controller knows."""
+    update = partial(_compensator_update, estimator, law, load)
+    output = partial(_compensator_output, law)
+    return nlsys(update, output, dt=law.dt, name=name, **_compensator_labels(estimator, law))
+
+
+def _compensator_output(
+    law: NonlinearIOSystem, t: float, state: Array, y: Array, params: Any
+) -> Array:
+    estimate, integrators = np.split(np.asarray(state, float), [law.ninputs])
+    return law.output(t, integrators, estimate)
+
+
+@quiet
+def _compensator_update(
+    estimator: Estimator,
+    law: NonlinearIOSystem,
+    load: Array | float,
+    t: float,
+    state: Array,
+    y: Array,
+    params: Any,
+) -> Array:
+    estimate, integrators = np.split(np.asarray(state, float), [law.ninputs])
+    moved = estimator.update(estimate, y, law.output(t, integrators, estimate)) + load
+    return np.r_[moved, law.dynamics(t, integrators, estimate) if law.nstates else []]
+
+
+def _compensator_labels(estimator: Estimator, law: NonlinearIOSystem) -> dict[str, list[str]]:
+    return {
+        "states": estimator.wired_labels + law.state_labels,
+        "inputs": estimator.sensors.wired_labels + law.input_labels[estimator.n_states :],
+        "outputs": law.output_labels,
+    }

@@ -17,14 +17,11 @@ from ..plant.terms import Carried, Term
 from ..plant.weights import symmetric_weight
 from ..support.caching import cached_property
 from ..support.checks import Array, one_of, positive_number
-from ..support.diagnostics import DEFAULT_TOL
 from ..support.matrices import NetworkMatrix, chosen
 from ..support.timeline import Timeline
+from ..support.tolerances import DEFAULT_TOL, FINEST_TOL
 from ..support.vocabulary import REGULATOR, Vocabulary
 from .decoupled.problem import IntegralProblem, Problem
-
-# Round-off alone is about this large.
-FINEST_TOL = 1e-14
 
 
 class Specification:

@@ -13,8 +13,9 @@ from scipy.sparse.linalg import SuperLU
 
 from ..numerics.sparse.factorisation import shifted_factors
 from ..numerics.spectral.probe import RADIUS_SETTLED
-from ..support.checks import TINY, Array, quiet
+from ..support.checks import Array, quiet
 from ..support.progress import progress_bar
+from ..support.tolerances import TINY
 
 # Bisection of the logarithm closes any two floats to `RADIUS_SETTLED` in fewer steps than these.
 MOST_BISECTIONS = 64

@@ -5,14 +5,13 @@ After m steps, with the basis vectors as the rows of V and an upper Hessenberg m
     M V[:m]ᵀ = V[:m + 1]ᵀ H[:m + 1, :m].
 
 Each step is classical Gram-Schmidt, whose second pass removes the round-off of the first.
-
-Saad, Iterative Methods for Sparse Linear Systems, 2nd edition (2003), sections 6.3 and 6.12.
 """
 
 import numpy as np
 from scipy import linalg
 
-from ..support.checks import EPS, Array
+from ..support.checks import Array
+from ..support.tolerances import EPS
 
 
 def orthogonalise(

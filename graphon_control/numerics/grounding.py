@@ -13,8 +13,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..support.checks import EPS, Array
+from ..support.checks import Array
 from ..support.matrices import Entries, total
+from ..support.tolerances import EPS
 from .problem import CoupledProblem, DenseMatrices, Matrix
 from .rounding import rounding_bounds
 

@@ -20,7 +20,8 @@ import numpy as np
 from scipy.linalg import block_diag, eigh_tridiagonal
 
 from ..support.caching import cached_property
-from ..support.checks import EPS, TINY, Array
+from ..support.checks import Array
+from ..support.tolerances import EPS, TINY
 
 # Each panel is this many times as long as its neighbour toward the end, and starts with so many
 # functions.

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from ..support.caching import cached_property
-from ..support.checks import TINY, Array
+from ..support.checks import Array
+from ..support.tolerances import TINY
 
 DEGREE = 16
 MOST_PIECES = 4096

@@ -16,7 +16,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..support.checks import TINY, Array
+from ..support.checks import Array
+from ..support.tolerances import TINY
 
 # Order 23. To eleven digits a step spans about two time constants, where order 5 takes a hundredth.
 STAGES = 12

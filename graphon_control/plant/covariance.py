@@ -14,10 +14,11 @@ from ..numerics.spectral.bases import NodeState
 from ..numerics.spectral.calculus import Calculus, Settings
 from ..numerics.spectral.operators import Matrix, Products
 from ..support.caching import cached_property
-from ..support.checks import EPS, Array
+from ..support.checks import Array
 from ..support.directions import Directions
 from ..support.matrices import NetworkMatrix, block_diagonal, chosen, entries_of
 from ..support.products import ProductOperator
+from ..support.tolerances import EPS
 from ..support.vocabulary import NOISE
 from .model import Plant
 from .polynomial import shaped

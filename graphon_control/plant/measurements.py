@@ -11,7 +11,8 @@ from ..errors import InputError
 from ..graphons.topology import Network, among
 from ..support.checks import Array, finite_array, real_array
 from ..support.labels import signal_labels
-from ..support.timeline import STEP_SLACK, TIME_ROUND_OFF, Timeline
+from ..support.timeline import STEP_SLACK, Timeline
+from ..support.tolerances import TIME_ROUND_OFF
 from .noise import Sensors
 from .states import in_order, read_state
 

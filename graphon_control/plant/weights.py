@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import InputError
-from ..support.checks import EPS
 from ..support.matrices import NetworkMatrix, total, transposed
+from ..support.tolerances import EPS
 
 # Asymmetry up to this share of an entry's scale is the round-off of single precision.
 MOST_ASYMMETRY = 1e-6

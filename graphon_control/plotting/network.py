@@ -22,7 +22,8 @@ from matplotlib.transforms import Bbox, TransformedBbox, offset_copy
 from scipy.spatial import KDTree
 
 from ..errors import InputError
-from ..support.checks import TINY, Array
+from ..support.checks import Array
+from ..support.tolerances import TINY
 from .colours import LUMA, Colours, Scale
 from .diagram import Diagram
 from .edges import Edges

@@ -27,11 +27,12 @@ from ..numerics.spectral.bases import NodeState
 from ..numerics.spectral.trace import spectral_sum
 from ..plant.model import Plant
 from ..plant.noise import Noise
-from ..support.checks import EPS, Array
+from ..support.checks import Array
 from ..support.diagnostics import Result, joined
 from ..support.directions import Directions
 from ..support.matrices import to_dense
 from ..support.sampling import Batch, sampled_mean, signs
+from ..support.tolerances import EPS
 from .estimation import Estimator
 
 # On a coupled problem each random vector costs a solve, so there are fewer than on a decoupled one.

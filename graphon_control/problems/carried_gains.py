@@ -19,7 +19,7 @@ from ..support.functions import unit_points
 from ..support.matrices import NetworkMatrix, chosen, entries_of, kron
 from ..support.memory import require_memory
 from ..support.products import ProductOperator
-from ..support.timeline import TIME_ROUND_OFF
+from ..support.tolerances import TIME_ROUND_OFF
 
 
 class NetworkGain:

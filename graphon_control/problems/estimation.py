@@ -9,7 +9,8 @@ plant's B plays no part. V, or RN in continuous time, is the covariance of the i
 Anderson and Moore, Optimal Filtering, 1979.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -25,9 +26,16 @@ from ..engines.decoupled.engine import DecoupledEngine
 from ..engines.decoupled.loop import DecoupledLoop
 from ..engines.linear_system import LinearSystem, NetworkMap, Run, at_each_node, block
 from ..engines.specification import Specification
-from ..errors import InputError
+from ..errors import (
+    ConvergenceError,
+    InputError,
+    NegativeWeightError,
+    NotStabilizableError,
+    SingularWeightError,
+    TooLargeError,
+)
 from ..numerics.choice import forms_gain
-from ..numerics.dense.covariance import square_root
+from ..numerics.dense.covariance import fault, square_root
 from ..numerics.dense.stacks import transpose
 from ..numerics.spectral.bases import NodeState
 from ..plant.covariance import Covariance
@@ -41,12 +49,20 @@ from ..support.directions import Directions
 from ..support.matrices import NetworkMatrix
 from ..support.memory import require_memory
 from ..support.products import ProductOperator
-from ..support.vocabulary import FILTER
-from .filter_errors import in_filter_words, not_solved
+from ..support.vocabulary import FILTER, Vocabulary, advice
 
 # Conjugate gradients on V, each step of which solves a regulator problem, end after this many.
 MOST_ITERATIONS = 500
 FORMS_NONE = "Use estimate or to_iosystem, which form no dense matrix."
+UNSEEN = (
+    "No filter can track {}: it grows, or noise makes it drift, and the sensors do not see it, or "
+    "too faintly for double precision. "
+)
+FILTER_NOT_SOLVED = "The filter's Riccati equation could not be solved accurately. "
+TOO_LARGE = (
+    "This request takes dense matrices, and the filter's {:,} states are too many for that. Use "
+    'estimate or to_iosystem, which form none; or, if they fit in memory, pass method="dense".'
+)
 
 
 class FilterModes(NamedTuple):
@@ -105,7 +121,7 @@ class Estimator:
         self.sensor_noise.check()
         if self.is_modal:
             calculus = self.dual.calculus
-            with in_filter_words(self.n_states, self.dual.words):
+            with _in_filter_words(self.n_states, self.dual.words):
                 calculus.validate(calculus.prefers_products())
         return self._engine.regulator()
 
@@ -116,7 +132,7 @@ class Estimator:
     def ask(self, question: Callable[[Any], Any]) -> Any:
         """Put a question to the dual loop."""
         loop = self._loop
-        with in_filter_words(self.n_states, self.dual.words):
+        with _in_filter_words(self.n_states, self.dual.words):
             return question(loop)
 
     def gain(self) -> Result:
@@ -217,7 +233,7 @@ class Estimator:
         options = {"rtol": self.dual.tol, "maxiter": MOST_ITERATIONS, "M": self._precision}
         solutions, failures = zip(*(cg(matrix, column, **options) for column in y.T))
         if any(failures):
-            raise not_solved(self.dual.words)
+            raise _not_solved(self.dual.words)
         return np.column_stack(solutions)
 
     def maps(self) -> tuple[NetworkMap, ...]:
@@ -258,3 +274,27 @@ class Estimator:
         )
         (values,), diagnostics = self.ask(lambda _: drive(system, run))
         return Result(values, diagnostics)
+
+
+def _not_solved(words: Vocabulary) -> ConvergenceError:
+    return ConvergenceError(FILTER_NOT_SOLVED + words.ill_conditioned_network)
+
+
+@contextmanager
+def _in_filter_words(n_states: int, words: Vocabulary) -> Iterator[None]:
+    """Reword the errors of the regulator's engines."""
+    try:
+        yield
+    except NotStabilizableError as error:
+        measure = "measure a node where it lives" if words.more_nodes else ""
+        remedy = advice(measure, "change C so that it sees that mode", "add damping to A")
+        raise NotStabilizableError(UNSEEN.format(error.where) + remedy, error.where) from None
+    except ConvergenceError:
+        raise _not_solved(words) from None
+    except TooLargeError:
+        raise TooLargeError(TOO_LARGE.format(n_states)) from None
+    # The engines may find what the filter's own check of a large covariance missed.
+    except NegativeWeightError:
+        raise fault("QN", "on some direction", definite=False) from None
+    except SingularWeightError:
+        raise fault("RN", "on some direction", definite=True) from None

@@ -15,11 +15,10 @@ from ..engines.closed_loop import Trajectory
 from ..engines.specification import Specification
 from ..errors import AccuracyWarning, ConvergenceError, warn
 from ..numerics.dense.two_point.steering import Schedule
-from ..numerics.dense.two_point.transitions import REACHED
 from ..numerics.spectral.bases import State
-from ..support.accuracy import judge
 from ..support.checks import Array
-from ..support.diagnostics import USELESS, representable, with_error
+from ..support.diagnostics import judge, representable, with_error
+from ..support.tolerances import REACHED, USELESS
 from ..support.vocabulary import advice
 
 

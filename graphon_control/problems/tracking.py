@@ -18,13 +18,12 @@ from ..engines.specification import Specification
 from ..errors import InputError, warn
 from ..numerics.spectral.bases import NodeState, State
 from ..numerics.spectral.signals import SURVEY_POINTS, TimeSignal, combined, inner
-from ..support.accuracy import CANCELS, judge_difference
 from ..support.caching import cached_property
 from ..support.checks import Array
-from ..support.diagnostics import Diagnostics, Result, joined, with_error
+from ..support.diagnostics import CANCELS, Diagnostics, Result, joined, judge_difference, with_error
 from ..support.functions import midpoints
 from ..support.sampling import signs
-from ..support.timeline import TIME_ROUND_OFF
+from ..support.tolerances import TIME_ROUND_OFF
 
 # A feedback this small beside that of the steady state is the solver's error.
 NO_FEEDBACK = 1e-6

@@ -17,8 +17,9 @@ from scipy.integrate import DOP853, solve_ivp
 from scipy.linalg import lstsq, null_space, qr
 
 from ..errors import ConvergenceError
-from ..support.checks import TINY, Array
+from ..support.checks import Array
 from ..support.progress import progress_bar
+from ..support.tolerances import TINY
 
 # A reference gets a caveat if its relative residual is larger than this, or if a pole is closer to
 # the stability boundary than this share of the largest pole's modulus.

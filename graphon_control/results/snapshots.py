@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..plotting.network import MarkedNetwork, NetworkPicture, Nodes
 from ..plotting.style import plain
 from ..support.checks import Array, finite_array, one_of, positive_number, quiet
-from ..support.timeline import TIME_ROUND_OFF
+from ..support.tolerances import TIME_ROUND_OFF
 from .signals import Signal
 
 DEFAULT_SNAPSHOTS = 4

@@ -11,9 +11,6 @@ from numpy.typing import NDArray
 from ..errors import InputError
 
 Array = NDArray[Any]
-EPS = float(np.finfo(float).eps)
-# Stands in for a zero that would be divided by, and is a little above underflow.
-TINY = 1e-300
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")

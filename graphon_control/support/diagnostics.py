@@ -1,4 +1,4 @@
-"""How an engine reached a result."""
+"""How a result was reached, and what happens to one that missed its tolerance."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import ConvergenceError
+from ..errors import AccuracyWarning, ConvergenceError, warn
 from .checks import Array
-
-# The tolerance of a design by default, and of the calls that take none.
-DEFAULT_TOL = 1e-10
-# A result that may be wrong by more than this is not worth returning, from any engine.
-USELESS = 0.1
+from .tolerances import EPS, USELESS
 
 UNCHECKED_GROWTH = "Shorten the horizon or the simulation, or let the input act on that direction."
+# Error estimates have the margin for a result up to this many times smaller than its terms.
+CANCELS = 30
+# Those terms have at least this relative error, from any solver.
+LEAST_TERM_ERROR = 64 * EPS
 
 
 @dataclass(frozen=True)
@@ -80,3 +80,26 @@ def joined(first: Diagnostics, *others: Diagnostics) -> Diagnostics:
     error = max(record.error_estimate for record in records)
     spread = math.hypot(*(record.standard_error for record in records))
     return Diagnostics(busiest.method, error, sum(record.products for record in records), spread)
+
+
+def judge(what: str, error: float, tol: float, remedy: str) -> None:
+    """Warn if the relative error is above `tol`, and raise if it is above 10%."""
+    if error <= tol:
+        return
+    if not error < USELESS:
+        raise ConvergenceError(f"{what} was not found to within {USELESS:.0%}. {remedy}")
+    warn(
+        f"{what} reached a relative error of {error:.1e} only, not tol={tol:g}. {remedy}",
+        AccuracyWarning,
+    )
+
+
+def judge_difference(
+    what: str, terms: Diagnostics, ratio: float, tol: float, remedy: str
+) -> Diagnostics:
+    """Judge a result that is `ratio` times smaller than its terms, and return its own record."""
+    if not CANCELS < ratio < float("inf"):
+        return terms
+    error = max(terms.error_estimate, LEAST_TERM_ERROR) * float(ratio)
+    judge(what, error, tol, remedy)
+    return replace(terms, error_estimate=error)

@@ -6,7 +6,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .checks import EPS, Array
+from .checks import Array
+from .tolerances import EPS
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..errors import AccuracyWarning, ConvergenceError, InputError, warn
 from .checks import Array
-from .diagnostics import USELESS, Diagnostics, Result, joined
+from .diagnostics import Diagnostics, Result, joined
 from .progress import progress_bar
+from .tolerances import USELESS
 
 # Sampling ends at this relative standard error: four of them make 0.1%.
 TARGET_STANDARD_ERROR = 2.5e-4

@@ -17,13 +17,13 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import InputError
-from .checks import TINY, Array, finite_array, positive_number
+from .checks import Array, finite_array, positive_number
+from .tolerances import TIME_ROUND_OFF, TINY
 
 # A simulation records so many times by default, or in discrete time every step up to so many.
 DEFAULT_TIME_POINTS = 101
 MOST_DEFAULT_STEPS = 1000
-# Relative round-off in a user's times, and the part of a step by which a time may miss the grid.
-TIME_ROUND_OFF = 1e-12
+# The part of a step by which a time may miss the grid.
 STEP_SLACK = 1e-9
 # A pole this much slower than the fastest is on the stability boundary, and sets no time scale.
 MARGINAL_RATE = 1e-9

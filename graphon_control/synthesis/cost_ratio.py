@@ -10,7 +10,8 @@ import numpy as np
 
 from ..numerics.dense.loop import Loop
 from ..numerics.dense.stacks import diagonal, is_finite, size, transpose
-from ..support.checks import TINY, Array
+from ..support.checks import Array
+from ..support.tolerances import TINY
 
 # A diagonal entry this small beside the largest is the square of a rounding error.
 ZERO_DIAGONAL = 1e-20

@@ -15,9 +15,8 @@ from ...numerics.spectral.diagonal import PROBE_TOL, PROBES, Diagonal, diagonal_
 from ...numerics.spectral.signals import TimeSignal
 from ...plant.model import Plant
 from ...plant.signals import forcing_of
-from ...support.accuracy import judge
 from ...support.checks import Array
-from ...support.diagnostics import Diagnostics, Result
+from ...support.diagnostics import Diagnostics, Result, judge
 from ...support.matrices import entries_of, to_dense
 from ...support.vocabulary import STIFF_REMEDY
 from ..closed_loop import START, Trajectory
@@ -27,7 +26,7 @@ from .loop import CoupledLoop, by_node, columns_of, recorded_rows
 from .regulator import Regulator
 from .steady_state import steady_state
 from .steering import steer_coupled
-from .tracking import Samples, Solution, follow
+from .tracking import Samples, TrackingSolution, follow
 
 # On a large plant, up to this many inputs are measured one by one, and more by random probes.
 MOST_EXACT_INPUTS = 4 * PROBES
@@ -109,7 +108,7 @@ class _Motion(OptimalMotion):
     """A `solution` on the whole network, node by node."""
 
     plant: Plant
-    solution: Solution
+    solution: TrackingSolution
 
     @property
     def start(self) -> State:

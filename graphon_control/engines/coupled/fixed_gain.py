@@ -19,11 +19,10 @@ from ...numerics.sparse.ritz_poles import ritz_poles
 from ...numerics.sparse.stepping.krylov_segments import SegmentBuilder
 from ...numerics.sparse.stepping.propagation import Propagation
 from ...numerics.sparse.stepping.segment_costs import cost_by_segments
-from ...numerics.sparse.stepping.varying import Schedule, VaryingRun
-from ...support.accuracy import judge
+from ...numerics.sparse.stepping.varying import GainSchedule, VaryingRun
 from ...support.caching import cached_property
 from ...support.checks import Array, quiet
-from ...support.diagnostics import Diagnostics, Result
+from ...support.diagnostics import Diagnostics, Result, judge
 from ...support.matrices import to_dense
 from ...support.memory import require_memory
 from ...support.vocabulary import STIFF_REMEDY
@@ -65,7 +64,7 @@ class FixedGain:
     def __init__(
         self,
         problem: CoupledProblem,
-        gain: Matrix | Array | Schedule,
+        gain: Matrix | Array | GainSchedule,
         tol: float,
         method: str = "auto",
     ) -> None:

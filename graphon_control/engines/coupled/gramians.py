@@ -12,14 +12,14 @@ from scipy import sparse
 from scipy.linalg import matrix_balance
 
 from ...errors import ConvergenceError, InputError, NotStabilizableError
-from ...numerics.dense.costless import ANYWHERE, HOLDS, Weighted, without_costless
+from ...numerics.dense.costless import ANYWHERE, Weighted, without_costless
 from ...numerics.dense.gain_cost import DenseCosts
 from ...numerics.grounding import grounding_of
 from ...numerics.problem import CoupledProblem, DenseMatrices
-from ...support.accuracy import judge
-from ...support.checks import EPS, Array
-from ...support.diagnostics import DEFAULT_TOL
+from ...support.checks import Array
+from ...support.diagnostics import judge
 from ...support.timeline import Timeline
+from ...support.tolerances import DEFAULT_TOL, EPS, HOLDS
 from ..decoupled.gramians import INFINITE
 from .regulator import Regulator
 

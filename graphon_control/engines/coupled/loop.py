@@ -27,15 +27,15 @@ from ..closed_loop import ClosedLoop, Trajectory
 from .fixed_gain import FixedGain
 from .regulator import Regulator
 
-Solver = TypeVar("Solver", Regulator, FixedGain)
+SolverType = TypeVar("SolverType", Regulator, FixedGain)
 
 
 @dataclass(frozen=True, eq=False)
-class CoupledLoop(ClosedLoop, Generic[Solver]):
+class CoupledLoop(ClosedLoop, Generic[SolverType]):
     """Hands states to `solver` as columns, and its results back node by node."""
 
     plant: Plant
-    solver: Solver
+    solver: SolverType
 
     def feedback(self, state: State, tick: Array, where: Any) -> Result:
         values, diagnostics = self.solver.feedback(columns_of(state), tick)
@@ -65,7 +65,7 @@ class CoupledLoop(ClosedLoop, Generic[Solver]):
     def typical_poles(self) -> Array:
         return self.solver.typical_poles()
 
-    def pinned(self) -> "CoupledLoop[Solver]":
+    def pinned(self) -> "CoupledLoop[SolverType]":
         return CoupledLoop(self.plant, self.solver.pinned())
 
     def timed_gain(self) -> tuple[Array, float]:

@@ -32,17 +32,16 @@ from ...numerics.sparse.newton_adi.first_gain import LEAST_BLOCKS
 from ...numerics.sparse.newton_adi.newton import gain_from, whole_gain
 from ...numerics.sparse.reachability import ModeSearch, check_paths
 from ...numerics.sparse.weights import check_weights
-from ...support.accuracy import judge
 from ...support.caching import cached_property
 from ...support.checks import Array
-from ...support.diagnostics import USELESS, Diagnostics, Result, with_error
+from ...support.diagnostics import Diagnostics, Result, judge, with_error
 from ...support.matrices import to_dense
 from ...support.memory import fits_in_memory
 from ...support.products import ProductOperator
+from ...support.tolerances import USELESS
 from ..closed_loop import START
-from .dense import DenseRegulator
-from .few_inputs import FewInputRegulator
 from .fixed_gain import FixedGain, loop_poles, require_poles
+from .whole_gain import DenseRegulator, FewInputRegulator
 
 # An iteration gives way to the dense path once it has spent that path's time, but gets at least
 # this many times its own usual time.
@@ -60,7 +59,7 @@ DENSE_CHECK_SECONDS = 5
 # Up to this many states, a gain that varies is found at a few hundred times and interpolated.
 MOST_INTERPOLATED = 200
 
-Solver: TypeAlias = DenseRegulator | FewInputRegulator | GalerkinRegulator
+PathSolver: TypeAlias = DenseRegulator | FewInputRegulator | GalerkinRegulator
 NOT_FOUND = Result(np.zeros(0), Diagnostics("matrix-free", np.inf, 0))
 
 
@@ -84,7 +83,7 @@ class Regulator:
         self._fixed_order = fixed_order
         self._check_modes = ModeSearch(problem)
         # What earlier calls left. Each chooses between right answers, so a lost update is harmless.
-        self._solvers: dict[Path, Solver | None] = {}
+        self._solvers: dict[Path, PathSolver | None] = {}
         self._first_gain: Result | None = None
         self._seconds_on_trajectories = 0.0
 
@@ -223,9 +222,9 @@ class Regulator:
     # The solver of each path.
 
     def _solver(self, path: Path) -> Any:
-        """A `Solver`, built when first needed; None if the whole gain was not found."""
+        """A `PathSolver`, built when first needed; None if the whole gain was not found."""
         if path not in self._solvers:
-            build: dict[Path, Callable[[], Solver | None]] = {
+            build: dict[Path, Callable[[], PathSolver | None]] = {
                 Path.DENSE: self._dense,
                 Path.PRODUCTS: self._trajectories,
                 Path.WHOLE_GAIN: self._whole_gain,
@@ -256,7 +255,7 @@ class Regulator:
         search = self._check_modes if problem.n_inputs < problem.n_states else None
         return GalerkinRegulator(problem, self.tol, most_products, search)
 
-    def _whole_gain(self) -> Solver | None:
+    def _whole_gain(self) -> PathSolver | None:
         """The dense solver stands in, if some mode of the loop was not seen to decay."""
         problem = self._checked
         check_paths(problem)
@@ -280,14 +279,14 @@ class Regulator:
 
     # Answers.
 
-    def _answer(self, ask: Callable[[Solver], Result], x: Array, tick: float = 0) -> Result:
+    def _answer(self, ask: Callable[[PathSolver], Result], x: Array, tick: float = 0) -> Result:
         return self._judged(self._best(ask, self._order(x.shape[1], tick)))
 
-    def _best(self, ask: Callable[[Solver], Result], order: list[Path]) -> Result:
+    def _best(self, ask: Callable[[PathSolver], Result], order: list[Path]) -> Result:
         """The first result that meets the tolerance, or else the best."""
         return first_within(self.tol, self._results(ask, order), lambda r: r.error) or NOT_FOUND
 
-    def _results(self, ask: Callable[[Solver], Result], order: list[Path]) -> Iterator[Result]:
+    def _results(self, ask: Callable[[PathSolver], Result], order: list[Path]) -> Iterator[Result]:
         """That of each path in turn. If all fall short, a mode out of reach may be the cause."""
         has_result = False
         for path in order:
@@ -322,7 +321,7 @@ class Regulator:
             require_dense(problem.dense_size, "The gain of this many inputs", self.method)
             return self._solver(Path.DENSE).gain(tick)
 
-        def ask(solver: Solver) -> Result:
+        def ask(solver: PathSolver) -> Result:
             if isinstance(solver, GalerkinRegulator):
                 return self._gain_by_trajectories(solver, tick)
             return solver.gain(tick)

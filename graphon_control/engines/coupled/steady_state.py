@@ -20,9 +20,9 @@ from ...numerics.sparse.steady_state.minres import by_minres
 from ...numerics.sparse.steady_state.positions import positions, with_free_inputs
 from ...numerics.sparse.steady_state.programme import SteadyProblem, SteadySolution
 from ...numerics.sparse.weights import check_weights
-from ...support.accuracy import judge
 from ...support.checks import Array, quiet
-from ...support.diagnostics import USELESS, Diagnostics, Result
+from ...support.diagnostics import Diagnostics, Result, judge
+from ...support.tolerances import USELESS
 
 # Iterations in a round of MINRES while factors are still to be tried, and after that.
 TRIAL_MINRES_STEPS = 400

@@ -13,12 +13,7 @@ from ...errors import ConvergenceError
 from ...numerics import costs
 from ...numerics.choice import Path, dense_or_products
 from ...numerics.dense.two_point.steering import STRAIGHT, Plants, Schedule
-from ...numerics.dense.two_point.transitions import (
-    REACHED,
-    SmallTransitions,
-    Transition,
-    relative_misses,
-)
+from ...numerics.dense.two_point.transitions import SmallTransitions, Transition, relative_misses
 from ...numerics.panels import Panels, in_time
 from ...numerics.problem import CoupledProblem, DenseMatrices
 from ...numerics.sparse.galerkin.conditions import PiecewiseLinear
@@ -28,7 +23,7 @@ from ...numerics.sparse.weights import check_weights
 from ...support.checks import Array
 from ...support.diagnostics import Diagnostics
 from ...support.progress import progress_bar
-from ...support.timeline import TIME_ROUND_OFF
+from ...support.tolerances import REACHED, TIME_ROUND_OFF
 from ...support.vocabulary import advice
 
 

@@ -27,9 +27,8 @@ from ...numerics.problem import DENSE, CoupledProblem, DenseMatrices
 from ...numerics.sparse.galerkin.conditions import PiecewiseLinear
 from ...numerics.sparse.galerkin.trajectory import optimal_trajectory
 from ...numerics.sparse.weights import check_weights
-from ...support.accuracy import judge
 from ...support.checks import Array
-from ...support.diagnostics import Diagnostics
+from ...support.diagnostics import Diagnostics, judge
 from ...support.directions import Directions
 from ...support.memory import fits_in_memory
 from ...support.timeline import interpolation
@@ -48,7 +47,7 @@ class Samples(NamedTuple):
     load: Array
 
 
-class Solution(ABC):
+class TrackingSolution(ABC):
     """One optimal motion. From x₀ the cost is e₀ᵀS e₀ + 2 v₀ᵀe₀ + c, with e₀ = x₀ - reference."""
 
     diagnostics: Diagnostics
@@ -66,7 +65,7 @@ class Solution(ABC):
         """v₀ and c."""
 
 
-def follow(problem: CoupledProblem, samples: Samples, method: str, tol: float) -> Solution:
+def follow(problem: CoupledProblem, samples: Samples, method: str, tol: float) -> TrackingSolution:
     """The first solution that meets `tol`, or else the best."""
     check_weights(problem)
     solutions = _solutions(problem, samples, method, tol)
@@ -78,7 +77,7 @@ def follow(problem: CoupledProblem, samples: Samples, method: str, tol: float) -
 
 def _solutions(
     problem: CoupledProblem, samples: Samples, method: str, tol: float
-) -> Iterator[Solution]:
+) -> Iterator[TrackingSolution]:
     """By each path that is open, in order. If none gives any, it raises what products raised."""
     size = problem.dense_size
     knots = len(samples.knots)
@@ -154,10 +153,10 @@ class _DensePlant:
         return [*affordable, _BySweeps] if is_asked_for else affordable
 
 
-DenseSolver = Callable[[_DensePlant], Solution]
+DenseSolver = Callable[[_DensePlant], TrackingSolution]
 
 
-class _BySweeps(Solution):
+class _BySweeps(TrackingSolution):
     """The motion from x = 0."""
 
     diagnostics = DENSE
@@ -192,7 +191,7 @@ class _BySweeps(Solution):
         return offset, float(np.vdot(signals[:2], self._sweeps.cost_gradient(signals)))
 
 
-class _ByReduction(Solution):
+class _ByReduction(TrackingSolution):
     """The motion that starts on the reference."""
 
     def __init__(self, plant: _DensePlant) -> None:
@@ -217,7 +216,7 @@ class _ByReduction(Solution):
         return self._found.first_costate / self._plant.units, self._found.cost
 
 
-class _ByProducts(Solution):
+class _ByProducts(TrackingSolution):
     """The motion that starts on the reference."""
 
     def __init__(self, problem: CoupledProblem, samples: Samples, tol: float) -> None:

@@ -21,9 +21,8 @@ from ..coupled.engine import CoupledEngine, transitions_by_node
 from ..engine import Engine, OptimalMotion, SetPoint, Transitions, in_blocks_of
 from .gramians import Gramians
 from .loop import DecoupledLoop
-from .projected_steering import by_projection, is_worth_projecting
 from .steady_state import set_point_by_direction
-from .steering import DecoupledSteering
+from .steering import DecoupledSteering, by_projection, is_worth_projecting
 from .tracking import MotionFromRest
 
 

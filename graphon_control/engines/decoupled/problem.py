@@ -16,7 +16,12 @@ from ...numerics.dense.critical_points import critical_points
 from ...numerics.dense.loop import RiccatiLoop
 from ...numerics.dense.lq_data import LQStack
 from ...numerics.dense.riccati.optimal_loops import optimal_loop
-from ...numerics.dense.stacks import diagonal, size, smallest_eigenvalue, transpose
+from ...numerics.dense.stacks import (
+    diagonal,
+    size,
+    smallest_eigenvalue,
+    transpose,
+)
 from ...numerics.dense.weights import (
     is_negative,
     is_not_positive,
@@ -26,9 +31,10 @@ from ...numerics.dense.weights import (
     symmetric,
 )
 from ...support.caching import cached_property
-from ...support.checks import EPS, Array
+from ...support.checks import Array
 from ...support.directions import Directions
 from ...support.timeline import Timeline
+from ...support.tolerances import EPS
 from ...support.vocabulary import REGULATOR, Vocabulary
 
 # How far round-off may take an eigenvalue of [[Q, N], [Nᵀ, R]], with a unit diagonal, below zero.
@@ -179,3 +185,19 @@ class IntegralProblem(Problem):
                 "integral_action or B.",
                 error.where,
             ) from None
+
+
+def drift_of(problem: Problem, directions: Directions) -> Array:
+    """ā, with what is only round-off set to zero."""
+    coefficients = problem.a.copy()
+    coefficients[0] -= problem.timeline.discrete * np.eye(problem.n_states)
+    return directions.evaluate(coefficients)[0]
+
+
+def own_rows(problem: Problem, directions: Directions, integrators: int) -> Array:
+    """A column with 0 for each integrator and 1 for other states.
+
+    An integrator takes in x - reference, so the reference adds nothing to its f.
+    """
+    own = np.arange(problem.n_states) < problem.n_states - integrators
+    return np.tile(own, directions.width)[:, None]

@@ -1,7 +1,8 @@
 """The cheapest steady state of a decoupled problem, and the round-off in it.
 
-`SteadyState` gives it as a function of the eigenvalue, on a reference stacked on a load. That
-function is sharp wherever a direction barely decays, so here round-off has an estimate of its own.
+`SteadyState` gives it as a function of the eigenvalue, on a reference stacked on a load. The
+problem, and the names ā, e and f, are those of `numerics/dense/steady_state`. The function is sharp
+wherever a direction barely decays, so here round-off has an estimate of its own.
 """
 
 from dataclasses import replace
@@ -12,21 +13,23 @@ import numpy as np
 from scipy import sparse
 
 from ...errors import InputError
+from ...numerics.dense.stacks import halves, joined_rows, transpose
+from ...numerics.dense.steady_state import SteadyMaps, positions, steady_maps
 from ...numerics.grounding import drift_matrix
 from ...numerics.sparse.steady_state.minres import imbalance
 from ...numerics.spectral.bases import NodeState, State
 from ...numerics.spectral.calculus import Calculus
 from ...numerics.spectral.signals import combined, state_of
 from ...plant.model import Plant
-from ...support.accuracy import judge
-from ...support.checks import EPS, TINY, Array
-from ...support.diagnostics import Result, representable, with_error
+from ...support.checks import Array
+from ...support.diagnostics import Result, judge, representable, with_error
 from ...support.directions import Directions, ModalFunction
+from ...support.tolerances import EPS, TINY
 from ..coupled.steady_state import UNBALANCED, require_balance
 from ..engine import SetPoint, whole_load
 from ..specification import Specification
 from .laplacian_kernel import apply_around_kernel, laplacian_kernel
-from .steady_maps import SteadyState
+from .problem import Problem, drift_of, own_rows
 
 # The share of the load's squared norm that may be unbalanced: the round-off of a quadratic form.
 BALANCED = 1e-14
@@ -36,6 +39,43 @@ PROJECTED = 8 * EPS
 DECOMPOSED = 4 * EPS
 
 Kernel: TypeAlias = sparse.csr_array | None
+
+
+class SteadyState:
+    """Functions of the eigenvalue that act on a reference stacked on a load."""
+
+    def __init__(self, problem: Problem, integrators: int) -> None:
+        self._problem = problem
+        self._integrators = integrators
+
+    def _solve(self, directions: Directions) -> tuple[SteadyMaps, Array, Array, Array, Array]:
+        """The maps, with ā, the matrices that pick the reference and f, and the rows that rest."""
+        problem = self._problem
+        data = problem.optimal(directions).data
+        drift = drift_of(problem, directions)
+        reference, load = halves(np.eye(2 * drift.shape[-1]), directions.width)
+        own = own_rows(problem, directions, self._integrators)
+        force = own * drift @ reference + load
+        rests = ~(own & positions(drift, data.q))
+        maps = steady_maps(rests * drift, rests * data.b, data.q, data.r, data.n)
+        return maps, drift, reference, force, rests
+
+    def state_and_input(self, directions: Directions) -> Array:
+        """The maps to the steady state, its input, and the velocity of its positions, stacked."""
+        maps, drift, reference, force, rests = self._solve(directions)
+        loop = self._problem.optimal(directions)
+        error = maps.error @ (rests * force)
+        inputs = maps.input @ (rests * force)
+        velocity = ~rests * (drift @ error + loop.data.b @ inputs + force)
+        parts = [reference + error, inputs, velocity]
+        return loop.masked(joined_rows(parts, directions.width)[None])
+
+    def squared_load(self, unbalanced: bool, directions: Directions) -> Array:
+        """The quadratic form of the load's squared norm, or that of its `unbalanced` part."""
+        maps, drift, reference, force, rests = self._solve(directions)
+        load = force - drift @ reference
+        load = maps.unbalanced @ (rests * load) if unbalanced else load
+        return (transpose(load) @ load)[None]
 
 
 def set_point_by_direction(problem: Specification, reference: State, load: State) -> SetPoint:

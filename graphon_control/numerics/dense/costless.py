@@ -22,9 +22,9 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
-from ...support.checks import EPS, Array
+from ...support.checks import Array
 from ...support.matrices import led_to
-from ...support.tolerances import MODE_NOISE, ROUND_OFF
+from ...support.tolerances import EPS, MODE_NOISE, ROUND_OFF
 from .balancing import in_units, outer
 from .stability import CLUSTER, Modes, growth
 
@@ -32,9 +32,7 @@ from .stability import CLUSTER, Modes, growth
 ON_BOUNDARY = (0,)
 NOT_GROWING = (-1, 0)
 ANYWHERE = (-1, 0, 1)
-# The equations hold if they miss by this share of each row's terms. The round-off of a row with
-# more than so many entries grows with the root of their number.
-HOLDS = 8 * EPS
+# The round-off of a row with more than so many entries grows with the root of their number.
 LONG_ROW = 50
 # A sum of products with such modes is zero if it is this small beside its terms.
 CANCELLED_IN_MODES = 64 * EPS

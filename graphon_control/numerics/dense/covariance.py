@@ -4,8 +4,9 @@ import numpy as np
 
 from ...errors import InputError
 from ...support.caching import cached_property
-from ...support.checks import EPS, Array
+from ...support.checks import Array
 from ...support.directions import Directions
+from ...support.tolerances import EPS
 from .critical_points import critical_points
 from .stacks import diagonal, is_finite, transpose
 from .weights import (

@@ -10,14 +10,13 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import matrix_balance
 
-from ...support.checks import EPS, Array
-from ...support.diagnostics import USELESS
+from ...support.checks import Array
 from ...support.timeline import Timeline
-from ...support.tolerances import MODE_NOISE, ROUND_OFF
+from ...support.tolerances import EPS, HOLDS, MODE_NOISE, ROUND_OFF, USELESS
 from ..grounding import grounding_of
 from ..problem import DenseMatrices
 from ..rounding import SAMPLES, SAMPLING_MARGIN, rounding_errors
-from .costless import HOLDS, NOT_GROWING, Weighted, without_costless
+from .costless import NOT_GROWING, Weighted, without_costless
 from .lq_data import stage_cost
 from .lyapunov import BartelsStewart, by_squaring, finite_gramian
 from .riccati.equation import Equation

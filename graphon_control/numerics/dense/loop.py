@@ -12,9 +12,10 @@ import numpy as np
 
 from ...support.caching import cached_property
 from ...support.checks import Array
+from ...support.tolerances import SINGULAR_LEVEL
 from .lq_data import LQStack
 from .lyapunov import infinite_gramian
-from .stability import NEAR_BOUNDARY, SINGULAR_LEVEL, sides
+from .stability import NEAR_BOUNDARY, sides
 from .stacks import Scaled, difference, joined_rows, size
 from .stepping.constant import exponential, steps_to
 

@@ -20,7 +20,8 @@ import numpy as np
 from scipy.linalg import schur
 from scipy.linalg.lapack import dtrsyl
 
-from ...support.checks import EPS, Array
+from ...support.checks import Array
+from ...support.tolerances import EPS
 from .riccati.doubling import FIRST_STEP, doubled_drift, doublings, limit
 from .stability import is_unstable
 from .stacks import diagonal, is_finite, largest_norm, size, solve, symmetric_part, transpose

@@ -14,14 +14,11 @@ from scipy import linalg
 
 from ...errors import ConvergenceError
 from ...support.caching import cached_property
-from ...support.checks import EPS, Array
-from ...support.tolerances import ROUND_OFF
+from ...support.checks import Array
+from ...support.tolerances import EPS, ROUND_OFF, SINGULAR_LEVEL
 from .balancing import balancing, in_units
 from .stacks import is_finite, size
 
-# A matrix is singular if its smallest singular value is this small beside its largest entry: the
-# round-off of about a hundred operations.
-SINGULAR_LEVEL = 3e-14
 # Round-off moves a pole of multiplicity up to seven by less than this share of the matrix.
 NEAR_BOUNDARY = 1e-2
 # `ROUND_OFF` moves a triple pole by its cube root. Poles this close, beside the norm, go together.

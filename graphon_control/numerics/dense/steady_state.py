@@ -19,8 +19,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.checks import Array
+from ...support.tolerances import SINGULAR_LEVEL
 from .balancing import symmetric_equilibration
-from .stability import SINGULAR_LEVEL
 from .stacks import transpose
 
 

@@ -11,8 +11,9 @@ import numpy as np
 from scipy.linalg import schur
 
 from ...support.checks import Array
+from ...support.tolerances import SINGULAR_LEVEL
 from ..arnoldi import new_directions
-from .stability import LARGEST_FOR_SVD, SINGULAR_LEVEL, sides
+from .stability import LARGEST_FOR_SVD, sides
 from .stacks import diagonal, size, transpose
 
 # Entries of a computed projector below this are the round-off of an SVD.

@@ -7,7 +7,8 @@ cannot tell. Every matrix weight gets the same allowance.
 import numpy as np
 
 from ...errors import InputError
-from ...support.checks import EPS, Array
+from ...support.checks import Array
+from ...support.tolerances import EPS
 from .stacks import diagonal, size, smallest_eigenvalue, symmetric_part, transpose
 
 # The relative round-off in an entry of a float32 product such as V D Vᵀ, as for a network.

@@ -8,8 +8,7 @@ SciPy's solvers serve wherever a tolerance on the residual is enough. They canno
 restarting them at each digit doubles the products: 422 against 215 for conjugate gradients on the
 Laplacian of a 60 × 60 grid, and 489 against 216 for GMRES.
 
-Hestenes and Stiefel, J. Res. Nat. Bur. Standards 49 (1952); Saad and Schultz, SIAM J. Sci. Stat.
-Comput. 7 (1986).
+GMRES is that of Saad and Schultz, 1986.
 """
 
 from collections.abc import Callable, Iterator

@@ -15,8 +15,9 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ...errors import ConvergenceError
-from ...support.checks import EPS, Array
+from ...support.checks import Array
 from ...support.memory import fits_in_memory
+from ...support.tolerances import EPS
 from .factorisation import pivoting_solver
 
 # A singular value below this could come from rounding the entries.

@@ -4,8 +4,6 @@
 
 The growth ‖M x‖ tends to the spectral radius of M, or swings about it if that belongs to a complex
 pair. With MᵀM in place of M it rises to ‖M‖².
-
-Golub and Van Loan, Matrix Computations, 4th edition (2013), section 7.3.
 """
 
 from collections.abc import Callable

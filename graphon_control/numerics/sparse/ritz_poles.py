@@ -6,13 +6,12 @@ For an eigenpair (θ, y) of the Hessenberg matrix H after m steps, v = Vᵀy has
 
 A few dozen steps outline the spectrum, and resolve the modes that stand apart from the rest. Slow
 poles crowd together beside the fast ones, and are found as the large eigenvalues of (σ - M)⁻¹.
-
-Saad, Numerical Methods for Large Eigenvalue Problems, 2nd edition (2011), chapter 6.
 """
 
 import numpy as np
 
-from ...support.checks import EPS, Array
+from ...support.checks import Array
+from ...support.tolerances import EPS
 from ..arnoldi import Arnoldi
 from ..dense.stability import growth
 from .dynamics import Dynamics

@@ -9,8 +9,9 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from ...errors import ConvergenceError
-from ...support.checks import EPS, Array
+from ...support.checks import Array
 from ...support.matrices import rows_by_size
+from ...support.tolerances import EPS
 from ..problem import Matrix
 from .krylov_solvers import conjugate_gradients
 

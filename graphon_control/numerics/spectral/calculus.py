@@ -20,8 +20,9 @@ import numpy as np
 
 from ...errors import AccuracyWarning, ConvergenceError, warn
 from ...support.caching import cached_property
-from ...support.diagnostics import USELESS, Diagnostics, Result
+from ...support.diagnostics import Diagnostics, Result
 from ...support.directions import Directions, Domain, ModalFunction, snapped
+from ...support.tolerances import USELESS
 from ...support.vocabulary import REGULATOR, Vocabulary
 from .. import costs
 from ..choice import Path, eigenpairs_are_open, ranked

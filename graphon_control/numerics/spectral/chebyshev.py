@@ -21,12 +21,13 @@ from scipy import sparse
 from scipy.fft import dct
 
 from ...support.caching import cached_property
-from ...support.checks import EPS, TINY, Array
+from ...support.checks import Array
 from ...support.diagnostics import Diagnostics, Result
 from ...support.directions import Directions, Domain, ModalFunction, snapped
 from ...support.products import THREADED_ENTRIES
 from ...support.progress import progress_bar
 from ...support.threads import map_in_threads
+from ...support.tolerances import EPS, TINY
 from .operators import Operator
 
 # A block of columns has about this many entries, so that the recurrence stays in the cache.

@@ -15,8 +15,9 @@ import numpy as np
 
 from ...errors import AccuracyWarning, warn
 from ...support.caching import cached_property
-from ...support.checks import EPS, TINY, Array, frozen
+from ...support.checks import Array, frozen
 from ...support.directions import Directions, ModalFunction, TimeMap
+from ...support.tolerances import EPS, TINY
 from .bases import Basis, NodeBasis, State
 from .signals import TimeSignal
 

@@ -13,9 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from ...support.checks import TINY, Array
+from ...support.checks import Array
 from ...support.directions import Block, Directions, ModalFunction, TimeMap
 from ...support.memory import require_memory
+from ...support.tolerances import TINY
 from ..quadrature import gauss_rule
 from .bases import GAUSS_ORDER, Basis, FunctionBasis, NodeBasis, State
 from .eigenpairs import Eigenpairs, Uncertainty, shares_of

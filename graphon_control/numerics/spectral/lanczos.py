@@ -4,8 +4,6 @@
 
 W must be symmetric. There is no reorthogonalisation: approximations of f(W)x stay accurate
 without it.
-
-Golub and Meurant, Matrices, Moments and Quadrature with Applications (2010).
 """
 
 from collections.abc import Callable
@@ -15,7 +13,8 @@ import numpy as np
 from scipy.linalg import LinAlgError, eigh_tridiagonal
 
 from ...support.caching import cached_property
-from ...support.checks import EPS, Array
+from ...support.checks import Array
+from ...support.tolerances import EPS
 
 # Orthogonal polynomials are capped here; by then a point is far outside the spectrum.
 HUGE = 1e140

@@ -15,10 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import AccuracyWarning, ConvergenceError, warn
-from ...support.checks import EPS, TINY, Array
+from ...support.checks import Array
 from ...support.directions import Directions, Domain, ModalFunction, snapped
 from ...support.memory import machine_memory
 from ...support.progress import progress_bar
+from ...support.tolerances import EPS, TINY
 from .eigenpairs import NEGLIGIBLE_WEIGHT
 from .lanczos import Lanczos, Tridiagonal
 from .operators import Operator

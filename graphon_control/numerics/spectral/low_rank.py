@@ -2,8 +2,6 @@
 
 The images W Ω of a few more random vectors than its rank span its range. With an orthonormal basis
 V of them, the eigenpairs of the small matrix VᵀW V give those of W.
-
-Halko, Martinsson and Tropp, SIAM Review 53 (2011).
 """
 
 from collections.abc import Callable

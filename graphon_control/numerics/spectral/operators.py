@@ -22,11 +22,12 @@ from scipy import sparse
 
 from ...errors import InputError
 from ...support.caching import cached_property
-from ...support.checks import EPS, Array, frozen
+from ...support.checks import Array, frozen
 from ...support.matrices import Entries, to_dense
 from ...support.memory import require_memory
 from ...support.products import Product
 from ...support.progress import progress_bar
+from ...support.tolerances import EPS
 from ..choice import EIGH_COPIES
 from .bases import NodeState
 from .eigenpairs import Eigenpairs

@@ -10,9 +10,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ...errors import AccuracyWarning, warn
-from ...support.checks import EPS, Array
+from ...support.checks import Array
 from ...support.directions import Directions, snapped
 from ...support.progress import progress_bar
+from ...support.tolerances import EPS
 from .lanczos import Lanczos, Tridiagonal
 
 FIRST_STEPS = 20

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from scipy import sparse
 
 from ...engines.decoupled.problem import Problem
 from ...errors import AccuracyWarning, InputError, warn
@@ -18,8 +19,10 @@ from ...numerics.dense.stepping.varying import GAIN_ACCURACY, interpolate_gain, 
 from ...numerics.dense.varying_loop import ScalarVaryingLoop, VaryingLoop, mixed
 from ...numerics.quadrature import COEFFICIENT_ROUND_OFF, Piecewise
 from ...support.caching import cached_property
-from ...support.checks import EPS, Array
+from ...support.checks import Array
 from ...support.directions import Directions
+from ...support.memory import require_memory
+from ...support.tolerances import EPS
 from ..cost_ratio import whitening
 
 # Interpolation weights sum to 1, so one this small is the round-off of a zero.
@@ -213,3 +216,29 @@ def costless_near(problem: Problem, end: float, width: float, resolution: float)
     points = np.r_[end, marks[abs(marks - end) <= END_ACCURACY * width]]
     loop = problem.optimal(Directions(points, resolution, exact=False))
     return points[loop.data.valid & whitening(loop.cost).costless.any(axis=1)]
+
+
+def sparse_gain(law: PolynomialLaw, tick: Array, network: sparse.csr_array) -> sparse.csr_array:
+    """K = Σⱼ Tⱼ((W - center) / radius) ⊗ Cⱼ, which joins nodes within `degree` hops only.
+
+    The Chebyshev polynomials follow from the recurrence Tⱼ₊₁ = 2 X Tⱼ - Tⱼ₋₁.
+    """
+    gains = law.coefficients(tick)
+    size = network.shape[0]
+    previous = None
+    term = sparse.eye_array(size, format="csr")
+    total = sparse.kron(term, gains[0], format="csr")
+    for gain in gains[1:]:
+        # The two-step paths bound the entries of the next term.
+        paths = np.diff(network.indptr).astype(float) @ np.diff(term.indptr)
+        require_memory(
+            6 * min(paths, size**2) * gain.size,
+            f"The {law.degree}-hop gain matrix",
+            "Use control(x), which needs no matrix, or fewer hops.",
+        )
+        image = (network @ term - law.center * term) / law.radius
+        following = image if previous is None else 2 * image - previous
+        previous = term
+        term = following
+        total = total + sparse.kron(term, gain, format="csr")
+    return sparse.csr_array(total)

@@ -29,9 +29,10 @@ from ...numerics.dense.riccati.equation import Equation
 from ...numerics.dense.riccati.network import costly_states
 from ...numerics.dense.stability import growth
 from ...numerics.problem import CoupledProblem, DenseMatrices
-from ...support.checks import EPS, Array, quiet
+from ...support.checks import Array, quiet
 from ...support.matrices import led_to
 from ...support.progress import progress_bar
+from ...support.tolerances import EPS
 from .objective import MeanExcess, Value
 from .pattern import Pattern
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....support.checks import EPS, Array
+from ....support.checks import Array
+from ....support.tolerances import EPS
 from ..balancing import balancing, diagonal_roots, in_units, outer
 from ..lq_data import LQMatrices, without_cross_term
 from ..stacks import size, solve, symmetric_part, transpose

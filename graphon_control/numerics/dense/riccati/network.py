@@ -9,17 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....support.checks import EPS, Array, quiet
-from ....support.diagnostics import USELESS
+from ....support.checks import Array, quiet
 from ....support.matrices import to_dense
 from ....support.timeline import Timeline
+from ....support.tolerances import EPS, HOLDS, USELESS
 from ...grounding import Grounding, grounding_of
 from ...problem import CoupledProblem, DenseMatrices
 from ...rounding import SAMPLING_MARGIN
 from ...unreachable import unreachable_mode
 from ..balancing import outer
 from ..costless import (
-    HOLDS,
     NOT_GROWING,
     ON_BOUNDARY,
     Quotient,
@@ -38,7 +37,7 @@ from .equation import Equation
 UNCERTAINTY = 0.25
 
 
-class Solution(NamedTuple):
+class NetworkSolution(NamedTuple):
     """K and S at one time, and their estimated relative error."""
 
     gain: Array
@@ -56,13 +55,13 @@ class FiniteHorizon:
         final = data.z[None] * outer(self._units)
         self._solution = DifferentialRiccati(equation, final, timeline, keep_steps=False)
 
-    def start(self) -> Solution:
+    def start(self) -> NetworkSolution:
         """The solution at time 0. Its error is how far a solve in other units disagrees."""
         now = np.zeros(1)
         stage = next(self._solution.stages(now))
         again = self._solution.solved_again(np.arange(1), seed=0, perturbed=False)
         error = np.linalg.norm(again - stage.riccati) / (np.linalg.norm(stage.riccati) or 1)
-        return Solution(self._gain(now, stage), self._riccati(stage), float(error))
+        return NetworkSolution(self._gain(now, stage), self._riccati(stage), float(error))
 
     def at(self, tick: Array) -> tuple[Array, Array]:
         """K and S at one tick."""
@@ -91,7 +90,7 @@ class FiniteHorizon:
 @quiet
 def steady_solution(
     data: DenseMatrices, discrete: bool, problem: CoupledProblem | None = None
-) -> Solution:
+) -> NetworkSolution:
     """The infinite horizon. Given the `problem`, a mode out of reach is looked for and named."""
     grounding = grounding_of(data.a, data.q, problem.states_per_node if problem else 1)
     grounded = grounding.applied(data, discrete)
@@ -116,7 +115,7 @@ def steady_solution(
     rounded = riccati + symmetric_part(noise) * riccati
     moved = optimal_gain(grounded, rounded, discrete) @ contract - gain
     error += SAMPLING_MARGIN * float(np.linalg.norm(moved) / (np.linalg.norm(gain) or 1))
-    return Solution(gain, symmetric_part(contract.T @ riccati @ contract), error)
+    return NetworkSolution(gain, symmetric_part(contract.T @ riccati @ contract), error)
 
 
 def _require_reach(

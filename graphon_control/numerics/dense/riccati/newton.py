@@ -15,7 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....support.checks import EPS, Array
+from ....support.checks import Array
+from ....support.tolerances import EPS
 from ...rounding import SAMPLES
 from ..balancing import outer
 from ..compensated import Compensated

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ....errors import ConvergenceError
-from ....support.checks import TINY, Array
+from ....support.checks import Array
 from ....support.progress import progress_bar
-from ....support.tolerances import CANCELLED
+from ....support.tolerances import CANCELLED, TINY
 from ... import radau
 from ..balancing import balancing, in_units
 from ..stacks import Scaled, is_finite, largest_norm, size, solve, times, transpose
@@ -35,7 +35,7 @@ MOST_JOINT_STATES = 12
 JOINT_ENTRIES = 500_000
 
 
-class Equation(NamedTuple):
+class LinearEquation(NamedTuple):
     """`at` maps T ticks to M, (T, k, n, n), and to W, (T, k, n, p), or None if X is not wanted.
 
     X is the integral of Φᵀ W Φ if `quadratic`, and otherwise that of Φᵀ W.
@@ -46,7 +46,7 @@ class Equation(NamedTuple):
 
 
 def collocate(
-    equation: Equation, ticks: Array, edges: Array, failure: str, keep_small: bool = True
+    equation: LinearEquation, ticks: Array, edges: Array, failure: str, keep_small: bool = True
 ) -> tuple[Scaled, Array]:
     """Φ at the ticks, (T, k, n, n), and X up to the last of them, (k, n, p).
 

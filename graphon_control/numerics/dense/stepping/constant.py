@@ -136,7 +136,7 @@ def step_lengths(ticks: Array, digits: int = 13) -> list[float]:
     return sorted({rounded_duration(duration, digits) for duration in durations} - {0})
 
 
-class Interval(NamedTuple):
+class ForcedInterval(NamedTuple):
     """The time up to a tick, in which the forcing is `level + (t - start) * slope`."""
 
     start: float
@@ -148,7 +148,7 @@ class Interval(NamedTuple):
         return self.level + (tick - self.start) * self.slope
 
 
-def intervals(ticks: Array, forcing: Array | None) -> Iterator[Interval]:
+def intervals(ticks: Array, forcing: Array | None) -> Iterator[ForcedInterval]:
     """The interval that ends on each tick, for a forcing that is linear between its samples.
 
     Those are along the first axis. Before the first tick the forcing has its first value. A single
@@ -159,6 +159,6 @@ def intervals(ticks: Array, forcing: Array | None) -> Iterator[Interval]:
     start = 0.0
     level = samples[0]
     for end, sample in zip(ticks, samples):
-        yield Interval(start, end - start, level, (sample - level) / (end - start or 1))
+        yield ForcedInterval(start, end - start, level, (sample - level) / (end - start or 1))
         start = end
         level = sample

@@ -18,12 +18,12 @@ import numpy as np
 
 from ....errors import AccuracyWarning, ConvergenceError, warn
 from ....support.checks import Array
-from ....support.diagnostics import USELESS
+from ....support.tolerances import USELESS
 from ...quadrature import Piecewise, graded_edges, interpolate
 from ..balancing import in_units, outer
 from ..lq_data import LQStack
 from ..stacks import Scaled, is_finite, size, symmetric_part, times, transpose
-from .collocation import Equation, capped, collocate
+from .collocation import LinearEquation, capped, collocate
 
 # From T ticks to the gains there, (T, k, m, n).
 Gains = Callable[[Array], Array]
@@ -100,7 +100,7 @@ class VaryingDynamics:
     def transitions(self, ticks: Array) -> Scaled:
         """Φ from 0 to each tick, (T, k, n, n), to relative accuracy however it grows or decays."""
         if not self.discrete:
-            equation = Equation(lambda t: (self._closed(self.gain(t)), None))
+            equation = LinearEquation(lambda t: (self._closed(self.gain(t)), None))
             return collocate(equation, ticks, self.edges, self.failure)[0]
         total = Scaled.identity(self.a)
         totals = []
@@ -118,9 +118,11 @@ class VaryingDynamics:
             return self._closed(gains), stage_cost(gains)
 
         if self.discrete:
-            cost = _recursion(Equation(at), span, final)[1]
+            cost = _recursion(LinearEquation(at), span, final)[1]
             return np.where(is_finite(cost)[:, None, None], symmetric_part(cost), np.inf)
-        transition, running = collocate(Equation(at), np.array([span]), self.edges, self.failure)
+        transition, running = collocate(
+            LinearEquation(at), np.array([span]), self.edges, self.failure
+        )
         last = transition.value()[0]
         return capped(symmetric_part(running + transpose(last) @ final @ last))
 
@@ -155,7 +157,7 @@ class VaryingDynamics:
             elapsed = duration - self.discrete - ticks
             return transpose(self._closed(self.gain(start + elapsed))), weight(elapsed)
 
-        equation = Equation(at, quadratic)
+        equation = LinearEquation(at, quadratic)
         if self.discrete:
             zero = np.zeros_like(weight(np.zeros(1))[0])
             adjoint, total = _recursion(equation, duration, zero)
@@ -170,7 +172,7 @@ class VaryingDynamics:
         return transpose(transition.value()[0]), total
 
 
-def _recursion(equation: Equation, span: float, final: Array) -> tuple[Array, Array]:
+def _recursion(equation: LinearEquation, span: float, final: Array) -> tuple[Array, Array]:
     """Φ and X over a span of discrete time, by Horner's rule back from the `final` value of X.
 
     Each step is X ← W + Mᵀ X M, or X ← W + Mᵀ X. A growing mode of no weight so stays out of X.

@@ -10,8 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....support.checks import EPS, Array
+from ....support.checks import Array
 from ....support.memory import require_memory
+from ....support.tolerances import EPS
 from ...panels import Panel, Panels
 from .star_product import first_part
 

@@ -19,8 +19,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.special import factorial
 
-from ....support.checks import TINY, Array
+from ....support.checks import Array
 from ....support.timeline import Timeline, rounded_duration
+from ....support.tolerances import TINY
 from ...panels import Panel, Panels, in_time
 from ...quadrature import gauss_rule
 from ..stacks import largest_norm, times

@@ -17,9 +17,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....support.checks import EPS, Array
+from ....support.checks import Array
 from ....support.memory import require_memory
 from ....support.timeline import Timeline, rounded_duration
+from ....support.tolerances import EPS
 from ..balancing import balancing, in_units
 from ..riccati.doubling import FIRST_STEP, MOST_GROWTH
 from ..stacks import diagonal, is_finite, largest_norm, solve, symmetric_part, times, transpose

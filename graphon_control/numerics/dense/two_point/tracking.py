@@ -19,9 +19,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ....support.caching import cached_property
-from ....support.checks import EPS, Array
+from ....support.checks import Array
 from ....support.memory import require_memory
 from ....support.timeline import Timeline, rounded_duration
+from ....support.tolerances import EPS
 from ..loop import Loop
 from ..riccati.doubling import Flow, has_cheap_input, is_steady
 from ..stacks import solve, symmetric_part, times, transpose

@@ -8,16 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....support.checks import EPS, Array
+from ....support.checks import Array
 from ....support.diagnostics import Diagnostics
+from ....support.tolerances import EPS, REACHED
 from ...panels import Panels
 from ..stacks import largest_norm, transpose
 from .adaptive_panels import resolve
 from .arrival import arrival
 from .steering import Plants, Schedule, Steering
 
-# A target counts as reached within this share of the size of the states.
-REACHED = 1e-8
 # The relative round-off in an input that is summed over eigendirections.
 SUMMING_ERROR = 4 * EPS
 

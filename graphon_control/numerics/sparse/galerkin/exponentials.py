@@ -18,7 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....support.caching import cached_property
-from ....support.checks import EPS, TINY, Array
+from ....support.checks import Array
+from ....support.tolerances import EPS, TINY
 
 FIRST_SHIFTS = 4
 # Directions with less of the Gram matrix than this are its round-off.

@@ -20,8 +20,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ....errors import ConvergenceError
-from ....support.checks import EPS, TINY, Array, quiet
+from ....support.checks import Array, quiet
 from ....support.memory import fits_in_memory, require_memory
+from ....support.tolerances import EPS, TINY
 from .conditions import Conditions
 from .linear_solver import WORKING_VECTORS, LinearSolver, OutOfWork
 from .time_basis import Shortfall

@@ -24,8 +24,9 @@ import numpy as np
 from scipy import sparse
 
 from ....support.caching import cached_property
-from ....support.checks import EPS, Array
+from ....support.checks import Array
 from ....support.memory import fits_in_memory
+from ....support.tolerances import EPS
 from ...grounding import free_groups, less_group_means
 from ...problem import CoupledProblem
 from ..power_method import random_column

@@ -19,9 +19,10 @@ import numpy as np
 
 from ....errors import ConvergenceError
 from ....support.checks import Array, quiet
-from ....support.diagnostics import USELESS, Diagnostics
+from ....support.diagnostics import Diagnostics
 from ....support.matrices import to_dense
 from ....support.progress import progress_bar
+from ....support.tolerances import USELESS
 from ...dense.stacks import symmetric_part
 from ...problem import CoupledProblem
 from ..dynamics import Dynamics

@@ -16,10 +16,10 @@ import numpy as np
 from scipy import sparse
 
 from ....errors import AccuracyWarning, ConvergenceError, warn
-from ....support.checks import EPS, Array
-from ....support.diagnostics import USELESS, Diagnostics
+from ....support.checks import Array
+from ....support.diagnostics import Diagnostics
 from ....support.matrices import is_dominant, led_to
-from ....support.tolerances import MODE_NOISE
+from ....support.tolerances import EPS, MODE_NOISE, USELESS
 from ...dense.compensated import accurate_product
 from ...rounding import SAMPLES, SAMPLING_MARGIN, rounding_bounds, rounding_errors
 from ..factorisation import Solver, factorisation_fits, pivoting_solver

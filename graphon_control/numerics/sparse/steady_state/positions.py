@@ -11,8 +11,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ....support.checks import EPS, Array
+from ....support.checks import Array
 from ....support.matrices import is_dominant, product, total
+from ....support.tolerances import EPS
 from ...problem import CoupledProblem, Matrix
 from ..factorisation import factorisation_fits
 from ..null_space import null_space

@@ -14,7 +14,8 @@ import numpy as np
 from scipy.linalg import expm
 
 from ....errors import ConvergenceError
-from ....support.checks import EPS, Array
+from ....support.checks import Array
+from ....support.tolerances import EPS
 from ...arnoldi import Arnoldi
 from ..dynamics import Dynamics
 from ..factorisation import Solver

@@ -14,9 +14,10 @@ from itertools import islice
 import numpy as np
 
 from ....errors import ConvergenceError
-from ....support.checks import EPS, TINY, Array
+from ....support.checks import Array
 from ....support.diagnostics import Diagnostics
 from ....support.memory import require_memory
+from ....support.tolerances import EPS, TINY
 from ... import costs
 from ...choice import DENSE_COPIES, Path, dense_or_products
 from ...dense.stepping.constant import intervals, step_lengths

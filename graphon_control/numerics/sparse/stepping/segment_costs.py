@@ -2,16 +2,17 @@
 
     J = Σ over the segments of ∫ yᵀ W y ds,    W = Vᵀ q V + 2 Vᵀ n U + Uᵀ r U,
 
-where the state is V y and the input U y. Each term is a small Gramian. On an infinite horizon the
-sum ends when the state has decayed, has come to rest at no cost, or has diverged.
+where the state is V y and the input U y. Each term is a small Gramian. The horizon is infinite, so
+the sum ends when the state has decayed, has come to rest at no cost, or has diverged.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ....support.checks import EPS, Array
+from ....support.checks import Array
 from ....support.progress import progress_bar
+from ....support.tolerances import EPS
 from ...dense.lyapunov import finite_gramian
 from ...dense.stacks import symmetric_part
 from ...problem import CoupledProblem
@@ -69,8 +70,8 @@ def cost_by_segments(
     largest_weight = 0.0
     with progress_bar("Adding up the cost") as bar:
         while True:
-            # Without an end, time at most doubles, so that the state is seen to come to rest.
-            longest = timeline.span - now if timeline.finite else max(now, FIRST_SPAN * shortest)
+            # Time at most doubles, so that the state is seen to come to rest.
+            longest = max(now, FIRST_SPAN * shortest)
             segment = builder.segment(x, longest)
             bar.update(len(segment.basis))
             weight = _weight_on(problem, segment)
@@ -88,13 +89,6 @@ def cost_by_segments(
             if not costless:
                 total = total + added
                 error = error + added * 2 * builder.error + noise / 8
-            if timeline.finite:
-                if segment.length < longest:
-                    continue
-                final = max(float(x @ (problem.z @ x)), 0.0)
-                total = total + final
-                error = error + final * 2 * builder.error
-                break
             # What is left of the cost, if the latest rate went on for as long again. Unless that is
             # small, the state itself must fall to the tolerance.
             tail = added / segment.length * now

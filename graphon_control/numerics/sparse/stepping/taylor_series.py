@@ -20,8 +20,9 @@ from typing import Any
 import numpy as np
 from scipy.special import factorial
 
-from ....support.checks import EPS, Array
+from ....support.checks import Array
 from ....support.diagnostics import Diagnostics
+from ....support.tolerances import EPS
 from ...dense.stepping.constant import intervals
 from ...problem import Matrix
 from ..dynamics import Dynamics

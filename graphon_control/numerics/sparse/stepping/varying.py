@@ -20,7 +20,7 @@ from ....support.diagnostics import Diagnostics
 from ....support.memory import fits_in_memory
 from ....support.progress import progress_bar
 from ... import radau
-from ...dense.stepping.constant import Interval, intervals
+from ...dense.stepping.constant import ForcedInterval, intervals
 from ...problem import CoupledProblem, Matrix
 from ..dynamics import Dynamics
 from ..factorisation import FLOATS_PER_ENTRY, affordable_fill
@@ -30,7 +30,7 @@ from .recursion import PlainSteps
 from .runge_kutta import ExplicitSteps, Jacobian, RadauSteps, Rates, Tolerance
 
 # From a tick, as an array of one, to the gain there.
-Schedule = Callable[[Array], Matrix | Array]
+GainSchedule = Callable[[Array], Matrix | Array]
 
 # Explicit steps number about the fastest rate times the span. Past this, implicit ones are fewer.
 MOST_EXPLICIT_REACH = 2000
@@ -56,7 +56,7 @@ class VaryingRun:
     def __init__(
         self,
         problem: CoupledProblem,
-        gain: Schedule,
+        gain: GainSchedule,
         x: Array,
         ticks: Array,
         tol: float,
@@ -167,7 +167,7 @@ class VaryingRun:
         norms[norms == 0] = 1
         steps, problem = self._stepper(self._x / norms, speed, weight)
 
-        def rates_at(interval: Interval, tick: float) -> Rates:
+        def rates_at(interval: ForcedInterval, tick: float) -> Rates:
             return self._rates(problem, tick, interval.forcing(tick) / norms)
 
         has_kinks = len(self._forcing) > 1  # no step may cross one
