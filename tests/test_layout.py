@@ -1,8 +1,11 @@
 """Imports point down the table in docs/architecture.md."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
+from importlib import import_module
 from importlib.util import resolve_name
+from operator import attrgetter
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1] / "graphon_control"
@@ -62,3 +65,15 @@ def test_imports_point_down():
 
 def test_imports_form_no_cycle():
     assert TopologicalSorter(imports()).prepare() is None
+
+
+def test_the_architecture_page_names_files_and_code_that_exist():
+    page = (PACKAGE.parent / "docs" / "architecture.md").read_text(encoding="utf-8")
+    roots = PACKAGE, PACKAGE / "numerics", PACKAGE.parent
+    files = re.findall(r"`([\w/]+\.py)`", page)
+    assert [name for name in files if not any((root / name).exists() for root in roots)] == []
+    definitions = re.findall(r"`([\w.]+)` in\s+`([\w/]+)\.py`", page)
+    assert len(definitions) > 15
+    for name, file in definitions:
+        module = import_module(f"{PACKAGE.name}.{file.replace('/', '.')}")
+        assert attrgetter(name)(module).__module__ == module.__name__, name

@@ -2,7 +2,8 @@
 
     uᵢ = -K₀ xᵢ - Σ (K(λ) - K₀) ⟨x, f⟩ f(i),    summed over the eigenpairs (λ, f) that are kept.
 
-K₀ is the gain of the auxiliary system, or with hops a polynomial in W.
+K₀ is the gain of the auxiliary system, or with hops a polynomial in W. This is Theorem 2 of Gao and
+Caines.
 """
 
 from abc import abstractmethod

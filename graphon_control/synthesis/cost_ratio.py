@@ -83,6 +83,7 @@ def state_ratio(approximate: Loop, optimal: Loop, ticks: Array) -> tuple[Array, 
     """The sign and log |x̃/x̄| of the approximate state over the optimal one, (directions, times).
 
     For nodes with several states it is the ratio of the transition matrices' Frobenius norms.
+    Proposition 3 of Gao and Caines is the case of scalar nodes and a constant B.
     """
     top, bottom = (loop.transition(ticks, keep_small=True) for loop in (approximate, optimal))
     logs = [x.log + np.log(np.linalg.norm(x.unit, axis=(-2, -1))) for x in (top, bottom)]

@@ -1,7 +1,8 @@
 """A closed loop whose gain is a function of the eigenvalue, on a plant that splits likewise.
 
 Any quantity f(λ) of the small loops is the matrix Σ f(λ) ⊗ v vᵀ of the network, summed over the
-eigenpairs (λ, v) of W. A `Calculus` applies that, by eigenpairs or by products.
+eigenpairs (λ, v) of W. A `Calculus` applies that, by eigenpairs or by products. For the
+optimal gain this is Theorem 1 of Gao and Caines.
 """
 
 from collections.abc import Callable

@@ -1,7 +1,7 @@
 """An LQR problem whose data are polynomials in the eigenvalue.
 
-On each eigendirection of the network it is one small problem. `Problem.data` evaluates and checks
-those, and `Problem.optimal` solves them.
+On each eigendirection of the network it is one small problem (Lemmas 1 to 4 of Gao and Caines).
+`Problem.data` evaluates and checks those, and `Problem.optimal` solves them.
 """
 
 from copy import copy

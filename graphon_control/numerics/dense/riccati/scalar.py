@@ -7,7 +7,8 @@ and q, z ≥ 0. Put γ = √(a² + gq), E = exp(-2γτ) and φ = (1 - E) / 2γ. 
 
 and the optimal state is x(t) = exp(-γt) D(T - t) / D(T) x(0). Every term is non-negative, and the
 smaller of γ ± a is gq divided by the larger, so nothing cancels. Sums are taken in logarithms, so
-nothing overflows or underflows on the way.
+nothing overflows or underflows on the way. The explicit solution in the appendix of Gao and Caines
+is the same function, in a form that is not safe in floating point.
 """
 
 import numpy as np
