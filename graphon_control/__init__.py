@@ -6,10 +6,10 @@ Quadratic Regulation of a Class of Graphon Dynamical Systems".
 
 from . import graphons
 from .controllers.approximation import SpectralApproximation
-from .controllers.base import Controller
 from .controllers.controllability import average_controllability, gramian, modal_controllability
 from .controllers.design import AppliedController
 from .controllers.kalman import GraphonKalman
+from .controllers.linear import Controller
 from .controllers.local import LocalController, LocalTracker
 from .controllers.lqg import GraphonLQG
 from .controllers.lqr import GraphonLQR

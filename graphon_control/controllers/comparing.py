@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engines.closed_loop import ClosedLoop, in_order
+from ..engines.closed_loop import ClosedLoop, sorted_poles
 from ..engines.specification import Specification
 from ..errors import InputError, TooLargeError
 from ..plant.model import Plant
@@ -50,7 +50,7 @@ def controller_comparison(
         cost_error=relative_error(cost, reference_cost),
         cost=cost,
         reference_cost=reference_cost,
-        poles=None if timeline.finite else in_order(loop.poles()),
+        poles=None if timeline.finite else sorted_poles(loop.poles()),
         reference_poles=None if full.poles is None else np.sort(full.poles),
         seconds=seconds,
         reference_seconds=reference_seconds,

@@ -20,7 +20,7 @@ from ..support.checks import Array, quiet
 from ..support.matrices import NetworkMatrix
 from ..support.timeline import Timeline
 from ..support.tolerances import TIME_ROUND_OFF
-from .base import Controller
+from .linear import Controller
 from .state_feedback import specification_of
 from .system import GraphonSystem, plant_of, with_network
 from .tracking import TrackingController

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engines.decoupled.problem import Problem
+from ..engines.decoupled.problem import ModalProblem
 from ..errors import InputError
 from ..numerics.spectral.eigenpairs import Eigenpairs
 from ..plant.states import in_order
@@ -31,7 +31,7 @@ class LocalController:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: ModalProblem,
         law: PolynomialLaw | None,
         pairs: Eigenpairs,
         own_values: Array,
@@ -81,6 +81,7 @@ class LocalController:
         law = self._law
         own = self._rows(in_order(x_node, self._names), 1, "x_node")
         aggregates = self._rows(eigenstates, len(self._eigenvalues), "eigenstates")
+        # `law` is K₀, which is absent if every direction is kept.
         feedback = np.zeros(self._problem.n_inputs)
         if aggregates.size:
             gains = self._problem.optimal(self._directions).gain(tick)[0, self._index]

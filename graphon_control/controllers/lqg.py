@@ -12,13 +12,13 @@ from ..plant.recording import Recording, within_memory
 from ..plant.signals import read_one_state, read_signal
 from ..plotting.poles import pole_map
 from ..problems.output_feedback import OutputFeedback, require_same_plant
-from ..problems.tracking import Holding, steady_cost
+from ..problems.tracking import SteadyTracking, steady_cost
 from ..results.response import NetworkResponse
 from ..support.checks import Array, quiet
 from ..support.diagnostics import Diagnostics
 from ..support.sampling import generator
-from .base import Controller, loop_of
 from .kalman import GraphonKalman, estimator_of
+from .linear import Controller, loop_of
 from .pictures import open_loop_poles
 from .state_feedback import law_of, simulation_times, specification_of
 from .system import GraphonSystem, plant_of
@@ -193,7 +193,7 @@ class GraphonLQG(Drawable):
         """
         self._estimator.check()
         load: Array | float = 0.0
-        if isinstance(self._law, Holding):
+        if isinstance(self._law, SteadyTracking):
             load = self._law.load.shapes.at(None).ravel()[self._problem.plant.own_entries]
         return nonlinear_compensator(self._estimator, self._controller.to_iosystem(), load, name)
 

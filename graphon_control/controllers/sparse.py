@@ -24,8 +24,8 @@ from ..synthesis.sparse.initial_covariance import initial_covariance
 from ..synthesis.sparse.links import along_links, within_hops
 from ..synthesis.sparse.tuning import no_stable_gain, tune_gain
 from .approximation import SpectralApproximation
-from .base import loop_of
 from .design import Design
+from .linear import loop_of
 from .lqr import GraphonLQR, optimum_for
 from .state_feedback import specification_of
 from .system import GraphonSystem

@@ -29,7 +29,8 @@ from .system import GraphonSystem
 class StateFeedback(ABC):
     """Takes a user's arguments to a `ControlLaw`, and shapes its results.
 
-    A controller that is not linear supplies the three abstract members, and has no gain or poles.
+    `Controller`, the public base of today's controllers, adds what only a linear law has. One that
+    is not linear derives from this class, and supplies the three abstract members.
     """
 
     def __init__(self, system: GraphonSystem, specification: Specification) -> None:
@@ -58,7 +59,7 @@ class StateFeedback(ABC):
 
     @abstractmethod
     def _typical_poles(self) -> Array:
-        """Rates that set the length of a simulation, if the user gives none."""
+        """Poles that set a simulation's default length: the loop's, or a like linear loop's."""
 
     @property
     def system(self) -> GraphonSystem:
@@ -102,6 +103,18 @@ class StateFeedback(ABC):
             return -representable(feedback, "The input")
 
         return self._plant.inputs_like(given, inputs)
+
+    @quiet
+    def cost(self, x0: Any) -> float | Array:
+        """The cost on the true plant from the state `x0`, per node: x0ᵀ S x0 / n_nodes if optimal.
+
+        Returns
+        -------
+        float or ndarray
+            One cost for each state. It is inf if the state excites an unstable direction.
+        """
+        given = self._plant.read_start(x0)
+        return given.number(np.maximum(self._recorded(self._law.costs(given.state)), 0))
 
     @quiet
     @within_memory

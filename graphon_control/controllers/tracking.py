@@ -13,11 +13,11 @@ from ..errors import InputError
 from ..numerics.spectral.bases import State
 from ..numerics.spectral.signals import combined, state_of
 from ..plant.states import Given, Signal
-from ..problems.tracking import Holding, TrackingLaw
+from ..problems.tracking import SteadyTracking, TrackingLaw
 from ..results.classical import FullSolution, full_steady_state, full_tracking_cost
 from ..support.checks import Array, quiet
 from . import wiring
-from .base import Controller
+from .linear import Controller
 from .local import Localized, LocalTracker
 from .state_feedback import specification_of
 
@@ -35,7 +35,7 @@ class TrackingController(Controller):
         self._feedback = feedback
         self._tracking = law
         self._form = form
-        self._set_point = law.set_point if isinstance(law, Holding) else None
+        self._set_point = law.set_point if isinstance(law, SteadyTracking) else None
         self._diagnostics = self._set_point.diagnostics if self._set_point else None
 
     @property

@@ -1,8 +1,8 @@
 """The inner side of a controller: the plant under a control law, node by node, on either engine.
 
-Arguments are checked already, and nothing here changes. A `State` holds S states. `where` holds
-node indices (None for all) or points of [0, 1], and "places" are as many. A `tick` is an array of
-one time.
+Arguments are checked already, and nothing here changes. A `State` holds a batch of states. `where`
+holds node indices (None for all) or points of [0, 1], and "places" are as many. A `tick` is an
+array of one time. docs/architecture.md has the key to the shapes.
 """
 
 from abc import ABC, abstractmethod
@@ -19,13 +19,11 @@ from ..numerics.spectral.signals import TimeSignal
 from ..support.checks import Array
 from ..support.diagnostics import Diagnostics, Result, joined
 from ..support.directions import Directions, ModalFunction
-
-# The tick at which a constant gain is asked for.
-START = np.zeros(1)
+from ..support.timeline import START
 
 
 class Trajectory(NamedTuple):
-    """States (places, T, n, S) and inputs (those places that have inputs, T, m, S)."""
+    """States (places, T, n, S) and inputs (those places that have inputs, T, m, batch)."""
 
     states: Array
     inputs: Array
@@ -58,7 +56,7 @@ class ControlLaw(ABC):
 
     @abstractmethod
     def feedback(self, state: State, tick: Array, where: Any) -> Result:
-        """Minus the input, (places, m, S). On a network `where` is None: all actuated nodes."""
+        """Minus the input, (places, m, batch). On a network `where` is None: all actuated nodes."""
 
     @abstractmethod
     def response(self, state: State, ticks: Array, where: Any) -> Trajectory:
@@ -66,7 +64,7 @@ class ControlLaw(ABC):
 
     @abstractmethod
     def costs(self, state: State) -> Result:
-        """The cost per node from each state, (S,)."""
+        """The cost per node from each state, (batch,)."""
 
     @abstractmethod
     def pinned(self) -> "ControlLaw":
@@ -109,7 +107,7 @@ class ClosedLoop(ControlLaw):
         return self.gain(START).values, perf_counter() - started
 
 
-def in_order(poles: Array) -> Array:
+def sorted_poles(poles: Array) -> Array:
     """The poles sorted, and real if they all are."""
     poles = np.sort(poles)
     return poles if poles.imag.any() else poles.real

@@ -48,7 +48,10 @@ class OptimalMotion(ABC):
 
     @abstractmethod
     def point(self, tick: Array, where: Any) -> tuple[State, Result]:
-        """Some state, and the optimal input there, (places, m, 1). At time 0 it is `start`."""
+        """Any pair (x, u) that obeys the optimal law at this tick; u is (places, m, 1).
+
+        The law is affine, so one pair and the gain give all others. It need not lie on the motion.
+        """
 
     @abstractmethod
     def trajectory(self, ticks: Array, where: Any) -> Trajectory:
@@ -64,15 +67,15 @@ class OptimalMotion(ABC):
 
 
 class Transitions(NamedTuple):
-    """S trajectories between given states, at the recorded places, as series on `mesh`.
+    """A batch of trajectories between given states, at the recorded places, as series on `mesh`.
 
     `misses` are relative. `error` is the part of the estimate that no warning has covered yet.
     """
 
     mesh: Panels
-    states: Array  # (places, n, S, functions)
-    inputs: Array  # (those that have inputs, m, S, functions)
-    final: Array  # (places, n, S)
+    states: Array  # (places, n, batch, functions)
+    inputs: Array  # (those that have inputs, m, batch, functions)
+    final: Array  # (places, n, batch)
     costs: Array
     misses: Array
     error: float
@@ -91,7 +94,7 @@ class Engine(ABC):
 
     @abstractmethod
     def open_loop(self, state: State, inputs: TimeSignal, ticks: Array, where: Any) -> Array:
-        """The states (places, T, n, S) under a given input, constant or sampled at the ticks."""
+        """The states (places, T, n, batch) under an input, constant or sampled at the ticks."""
 
     @abstractmethod
     def steady_state(self, reference: State, load: State) -> SetPoint:
@@ -126,7 +129,7 @@ def whole_load(plant: Plant, reference: Array, load: Array) -> Array:
 
 
 def in_blocks_of(n: int, values: Array) -> Array:
-    """Take apart B states that stand one above the other: to (B, places × n, S)."""
+    """Take apart B states that stand one above the other: to (B, places × n, batch)."""
     places, _, count = values.shape
     by_block = values.reshape(places, -1, n, count).swapaxes(0, 1)
     return np.reshape(by_block, (-1, places * n, count))

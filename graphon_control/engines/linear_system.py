@@ -132,7 +132,7 @@ class Run(NamedTuple):
 
 
 class Traces:
-    """Each block of the state, and the output, at the nodes asked for: (places, T, entries, S)."""
+    """Each block of the state, and the output, at the chosen nodes: (places, T, entries, batch)."""
 
     def __init__(self, plant: Plant, run: Run) -> None:
         inputs = None if run.where is None else plant.inputs_among(run.where)
@@ -142,7 +142,7 @@ class Traces:
         self.blocks: list[Array] = []
 
     def add(self, blocks: list[Array]) -> None:
-        """Record the next tick, from blocks (nodes, entries, S)."""
+        """Record the next tick, from blocks (nodes, entries, batch)."""
         blocks = [x if rows is None else x[rows] for x, rows in zip(blocks, self._rows)]
         if not self.blocks:
             self.blocks = [np.empty((len(x), self._times, *x.shape[1:])) for x in blocks]

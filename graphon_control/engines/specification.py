@@ -21,7 +21,7 @@ from ..support.matrices import NetworkMatrix, chosen
 from ..support.timeline import Timeline
 from ..support.tolerances import DEFAULT_TOL, FINEST_TOL
 from ..support.vocabulary import REGULATOR, Vocabulary
-from .decoupled.problem import IntegralProblem, Problem
+from .decoupled.problem import IntegralProblem, ModalProblem
 
 
 class Specification:
@@ -113,7 +113,7 @@ class Specification:
         refuse_coupled(what, self.coupled_by)
 
     @cached_property
-    def modal(self) -> Problem:
+    def modal(self) -> ModalProblem:
         """The problem as a function of the eigenvalue."""
         self.require_decoupled("This call")
         q, r, cross, z = (
@@ -121,7 +121,7 @@ class Specification:
             for name, shape in self._shapes.items()
         )
         a, b = self.plant.coefficients
-        kind = IntegralProblem if self.plant.integrators else Problem
+        kind = IntegralProblem if self.plant.integrators else ModalProblem
         return kind(a, b, q, r, cross, z, self.timeline, self.words)
 
     @cached_property

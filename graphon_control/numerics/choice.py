@@ -6,6 +6,8 @@ direct, with a fixed price and an exact result, or iterative, and may then fall 
     "eig", "dense"   the direct path, at any size that fits in memory
     "matrix-free"    the iterative paths, cheapest first; the direct one only if those fail
     "auto"           the cheapest first, and none after the direct one, since none does better
+
+Only coupled tracking adds to that order, since one of its two dense solvers may fall short.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -38,11 +40,16 @@ class Path(Enum):
 
     EIGENPAIRS = auto()  # a full eigendecomposition of W
     DENSE = auto()  # dense matrices of the whole network
-    PRODUCTS = auto()  # an iteration on sparse products, run for each state
-    WHOLE_GAIN = auto()  # Newton-ADI, run once for all states
-    FACTORS = auto()  # sparse LU factors, within an iteration
+    PRODUCTS = auto()  # an iteration on sparse products
+    TRAJECTORIES = auto()  # the regulator's iteration that is run for each state: Galerkin
+    WHOLE_GAIN = auto()  # the regulator's iteration that is run once for all states: Newton-ADI
+    FACTORS = auto()  # sparse LU factors
+
+
+class Shortcut(Enum):
+    """A step within a path, which is taken wherever the size allows and so has no price."""
+
     FORMED_GAIN = auto()  # the gain as a matrix, within a simulation
-    TRAJECTORIES = auto()  # one optimal trajectory for each state, where the whole gain is open
     SLOW_MODES = auto()  # a second level of the preconditioner, on modes that span the network
     DENSE_MODES = auto()  # all eigenvalues of a small block, in the search for an unreachable mode
     UNIT_VECTORS = auto()  # a diagonal from every column, and not from random probes
@@ -50,11 +57,11 @@ class Path(Enum):
 
 DIRECT = (Path.EIGENPAIRS, Path.DENSE)
 
-_closed: list[Path] = []
+_closed: list[Path | Shortcut] = []
 
 
 @contextmanager
-def closed(*paths: Path) -> Iterator[None]:
+def closed(*paths: Path | Shortcut) -> Iterator[None]:
     """Choose, in all threads, as if every network were too large for these paths.
 
     This is how a test sends a small plant, whose answer it can check, down a large plant's path.
@@ -67,7 +74,7 @@ def closed(*paths: Path) -> Iterator[None]:
             _closed.remove(path)
 
 
-def is_open(path: Path) -> bool:
+def is_open(path: Path | Shortcut) -> bool:
     """Whether the path may be taken unasked, if its size allows."""
     return path not in _closed
 
@@ -118,6 +125,11 @@ def dense_or_products(method: str, size: int, dense: float, products: float) -> 
     return ranked(method, {Path.DENSE: dense, Path.PRODUCTS: products})
 
 
+def allows_dense(method: str, size: int) -> bool:
+    """Whether to take the dense path of a job that prefers it at any price."""
+    return method == "dense" or (method != "matrix-free" and dense_is_open(size))
+
+
 def joint_method(*methods: str) -> str:
     """The method of a job that several designs share. Dense matrices may not fit, and go last."""
     return next((method for method in ("matrix-free", "dense") if method in methods), "auto")
@@ -129,7 +141,7 @@ def forms_gain(method: str, rows: int, columns: int) -> bool:
         return True
     # Few rows are found by products too, but many take a dense solution.
     is_small = rows <= FEW_GAIN_ROWS or (columns <= FEW_GAIN_COLUMNS and method != "matrix-free")
-    return is_small and is_open(Path.FORMED_GAIN)
+    return is_small and is_open(Shortcut.FORMED_GAIN)
 
 
 def first_within(

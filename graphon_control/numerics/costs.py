@@ -12,9 +12,9 @@ from .problem import CoupledProblem
 
 # An ODE solver calls a controller about this often in one simulation.
 CALLS_IN_A_SIMULATION = 1000
-# Below the first time, accuracy decides between paths. Tracking starts no dense work that would
-# take longer than the second, unless it is asked to.
+# Among paths that take less than this, the most accurate is chosen.
 QUICK_SECONDS = 0.2
+# Tracking starts no dense work that would take longer than this, unless it is asked to.
 MOST_UNASKED_SECONDS = 200
 
 # Functions of W.

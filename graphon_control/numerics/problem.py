@@ -14,7 +14,8 @@ from ..support.timeline import Timeline
 from ..support.vocabulary import REGULATOR, Vocabulary
 
 Matrix: TypeAlias = NetworkMatrix
-DENSE = Diagnostics("dense", 0.0, 0)
+# The record of a dense method that is exact but for round-off, which it does not estimate.
+EXACT_DENSE = Diagnostics("dense", 0.0, 0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ from scipy import sparse
 
 from ..engines.closed_loop import ClosedLoop, Part
 from ..engines.specification import Specification
-from ..numerics.choice import Path, dense_or_products
+from ..numerics.choice import allows_dense
 from ..numerics.dense.covariance import square_root
 from ..numerics.dense.loop import Loop
 from ..numerics.dense.stacks import is_finite, transpose
@@ -112,7 +112,7 @@ class _Traces:
     loop: ClosedLoop
 
     def costs(self, x: Array) -> Result:
-        """From each column of x, (states, S)."""
+        """From each column of x, (states, batch)."""
         n = self.problem.plant.node_shape[0]
         return self.loop.costs(NodeState(x.reshape(-1, n, x.shape[1])))
 
@@ -132,7 +132,7 @@ class _Traces:
 
 def _allows_dense(problem: Specification) -> bool:
     """An exact trace is preferred to an estimate, whatever it takes."""
-    return dense_or_products(problem.method, problem.plant.shape[0], 0, 1)[0] is Path.DENSE
+    return allows_dense(problem.method, problem.plant.shape[0])
 
 
 def _sampled(probe: Callable[[np.random.Generator], Result]) -> Result:

@@ -18,7 +18,7 @@ import numpy as np
 from scipy.sparse.linalg import cg
 
 from ..engines.choose import drive, engine_for
-from ..engines.closed_loop import START, Part, in_order
+from ..engines.closed_loop import Part, sorted_poles
 from ..engines.coupled.engine import CoupledEngine
 from ..engines.coupled.loop import CoupledLoop
 from ..engines.coupled.regulator import Regulator
@@ -49,6 +49,7 @@ from ..support.directions import Directions
 from ..support.matrices import NetworkMatrix
 from ..support.memory import require_memory
 from ..support.products import ProductOperator
+from ..support.timeline import START
 from ..support.vocabulary import FILTER, Vocabulary, advice
 
 # Conjugate gradients on V, each step of which solves a regulator problem, end after this many.
@@ -147,7 +148,7 @@ class Estimator:
 
     def poles(self) -> Array:
         """The eigenvalues of A - L C, sorted."""
-        return in_order(self.ask(lambda loop: loop.poles()))
+        return sorted_poles(self.ask(lambda loop: loop.poles()))
 
     def require_dense(self, what: str, copies: int, columns: int | None = None) -> None:
         """Refuse dense matrices with a row for each state, square by default, that do not fit."""

@@ -64,7 +64,7 @@ class OutputFeedback:
         where: Array | None,
         rng: np.random.Generator,
     ) -> tuple[Trajectory, Array]:
-        """One sample path from each state, and its estimates (places, T, n, S).
+        """One sample path from each state, and its estimates (places, T, n, batch).
 
         It is the motion from the filter's first `belief`, plus what the error and the noise add.
         """

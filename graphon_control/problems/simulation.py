@@ -8,7 +8,7 @@ The maps that make up that system also serve the loops of `estimation` and `outp
 import numpy as np
 
 from ..engines.choose import drive
-from ..engines.closed_loop import START, ClosedLoop, ControlLaw, Part, Trajectory
+from ..engines.closed_loop import ClosedLoop, ControlLaw, Part, Trajectory
 from ..engines.linear_system import LinearSystem, NetworkMap, Run, VaryingGain
 from ..engines.specification import Specification
 from ..numerics.choice import forms_gain
@@ -17,6 +17,7 @@ from ..numerics.spectral.signals import TimeSignal
 from ..plant.noise import Noise
 from ..support.checks import Array
 from ..support.directions import Directions
+from ..support.timeline import START
 from .carried_gains import NetworkGain
 
 

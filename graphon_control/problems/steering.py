@@ -23,7 +23,7 @@ from ..support.vocabulary import advice
 
 
 class Steered(NamedTuple):
-    """S transitions: their motion, the cost per node (S,), and ∫ |u|² dt at each place."""
+    """A batch of transitions: their motion, their costs per node, and ∫ |u|² dt at each place."""
 
     motion: Trajectory
     costs: Array

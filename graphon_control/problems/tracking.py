@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..engines.choose import engine_for
-from ..engines.closed_loop import START, ClosedLoop, ControlLaw, Trajectory
+from ..engines.closed_loop import ClosedLoop, ControlLaw, Trajectory
 from ..engines.engine import OptimalMotion, SetPoint
 from ..engines.specification import Specification
 from ..errors import InputError, warn
@@ -23,6 +23,7 @@ from ..support.checks import Array
 from ..support.diagnostics import CANCELS, Diagnostics, Result, joined, judge_difference, with_error
 from ..support.functions import midpoints
 from ..support.sampling import signs
+from ..support.timeline import START
 from ..support.tolerances import TIME_ROUND_OFF
 
 # A feedback this small beside that of the steady state is the solver's error.
@@ -53,7 +54,7 @@ class TrackingLaw(ControlLaw):
 
 
 @dataclass(frozen=True, eq=False)
-class Following(TrackingLaw):
+class FiniteTracking(TrackingLaw):
     """A finite horizon."""
 
     motion: OptimalMotion
@@ -79,12 +80,12 @@ class Following(TrackingLaw):
         judged = judge_difference("The cost", joined(diagnostics, record), ratio, tol, COST_CANCELS)
         return Result(np.where(np.isnan(costs), np.inf, costs), judged)
 
-    def pinned(self) -> "Following":
+    def pinned(self) -> "FiniteTracking":
         return replace(self, linear=self.linear.pinned(), motion=self.motion.pinned())
 
 
 @dataclass(frozen=True, eq=False)
-class Holding(TrackingLaw):
+class SteadyTracking(TrackingLaw):
     """An infinite horizon. Every answer is that of the linear loop for x - steady state.
 
     So a steady state far larger than the answer costs it digits, which the diagnostics count.
@@ -120,7 +121,7 @@ class Holding(TrackingLaw):
     def costs(self, state: State) -> Result:
         return self.linear.costs(_less(state, self.set_point.state))
 
-    def pinned(self) -> "Holding":
+    def pinned(self) -> "SteadyTracking":
         return replace(self, linear=self.linear.pinned())
 
     def steady_cost(self) -> float:
@@ -154,7 +155,7 @@ def tracking_law(
     is_optimal: bool,
     reference: TimeSignal,
     load: TimeSignal,
-) -> Following | Holding:
+) -> FiniteTracking | SteadyTracking:
     """The law for this problem's horizon. The signals cover it."""
     if problem.timeline.finite:
         if not is_optimal:
@@ -168,7 +169,7 @@ def tracking_law(
         motion = engine_for(problem).optimal_motion(
             reference.resampled(knots), load.resampled(knots)
         )
-        return Following(problem, linear, reference, load, motion)
+        return FiniteTracking(problem, linear, reference, load, motion)
     if not (reference.is_constant and load.is_constant):
         raise InputError(
             "On an infinite horizon the reference and the load must be constant, since the "
@@ -177,12 +178,12 @@ def tracking_law(
     point = engine_for(problem).steady_state(reference.shapes, load.shapes)
     if point.moves and not is_optimal:  # the optimal gain never acts on a costless position
         _warn_if_held_back(linear, point)
-    return Holding(problem, linear, reference, load, point)
+    return SteadyTracking(problem, linear, reference, load, point)
 
 
 def steady_cost(law: ControlLaw) -> float:
     """What staying at its set point adds to a law's average cost."""
-    return law.steady_cost() if isinstance(law, Holding) else 0.0
+    return law.steady_cost() if isinstance(law, SteadyTracking) else 0.0
 
 
 def _less(state: State, centre: State) -> State:

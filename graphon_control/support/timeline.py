@@ -31,6 +31,8 @@ MARGINAL_RATE = 1e-9
 RATE_ROUND_OFF = 1e-14
 # A mode falls below 1% in this many time constants.
 TIME_CONSTANTS = 5
+# Time 0 as a tick, at which a constant gain is asked for too.
+START = np.zeros(1)
 
 
 def checked_dt(dt: Any) -> float:

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..engines.decoupled.problem import Problem
+from ..engines.decoupled.problem import ModalProblem
 from ..errors import AccuracyWarning, ConvergenceError, warn
 from ..numerics.spectral.calculus import Calculus
 from ..numerics.spectral.eigenpairs import Eigenpairs
@@ -56,14 +56,14 @@ class Survey:
     eigenvectors of the last eigenvalue lie in it.
     """
 
-    problem: Problem
+    problem: ModalProblem
     hops: int | None
     pairs: Eigenpairs
     unknown: Deflated | None = None
     split: bool = False
 
     @staticmethod
-    def take(calculus: Calculus, problem: Problem, hops: int | None, count: int) -> "Survey":
+    def take(calculus: Calculus, problem: ModalProblem, hops: int | None, count: int) -> "Survey":
         """Find at least `count` leading eigenpairs, by the cheaper route."""
         operator = calculus.source.operator
         if operator and _by_products(calculus, operator, count):
@@ -228,7 +228,9 @@ class Truncation:
         return self.survey.ratios(self.law, Directions(points, self.survey.resolution, exact=False))
 
 
-def search_rank(calculus: Calculus, problem: Problem, hops: int | None, limit: float) -> Truncation:
+def search_rank(
+    calculus: Calculus, problem: ModalProblem, hops: int | None, limit: float
+) -> Truncation:
     """The truncation of smallest rank whose bound is within `limit`."""
     count = 0
     while True:
@@ -289,7 +291,7 @@ def _remedy(truncation: Truncation, calculus: Calculus) -> str:
 
 
 def _small_rank_with_finite_bound(
-    calculus: Calculus, problem: Problem, hops: int | None
+    calculus: Calculus, problem: ModalProblem, hops: int | None
 ) -> int | None:
     """The least such rank, if a few leading eigenpairs show one."""
     count = 0

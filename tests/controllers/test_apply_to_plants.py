@@ -18,7 +18,7 @@ from graphon_control import (
     graphons,
     per_node,
 )
-from graphon_control.numerics.choice import Path
+from graphon_control.numerics.choice import Shortcut
 
 RING = nx.cycle_graph("abcde")
 LEAK = dict(zip("abcde", [0.1, 0.3, 0.5, 0.7, 0.2]))
@@ -30,7 +30,7 @@ X = random_state(5)
 @pytest.mark.parametrize("dt, horizon", [(0, None), (0, 2), (True, None), (True, 4)])
 def test_the_gain_and_the_weights_carry_over(dt, horizon, hops, by_products, without):
     if by_products:
-        without(Path.FORMED_GAIN)
+        without(Shortcut.FORMED_GAIN)
     ideal = GraphonSystem(RING, 0.3 * W - 0.4, coupling="adjacency", dt=dt)
     design = GraphonLQR(ideal, Q=3 + W, R=2, horizon=horizon)
     design = SpectralApproximation(design, hops=hops) if hops else design

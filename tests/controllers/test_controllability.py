@@ -14,7 +14,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import graphon_control as gc
 from graphon_control import GraphonSystem, StepGraphon, W, per_node
-from graphon_control.numerics.choice import Path
+from graphon_control.numerics.choice import Path, Shortcut
 
 NODE = np.array([[-0.5, 0.3], [-0.2, -0.4]]) + np.array([[0, 0], [0.2, 0]]) * W
 DIGRAPH = StepGraphon(random_state(6, 6, seed=3), directed="drives")
@@ -136,7 +136,7 @@ def test_products_give_exact_values_where_they_are_affordable(A, dt, horizon, ac
 @pytest.mark.parametrize("A, dt, horizon", [(0.8 * W - 1, 0, 1), (0.8 * W, True, None)])
 def test_an_estimate_says_how_good_it_is(A, dt, horizon, actuated, most, without):
     truth = gc.average_controllability(large_plant(A, dt, actuated), horizon)
-    without(Path.EIGENPAIRS, Path.DENSE, Path.UNIT_VECTORS)
+    without(Path.EIGENPAIRS, Path.DENSE, Shortcut.UNIT_VECTORS)
     with pytest.warns(gc.AccuracyWarning, match="estimated from 64 random vectors"):
         estimate = gc.average_controllability(large_plant(A, dt, actuated), horizon)
     error = np.sqrt(np.mean((estimate / truth - 1) ** 2))
@@ -145,6 +145,6 @@ def test_an_estimate_says_how_good_it_is(A, dt, horizon, actuated, most, without
 
 @pytest.mark.parametrize("actuated", [None, [7]])
 def test_an_infinite_gramian_is_refused_by_products_too(actuated, without):
-    without(Path.EIGENPAIRS, Path.DENSE, Path.UNIT_VECTORS)
+    without(Path.EIGENPAIRS, Path.DENSE, Shortcut.UNIT_VECTORS)
     with pytest.raises(gc.GraphonError, match="infinite"):
         gc.average_controllability(large_plant(1.05 * W, True, actuated))

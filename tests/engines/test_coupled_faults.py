@@ -20,7 +20,7 @@ from graphon_control import (
     StepGraphon,
     W,
 )
-from graphon_control.numerics.choice import Path
+from graphon_control.numerics.choice import Path, Shortcut
 
 SIZE = 40
 
@@ -29,7 +29,7 @@ SIZE = 40
 def solve(request, without):
     """The gain of a small plant, by the path for small plants or by that for large ones."""
     if request.param == "large":
-        without(Path.DENSE, Path.DENSE_MODES)
+        without(Path.DENSE, Shortcut.DENSE_MODES)
     method = "dense" if request.param == "small" else "auto"
     return lambda problem: problem.lqr(method, 1e-8).gain()
 

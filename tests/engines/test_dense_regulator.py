@@ -19,7 +19,7 @@ from helpers.plants import digraph
 from helpers.references import laplacian, symmetric
 from scipy import linalg
 
-from graphon_control.numerics.choice import Path
+from graphon_control.numerics.choice import Shortcut
 
 
 @pytest.mark.parametrize("width, inputs", [(1, None), (2, 5)])
@@ -81,5 +81,5 @@ def test_cheap_inputs_in_discrete_time():
 @pytest.mark.parametrize("dt", [0, 1])
 def test_a_filter_multiplies_by_its_dense_covariance(dt, without):
     """That is the costate of the dual problem."""
-    without(Path.FORMED_GAIN)
+    without(Shortcut.FORMED_GAIN)
     assert_filter_corrects(unlike(12, dt, leak=0.95), "auto")

@@ -12,7 +12,7 @@ from helpers.references import laplacian
 from scipy import linalg, sparse
 
 from graphon_control import GraphonLQR, GraphonSystem, SparseLQR, graphons
-from graphon_control.numerics.choice import Path
+from graphon_control.numerics.choice import Path, Shortcut
 
 
 @pytest.fixture(params=["dense", "matrix-free"])
@@ -40,7 +40,7 @@ def assert_runs(controller, problem, gain, path):
 @pytest.mark.parametrize("dt", [0, 1])
 def test_a_constant_gain(dt, is_formed, take_path, without):
     if not is_formed:
-        without(Path.FORMED_GAIN)
+        without(Shortcut.FORMED_GAIN)
     problem = unlike(30, dt, width=2)
     gain = 0.4 * problem.full.A + 0.6 * (not dt) * np.eye(60)
     controller = under_gain(problem, gain)

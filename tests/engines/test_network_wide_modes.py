@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from graphon_control import GraphonLQR, GraphonSystem, NotStabilizableError, StepGraphon, W
-from graphon_control.numerics.choice import Path
+from graphon_control.numerics.choice import Path, Shortcut
 
 SIZE = 120
 ARCS = nx.to_numpy_array(nx.gnm_random_graph(SIZE, 8 * SIZE, seed=1, directed=True))
@@ -38,7 +38,7 @@ def test_leaders_steer_the_consensus_in_few_products(dt, without):
     lqr = leaders(A, dt)
     assert error(lqr.control(X), -gain @ X) < 1e-8
     products = lqr.diagnostics.products
-    without(Path.SLOW_MODES)
+    without(Shortcut.SLOW_MODES)
     lqr.control(X)
     assert products < 0.7 * lqr.diagnostics.products
 
@@ -55,7 +55,7 @@ def test_an_epidemic_near_its_threshold_is_held_in_few_products(horizon, without
     lqr = GraphonLQR(system, Q=1, R=100, horizon=horizon, tol=1e-8)
     assert_covered(lqr.control(X), expected, lqr.diagnostics, 1e-8)
     products = lqr.diagnostics.products
-    without(Path.SLOW_MODES)
+    without(Shortcut.SLOW_MODES)
     assert_covered(lqr.control(X), expected, lqr.diagnostics, 1e-8)
     assert products < 0.7 * lqr.diagnostics.products
 

@@ -19,7 +19,7 @@ from helpers.plants import digraph
 from helpers.references import laplacian
 from scipy import linalg, sparse
 
-from graphon_control.numerics.choice import Path
+from graphon_control.numerics.choice import Path, Shortcut
 
 
 @pytest.fixture(autouse=True)
@@ -48,7 +48,7 @@ def test_unlike_directed_nodes_with_a_growing_mode(dt, solves):
 @pytest.mark.parametrize("dt", [0, 1])
 def test_a_filter_with_few_sensors_multiplies_by_its_covariance(dt, solves, without):
     """That is the costate of the dual problem, which takes a sweep forward and one back."""
-    without(Path.FORMED_GAIN)
+    without(Shortcut.FORMED_GAIN)
     assert_filter_corrects(unlike(12, dt, leak=0.95), "matrix-free")
 
 

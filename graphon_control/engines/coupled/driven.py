@@ -22,7 +22,7 @@ from ...numerics.dense.stepping.driven import (
     take_steps,
     with_progress,
 )
-from ...numerics.problem import DENSE
+from ...numerics.problem import EXACT_DENSE
 from ...numerics.sparse.dynamics import Dynamics
 from ...numerics.sparse.stepping.propagation import Propagation
 from ...numerics.sparse.stepping.recursion import PlainSteps
@@ -43,7 +43,7 @@ class _Motion(NamedTuple):
     """z stacked on the output at each tick, and the record of those yielded so far."""
 
     values: Iterable[Array]
-    diagnostics: Callable[[], Diagnostics] = lambda: DENSE
+    diagnostics: Callable[[], Diagnostics] = lambda: EXACT_DENSE
 
 
 def drive_network(system: LinearSystem, run: Run) -> tuple[list[Array], Diagnostics]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...numerics.choice import Path, dense_is_open, is_open
+from ...numerics.choice import Shortcut, dense_is_open, is_open
 from ...numerics.dense.two_point.steering import Schedule
 from ...numerics.dense.two_point.transitions import Transition, relative_misses
 from ...numerics.sparse.dynamics import Dynamics
@@ -18,8 +18,9 @@ from ...plant.signals import forcing_of
 from ...support.checks import Array
 from ...support.diagnostics import Diagnostics, Result, judge
 from ...support.matrices import entries_of, to_dense
+from ...support.timeline import START
 from ...support.vocabulary import STIFF_REMEDY
-from ..closed_loop import START, Trajectory
+from ..closed_loop import Trajectory
 from ..engine import Engine, OptimalMotion, SetPoint, Transitions, in_blocks_of, whole_load
 from .gramians import InputGramian, dense_gramian, impulse_energies
 from .loop import CoupledLoop, by_node, columns_of, recorded_rows
@@ -91,7 +92,7 @@ class CoupledEngine(Engine):
             a, b = map(to_dense, problem.plant.matrices)
             energies = impulse_energies(a, b, problem.timeline, n)
             return Diagonal(energies.reshape(-1, m).sum(axis=1))
-        exact = problem.coupled.n_inputs <= MOST_EXACT_INPUTS and is_open(Path.UNIT_VECTORS)
+        exact = problem.coupled.n_inputs <= MOST_EXACT_INPUTS and is_open(Shortcut.UNIT_VECTORS)
         multiply = InputGramian(problem.coupled, problem.tol if exact else PROBE_TOL)
         return diagonal_by_products(multiply, len(problem.plant.input_labels), m, exact)
 

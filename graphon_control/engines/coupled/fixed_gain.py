@@ -13,7 +13,7 @@ from ...numerics import costs
 from ...numerics.choice import Path, dense_or_products
 from ...numerics.dense.gain_cost import DenseCosts
 from ...numerics.grounding import Grounding, groups_of
-from ...numerics.problem import DENSE, CoupledProblem, DenseMatrices, Matrix
+from ...numerics.problem import EXACT_DENSE, CoupledProblem, DenseMatrices, Matrix
 from ...numerics.sparse.dynamics import Dynamics
 from ...numerics.sparse.ritz_poles import ritz_poles
 from ...numerics.sparse.stepping.krylov_segments import SegmentBuilder
@@ -179,7 +179,7 @@ class FixedGain:
         shape = self.problem.n_inputs, self.problem.n_states
         require_memory(3 * shape[0] * shape[1], "The dense gain", "Use control instead.")
         gain = np.zeros(shape) if self._is_over(tick) else to_dense(self._gain_at(tick))
-        return Result(np.array(gain), DENSE)
+        return Result(np.array(gain), EXACT_DENSE)
 
     def poles(self) -> Array:
         require_poles(self.problem.n_states)

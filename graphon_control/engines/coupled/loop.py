@@ -1,11 +1,11 @@
 """The closed loop of the coupled engine, node by node.
 
 Its solver is a `Regulator` or a `FixedGain`. Both take states as columns of the whole network,
-(states, S), and both give:
+(states, batch), and both give:
 
-    feedback(x, tick)           K x, (inputs, S)
+    feedback(x, tick)           K x, (inputs, batch)
     costs(x)                    from time 0, summed over the nodes; inf where they diverge
-    response(x, ticks, rows)    these rows (None for all) of x stacked on u, (rows, T, S)
+    response(x, ticks, rows)    these rows (None for all) of x stacked on u, (rows, T, batch)
     gain, poles, typical_poles and pinned, as in `ClosedLoop`
     afresh()                    itself without what earlier calls found of its gain
     fixed()                     itself as a `FixedGain`, which can take a forcing
@@ -73,7 +73,7 @@ class CoupledLoop(ClosedLoop, Generic[SolverType]):
         return ClosedLoop.timed_gain(CoupledLoop(self.plant, self.solver.afresh()))
 
     def costate(self: "CoupledLoop[Regulator]", state: State, tick: Array) -> Result:
-        """S x of the optimal loop, (nodes, n, S)."""
+        """S x of the optimal loop, (nodes, n, batch)."""
         values, diagnostics = self.solver.costate(columns_of(state), tick)
         return Result(values.reshape(-1, self.plant.node_shape[0], state.count), diagnostics)
 
@@ -83,7 +83,7 @@ class CoupledLoop(ClosedLoop, Generic[SolverType]):
 
 
 def columns_of(state: State) -> Array:
-    """(states of the whole network, S)."""
+    """(states of the whole network, batch)."""
     return state.at(None).reshape(-1, state.count)
 
 
@@ -97,7 +97,7 @@ def recorded_rows(plant: Plant, where: Array | None) -> Array | None:
 
 
 def by_node(plant: Plant, response: Result, where: Array | None) -> Trajectory:
-    """Split the rows (rows, T, S) that `recorded_rows` chose."""
+    """Split the rows (rows, T, batch) that `recorded_rows` chose."""
     n, m = plant.node_shape
     values, diagnostics = response
     states, inputs = np.split(values, [plant.shape[0] if where is None else n * len(where)])

@@ -1,8 +1,8 @@
 """The optimal loop of a coupled problem, by the first of three paths that meets the tolerance.
 
-Path.PRODUCTS     one optimal trajectory for each state asked about (`sparse.galerkin`)
-Path.WHOLE_GAIN   the gain of a few inputs, found once (`sparse.newton_adi`)
-Path.DENSE        the whole Riccati solution, found once (`dense.riccati`)
+Path.TRAJECTORIES   one optimal trajectory for each state asked about (`sparse.galerkin`)
+Path.WHOLE_GAIN     the gain of a few inputs, found once (`sparse.newton_adi`)
+Path.DENSE          the whole Riccati solution, found once (`dense.riccati`)
 """
 
 from collections.abc import Callable, Iterator
@@ -38,8 +38,8 @@ from ...support.diagnostics import Diagnostics, Result, judge, with_error
 from ...support.matrices import to_dense
 from ...support.memory import fits_in_memory
 from ...support.products import ProductOperator
+from ...support.timeline import START
 from ...support.tolerances import USELESS
-from ..closed_loop import START
 from .fixed_gain import FixedGain, loop_poles, require_poles
 from .whole_gain import DenseRegulator, FewInputRegulator
 
@@ -130,7 +130,7 @@ class Regulator:
         return self._answer(lambda solver: solver.feedback(x, tick), x, tick[0])
 
     def costate(self, x: Array, tick: Array) -> Result:
-        """S x, (states, S)."""
+        """S x, (states, batch)."""
         return self._answer(lambda solver: solver.costate(x, tick), x, tick[0])
 
     def costs(self, x: Array) -> Result:
@@ -170,9 +170,9 @@ class Regulator:
             return self._fixed_order
         can_reuse = not self._is_later(tick)
         seconds = self._seconds(columns, can_reuse)
-        if can_reuse and Path.PRODUCTS in seconds:
-            seconds[Path.PRODUCTS] += self._seconds_on_trajectories
-            for path in set(self._solvers) - {Path.PRODUCTS}:
+        if can_reuse and Path.TRAJECTORIES in seconds:
+            seconds[Path.TRAJECTORIES] += self._seconds_on_trajectories
+            for path in set(self._solvers) - {Path.TRAJECTORIES}:
                 seconds[path] = 0
         return ranked(self.method, seconds)
 
@@ -182,7 +182,7 @@ class Regulator:
         if self.method == "dense" or (self._faint_leak and self._dense_seconds < np.inf):
             return seconds
         if is_open(Path.TRAJECTORIES):
-            seconds[Path.PRODUCTS] = columns * costs.trajectory(self.problem)
+            seconds[Path.TRAJECTORIES] = columns * costs.trajectory(self.problem)
         if can_reuse:
             seconds[Path.WHOLE_GAIN] = self._whole_gain_seconds
         return seconds
@@ -226,7 +226,7 @@ class Regulator:
         if path not in self._solvers:
             build: dict[Path, Callable[[], PathSolver | None]] = {
                 Path.DENSE: self._dense,
-                Path.PRODUCTS: self._trajectories,
+                Path.TRAJECTORIES: self._trajectories,
                 Path.WHOLE_GAIN: self._whole_gain,
             }
             self._solvers.setdefault(path, build[path]())
@@ -299,7 +299,7 @@ class Regulator:
                 if path is Path.DENSE and not has_result:
                     raise
                 continue
-            if path is Path.PRODUCTS:
+            if path is Path.TRAJECTORIES:
                 self._seconds_on_trajectories += diagnostics.products * costs.product(self.problem)
             if diagnostics.method != "dense":
                 diagnostics = with_error(diagnostics, self._faint_leak)

@@ -36,6 +36,7 @@ def steer_coupled(
     dense_seconds = costs.dense_two_point(size)
     product_seconds = costs.steering_trajectories(problem, data.shape[-1])
     # With few inputs the Gramian is ill-conditioned, which an iteration would be slow to find.
+    # One input for each two states, as in a mechanical plant, is still enough.
     price = 0.0 if 2 * problem.n_inputs < problem.n_states else dense_seconds
     paths = dense_or_products("auto", size, price, product_seconds)
     if Path.DENSE not in paths:

@@ -1,9 +1,9 @@
 """Follow a reference on a finite horizon, on a coupled plant.
 
 The optimal law is u = u*(t) - K(t) (x - x*(t)), for any one solution (x*, u*) of the problem. On
-dense matrices the network is a stack of one plant. It is solved exactly: by Riccati sweeps, which
-no stiffness slows, or by cyclic reduction, which no kinks slow. By products it takes one optimal
-trajectory.
+dense matrices the network is a stack of one plant. It is solved to round-off: by Riccati sweeps,
+which no stiffness slows, or by cyclic reduction, which no kinks slow. By products it takes one
+optimal trajectory.
 """
 
 from abc import ABC, abstractmethod
@@ -23,7 +23,7 @@ from ...numerics.dense.lq_data import LQStack
 from ...numerics.dense.riccati.optimal_loops import MatrixFiniteLoop
 from ...numerics.dense.two_point.cyclic_reduction import PIECE_VECTORS, CyclicReduction, step_count
 from ...numerics.dense.two_point.tracking import SWEEP_COPIES, Signals, TrackingSweeps, stops
-from ...numerics.problem import DENSE, CoupledProblem, DenseMatrices
+from ...numerics.problem import EXACT_DENSE, CoupledProblem, DenseMatrices
 from ...numerics.sparse.galerkin.conditions import PiecewiseLinear
 from ...numerics.sparse.galerkin.trajectory import optimal_trajectory
 from ...numerics.sparse.weights import check_weights
@@ -159,7 +159,7 @@ DenseSolver = Callable[[_DensePlant], TrackingSolution]
 class _BySweeps(TrackingSolution):
     """The motion from x = 0."""
 
-    diagnostics = DENSE
+    diagnostics = EXACT_DENSE
 
     def __init__(self, plant: _DensePlant) -> None:
         self._plant = plant

@@ -111,7 +111,7 @@ class _Stepper:
             self._calculus = Calculus(source, replace(settings, words=with_noise(settings.words)))
 
     def step(self, state: NodeState, start: float, end: float) -> Result:
-        """z above the output at `end`, (nodes, 1, entries, S), from the `step_inputs`."""
+        """[z; output] at `end`, (nodes, 1, entries, batch), from the `step_inputs`."""
 
         def matrices(directions: Directions) -> Array:
             steps, valid = self._steps_on(directions, start, end)

@@ -18,7 +18,7 @@ from ...numerics.dense.stacks import is_finite, transpose
 from ...numerics.dense.unobservable import without_lasting_modes
 from ...support.checks import Array
 from ...support.directions import Directions
-from .problem import Problem
+from .problem import ModalProblem
 
 INFINITE = (
     "The Gramian is infinite if any input reaches {}: it does not decay, to double precision. "
@@ -30,7 +30,7 @@ INFINITE = (
 class Gramians:
     """Functions for a `Calculus`, and the domain of each. `problem` gives A, B and the horizon."""
 
-    problem: Problem
+    problem: ModalProblem
 
     @property
     def critical_points(self) -> Array:

@@ -24,11 +24,12 @@ from ...support.caching import cached_property
 from ...support.checks import Array
 from ...support.diagnostics import Result
 from ...support.directions import Directions, Sweep
-from ..closed_loop import START, ClosedLoop, Part, Trajectory
-from .problem import Problem
+from ...support.timeline import START
+from ..closed_loop import ClosedLoop, Part, Trajectory
+from .problem import ModalProblem
 
-# A quantity (1, k, p, n) of the loop on k directions, at one tick. It names a stored series,
-# so it must be a function of a module.
+# A quantity (1, k, p, n) of the loop on k directions, at one tick. It is the key of a cache that
+# pickles, so it cannot be a lambda.
 Quantity = Callable[[Loop, Array], Array]
 
 
@@ -51,21 +52,27 @@ class DecoupledLoop(ClosedLoop):
     The optimal loop has one part. A spectral approximation has two: what it keeps, and the rest.
     """
 
-    problem: Problem
+    problem: ModalProblem
     parts: list[Part]
 
     def by_direction(self) -> list[Part]:
         return self.parts
 
     def feedback(self, state: State, tick: Array, where: Any) -> Result:
+        """K(W) x. For the optimal gain, in the paper's symbols, with x̆ the auxiliary state:
+
+            K x = β₀ L(T - t) x̆ + Σ poly_B(λ) M_λ(T - t) ⟨x, f⟩ f,    summed over the eigenpairs.
+
+        `_gain` gives K(λ) = poly_B(λ) M_λ, and β₀ L at λ = 0. `Repeated` takes the sum.
+        """
         return self._apply_often(_gain, state, tick, where)
 
     def transposed_feedback(self, inputs: State, tick: Array) -> Result:
-        """Kᵀ u, (nodes, n, S)."""
+        """Kᵀ u, (nodes, n, batch)."""
         return self._apply_often(_transposed_gain, inputs, tick, None)
 
     def costate(self, state: State, tick: Array) -> Result:
-        """S x of the optimal loop, (nodes, n, S)."""
+        """S x of the optimal loop, (nodes, n, batch)."""
         return self._apply_often(_riccati, state, tick, None)
 
     def gain(self, tick: Array) -> Result:
@@ -142,7 +149,7 @@ class DecoupledLoop(ClosedLoop):
         return self._total(lambda part: part.calculus.dense(partial(_at, part, quantity, tick)))
 
     def _apply_often(self, quantity: Quantity, state: State, tick: Array, where: Any) -> Result:
-        """The quantity times the states, (places, p, S), as a control loop asks at each step."""
+        """The quantity times the states, (places, p, batch), for each step of a control loop."""
         if not self.problem.timeline.finite:  # one series serves all times
             tick = START
         return _summed([each.apply(state, tick, where) for each in self._repeated(quantity)])
@@ -159,7 +166,7 @@ class DecoupledLoop(ClosedLoop):
 
 
 def as_trajectory(result: Result, n: int) -> Trajectory:
-    """From n states stacked on the inputs, (places, T, n + m, S)."""
+    """From n states stacked on the inputs, (places, T, n + m, batch)."""
     values, diagnostics = result
     return Trajectory(values[:, :, :n], values[:, :, n:], diagnostics)
 

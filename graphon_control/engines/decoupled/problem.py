@@ -1,7 +1,7 @@
 """An LQR problem whose data are polynomials in the eigenvalue.
 
 On each eigendirection of the network it is one small problem (Lemmas 1 to 4 of Gao and Caines).
-`Problem.data` evaluates and checks those, and `Problem.optimal` solves them.
+`ModalProblem.data` evaluates and checks those, and `ModalProblem.optimal` solves them.
 """
 
 from copy import copy
@@ -16,12 +16,7 @@ from ...numerics.dense.critical_points import critical_points
 from ...numerics.dense.loop import RiccatiLoop
 from ...numerics.dense.lq_data import LQStack
 from ...numerics.dense.riccati.optimal_loops import optimal_loop
-from ...numerics.dense.stacks import (
-    diagonal,
-    size,
-    smallest_eigenvalue,
-    transpose,
-)
+from ...numerics.dense.stacks import diagonal, size, smallest_eigenvalue, transpose
 from ...numerics.dense.weights import (
     is_negative,
     is_not_positive,
@@ -54,7 +49,7 @@ CROSS_TOO_LARGE = (
 )
 
 
-class Problem:
+class ModalProblem:
     """Coefficient stacks (degree + 1, rows, columns) of A, B, Q, R, N and Qf, and a time base."""
 
     def __init__(
@@ -171,7 +166,7 @@ def _weight_fault(name: str, coefficients: Array, value: Array) -> tuple[type[In
     return NegativeWeightError, message
 
 
-class IntegralProblem(Problem):
+class IntegralProblem(ModalProblem):
     """A problem whose last states are integrators, which its errors must explain."""
 
     def optimal(self, directions: Directions) -> RiccatiLoop:
@@ -187,17 +182,17 @@ class IntegralProblem(Problem):
             ) from None
 
 
-def drift_of(problem: Problem, directions: Directions) -> Array:
-    """ā, with what is only round-off set to zero."""
+def drift_of(problem: ModalProblem, directions: Directions) -> Array:
+    """What moves a state: a, or a - I in discrete time. Round-off in it is set to zero."""
     coefficients = problem.a.copy()
     coefficients[0] -= problem.timeline.discrete * np.eye(problem.n_states)
     return directions.evaluate(coefficients)[0]
 
 
-def own_rows(problem: Problem, directions: Directions, integrators: int) -> Array:
+def own_rows(problem: ModalProblem, directions: Directions, integrators: int) -> Array:
     """A column with 0 for each integrator and 1 for other states.
 
-    An integrator takes in x - reference, so the reference adds nothing to its f.
+    An integrator takes in x - reference, so the reference does not force its error.
     """
     own = np.arange(problem.n_states) < problem.n_states - integrators
     return np.tile(own, directions.width)[:, None]

@@ -29,7 +29,7 @@ from ..coupled.steady_state import UNBALANCED, require_balance
 from ..engine import SetPoint, whole_load
 from ..specification import Specification
 from .laplacian_kernel import apply_around_kernel, laplacian_kernel
-from .problem import Problem, drift_of, own_rows
+from .problem import ModalProblem, drift_of, own_rows
 
 # The share of the load's squared norm that may be unbalanced: the round-off of a quadratic form.
 BALANCED = 1e-14
@@ -44,7 +44,7 @@ Kernel: TypeAlias = sparse.csr_array | None
 class SteadyState:
     """Functions of the eigenvalue that act on a reference stacked on a load."""
 
-    def __init__(self, problem: Problem, integrators: int) -> None:
+    def __init__(self, problem: ModalProblem, integrators: int) -> None:
         self._problem = problem
         self._integrators = integrators
 

@@ -72,7 +72,7 @@ class DecoupledSteering:
         return Transitions(mesh, states, inputs, final, costs, misses, error, diagnostics)
 
     def _series(self, where: Any) -> tuple[Array, Array, Diagnostics]:
-        """x above u as (places, n + m, S, functions), and x(T)."""
+        """[x; u] as (places, n + m, batch, functions), and x(T)."""
         plant = self._specification.plant
         state = self._state
         places = plant.frame.network.n_nodes if where is None else len(where)
@@ -139,7 +139,7 @@ class DecoupledSteering:
         return in_blocks_of(self._n, np.eye(size).reshape(directions.width, -1, size))[None]
 
     def _trajectory(self, directions: Directions) -> Array:
-        """The coefficients of x above u, and last the final state."""
+        """The coefficients of [x; u], and last the final state."""
         found, valid = self._solve(directions)
         series = found.series()
         k, rows, columns, _ = series.shape

@@ -1,7 +1,7 @@
 """The optimal motion along a reference, where the problem splits by eigendirection.
 
 Each direction is a small plant of `two_point/tracking`. There `Tracking` is a linear map in time,
-from samples of each node's reference above its load. `apply_in_time` applies such maps on the
+from samples of each node's [reference; load]. `apply_in_time` applies such maps on the
 network.
 """
 
@@ -23,11 +23,12 @@ from ...support.caching import cached_property
 from ...support.checks import Array
 from ...support.diagnostics import Diagnostics, Result, joined
 from ...support.directions import Directions, Sweep, TimeMap
-from ..closed_loop import START, Part, Trajectory
+from ...support.timeline import START
+from ..closed_loop import Part, Trajectory
 from ..engine import OptimalMotion
 from ..specification import Specification
 from .loop import as_trajectory
-from .problem import Problem, drift_of, own_rows
+from .problem import ModalProblem, drift_of, own_rows
 
 # The sweeps behind a stored feedforward take time and memory with each shape of the signal.
 MOST_STORED_SHAPES = 16
@@ -37,7 +38,7 @@ class Tracking:
     """Sweeps for signals with kinks at the `knots` only. Grids come from `tracking.stops`."""
 
     def __init__(
-        self, problem: Problem, integrators: int, knots: Array, directions: Directions
+        self, problem: ModalProblem, integrators: int, knots: Array, directions: Directions
     ) -> None:
         self._loop = problem.optimal(directions)
         self._width = directions.width
@@ -129,8 +130,8 @@ class MotionFromRest(OptimalMotion):
     @cached_property
     def _signal(self) -> TimeSignal:
         """The reference stacked on the load, without the shapes of one that is zero."""
-        reference = self.reference.mapped(_above_zero)
-        load = self.load.mapped(_below_zero)
+        reference = self.reference.mapped(_as_reference)
+        load = self.load.mapped(_as_load)
         if load.is_zero:
             both = reference
         elif reference.is_zero:
@@ -178,9 +179,11 @@ class _SignalTracking:
         return on_profiles(self(directions).feedforward(grid), profiles, signal.width, directions)
 
 
-def _above_zero(reference: Array) -> Array:
+def _as_reference(reference: Array) -> Array:
+    """[reference; 0] at each node."""
     return np.concatenate([reference, np.zeros_like(reference)], axis=1)
 
 
-def _below_zero(load: Array) -> Array:
+def _as_load(load: Array) -> Array:
+    """[0; load] at each node."""
     return np.concatenate([np.zeros_like(load), load], axis=1)

@@ -114,7 +114,7 @@ class ChunkedMatrix:
         return vars(self) | {"_kept": {}}
 
     def multiply(self, x: Array, transposed: bool = False) -> Array:
-        """The product with columns (n_nodes, S), in one pass over the chunks."""
+        """The product with columns (n_nodes, batch), in one pass over the chunks."""
         scheduler = active_scheduler()
         if scheduler.name not in self._kept:
             self._kept.setdefault(scheduler.name, scheduler.keep(self._tasks))

@@ -114,7 +114,7 @@ def largest_norm(matrices: Array) -> Array:
 
 
 def joined_rows(parts: list[Array], width: int) -> Array:
-    """Stack signals (..., width × size, S), so that each node's rows stay together.
+    """Stack signals (..., width × size, batch), so that each node's rows stay together.
 
     A direction holds the signals of `width` nodes, one after the other.
     """

@@ -16,7 +16,7 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, lsmr
 from ...support.checks import Array, quiet
 from ...support.matrices import diagonal_blocks, led_to, rows_by_size, transposed
 from ...support.tolerances import ARPACK_TOL, MODE_NOISE, ROUND_OFF
-from ..choice import Path, is_open
+from ..choice import Shortcut, is_open
 from ..dense.stability import growth
 from ..problem import CoupledProblem, Matrix
 from ..unreachable import unreachable_mode
@@ -102,7 +102,7 @@ def _least_stable(dynamics: Dynamics) -> Iterator[Mode]:
     """Eigenpairs at the unstable end of the spectrum, and next to the boundary if that is slow."""
     size = dynamics.size
     discrete = dynamics.discrete
-    if size <= (MOST_DENSE_EIGENVALUES if is_open(Path.DENSE_MODES) else ARPACK_VECTORS):
+    if size <= (MOST_DENSE_EIGENVALUES if is_open(Shortcut.DENSE_MODES) else ARPACK_VECTORS):
         values, vectors = np.linalg.eig(dynamics.dense)
         yield from zip(values, vectors.T)
         return

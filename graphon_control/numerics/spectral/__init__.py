@@ -23,7 +23,7 @@ The shapes of arrays use these letters:
 
     places   the nodes, or the points of [0, 1], at which a result is wanted
     n, p     the components at each place of a state, and of a result
-    S        states that are handled together
+    batch    states that are handled together
     F        functions that are applied together, such as the loop at F times
     k, d     eigenvalues at which f is evaluated, and functions in a basis
 

@@ -1,7 +1,7 @@
 """States, and orthonormal bases to project them on: over nodes, or as functions on [0, 1].
 
 Inner products are the paper's: the mean over nodes, or the integral. `where` picks places: node
-indices (None for all) or points in [0, 1]. A state has shape (places, n, S) for S states at once.
+indices (None for all) or points in [0, 1]. A batch of states has shape (places, n, batch).
 """
 
 from abc import ABC, abstractmethod
@@ -90,7 +90,7 @@ class Basis(ABC):
 
     @abstractmethod
     def remainder_gram(self, state: Any, coefficients: Array) -> Array:
-        """Inner products (n, n, S) between the components of what the basis does not span."""
+        """Inner products (n, n, batch) between the components of what the basis does not span."""
 
 
 class NodeBasis(Basis):

@@ -128,7 +128,7 @@ class Calculus:
         return self.source.eigenpairs.all_directions
 
     def apply(self, func: ModalFunction, state: State, where: Any) -> Result:
-        """f(W)x for all F functions, (places, F, p, S). `where` picks places; None is all nodes."""
+        """f(W)x for all F functions, (places, F, p, batch). `where` picks places; None is all."""
         if result := self._by_products(func, state, where):
             result.values[..., result.infinite] = np.inf
             return Result(result.values, _diagnostics(result))

@@ -83,7 +83,7 @@ class Chebyshev:
         return image
 
     def times(self, coefficients: Array, x: Array) -> Array:
-        """The series times states (n_nodes, n, S). A term takes min(p, n) × S products."""
+        """The series times states (n_nodes, n, batch). A term takes min(p, n) × S products."""
         _, p, n = coefficients.shape
         return self._on_outputs(coefficients, x) if p <= n else self._on_components(coefficients, x)
 
@@ -134,7 +134,7 @@ class Chebyshev:
         return result.reshape(size * p, size * n)
 
     def _on(self, coefficients: Array, columns: Array) -> Array:
-        """Each entry's series times the columns, (p, n, n_nodes, S). All share one recurrence."""
+        """Each entry's series times the columns, (p, n, n_nodes, batch). They share a recurrence."""
         images = self._images(columns)
         total = np.multiply.outer(coefficients[0], next(images))
         term = np.empty_like(total)
@@ -267,7 +267,7 @@ class Expansion:
         return min(int(too_large.sum()), len(errors) - 1)
 
     def times(self, x: Array) -> Result | None:
-        """(n_nodes, p, S) from (n_nodes, n, S), if each output is within `tol` of its norm.
+        """(n_nodes, p, batch) from (n_nodes, n, batch), if each output is within `tol` of its norm.
 
         The bits depend on the states alone.
         """

@@ -20,7 +20,7 @@ from ...support.checks import Array
 from ...support.directions import Directions, ModalFunction
 from ...support.progress import progress_bar
 from ...support.sampling import signs
-from ..choice import Path, is_open
+from ..choice import Shortcut, is_open
 from .bases import NodeState
 from .calculus import Calculus
 from .operators import Operator
@@ -83,7 +83,7 @@ def function_diagonal(calculus: Calculus, func: ModalFunction) -> Diagonal:
         on_basis, at_zero = (part.ravel() for part in pairs.spread(func(pairs.directions)))
         return Diagonal(pairs.basis.vectors**2 @ (on_basis - at_zero) + at_zero)
     work = operator.size * (operator.size + operator.entries)
-    exact = work <= MOST_EXACT_WORK and is_open(Path.UNIT_VECTORS)
+    exact = work <= MOST_EXACT_WORK and is_open(Shortcut.UNIT_VECTORS)
     calculus = Calculus(source, settings if exact else replace(settings, tol=PROBE_TOL))
     calculus.validate(by_products=True)
     terms, known = _quadratic(operator, func) if not exact else (np.zeros(0), 0.0)

@@ -199,7 +199,7 @@ class Eigenpairs:
         return result
 
     def quadratic_terms(self, func: ModalFunction, state: State) -> Array:
-        """⟨x, f(W)x⟩ on each active direction and then on the complement, (d + 1, S)."""
+        """⟨x, f(W)x⟩ on each active direction and then on the complement, (d + 1, batch)."""
         coefficients = self.basis.project(state)
         gram = self.basis.remainder_gram(state, coefficients)
         active = coefficients[self.first :]
@@ -213,7 +213,7 @@ class Eigenpairs:
         return np.where(infinite[:, None] & excited, np.inf, terms)
 
     def quadratic(self, func: ModalFunction, state: State) -> Array:
-        """⟨x, f(W)x⟩ for each state, (S,)."""
+        """⟨x, f(W)x⟩ for each state, (batch,)."""
         return self.quadratic_terms(func, state).sum(axis=0)
 
     def dense(self, func: ModalFunction) -> Array:
@@ -252,7 +252,7 @@ def _levels_of(values: Array) -> Array:
 
 
 def shares_of(basis: Basis, state: State) -> Array:
-    """Each state's share of energy on each basis function and, last, on the rest; (d + 1, S)."""
+    """Each state's share of energy on each basis function, then on the rest; (d + 1, batch)."""
     coefficients = basis.project(state)
     left = np.trace(basis.remainder_gram(state, coefficients))
     energies = np.r_[(coefficients**2).sum(axis=1), left[None]].clip(0)

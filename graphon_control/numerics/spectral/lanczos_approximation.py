@@ -77,7 +77,7 @@ class LanczosApproximation:
     accept_best: bool
 
     def apply(self, states: Array, where: Array | None) -> Applied:
-        """The results (places, F, p, S) for states (n_nodes, n, S)."""
+        """The results (places, F, p, batch) for states (n_nodes, n, batch)."""
         size, n, count = states.shape
         batch = max(1, min(MOST_COLUMNS, MOST_COLUMN_ENTRIES // size) // n)
         parts = [self._batch(states[..., i : i + batch], where) for i in range(0, count, batch)]

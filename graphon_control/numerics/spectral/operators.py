@@ -92,7 +92,7 @@ class Operator(Source):
 
     @abstractmethod
     def multiply(self, x: Array) -> Array:
-        """The product with columns (n_nodes, S), as a new array."""
+        """The product with columns (n_nodes, batch), as a new array."""
 
     @property
     def operator(self) -> "Operator":

@@ -15,6 +15,7 @@ from ...support.caching import cached_property
 from ...support.checks import Array
 from ...support.diagnostics import Result
 from ...support.directions import Directions
+from ...support.timeline import START
 from .. import costs
 from .bases import State
 from .calculus import Calculus, trial_state
@@ -22,7 +23,6 @@ from .chebyshev import INTERVAL_STEPS, Expansion
 from .lanczos_approximation import FIRST_CHECK, LanczosApproximation
 from .operators import Operator
 
-TIME_ZERO = np.zeros(1)
 # A series that takes more seconds than this to set up waits for so many calls, which cost as much.
 QUICK_SET_UP = 0.5
 CALLS_FOR_SLOW_SET_UP = 4
@@ -42,7 +42,7 @@ class Repeated:
         self._latest: tuple[float, Expansion | None] = (np.nan, None)
 
     def apply(self, state: State, tick: Array, where: Any) -> Result:
-        """The results (places, p, S)."""
+        """The results (places, p, batch)."""
         result = self._by_series(state, tick) if where is None else None
         if result is None:
             values, diagnostics = self._calculus.apply(partial(self._family, tick), state, where)
@@ -53,7 +53,7 @@ class Repeated:
     def pinned_calculus(self, n: int) -> Calculus:
         """One that gives the same bits for the same state, which has `n` components."""
         seconds = _seconds(self._first) if self._first else None
-        return self._calculus.pinned(partial(self._family, TIME_ZERO), n, seconds)
+        return self._calculus.pinned(partial(self._family, START), n, seconds)
 
     def _by_series(self, state: State, tick: Array) -> Result | None:
         """The result from the stored series, or None if the calculus should do the work."""
@@ -85,7 +85,7 @@ class Repeated:
         calculus = self._calculus
         if not calculus.prefers_products():
             return None
-        expansion = calculus.expansion(partial(self._family, TIME_ZERO))
+        expansion = calculus.expansion(partial(self._family, START))
         return expansion if expansion and not self._lanczos_is_faster(expansion) else None
 
     def _lanczos_is_faster(self, expansion: Expansion) -> bool:
@@ -99,7 +99,7 @@ class Repeated:
         steps = int(_seconds(expansion) / (n * costs.lanczos_step(operator)))
         if steps < FIRST_CHECK:
             return False
-        func = partial(self._family, TIME_ZERO)
+        func = partial(self._family, START)
         trial = LanczosApproximation(
             operator, func, settings.domain, settings.tol, steps, accept_best=False
         )

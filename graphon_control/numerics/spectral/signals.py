@@ -21,7 +21,7 @@ SURVEY_POINTS = 17 * FEWEST_PANELS
 
 
 def combined(operation: Callable[..., Array], *states: State) -> State:
-    """A state made of others place by place. `operation` takes their values, (places, n, S)."""
+    """A state made of others place by place. `operation` takes their values, (places, n, batch)."""
     at = partial(_operate, operation, states)
     return state_of(at, states[0].on_nodes)
 

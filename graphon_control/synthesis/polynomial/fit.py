@@ -17,7 +17,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.linalg import null_space, qr
 
-from ...engines.decoupled.problem import Problem
+from ...engines.decoupled.problem import ModalProblem
 from ...errors import InputError
 from ...numerics.dense.stacks import size
 from ...numerics.dense.varying_loop import mixed
@@ -60,7 +60,7 @@ TAIL_POINTS = 201
 
 
 def _best_law(
-    problem: Problem,
+    problem: ModalProblem,
     hops: int,
     ends: Array,
     sample: Array,
@@ -104,7 +104,7 @@ def _best_law(
     return best
 
 
-def _model(problem: Problem, points: Array, resolution: float) -> Excess | None:
+def _model(problem: ModalProblem, points: Array, resolution: float) -> Excess | None:
     """The excess of trial gains, on those points where the problem has a solution, if any."""
     loop = problem.optimal(Directions(points, resolution, exact=False))
     usable = loop.data.valid & np.isfinite(size(loop.cost))
@@ -114,7 +114,7 @@ def _model(problem: Problem, points: Array, resolution: float) -> Excess | None:
 
 
 def _fits(
-    problem: Problem,
+    problem: ModalProblem,
     model: Excess,
     validation: Excess,
     degree: int,
@@ -136,7 +136,7 @@ def _fits(
 
 
 def _fitted(
-    problem: Problem, model: Excess, degree: int, hops: int, starts: list[PolynomialLaw]
+    problem: ModalProblem, model: Excess, degree: int, hops: int, starts: list[PolynomialLaw]
 ) -> PolynomialLaw | None:
     """The fit of this degree; None if the model's points cannot determine it."""
     points = model.points
@@ -209,7 +209,7 @@ def _weighted_fit(model: Excess, basis: Array, pinned: Array) -> Array:
 
 
 def fitted_law(
-    problem: Problem,
+    problem: ModalProblem,
     hops: int,
     known: Array,
     interval: Array,

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import sparse
 
-from ...engines.decoupled.problem import Problem
+from ...engines.decoupled.problem import ModalProblem
 from ...errors import AccuracyWarning, InputError, warn
 from ...numerics.dense.loop import ConstantLoop, Loop
 from ...numerics.dense.stacks import size
@@ -59,7 +59,9 @@ class AnchorGains:
 class PolynomialLaw:
     """The polynomial with these gains at these anchors. `hops` is the degree that was allowed."""
 
-    def __init__(self, problem: Problem, anchors: Array, gains: AnchorGains, hops: int) -> None:
+    def __init__(
+        self, problem: ModalProblem, anchors: Array, gains: AnchorGains, hops: int
+    ) -> None:
         self.problem = problem
         self.hops = hops
         self.degree = len(anchors) - 1
@@ -142,7 +144,7 @@ class PolynomialLaw:
         return interpolate_gain(self._anchor_gains, window, rate, finest=COEFFICIENT_ROUND_OFF)
 
 
-def auxiliary_law(problem: Problem) -> PolynomialLaw:
+def auxiliary_law(problem: ModalProblem) -> PolynomialLaw:
     """The optimal gain of the auxiliary system, on every direction."""
     if not problem.is_valid(Directions(np.zeros(1), 0.0, exact=False)).all():
         raise InputError(
@@ -154,7 +156,7 @@ def auxiliary_law(problem: Problem) -> PolynomialLaw:
 
 
 def interpolants(
-    problem: Problem, ends: Array, hops: int, resolution: float
+    problem: ModalProblem, ends: Array, hops: int, resolution: float
 ) -> Iterator[PolynomialLaw | None]:
     """Interpolate the optimal gain at the Chebyshev points between two eigenvalues.
 
@@ -210,7 +212,7 @@ def rounded(values: Array, scale: float, digits: int) -> Array:
     return np.round(values, digits - 1 - int(np.floor(np.log10(scale) + 0.3)))
 
 
-def costless_near(problem: Problem, end: float, width: float, resolution: float) -> Array:
+def costless_near(problem: ModalProblem, end: float, width: float, resolution: float) -> Array:
     """Points at which some state costs nothing, given an estimate of one end of a range."""
     marks = problem.critical_points[np.argsort(abs(problem.critical_points - end))]
     points = np.r_[end, marks[abs(marks - end) <= END_ACCURACY * width]]

@@ -9,7 +9,7 @@ no solution, or an end of the spectrum where a state costs nothing, as in consen
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ...engines.decoupled.problem import Problem
+from ...engines.decoupled.problem import ModalProblem
 from ...support.checks import Array
 from ...support.directions import Directions
 from .law import costless_near, rounded
@@ -39,7 +39,7 @@ def distinct(eigenvalues: Array) -> Array:
     return values[np.diff(values, prepend=-np.inf) > 10.0**-DISTINCT_DIGITS * np.ptp(values)]
 
 
-def singular_points(problem: Problem, ends: Array, resolution: float) -> Array:
+def singular_points(problem: ModalProblem, ends: Array, resolution: float) -> Array:
     """The points of a range near which the cost ratio of a polynomial is unbounded."""
     inner = _critical_between(problem, *ends)
     invalid = inner
@@ -49,7 +49,7 @@ def singular_points(problem: Problem, ends: Array, resolution: float) -> Array:
     return np.concatenate([invalid, *costless])
 
 
-def _critical_between(problem: Problem, low: float, high: float) -> Array:
+def _critical_between(problem: ModalProblem, low: float, high: float) -> Array:
     points = problem.critical_points
     return points[(points > low) & (points < high)]
 
@@ -75,7 +75,7 @@ def wide_gaps(eigenvalues: Array) -> Array:
     return rounded(np.c_[eigenvalues[before], eigenvalues[before + 1]], width, RANGE_DIGITS)
 
 
-def covering_points(problem: Problem, ends: Array, singular: Array, gaps: Array) -> Array:
+def covering_points(problem: ModalProblem, ends: Array, singular: Array, gaps: Array) -> Array:
     """Points that fill the range between `ends`, less the open intervals `gaps`."""
     width = np.ptp(ends)
     step = 10.0 ** (1 - RANGE_DIGITS) * width

@@ -78,7 +78,7 @@ def test_scalar_nodes_solve_nothing_more_for_the_check(horizon, monkeypatch):
     with_check = solves.copy()
     solves.clear()
     monkeypatch.setattr(
-        "graphon_control.engines.decoupled.problem.Problem.accuracy_warning", lambda *_: None
+        "graphon_control.engines.decoupled.problem.ModalProblem.accuracy_warning", lambda *_: None
     )
     GraphonLQR(system, W, horizon=horizon, method="matrix-free").control(x)
     assert with_check == solves != []

@@ -40,8 +40,8 @@ def test_a_sweep_solves_the_conditions_of_every_interval(discrete):
     blocks = conditions(discrete)
     parts = [Interval(blocks, t).whole.driven(rng.normal(size=(2, 6, 1))) for t in (1, 4, 2)]
     sweep = RiccatiSweep.through([part.weighted for part in parts], Section.terminal(blocks.q, 1))
-    offsets = sweep.offsets(sweep.h[:-1], 0.0)
-    states = sweep.states(sweep.f[:-1], offsets, 1.0)
+    offsets = sweep.offsets(sweep.p_drive[:-1], 0.0)
+    states = sweep.states(sweep.x_drive[:-1], offsets, 1.0)
     costates = sweep.riccati @ states + offsets
     assert_close(costates[-1], blocks.q @ states[-1], 1e-12)
     for (flow, f, h, _), x, p in zip(parts, pairwise(states), pairwise(costates)):

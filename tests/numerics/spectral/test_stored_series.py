@@ -21,7 +21,7 @@ from graphon_control import (
     SpectralApproximation,
     W,
 )
-from graphon_control.engines.decoupled.problem import Problem
+from graphon_control.engines.decoupled.problem import ModalProblem
 from graphon_control.numerics import costs
 from graphon_control.numerics.dense.riccati import optimal_loops as matrix
 from graphon_control.numerics.spectral.chebyshev import Chebyshev
@@ -61,7 +61,7 @@ def forbid(monkeypatch, *members):
 
 
 LANCZOS = Lanczos, "advanced"
-RICCATI = (Problem, "data"), (matrix, "stabilising_solution")
+RICCATI = (ModalProblem, "data"), (matrix, "stabilising_solution")
 
 
 @pytest.mark.parametrize("tol", [1e-4, 1e-10])

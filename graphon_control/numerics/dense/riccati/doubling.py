@@ -68,7 +68,7 @@ class Flow(NamedTuple):
 
     @staticmethod
     def sampled(a: Array, g: Array, q: Array) -> "Flow":
-        """One step of discrete time."""
+        """The flow with these three matrices, as one step of discrete time has them."""
         return Flow(a, g, q, diagonal(a) - 1)
 
     @staticmethod

@@ -149,9 +149,9 @@ def step_inputs(
 ) -> Array:
     """What `Steps.matrix` acts on, in the step to the tick with this index.
 
-    `z` is (..., entries, S). `forcing` is (..., entries, T), or (..., entries, S, T) if each state
-    has its own. A step that `moves` has a positive length. Without noise, `rng` is None; with it,
-    each entry of z takes `factors` normal numbers.
+    `z` is (..., entries, batch). `forcing` is (..., entries, T), or (..., entries, batch, T) if
+    each state has its own. A step that `moves` has a positive length. Without noise, `rng` is None;
+    with it, each entry of z takes `factors` normal numbers.
     """
     parts = [z]
     *places, entries, columns = z.shape
@@ -167,7 +167,7 @@ def step_inputs(
 def take_steps(
     steps: Steps, z: Array, ticks: Array, forcing: Array | None, rng: Any
 ) -> Iterator[Array]:
-    """z above O z at each tick, for a stack of one. The other arguments are as in `step_inputs`."""
+    """[z; O z] at each tick, for a stack of one. The other arguments are as in `step_inputs`."""
     for index, (start, end) in enumerate(zip(np.r_[0, ticks], ticks)):
         moved = steps.matrix(start, end)[0] @ step_inputs(z, forcing, index, end > start, rng)
         yield moved

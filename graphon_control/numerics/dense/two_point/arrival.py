@@ -43,7 +43,7 @@ Multiply = Callable[[Array], Array]
 
 
 def arrival(plants: Plants, growth_rates: Array, mesh: Panels, series: Array, x0: Array) -> Array:
-    """x(T) of small plants, (k, n, c), for the series of x above u, (k, n + m, c, functions)."""
+    """x(T) of small plants, (k, n, c), for the series of [x; u], (k, n + m, c, functions)."""
     a = plants.a
     b = plants.b
     timeline = plants.timeline

@@ -124,10 +124,10 @@ def _at_edges(steps: Section, z: Array) -> tuple[Array, Array, float]:
     e, p = _reduced(steps, Section.terminal(z, 1))
     flow = steps.flow
     gaps = (
-        flow.a @ e[..., :-1] - flow.g @ p[..., 1:] + steps.f - e[..., 1:],
-        flow.h @ e[..., :-1] + transpose(flow.a) @ p[..., 1:] + steps.h - p[..., :-1],
+        flow.a @ e[..., :-1] - flow.g @ p[..., 1:] + steps.x_drive - e[..., 1:],
+        flow.h @ e[..., :-1] + transpose(flow.a) @ p[..., 1:] + steps.p_drive - p[..., :-1],
     )
-    sizes = max(abs(e).max(), abs(steps.f).max()), abs(p).max()
+    sizes = max(abs(e).max(), abs(steps.x_drive).max()), abs(p).max()
     error = np.max([abs(gap).max() / (size or 1) for gap, size in zip(gaps, sizes)])
     return e, p, float(error)
 
@@ -137,7 +137,7 @@ def _reduced(steps: Section, end: Section) -> tuple[Array, Array]:
 
     The pairs are solved for by recursion. Steps that are left single join `end`, one at a time.
     """
-    count = steps.f.shape[-1]
+    count = steps.x_drive.shape[-1]
     paired = count - count % 2
     early = _some(steps, slice(0, paired, 2))
     late = _some(steps, slice(1, paired, 2))
@@ -148,8 +148,8 @@ def _reduced(steps: Section, end: Section) -> tuple[Array, Array]:
     rests = [end]
     for single in singles[::-1]:
         rests.append(single.then(rests[-1]))
-    e, p = np.zeros((2, *steps.f.shape[:2], count + 1))
-    p[..., :1] = rests[-1].h
+    e, p = np.zeros((2, *steps.x_drive.shape[:2], count + 1))
+    p[..., :1] = rests[-1].p_drive
     if paired:
         coarse = _reduced(pairs, rests[-1])
         e[..., : paired + 1 : 2], p[..., : paired + 1 : 2] = coarse
@@ -161,4 +161,4 @@ def _reduced(steps: Section, end: Section) -> tuple[Array, Array]:
 
 
 def _some(steps: Section, which: slice) -> Section:
-    return Section(steps.flow, steps.f[..., which], steps.h[..., which])
+    return Section(steps.flow, steps.x_drive[..., which], steps.p_drive[..., which])

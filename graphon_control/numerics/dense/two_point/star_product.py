@@ -5,10 +5,11 @@ The optimality conditions of an LQ problem, with g = b r⁻¹ bᵀ, are
     dx/dt = a x - g p + d,    -dp/dt = aᵀp + q x - w,    or
     x⁺ = a x - g p⁺ + d,      p = aᵀp⁺ + q x - w.
 
-Tracking has a forcing d and steering a forcing w. Either is linear in time, and is held as its
-value above its slope. Any `Section` of time relates its two ends by a `Flow` and a drive (f, h):
+Tracking has a forcing d and steering a forcing w. Either is linear in time, and is held as the
+column [value; slope]. Any `Section` of time relates its two ends by a `Flow` (A, G, H) and
+two drives:
 
-    x_end = A x_start - G p_end + f,    p_start = H x_start + Aᵀ p_end + h.
+    x_end = A x_start - G p_end + x_drive,    p_start = H x_start + Aᵀ p_end + p_drive.
 
 The star product joins two sections into one, and the same relations give x and p where they meet.
 No step runs against its stable direction. The solver has two levels:
@@ -39,15 +40,17 @@ def first_part(count: int) -> int:
 
 
 class Section(NamedTuple):
-    """A flow with its drive. The columns of `f` and `h` belong to different forcings.
+    """A flow with its drives, (k, n, forcings), which have one column for each forcing.
 
-    A section for the unit values and the unit slopes of d also has a `cost` C. Then the moments
-    ∫ (p above t p) dt are fᵀp_end + hᵀx_start + C d, with p⁺ and a sum in discrete time.
+    A section for the 2n unit forcings serves any other: multiply its drives by that forcing's
+    column. If those are forcings d it also has a `cost` C, and then, with p⁺ and a sum if discrete,
+
+        ∫ [p; t p] dt = x_driveᵀ p_end + p_driveᵀ x_start + C d.
     """
 
     flow: Flow
-    f: Array
-    h: Array
+    x_drive: Array
+    p_drive: Array
     cost: Array = NO_COST
 
     @staticmethod
@@ -62,15 +65,15 @@ class Section(NamedTuple):
 
     def driven(self, forcings: Array) -> "Section":
         """The section under these combinations of its forcings."""
-        return Section(self.flow, self.f @ forcings, self.h @ forcings)
+        return Section(self.flow, self.x_drive @ forcings, self.p_drive @ forcings)
 
     def delayed(self, time: float) -> "Section":
         """The section for unit values and slopes that were taken so long before its start."""
-        if not self.f.size:
+        if not self.x_drive.size:
             return self
-        n = self.f.shape[1]
-        f = self.f.copy()
-        h = self.h.copy()
+        n = self.x_drive.shape[1]
+        f = self.x_drive.copy()
+        h = self.p_drive.copy()
         cost = self.cost.copy()
         f[..., n:] += time * f[..., :n]
         h[..., n:] += time * h[..., :n]
@@ -83,8 +86,8 @@ class Section(NamedTuple):
         """x and p between the two sections, from x at the start and p at the end (None for 0)."""
         first = self.flow
         second = later.flow
-        pull = later.h if p is None else later.h + times(transpose(second.a), p)
-        free = self.f if x is None else self.f + times(first.a, x)
+        pull = later.p_drive if p is None else later.p_drive + times(transpose(second.a), p)
+        free = self.x_drive if x is None else self.x_drive + times(first.a, x)
         coupling = np.eye(first.a.shape[-1]) + times(first.g, second.h)
         middle = solve(coupling, free - times(first.g, pull))
         return middle, times(second.h, middle) + pull
@@ -94,28 +97,31 @@ class Section(NamedTuple):
         if self.flow is not later.flow:
             return self.weighted(later.flow.h).chained(later)
         flow = self.flow.doubled()  # which also keeps the slow modes of a stiff plant
-        if not self.f.size:
+        if not self.x_drive.size:
             return self._replace(flow=flow)
         return self._joined(later, flow, *self.meet(later, None, None))
 
     def weighted(self, riccati: Array) -> "Section":
-        """The section that ends in v, where p_end = S x_end + v.
+        """Substitute p_end = S x_end + v, so that v takes the place of p_end. With D = (I + G S)⁻¹:
 
-        Its A is the transition of the optimal loop, and its H is the Riccati solution at its start.
+            A ← D A,    G ← D G,    H ← H + Aᵀ S D A,
+            x_drive ← D x_drive,    p_drive ← p_drive + Aᵀ S D x_drive.
+
+        The new A is the transition of the optimal loop, and the new H is S at the start.
         """
         if not riccati.any():
             return self
         a, g, h, _ = self.flow
         n = a.shape[-1]
-        solved = solve(np.eye(n) + times(g, riccati), np.concatenate([a, g, self.f], axis=-1))
+        solved = solve(np.eye(n) + times(g, riccati), np.concatenate([a, g, self.x_drive], axis=-1))
         closed = solved[..., :n]
         gramian = solved[..., n : 2 * n]
         f = solved[..., 2 * n :]
         earlier = symmetric_part(h + times(transpose(a), times(riccati, closed)))
         p = times(riccati, f)
-        cost = self.cost + times(transpose(self.f), p) if self.cost.size else NO_COST
+        cost = self.cost + times(transpose(self.x_drive), p) if self.cost.size else NO_COST
         flow = Flow.sampled(closed, symmetric_part(gramian), earlier)
-        return Section(flow, f, self.h + times(transpose(a), p), cost)
+        return Section(flow, f, self.p_drive + times(transpose(a), p), cost)
 
     def chained(self, later: "Section") -> "Section":
         """The star product for a section that is `weighted` with the later one's H already."""
@@ -123,15 +129,17 @@ class Section(NamedTuple):
         second = later.flow
         gramian = second.g + times(times(second.a, first.g), transpose(second.a))
         flow = Flow.sampled(times(second.a, first.a), symmetric_part(gramian), first.h)
-        return self._joined(later, flow, self.f - times(first.g, later.h), later.h)
+        return self._joined(
+            later, flow, self.x_drive - times(first.g, later.p_drive), later.p_drive
+        )
 
     def _joined(self, later: "Section", flow: Flow, x: Array, p: Array) -> "Section":
         """The product with this flow, given x and p where the two meet if both ends are 0."""
-        f = later.f + times(later.flow.a, x)
-        h = self.h + times(transpose(self.flow.a), p)
+        f = later.x_drive + times(later.flow.a, x)
+        h = self.p_drive + times(transpose(self.flow.a), p)
         if not self.cost.size:
             return Section(flow, f, h)
-        between = times(transpose(self.f), p) + times(transpose(later.h), x)
+        between = times(transpose(self.x_drive), p) + times(transpose(later.p_drive), x)
         return Section(flow, f, h, self.cost + later.cost + between)
 
 
@@ -159,7 +167,7 @@ class Hamiltonian(NamedTuple):
     ) -> tuple[Array, Array, Array]:
         """x and p a short time later, by Taylor's series; and under a forcing d, the moments of p.
 
-        `elapsed` may differ between the columns. The moments are ∫ p dt above ∫ t p dt.
+        `elapsed` may differ between the columns. The moments are ∫ [p; t p] dt.
         """
         n = x.shape[-2]
         forcings = [forcing[:, :n], forcing[:, n:] * elapsed] if self.forced else []
@@ -280,23 +288,24 @@ class Interval:
         if self._blocks.discrete:
             return np.array([x, p])
         step = self._section(1).driven(forcing)
-        p = times(step.flow.h, x) + times(transpose(step.flow.a), p) + step.h
+        p = times(step.flow.h, x) + times(transpose(step.flow.a), p) + step.p_drive
         return np.array(self._blocks.advanced(x, p, forcing, offsets)[:2])
 
 
 class RiccatiSweep(NamedTuple):
     """The `weighted` sections of K intervals, and then the terminal one: (K + 1, k, ., .).
 
-    At the start of the interval i, p = riccati[i] x + v. Over it
+    At the start of the interval i, p = riccati[i] x + v. Over it, for the forcing d,
 
-        x_end = transition x_start - gramian v_end + f,    v_start = transitionᵀ v_end + h.
+        x_end = transition x_start - gramian v_end + x_drive d,
+        v_start = transitionᵀ v_end + p_drive d.
     """
 
     transition: Array
     gramian: Array
     riccati: Array
-    f: Array
-    h: Array
+    x_drive: Array
+    p_drive: Array
     cost: Array
 
     @staticmethod
@@ -326,7 +335,7 @@ class RiccatiSweep(NamedTuple):
         return total
 
     def offsets(self, h: Array, last: Array | float, index: Array | slice = slice(None)) -> Array:
-        """v at all K + 1 edges, from that at the last. `h` is for the plants at `index`."""
+        """v at all K + 1 edges, from that at the last. `h` is p_drive d at `index`."""
         offsets = np.empty((len(h) + 1, *h.shape[1:]))
         offsets[-1] = last
         backward = transpose(self.transition[:, index])
@@ -337,7 +346,7 @@ class RiccatiSweep(NamedTuple):
     def states(
         self, f: Array, offsets: Array, first: Array | float, index: Array | slice = slice(None)
     ) -> Array:
-        """x at all K + 1 edges, from that at the first. `f` is for the plants at `index`."""
+        """x at all K + 1 edges, from that at the first. `f` is x_drive d at `index`."""
         states = np.empty_like(offsets)
         states[0] = first
         states[1:] = f - times(self.gramian[:-1, index], offsets[1:])

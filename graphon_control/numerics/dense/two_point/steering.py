@@ -139,17 +139,17 @@ class Steering:
         sweep = RiccatiSweep.through([part.weighted for part in parts], end)
         whole = sweep.whole()
         self.gramian = whole.flow.g
-        free = times(whole.flow.a, x0) + whole.f
+        free = times(whole.flow.a, x0) + whole.x_drive
         last_costate = _least_solution(self.gramian, free - xf)
         self.final = free - times(self.gramian, last_costate)
-        offsets = sweep.offsets(sweep.h[:-1], last_costate)
-        states = sweep.states(sweep.f[:-1], offsets, x0)
+        offsets = sweep.offsets(sweep.p_drive[:-1], last_costate)
+        states = sweep.states(sweep.x_drive[:-1], offsets, x0)
         self._x = states[:-1]
         self._p = offsets[1:]
         self._p[:-1] += times(sweep.riccati[1:-1], states[1:-1])
 
     def at(self, ticks: Array, batch_entries: int = 2**20) -> Array:
-        """x above u at ticks before the horizon, (k, n + m, c, ticks).
+        """[x; u] at ticks before the horizon, (k, n + m, c, ticks).
 
         The ticks go in batches, whose arrays have about `batch_entries` entries each.
         """

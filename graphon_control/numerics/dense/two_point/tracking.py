@@ -9,7 +9,8 @@ eᵀS e + 2 vᵀe + constant. So p = S e + v solves the two-point problem of `st
 cross term taken into a and q, and with p(T) = z e(T). The cost from e = 0 is ∫ dᵀp dt.
 
 S does not depend on the signals. So each method sweeps the Riccati equation through its grid once,
-and returns a function that runs any signals through that sweep.
+and returns a function that runs any signals through that sweep. Every step is exact but for
+round-off, of which there is no estimate here; the `loop` warns if S itself is ill-conditioned.
 """
 
 from collections.abc import Callable
@@ -26,7 +27,7 @@ from ....support.tolerances import EPS
 from ..loop import Loop
 from ..riccati.doubling import Flow, has_cheap_input, is_steady
 from ..stacks import solve, symmetric_part, times, transpose
-from ..stepping.noise_factor import repeated
+from ..stepping.constant import repeated
 from .star_product import Hamiltonian, Interval, RiccatiSweep, Section, Weighting, sampled_feedback
 
 # Two evenly spaced grids miss each other by about this share of the time.
@@ -109,8 +110,8 @@ class TrackingSweeps:
         offsets = _offsets(sweep, forcing, index)
         errors = _errors(sweep, forcing, offsets, 0.0, index)
         moments = sweep.cost[:-1, index] @ forcing
-        moments += times(transpose(sweep.f[:-1, index]), offsets[1:])
-        moments += times(transpose(sweep.h[:-1, index]), errors[:-1])
+        moments += times(transpose(sweep.x_drive[:-1, index]), offsets[1:])
+        moments += times(transpose(sweep.p_drive[:-1, index]), errors[:-1])
         lengths = np.diff(self._knots)[:, None, None, None]
         by_value, by_slope = np.split(moments, 2, axis=2)
         load = _at_ends(by_value - by_slope / lengths, by_slope / lengths)
@@ -187,7 +188,7 @@ class TrackingSweeps:
 
 
 def error_forcing(reference: Array, smooth: Array, grid: Array) -> Array:
-    """d above its slope at the start of each interval of a grid, (ticks - 1, k, 2n, columns).
+    """[d; its slope] at the start of each interval of a grid, (ticks - 1, k, 2n, columns).
 
     `smooth` holds drift × reference + load, the part of d that has no jumps.
     """
@@ -234,14 +235,14 @@ def _chained(earlier: tuple[Section, float], later: tuple[Section, float]) -> tu
 
 def _offsets(sweep: RiccatiSweep, forcing: Array, index: Array, last: Array | float = 0.0) -> Array:
     """v at each tick of the sweep's grid."""
-    return sweep.offsets(sweep.h[:-1, index] @ forcing, last, index)
+    return sweep.offsets(sweep.p_drive[:-1, index] @ forcing, last, index)
 
 
 def _errors(
     sweep: RiccatiSweep, forcing: Array, offsets: Array, first: Array | float, index: Array
 ) -> Array:
     """e at each tick of the sweep's grid."""
-    return sweep.states(sweep.f[:-1, index] @ forcing, offsets, first, index)
+    return sweep.states(sweep.x_drive[:-1, index] @ forcing, offsets, first, index)
 
 
 def _at_ends(starts: Array, ends: Array) -> Array:

@@ -53,7 +53,7 @@ class SmallTransitions:
             self.error = 0.0
 
     def series(self) -> Array:
-        """x above u, (k, n + m, c, functions)."""
+        """[x; u], (k, n + m, c, functions)."""
         series = self._series.copy()
         series[:, : self._units.shape[1]] *= self._units[..., None]
         return series
@@ -96,7 +96,7 @@ def is_clear_of_round_off(slips: Array, data: Array, schedule: Schedule) -> bool
 class Transition(NamedTuple):
     """c trajectories of the whole network, as series on `mesh`.
 
-    `series` holds x above u, (rows, c, functions), and `final` is x(T), (states, c). `costs` are
+    `series` holds [x; u], (rows, c, functions), and `final` is x(T), (states, c). `costs` are
     summed over the nodes. `misses` are the distances from the targets at which the inputs leave
     the plant.
     """

@@ -27,7 +27,8 @@ Words that these files share:
     batch       the initial states that are solved together, each scaled to norm 1
     product     one sparse matrix times one vector: the unit of work
     level       one basis, with the solution on it
-    remainder   the part of the state that the exponentials fail to bring to zero
+    remainder   x(t₀) + ∫ dx/dt dt from t₀ on, where the exponentials begin at t₀: the state that is
+                left at infinite time. They all decay, so it equals x(t₀) less their value at t₀.
 
 docs/method-coupled.md gives the limits of the method.
 """

@@ -16,7 +16,7 @@ import numpy as np
 from ....support.checks import Array
 from ....support.memory import fits_in_memory
 from ....support.progress import Bar
-from ...choice import Path, is_open
+from ...choice import Shortcut, is_open
 from ..krylov_solvers import Progress, gmres
 from .conditions import Conditions
 from .preconditioners import Factorised, NodeByNode, Preconditioner, WithSlowModes
@@ -98,7 +98,7 @@ class LinearSolver:
             work = conditions.products * self.fill / conditions.hamiltonian.entries
             self.count(0, SOLVES_PER_FACTORISATION * work / conditions.shape[1])
             yield from self._gmres(Factorised(conditions), vector, MOST_STEPS_PER_DIGIT, work)
-        elif is_open(Path.SLOW_MODES) and WithSlowModes.applies(conditions):
+        elif is_open(Shortcut.SLOW_MODES) and WithSlowModes.applies(conditions):
             yield from self._gmres(WithSlowModes(conditions), vector, MOST_STEPS_PER_DIGIT)
         else:
             yield from self._gmres(NodeByNode(conditions), vector, MOST_STEPS_PER_DIGIT)

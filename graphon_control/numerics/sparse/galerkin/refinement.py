@@ -1,11 +1,13 @@
 """Solve the optimality conditions on ever larger bases, until the answer stops changing.
 
-Each level starts from the last one's solution, iterates only as far as its basis deserves, and
-shows where the next basis needs more functions. The error estimate is the largest of:
+Each level starts from the last one's solution, and shows where the next basis needs more functions.
+If it changes the answer by c, it is itself wrong by about c², so it iterates no further than that.
+The error estimate is the largest of:
 
 - the changes between levels that are still to come, summed as a geometric series
 - the iteration's own error: the change of the answer over the last digit of the residual
 - what the basis is seen to miss: the last terms on each panel, and the remainder
+- 1, meaning no digit, while the remainder grows, or has a cost that does not halve in a level
 
 On an infinite horizon the remainder is free at first, so that a costless mode on the stability
 boundary stays there. But the cheapest trajectory would also let a costless mode grow. If one does,
@@ -222,7 +224,8 @@ class _History:
         self._tol = tol
         self._order = order
         self._changes: list[float] = []
-        self._least_cost = np.inf  # of a remainder, since that was last below `tol`
+        # The least cost of a remainder, over the latest levels in which it exceeded `tol`.
+        self._least_cost = np.inf
         self._stuck = 0
         self._noisy = 0
         self._failed = 0
@@ -246,7 +249,7 @@ class _History:
         is_stuck = cost > max(self._tol, self._least_cost / 2)
         self._stuck = self._stuck + 1 if is_stuck else 0
         self._least_cost = min(self._least_cost, cost) if cost > self._tol else np.inf
-        missed = max(shortfall.error(self._order), cost, is_stuck)
+        missed = max(shortfall.error(self._order), cost, 1.0 if is_stuck else 0.0)
 
         # A mode that outlasts the penalty may lie on the boundary, where it should be left alone.
         # Then the costate ν that the penalty puts on it is all error.
@@ -260,7 +263,7 @@ class _History:
         is_resolved = at_most_missed < ROUGHEST_LEVEL * min(level.change, 1)
         is_steady = 2 * level.change > min(self._changes[-3:-1], default=np.inf)
         self._noisy = self._noisy + 1 if is_resolved and is_steady else 0
-        return float(max(self._changes_to_come(), iteration_error, missed, growing))
+        return float(max(self._changes_to_come(), iteration_error, missed, 1.0 if growing else 0.0))
 
     def _changes_to_come(self) -> float:
         """Their sum, if they shrink as the last one did."""
@@ -303,7 +306,7 @@ def _solve_level(
         error = own_error = (
             max(relative_change(before, answers, tol), carried) if reduction else 0.0
         )
-        # Nor is it smaller than the coarser level's was, for a residual of the same size.
+        # The coarser level showed what error goes with a residual: assume at least that ratio.
         if coarser and coarser.residual and not coarser.stalled:
             error = max(error, coarser.solution.error * min(residual / coarser.residual, 1))
         if reduction <= GREATEST_REDUCTION:

@@ -2,7 +2,7 @@
 
 The costate is p(t) = S(t) x(t), for the solution S of the Riccati equation. So the trajectory from
 x gives S x = p(0), the cost xᵀp(0) and the control -r⁻¹(bᵀp(0) + nᵀx), and S is never formed.
-States are columns, (states, S). The package's docstring describes the method.
+States are columns, (states, batch). The package's docstring describes the method.
 """
 
 from collections.abc import Callable
@@ -56,7 +56,7 @@ class GalerkinRegulator:
         return SparseHamiltonian(self.problem)
 
     def feedback(self, x: Array, tick: Array) -> Result:
-        """K x, (inputs, S), for the gain K at this tick. The control is its negative."""
+        """K x, (inputs, batch), for the gain K at this tick. The control is its negative."""
         remaining = self.problem.timeline.span - float(tick[0])
         if remaining <= 0:
             inputs = self.hamiltonian.inputs(x, self.hamiltonian.z(x))
@@ -67,7 +67,7 @@ class GalerkinRegulator:
         )
 
     def costate(self, x: Array, tick: Array) -> Result:
-        """S x, (states, S), for the solution S of the Riccati equation at this tick."""
+        """S x, (states, batch), for the solution S of the Riccati equation at this tick."""
         remaining = self.problem.timeline.span - float(tick[0])
         if remaining <= 0:
             return _exact(self.problem.z @ x)
@@ -78,14 +78,14 @@ class GalerkinRegulator:
         )
 
     def costs(self, x: Array) -> Result:
-        """xᵀS x at time 0, (S,)."""
+        """xᵀS x at time 0, (batch,)."""
         basis = self._first_basis(self.problem.timeline.span)
         values, diagnostics = self._solve(x, basis, Goal(_cost, order=2), _first_answer)
         costs = np.maximum(values[0], 0) * np.linalg.norm(x, axis=0) * self.hamiltonian.cost_unit
         return Result(costs, diagnostics)
 
     def response(self, x: Array, ticks: Array, rows: Array | None) -> Result:
-        """These rows of the state stacked on the input, (rows, ticks, S); None takes all."""
+        """These rows of the state stacked on the input, (rows, ticks, batch); None takes all."""
         timeline = self.problem.timeline
         n_states = self.problem.n_states
         rows = np.arange(n_states + self.problem.n_inputs) if rows is None else rows

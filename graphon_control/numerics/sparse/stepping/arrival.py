@@ -23,7 +23,7 @@ POWER_STEPS = 8
 def arrival_by_products(
     problem: CoupledProblem, mesh: Panels, series: Array, x0: Array, most_products: float
 ) -> Array | None:
-    """x(T), (states, c), for the series of x above u; None if it would take too many products."""
+    """x(T), (states, c), for the series of [x; u]; None if it would take too many products."""
     timeline = problem.timeline
     product = Product(problem.a)
     states, inputs = np.split(series, [len(x0)])

@@ -38,11 +38,11 @@ DENSE_DIGITS = 13
 
 
 class Propagation:
-    """Iterate over this for the states (size, S) at each tick, starting from x at tick 0.
+    """Iterate over this for the states (size, batch) at each tick, starting from x at tick 0.
 
-    `forcing` is (size, S) if constant, or (len(ticks), size, S); S may be 1 for all states. Before
-    the first tick it has its first value. `method` is a design's. `diagnostics` describe the states
-    yielded so far.
+    `forcing` is (size, batch) if constant, or (len(ticks), size, batch); one column may serve all
+    states. Before the first tick it has its first value. `method` is a design's. `diagnostics`
+    describe the states yielded so far.
     """
 
     def __init__(

@@ -12,7 +12,7 @@ from ...problem import Matrix
 
 @dataclass(eq=False)
 class PlainSteps:
-    """Iterate over this for the states (size, S) at each tick, starting from x at tick 0.
+    """Iterate over this for the states (size, batch) at each tick, starting from x at tick 0.
 
     `multiply(tick, x)` gives M x. The `forcing` f is as for `intervals`. With a `noise` F, `rng`
     draws the standard normal w.

@@ -27,7 +27,7 @@ LEAST_STEP_GAIN = 1.6
 # Factors serve a step that differs from theirs by this share.
 SAME_STEP = 1e-3
 
-# From states (size, S) to their derivatives and running costs (S,), at one time.
+# From states (size, batch) to their derivatives and running costs (batch,), at one time.
 Rates = Callable[[Array], tuple[Array, Array]]
 # From a time to the function that factorises shift - J there, or gives None if it is singular.
 Jacobian = Callable[[float], Callable[[complex], Solver | None]]
@@ -42,7 +42,7 @@ class Tolerance(NamedTuple):
 
 
 class RadauSteps:
-    """Radau IIA from the states x, (size, S). `step` is the first length to try."""
+    """Radau IIA from the states x, (size, batch). `step` is the first length to try."""
 
     def __init__(self, jacobian: Jacobian, x: Array, step: float, tolerance: Tolerance) -> None:
         self.time = 0.0
@@ -125,7 +125,7 @@ class RadauSteps:
 
 
 class ExplicitSteps:
-    """SciPy's DOP853 from the states x, (size, S).
+    """SciPy's DOP853 from the states x, (size, batch).
 
     On a chain of 2,000 states that is not stiff, it takes half the time of Radau with factors, and
     a fifth of the time of Radau without them.

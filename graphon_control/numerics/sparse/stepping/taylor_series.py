@@ -80,7 +80,7 @@ def _moments(reach: float, tol: float) -> Array:
 
 @dataclass(eq=False)
 class TaylorSteps:
-    """Iterate over this for the states (size, S) at each tick, starting from x at tick 0.
+    """Iterate over this for the states (size, batch) at each tick, starting from x at tick 0.
 
     The `forcing` f is as for `intervals`. With a `noise` F, `rng` draws the ξⱼ. `rate` is the
     `fastest_rate` of the dynamics.
@@ -128,7 +128,7 @@ class TaylorSteps:
         return total
 
     def _draw(self, count: int) -> Array | None:
-        """F ξⱼ for the first `count` of them, (count, size, S); None without noise."""
+        """F ξⱼ for the first `count` of them, (count, size, batch); None without noise."""
         if self.noise is None:
             return None
         columns = self.x.shape[1]

@@ -48,7 +48,7 @@ LEAST_ODE_TOL = 1e-13
 
 
 class VaryingRun:
-    """Iterate over this for the states (size, S) at each tick, each with the costs (S,).
+    """Iterate over this for the states (size, batch) at each tick, each with the costs (batch,).
 
     The costs are complete at the last tick. The `forcing` f is as for `intervals`.
     """

@@ -1,4 +1,4 @@
-"""What a linear controller adds to any `StateFeedback`: a gain, poles, costs and a check."""
+"""What a linear controller adds to any `StateFeedback`: a gain, poles, and jobs on those."""
 
 from abc import abstractmethod
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 from control import StateSpace
 from matplotlib.lines import Line2D
 
-from ..engines.closed_loop import ClosedLoop, ControlLaw, Part, Trajectory, in_order
+from ..engines.closed_loop import ClosedLoop, ControlLaw, Part, Trajectory, sorted_poles
 from ..errors import InputError
 from ..numerics.spectral.bases import State
 from ..numerics.spectral.signals import TimeSignal
@@ -64,7 +64,7 @@ class Controller(StateFeedback):
                 "On a finite horizon the gain varies in time, so the loop has no poles. "
                 "Design with horizon=None."
             )
-        return in_order(self._loop.poles())
+        return sorted_poles(self._loop.poles())
 
     @quiet
     def plot_poles(self, ax: Any = None) -> Line2D:
@@ -88,18 +88,6 @@ class Controller(StateFeedback):
 
     def _parts(self) -> list[Part]:
         return self._loop.by_direction()
-
-    @quiet
-    def cost(self, x0: Any) -> float | Array:
-        """The cost on the true plant from the state `x0`, per node: x0ᵀ S x0 / n_nodes if optimal.
-
-        Returns
-        -------
-        float or ndarray
-            One cost for each state. It is inf if the state excites an unstable direction.
-        """
-        given = self._plant.read_start(x0)
-        return given.number(np.maximum(self._recorded(self._law.costs(given.state)), 0))
 
     @quiet
     def average_cost(self, QN: Any, G: Any = 1) -> float:
