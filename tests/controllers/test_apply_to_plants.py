@@ -97,3 +97,22 @@ def test_an_unstable_loop_is_reported():
 def test_a_plant_that_does_not_fit(plant, message):
     with pytest.raises(InputError, match=message):
         GraphonLQR(GraphonSystem(RING), Q=1).apply_to(plant)
+
+
+def test_an_applied_gain_can_be_applied_again():
+    def ring(order, leak):
+        network = StepGraphon(RING, nodes=list(order))
+        return GraphonSystem(network, 0.3 * W - per_node(leak), coupling="adjacency")
+
+    design = GraphonLQR(ring("abcde", LEAK), Q=3 + W, R=2)
+    last = ring("dbeac", {node: 2 * leak for node, leak in LEAK.items()})
+    again = design.apply_to(ring("ecdba", LEAK)).apply_to(last)
+
+    both = np.ix_([3, 1, 4, 0, 2], [3, 1, 4, 0, 2])
+    adjacency = nx.to_numpy_array(RING)
+    A = (0.3 * adjacency - 2 * np.diag(list(LEAK.values())))[both]
+    full = Full.of(5, A, np.eye(5), (3 * np.eye(5) + adjacency)[both], 2 * np.eye(5))
+    gain = design.gain()[both]
+    assert_close(again.gain(), gain, 1e-12)
+    assert_close(again.cost(X), X @ full.cost_matrix(lambda t: gain) @ X / 5, 1e-8)
+    assert_close(again.optimum.cost(X), full.optimal_cost(X), 1e-8)

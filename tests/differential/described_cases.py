@@ -275,7 +275,7 @@ class Case:
         inputs = self.input_signals
         R = self.R.full(self.network)[np.ix_(inputs, inputs)]
         N = self.N.full(self.network)[:, inputs] if self.N else zeros(*B.shape)
-        return references.ModalProblem(A, B, self.state_weight(self.Q), R, N, bool(self.dt))
+        return references.Problem(A, B, self.state_weight(self.Q), R, N, bool(self.dt))
 
     @cached_property
     def final_weight(self):
@@ -293,7 +293,7 @@ class Case:
         C = self.C.full(self.network)[sensors, :]
         RN = self.RN.full(self.network)[np.ix_(sensors, sensors)]
         A = self.plant[0]
-        return references.ModalProblem(A.T, C.T, self.noise, RN, zeros(*C.T.shape), bool(self.dt))
+        return references.Problem(A.T, C.T, self.noise, RN, zeros(*C.T.shape), bool(self.dt))
 
     # Solutions that several jobs share.
 

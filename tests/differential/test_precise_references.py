@@ -25,13 +25,13 @@ both_time_bases = pytest.mark.parametrize("discrete", [False, True])
 
 
 def benign_problem(discrete):
-    return references.ModalProblem(*map(precise, (A, B, Q, R, N)), discrete)
+    return references.Problem(*map(precise, (A, B, Q, R, N)), discrete)
 
 
 def plain_problem(A, B, Q):
     B = precise(B)
     unit_weight = identity(B.shape[1])
-    return references.ModalProblem(precise(A), B, precise(Q), unit_weight, zeros(*B.shape), False)
+    return references.Problem(precise(A), B, precise(Q), unit_weight, zeros(*B.shape), False)
 
 
 @both_time_bases

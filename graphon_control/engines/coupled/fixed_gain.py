@@ -69,8 +69,8 @@ class FixedGain:
         method: str = "auto",
     ) -> None:
         self.problem = problem
-        self._tol = tol
-        self._method = method
+        self.tol = tol
+        self.method = method
         self._gain: Matrix = gain
         self._cost_matrix: DenseCosts | None = None
         self._varies = callable(gain) and not isinstance(gain, LinearOperator)
@@ -118,12 +118,12 @@ class FixedGain:
     def costs(self, x: Array) -> Result:
         problem = self.problem
         if self._varies:
-            run = VaryingRun(problem, self._gain, x, np.array([problem.timeline.span]), self._tol)
+            run = VaryingRun(problem, self._gain, x, np.array([problem.timeline.span]), self.tol)
             ((last, totals),) = run
             totals = totals + (last * (problem.z @ last)).sum(axis=0)
             return Result(np.where(np.isnan(totals), np.inf, totals), run.diagnostics)
         result = self._constant_costs(x)
-        judge("The cost", result.diagnostics.error_estimate, self._tol, STIFF_REMEDY)
+        judge("The cost", result.diagnostics.error_estimate, self.tol, STIFF_REMEDY)
         return result
 
     def _constant_costs(self, x: Array) -> Result:
@@ -131,13 +131,13 @@ class FixedGain:
         size = self.problem.dense_size
         dense_seconds = 0.0 if self._cost_matrix else costs.dense_steps(size)
         by_segments = costs.krylov_segments(x.shape[1])
-        paths = dense_or_products(self._method, size, dense_seconds, by_segments)
+        paths = dense_or_products(self.method, size, dense_seconds, by_segments)
         if paths == [Path.PRODUCTS]:
             return self._costs_by_segments(x)[0]
         if paths[0] is Path.PRODUCTS:
             with suppress(ConvergenceError):
                 result, doubt = self._costs_by_segments(x)
-                if result.error + doubt <= self._tol:
+                if result.error + doubt <= self.tol:
                     return result
         return self._dense_costs(x)
 
@@ -146,8 +146,8 @@ class FixedGain:
         found = []
         products = 0
         for state in x.T:
-            builder = SegmentBuilder(self._dynamics, self._tol)
-            found.append(cost_by_segments(self.problem, builder, state, self._tol))
+            builder = SegmentBuilder(self._dynamics, self.tol)
+            found.append(cost_by_segments(self.problem, builder, state, self.tol))
             products += builder.products
         totals, errors, doubts = np.reshape(found, (-1, 3)).T
         diagnostics = Diagnostics("matrix-free", float(errors.max(initial=0)), products)
@@ -160,10 +160,10 @@ class FixedGain:
         """The `forcing` f is as for `Propagation`."""
         run: VaryingRun | Propagation
         if self._varies:
-            run = VaryingRun(self.problem, self._gain, x, ticks, self._tol, forcing)
+            run = VaryingRun(self.problem, self._gain, x, ticks, self.tol, forcing)
             states = (state for state, _ in run)
         else:
-            run = Propagation(self._dynamics, x, ticks, self._tol, forcing, self._method)
+            run = Propagation(self._dynamics, x, ticks, self.tol, forcing, self.method)
             states = (state for state in run)
         needs_inputs = rows is None or (rows >= len(x)).any()
         count = len(x) + self.problem.n_inputs if rows is None else len(rows)
@@ -172,7 +172,7 @@ class FixedGain:
             if needs_inputs:
                 state = np.vstack([state, -self.feedback(state, ticks[index : index + 1]).values])
             values[:, index] = state if rows is None else state[rows]
-        judge("The response", run.diagnostics.error_estimate, self._tol, STIFF_REMEDY)
+        judge("The response", run.diagnostics.error_estimate, self.tol, STIFF_REMEDY)
         return Result(values, run.diagnostics)
 
     def gain(self, tick: Array) -> Result:

@@ -16,6 +16,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from ...numerics.dense.stepping.varying import interpolate_gain
 from ...numerics.spectral.bases import State
 from ...numerics.spectral.signals import TimeSignal
 from ...plant.model import Plant
@@ -26,6 +27,9 @@ from ...support.matrices import entries_of
 from ..closed_loop import ClosedLoop, Trajectory
 from .fixed_gain import FixedGain
 from .regulator import Regulator
+
+# Up to this many states, a gain that varies is found at a few hundred times and interpolated.
+MOST_INTERPOLATED = 200
 
 SolverType = TypeVar("SolverType", Regulator, FixedGain)
 
@@ -56,7 +60,7 @@ class CoupledLoop(ClosedLoop, Generic[SolverType]):
     def forced(self, signal: TimeSignal, ticks: Array, where: Any) -> Trajectory:
         rows = recorded_rows(self.plant, where)
         rest = np.zeros((self.plant.shape[0], 1))
-        response = self.solver.fixed().response(rest, ticks, rows, forcing_of(signal))
+        response = _cheap_to_step(self.solver).response(rest, ticks, rows, forcing_of(signal))
         return by_node(self.plant, response, where)
 
     def poles(self) -> Array:
@@ -80,6 +84,21 @@ class CoupledLoop(ClosedLoop, Generic[SolverType]):
     def riccati(self: "CoupledLoop[Regulator]", tick: Array) -> Result:
         """The dense S of the optimal loop."""
         return self.solver.riccati(tick)
+
+
+def _cheap_to_step(solver: Regulator | FixedGain) -> FixedGain:
+    """The loop with its gain in the form that is the cheapest to apply thousands of times."""
+    problem = solver.problem
+    timeline = problem.timeline
+    if timeline.discrete or not timeline.finite or problem.dense_size > MOST_INTERPOLATED:
+        return solver.fixed()
+
+    def gains(ticks: Array) -> Array:
+        return np.stack([solver.gain(tick).values[None] for tick in ticks[:, None]])
+
+    rate = abs(solver.typical_poles()).max()
+    curves = interpolate_gain(gains, (0, timeline.span), rate, solver.tol)
+    return FixedGain(problem, lambda tick: curves(tick)[0, 0], solver.tol, solver.method)
 
 
 def columns_of(state: State) -> Array:

@@ -22,7 +22,6 @@ from ...numerics.choice import (
     ranked,
     require_dense,
 )
-from ...numerics.dense.stepping.varying import interpolate_gain
 from ...numerics.grounding import faint_leak, free_groups, less_group_means
 from ...numerics.problem import CoupledProblem
 from ...numerics.sparse.factorisation import factorisation_fits
@@ -56,8 +55,6 @@ VECTORS_PER_INPUT = 60
 # A mode that seems costless to Newton-ADI may have a faint leak. The dense solution settles that if
 # it takes no more seconds than this, which is about 450 states.
 DENSE_CHECK_SECONDS = 5
-# Up to this many states, a gain that varies is found at a few hundred times and interpolated.
-MOST_INTERPOLATED = 200
 
 PathSolver: TypeAlias = DenseRegulator | FewInputRegulator | GalerkinRegulator
 NOT_FOUND = Result(np.zeros(0), Diagnostics("matrix-free", np.inf, 0))
@@ -101,25 +98,17 @@ class Regulator:
         return Regulator(self.problem, self.method, self.tol)
 
     def fixed(self) -> FixedGain:
-        """The same loop with its gain given, in the form that is cheapest to apply many times."""
+        """The same loop with its gain given: as a matrix if that is cheap, and else by products."""
         problem = self.problem
-        timeline = problem.timeline
         shape = problem.n_inputs, problem.n_states
 
         def unformed(tick: Array) -> ProductOperator:
             return ProductOperator(shape, lambda x: self.feedback(x, tick).values, _no_transpose)
 
-        def formed(ticks: Array) -> Array:
-            return np.stack([self.gain(tick).values[None] for tick in ticks[:, None]])
-
-        if not timeline.finite:
-            gain = self.gain(START).values if forms_gain(self.method, *shape) else unformed(START)
-            return FixedGain(problem, gain, self.tol, self.method)
-        if timeline.discrete or max(shape) > MOST_INTERPOLATED:
+        if problem.timeline.finite:
             return FixedGain(problem, unformed, self.tol, self.method)
-        rate = abs(self.typical_poles()).max()
-        curves = interpolate_gain(formed, (0, timeline.span), rate, self.tol)
-        return FixedGain(problem, lambda tick: curves(tick)[0, 0], self.tol, self.method)
+        gain = self.gain(START).values if forms_gain(self.method, *shape) else unformed(START)
+        return FixedGain(problem, gain, self.tol, self.method)
 
     def feedback(self, x: Array, tick: Array) -> Result:
         if self._first_gain and not self._is_later(tick[0]) and not self._fixed_order:

@@ -134,7 +134,7 @@ class Chebyshev:
         return result.reshape(size * p, size * n)
 
     def _on(self, coefficients: Array, columns: Array) -> Array:
-        """Each entry's series times the columns, (p, n, n_nodes, batch). They share a recurrence."""
+        """Each entry's series times the columns, (p, n, n_nodes, batch). One recurrence serves."""
         images = self._images(columns)
         total = np.multiply.outer(coefficients[0], next(images))
         term = np.empty_like(total)
