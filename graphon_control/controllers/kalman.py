@@ -196,7 +196,7 @@ class GraphonKalman(Drawable):
         return self._estimator.update(x, y, u)
 
     def _labels(self) -> dict[str, list[str]]:
-        states = self._estimator.wired_labels
+        states = self._estimator.plant.wired_estimate_labels
         inputs = self._estimator.sensors.wired_labels + self._plant.wired_labels("A filter")[1]
         return {"states": states, "outputs": states, "inputs": inputs}
 

@@ -16,6 +16,7 @@ from ..graphons.base import Graphon
 from ..numerics.dense.gain_cost import DenseCosts
 from ..numerics.dense.stacks import symmetric_part
 from ..numerics.problem import DenseMatrices
+from ..numerics.sparse.weights import check_weights
 from ..support.caching import cached_property
 from ..support.checks import Array, quiet, whole_number
 from ..support.vocabulary import advice
@@ -170,9 +171,12 @@ class SparseLQR(Design):
         problem = self._specification.coupled
         start = np.zeros(1)
         splits = self._splits
-        optimum: Any = (
-            loop_of(self._lqr) if splits else DenseRegulator(problem, self._specification.tol)
-        )
+        optimum: Any
+        if splits:
+            optimum = loop_of(self._lqr)
+        else:
+            check_weights(problem)
+            optimum = DenseRegulator(problem, self._specification.tol)
         optimal = optimum.gain(start).values
         riccati = symmetric_part(optimum.riccati(start).values)
         starts = []

@@ -150,7 +150,7 @@ def _compensator_update(
 
 def _compensator_labels(estimator: Estimator, law: NonlinearIOSystem) -> dict[str, list[str]]:
     return {
-        "states": estimator.wired_labels + law.state_labels,
+        "states": estimator.plant.wired_estimate_labels + law.state_labels,
         "inputs": estimator.sensors.wired_labels + law.input_labels[estimator.n_states :],
         "outputs": law.output_labels,
     }

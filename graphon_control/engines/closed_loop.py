@@ -23,7 +23,7 @@ from ..support.timeline import START
 
 
 class Trajectory(NamedTuple):
-    """States (places, T, n, S) and inputs (those places that have inputs, T, m, batch)."""
+    """States (places, T, n, batch) and inputs (those places that have inputs, T, m, batch)."""
 
     states: Array
     inputs: Array

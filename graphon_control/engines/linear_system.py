@@ -107,6 +107,7 @@ class LinearSystem:
 
     `parts` cover every eigendirection if all matrices are functions of the eigenvalue, and are
     empty otherwise. Under a `VaryingGain` it is that problem's plant with its input as the output.
+    `method` and `tol` bind the coupled engine. The decoupled one follows those of `problem`.
     """
 
     problem: Specification

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ..errors import InputError
 from ..numerics.dense.covariance import ModalCovariance, fault, screened
-from ..numerics.dense.stacks import transpose
+from ..numerics.dense.stacks import masked, transpose
 from ..numerics.dense.weights import FOR_A_NETWORK, least_eigenvalue, remedy_for, symmetric
 from ..numerics.spectral.bases import NodeState
 from ..numerics.spectral.calculus import Calculus, Settings
@@ -146,7 +146,7 @@ class Covariance:
 
         def evaluate(directions: Directions) -> Array:
             covariances, valid = modal.on(directions)
-            values = np.where(valid[:, None, None], func(covariances), np.nan)
+            values = masked(func(covariances), valid)
             return (transpose(values) if flipped else values)[None]
 
         state = NodeState(x.reshape(-1, modal.coefficients.shape[-1], x.shape[1]))

@@ -123,7 +123,7 @@ def _operator(rows: int, columns: int, multiply: Callable[[Array], Array]) -> Ne
 
 
 def _transposed(multiply: Callable[[Array], Array], columns: int, y: Array) -> Array:
-    """A loop offers K x only, so Kᵀ y takes the whole of K."""
+    """Kᵀ y from products with K alone, which takes the whole of K."""
     require_memory(3 * columns**2, "The transposed gain", "Use cost and simulate.")
     return multiply(np.eye(columns)).T @ y
 

@@ -178,11 +178,6 @@ class Estimator:
         a, b = self.plant.matrices
         return a @ estimate + b @ u + self.gain_matrix @ (y - self.sensors.matrix @ estimate)
 
-    @property
-    def wired_labels(self) -> list[str]:
-        """The names of the estimated states in a python-control system."""
-        return self.plant.wired_estimate_labels
-
     @cached_property
     def _pinned(self) -> Any:
         """The dual loop on a path that no call changes."""

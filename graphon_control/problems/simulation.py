@@ -2,7 +2,7 @@
 
     dx/dt = (A - B K(t)) x + G w + d,    or likewise x⁺.
 
-The maps that make up that system also serve the loops of `estimation` and `output_feedback`.
+The maps that make up that system also serve the loop of `output_feedback`.
 """
 
 import numpy as np

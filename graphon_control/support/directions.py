@@ -98,6 +98,6 @@ def snapped(values: Array, ends: Array, resolution: float) -> Array:
 # Maps k directions to an array (F, k, p, n): F matrix-valued functions of the eigenvalue.
 ModalFunction = Callable[[Directions], Array]
 # A linear map in time on some of a batch's directions, which may repeat: it takes samples
-# (K, k, n, S) and the index of those k directions, and gives (F, k, p, batch).
+# (K, k, n, batch) and the index of those k directions, and gives (F, k, p, batch).
 Sweep = Callable[[Array, Array], Array]
 TimeMap = Callable[[Directions], Sweep]

@@ -62,6 +62,11 @@ class Product:
         return blocks
 
 
+def in_space(product: Product, values: Array) -> Array:
+    """Multiply along the first axis, the states. The other axes may hold times and traces."""
+    return product(values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
+
+
 class ProductOperator(LinearOperator):
     """A real matrix, given by its products and its transpose's with columns.
 

@@ -9,6 +9,7 @@ from helpers.plants import MATRIX, SCALAR, low_rank_network, pair, random_networ
 from helpers.references import Full
 from helpers.target_references import linear, run
 from scipy import sparse
+from scipy.linalg import expm
 from scipy.special import exprel
 
 from graphon_control import (
@@ -144,3 +145,19 @@ def test_states_in_very_different_units_on_a_finite_horizon():
         return lqr.simulate(np.zeros(4), [2], disturbance=units).states[:2, 0] / units
 
     assert_close(final_state(np.array([1e5, 1e-4])), final_state(np.ones(2)), 1e-11)
+
+
+def test_a_stiff_loop_whose_gain_is_left_unformed():
+    """Sixty inputs are too many to form a gain for, but few enough for the stiff stepper's."""
+    size = 120
+    graph = nx.path_graph(size)
+    system = GraphonSystem(graph, -1e4 * W - 0.5, coupling="laplacian", actuated=range(0, size, 2))
+    load = np.linspace(0, 1, size)
+    lqr = GraphonLQR(system, 1, method="matrix-free")
+    response = lqr.simulate(np.zeros(size), [0, 0.5], disturbance=load)
+
+    a = -1e4 * nx.laplacian_matrix(graph).toarray() - 0.5 * np.eye(size)
+    b = np.eye(size)[:, ::2]
+    loop = a - b @ control.lqr(a, b, np.eye(size), np.eye(size // 2))[0]
+    wanted = np.linalg.solve(loop, expm(0.5 * loop) @ load - load)
+    assert_close(response.states[:, -1], wanted, 1e-7)

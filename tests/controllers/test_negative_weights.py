@@ -79,3 +79,11 @@ def test_round_off_is_not_given_as_an_eigenvalue(name, plant):
 def test_a_large_block_gets_a_bound():
     system = GraphonSystem(nx.cycle_graph(1000), W - 3, coupling="adjacency", actuated=[0])
     assert "an eigenvalue of about -1 or less" in refusal("Q", system, 1 + W)
+
+
+@pytest.mark.parametrize("name", ["Q", "R"])
+def test_a_sparse_gain_is_not_tuned_for_a_negative_weight(name):
+    system = GraphonSystem(PATH, -per_node([1, 2, 3, 4]) - W, coupling="laplacian")
+    lqr = GraphonLQR(system, **{"Q": 1, "R": 1, name: 3 - W})
+    with pytest.raises(InputError, match=rf"^{name} is .* the eigenvalue -0\.414"):
+        SparseLQR(lqr, hops=1).gain()

@@ -103,7 +103,11 @@ class Regulator:
         shape = problem.n_inputs, problem.n_states
 
         def unformed(tick: Array) -> ProductOperator:
-            return ProductOperator(shape, lambda x: self.feedback(x, tick).values, _no_transpose)
+            return ProductOperator(
+                shape,
+                lambda x: self.feedback(x, tick).values,
+                lambda y: self.gain(tick).values.T @ y,
+            )
 
         if problem.timeline.finite:
             return FixedGain(problem, unformed, self.tol, self.method)
@@ -334,7 +338,3 @@ class Regulator:
         if not gain.size or diagnostics.method == "dense" or self.problem.timeline.finite:
             return result
         return Result(less_group_means(free_groups(self.problem), gain.T).T, diagnostics)
-
-
-def _no_transpose(_: Array) -> Array:
-    raise NotImplementedError("A regulator offers K x only.")

@@ -1,8 +1,8 @@
 """Two regulators that find the whole gain once, and then answer for any state.
 
 `DenseRegulator` holds the Riccati solution (`numerics/dense/riccati/network`). `FewInputRegulator`
-holds the gain alone (`numerics/sparse/newton_adi`), and takes an ADI sweep for each cost. Both have
-the methods of a `Regulator`, which chooses between them and judges their error estimates.
+holds the gain alone (`numerics/sparse/newton_adi`), and takes an ADI sweep for each cost. A
+`Regulator` chooses between them, and judges their error estimates.
 """
 
 from contextlib import suppress

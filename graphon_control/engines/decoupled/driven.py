@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ...numerics.dense.stacks import masked
 from ...numerics.dense.stepping.constant import step_lengths
 from ...numerics.dense.stepping.driven import (
     LENGTH_DIGITS,
@@ -116,7 +117,7 @@ class _Stepper:
         def matrices(directions: Directions) -> Array:
             steps, valid = self._steps_on(directions, start, end)
             step = steps.matrix(start, end, self._smooth)
-            return np.where(valid[:, None, None], step, np.nan)[None]
+            return masked(step, valid)[None]
 
         return self._calculus.apply(matrices, state, None)
 

@@ -14,7 +14,7 @@ import numpy as np
 from ...errors import InputError
 from ...numerics.dense.lq_data import LQStack
 from ...numerics.dense.lyapunov import finite_gramian, infinite_gramian
-from ...numerics.dense.stacks import is_finite, transpose
+from ...numerics.dense.stacks import is_finite, masked, transpose
 from ...numerics.dense.unobservable import without_lasting_modes
 from ...support.checks import Array
 from ...support.directions import Directions
@@ -79,7 +79,7 @@ def _integral(data: LQStack, a: Array, weight: Array) -> Array:
         return finite_gramian(a, weight, timeline.span, timeline.discrete)
     integral = infinite_gramian(a, weight, timeline.discrete)
     valid = data.without(~is_finite(integral), InputError, INFINITE).valid
-    return np.where(valid[:, None, None], integral, np.nan)
+    return masked(integral, valid)
 
 
 def _node_trace(matrices: Array, directions: Directions) -> Array:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import null_space
 
-from ...numerics.dense.stacks import transpose
+from ...numerics.dense.stacks import masked, transpose
 from ...numerics.dense.two_point.steering import Plants, Schedule
 from ...numerics.dense.two_point.transitions import (
     SUMMING_ERROR,
@@ -152,7 +152,7 @@ class DecoupledSteering:
                 part.reshape(len(values), k, directions.width, -1, columns) for part in parts
             ]
             values = np.concatenate(by_node, axis=3).reshape(values.shape)
-        return _masked(values, valid)
+        return masked(values, valid)
 
     def _cost(self, directions: Directions) -> Array:
         found, valid = self._solve(directions)
@@ -160,18 +160,14 @@ class DecoupledSteering:
             terms.swapaxes(1, 2).reshape(len(valid), terms.shape[2], -1)
             for terms in found.cost_terms()
         )
-        return _masked((plain @ transpose(weighted))[None], valid)
+        return masked((plain @ transpose(weighted))[None], valid)
 
     def _gap(self, directions: Directions) -> Array:
         """The miss, which is mostly round-off; and a second function to set the scale for it."""
         found, valid = self._solve(directions)
         gaps = found.gaps()
         scale = np.broadcast_to(self._units(directions).sum(axis=1), gaps.shape)
-        return _masked(np.array([gaps, scale]), valid)
-
-
-def _masked(values: Array, valid: Array) -> Array:
-    return values if valid.all() else np.where(valid[:, None, None], values, np.nan)
+        return masked(np.array([gaps, scale]), valid)
 
 
 def is_worth_projecting(specification: Specification, shapes: int, count: int) -> bool:

@@ -16,7 +16,7 @@ from ...support.tolerances import SINGULAR_LEVEL
 from .lq_data import LQStack
 from .lyapunov import infinite_gramian
 from .stability import NEAR_BOUNDARY, sides
-from .stacks import Scaled, difference, joined_rows, size
+from .stacks import Scaled, difference, joined_rows, masked, size
 from .stepping.constant import exponential, steps_to
 
 # A Riccati solution with a relative error above this gets a warning.
@@ -68,8 +68,7 @@ class Loop(ABC):
 
     def masked(self, values: Array) -> Array:
         """Mark the invalid trial directions of a (T, k, ., .) result with NaN."""
-        valid = self.data.valid
-        return values if valid.all() else np.where(valid[:, None, None], values, np.nan)
+        return masked(values, self.data.valid)
 
 
 class RiccatiLoop(Loop):

@@ -113,6 +113,11 @@ def largest_norm(matrices: Array) -> Array:
     return np.maximum(sizes.sum(axis=-1).max(axis=-1), sizes.sum(axis=-2).max(axis=-1))
 
 
+def masked(values: Array, valid: Array) -> Array:
+    """A stack (..., k, rows, columns), with NaN for each of the k matrices that is not valid."""
+    return values if valid.all() else np.where(valid[:, None, None], values, np.nan)
+
+
 def joined_rows(parts: list[Array], width: int) -> Array:
     """Stack signals (..., width × size, batch), so that each node's rows stay together.
 

@@ -20,7 +20,7 @@ import numpy as np
 
 from ....support.caching import cached_property
 from ....support.checks import Array
-from ....support.products import Product
+from ....support.products import in_space
 from ....support.tolerances import CANCELLED
 from ...panels import in_time
 from ..structure import is_zero
@@ -72,11 +72,6 @@ class TrajectoryData(NamedTuple):
     load: PiecewiseLinear | None = None
     reference: PiecewiseLinear | None = None
     target: Array | None = None
-
-
-def in_space(product: Product, coefficients: Array) -> Array:
-    """Apply a matrix to the first axis."""
-    return product(coefficients.reshape(len(coefficients), -1)).reshape(coefficients.shape)
 
 
 @dataclass(frozen=True, eq=False)

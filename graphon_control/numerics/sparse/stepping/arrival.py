@@ -8,7 +8,7 @@ that of a random state.
 import numpy as np
 
 from ....support.checks import Array
-from ....support.products import Product
+from ....support.products import Product, in_space
 from ...dense.two_point.arrival import STEP_TERMS, excess_growth, pulled, short_change, short_step
 from ...panels import Panels, in_time
 from ...problem import CoupledProblem
@@ -36,15 +36,15 @@ def arrival_by_products(
 
     def multiply(x: Array) -> Array:
         """(a - P) x."""
-        moved = _applied(product, x)
+        moved = in_space(product, x)
         return moved - pulled(excess, x, moved, timeline) if excess else moved
 
     x = x0[..., None]
     for panel, part in zip(mesh.panels, mesh.slices):
-        forces = _applied(Product(problem.b), inputs[..., part])
+        forces = in_space(Product(problem.b), inputs[..., part])
         if excess:
             followed = states[..., part]
-            forces = forces + pulled(excess, followed, _applied(product, followed), timeline)
+            forces = forces + pulled(excess, followed, in_space(product, followed), timeline)
         count = max(int(np.ceil(panel.length * (1 if panel.discrete else rate + excess))), 1)
         step = panel.length / count
         for start in step * np.arange(count)[:, None]:
@@ -72,8 +72,3 @@ def _log_growth(problem: CoupledProblem, probe: Array, rate: float) -> float:
             return -np.inf
         total += np.log(np.linalg.norm(probe))
     return total
-
-
-def _applied(product: Product, values: Array) -> Array:
-    """Apply a matrix to the first axis."""
-    return product(values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
