@@ -107,6 +107,15 @@ def times(matrices: Array, columns: Array) -> Array:
     return matrices * columns if matrices.shape[-1] == 1 else matrices @ columns
 
 
+def mixed(weights: Array, values: Array) -> Array:
+    """Weighted sums along the second axis, from (k, j, ...) to (k, i, ...).
+
+    The weights are (i, j), or (k, i, j).
+    """
+    flat = times(weights, values.reshape(*values.shape[:2], -1))
+    return flat.reshape(*flat.shape[:2], *values.shape[2:])
+
+
 def largest_norm(matrices: Array) -> Array:
     """A bound on the spectral norm of each matrix."""
     sizes = abs(matrices)

@@ -15,15 +15,9 @@ from ...support.checks import Array
 from ..quadrature import Piecewise, graded_edges, interpolate
 from .loop import Loop
 from .lq_data import LQStack
-from .stacks import Scaled, size
+from .stacks import Scaled, mixed, size
 from .stepping.collocation import LARGEST_EXPONENT, capped
 from .stepping.varying import Gains, VaryingDynamics
-
-
-def mixed(weights: Array, values: Array) -> Array:
-    """Weighted sums along the second axis: from (T, j, ...) to (T, i, ...) by weights (i, j)."""
-    flat = weights @ values.reshape(*values.shape[:2], -1)
-    return flat.reshape(*flat.shape[:2], *values.shape[2:])
 
 
 class VaryingLoop(Loop):

@@ -3,14 +3,17 @@
 Of an operator nothing is known for certain, so it counts as neither zero nor diagonal.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from scipy.sparse.linalg import aslinearoperator
 
 from ...errors import ConvergenceError
 from ...support.checks import Array
 from ...support.matrices import rows_by_size
+from ...support.products import ProductOperator
 from ...support.tolerances import EPS
 from ..problem import Matrix
 from .krylov_solvers import conjugate_gradients
@@ -65,7 +68,9 @@ def inverses(matrix: Matrix) -> tuple[Matrix, sparse.csr_array]:
         if exact is not None:
             return exact, exact
     diagonal = node_blocks(matrix, 1).ravel()
-    return _Inverse(matrix, diagonal), sparse.diags_array(1 / diagonal, format="csr")
+    solve = partial(_solve_definite, matrix, diagonal[:, None])
+    inverse = ProductOperator(matrix.shape, solve, solve)
+    return inverse, sparse.diags_array(1 / diagonal, format="csr")
 
 
 def _block_inverse(matrix: sparse.csr_array) -> sparse.csr_array | None:
@@ -86,25 +91,15 @@ def _block_inverse(matrix: sparse.csr_array) -> sparse.csr_array | None:
     return inverse
 
 
-class _Inverse(LinearOperator):
-    """Solves with a positive definite matrix to round-off, by conjugate gradients."""
-
-    def __init__(self, matrix: Matrix, diagonal: Array) -> None:
-        super().__init__(float, matrix.shape)
-        self.matrix = matrix
-        self.diagonal = diagonal[:, None]
-
-    def _adjoint(self) -> "_Inverse":
-        return self
-
-    def _matmat(self, x: Array) -> Array:
-        sizes = np.linalg.norm(x, axis=0)
-        right = np.ascontiguousarray(x / np.where(sizes > 0, sizes, 1))
-        solution = np.zeros_like(right)
-        steps = conjugate_gradients(self.matrix.__matmul__, 1 / self.diagonal, right, solution)
-        if not any(progress.reduction <= EPS for progress in steps):
-            raise ConvergenceError(
-                "R is too ill-conditioned to be inverted by products. Add a multiple of the "
-                'identity to it, or use method="dense".'
-            )
-        return solution * sizes
+def _solve_definite(matrix: Matrix, diagonal: Array, x: Array) -> Array:
+    """Solve with a positive definite matrix to round-off, by conjugate gradients."""
+    sizes = np.linalg.norm(x, axis=0)
+    right = np.ascontiguousarray(x / np.where(sizes > 0, sizes, 1))
+    solution = np.zeros_like(right)
+    steps = conjugate_gradients(matrix.__matmul__, 1 / diagonal, right, solution)
+    if not any(progress.reduction <= EPS for progress in steps):
+        raise ConvergenceError(
+            "R is too ill-conditioned to be inverted by products. Add a multiple of the "
+            'identity to it, or use method="dense".'
+        )
+    return solution * sizes

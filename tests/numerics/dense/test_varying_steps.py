@@ -13,7 +13,7 @@ from graphon_control import (
     W,
 )
 from graphon_control.numerics.dense.stepping import collocation
-from graphon_control.numerics.dense.stepping.collocation import Equation, collocate
+from graphon_control.numerics.dense.stepping.collocation import LinearEquation, collocate
 from graphon_control.numerics.dense.stepping.constant import ramp
 from graphon_control.numerics.dense.stepping.varying import VaryingDynamics, interpolate_gain
 
@@ -39,7 +39,7 @@ def test_a_loop_on_a_changing_clock(name, joint_states, monkeypatch):
         clock = (1 + times)[:, None, None, None]
         return clock * closed, clock * np.eye(2)
 
-    transitions, cost = collocate(Equation(loop_at), TICKS, np.array([0, 1.0, 2]), "")
+    transitions, cost = collocate(LinearEquation(loop_at), TICKS, np.array([0, 1.0, 2]), "")
     rates, modes = linalg.eig(closed)
     back, top = linalg.inv(modes), rates.real.max()
     for unit, log, time in zip(*transitions, TICKS + TICKS**2 / 2):

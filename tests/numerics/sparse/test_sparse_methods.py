@@ -107,12 +107,6 @@ def test_a_trajectory_with_a_load_a_reference_and_a_target(dt, horizon, steered)
     e = states - sampled["reference"]
     rates = (e * (q @ e + 2 * n @ inputs)).sum(axis=0) + (inputs * (r @ inputs)).sum(axis=0)
     assert found.cost == pytest.approx(total(rates) + e[:, -1] @ z @ e[:, -1], rel=1e-8)
-    assert_close(found.energy[:, 0], total(inputs**2), 1e-8)
-
-    later = slice(len(ticks) // 3, None)
-    x = states[:, later][:, :1]
-    rest = optimal_trajectory(inner(problem), x, TOL, **given, start=ticks[later][0])
-    assert_follows(rest.inputs(ticks[later]), inputs[:, later])
 
 
 def test_node_inverses_have_the_same_bits_wherever_they_lie_in_memory():

@@ -21,7 +21,7 @@ import numpy as np
 from ....support.checks import Array
 from ....support.timeline import rounded_duration
 from ..lq_data import feedback
-from ..stacks import Scaled, diagonal, size, solve, symmetric_part, transpose
+from ..stacks import Scaled, diagonal, largest_norm, size, solve, symmetric_part, transpose
 
 # The first step keeps the Hamiltonian's norm below this, where ten Taylor terms are exact.
 FIRST_STEP = 0.125
@@ -152,10 +152,9 @@ def _diagonal_of(left: Array, right: Array) -> Array:
     return np.einsum("...ij,...ji->...i", left, right)
 
 
-def _rate(a: Array, g: Array, q: Array) -> Array:
-    """A bound on the norm of the balanced Hamiltonian."""
-    row_sums = [abs(x).sum(axis=-1).max(axis=-1) for x in (a, transpose(a), g, q)]
-    return np.maximum(row_sums[0], row_sums[1]) + np.sqrt(row_sums[2] * row_sums[3])
+def hamiltonian_rate(a: Array, g: Array, q: Array) -> Array:
+    """A bound on the norm of each balanced Hamiltonian."""
+    return largest_norm(a) + np.sqrt(largest_norm(g)) * np.sqrt(largest_norm(q))
 
 
 def _is_settled(old: Array, new: Array) -> Array:
@@ -182,7 +181,7 @@ def limit(a: Array, g: Array, q: Array, discrete: bool) -> Array:
     if discrete:
         flow = Flow.sampled(a, g, q)
     else:
-        rate = _rate(a, g, q)
+        rate = hamiltonian_rate(a, g, q)
         flow = Flow.continuous(a, g, q, FIRST_STEP / np.where(rate > 0, rate, 1))
     result = np.full(a.shape, np.nan)
     active = np.arange(len(a))
@@ -247,7 +246,7 @@ class Stepper:
             flow = Flow.sampled(*self._data)
             repeats = round(duration)
         else:
-            repeats = doublings(_rate(*self._data).max() * duration / FIRST_STEP)
+            repeats = doublings(hamiltonian_rate(*self._data).max() * duration / FIRST_STEP)
             flow = Flow.continuous(*self._data, duration / repeats)
         while repeats > 1:
             longer = flow.doubled()

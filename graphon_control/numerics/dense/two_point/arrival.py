@@ -24,7 +24,7 @@ from ....support.timeline import Timeline, rounded_duration
 from ....support.tolerances import TINY
 from ...panels import Panel, Panels, in_time
 from ...quadrature import gauss_rule
-from ..stacks import largest_norm, times
+from ..stacks import largest_norm, mixed, times
 from .adaptive_panels import PANEL_TERMS
 from .steering import Plants
 
@@ -50,7 +50,7 @@ def arrival(plants: Plants, growth_rates: Array, mesh: Panels, series: Array, x0
     states, inputs = np.split(series, [a.shape[-1]], axis=1)
     excess = excess_growth(growth_rates[:, None, None], timeline)
     pull = pulled(excess, np.eye(a.shape[-1]), a, timeline)
-    forces = _applied(b, inputs) + (_applied(pull, states) if excess.any() else 0)
+    forces = mixed(b, inputs) + (mixed(pull, states) if excess.any() else 0)
     plant = _Doubling(a - pull, timeline.discrete)
 
     # Panels of one shape share the work of `push`.
@@ -114,14 +114,14 @@ class _Doubling:
         if self._discrete:
             pushes = in_time(panel.values(starts), forces)
         else:
-            pushes = short_step(partial(_applied, self.a), panel, starts, step, forces)
+            pushes = short_step(partial(mixed, self.a), panel, starts, step, forces)
         while step < length:
             starts = _NODES * (length - 2 * step)
             first, second = (
                 in_time(_interpolation(at / (length - step)), pushes)
                 for at in (starts, starts + step)
             )
-            pushes = first + _applied(self.change(step), first) + second
+            pushes = first + mixed(self.change(step), first) + second
             step = 2 * step
         return pushes[..., 0]
 
@@ -175,9 +175,3 @@ def short_step(
 def _interpolation(points: Array) -> Array:
     """From values at `_NODES` to values at these points of [0, 1]."""
     return chebyshev.chebvander(2 * points - 1, PANEL_TERMS - 1) @ _TO_CHEBYSHEV
-
-
-def _applied(matrices: Array, values: Array) -> Array:
-    """Apply (k, rows, n) to (k, n, ...)."""
-    columns = times(matrices, values.reshape(*values.shape[:2], -1))
-    return columns.reshape(*columns.shape[:2], *values.shape[2:])

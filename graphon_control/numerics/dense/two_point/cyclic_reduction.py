@@ -16,7 +16,7 @@ import numpy as np
 from ....support.checks import Array
 from ....support.timeline import interpolation
 from ..lq_data import LQStack, solve_definite
-from ..riccati.doubling import FIRST_STEP, MOST_GROWTH, Flow
+from ..riccati.doubling import FIRST_STEP, MOST_GROWTH, Flow, doublings, hamiltonian_rate
 from ..stacks import transpose
 from .star_product import Hamiltonian, Section
 from .tracking import error_forcing
@@ -30,8 +30,8 @@ def step_count(data: LQStack, kinks: int, kinks_per_step: int = 8) -> int:
     span = data.timeline.span
     if data.timeline.discrete:
         return round(span)
-    rate = Hamiltonian(*data.reduced, False, None).rate
-    return 2 ** int(np.ceil(np.log2(max(rate * span / FIRST_STEP, kinks / kinks_per_step, 1))))
+    rate = hamiltonian_rate(*data.reduced).max()
+    return doublings(max(rate * span / FIRST_STEP, kinks / kinks_per_step))
 
 
 class CyclicReduction:

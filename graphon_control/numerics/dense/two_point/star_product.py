@@ -28,8 +28,15 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ....support.checks import Array
-from ..riccati.doubling import FIRST_STEP, MOST_GROWTH, TAYLOR_TERMS, Flow
-from ..stacks import largest_norm, solve, symmetric_part, times, transpose
+from ..riccati.doubling import (
+    FIRST_STEP,
+    MOST_GROWTH,
+    TAYLOR_TERMS,
+    Flow,
+    doublings,
+    hamiltonian_rate,
+)
+from ..stacks import solve, symmetric_part, times, transpose
 
 NO_COST = np.zeros((0, 0, 0))
 
@@ -159,8 +166,7 @@ class Hamiltonian(NamedTuple):
     @property
     def rate(self) -> float:
         """No solution varies faster than this, in continuous time."""
-        a, g, q = map(largest_norm, self[:3])
-        return float((a + np.sqrt(g) * np.sqrt(q)).max())
+        return float(hamiltonian_rate(*self[:3]).max())
 
     def advanced(
         self, x: Array, p: Array, forcing: Array, elapsed: Array | float
@@ -224,8 +230,7 @@ class Interval:
         if blocks.discrete:
             self._count = round(length)
         else:
-            needed = max(blocks.rate * length / FIRST_STEP, length / longest_step, 1)
-            self._count = 2 ** int(np.ceil(np.log2(needed)))
+            self._count = doublings(max(blocks.rate * length / FIRST_STEP, length / longest_step))
         self._step = length / self._count
         self._sections = {1: blocks.unit_section(self._step)}
 

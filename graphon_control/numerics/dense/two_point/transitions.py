@@ -12,7 +12,7 @@ from ....support.checks import Array
 from ....support.diagnostics import Diagnostics
 from ....support.tolerances import EPS, REACHED
 from ...panels import Panels
-from ..stacks import largest_norm, transpose
+from ..stacks import largest_norm, mixed, transpose
 from .adaptive_panels import resolve
 from .arrival import arrival
 from .steering import Plants, Schedule, Steering
@@ -73,10 +73,7 @@ class SmallTransitions:
         if self._data.shape[1] > 2:
             profiles = self.mesh.fit(self._schedule.at)
             states = states - np.tensordot(self._data[:, 2:], profiles, (1, 0))
-        weighted = [
-            (weight @ part.reshape(*part.shape[:2], -1)).reshape(part.shape)
-            for weight, part in ((q, states), (r, inputs))
-        ]
+        weighted = [mixed(q, states), mixed(r, inputs)]
         return np.concatenate([states, inputs], axis=1), np.concatenate(weighted, axis=1)
 
 

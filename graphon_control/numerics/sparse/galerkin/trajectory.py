@@ -23,19 +23,17 @@ from .time_basis import TimeBasis
 
 @dataclass(frozen=True, eq=False)
 class OptimalTrajectory:
-    """A solved trajectory from the tick `start` on. Values are (rows, ticks, batch).
+    """A solved trajectory. Values are (rows, ticks, batch).
 
-    `cost` is summed over the nodes, `energy` is ∫ u² dt for each input, and `miss` is the distance
-    of the final state from the target. The error estimate covers states, inputs, cost and miss.
+    `cost` is summed over the nodes, and `miss` is the distance of the final state from the target.
+    The error estimate covers states, inputs, cost and miss.
     """
 
     basis: TimeBasis
-    start: float
     state_coefficients: Array
     input_coefficients: Array
     costate_coefficients: Array
     cost: Array
-    energy: Array
     miss: Array
     diagnostics: Diagnostics
 
@@ -50,7 +48,7 @@ class OptimalTrajectory:
         return self._at(self.costate_coefficients, ticks)
 
     def _at(self, coefficients: Array, ticks: Array) -> Array:
-        return in_time(self.basis.values(ticks - self.start), coefficients).swapaxes(1, 2)
+        return in_time(self.basis.values(ticks), coefficients).swapaxes(1, 2)
 
 
 def optimal_trajectory(
@@ -61,12 +59,11 @@ def optimal_trajectory(
     load: PiecewiseLinear | None = None,
     reference: PiecewiseLinear | None = None,
     target: Array | None = None,
-    start: float = 0.0,
     most_products: float = np.inf,
 ) -> OptimalTrajectory:
-    """From the columns `x0` at the tick `start`, which lies before a finite horizon."""
+    """From the columns `x0` at tick 0 to the finite horizon."""
     hamiltonian = SparseHamiltonian(problem)
-    span = problem.timeline.span - start
+    span = problem.timeline.span
     duration = 1.0 if hamiltonian.discrete else min(span, 1 / hamiltonian.rate)
     # The problem is linear, so each column is solved at a size of about 1 and scaled back.
     sizes = np.linalg.norm(x0, axis=0)
@@ -75,7 +72,7 @@ def optimal_trajectory(
     sizes = sizes + (reference.sizes() if reference else 0)
     sizes[sizes == 0] = 1
     load, reference = (
-        PiecewiseLinear(signal.samples / sizes[:, None], signal.ticks - start) if signal else None
+        PiecewiseLinear(signal.samples / sizes[:, None], signal.ticks) if signal else None
         for signal in (load, reference)
     )
     data = TrajectoryData(x0 / sizes, load, reference, None if target is None else target / sizes)
@@ -95,12 +92,10 @@ def optimal_trajectory(
     states, inputs, costates = (part * sizes[:, None] for part in (states, inputs, costates))
     return OptimalTrajectory(
         basis,
-        start,
         states,
         inputs,
         costates,
         cost=cost[0, :, 0] * sizes**2,
-        energy=(inputs**2).sum(axis=-1),
         miss=miss * sizes,
         diagnostics=Diagnostics("matrix-free", error, solver.products),
     )
