@@ -32,6 +32,7 @@ BENCHMARKS = {
     "cluster": Benchmark("bench_cluster", "Two Dask workers, beside the network in memory"),
     "coupled": Benchmark("bench_coupled", "Unlike nodes on random digraphs"),
     "hubs": Benchmark("bench_coupled", "The whole gain for inputs at five hubs", "network"),
+    "sampled": Benchmark("bench_sampled", "Sampled plants, beside the continuous ones"),
     "steering": Benchmark("bench_steering", "Transitions, beside nctpy", "network"),
     "kalman": Benchmark("bench_noise", "The filter's gain, beside the classical solution"),
     "average": Benchmark("bench_noise", "The average cost under noise"),

@@ -12,7 +12,7 @@ from ..engines.decoupled.loop import DecoupledLoop
 from ..engines.specification import Specification
 from ..errors import InputError, warn
 from ..numerics.choice import forms_gain
-from ..plant.signals import read_own_signal
+from ..plant.signals import read_load, read_own_signal
 from ..problems.carried_gains import LimitGain, NetworkGain, matching_orders, require_same_signals
 from ..problems.tracking import tracking_law
 from ..support.caching import cached_property
@@ -59,7 +59,7 @@ class Design(Controller):
         """
         ticks = None if timepts is None else self._sample_ticks(timepts)
         wanted, form = read_own_signal(self._plant, reference, ticks, "reference")
-        known = read_own_signal(self._plant, load, ticks, "load").signal
+        known = read_load(self._plant, load, ticks, "load", self._specification.tol)
         if ticks is not None and wanted.is_constant and known.is_constant:
             _question_constant(reference, len(ticks))
         law = tracking_law(self._specification, self._loop, self._is_optimal, wanted, known)

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from ..errors import InputError
 from ..graphons.drawing import Drawable, Subject
 from ..plant.recording import Recording, within_memory
-from ..plant.signals import read_one_state, read_signal
+from ..plant.signals import read_load, read_one_state
 from ..plotting.poles import pole_map
 from ..problems.output_feedback import OutputFeedback, require_same_plant
 from ..problems.tracking import SteadyTracking, steady_cost
@@ -146,7 +146,8 @@ class GraphonLQG(Drawable):
         network = plant.frame.network
         belief = read_one_state(initial_estimate, network, plant.own_names, "initial_estimate")
         unknown = 0 if disturbance is None else disturbance
-        signal = read_signal(unknown, network, plant.own_names, ticks, "disturbance").signal
+        own = self._problem.given_plant
+        signal = read_load(own, unknown, ticks, "disturbance", self._problem.tol)
         (states, inputs, self._diagnostics), estimates = self._feedback.simulate(
             given.state, belief.state, signal, ticks, recording.where, rng
         )

@@ -26,8 +26,7 @@ def open_loop_poles(plant: Plant) -> Array:
     if plant.coupled_by:
         plant.require_dense("The open-loop poles", 3)
         return np.linalg.eigvals(to_dense(plant.matrices[0]))
-    a = plant.coefficients[0]
-    return plant.source.eigenpairs.collect(lambda d: np.linalg.eigvals(d.evaluate(a)[0]))
+    return plant.source.eigenpairs.collect(lambda d: np.linalg.eigvals(plant.on(d)[0]))
 
 
 def gain_picture(

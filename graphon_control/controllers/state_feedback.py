@@ -15,7 +15,7 @@ from ..numerics.spectral.bases import NodeState, State
 from ..numerics.spectral.signals import TimeSignal
 from ..plant.noise import Noise
 from ..plant.recording import Recording, within_memory
-from ..plant.signals import read_own_signal
+from ..plant.signals import read_load
 from ..plant.states import Signal
 from ..results.response import NetworkResponse
 from ..support.checks import Array, quiet
@@ -162,7 +162,7 @@ class StateFeedback(ABC):
         ticks = self._timeline.ticks(times)
         recording = Recording(plant, given, times, nodes)
         unknown = 0 if disturbance is None else disturbance
-        signal = read_own_signal(plant, unknown, ticks, "disturbance").signal
+        signal = read_load(plant, unknown, ticks, "disturbance", self._specification.tol)
         if noise is None and not (np.isscalar(G) and G == 1):
             raise InputError("G says where the noise enters, and so needs noise= as well.")
         white = None if noise is None else self._read_noise(noise, G, "noise")

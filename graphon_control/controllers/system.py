@@ -1,7 +1,7 @@
 """The plant: linear nodes, coupled through a network."""
 
 import os
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,9 +19,16 @@ from ..graphons.spectrum import Spectrum
 from ..graphons.step import StepGraphon
 from ..graphons.topology import Topology
 from ..plant.expression import Expression, as_expression, term_of
+from ..plant.hold import sampled
 from ..plant.input_network import on_same_nodes
 from ..plant.model import Plant
-from ..plant.node_model import node_model, node_shape, warn_if_network_sized, with_neighbours
+from ..plant.node_model import (
+    node_model,
+    node_shape,
+    signal_names,
+    warn_if_network_sized,
+    with_neighbours,
+)
 from ..plant.noise import Sensors
 from ..plant.polynomial import Polynomial, W
 from ..plant.recording import Recording, within_memory
@@ -29,7 +36,7 @@ from ..plant.signals import read_signal
 from ..readers import read_network
 from ..results.records import StateSplit
 from ..results.response import NetworkResponse
-from ..support.checks import Array, one_of, quiet
+from ..support.checks import Array, one_of, positive_number, quiet
 from ..support.directions import Directions
 from ..support.labels import default_names
 from ..support.matrices import to_dense
@@ -54,6 +61,8 @@ class GraphonSystem(Drawable):
     actuated : sequence, optional
         The nodes that have inputs, in the order of the input; all by default. B keeps their
         columns.
+    states, inputs : str or sequence of str, optional
+        Names for one node's signals. By default they are x and u, or x0, x1, ... and u0, u1, ...
 
     Examples
     --------
@@ -74,11 +83,14 @@ class GraphonSystem(Drawable):
         dt: float = 0,
         input_network: Any = None,
         actuated: Any = None,
+        states: str | Sequence[str] | None = None,
+        inputs: str | Sequence[str] | None = None,
     ) -> None:
         self._A = as_expression(A, "A")
         self._B = as_expression(B, "B")
-        self._plant = _checked_plant(network, A, B, coupling, dt, input_network, actuated)
-        warn_if_network_sized(self._plant.a, self._plant.b, self._plant.topology)
+        plant = _checked_plant(network, A, B, coupling, dt, input_network, actuated)
+        warn_if_network_sized(plant.a, plant.b, plant.topology)
+        self._plant = replace(plant, names=signal_names(states, inputs, plant.node_shape))
 
     @classmethod
     @quiet
@@ -158,6 +170,62 @@ class GraphonSystem(Drawable):
     def actuated(self) -> tuple[Hashable, ...] | None:
         """The nodes that have inputs, in the order of the input; None on a continuum."""
         return self.nodes if self._plant.actuated is None else tuple(self._plant.input_labels)
+
+    def isctime(self, strict: bool = False) -> bool:
+        """Whether time is continuous. `strict` is python-control's, and has no effect."""
+        return not self.dt
+
+    def isdtime(self, strict: bool = False) -> bool:
+        """Whether time is discrete. `strict` is python-control's, and has no effect."""
+        return bool(self.dt)
+
+    @quiet
+    def sample(
+        self,
+        dt: float,
+        method: str = "zoh",
+        *,
+        alpha: None = None,
+        prewarp_frequency: None = None,
+        name: str | None = None,
+        copy_names: bool = True,
+    ) -> "GraphonSystem":
+        """The discrete plant whose inputs are held over each step: the exact zero-order hold.
+
+        Loads, disturbances and noise keep the units of the continuous plant, and are held too.
+        A plant that splits by eigendirection still does.
+
+        Parameters
+        ----------
+        dt : float
+            The sampling period.
+        method, alpha, prewarp_frequency, name, copy_names
+            These let ``control.c2d(system, dt)`` call this method. Only "zoh" is offered, and the
+            names of the signals always carry over.
+
+        Returns
+        -------
+        GraphonSystem
+
+        Examples
+        --------
+        >>> tanks = GraphonSystem([[0, 1], [1, 0]], A=-W, coupling="laplacian")
+        >>> tanks.sample(0.5).to_statespace().A.round(3)
+        array([[0.684, 0.316],
+               [0.316, 0.684]])
+        """
+        if self.dt:
+            raise InputError(
+                f"This plant is discrete already, with dt={self.dt}. Sample the continuous plant "
+                "that it came from."
+            )
+        if method != "zoh" or alpha is not None or prewarp_frequency is not None:
+            raise InputError(
+                'A network is sampled by the zero-order hold only, which is method="zoh" without '
+                "alpha or prewarp_frequency. For another method, sample system.to_statespace()."
+            )
+        plant = sampled(self._plant, positive_number(dt, "The step dt"))
+        return wrapped(plant, Expression(plant.a), Expression(plant.b), type(self))
 
     @quiet
     def spectrum(self) -> Spectrum:
@@ -269,7 +337,7 @@ class GraphonSystem(Drawable):
 
     def _small_systems(self, directions: Directions) -> list[control.StateSpace]:
         plant = self._plant
-        a, b = (directions.evaluate(stack)[0] for stack in plant.coefficients)
+        a, b = plant.on(directions)
         return [plant.statespace(a_i, b_i, *plant.names) for a_i, b_i in zip(a, b)]
 
 

@@ -12,7 +12,6 @@ from ..numerics.spectral.calculus import Calculus, Settings
 from ..plant import integrators
 from ..plant.expression import term_of
 from ..plant.model import Plant, refuse_coupled
-from ..plant.polynomial import shaped
 from ..plant.terms import Carried, Term
 from ..plant.weights import symmetric_weight
 from ..support.caching import cached_property
@@ -21,6 +20,7 @@ from ..support.matrices import NetworkMatrix, chosen
 from ..support.timeline import Timeline
 from ..support.tolerances import DEFAULT_TOL, FINEST_TOL
 from ..support.vocabulary import REGULATOR, Vocabulary
+from .decoupled.modal_matrix import ModalMatrix
 from .decoupled.problem import IntegralProblem, ModalProblem
 
 
@@ -66,7 +66,7 @@ class Specification:
             costless=not self.weights["Q"].is_definite,
             finite=self.timeline.finite,
         )
-        unlike = [name for name, term in self.weights.items() if term.polynomial is None]
+        unlike = [name for name, term in self.weights.items() if not term.is_modal]
         # Why the problem does not split by eigendirection; None if it does.
         self.coupled_by = plant.coupled_by or (f"{unlike[0]} differs by node" if unlike else None)
         self._check_method()
@@ -116,11 +116,12 @@ class Specification:
     def modal(self) -> ModalProblem:
         """The problem as a function of the eigenvalue."""
         self.require_decoupled("This call")
+        n, m = self.plant.node_shape
+        a = ModalMatrix.of(self.plant.a, (n, n), "A")
+        b = ModalMatrix.of(self.plant.b, (n, m), "B")
         q, r, cross, z = (
-            shaped(self.weights[name].polynomial, shape, name)  # type: ignore[arg-type]
-            for name, shape in self._shapes.items()
+            ModalMatrix.of(self.weights[name], shape, name) for name, shape in self._shapes.items()
         )
-        a, b = self.plant.coefficients
         kind = IntegralProblem if self.plant.integrators else ModalProblem
         return kind(a, b, q, r, cross, z, self.timeline, self.words)
 

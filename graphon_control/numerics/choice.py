@@ -31,6 +31,10 @@ EIGH_COPIES = 4
 # controls that a simulation takes.
 FEW_GAIN_ROWS = 50
 FEW_GAIN_COLUMNS = 1500
+# An exponential with so few states is formed in well under a second, and its entries give the
+# solvers their factors. A Taylor series takes about so many products for each unit of rate × step.
+FEW_EXPONENTIAL_STATES = 500
+TAYLOR_PRODUCTS = 8
 
 Answer = TypeVar("Answer")
 
@@ -142,6 +146,13 @@ def forms_gain(method: str, rows: int, columns: int) -> bool:
     # Few rows are found by products too, but many take a dense solution.
     is_small = rows <= FEW_GAIN_ROWS or (columns <= FEW_GAIN_COLUMNS and method != "matrix-free")
     return is_small and is_open(Shortcut.FORMED_GAIN)
+
+
+def forms_exponential(size: int, reach: float) -> bool:
+    """Whether exp(h A) is formed, or applied by a series. `reach` is h times A's fastest rate."""
+    # With some five entries in a row of A, the series then reads as many as a formed product.
+    series_is_slower = 5 * TAYLOR_PRODUCTS * reach > size
+    return dense_is_open(size) and (size <= FEW_EXPONENTIAL_STATES or series_is_slower)
 
 
 def first_within(

@@ -96,14 +96,16 @@ def per_node(values: Any, *, default: Any = None) -> Expression:
     Parameters
     ----------
     values : array_like, mapping or Series
-        An array in node order, (n_nodes,) or (n_nodes, rows, columns); or values by node label.
+        An array in node order, (n_nodes,) or (n_nodes, rows, columns); or values by node label,
+        of which a flat list is a column.
     default : number or 2-D array_like, optional
         The value of the nodes that a mapping or Series leaves out.
 
     Returns
     -------
     Expression
-        It goes wherever a polynomial in `W` does. The values are copied.
+        It goes wherever a polynomial in `W` does, and wherever a state does: there a number fills
+        all of its node's entries. The values are copied.
 
     Examples
     --------
@@ -118,7 +120,8 @@ def per_node(values: Any, *, default: Any = None) -> Expression:
     if isinstance(values, (Mapping, pd.Series)):
         labels = list(values.keys())
         listed = list(values.values()) if isinstance(values, Mapping) else values.tolist()
-        stacked = _stacked(listed if default is None else [*listed, default])
+        listed = listed if default is None else [*listed, default]
+        stacked = _stacked([_flat_as_column(value) for value in listed])
         is_unlabelled = isinstance(values, pd.Series) and counts_rows(labels)
         return Expression(Labelled(labels, stacked, is_unlabelled and default is None))
     if default is not None:
@@ -129,6 +132,13 @@ def per_node(values: Any, *, default: Any = None) -> Expression:
     if isinstance(values, (Polynomial, Expression)) or callable(values):
         raise InputError("per_node takes numbers or matrices. Multiply its result by W instead.")
     return Expression(Blocks(_stacked(values)))
+
+
+def _flat_as_column(value: Any) -> Any:
+    if isinstance(value, Real):
+        return value
+    array = finite_array(value, "per_node")
+    return array[:, None] if array.ndim == 1 else value
 
 
 def _stacked(values: Any) -> Array:

@@ -1,7 +1,7 @@
 """The plant dx/dt = A x + B u, or x⁺ = A x + B u, as the solvers see a `GraphonSystem`.
 
-A and B are terms in W. They are at hand in two forms: as `coefficients` of polynomials, if the
-plant decouples by eigendirection, and as `matrices` of the whole network, if that is finite.
+A and B are terms in W. They are at hand in two forms: as small matrices `on` each eigendirection,
+if the plant decouples, and as `matrices` of the whole network, if that is finite.
 """
 
 from collections.abc import Callable, Hashable, Sequence
@@ -23,12 +23,12 @@ from ..numerics.spectral.operators import Deferred, Source
 from ..numerics.spectral.signals import combined
 from ..support.caching import cached_property
 from ..support.checks import Array
+from ..support.directions import Directions
 from ..support.labels import apart_from, estimate_labels, signal_labels
 from ..support.matrices import NetworkMatrix, chosen, entries_of
 from ..support.memory import require_memory
 from .input_network import span_of
-from .polynomial import shaped
-from .states import Given, Names, Signal, padded, read_state
+from .states import Given, Names, Signal, is_numbers, padded, read_state
 from .terms import Frame, Term
 
 
@@ -38,6 +38,7 @@ class Plant:
 
     `actuated` holds the indices of the nodes that have inputs, unless all have, in their order.
     A design with integral action appends so many `integrators` to each node's own states.
+    If the plant was sampled, `hold` takes a load on those states to its effect over one step.
     """
 
     graphon: Graphon
@@ -49,6 +50,7 @@ class Plant:
     names: Names
     actuated: Array | None
     integrators: int = 0
+    hold: Term | None = None
 
     @property
     def topology(self) -> Topology:
@@ -125,8 +127,8 @@ class Plant:
         reasons = {
             "the network is directed": self.topology.directed,
             "the input_network is directed": self.b.has_w and self.input_topology.directed,
-            f"{a} differs by node (per_node)": self.a.polynomial is None,
-            "B differs by node (per_node)": self.b.polynomial is None,
+            f"{a} differs by node (per_node)": not self.a.is_modal,
+            "B differs by node (per_node)": not self.b.is_modal,
             "actuated= leaves out or reorders nodes": self.actuated is not None,
         }
         return next((reason for reason, applies in reasons.items() if applies), None)
@@ -158,14 +160,18 @@ class Plant:
     def read_start(self, x: Any) -> Given:
         """Accept an initial state. Integrators that it leaves out start at 0."""
         try:
-            return self.read(x)
+            # A number says nothing of the integrators, whose units differ.
+            return self._read_own(x) if self.integrators and is_numbers(x) else self.read(x)
         except InputError as error:
             if not self.integrators:
                 raise
             try:
-                own = read_state(x, self.topology, (self.own_names, self.names[1]))
+                return self._read_own(x)
             except InputError:
                 raise InputError(f"{error} The integrators may be left out.") from None
+
+    def _read_own(self, x: Any) -> Given:
+        own = read_state(x, self.topology, (self.own_names, self.names[1]))
         return replace(own, state=combined(partial(padded, self.integrators), own.state))
 
     def inputs_like(self, given: Given, evaluate: Callable[[Any], Array]) -> Signal:
@@ -215,14 +221,12 @@ class Plant:
         d = np.zeros((len(c), b.shape[1]))
         return control.ss(a, b, c, d, self.dt, name=name, remove_useless_states=False, **labels)
 
-    @cached_property
-    def coefficients(self) -> tuple[Array, Array]:
-        """Those of A and of B, each (degree + 1, rows, columns)."""
-        n, m = self.node_shape
-        a = self.a.polynomial
-        b = self.b.polynomial
-        assert a is not None and b is not None, self.coupled_by
-        return shaped(a, (n, n), "A"), shaped(b, (n, m), "B")
+    def on(self, directions: Directions) -> tuple[Array, Array]:
+        """A and B on these directions, if the plant decouples: (k, n, n) and (k, n, m)."""
+        n = self.node_shape[0]
+        a, _ = self.a.evaluate(directions, (n, n))
+        b, _ = self.b.evaluate(directions, self.node_shape, on_input=True)
+        return a, b
 
     @cached_property
     def matrices(self) -> tuple[NetworkMatrix, NetworkMatrix]:
@@ -233,7 +237,8 @@ class Plant:
 
     def inputs_everywhere(self) -> NetworkMatrix:
         """B of the whole network, as if every node had inputs."""
-        return self.b.matrix(Frame(self.input_topology.finite("B"), self.coupling), self.node_shape)
+        frame = Frame(self.input_topology.finite("B"), self.coupling, self.frame.network)
+        return self.b.matrix(frame, self.node_shape)
 
     @property
     def has_spare_nodes(self) -> bool:

@@ -1,10 +1,10 @@
-"""One node's model: read it from python-control systems, and tell its size from A and B.
+"""One node's model: read it from python-control systems, tell its size, and name its signals.
 
 A matrix always belongs to one node. Passing that of the whole network is a common mistake, which
 `warn_if_network_sized` looks for.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -93,6 +93,35 @@ def _shared_names(listed: list[Sequence[str]], letter: str) -> tuple[str, ...]:
     if len(distinct) > 1 or list(listed[0]) == [f"{letter}[{i}]" for i in range(count)]:
         return default_names(letter, count)
     return tuple(listed[0])
+
+
+def signal_names(states: Any, inputs: Any, shape: tuple[int, int]) -> Names:
+    """Accept the names of a node's states and inputs, of which it has so many."""
+    names = _names(states, "states", "x", shape[0]), _names(inputs, "inputs", "u", shape[1])
+    if shared := set(names[0]) & set(names[1]):
+        raise InputError(
+            f"A state and an input are both named {min(shared)!r}, and python-control joins "
+            "signals by their names. Pass other names as states= or inputs=."
+        )
+    return names
+
+
+def _names(given: Any, keyword: str, letter: str, count: int) -> tuple[str, ...]:
+    if given is None:
+        return default_names(letter, count)
+    is_ordered = np.iterable(given) and not isinstance(given, (str, Set))
+    names = tuple(given) if is_ordered else (given,)
+    if not all(isinstance(name, str) and name for name in names):
+        example = list(default_names(letter, count))
+        raise InputError(f"{keyword} must be a list of names, such as {example}, not {given!r}.")
+    if len(names) != count:
+        raise InputError(
+            f"{keyword} has {len(names)} name(s), but by A and B a node has {count} {keyword}. "
+            "Name those of one node: its label is added to each."
+        )
+    if len(set(names)) < count:
+        raise InputError(f"{keyword} repeats a name. Give each of a node's {keyword} its own.")
+    return tuple(map(str, names))
 
 
 def node_shape(A: Term, B: Term) -> tuple[int, int]:

@@ -18,7 +18,6 @@ from ..support.matrices import NetworkMatrix, chosen, entries_of, product
 from .covariance import Covariance, node_term
 from .expression import term_of
 from .model import Plant
-from .polynomial import shaped
 from .terms import Product, Term
 
 
@@ -32,16 +31,11 @@ def require_finite(plant: Plant, what: str) -> None:
         )
 
 
-def evaluated(term: Term, shape: tuple[int, int], directions: Directions) -> Array:
-    """A term that is a polynomial in W, on these directions: (directions, *shape)."""
-    assert term.polynomial is not None
-    return directions.evaluate(shaped(term.polynomial, shape, "A term"))[0]
-
-
 class Noise:
     """G w, where the white noise w has the covariance QN. `name` is what the user calls that.
 
-    G has rows for the plant's own states, and gets zeros for any integrators.
+    G has rows for the plant's own states, and gets zeros for any integrators. A sampled plant
+    holds w over each step.
     """
 
     def __init__(self, plant: Plant, G: Any, QN: Any, tol: float, name: str = "QN") -> None:
@@ -53,6 +47,8 @@ class Noise:
         width = g.shape[1] if g.shape else n
         self.shape = (total, width)
         self.g = node_term(plant, g, "G", (n, width))
+        if plant.hold:
+            self.g = Product(plant.hold, self.g).on(plant.topology, "G")
         if plant.integrators:
             self.g = Product(term_of(np.eye(total, n)), self.g).on(plant.topology, "G")
         self.covariance = Covariance(plant, term_of(QN, name), name, width, tol)
@@ -60,7 +56,7 @@ class Noise:
     @property
     def is_modal(self) -> bool:
         """Whether it is a function of the eigenvalue."""
-        return self.g.polynomial is not None and self.covariance.modal is not None
+        return self.g.is_modal and self.covariance.modal is not None
 
     @property
     def intensity(self) -> Term:
@@ -80,7 +76,7 @@ class Noise:
 
     def _on(self, directions: Directions) -> tuple[Array, Array, Array]:
         assert self.covariance.modal is not None
-        return evaluated(self.g, self.shape, directions), *self.covariance.modal.on(directions)
+        return self.g.evaluate(directions, self.shape)[0], *self.covariance.modal.on(directions)
 
     @cached_property
     def factor(self) -> NetworkMatrix:

@@ -16,6 +16,7 @@ from ..support.checks import Array, finite_array, real_array
 from ..support.functions import Vectorized
 from ..support.matrices import NetworkMatrix
 from ..support.memory import require_memory
+from .hold import held
 from .model import Plant
 from .states import Given, alike, in_order, ordered, padded, read_state, sampled
 
@@ -148,9 +149,19 @@ def _function(value: Any, names: tuple[str, ...], count: int | None) -> Vectoriz
 def read_own_signal(plant: Plant, value: Any, ticks: Array | None, what: str) -> GivenSignal:
     """A signal on the states of the plant as given. It is 0 on any integrators."""
     signal, form = read_signal(value, plant.topology, plant.own_names, ticks, what)
-    if plant.integrators:
-        signal = signal.mapped(partial(padded, plant.integrators))
-    return GivenSignal(signal, form)
+    return GivenSignal(_with_integrators(plant, signal), form)
+
+
+def read_load(plant: Plant, value: Any, ticks: Array | None, what: str, tol: float) -> TimeSignal:
+    """Likewise for a term added to the dynamics. A sampled plant holds it over each step."""
+    signal = read_signal(value, plant.topology, plant.own_names, ticks, what).signal
+    if plant.hold and not signal.is_zero:
+        signal = replace(signal, shapes=held(plant, signal.shapes, tol))
+    return _with_integrators(plant, signal)
+
+
+def _with_integrators(plant: Plant, signal: TimeSignal) -> TimeSignal:
+    return signal.mapped(partial(padded, plant.integrators)) if plant.integrators else signal
 
 
 def forcing_of(signal: TimeSignal, matrix: NetworkMatrix | None = None) -> Array:

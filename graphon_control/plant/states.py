@@ -1,13 +1,14 @@
 """Read a user's state, and hand results back in the same form.
 
 Inside, a state is an array (nodes, n, batch), or on a continuum a function from points to one.
-Users may write it flat or with a row a node, as a dict or pandas object by label, or as a function
-of the position in [0, 1].
+Users may write it flat or with a row a node, as a dict or pandas object by label, as a function
+of the position in [0, 1], as `per_node` values, or as one number for all its entries.
 """
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,6 +20,8 @@ from ..graphons.topology import Network, Topology
 from ..numerics.spectral.bases import FunctionState, NodeState, State
 from ..support.checks import Array, finite_array
 from ..support.functions import Vectorized, unit_points
+from .expression import Expression, term_of
+from .terms import Frame, network_for_values
 
 Names = tuple[tuple[str, ...], tuple[str, ...]]
 # A result over the nodes, in the form in which the state was given.
@@ -78,6 +81,8 @@ class Given:
 def read_state(x: Any, topology: Topology, names: Names) -> Given:
     """Accept a state of a network or a continuum, whose nodes have these states and inputs."""
     n = len(names[0])
+    if isinstance(x, Expression):
+        return Given(NodeState(_per_node_values(x, topology, n)), shaped=False, many=False)
     if topology.n_nodes is None:
         return Given(FunctionState(_function(x, names[0])), shaped=True, many=False, on_nodes=False)
     network = topology.finite("A state")
@@ -95,7 +100,8 @@ def read_state(x: Any, topology: Topology, names: Names) -> Given:
         return _keyed(x, network, names)
     if isinstance(x, (list, tuple)) and x and isinstance(x[0], (Mapping, pd.Series)):
         x = [in_order(row, names[0]) for row in x]
-    values = np.atleast_1d(finite_array(x, "The state"))
+    values = finite_array(x, "The state")
+    values = values if values.ndim else np.full(size * n, values)
     shaped = values.shape[:2] == (size, n) and values.ndim <= 3
     if not (shaped or (len(values) == size * n and values.ndim <= 2)) or not values.size:
         forms = f"({size * n},)" + (f" or ({size}, {n})" if n > 1 else "")
@@ -105,6 +111,26 @@ def read_state(x: Any, topology: Topology, names: Names) -> Given:
         )
     many = values.ndim > (2 if shaped else 1)
     return Given(NodeState(values.reshape(size, n, -1)), shaped, many)
+
+
+def is_numbers(x: Any) -> bool:
+    """Whether the state is one number, or one for each node, that fills all the entries there."""
+    return isinstance(x, Real) or (isinstance(x, (Expression, np.ndarray)) and not x.shape)
+
+
+def _per_node_values(x: Expression, topology: Topology, n: int) -> Array:
+    """The state (nodes, n, 1) with a column at each node, or a number for all its entries."""
+    term = term_of(x)
+    if term.has_w or term.shape not in ((), (n, 1)):
+        fault = "a term in W" if term.has_w else f"values of shape {term.shape}"
+        raise InputError(
+            f"The state has {fault}. Give per_node a number for each node, or that node's {n} "
+            "value(s) as a list."
+        )
+    network = network_for_values(topology, "a state")
+    # Without W the coupling plays no part.
+    blocks = term.on(network, "the state").matrix(Frame(network, "adjacency"), term.shape or (n, n))
+    return (blocks @ np.ones(blocks.shape[1])).reshape(-1, n, 1)
 
 
 def in_order(state: Any, names: tuple[str, ...]) -> Any:
@@ -193,6 +219,7 @@ def _function(x: Any, names: tuple[str, ...]) -> Callable[[Array], Array]:
     n = len(names)
     if not callable(x):
         level = finite_array(in_order(x, names), "The state")
+        level = level if level.ndim else np.full(n, level)
         if level.size != n:
             raise InputError(
                 f"On a continuum graphon a state is a function on [0, 1] or a constant, not an "

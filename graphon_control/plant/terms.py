@@ -1,7 +1,8 @@
 """An expression as a tree of terms, which can give its matrix on the whole network.
 
-The leaves are polynomials in W (`InW`) and values that differ by node (`Blocks`). `Sum` and
-`Product` join them. `on` ties a tree to a network, and folds it into one polynomial if it can.
+The leaves are polynomials in W (`InW`), values that differ by node (`Blocks`), and the exponentials
+of `hold`. `Sum` and `Product` join them. `on` ties a tree to a network, and folds it into one
+polynomial if it can. A tree without `Blocks` can `evaluate` itself on eigendirections.
 """
 
 from abc import ABC, abstractmethod
@@ -15,6 +16,7 @@ from scipy import sparse
 from ..errors import InputError
 from ..graphons.topology import Network, Topology
 from ..support.checks import Array
+from ..support.directions import Directions, without_noise
 from ..support.matrices import (
     NetworkMatrix,
     block_diagonal,
@@ -31,10 +33,16 @@ Shape = tuple[int, ...]
 
 
 class Frame(NamedTuple):
-    """What W stands for."""
+    """What W stands for. Inside B that may be another network than the `states` are coupled by."""
 
     network: Network
     coupling: str
+    states: Network | None = None
+
+    @property
+    def of_states(self) -> "Frame":
+        """What W stands for inside A."""
+        return Frame(self.states or self.network, self.coupling)
 
     def word(self, word: Word) -> NetworkMatrix:
         """A product of W and its transpose."""
@@ -55,6 +63,23 @@ class Term(ABC):
     def polynomial(self) -> Polynomial | None:
         """The term as a polynomial in W, if it is one."""
         return None
+
+    @property
+    def outline(self) -> Polynomial | None:
+        """The polynomial, with Euler's step for any exponential; None if it differs by node."""
+        return self.polynomial
+
+    @property
+    def is_modal(self) -> bool:
+        """Whether the term is a function of the eigenvalue, on an undirected network."""
+        return self.outline is not None
+
+    def evaluate(
+        self, directions: Directions, shape: Shape, on_input: bool = False
+    ) -> tuple[Array, Array]:
+        """If the term `is_modal`: its values (k, rows, columns), and the round-off in each."""
+        assert self.polynomial is not None
+        return directions.evaluate(shaped(self.polynomial, shape, "A term"), on_input=on_input)
 
     @property
     def is_zero(self) -> bool:
@@ -172,6 +197,18 @@ class Sum(Term):
             return Sum(left, right)
         return InW(left.polynomial + right.polynomial)
 
+    @property
+    def outline(self) -> Polynomial | None:
+        left, right = (term.outline for term in self._terms)
+        return None if left is None or right is None else left + right
+
+    def evaluate(
+        self, directions: Directions, shape: Shape, on_input: bool = False
+    ) -> tuple[Array, Array]:
+        left, left_noise = self._terms[0].evaluate(directions, shape, on_input)
+        right, right_noise = self._terms[1].evaluate(directions, shape, on_input)
+        return without_noise(left + right, left_noise + right_noise)
+
     def transposed(self) -> Term:
         return Sum(*(term.transposed() for term in self._terms))
 
@@ -209,10 +246,27 @@ class Product(Term):
     def transposed(self) -> Term:
         return Product(self._right.transposed(), self._left.transposed())
 
+    @property
+    def outline(self) -> Polynomial | None:
+        left = self._left.outline
+        right = self._right.outline
+        return None if left is None or right is None else left * right
+
+    def evaluate(
+        self, directions: Directions, shape: Shape, on_input: bool = False
+    ) -> tuple[Array, Array]:
+        left_shape, right_shape = self._factor_shapes(shape)
+        left, left_noise = self._left.evaluate(directions, left_shape, on_input)
+        right, right_noise = self._right.evaluate(directions, right_shape, on_input)
+        return without_noise(left @ right, abs(left) @ right_noise + left_noise @ abs(right))
+
     def matrix(self, frame: Frame, shape: Shape) -> NetworkMatrix:
+        left_shape, right_shape = self._factor_shapes(shape)
+        return product(self._left.matrix(frame, left_shape), self._right.matrix(frame, right_shape))
+
+    def _factor_shapes(self, shape: Shape) -> tuple[Shape, Shape]:
         inner = (self._left.shape or (shape[0],))[-1]
-        left = self._left.matrix(frame, (shape[0], inner))
-        return product(left, self._right.matrix(frame, (inner, shape[1])))
+        return (shape[0], inner), (inner, shape[1])
 
     def __repr__(self) -> str:
         left, right = (f"({t!r})" if t.polynomial else repr(t) for t in (self._left, self._right))

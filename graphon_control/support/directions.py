@@ -31,10 +31,7 @@ class Directions:
         return 1
 
     def evaluate(self, coefficients: Array, *, on_input: bool = False) -> tuple[Array, Array]:
-        """Values of a matrix polynomial, and the round-off in each entry.
-
-        Entries within their round-off become zero; a square root would magnify them.
-        """
+        """Values of a matrix polynomial, and the round-off in each entry."""
         points = self.values[:, None, None]
         value, slope, size = np.zeros((3, len(points), *coefficients.shape[1:]))
         for coefficient in coefficients[::-1]:
@@ -44,7 +41,7 @@ class Directions:
         noise = 8 * EPS * size + np.reshape(self.resolution, (-1, 1, 1)) * abs(slope) * (
             points != 0
         )
-        return np.where(abs(value) > noise, value, 0.0), noise
+        return without_noise(value, noise)
 
     def describe(self, index: int) -> str:
         """Name one direction in a message."""
@@ -68,7 +65,7 @@ class Block(Directions):
         terms = [np.kron(power, matrix) for power, matrix in zip(powers, coefficients)]
         value = np.sum(terms, axis=0)[None]
         noise = 8 * EPS * sum(abs(term).max() for term in terms)
-        return np.where(abs(value) > noise, value, 0.0), np.full_like(value, noise)
+        return without_noise(value, np.full_like(value, noise))
 
     def describe(self, index: int) -> str:
         return "the span of the network and the input network"
@@ -87,6 +84,23 @@ class Domain(Protocol):
 
         A relative error e at point j changes the result by a relative e × influence[j].
         """
+
+
+class Everywhere:
+    """The `Domain` of a function that is defined, smooth and accurate at every eigenvalue."""
+
+    critical_points = np.zeros(0)
+
+    def is_valid(self, directions: Directions) -> Array:
+        return np.ones(len(directions.values), dtype=bool)
+
+    def accuracy_warning(self, directions: Directions, influence: Array) -> str | None:
+        return None
+
+
+def without_noise(values: Array, noise: Array) -> tuple[Array, Array]:
+    """Both, with zero for the values within their round-off: a square root would magnify them."""
+    return np.where(abs(values) > noise, values, 0.0), noise
 
 
 def snapped(values: Array, ends: Array, resolution: float) -> Array:

@@ -114,6 +114,11 @@ NOISE = FILTER._replace(
     smoother_noise="move a factor that vanishes, such as W**2, from the covariance to G",
 )
 
+# The hold of a load is smooth, but sharp at the slow end of a very stiff plant's spectrum.
+HOLD = REGULATOR._replace(
+    reach_everywhere="", more_weight="", shorter_horizon="sample with a shorter step"
+)
+
 
 def with_noise(words: Vocabulary) -> Vocabulary:
     """With the remedy for a result that also takes the square root of a covariance."""

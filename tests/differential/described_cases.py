@@ -7,7 +7,7 @@ from operator import add, matmul, mul
 import numpy as np
 import precise_references as references
 from flint import arb
-from precise_matrices import identity, precise, zeros
+from precise_matrices import blocks, exponential, identity, precise, zeros
 
 from graphon_control import GraphonKalman, GraphonLQR, GraphonSystem, StepGraphon, W, per_node
 
@@ -119,6 +119,7 @@ class Case:
     real_A: Terms  # the plant that a design is applied to
     real_B: Terms
     simplification: dict  # the arguments of SpectralApproximation
+    is_sampled: bool = False  # then A and B are continuous, and held over `dt`
 
     def __repr__(self):
         shown = "directed coupling dt A B actuated Q R N Qf integral_action C G QN RN measured"
@@ -142,7 +143,7 @@ class Case:
             *self.kind,
             f"{self.n_nodes}x{self.A.shape[0]} states",
             "decoupled" if self.decoupled else "coupled",
-            "discrete" if self.dt else "continuous",
+            "sampled" if self.is_sampled else "discrete" if self.dt else "continuous",
             "finite" if self.finite else "infinite",
             f"method={self.method}",
             f"tol={self.tol:g}",
@@ -181,14 +182,15 @@ class Case:
     # The package's objects, fresh at each call.
 
     def system(self):
-        return GraphonSystem(
+        system = GraphonSystem(
             StepGraphon(self.adjacency, directed=self.directed),
             self.A.expression(),
             self.B.expression(),
             coupling=self.coupling,
-            dt=self.dt,
+            dt=0 if self.is_sampled else self.dt,
             actuated=self.actuated,
         )
+        return system.sample(self.dt) if self.is_sampled else system
 
     def lqr(self):
         optional = {"N": self.N, "Qf": self.Qf, "integral_action": self.integral_action}
@@ -247,8 +249,22 @@ class Case:
         return signals_of(self.input_nodes, self.B.shape[1])
 
     @cached_property
+    def _dynamics(self):
+        """A, and the matrix through which inputs, loads and noise enter."""
+        A = self.A.full(self.network)
+        size = self.n_states
+        if not self.is_sampled:
+            return A, identity(size)
+        zero = zeros(size, size)
+        step = exponential(blocks([[A, identity(size)], [zero, zero]]) * self.dt)
+        return step[:size, :size], step[:size, size:]
+
+    def held(self, columns):
+        return self._dynamics[1] @ columns
+
+    @cached_property
     def plant(self):
-        return self.A.full(self.network), self.B.full(self.network)[:, self.input_signals]
+        return self._dynamics[0], self.held(self.B.full(self.network)[:, self.input_signals])
 
     @cached_property
     def integration(self):
@@ -283,7 +299,7 @@ class Case:
 
     @cached_property
     def noise(self):
-        G = self.G.full(self.network)
+        G = self.held(self.G.full(self.network))
         return G @ self.QN.full(self.network) @ G.T
 
     @cached_property
@@ -316,6 +332,10 @@ class Case:
         return self.finite_optimum.gains[mark] if self.finite else self.problem.gain(self.riccati())
 
     # Related cases.
+
+    def sampled(self):
+        """Of a continuous case."""
+        return replace(self, dt=self.step, is_sampled=True)
 
     def real_plant(self):
         return replace(self, A=self.real_A, B=self.real_B)

@@ -205,7 +205,7 @@ def loop_states(case, K, constant, disturbance):
 
 
 def true_response(case, disturbed):
-    disturbance = case.embedding @ precise(case.disturbance * disturbed)
+    disturbance = case.embedding @ case.held(precise(case.disturbance * disturbed))
     if not case.finite:
         states = loop_states(case, case.gain(), zeros(*disturbance.shape), disturbance)
         return feedback_trajectory(case, states, [case.gain()] * len(states))
@@ -302,7 +302,7 @@ def affordable_set_point(case):
 def controller_signals(case, scaling=1):
     """The reference and the load in the controller's layout. Integrators take in the error."""
     reference = precise(case.reference * scaling)
-    load = case.embedding @ precise(case.load * scaling) - case.integration @ reference
+    load = case.embedding @ case.held(precise(case.load * scaling)) - case.integration @ reference
     return case.embedding @ reference, load
 
 

@@ -56,6 +56,7 @@ def parse_arguments():
     parser.add_argument("--job", choices=JOBS, help="run this job on every seed that it suits")
     parser.add_argument("--verbose", action="store_true", help="print all cases and verdicts")
     parser.add_argument("--small", action="store_true", help="leave out the large plants")
+    parser.add_argument("--sampled", action="store_true", help="sample the continuous plants")
     parser.add_argument("--limit", type=int, help="seconds for a job and its reference (Unix)")
     return parser.parse_args()
 
@@ -92,6 +93,10 @@ def main():
         if arguments.small and is_large(seed):
             continue
         case = draw_case(seed)
+        if arguments.sampled:
+            if case.dt:
+                continue
+            case = case.sampled()
         if arguments.verbose:
             print(case)
         for name in [arguments.job] if arguments.job else draw_jobs(case):

@@ -8,10 +8,18 @@ from drawn_cases import draw_case
 
 @pytest.mark.parametrize("seed", range(70))
 def test_each_answer_is_right_or_warned_of_or_truly_refused(seed):
-    case = draw_case(seed)
+    check(draw_case(seed))
+
+
+@pytest.mark.parametrize("seed", [seed for seed in range(30) if not draw_case(seed).dt])
+def test_so_it_is_once_the_plant_is_sampled(seed):
+    check(draw_case(seed).sampled())
+
+
+def check(case):
     verdicts = {name: judge(case, name) for name in draw_jobs(case)}
     failures = [
-        f"seed {seed}, job {name}: {verdict.reason}"
+        f"seed {case.seed}, job {name}: {verdict.reason}"
         for name, verdict in verdicts.items()
         if verdict.kind == "wrong"
     ]

@@ -1,4 +1,4 @@
-"""An LQR problem whose data are polynomials in the eigenvalue.
+"""An LQR problem whose data are functions of the eigenvalue.
 
 On each eigendirection of the network it is one small problem (Lemmas 1 to 4 of Gao and Caines).
 `ModalProblem.data` evaluates and checks those, and `ModalProblem.optimal` solves them.
@@ -23,14 +23,14 @@ from ...numerics.dense.weights import (
     least_eigenvalue,
     remedy_for,
     semidefinite,
-    symmetric,
 )
 from ...support.caching import cached_property
 from ...support.checks import Array
-from ...support.directions import Directions
+from ...support.directions import Directions, without_noise
 from ...support.timeline import Timeline
 from ...support.tolerances import EPS
 from ...support.vocabulary import REGULATOR, Vocabulary
+from .modal_matrix import ModalMatrix
 
 # How far round-off may take an eigenvalue of [[Q, N], [Nᵀ, R]], with a unit diagonal, below zero.
 JOINT_ROUND_OFF = 1e-13
@@ -50,28 +50,28 @@ CROSS_TOO_LARGE = (
 
 
 class ModalProblem:
-    """Coefficient stacks (degree + 1, rows, columns) of A, B, Q, R, N and Qf, and a time base."""
+    """A, B, Q, R, N and Qf, and a time base."""
 
     def __init__(
         self,
-        a: Array,
-        b: Array,
-        q: Array,
-        r: Array,
-        n: Array,
-        z: Array,
+        a: ModalMatrix,
+        b: ModalMatrix,
+        q: ModalMatrix,
+        r: ModalMatrix,
+        n: ModalMatrix,
+        z: ModalMatrix,
         timeline: Timeline,
         words: Vocabulary = REGULATOR,
     ) -> None:
         self.a = a
         self.b = b
         self.n = n
-        self.q = symmetric(q, "Q")
-        self.r = symmetric(r, "R")
-        self.z = symmetric(z, "Qf")
+        self.q = q.as_weight("Q")
+        self.r = r.as_weight("R")
+        self.z = z.as_weight("Qf")
         self.timeline = timeline
         self.words = words
-        self.n_states, self.n_inputs = b.shape[1:]
+        self.n_states, self.n_inputs = b.coefficients.shape[1:]
         self._solved: WeakKeyDictionary[Directions, RiccatiLoop] = WeakKeyDictionary()
         self._check_constant_weights()
 
@@ -85,9 +85,11 @@ class ModalProblem:
     def _check_constant_weights(self) -> None:
         """A weight without W can be judged now, before any eigenvalue is known."""
         for name, weight in (("Q", self.q), ("Qf", self.z), ("R", self.r)):
-            values = Directions(np.zeros(1), 0.0).evaluate(weight)
+            if not weight.is_constant:
+                continue
+            values = weight.on(Directions(np.zeros(1), 0.0))
             faulty = is_not_positive(*values) if name == "R" else self._semidefinite(*values)[1]
-            if len(weight) == 1 and faulty.any():
+            if faulty.any():
                 error, message = _weight_fault(name, weight, values[0][0])
                 raise error(message.format("all directions alike"))
 
@@ -96,12 +98,12 @@ class ModalProblem:
         return semidefinite(weights, is_negative(weights, noise), self.n_states)
 
     def data(self, directions: Directions) -> LQStack:
-        """Evaluate the polynomials on these directions, and check the weights."""
-        a, _ = directions.evaluate(self.a)
-        n, _ = directions.evaluate(self.n)
+        """Evaluate the matrices on these directions, and check the weights."""
+        a, _ = self.a.on(directions)
+        n, _ = self.n.on(directions)
         # Each weight is a pair: its values, and their round-off.
-        q, r, z = map(directions.evaluate, (self.q, self.r, self.z))
-        b, _ = directions.evaluate(self.b, on_input=True)
+        q, r, z = (weight.on(directions) for weight in (self.q, self.r, self.z))
+        b, _ = self.b.on(directions, on_input=True)
         valid = np.ones(len(a), dtype=bool)
         state, negative_q = self._semidefinite(*q)
         terminal, negative_z = self._semidefinite(*z)
@@ -152,17 +154,26 @@ class ModalProblem:
     @cached_property
     def critical_points(self) -> Array:
         """Eigenvalues at which the problem may turn invalid, or its solution sharp."""
-        return critical_points(
-            self.a, self.b, self.q, self.r, self.n, self.z, self.timeline.discrete
-        )
+        matrices = self.a, self.b, self.q, self.r, self.n, self.z
+        a, b, q, r, n, z = (matrix.coefficients for matrix in matrices)
+        if self.a.term:
+            # A sampled plant is stable just where its continuous one is.
+            return critical_points(_less_identity(a), b, q, r, n, z, discrete=False)
+        return critical_points(a, b, q, r, n, z, self.timeline.discrete)
 
 
-def _weight_fault(name: str, coefficients: Array, value: Array) -> tuple[type[InputError], str]:
+def _less_identity(coefficients: Array) -> Array:
+    less = coefficients.copy()
+    less[0] -= np.eye(less.shape[-1])
+    return less
+
+
+def _weight_fault(name: str, weight: ModalMatrix, value: Array) -> tuple[type[InputError], str]:
     """The error and message for a weight with this faulty value, with a blank for the direction."""
     least = least_eigenvalue(value)
     if name == "R":
         return SingularWeightError, NOT_POSITIVE.format(least=least)
-    message = NEGATIVE_WEIGHT.format(name=name, least=least, remedy=remedy_for(coefficients))
+    message = NEGATIVE_WEIGHT.format(name=name, least=least, remedy=remedy_for(weight.coefficients))
     return NegativeWeightError, message
 
 
@@ -184,9 +195,13 @@ class IntegralProblem(ModalProblem):
 
 def drift_of(problem: ModalProblem, directions: Directions) -> Array:
     """What moves a state: a, or a - I in discrete time. Round-off in it is set to zero."""
-    coefficients = problem.a.copy()
-    coefficients[0] -= problem.timeline.discrete * np.eye(problem.n_states)
-    return directions.evaluate(coefficients)[0]
+    a = problem.a
+    if not problem.timeline.discrete:
+        return a.on(directions)[0]
+    if a.term is None:
+        return directions.evaluate(_less_identity(a.coefficients))[0]
+    values, noise = a.on(directions)
+    return without_noise(values - np.eye(values.shape[-1]), noise)[0]
 
 
 def own_rows(problem: ModalProblem, directions: Directions, integrators: int) -> Array:

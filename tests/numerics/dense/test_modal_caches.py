@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from graphon_control import GraphonLQR, GraphonSystem, NotStabilizableError, W
+from graphon_control.engines.decoupled.modal_matrix import ModalMatrix
 from graphon_control.engines.decoupled.problem import ModalProblem
 from graphon_control.numerics.dense.riccati.doubling import MOST_PLANS, Flow, Stepper
 from graphon_control.support.directions import Directions
@@ -17,7 +18,7 @@ A, ONE = np.array([[[0.0, 1.0], [-1.0, 0.1]]]), np.eye(2)[None]
 
 
 def problem(horizon=None):
-    return ModalProblem(A, ONE, ONE, ONE, 0 * ONE, ONE, Timeline(0, horizon))
+    return ModalProblem(*map(ModalMatrix, (A, ONE, ONE, ONE, 0 * ONE, ONE)), Timeline(0, horizon))
 
 
 @pytest.mark.parametrize("horizon", [None, 2.0])

@@ -1,0 +1,191 @@
+"""The zero-order hold: a continuous plant whose input stays constant over each step of length h.
+
+    x⁺ = Φ x + Γ (B u + d),    Φ = exp(h A),    Γ = ∫₀ʰ exp(s A) ds.
+
+Φ and Γ are terms like any other, so the solvers see only a discrete plant. They are functions of
+the eigenvalue if A is one. On the whole network they are formed if that is cheap, and else applied
+by a Taylor series.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..errors import InputError, TooLargeError
+from ..graphons.topology import Topology
+from ..numerics.choice import forms_exponential
+from ..numerics.dense.stacks import transpose
+from ..numerics.dense.stepping.constant import ramp
+from ..numerics.sparse.dynamics import Dynamics
+from ..numerics.sparse.stepping.taylor_series import TaylorSteps, fastest_rate
+from ..numerics.spectral.bases import State
+from ..numerics.spectral.calculus import Calculus, Settings
+from ..numerics.spectral.signals import combined, state_of
+from ..support.checks import Array
+from ..support.directions import Directions, Everywhere
+from ..support.matrices import NetworkMatrix, to_dense, transposed
+from ..support.products import ProductOperator
+from ..support.tolerances import EPS, FINEST_TOL
+from ..support.vocabulary import HOLD
+from .model import Plant
+from .polynomial import Polynomial
+from .terms import Frame, Product, Shape, Term
+
+# The fastest rate times the step, at which one product with Φ takes some thousands with A.
+LONGEST_REACH = 1000
+# A loop gathers a load's error over time, so the load is held this much more exactly than `tol`.
+LOAD_MARGIN = 100
+
+
+class Step(NamedTuple):
+    """Φ and Γ, as stacks or as matrices of the whole network."""
+
+    transition: Any
+    integral: Any
+
+
+class Hold:
+    """Finds the `Step` of the dynamics `a`, whose nodes have n states."""
+
+    def __init__(self, a: Term, n: int, period: float) -> None:
+        self.a = a
+        self.shape = (n, n)
+        self.period = period
+        # Only the latest, since a continuum's plant is put on one network after another.
+        self._latest: tuple[Frame, Step] | None = None
+
+    def on(self, directions: Directions) -> Step:
+        """Stacks (k, n, n)."""
+        return self._exactly(self.a.evaluate(directions, self.shape)[0])
+
+    def matrices(self, frame: Frame) -> Step:
+        latest = self._latest
+        if latest is None or latest[0] != frame:
+            latest = self._latest = frame, self._of_network(self.a.matrix(frame, self.shape))
+        return latest[1]
+
+    def _exactly(self, a: Array) -> Step:
+        found = ramp(a, np.broadcast_to(np.eye(a.shape[-1]), a.shape), self.period, discrete=False)
+        if not (np.isfinite(found.transition).all() and np.isfinite(found.level).all()):
+            raise InputError(
+                f"The plant is unstable, and overflows within one step of {self.period:g}. Sample "
+                "it with a step that is short beside its fastest growth."
+            )
+        return Step(found.transition, found.level)
+
+    def _of_network(self, a: NetworkMatrix) -> Step:
+        size = a.shape[0]
+        dynamics = Dynamics(a, discrete=False)
+        rate = fastest_rate(dynamics)
+        if forms_exponential(size, rate * self.period):
+            return Step(*(sparse.csr_array(part[0]) for part in self._exactly(to_dense(a)[None])))
+        if rate * self.period > LONGEST_REACH:
+            raise TooLargeError(
+                f"The step {self.period:g} is about {rate * self.period:.2g} times the plant's "
+                f"shortest time constant, and {size:,} states are too many for a dense "
+                f"exponential. Sample with a step under {LONGEST_REACH / rate:.2g}, leave the "
+                "fastest states out of the model, or design in continuous time."
+            )
+        both = dynamics, Dynamics(transposed(a), discrete=False)
+
+        def operator(is_integral: bool) -> ProductOperator:
+            products = (partial(_stepped, each, rate, self.period, is_integral) for each in both)
+            return ProductOperator(a.shape, *products)
+
+        return Step(operator(is_integral=False), operator(is_integral=True))
+
+
+def _stepped(dynamics: Dynamics, rate: float, period: float, is_integral: bool, x: Array) -> Array:
+    """Φ x or Γ x, to round-off. The steps do not depend on x, so this is exactly linear."""
+    start, forcing = (np.zeros_like(x), x[None]) if is_integral else (x, None)
+    (end,) = TaylorSteps(dynamics, start, np.array([period]), forcing, None, None, rate, EPS)
+    return end
+
+
+@dataclass(eq=False, repr=False)
+class Held(Term):
+    """Φ, or Γ if it `is_integral`; or the transpose of either."""
+
+    hold: Hold
+    is_integral: bool
+    is_transposed: bool = False
+
+    def __post_init__(self) -> None:
+        self.shape = self.hold.shape
+        self.has_w = True
+
+    @property
+    def outline(self) -> Polynomial | None:
+        """Euler's step: I + h A for Φ, and h I for Γ."""
+        a = self.hold.a.outline
+        if a is None:
+            return None
+        identity = Polynomial(np.eye(self.shape[0])[None])
+        euler = self.hold.period * identity if self.is_integral else identity + self.hold.period * a
+        return euler.T if self.is_transposed else euler
+
+    def on(self, topology: Topology, name: str) -> Term:
+        self.hold.a.on(topology, name)  # refuses values that belong to other nodes
+        return self
+
+    def transposed(self) -> Term:
+        return replace(self, is_transposed=not self.is_transposed)
+
+    def evaluate(
+        self, directions: Directions, shape: Shape, on_input: bool = False
+    ) -> tuple[Array, Array]:
+        values = self._part_of(self.hold.on(directions))
+        values = transpose(values) if self.is_transposed else values
+        return values, 8 * EPS * abs(values)
+
+    def matrix(self, frame: Frame, shape: Shape) -> NetworkMatrix:
+        matrix = self._part_of(self.hold.matrices(frame.of_states))
+        return transposed(matrix) if self.is_transposed else matrix
+
+    def _part_of(self, step: Step) -> Any:
+        return step.integral if self.is_integral else step.transition
+
+    def __repr__(self) -> str:
+        period = f"{self.hold.period:.12g}"
+        a = self.hold.a
+        text = f"hold({a!r}, {period})" if self.is_integral else f"exp({period} * ({a!r}))"
+        return text + ".T" * self.is_transposed
+
+
+def sampled(plant: Plant, period: float) -> Plant:
+    """The discrete plant of a continuous one."""
+    hold = Hold(plant.a, plant.node_shape[0], period)
+    integral = Held(hold, is_integral=True)
+    return replace(
+        plant,
+        # A second network that B does not use must not count as used through Γ.
+        input_graphon=plant.input_graphon if plant.has_input_network else None,
+        dt=period,
+        a=Held(hold, is_integral=False),
+        b=Product(integral, plant.b),
+        hold=integral,
+    )
+
+
+def held(plant: Plant, loads: State, tol: float) -> State:
+    """Γ d, for the loads d of a sampled plant."""
+    integral = plant.hold
+    assert integral
+    topology = plant.topology
+    if topology.directed or integral.outline is None:
+        matrix = integral.matrix(plant.frame, integral.shape)
+        return combined(lambda d: (matrix @ d.reshape(-1, d.shape[-1])).reshape(d.shape), loads)
+    finer = topology.tol or max(tol / LOAD_MARGIN, FINEST_TOL)
+    settings = Settings("auto", finer, Everywhere(), adaptive=False, words=HOLD)
+    calculus = Calculus(topology.source(plant.coupling), settings)
+    return state_of(partial(_applied, calculus, integral, loads), loads.on_nodes)
+
+
+def _applied(calculus: Calculus, term: Term, state: State, where: Any) -> Array:
+    def function(directions: Directions) -> Array:
+        return term.evaluate(directions, term.shape)[0][None]
+
+    return calculus.apply(function, state, where).values[:, 0]
