@@ -6,6 +6,7 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 from matplotlib.image import AxesImage
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
@@ -17,6 +18,7 @@ from ..support.functions import cell_of, midpoints, unit_points
 from .adjacency import as_adjacency
 from .base import PIXELS, POSITION_ATTRIBUTE, Graphon, topology_of
 from .directed import DirectedNetwork, check_direction
+from .node_data import NodeRows, as_frame, graph_rows
 from .topology import Network, UndirectedNetwork
 
 # Few enough for a lone edge to show on a screen.
@@ -66,6 +68,7 @@ class StepGraphon(Graphon):
     """
 
     _topology: Network
+    _node_rows: NodeRows = ()
 
     @quiet
     def __init__(
@@ -79,6 +82,7 @@ class StepGraphon(Graphon):
         directed: str | None = None,
     ) -> None:
         check_direction(directed, symmetrize)
+        original = network
         if isinstance(network, StepGraphon):
             directed = directed or (None if symmetrize else topology_of(network).directed)
             network = network.to_networkx()
@@ -86,6 +90,11 @@ class StepGraphon(Graphon):
             network, weight, nodes, symmetrize, self_loops, bool(directed)
         )
         positions = _positions(network, labels) if isinstance(network, nx.Graph) else None
+        if isinstance(original, nx.Graph):
+            self._node_rows = graph_rows(original, labels)
+        elif isinstance(original, StepGraphon) and (rows := _rows_of(original)):
+            row_of = dict(zip(original.nodes, rows))
+            self._node_rows = [row_of[label] for label in labels]
         given = None if nodes is None and isinstance(labels, range) else labels
         if directed and not is_symmetric:
             self._topology = DirectedNetwork(matrix, directed, given, positions)
@@ -104,6 +113,26 @@ class StepGraphon(Graphon):
     def nodes(self) -> tuple[Hashable, ...]:
         """The node labels, in the order of the adjacency matrix."""
         return self._topology.nodes
+
+    @property
+    def node_data(self) -> pd.DataFrame:
+        """A graph's or file's node attributes; for MATPOWER, the load and the capacity in service.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A copy, indexed by `nodes`, with a column for each attribute and NaN or None where a
+            node lacks it. A MATPOWER case gives ``"load"`` and the generating ``"capacity"``, in
+            MW. A network without attributes gives no columns.
+
+        Examples
+        --------
+        >>> graph = nx.Graph([("north", "south")])
+        >>> nx.set_node_attributes(graph, {"north": 2.0, "south": 5.0}, "inertia")
+        >>> StepGraphon(graph).node_data["inertia"].to_dict()
+        {'north': 2.0, 'south': 5.0}
+        """
+        return as_frame(self._node_rows, self._topology.labels)
 
     @property
     def adjacency(self) -> sparse.csr_array | Array | LinearOperator:
@@ -150,6 +179,15 @@ def step_graphon(network: Network) -> StepGraphon:
     graphon = StepGraphon.__new__(StepGraphon)
     graphon._topology = network  # noqa: SLF001
     return graphon
+
+
+def set_node_rows(graphon: StepGraphon, rows: NodeRows) -> None:
+    """Give a network that was just built the attributes of its nodes, in their order."""
+    graphon._node_rows = rows  # noqa: SLF001
+
+
+def _rows_of(graphon: StepGraphon) -> NodeRows:
+    return graphon._node_rows  # noqa: SLF001
 
 
 def _positions(graph: nx.Graph, labels: Sequence[Hashable]) -> Array | None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from ..errors import AsymmetryError, InputError
 from ..graphons.adjacency import Assembled
 from ..graphons.labelled import distinct_labels
-from ..graphons.step import StepGraphon
+from ..graphons.step import StepGraphon, set_node_rows
 from ..support.checks import one_of
 from .decoding import as_utf8
 from .detection import binary_format, by_suffix, detect
@@ -96,7 +96,8 @@ def read_network(
     Returns
     -------
     StepGraphon
-        The network. Its adjacency matrix is sparse unless the file stores a dense one.
+        The network. Its adjacency matrix is sparse unless the file stores a dense one. Its
+        `node_data` holds the file's node attributes.
 
     Raises
     ------
@@ -140,7 +141,7 @@ def read_network(
     if nodes is not None:
         network = _with_nodes(network, nodes, request)
     try:
-        return StepGraphon(
+        graphon = StepGraphon(
             Assembled(network.matrix) if network.symmetric else network.matrix,
             weight=weight,
             nodes=network.labels,
@@ -153,6 +154,8 @@ def read_network(
         raise request.error(str(error), line) from None
     except InputError as error:
         raise type(error)(f"{request.path}: {error}") from None
+    set_node_rows(graphon, network.node_rows)
+    return graphon
 
 
 def _parse(request: Request) -> Network:
@@ -203,4 +206,5 @@ def _with_nodes(network: Network, nodes: Iterable[Hashable], request: Request) -
             f"such as {network.labels[0]!r}."
         )
     order = [position[label] for label in wanted]
-    return Network(network.matrix[order][:, order], wanted, network.from_edges)
+    rows = [network.node_rows[i] for i in order] if network.node_rows else ()
+    return Network(network.matrix[order][:, order], wanted, network.from_edges, node_rows=rows)

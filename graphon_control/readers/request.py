@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple
 
 from ..errors import GraphonError, InputError, TooLargeError, warn
 from ..graphons.directed import check_direction
+from ..graphons.node_data import NodeRows
 from ..support.checks import one_of, whole_number
 
 SEPARATORS = [c for c in map(chr, range(1, 128)) if not c.isalnum() and c not in '"\r\n']
@@ -23,6 +24,7 @@ class Network(NamedTuple):
     symmetric: bool = False  # by construction, and a canonical CSR array of floats
     # The line of the file that joins the nodes at two positions, for messages.
     line_between: Callable[[int, int], int | None] | None = None
+    node_rows: NodeRows = ()
 
 
 @dataclass(frozen=True)

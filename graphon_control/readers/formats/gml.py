@@ -21,17 +21,23 @@ TOKEN = re.compile(
 )
 # Prefix of the attributes that networkx must not act on.
 RENAMED = "gml_"
+RENAMED_PREFIX = re.compile(rf"^{RENAMED}(?=(?:directed|multigraph|key|_\w+)$)")
 
 
 def read_gml(text: bytes, request: Request) -> Network:
-    repaired, lines = _repair(text.decode())
+    repaired, lines, quoted = _repair(text.decode())
     graph = _parse(repaired, lines, request)
     directed, multigraph = (
         str(graph.graph.get(RENAMED + name)).lower() in ("1", "true")
         for name in ("directed", "multigraph")
     )
     nodes = [
-        NodeRecord(line, str(node), None if label is None else str(label))
+        NodeRecord(
+            line,
+            str(node),
+            None if label is None else str(label),
+            _node_values(graph.nodes[node], quoted),
+        )
         for line, (node, label) in zip(lines["node"], graph.nodes(data="label"))
     ]
     edges = [
@@ -48,8 +54,22 @@ def read_gml(text: bytes, request: Request) -> Network:
     return from_records(nodes, sorted(edges, key=lambda edge: edge.line or 0), request)
 
 
-def _repair(text: str) -> tuple[str, dict[str, list[int]]]:
-    """Return text in which networkx keeps every edge as listed, and the line of each block."""
+def _node_values(data: dict[str, Any], quoted: set[str]) -> dict[str, Any] | None:
+    """A node's attributes, with the names and the numbers that `_repair` changed put back."""
+    values = {}
+    for name, value in data.items():
+        if name != "label":
+            is_number = isinstance(value, str) and value in quoted
+            values[RENAMED_PREFIX.sub("", name)] = float(value) if is_number else value
+    return values or None
+
+
+def _repair(text: str) -> tuple[str, dict[str, list[int]], set[str]]:
+    """Return text in which networkx keeps every edge as listed, and the line of each block.
+
+    Last come the numbers, such as inf, that had to be put in quotes.
+    """
+    quoted = set()
     lines: dict[str, list[int]] = {"graph": [], "node": [], "edge": []}
     line = 1
 
@@ -71,12 +91,14 @@ def _repair(text: str) -> tuple[str, dict[str, list[int]]]:
             case "reserved":
                 return RENAMED + token[0].lower()
             case "infinite":  # networkx knows only INF and NAN
+                if token[0].isascii():  # ignoring case, a dotless i matches too
+                    quoted.add(token[0])
                 return f'"{token[0]}"'
             case "mantissa":  # networkx reads 1e-5 as 1, followed by an attribute e
                 return token[0] + ".0"
         return breaks
 
-    return TOKEN.sub(replace, text), lines
+    return TOKEN.sub(replace, text), lines, quoted
 
 
 def _parse(text: str, lines: dict[str, list[int]], request: Request) -> Any:

@@ -1,10 +1,8 @@
 """GraphML. networkx gives no line numbers, refuses mixed edges and drops nested graphs."""
 
 from ..request import Network, Request
-from .markup import parse_graph
-from .records import EdgeRecord, NodeRecord, from_records
-
-TRUTH = {"true": True, "1": True, "false": False, "0": False}
+from .markup import Element, parse_graph
+from .records import TRUTH, EdgeRecord, NodeKey, NodeRecord, from_records
 
 
 def read_graphml(text: bytes, request: Request) -> Network:
@@ -15,14 +13,22 @@ def read_graphml(text: bytes, request: Request) -> Network:
         raise request.error("A hyperedge has no matrix. Replace it with edges.", hyperedge.line)
     names = {}
     defaults = {}
+    node_keys = {}
     for key in root.every("key"):
+        if key.get("for", "all") in ("node", "all"):
+            key_id = key.get("id", "").strip()
+            name = key.get("attr.name", key_id).strip()
+            node_keys[key_id] = NodeKey(name, key.get("attr.type", ""), key.findtext("default"))
         if key.get("for", "all") in ("edge", "all"):
             key_id = key.required("id", request)
             names[key_id] = key.get("attr.name", key_id).strip()
             if default := key.findtext("default"):
                 defaults[names[key_id]] = default
 
-    nodes = [NodeRecord(node.line, node.required("id", request)) for node in top.every(".//node")]
+    nodes = [
+        NodeRecord(node.line, node.required("id", request), attributes=_node_texts(node))
+        for node in top.every(".//node")
+    ]
     edges = []
     for graph in [top, *top.every(".//graph")]:
         all_directed = graph.get("edgedefault", top.get("edgedefault", "")).lower() == "directed"
@@ -38,4 +44,10 @@ def read_graphml(text: bytes, request: Request) -> Network:
             target = edge.required("target", request)
             directed = TRUTH.get(edge.get("directed", "").lower(), all_directed)
             edges.append(EdgeRecord(edge.line, source, target, directed, attributes))
-    return from_records(nodes, edges, request, defaults)
+    return from_records(nodes, edges, request, defaults, node_keys)
+
+
+def _node_texts(node: Element) -> dict[str, str] | None:
+    """A node's values by the id of their key."""
+    entries = ((data.get("key", "").strip(), data.text or "") for data in node.every("data"))
+    return {key_id: text for key_id, text in entries if key_id} or None

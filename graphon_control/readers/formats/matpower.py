@@ -10,18 +10,19 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import sparse
 
+from ...graphons.node_data import NodeRows
 from ...support.checks import Array
 from ..numerals import NUMBER
 from ..request import Network, Request
 
 # Counted from 0. A bus: number and type. A branch: from, to, reactance, tap ratio and status.
 COLUMNS = {"bus": [0, 1], "branch": [0, 1, 3, 8, 10]}
+LOAD = 2  # a bus's Pd
+GENERATOR = [0, 7, 8]  # its bus, status and Pmax
 ISOLATED = 4  # the type of a bus that MATPOWER takes out of service, with its branches
 # A table that is written out, and the start of any formula that goes on after it.
-TABLE_ASSIGNMENT = re.compile(
-    r"\b(?P<name>bus|branch)[ \t]*=\s*\[(?P<rows>[^\]]*)(?P<end>\])?"
-    r"[ \t]*(?P<formula>[^;,\s])?"
-)
+WRITTEN_OUT = r"[ \t]*=\s*\[(?P<rows>[^\]]*)(?P<end>\])?[ \t]*(?P<formula>[^;,\s])?"
+TABLE_ASSIGNMENT = re.compile(rf"\b(?P<name>bus|branch){WRITTEN_OUT}")
 # A quote after a value transposes it, and one in a comment starts nothing.
 COMMENT_OR_STRING = re.compile(
     r"""((?:[%#]|\.\.\.).*)|(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"[^"\n]*["]"""
@@ -32,11 +33,14 @@ ASSIGNMENT_TARGET = re.compile(
 )
 RUNS_CODE = re.compile(r"(?<![\w.])(eval|evalc|evalin|assignin|load|run)\b")
 OCTAVE_TABLE = re.compile(
-    r"^# name: (bus|branch|bus3p)\n# type: matrix\n.*\n.*\n([^#]*)", re.MULTILINE
+    r"^# name: (bus|branch|gen|bus3p)\n# type: matrix\n.*\n.*\n([^#]*)", re.MULTILINE
 )
 # What would shift the columns: arithmetic with spaces, and decimal commas between blanks.
 SPLIT_CELL = re.compile(r"[-+*/^]\s|\s[*/^]|\d\s+\d+,\d")
 PLAIN_NUMBER = re.compile(NUMBER)
+ANY_NUMBER = re.compile(rf"{NUMBER}|[+-]?(?:[Ii]nf|NaN|nan)")
+# A formula of these signs fills one column. A name, a call or a range may fill several.
+ARITHMETIC = re.compile(r"[-+.\d(][-+*/^.\deE()]*")
 THREE_PHASE_TABLE = re.compile(r"\bbus3p[ \t]*=(?!\s*\[\s*\])")
 THREE_PHASE_WARNING = (
     "The case has a three-phase part (bus3p), which was left out with its links. "
@@ -51,11 +55,13 @@ def read_matpower(text: bytes, request: Request) -> Network:
     if "mpc.branch" in code:  # then the tables of other structs are not the case's
         code = re.sub(r"\b(?!mpc\.)\w+\.(bus|branch)(?= *= *\[)", "other", code)
     tables: dict[str, tuple[Array, list[int]]] = {}
+    written = {}
     starts = []  # where in the code each table is first assigned
     changes = []  # where the code may alter one
     for found in TABLE_ASSIGNMENT.finditer(code):
         if found["name"] not in tables:
             tables[found["name"]] = _table(found, request)
+            written[found["name"]] = found
             starts.append(found.end("name"))
             if found["formula"]:
                 changes.append(found.end())
@@ -64,7 +70,8 @@ def read_matpower(text: bytes, request: Request) -> Network:
             "The case does not write out its bus and branch tables: it is truncated, or builds "
             "them by code, which is never run. Save it with MATPOWER's savecase."
         )
-    changes += [at for at in _changes(code) if at > starts[0] and at not in starts]
+    targets = list(_targets(code))
+    changes += [at for at, name in targets if name != "gen" and at > starts[0] and at not in starts]
     if changes:
         request.warn(
             "The file seems to change its tables by code, which is never run. They are read as "
@@ -77,14 +84,19 @@ def read_matpower(text: bytes, request: Request) -> Network:
     network = _network(bus, branch, request, lines)
     if three_phase := THREE_PHASE_TABLE.search(code):
         request.warn(THREE_PHASE_WARNING, code.count("\n", 0, three_phase.start()) + 1)
-    return network
+    loads = _final_columns(written["bus"], targets, [LOAD])
+    generators = _final_columns(_generator_table(written["bus"]), targets, GENERATOR)
+    return network._replace(node_rows=_node_rows(bus[:, 0], loads, generators))
 
 
-def from_case(bus: Array, branch: Array, request: Request) -> Network:
-    """The network of a case's two whole tables. pandapower stores them as complex numbers."""
+def from_case(bus: Array, branch: Array, gen: Array | None, request: Request) -> Network:
+    """The network of a case's whole tables. pandapower stores them as complex numbers."""
+    loads = _stored_columns(bus, [LOAD])
+    generators = _stored_columns(gen, GENERATOR)
     bus = np.real(bus[:, COLUMNS["bus"]])
     branch = np.real(branch[:, COLUMNS["branch"]])
-    return _network(bus.astype(float), branch.astype(float), request)
+    network = _network(bus.astype(float), branch.astype(float), request)
+    return network._replace(node_rows=_node_rows(bus[:, 0], loads, generators))
 
 
 def _statements(code: str) -> Iterator[str]:
@@ -107,13 +119,14 @@ def _statements(code: str) -> Iterator[str]:
             depth -= 1
 
 
-def _changes(code: str) -> Iterator[int]:
-    """Where a table or the struct that holds it is assigned to, or may be."""
-    names = {"mpc", *COLUMNS, *re.findall(r"\b(\w+)\.branch\b", code)}
+def _targets(code: str) -> Iterator[tuple[int, str | None]]:
+    """Where a table is assigned to, or may be, and its name. None stands for the whole case."""
+    tables = {*COLUMNS, "gen"}
+    names = {"mpc", *tables, *re.findall(r"\b(\w+)\.branch\b", code)}
     for target in ASSIGNMENT_TARGET.finditer(_without_indices(code)):
-        if names.intersection(re.findall(r"\b(\w+)\.?(?![\w.])", target[1])):
-            yield target.end(1)
-    yield from (call.start() for call in RUNS_CODE.finditer(code))
+        for name in names.intersection(re.findall(r"\b(\w+)\.?(?![\w.])", target[1])):
+            yield target.end(1), name if name in tables else None
+    yield from ((call.start(), None) for call in RUNS_CODE.finditer(code))
 
 
 def _without_indices(code: str) -> str:
@@ -141,7 +154,7 @@ def _table(assignment: re.Match[str], request: Request) -> tuple[Array, list[int
     for line, content in enumerate(assignment["rows"].split("\n"), start=first_line):
         if SPLIT_CELL.search(content):
             raise request.error("A formula or a decimal comma splits a cell. Write a number.", line)
-        for row in filter(None, map(str.split, content.replace(",", " ").split(";"))):
+        for row in _rows(content):
             width = width or max(len(row), columns[-1] + 1)
             if len(row) != width:
                 raise request.error(f"A row has {len(row)} columns, not {width}. Correct it.", line)
@@ -151,6 +164,65 @@ def _table(assignment: re.Match[str], request: Request) -> tuple[Array, list[int
                 cells.append(float(cell))
             lines.append(line)
     return np.reshape(cells, (-1, len(columns))), lines
+
+
+def _rows(line: str) -> Iterator[list[str]]:
+    return filter(None, map(str.split, line.replace(",", " ").split(";")))
+
+
+def _generator_table(bus: re.Match[str]) -> re.Match[str] | None:
+    """The first gen table of the struct that holds this bus table."""
+    code = bus.string
+    line = code[code.rfind("\n", 0, bus.start()) + 1 : bus.start()]
+    struct = re.split(r"[\s;,]", line)[-1]
+    return re.search(rf"(?<![\w.]){re.escape(struct)}(?P<name>gen){WRITTEN_OUT}", code)
+
+
+def _final_columns(
+    table: re.Match[str] | None, targets: Sequence[tuple[int, str | None]], columns: list[int]
+) -> Array | None:
+    """These columns, with NaN for a formula. None if code may change them, or they may shift."""
+    if not table or not table["end"] or table["formula"]:
+        return None
+    if any(at > table.end("name") and name in (None, table["name"]) for at, name in targets):
+        return None
+    lines = table["rows"].split("\n")
+    rows = [row for line in lines for row in _rows(line)]
+    if any(map(SPLIT_CELL.search, lines)) or len(set(map(len, rows))) > 1:
+        return None
+    last = columns[-1]
+    if any(len(row) <= last or not all(map(_is_one_column, row[:last])) for row in rows):
+        return None
+    cells = (row[column] for row in rows for column in columns)
+    values = [float(cell) if ANY_NUMBER.fullmatch(cell) else np.nan for cell in cells]
+    return np.reshape(values, (-1, len(columns)))
+
+
+def _is_one_column(cell: str) -> bool:
+    if ANY_NUMBER.fullmatch(cell):
+        return True
+    return bool(ARITHMETIC.fullmatch(cell)) and cell.count("(") == cell.count(")")
+
+
+def _stored_columns(table: Array | None, columns: list[int]) -> Array | None:
+    """These columns, or None if the array lacks them."""
+    if not isinstance(table, np.ndarray) or table.ndim != 2 or table.shape[1] <= columns[-1]:
+        return None
+    return np.real(table[:, columns]).astype(float)
+
+
+def _node_rows(buses: Array, loads: Array | None, generators: Array | None) -> NodeRows:
+    """The load and the capacity, as far as they are known, by rising bus number."""
+    order = np.argsort(buses)
+    columns = {}
+    if loads is not None:
+        columns["load"] = loads[order, 0].tolist()
+    if generators is not None and np.isin(generators[:, 0], buses).all():
+        bus, status, most = generators.T
+        in_service = np.select([status > 0, status <= 0], [most, 0.0], np.nan)
+        at = np.searchsorted(buses[order], bus)
+        columns["capacity"] = np.bincount(at, in_service, len(buses)).astype(float).tolist()
+    return [dict(zip(columns, values)) for values in zip(*columns.values())]
 
 
 def _network(bus: Array, branch: Array, request: Request, lines: Sequence[int] = ()) -> Network:

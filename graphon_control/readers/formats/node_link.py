@@ -12,6 +12,10 @@ ENDS = ("source", "target")
 def read_node_link(text: bytes, request: Request) -> Network:
     try:
         nodes, edges = _records(json.loads(text, parse_float=str))
+        if any(node.attributes for node in nodes):
+            # Names and weights need each float as it is spelled, and attributes need its value.
+            listed = json.loads(text)["nodes"]
+            nodes = [node._replace(attributes=_node_values(n)) for node, n in zip(nodes, listed)]
     except (AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
         kind = "JSON Lines" if isinstance(error, json.JSONDecodeError) else "JSON of another layout"
         if isinstance(error, json.JSONDecodeError) and error.msg != "Extra data":
@@ -46,8 +50,17 @@ def _records(graph: Any) -> tuple[list[NodeRecord], list[EdgeRecord]]:
         )
         for i, link in enumerate(links)
     ]
-    declared = [NodeRecord(None, str(i) if by_position else n, n) for i, n in enumerate(names)]
+    declared = [
+        NodeRecord(None, str(i) if by_position else name, name, _node_values(node))
+        for i, (name, node) in enumerate(zip(names, nodes))
+    ]
     return declared, edges
+
+
+def _node_values(node: dict[str, Any]) -> dict[str, Any] | None:
+    """A node's values, without the one that names it."""
+    naming = "id" if "id" in node else "name"
+    return {key: value for key, value in node.items() if key != naming} or None
 
 
 def _attributes(link: dict[str, Any]) -> dict[str, str]:

@@ -1,17 +1,32 @@
 """Networks from formats that declare their nodes and then list edges with attributes."""
 
-from collections import Counter, defaultdict
+from collections import ChainMap, Counter, defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
+from ...graphons.node_data import NodeRows
 from ...support.checks import Array
 from ..edges import Edges, assemble, weight_attribute
 from ..naming import clean_name, in_order
 from ..numerals import to_numbers
 from ..request import Network, Request
+
+TRUTH = {"true": True, "1": True, "false": False, "0": False}
+# The numeric types of GraphML and GEXF.
+INTEGER_TYPES = {"int", "integer", "long", "short", "byte", "biginteger"}
+REAL_TYPES = {"float", "double", "bigdecimal"}
+
+
+class NodeKey(NamedTuple):
+    """A node attribute as a file declares it, for values that are written as text."""
+
+    name: str
+    type: str = ""
+    default: str | None = None
 
 
 class NodeRecord(NamedTuple):
@@ -20,6 +35,7 @@ class NodeRecord(NamedTuple):
     line: int | None
     id: str
     label: str | None = None
+    attributes: Mapping[str, Any] | None = None  # by name, or as text by the id of a `NodeKey`
 
 
 class EdgeRecord(NamedTuple):
@@ -38,6 +54,7 @@ def from_records(
     edges: Sequence[EdgeRecord],
     request: Request,
     defaults: Mapping[str, str] | None = None,
+    node_keys: Mapping[str, NodeKey] | None = None,
 ) -> Network:
     """Name and order the nodes, choose the weights, and build the matrix.
 
@@ -46,12 +63,14 @@ def from_records(
     if not nodes:
         raise request.error("The file declares no nodes. A network needs at least one.")
     labels: Sequence[Hashable]
+    rows: NodeRows = ()
     if isinstance(nodes, range):
         ids = {end for edge in edges for end in (edge.source, edge.target)}
         labels = nodes
         position = {id: nodes.index(int(id)) for id in ids if int(id) in nodes}
     else:
         labels, position = _declared(nodes, request)
+        rows = _node_rows(nodes, position, node_keys)
     if len({edge.layer for edge in edges}) > 1:
         edges = list(_one_way(edges))
 
@@ -65,7 +84,7 @@ def from_records(
     directed = None if None in stated else np.array(stated, dtype=bool)
     weights = _weights(edges, defaults or {}, request)
     listed = Edges(labels, ends.reshape(-1, 2).T, weights, directed, lambda i: edges[i].line)
-    return assemble(listed, request)
+    return assemble(listed, request)._replace(node_rows=rows)
 
 
 def _one_way(edges: Sequence[EdgeRecord]) -> Iterator[EdgeRecord]:
@@ -100,6 +119,44 @@ def _declared(
         names = ids
     labels, order = in_order(names, ids)
     return labels, {ids[i]: place for place, i in enumerate(order.tolist())}
+
+
+def _node_rows(
+    nodes: Sequence[NodeRecord], position: Mapping[str, int], keys: Mapping[str, NodeKey] | None
+) -> NodeRows:
+    """Each node's values, in the final order. Without `keys` they have their types already."""
+    declared = keys or {}
+    defaults = _typed({id: key.default for id, key in declared.items() if key.default}, declared)
+    if not (defaults or any(node.attributes for node in nodes)):
+        return ()
+    ordered = sorted(nodes, key=lambda node: position[node.id])
+    if keys is None:
+        return [node.attributes or {} for node in ordered]
+    rows = [_typed(node.attributes or {}, keys) for node in ordered]
+    return [ChainMap(row, defaults) for row in rows] if defaults else rows
+
+
+def _typed(texts: Mapping[str, str], keys: Mapping[str, NodeKey]) -> dict[str, Any]:
+    """Values by name. A blank counts as left out, unless it is declared a string."""
+    values = {}
+    for id, text in texts.items():
+        key = keys.get(id) or NodeKey(id)
+        if text.strip() or key.type == "string":
+            values[key.name] = _value(text, key.type.strip().lower())
+    return values
+
+
+def _value(text: str, type: str) -> Any:
+    """The value of that type, or the text itself if it spells none."""
+    if type == "boolean":
+        return TRUTH.get(text.strip().lower(), text)
+    if type in INTEGER_TYPES:
+        with suppress(ValueError):
+            return int(text)
+    if type in INTEGER_TYPES or type in REAL_TYPES:
+        with suppress(ValueError):
+            return float(text)
+    return text
 
 
 def _first_repeat(names: list[str]) -> int | None:

@@ -1,6 +1,7 @@
 """Find the network among the variables of a file: a square matrix, or a MATPOWER case."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from itertools import accumulate
 from typing import Any
 
@@ -29,7 +30,13 @@ def from_variables(
     cases = {name for name in pairs if widths[name] >= CASE_WIDTH}
     name = _choose(shapes, cases, request)
     if name in cases:
-        network = from_case(load(buses[name]), load(name), request)
+        bus = load(buses[name])
+        branch = load(name)
+        gen = None
+        if (gen_name := name.removesuffix("branch") + "gen") in widths:
+            with suppress(Exception):  # a damaged or oversized table costs only the capacity
+                gen = load(gen_name)
+        network = from_case(bus, branch, gen, request)
         if all(shapes.get(f"{buses[name]}3p", [0])):
             request.warn(THREE_PHASE_WARNING)
         return network
