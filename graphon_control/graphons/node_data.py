@@ -3,6 +3,7 @@
 Building a pandas object swaps the process's warning filters, which reading a file must not do.
 """
 
+import pickle
 from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from copy import deepcopy
@@ -35,6 +36,21 @@ def as_frame(rows: NodeRows, labels: Sequence[Hashable]) -> pd.DataFrame:
     frame.index = _index(labels)
     frame.columns = _index(names)
     return frame
+
+
+def picklable(rows: NodeRows) -> NodeRows:
+    """Without the values that cannot be pickled, which must not keep a design from a worker."""
+    if _pickles(rows):
+        return rows
+    return [{name: value for name, value in row.items() if _pickles(value)} for row in rows]
+
+
+def _pickles(value: Any) -> bool:
+    try:
+        pickle.dumps(value)
+    except Exception:  # an object's own hook may raise anything
+        return False
+    return True
 
 
 def _index(labels: Sequence[Hashable]) -> pd.Index:

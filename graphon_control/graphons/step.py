@@ -18,7 +18,7 @@ from ..support.functions import cell_of, midpoints, unit_points
 from .adjacency import as_adjacency
 from .base import PIXELS, POSITION_ATTRIBUTE, Graphon, topology_of
 from .directed import DirectedNetwork, check_direction
-from .node_data import NodeRows, as_frame, graph_rows
+from .node_data import NodeRows, as_frame, graph_rows, picklable
 from .topology import Network, UndirectedNetwork
 
 # Few enough for a lone edge to show on a screen.
@@ -168,6 +168,9 @@ class StepGraphon(Graphon):
         edges = zip(listed.row.tolist(), listed.col.tolist(), listed.data.tolist())
         graph.add_weighted_edges_from((labels[i], labels[j], weight) for i, j, weight in edges)
         return graph
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_node_rows": picklable(self._node_rows)}
 
     def __repr__(self) -> str:
         directed = f", directed={self._topology.directed!r}" if self._topology.directed else ""

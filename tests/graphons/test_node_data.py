@@ -1,5 +1,6 @@
 """`StepGraphon.node_data` of graphs and matrices."""
 
+import pickle
 import threading
 
 import networkx as nx
@@ -62,3 +63,10 @@ def test_per_node_takes_a_column():
         for values in (network.node_data["rate"], rates)
     )
     np.testing.assert_allclose(found, expected)
+
+
+def test_an_attribute_that_cannot_be_pickled_does_not_stop_the_network():
+    graph = nx.path_graph(2)
+    nx.set_node_attributes(graph, {0: {"mass": 2.0, "law": lambda x: x}, 1: {"mass": 3.0}})
+    copy = pickle.loads(pickle.dumps(StepGraphon(graph)))
+    assert copy.node_data.to_dict("list") == {"mass": [2.0, 3.0]}
