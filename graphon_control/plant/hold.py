@@ -18,7 +18,8 @@ from ..errors import InputError, TooLargeError
 from ..graphons.topology import Topology
 from ..numerics.choice import forms_exponential
 from ..numerics.dense.stacks import transpose
-from ..numerics.dense.stepping.constant import ramp
+from ..numerics.dense.stepping.constant import held_step
+from ..numerics.dense.stepping.network_step import network_step
 from ..numerics.sparse.dynamics import Dynamics
 from ..numerics.sparse.stepping.taylor_series import TaylorSteps, fastest_rate
 from ..numerics.spectral.bases import State
@@ -59,7 +60,7 @@ class Hold:
 
     def on(self, directions: Directions) -> Step:
         """Stacks (k, n, n)."""
-        return self._exactly(self.a.evaluate(directions, self.shape)[0])
+        return self._finite(*held_step(self.a.evaluate(directions, self.shape)[0], self.period))
 
     def matrices(self, frame: Frame) -> Step:
         latest = self._latest
@@ -67,21 +68,21 @@ class Hold:
             latest = self._latest = frame, self._of_network(self.a.matrix(frame, self.shape))
         return latest[1]
 
-    def _exactly(self, a: Array) -> Step:
-        found = ramp(a, np.broadcast_to(np.eye(a.shape[-1]), a.shape), self.period, discrete=False)
-        if not (np.isfinite(found.transition).all() and np.isfinite(found.level).all()):
+    def _finite(self, transition: Array, integral: Array) -> Step:
+        if not (np.isfinite(transition).all() and np.isfinite(integral).all()):
             raise InputError(
                 f"The plant is unstable, and overflows within one step of {self.period:g}. Sample "
                 "it with a step that is short beside its fastest growth."
             )
-        return Step(found.transition, found.level)
+        return Step(transition, integral)
 
     def _of_network(self, a: NetworkMatrix) -> Step:
         size = a.shape[0]
         dynamics = Dynamics(a, discrete=False)
         rate = fastest_rate(dynamics)
         if forms_exponential(size, rate * self.period):
-            return Step(*(sparse.csr_array(part[0]) for part in self._exactly(to_dense(a)[None])))
+            step = self._finite(*network_step(to_dense(a), self.shape[0], self.period))
+            return Step(*map(sparse.csr_array, step))
         if rate * self.period > LONGEST_REACH:
             raise TooLargeError(
                 f"The step {self.period:g} is about {rate * self.period:.2g} times the plant's "

@@ -239,10 +239,36 @@ def test_a_continuum_equals_its_blocks():
     assert_close(lqr.apply_to(graphon.discretize(2)).gain(), full.gain(), TOL)
 
 
+def test_the_oscillating_masses_of_wang_and_boyd():
+    """Their inputs act between masses, so the whole chain is one node here."""
+    springs = np.eye(6, k=1) + np.eye(6, k=-1) - 2 * np.eye(6)
+    forces = np.eye(6)[:, [0, 2, 3]] - np.eye(6)[:, [1, 4, 5]]
+    A = np.kron([[0, 1], [0, 0]], np.eye(6)) + np.kron([[0, 0], [1, 0]], springs)
+    node = control.ss(A, np.kron(PUSH, forces), np.eye(12), 0)
+    masses = GraphonSystem.from_statespace([[0]], node, coupling="adjacency").sample(0.5)
+    assert np.trace(GraphonLQR(masses, 1).riccati()) == pytest.approx(136.42600843, rel=1e-10)
+    cost = GraphonLQR(masses, 1, Qf=1, horizon=5).cost(np.repeat([4.0, 0], 6))
+    assert cost == pytest.approx(547.70037979, rel=1e-10)
+
+
 def test_a_conserved_quantity_keeps_its_pole():
     for system in PLANTS["consensus"](), PLANTS["two heaters"]():
         poles = GraphonLQR(system.sample(DT), W).poles()
         assert abs(poles).max() == pytest.approx(1, abs=1e-12)
+
+
+@pytest.mark.parametrize("rate", [1e2, 1e5, 1e8])
+def test_a_stiff_plant_does_not_seem_to_leak(rate):
+    capacities = per_node(np.linspace(1, 2, SIZE))
+    temperatures = on_path(-rate * capacities * W).sample(5).to_statespace().A
+    amounts = on_path(-rate * W * capacities).sample(5).to_statespace().A
+    assert_close(temperatures.sum(axis=1), np.ones(SIZE), 1e-15)
+    assert_close(amounts.sum(axis=0), np.ones(SIZE), 1e-15)
+
+    # A common speed moves all cars on alike, however stiffly they are coupled.
+    cars = on_path(np.eye(2, k=1) - rate * capacities * np.array([[0, 0], [1, 1]]) * W, PUSH)
+    moved = cars.sample(5).to_statespace().A @ np.tile([0, 1], SIZE)
+    assert_close(moved, np.tile([5, 1], SIZE), 1e-15)
 
 
 def test_a_large_plant_forms_no_exponential():

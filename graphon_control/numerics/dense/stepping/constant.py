@@ -52,6 +52,12 @@ def ramp(closed: Array, drive: Array, duration: float, discrete: bool) -> Ramp:
     return next(step for step in _doubled_ramps(closed, drive, duration) if step.length >= duration)
 
 
+def held_step(a: Array, period: float) -> tuple[Array, Array]:
+    """exp(h a) and ∫₀ʰ exp(s a) ds, both (k, n, n): the zero-order hold of period h."""
+    step = ramp(a, np.broadcast_to(np.eye(a.shape[-1]), a.shape), period, discrete=False)
+    return step.transition, step.level
+
+
 def exponential(closed: Array, duration: float, discrete: bool, keep_small: bool) -> Scaled:
     """The transition alone, in a form that cannot overflow; nor underflow, with `keep_small`."""
     if not duration:
