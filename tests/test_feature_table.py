@@ -48,6 +48,7 @@ TIMES = {
     "": [(0, None), (0, 2), (1, None), (1, 2)],
     "infinite horizon": [(0, None), (1, None)],
     "finite horizon": [(0, 2), (1, 2)],
+    "continuous time": [(0, None), (0, 2)],
     "discrete time": [(1, None), (1, 2)],
 }
 
@@ -98,6 +99,7 @@ CALLS = {
     "GraphonKalman": lambda lqr, x: kalman(lqr).gain(),
     "simulate(noise=)": lambda lqr, x: lqr.simulate(x, [0, 1], noise=1, seed=0),
     "GraphonLQG": lambda lqr, x: gc.GraphonLQG(lqr, kalman(lqr)).average_cost(),
+    "sample": lambda lqr, x: gc.GraphonLQR(lqr.system.sample(1), 1).track(1, load=x).control(x),
     "average_cost": lambda lqr, x: lqr.average_cost(1),
 }
 

@@ -117,9 +117,9 @@ def test_the_rooms(page):
     flow = -0.05 * np.eye(6)
     for i, j in [(0, 1), (1, 2), (3, 4), (4, 5), (0, 3), (1, 4), (2, 5)]:
         flow[np.ix_([i, j], [i, j])] += [[-0.1, 0.1], [0.1, -0.1]]
-    A, B = np.eye(6) + 0.25 * flow / 2, 0.25 * np.eye(6) / 2
-    assert_plant(page.rooms, A, B, dt=0.25)
-    assert_allclose(2 / np.linalg.norm(flow, 2), 3.6, atol=0.05)
+    assert_plant(page.rooms, flow / 2, np.eye(6) / 2)
+    held = control.c2d(control.ss(flow / 2, np.eye(6) / 2, np.eye(6), 0), 0.25)
+    A, B = held.A, held.B
 
     Q = np.diag([1] * 6 + [0.01] * 6)
     gain = control.dlqr(A, B, Q, np.eye(6), integral_action=np.eye(6))[0]

@@ -7,10 +7,9 @@ from control import NonlinearIOSystem, StateSpace, nlsys
 from matplotlib.lines import Line2D
 
 from ..engines.linear_system import Run
-from ..engines.specification import by_name
 from ..graphons.drawing import Drawable, Subject
 from ..plant.covariance import Covariance
-from ..plant.expression import term_of
+from ..plant.expression import by_name, term_of
 from ..plant.measurements import among, read_measurements, sample_times, time_last
 from ..plant.noise import Noise, require_finite
 from ..plant.recording import Recording, within_memory

@@ -9,10 +9,11 @@ import numpy as np
 from control import NonlinearIOSystem
 
 from ..engines.closed_loop import ControlLaw, Trajectory
-from ..engines.specification import Specification, by_name
+from ..engines.specification import Specification
 from ..errors import InputError
 from ..numerics.spectral.bases import NodeState, State
 from ..numerics.spectral.signals import TimeSignal
+from ..plant.expression import by_name
 from ..plant.noise import Noise
 from ..plant.recording import Recording, within_memory
 from ..plant.signals import read_load

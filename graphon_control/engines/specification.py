@@ -10,7 +10,7 @@ from ..numerics.choice import METHODS
 from ..numerics.problem import CoupledProblem
 from ..numerics.spectral.calculus import Calculus, Settings
 from ..plant import integrators
-from ..plant.expression import term_of
+from ..plant.expression import by_name, term_of
 from ..plant.model import Plant, refuse_coupled
 from ..plant.terms import Carried, Term
 from ..plant.weights import symmetric_weight
@@ -199,12 +199,6 @@ def specified(
         weight = 0 if weight is None and name in ("N", "Qf") else weight
         terms[name] = term_of(by_name(weight, *signals.get(name, signals["Q"])), name)
     return Specification(plant, terms, horizon, method, tol, c)
-
-
-def by_name(matrix: Any, rows: tuple[str, ...], columns: tuple[str, ...]) -> Any:
-    """A DataFrame that is labelled by a node's signals may list them in any order."""
-    labels = (set(matrix.index), set(matrix.columns)) if isinstance(matrix, pd.DataFrame) else None
-    return matrix.loc[list(rows), list(columns)] if labels == (set(rows), set(columns)) else matrix
 
 
 def plain_problem(plant: Plant, horizon: float | None, Q: Any = 0, R: Any = 1) -> Specification:

@@ -1,7 +1,7 @@
 """The `draw` method of networks, and of all that lives on one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
@@ -21,12 +21,16 @@ NO_NODES = (
 
 
 class Subject(NamedTuple):
-    """What is drawn: a network, the signals on it with the states first, and the nodes to mark."""
+    """What is drawn: a network, the signals on it with the states first, and the nodes to mark.
+
+    `as_array` reads the forms of a state that only a plant knows, and passes on all others.
+    """
 
     topology: Topology
     signals: Sequence[Signals] = ()
     actuated: Array | None = None
     measured: Array | None = None
+    as_array: Callable[[Any], Any] | None = None
 
     @property
     def marked(self) -> MarkedNetwork | None:
@@ -101,6 +105,7 @@ class Drawable(ABC):
         name = ""
         if values is not None:
             network = subject.topology.finite("draw")
+            values = subject.as_array(values) if subject.as_array else values
             numbers, name = node_values(values, signal, network, subject.signals)
         scale = {"cmap": cmap, "norm": norm, "vmin": vmin, "vmax": vmax}
         picture = NetworkPicture(marked, pos=pos, names=names, colorbar=colorbar, **scale)

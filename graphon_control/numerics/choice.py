@@ -18,6 +18,7 @@ from typing import TypeVar
 
 from ..errors import TooLargeError
 from ..support.memory import fits_in_memory, require_memory
+from . import costs
 
 METHODS = ("auto", "eig", "matrix-free", "dense")
 
@@ -32,9 +33,8 @@ EIGH_COPIES = 4
 FEW_GAIN_ROWS = 50
 FEW_GAIN_COLUMNS = 1500
 # An exponential with so few states is formed in well under a second, and its entries give the
-# solvers their factors. A Taylor series takes about so many products for each unit of rate × step.
+# solvers their factors.
 FEW_EXPONENTIAL_STATES = 500
-TAYLOR_PRODUCTS = 8
 
 Answer = TypeVar("Answer")
 
@@ -151,7 +151,7 @@ def forms_gain(method: str, rows: int, columns: int) -> bool:
 def forms_exponential(size: int, reach: float) -> bool:
     """Whether exp(h A) is formed, or applied by a series. `reach` is h times A's fastest rate."""
     # With some five entries in a row of A, the series then reads as many as a formed product.
-    series_is_slower = 5 * TAYLOR_PRODUCTS * reach > size
+    series_is_slower = 5 * costs.series_length(reach) > size
     return dense_is_open(size) and (size <= FEW_EXPONENTIAL_STATES or series_is_slower)
 
 

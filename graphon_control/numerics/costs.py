@@ -8,6 +8,7 @@ from typing import Protocol
 
 from scipy import sparse
 
+from ..support.products import series_terms
 from .problem import CoupledProblem
 
 # An ODE solver calls a controller about this often in one simulation.
@@ -53,6 +54,9 @@ PRODUCT_OVERHEAD = 5e-5
 PRODUCT_PER_ENTRY = 8e-9
 # A matrix whose entries are unknown is taken to have this many in a row.
 OPERATOR_ENTRIES = 20
+# The products of an exponential's series: for a short step, and for each time constant.
+SHORTEST_SERIES = 15
+SERIES_PRODUCTS = 8
 # One entry of a loop whose gain is dense.
 LOOP_PER_ENTRY = 5e-10
 
@@ -161,7 +165,12 @@ def product(problem: CoupledProblem) -> float:
     """One product of an iteration on a coupled problem."""
     size = problem.n_states
     entries = problem.a.nnz if sparse.issparse(problem.a) else OPERATOR_ENTRIES * size
-    return PRODUCT_OVERHEAD + PRODUCT_PER_ENTRY * (entries + size)
+    return series_terms(problem.a) * (PRODUCT_OVERHEAD + PRODUCT_PER_ENTRY * (entries + size))
+
+
+def series_length(reach: float) -> int:
+    """The products in a Taylor series of exp(h A), where `reach` is h times A's fastest rate."""
+    return round(max(SHORTEST_SERIES, SERIES_PRODUCTS * reach))
 
 
 def trajectory(problem: CoupledProblem) -> float:

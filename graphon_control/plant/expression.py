@@ -121,9 +121,8 @@ def per_node(values: Any, *, default: Any = None) -> Expression:
         labels = list(values.keys())
         listed = list(values.values()) if isinstance(values, Mapping) else values.tolist()
         listed = listed if default is None else [*listed, default]
-        stacked = _stacked([_flat_as_column(value) for value in listed])
         is_unlabelled = isinstance(values, pd.Series) and counts_rows(labels)
-        return Expression(Labelled(labels, stacked, is_unlabelled and default is None))
+        return Expression(Labelled.of(labels, listed, is_unlabelled and default is None))
     if default is not None:
         raise InputError(
             "default fills in the nodes that a dict or Series leaves out, and an array leaves out "
@@ -137,6 +136,14 @@ def per_node(values: Any, *, default: Any = None) -> Expression:
 def _flat_as_column(value: Any) -> Any:
     if isinstance(value, Real):
         return value
+    if isinstance(value, Mapping) or (
+        isinstance(value, pd.Series) and not counts_rows(value.index)
+    ):
+        raise InputError(
+            "per_node does not know the names of a node's signals. List each node's values in "
+            "their order; or write the state without per_node, as a dict with an entry for each "
+            "node."
+        )
     array = finite_array(value, "per_node")
     return array[:, None] if array.ndim == 1 else value
 
@@ -180,6 +187,22 @@ class Labelled(Term):
         self._values = values
         self._counts_rows = counts_rows
         self.shape = values.shape[1:]
+        # The rows and the columns of the values that were DataFrames, by their place.
+        self._axes: dict[int, list[pd.Index]] = {}
+
+    @staticmethod
+    def of(labels: list[Hashable], listed: list[Any], counts_rows: bool) -> Labelled:
+        """From the values as the user wrote them."""
+        term = Labelled(labels, _stacked([_flat_as_column(value) for value in listed]), counts_rows)
+        term._axes = {i: v.axes for i, v in enumerate(listed) if isinstance(v, pd.DataFrame)}
+        return term
+
+    def by_name(self, rows: tuple[str, ...], columns: tuple[str, ...]) -> Labelled:
+        """With each DataFrame that is labelled by these signals put in their order."""
+        listed = list(self._values)
+        for i, axes in self._axes.items():
+            listed[i] = by_name(pd.DataFrame(listed[i], *axes), rows, columns)
+        return Labelled.of(self._labels, listed, self._counts_rows) if self._axes else self
 
     def on(self, topology: Topology, name: str) -> Term:
         network = network_for_values(topology, name)
@@ -204,6 +227,17 @@ class Labelled(Term):
 
     def __repr__(self) -> str:
         return f"per_node({len(self._labels):,} labelled values)"
+
+
+def by_name(matrix: Any, rows: tuple[str, ...], columns: tuple[str, ...]) -> Any:
+    """A DataFrame that is labelled by a node's signals may list them in any order.
+
+    So may those in `per_node`.
+    """
+    if isinstance(matrix, Expression) and isinstance(term := term_of(matrix), Labelled):
+        return Expression(term.by_name(rows, columns))
+    labels = (set(matrix.index), set(matrix.columns)) if isinstance(matrix, pd.DataFrame) else None
+    return matrix.loc[list(rows), list(columns)] if labels == (set(rows), set(columns)) else matrix
 
 
 def as_expression(value: Any, name: str = "A coefficient") -> Polynomial | Expression:

@@ -17,6 +17,7 @@ from scipy import sparse
 from ..errors import InputError, TooLargeError
 from ..graphons.topology import Topology
 from ..numerics.choice import forms_exponential
+from ..numerics.costs import series_length
 from ..numerics.dense.stacks import transpose
 from ..numerics.dense.stepping.constant import held_step
 from ..numerics.dense.stepping.network_step import network_step
@@ -26,7 +27,7 @@ from ..numerics.spectral.bases import State
 from ..numerics.spectral.calculus import Calculus, Settings
 from ..numerics.spectral.signals import combined, state_of
 from ..support.checks import Array
-from ..support.directions import Directions, Everywhere
+from ..support.directions import Directions, Everywhere, without_noise
 from ..support.matrices import NetworkMatrix, to_dense, transposed
 from ..support.products import ProductOperator
 from ..support.tolerances import EPS, FINEST_TOL
@@ -58,9 +59,17 @@ class Hold:
         # Only the latest, since a continuum's plant is put on one network after another.
         self._latest: tuple[Frame, Step] | None = None
 
-    def on(self, directions: Directions) -> Step:
-        """Stacks (k, n, n)."""
-        return self._finite(*held_step(self.a.evaluate(directions, self.shape)[0], self.period))
+    def on(self, directions: Directions) -> tuple[Step, Step]:
+        """Stacks (k, n, n), and the round-off in their entries.
+
+        That includes what the last bits of the period change. So an entry such as sin(π) counts as
+        zero, and an input that the step hides from a mode is not taken for a faint one.
+        """
+        a = self.a.evaluate(directions, self.shape)[0]
+        step = self._finite(*held_step(a, self.period))
+        slopes = a @ step.transition, step.transition
+        noise = (8 * EPS * (abs(x) + self.period * abs(slope)) for x, slope in zip(step, slopes))
+        return step, Step(*noise)
 
     def matrices(self, frame: Frame) -> Step:
         latest = self._latest
@@ -90,11 +99,12 @@ class Hold:
                 f"exponential. Sample with a step under {LONGEST_REACH / rate:.2g}, leave the "
                 "fastest states out of the model, or design in continuous time."
             )
+        terms = series_length(rate * self.period)
         both = dynamics, Dynamics(transposed(a), discrete=False)
 
         def operator(is_integral: bool) -> ProductOperator:
             products = (partial(_stepped, each, rate, self.period, is_integral) for each in both)
-            return ProductOperator(a.shape, *products)
+            return ProductOperator(a.shape, *products, terms=terms)
 
         return Step(operator(is_integral=False), operator(is_integral=True))
 
@@ -138,9 +148,8 @@ class Held(Term):
     def evaluate(
         self, directions: Directions, shape: Shape, on_input: bool = False
     ) -> tuple[Array, Array]:
-        values = self._part_of(self.hold.on(directions))
-        values = transpose(values) if self.is_transposed else values
-        return values, 8 * EPS * abs(values)
+        values, noise = without_noise(*map(self._part_of, self.hold.on(directions)))
+        return (transpose(values), transpose(noise)) if self.is_transposed else (values, noise)
 
     def matrix(self, frame: Frame, shape: Shape) -> NetworkMatrix:
         matrix = self._part_of(self.hold.matrices(frame.of_states))

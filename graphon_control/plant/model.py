@@ -27,6 +27,7 @@ from ..support.directions import Directions
 from ..support.labels import apart_from, estimate_labels, signal_labels
 from ..support.matrices import NetworkMatrix, chosen, entries_of
 from ..support.memory import require_memory
+from .expression import Expression
 from .input_network import span_of
 from .states import Given, Names, Signal, is_numbers, padded, read_state
 from .terms import Frame, Term
@@ -144,7 +145,10 @@ class Plant:
     def subject(self) -> Subject:
         """What a picture of the plant shows."""
         signals = Signals(self.names[0]), Signals(self.names[1], self.actuated)
-        return Subject(self.topology, signals, self.actuated)
+        return Subject(self.topology, signals, self.actuated, as_array=self._per_node_as_array)
+
+    def _per_node_as_array(self, x: Any) -> Any:
+        return self.read(x).state.at(None)[..., 0] if isinstance(x, Expression) else x
 
     def read(self, x: Any) -> Given:
         """Accept a state as a user writes it."""

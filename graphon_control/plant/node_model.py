@@ -100,8 +100,8 @@ def signal_names(states: Any, inputs: Any, shape: tuple[int, int]) -> Names:
     names = _names(states, "states", "x", shape[0]), _names(inputs, "inputs", "u", shape[1])
     if shared := set(names[0]) & set(names[1]):
         raise InputError(
-            f"A state and an input are both named {min(shared)!r}, and python-control joins "
-            "signals by their names. Pass other names as states= or inputs=."
+            f"The states are named {list(names[0])} and the inputs {list(names[1])}, so "
+            f"{min(shared)!r} has two meanings. Pass other names as states= or inputs=."
         )
     return names
 
@@ -116,8 +116,8 @@ def _names(given: Any, keyword: str, letter: str, count: int) -> tuple[str, ...]
         raise InputError(f"{keyword} must be a list of names, such as {example}, not {given!r}.")
     if len(names) != count:
         raise InputError(
-            f"{keyword} has {len(names)} name(s), but by A and B a node has {count} {keyword}. "
-            "Name those of one node: its label is added to each."
+            f"{keyword} has {len(names)} name(s), but by A and B a node has {count} "
+            f"{keyword[:-1]}(s). Name those of one node: its label is added to each."
         )
     if len(set(names)) < count:
         raise InputError(f"{keyword} repeats a name. Give each of a node's {keyword} its own.")

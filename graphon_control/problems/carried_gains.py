@@ -143,7 +143,8 @@ def require_same_signals(design: Plant, plant: Plant) -> None:
             )
     if not np.isclose(design.dt, plant.dt, rtol=TIME_ROUND_OFF, atol=0):
         raise InputError(
-            f"The design has dt={design.dt}, and this plant dt={plant.dt}. Give both the same."
+            f"The design has dt={design.dt}, and this plant dt={plant.dt}. Give both the same: "
+            "system.sample(dt) makes a continuous plant discrete."
         )
 
 

@@ -70,7 +70,8 @@ def in_space(product: Product, values: Array) -> Array:
 class ProductOperator(LinearOperator):
     """A real matrix, given by its products and its transpose's with columns.
 
-    `is_nonnegative` says that it is known to have no negative entry.
+    `is_nonnegative` says that it is known to have no negative entry. `terms` counts the sparse
+    products in one of its own, if it is a series.
     """
 
     def __init__(
@@ -80,9 +81,11 @@ class ProductOperator(LinearOperator):
         multiply_transposed: Callable[[Array], Array],
         *,
         is_nonnegative: bool = False,
+        terms: int = 1,
     ) -> None:
         super().__init__(float, shape)
         self.is_nonnegative = is_nonnegative
+        self.terms = terms
         self._multiply = multiply
         self._multiply_transposed = multiply_transposed
 
@@ -91,6 +94,15 @@ class ProductOperator(LinearOperator):
 
     def _adjoint(self) -> "ProductOperator":
         products = self._multiply_transposed, self._multiply
-        return ProductOperator(self.shape[::-1], *products, is_nonnegative=self.is_nonnegative)
+        return ProductOperator(
+            self.shape[::-1], *products, is_nonnegative=self.is_nonnegative, terms=self.terms
+        )
 
     _transpose = _adjoint
+
+
+def series_terms(matrix: Any) -> int:
+    """The `terms` of the longest series in a sum or product of operators; 1 if there is none."""
+    if isinstance(matrix, ProductOperator):
+        return matrix.terms
+    return max(map(series_terms, getattr(matrix, "args", ())), default=1)

@@ -1,7 +1,9 @@
 """Names for a node's signals, and numbers and `per_node` as states."""
 
+import matplotlib.pyplot as plt
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from helpers.compare import assert_close
 
@@ -39,10 +41,10 @@ def test_names_reach_models_responses_and_states():
 @pytest.mark.parametrize(
     "names, message",
     [
-        ({"states": "place"}, "has 1 name.* a node has 2 states"),
-        ({"inputs": list("uvw")}, "has 3 name.* a node has 1 inputs"),
+        ({"states": "place"}, "has 1 name.* a node has 2 state"),
+        ({"inputs": list("uvw")}, "has 3 name.* a node has 1 input"),
         ({"states": ["p", "p"]}, "repeats a name"),
-        ({"states": ["p", "u"]}, "both named 'u'"),
+        ({"states": ["p", "u"]}, "'u' has two meanings"),
         ({"states": 2}, "list of names"),
         ({"states": ["p", ""]}, "list of names"),
         ({"states": {"p", "v"}}, "list of names"),
@@ -82,6 +84,25 @@ def test_it_serves_wherever_a_state_does(written, flat):
     ]
     for use in uses:
         assert_close(use(written), use(np.array(flat, dtype=float)), 1e-12)
+
+
+def test_labelled_values_in_per_node_are_not_read_by_position():
+    system = masses(states=["place", "speed"])
+    order = ["speed", "place"]
+    weight = pd.DataFrame(np.diag([1.0, 9]), order, order)
+    labelled = GraphonLQR(system, per_node({"a": weight}, default=np.diag([2, 3])))
+    plain = GraphonLQR(system, per_node({"a": np.diag([9, 1])}, default=np.diag([2, 3])))
+    assert_close(labelled.gain(), plain.gain(), 1e-14)
+    for state in {"speed": 1, "place": 0}, pd.Series([1, 0], order):
+        with pytest.raises(InputError, match="does not know the names"):
+            per_node({"a": state}, default=0)
+
+
+def test_per_node_is_drawn():
+    state = per_node({"b": [1, 2]}, default=0)
+    discs = masses().draw(state, signal="x1", ax=plt.figure().gca())
+    assert discs.get_array().tolist() == [0, 2, 0]
+    plt.close()
 
 
 def test_inputs_are_given_over_the_nodes_that_have_them():

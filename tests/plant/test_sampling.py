@@ -18,6 +18,7 @@ from graphon_control import (
     GraphonLQR,
     GraphonSystem,
     InputError,
+    NotStabilizableError,
     SparseLQR,
     SpectralApproximation,
     StepGraphon,
@@ -269,6 +270,14 @@ def test_a_stiff_plant_does_not_seem_to_leak(rate):
     cars = on_path(np.eye(2, k=1) - rate * capacities * np.array([[0, 0], [1, 1]]) * W, PUSH)
     moved = cars.sample(5).to_statespace().A @ np.tile([0, 1], SIZE)
     assert_close(moved, np.tile([5, 1], SIZE), 1e-15)
+
+
+@pytest.mark.parametrize("method", ["auto", "matrix-free"])
+@pytest.mark.parametrize("dt", [np.pi, 2 * np.pi, 3 * np.pi])
+def test_a_step_that_hides_a_mode_from_the_input(dt, method):
+    pendulums = on_path(np.array([[0, 1], [-1, 0]]), PUSH)
+    with pytest.raises(NotStabilizableError):
+        GraphonLQR(pendulums.sample(dt), 1, method=method).cost(1)
 
 
 def test_a_large_plant_forms_no_exponential():

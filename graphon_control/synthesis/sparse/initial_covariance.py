@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ...engines.specification import by_name
 from ...errors import InputError
 from ...graphons.labelled import counts_rows, from_dataframe
 from ...numerics.dense.stacks import symmetric_part
 from ...numerics.dense.weights import FOR_A_NETWORK, least_eigenvalue, remedy_for
-from ...plant.expression import term_of
+from ...plant.expression import by_name, term_of
 from ...plant.model import Plant
 from ...plant.weights import symmetric_weight
 from ...support.checks import Array
