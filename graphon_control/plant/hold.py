@@ -18,8 +18,8 @@ from ..errors import InputError, TooLargeError
 from ..graphons.topology import Topology
 from ..numerics.choice import forms_exponential
 from ..numerics.costs import series_length
-from ..numerics.dense.stacks import transpose
-from ..numerics.dense.stepping.constant import held_step
+from ..numerics.dense.stacks import masked, transpose
+from ..numerics.dense.stepping.constant import SAFE_TO_SQUARE, held_step
 from ..numerics.dense.stepping.network_step import network_step
 from ..numerics.sparse.dynamics import Dynamics
 from ..numerics.sparse.stepping.taylor_series import TaylorSteps, fastest_rate
@@ -64,9 +64,13 @@ class Hold:
 
         That includes what the last bits of the period change. So an entry such as sin(π) counts as
         zero, and an input that the step hides from a mode is not taken for a faint one.
+        A trial point at which the step overflows gets NaN: it may lie outside the spectrum.
         """
         a = self.a.evaluate(directions, self.shape)[0]
-        step = self._finite(*held_step(a, self.period))
+        step = Step(*held_step(a, self.period))
+        if directions.exact:
+            self._require_in_range(step)
+        step = Step(*(masked(part, _is_in_range(step)) for part in step))
         slopes = a @ step.transition, step.transition
         noise = (8 * EPS * (abs(x) + self.period * abs(slope)) for x, slope in zip(step, slopes))
         return step, Step(*noise)
@@ -77,20 +81,20 @@ class Hold:
             latest = self._latest = frame, self._of_network(self.a.matrix(frame, self.shape))
         return latest[1]
 
-    def _finite(self, transition: Array, integral: Array) -> Step:
-        if not (np.isfinite(transition).all() and np.isfinite(integral).all()):
+    def _require_in_range(self, step: Step) -> None:
+        if not _is_in_range(step).all():
             raise InputError(
                 f"The plant is unstable, and overflows within one step of {self.period:g}. Sample "
                 "it with a step that is short beside its fastest growth."
             )
-        return Step(transition, integral)
 
     def _of_network(self, a: NetworkMatrix) -> Step:
         size = a.shape[0]
         dynamics = Dynamics(a, discrete=False)
         rate = fastest_rate(dynamics)
         if forms_exponential(size, rate * self.period):
-            step = self._finite(*network_step(to_dense(a), self.shape[0], self.period))
+            step = Step(*network_step(to_dense(a), self.shape[0], self.period))
+            self._require_in_range(step)
             return Step(*map(sparse.csr_array, step))
         if rate * self.period > LONGEST_REACH:
             raise TooLargeError(
@@ -107,6 +111,11 @@ class Hold:
             return ProductOperator(a.shape, *products, terms=terms)
 
         return Step(operator(is_integral=False), operator(is_integral=True))
+
+
+def _is_in_range(step: Step) -> Array:
+    """For each of a stack, whether the solvers can multiply its entries without overflow."""
+    return np.all([abs(part) < SAFE_TO_SQUARE for part in step], axis=(0, -2, -1))
 
 
 def _stepped(dynamics: Dynamics, rate: float, period: float, is_integral: bool, x: Array) -> Array:

@@ -100,7 +100,7 @@ class Everywhere:
 
 def without_noise(values: Array, noise: Array) -> tuple[Array, Array]:
     """Both, with zero for the values within their round-off: a square root would magnify them."""
-    return np.where(abs(values) > noise, values, 0.0), noise
+    return np.where(abs(values) <= noise, 0.0, values), noise
 
 
 def snapped(values: Array, ends: Array, resolution: float) -> Array:

@@ -280,6 +280,19 @@ def test_a_step_that_hides_a_mode_from_the_input(dt, method):
         GraphonLQR(pendulums.sample(dt), 1, method=method).cost(1)
 
 
+def test_a_stiff_plant_may_overflow_outside_its_spectrum():
+    """Products know only bounds on the spectrum, and these reach below 0 here."""
+    rod = GraphonSystem(nx.laplacian_matrix(PATH), -1e4 * W - 0.1, coupling="adjacency").sample(DT)
+    full, held = reference("stiff rooms")
+    (x,) = states(1, "stiff rooms")
+    lqr = GraphonLQR(rod, 1, method="matrix-free")
+    for _ in range(3):  # later calls try a series over those bounds
+        assert_close(lqr.control(x), -full.gain() @ x, TOL)
+    assert_close(lqr.track(1, load=x).steady_state, steady_point(full, x**0, held @ x)[0], TOL)
+    filters = (GraphonKalman(rod, 1, 1, method=method) for method in ("matrix-free", "dense"))
+    assert_close(*(each.estimate([0, DT], np.c_[x, x]).states for each in filters), TOL)
+
+
 def test_a_large_plant_forms_no_exponential():
     """A local state decays within a few hundred nodes, so a short chain gives the same control."""
 

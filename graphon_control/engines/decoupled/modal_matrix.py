@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ...numerics.dense.stacks import symmetric_part
 from ...numerics.dense.weights import symmetric
 from ...plant.polynomial import shaped
@@ -36,8 +38,12 @@ class ModalMatrix(NamedTuple):
         return ModalMatrix(symmetric(self.coefficients, name), self.term, is_weight=True)
 
     def on(self, directions: Directions, on_input: bool = False) -> tuple[Array, Array]:
-        """The values (k, rows, columns), and the round-off in each entry."""
+        """The values (k, rows, columns), and the round-off in each entry.
+
+        That round-off is NaN, and the values are zero, at a trial point where a term overflows.
+        """
         if self.term is None:
             return directions.evaluate(self.coefficients, on_input=on_input)
         values, noise = self.term.evaluate(directions, self.coefficients.shape[1:], on_input)
+        values = np.nan_to_num(values)
         return symmetric_part(values) if self.is_weight else values, noise

@@ -99,12 +99,12 @@ class ModalProblem:
 
     def data(self, directions: Directions) -> LQStack:
         """Evaluate the matrices on these directions, and check the weights."""
-        a, _ = self.a.on(directions)
+        a, a_noise = self.a.on(directions)
         n, _ = self.n.on(directions)
         # Each weight is a pair: its values, and their round-off.
         q, r, z = (weight.on(directions) for weight in (self.q, self.r, self.z))
         b, _ = self.b.on(directions, on_input=True)
-        valid = np.ones(len(a), dtype=bool)
+        valid = ~np.isnan(a_noise.sum(axis=(1, 2)))
         state, negative_q = self._semidefinite(*q)
         terminal, negative_z = self._semidefinite(*z)
         data = LQStack(directions, self.timeline, a, b, state, r[0], n, terminal, valid, self.words)
