@@ -293,6 +293,15 @@ def test_a_stiff_plant_may_overflow_outside_its_spectrum():
     assert_close(*(each.estimate([0, DT], np.c_[x, x]).states for each in filters), TOL)
 
 
+@pytest.mark.parametrize("leak", [1e-4, 1e-6, 1e-7])
+def test_a_faint_leak_balances_a_load_for_free(leak):
+    """The common temperature costs nothing, so it rises until it leaks the load, with no input."""
+    heater_room_sensor = np.array([[-1, 0, 0], [1, -leak, 0], [0, 1, -1]])
+    rooms = on_path(heater_room_sensor - np.diag([0, 1, 0]) * W, [[1], [0], [0]]).sample(1 / 16)
+    tracker = GraphonLQR(rooms, W).track(20, load=[0, 0.5, 0])
+    assert_close(tracker.steady_state, np.tile([0, 0.5 / leak, 0.5 / leak], (SIZE, 1)), 1e-7)
+
+
 def test_a_large_plant_forms_no_exponential():
     """A local state decays within a few hundred nodes, so a short chain gives the same control."""
 

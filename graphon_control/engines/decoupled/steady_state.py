@@ -57,7 +57,8 @@ class SteadyState:
         own = own_rows(problem, directions, self._integrators)
         force = own * drift @ reference + load
         rests = ~(own & positions(drift, data.q))
-        maps = steady_maps(rests * drift, rests * data.b, data.q, data.r, data.n)
+        discrete = problem.timeline.discrete
+        maps = steady_maps(rests * drift, rests * data.b, data.q, data.r, data.n, discrete)
         return maps, drift, reference, force, rests
 
     def state_and_input(self, directions: Directions) -> Array:

@@ -10,6 +10,9 @@ one symmetric system, which is equilibrated and solved by its eigenvectors:
     [nᵀ  r  bᵀ] [u] = [ 0]
     [ā   b  0 ] [μ]   [-f]
 
+A faint leak in a costless mode makes that system seem singular, since the leak's square counts
+there. Where ā is then clearly regular, e = -ā⁻¹(b u + f) is eliminated instead.
+
 A position need not rest: it is a state that the others drive, and that enters neither the dynamics
 nor the cost. Its row is left out of the constraint, so that a platoon can hold a speed.
 """
@@ -21,7 +24,10 @@ import numpy as np
 from ...support.checks import Array
 from ...support.tolerances import SINGULAR_LEVEL
 from .balancing import symmetric_equilibration
-from .stacks import transpose
+from .stacks import product, transpose
+
+# ā is clearly regular if it stays so when each term of its entries changes by this share.
+REGULAR = 1e-11
 
 
 class SteadyMaps(NamedTuple):
@@ -32,7 +38,9 @@ class SteadyMaps(NamedTuple):
     unbalanced: Array
 
 
-def steady_maps(drift: Array, b: Array, q: Array, r: Array, cross: Array) -> SteadyMaps:
+def steady_maps(
+    drift: Array, b: Array, q: Array, r: Array, cross: Array, discrete: bool
+) -> SteadyMaps:
     """Solve a stack of problems, where `drift` is ā."""
     n, m = b.shape[1:]
     rows = [[q, cross, transpose(drift)], [transpose(cross), r, transpose(b)], [drift, b, 0 * q]]
@@ -54,7 +62,34 @@ def steady_maps(drift: Array, b: Array, q: Array, r: Array, cross: Array) -> Ste
         units = units[some]
         error[some] -= _projector(kernel[:, :n], units[:, :n]) @ error[some]
         unbalanced[some] = _projector(kernel[:, -n:], units[:, -n:])
+        for i in np.flatnonzero(some):
+            if (response := _inverse_if_regular(-drift[i], discrete)) is not None:
+                error[i], inputs[i] = _by_elimination(response, b[i], q[i], r[i], cross[i])
+                unbalanced[i] = 0
     return SteadyMaps(error, inputs, unbalanced)
+
+
+def _inverse_if_regular(matrix: Array, discrete: bool) -> Array | None:
+    """The test is entry by entry, so that the units of the states play no part."""
+    terms = abs(matrix) + discrete * np.eye(len(matrix))
+    try:
+        inverse = np.linalg.inv(matrix)
+        condition = abs(np.linalg.eigvals(abs(inverse) @ terms)).max()
+    except np.linalg.LinAlgError:
+        return None
+    return inverse if REGULAR * condition < 1 else None
+
+
+def _by_elimination(
+    response: Array, b: Array, q: Array, r: Array, cross: Array
+) -> tuple[Array, Array]:
+    """The maps from f to e and to u of one problem, in which e = response (b u + f)."""
+    reach = product(response, b)
+    # Half the cost's gradient in u is weighted e + (r + reachᵀ cross) u.
+    weighted = product(reach.T, q) + cross.T
+    curvature = r + product(weighted, reach) + reach.T @ cross
+    inputs = -np.linalg.lstsq(curvature, product(weighted, response), rcond=0)[0]
+    return response + reach @ inputs, inputs
 
 
 def positions(drift: Array, q: Array) -> Array:
