@@ -68,9 +68,10 @@ class Hold:
         """
         a = self.a.evaluate(directions, self.shape)[0]
         step = Step(*held_step(a, self.period))
-        if directions.exact:
-            self._require_in_range(step)
-        step = Step(*(masked(part, _is_in_range(step)) for part in step))
+        in_range = _is_in_range(step)
+        if directions.exact and not in_range.all():
+            raise self._overflow()
+        step = Step(*(masked(part, in_range) for part in step))
         slopes = a @ step.transition, step.transition
         noise = (8 * EPS * (abs(x) + self.period * abs(slope)) for x, slope in zip(step, slopes))
         return step, Step(*noise)
@@ -81,12 +82,11 @@ class Hold:
             latest = self._latest = frame, self._of_network(self.a.matrix(frame, self.shape))
         return latest[1]
 
-    def _require_in_range(self, step: Step) -> None:
-        if not _is_in_range(step).all():
-            raise InputError(
-                f"The plant is unstable, and overflows within one step of {self.period:g}. Sample "
-                "it with a step that is short beside its fastest growth."
-            )
+    def _overflow(self) -> InputError:
+        return InputError(
+            f"The plant is unstable, and overflows within one step of {self.period:g}. Sample "
+            "it with a step that is short beside its fastest growth."
+        )
 
     def _of_network(self, a: NetworkMatrix) -> Step:
         size = a.shape[0]
@@ -94,7 +94,8 @@ class Hold:
         rate = fastest_rate(dynamics)
         if forms_exponential(size, rate * self.period):
             step = Step(*network_step(to_dense(a), self.shape[0], self.period))
-            self._require_in_range(step)
+            if not _is_in_range(step):
+                raise self._overflow()
             return Step(*map(sparse.csr_array, step))
         if rate * self.period > LONGEST_REACH:
             raise TooLargeError(
@@ -194,7 +195,7 @@ def held(plant: Plant, loads: State, tol: float) -> State:
     integral = plant.hold
     assert integral
     topology = plant.topology
-    if topology.directed or integral.outline is None:
+    if topology.directed or not integral.is_modal:
         matrix = integral.matrix(plant.frame, integral.shape)
         return combined(lambda d: (matrix @ d.reshape(-1, d.shape[-1])).reshape(d.shape), loads)
     finer = topology.tol or max(tol / LOAD_MARGIN, FINEST_TOL)

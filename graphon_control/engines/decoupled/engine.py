@@ -15,7 +15,7 @@ from ...numerics.spectral.diagonal import Diagonal, function_diagonal, span_diag
 from ...numerics.spectral.in_time import apply_in_time
 from ...numerics.spectral.signals import TimeSignal
 from ...support.checks import Array
-from ...support.directions import Directions, Domain, ModalFunction
+from ...support.directions import Directions, Domain, Everywhere, ModalFunction
 from ..closed_loop import Part
 from ..coupled.engine import CoupledEngine, transitions_by_node
 from ..engine import Engine, OptimalMotion, SetPoint, Transitions, in_blocks_of
@@ -38,7 +38,7 @@ class DecoupledEngine(Engine):
             data = self.problem.modal.data(directions)
             return ConstantLoop(data, np.zeros(data.b.swapaxes(1, 2).shape))
 
-        calculus = self._calculus_on(_Everywhere())
+        calculus = self._calculus_on(Everywhere())
         states = calculus.apply(lambda d: loop(d).transition(ticks).value(), state, where).values
         if inputs.is_zero:
             return states
@@ -86,15 +86,3 @@ class DecoupledEngine(Engine):
         if self.problem.plant.has_input_network:
             return span_diagonal(calculus, func)
         return function_diagonal(calculus, func)
-
-
-class _Everywhere:
-    """The `Domain` of a function that is smooth at every eigenvalue, and solves no equation."""
-
-    critical_points = np.zeros(0)
-
-    def is_valid(self, directions: Directions) -> Array:
-        return np.ones(len(directions.values), dtype=bool)
-
-    def accuracy_warning(self, directions: Directions, influence: Array) -> str | None:
-        return None
