@@ -30,8 +30,7 @@ from .errors import (
 from .graphons import FiniteRankGraphon, KernelGraphon, StepGraphon
 from .graphons.base import Graphon
 from .graphons.spectrum import Spectrum
-from .plant.expression import Expression, per_node
-from .plant.polynomial import Polynomial, W
+from .plant.expression import Expression, Polynomial, W, per_node
 from .readers import read_network
 from .results.comparison import Comparison
 from .results.records import CostSplit, EigendirectionRatios, RiccatiSolutions, StateSplit

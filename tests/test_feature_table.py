@@ -31,7 +31,7 @@ def actuated_operator():
 PLANTS = {
     "Identical nodes, undirected": [dict],
     "The same, inputs at chosen nodes": [lambda: {"actuated": [0, 1, 3]}],
-    "Unlike nodes, directed edges or an input network": [
+    "Unlike nodes, directed edges, several networks or whole matrices": [
         lambda: {"A": W / 8 - per_node(np.linspace(0.5, 0.6, 4))},
         lambda: {"network": gc.StepGraphon(np.triu(PATH), directed="drives")},
         lambda: {
@@ -39,6 +39,8 @@ PLANTS = {
             "B": 1 + W,
             "input_network": np.diag([1, 0, 0, 0]),
         },
+        lambda: {"E": per_node([1, 2, 3, 4])},
+        lambda: {"matrices": (PATH / 8 - 0.5 * np.eye(4), np.eye(4))},
     ],
     "Continuum graphon": [lambda: {"network": gc.graphons.sinusoidal(), "coupling": None}],
     "Operator or Dask array": [lambda: {"network": aslinearoperator(PATH)}, on_dask],
@@ -97,18 +99,35 @@ CALLS = {
     "average_controllability": lambda lqr, x: gc.average_controllability(lqr.system, lqr.horizon),
     "modal_controllability": lambda lqr, x: gc.modal_controllability(lqr.system),
     "GraphonKalman": lambda lqr, x: kalman(lqr).gain(),
-    "simulate(noise=)": lambda lqr, x: lqr.simulate(x, [0, 1], noise=1, seed=0),
+    "simulate(noise=)": lambda lqr, x: lqr.simulate(x, [0, 1], noise=noise(lqr), seed=0),
     "GraphonLQG": lambda lqr, x: gc.GraphonLQG(lqr, kalman(lqr)).average_cost(),
     "sample": lambda lqr, x: gc.GraphonLQR(lqr.system.sample(1), 1).track(1, load=x).control(x),
-    "average_cost": lambda lqr, x: lqr.average_cost(1),
+    "average_cost": lambda lqr, x: lqr.average_cost(noise(lqr)),
+    "Q=C.T @ C": lambda lqr, x: gc.GraphonLQR(lqr.system, np.ones((4, 4))).control(x),
 }
+
+
+MASSES = {"E=": {"E": 2}, "E=per_node([0, ...])": {"E": per_node([0, 1, 1, 1])}}
+CALLS |= dict.fromkeys(MASSES, CALLS["simulate"])
+
+
+def built(matrices=None, **options):
+    if matrices is None:
+        return gc.GraphonSystem(**options)
+    E = options.get("E")
+    E = np.diag([0, 1, 1, 1]) if isinstance(E, gc.Expression) else E
+    return gc.GraphonSystem.from_matrices(*matrices, E=E, dt=options["dt"])
+
+
+def noise(lqr):
+    return 1 if lqr.system.n_nodes else W**2
 
 
 def works(name, plant, dt, horizon):
     usual = {"network": PATH, "A": W / 8 - 0.5, "coupling": "adjacency", "dt": dt}
-    system = gc.GraphonSystem(**usual | plant())
-    lqr = gc.GraphonLQR(system, 1, horizon=horizon)
     try:
+        system = built(**usual | plant() | MASSES.get(name, {}))
+        lqr = gc.GraphonLQR(system, 1, horizon=horizon)
         CALLS[name](lqr, np.arange(4.0) if system.n_nodes else np.cos)
     except gc.InputError:
         return False

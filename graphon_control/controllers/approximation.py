@@ -16,7 +16,7 @@ from ..graphons.topology import UndirectedNetwork
 from ..numerics.spectral.calculus import Calculus
 from ..numerics.spectral.eigenpairs import Eigenpairs
 from ..numerics.spectral.operators import Factored, Known
-from ..plant.polynomial import Polynomial
+from ..plant.expression import Polynomial
 from ..plotting.by_eigenvalue import cost_bounds
 from ..results.printing import counted
 from ..results.records import EigendirectionRatios
@@ -44,16 +44,15 @@ LOOSE_MARGIN = 0.01
 class _HopPolynomial(Polynomial):
     """Lists a coefficient for every hop, even where a lower degree does as well."""
 
-    def __init__(self, coefficients: Array, hops: int) -> None:
-        super().__init__(coefficients)
+    def __init__(self, coefficients: Array, words: Any = None, hops: int = 0) -> None:
+        super().__init__(coefficients, words)
         self._hops = hops
 
     @property
     def coefficients(self) -> Array:
         used = super().coefficients
-        return frozen(
-            np.concatenate([used, np.zeros((self._hops + 1 - len(used), *used.shape[1:]))])
-        )
+        missing = max(self._hops + 1 - len(used), 0)
+        return frozen(np.concatenate([used, np.zeros((missing, *used.shape[1:]))]))
 
 
 class SpectralApproximation(Design, Localized):
@@ -97,8 +96,7 @@ class SpectralApproximation(Design, Localized):
             raise InputError(f"lqr must be a GraphonLQR, not a {type(lqr).__name__}.")
         specification = specification_of(lqr)
         super().__init__(lqr.system, specification)
-        specification.require_decoupled("A spectral approximation")
-        self._plant.require_one_network("A spectral approximation")
+        specification.require_eigendirections("A spectral approximation")
         if rank is not None and tol is not None:
             raise InputError("tol picks the rank, so pass rank or tol, not both.")
         if rank is None and hops is None and tol is None:
@@ -231,7 +229,9 @@ class SpectralApproximation(Design, Localized):
         if law is None:
             raise InputError("Every direction is kept, so there is no such gain. Lower the rank.")
         powers = law.powers(self._timeline.tick(t))
-        return _HopPolynomial(powers.ravel() if powers[0].size == 1 else powers, law.hops)
+        if elimination := self._plant.ports.elimination:
+            powers = powers @ elimination.node_pick
+        return _HopPolynomial(powers.ravel() if powers[0].size == 1 else powers, hops=law.hops)
 
     @quiet
     def sparse_gain(self, t: float = 0) -> sparse.csr_array:
@@ -242,7 +242,8 @@ class SpectralApproximation(Design, Localized):
         operator = network.source(self._plant.coupling)
         if self.rank or law is None:
             raise InputError("A kept eigenvector makes the gain dense. Use rank=0, or gain().")
-        return sparse_gain(law, self._timeline.tick(t), sparse.csr_array(operator.matrix()))
+        gain = sparse_gain(law, self._timeline.tick(t), sparse.csr_array(operator.matrix()))
+        return sparse.csr_array(self._plant.ports.on_all_states(gain, 1))
 
     def _law_name(self) -> str:
         hops = "" if self._hops is None else f", {counted(self._hops, 'hop')}"

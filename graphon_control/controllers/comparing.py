@@ -9,6 +9,7 @@ import numpy as np
 from ..engines.closed_loop import ClosedLoop, sorted_poles
 from ..engines.specification import Specification
 from ..errors import InputError, TooLargeError
+from ..numerics.spectral.bases import State
 from ..plant.model import Plant
 from ..problems.estimation import Estimator
 from ..results.classical import FullSolution, relative_error, solve_full
@@ -36,14 +37,15 @@ def controller_comparison(
     plant.require_dense("The classical solution", COPIES)
     size = plant.finite("A comparison").n_nodes
     _require_few_states("The classical solution", plant.shape[0], max_states)
-    x = _one_state(plant, x0)
+    state = _one_state(plant, x0)
+    x = plant.picked(state).at(None).ravel()
     gain, seconds = loop.timed_gain()
     representable(gain, "The gain")
-    matrices = [to_dense(getattr(problem.coupled, name)) for name in "abqrnz"]
+    matrices = dense_matrices(problem)
     started = perf_counter()
     full = solve_full(matrices, timeline.discrete, timeline.span)
     reference_seconds = perf_counter() - started
-    cost = float(cost_of(x))
+    cost = float(cost_of(state.at(None).ravel()))
     reference_cost = classical_cost(matrices, full, x) / size
     return Comparison(
         gain_error=relative_error(gain, full.gain),
@@ -56,24 +58,27 @@ def controller_comparison(
         reference_seconds=reference_seconds,
         reference=full.method,
         caveat=full.caveat,
-        W=plant.meaning_of_w,
+        W=plant.ports.meaning_of_w,
     )
 
 
-def filter_comparison(
-    estimator: Estimator, max_states: int, covariance: Callable[[], Array]
-) -> Comparison:
-    """`covariance` gives our P."""
+def dense_matrices(problem: Specification) -> list[Array]:
+    """A, B, Q, R, N and Qf of the whole network."""
+    return [to_dense(getattr(problem.coupled, name)) for name in "abqrnz"]
+
+
+def filter_comparison(estimator: Estimator, max_states: int) -> Comparison:
+    """The filter beside python-control's."""
     _require_few_states("The classical filter", estimator.n_states, max_states)
     estimator.require_dense("The classical filter", COPIES)
     gain, seconds = estimator.ask(lambda loop: loop.timed_gain())
     dual = estimator.dual.coupled
     return compare_filter(
-        (gain.T, covariance(), estimator.poles(), seconds),
-        [to_dense(matrix).T for matrix in (dual.a, dual.b, dual.q, dual.r)],
+        (gain.T, estimator.covariance().values, estimator.poles(), seconds),
+        [to_dense(matrix).T for matrix in (dual.a, dual.b, dual.q, dual.r, dual.n)],
         estimator.discrete,
-        len(dual.nodes),
-        estimator.plant.meaning_of_w,
+        estimator.plant.frame.network.n_nodes,
+        estimator.plant.ports.meaning_of_w,
     )
 
 
@@ -85,9 +90,11 @@ def _require_few_states(what: str, n_states: int, max_states: int) -> None:
         )
 
 
-def _one_state(plant: Plant, x0: Any) -> Array:
-    x0 = np.random.default_rng(0).standard_normal(plant.shape[0]) if x0 is None else x0
-    given = plant.read_start(x0)
+def _one_state(plant: Plant, x0: Any) -> State:
+    """With all states, algebraic ones too."""
+    ports = plant.ports
+    x0 = np.random.default_rng(0).standard_normal(ports.states.size) if x0 is None else x0
+    given = ports.read_start(x0)
     if given.many:
         raise InputError("compare takes one initial state. Use cost for a batch.")
-    return given.state.at(None).ravel()
+    return given.state

@@ -11,6 +11,7 @@ from ..numerics.spectral.diagonal import PROBES, Diagonal
 from ..problems.gramians import GRAMIAN_OVERFLOWS, average_measure, dense_gramian, modal_measure
 from ..support.checks import Array, quiet
 from ..support.diagnostics import representable
+from ..support.labels import sums_by_label
 from ..support.tolerances import TINY
 from .system import GraphonSystem, plant_of
 
@@ -33,7 +34,7 @@ def gramian(system: GraphonSystem, horizon: float | None = None) -> Array:
     Returns
     -------
     ndarray
-        (states, states), node-major.
+        (states, states), with zeros for any algebraic states.
 
     Examples
     --------
@@ -42,7 +43,8 @@ def gramian(system: GraphonSystem, horizon: float | None = None) -> Array:
     array([[0.375, 0.125],
            [0.125, 0.375]])
     """
-    return dense_gramian(_specification(system, horizon, "A dense Gramian"))
+    specification = _specification(system, horizon, "A dense Gramian")
+    return specification.plant.ports.on_all_states(dense_gramian(specification), 0, 1)
 
 
 @quiet
@@ -66,7 +68,7 @@ def average_controllability(system: GraphonSystem, horizon: float | None = None)
         and 0 if the values are exact.
     """
     specification = _specification(system, horizon, "Average controllability")
-    nodes = specification.plant.input_labels
+    nodes = specification.plant.inputs.place_labels
     remedy = "For exact values at a few nodes, list them in actuated=."
     return _series(average_measure(specification), nodes, "average controllability", remedy)
 
@@ -97,7 +99,7 @@ def modal_controllability(system: GraphonSystem) -> pd.Series:
             "Modal controllability is defined in discrete time, where 1 - λ² tells how fast a mode "
             "decays. Build the system with dt=True or a sampling period."
         )
-    nodes = plant.frame.network.labels
+    nodes = plant.states.place_labels
     remedy = "It is exact for a sparse matrix, and an A of the first degree in W."
     return _series(modal_measure(specification), nodes, "modal controllability", remedy)
 
@@ -111,7 +113,8 @@ def _specification(system: GraphonSystem, horizon: float | None, what: str) -> S
 def _series(found: Diagonal, nodes: Sequence[Hashable], name: str, remedy: str) -> pd.Series:
     values = representable(found.values, f"The {name}", GRAMIAN_OVERFLOWS)
     errors = found.standard_errors
-    series = pd.Series(values, pd.Index(nodes, tupleize_cols=False), name=name)
+    sums, labels = (values, nodes) if isinstance(nodes, range) else sums_by_label(values, nodes)
+    series = pd.Series(sums, pd.Index(labels, tupleize_cols=False), name=name)
     shares = np.zeros(1) if errors is None else errors / np.maximum(abs(values), errors + TINY)
     typical = series.attrs["relative_error"] = float(np.sqrt(np.mean(shares**2)))
     if typical > AS_GOOD_AS_EXACT:

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from ..engines.closed_loop import Target
 from ..engines.coupled.fixed_gain import FixedGain
 from ..engines.coupled.loop import CoupledLoop
 from ..engines.decoupled.loop import DecoupledLoop
 from ..engines.specification import Specification
 from ..errors import InputError, warn
 from ..numerics.choice import forms_gain
-from ..plant.signals import read_load, read_own_signal
-from ..problems.carried_gains import LimitGain, NetworkGain, matching_orders, require_same_signals
+from ..plant.signals import read_signal
+from ..problems.carried_gains import LimitGain, NetworkGain, require_same_signals
 from ..problems.tracking import tracking_law
 from ..support.caching import cached_property
 from ..support.checks import Array, quiet
@@ -58,11 +59,11 @@ class Design(Controller):
         TrackingController
         """
         ticks = None if timepts is None else self._sample_ticks(timepts)
-        wanted, form = read_own_signal(self._plant, reference, ticks, "reference")
-        known = read_load(self._plant, load, ticks, "load", self._specification.tol)
+        wanted, form = read_signal(reference, self._plant.ports.own, ticks, "reference")
+        known = read_signal(load, self._plant.ports.own, ticks, "load").signal
         if ticks is not None and wanted.is_constant and known.is_constant:
             _question_constant(reference, len(ticks))
-        law = tracking_law(self._specification, self._loop, self._is_optimal, wanted, known)
+        law = tracking_law(self._specification, self._loop, self._is_optimal, Target(wanted, known))
         return TrackingController(self, law, form)
 
     @quiet
@@ -94,8 +95,9 @@ class Design(Controller):
         if positions is not None:
             raise InputError("positions belong to a design on a continuum graphon. Leave them out.")
         design = self._specification
-        order = matching_orders(design.given_plant, plant_of(network))[0]
-        problem = design.carried_to(plant_of(network), order)
+        require_same_signals(design.given_plant, plant_of(network))
+        plant_of(network).finite("apply_to")
+        problem = design.carried_to(plant_of(network))
         n_states, n_inputs = self._plant.shape
         formed = not self._timeline.finite and forms_gain(problem.method, n_inputs, n_states)
         gain = NetworkGain(self._loop, self._plant, problem.plant, formed)
@@ -109,14 +111,12 @@ class Design(Controller):
         system = network if is_system else with_network(self.system, network)
         if system.n_nodes is None:
             raise InputError("apply_to needs a finite network: pass graphon.sample(n), say.")
-        design.require_decoupled("apply_to")
+        design.require_eigendirections("apply_to")
         loop = self._loop
         assert isinstance(loop, DecoupledLoop)
         plant = plant_of(system)
         require_same_signals(design.given_plant, plant)
-        problem = Specification(
-            plant, design.weights, self.horizon, "auto", design.tol, design.integral_action
-        )
+        problem = design.on_plant(plant, "auto")
         gain = LimitGain(loop, basis, self._plant, problem.plant, positions)
         return AppliedController(self._optimum_for(system, problem), gain)
 

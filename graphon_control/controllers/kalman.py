@@ -7,13 +7,15 @@ from control import NonlinearIOSystem, StateSpace, nlsys
 from matplotlib.lines import Line2D
 
 from ..engines.linear_system import Run
+from ..errors import InputError
 from ..graphons.drawing import Drawable, Subject
+from ..numerics.dense.stacks import symmetric_part
 from ..plant.covariance import Covariance
-from ..plant.expression import by_name, term_of
-from ..plant.measurements import among, read_measurements, sample_times, time_last
-from ..plant.noise import Noise, require_finite
+from ..plant.layouts import Listing
+from ..plant.measurements import read_measurements, sample_times, time_last
+from ..plant.noise import WHITE_IN_SPACE, Noise
 from ..plant.recording import Recording, within_memory
-from ..plant.signals import read_one_state, read_signal
+from ..plant.signals import read_one_state, read_signal, times_matrix
 from ..plotting.poles import pole_map
 from ..problems.estimation import Estimator
 from ..results.comparison import Comparison
@@ -43,8 +45,9 @@ class GraphonKalman(Drawable):
     ----------
     system : GraphonSystem
         On a finite network.
-    QN, RN, C, G : expression in `W` and `per_node`, number or 2-D node matrix
-        C and G may be rectangular. The filter is decoupled if A and these four are, whatever B is.
+    QN, RN, C, G : expression in `W` and `per_node`, number, or matrix of a node or of the network
+        C and G may be rectangular. The rows of a whole C are numbered measurements. The filter is
+        decoupled if A and these four are, whatever B is.
     measured : sequence, optional
         The nodes that have sensors, in the order of y; all by default. C keeps their rows, and RN
         their rows and columns.
@@ -74,14 +77,11 @@ class GraphonKalman(Drawable):
     ) -> None:
         self._system = system
         self._plant = plant = plant_of(system)
-        require_finite(plant, "A Kalman filter")
+        if plant.topology.n_nodes is None:
+            raise InputError(WHITE_IN_SPACE.format("A Kalman filter needs a finite network"))
         sensors = sensors_of(plant, C, measured)
-        states = plant.names[0]
-        noise = Noise(plant, G, by_name(QN, states, states), tol)
-        nodes = sensors.measured
-        sensor_noise = Covariance(
-            plant, term_of(RN, "RN"), "RN", sensors.shape[0], tol, nodes=nodes, definite=True
-        )
+        noise = Noise(plant, G, QN, tol)
+        sensor_noise = Covariance(plant, RN, "RN", sensors.layout, tol, definite=True)
         self._estimator = Estimator(plant, noise, sensors, sensor_noise, method, tol)
         self._diagnostics: Diagnostics | None = None
 
@@ -93,7 +93,7 @@ class GraphonKalman(Drawable):
     @property
     def measured(self) -> tuple[Any, ...]:
         """The nodes that have sensors, in the order of y."""
-        return tuple(self._estimator.sensors.nodes)
+        return tuple(self._plant.frame.network.labels_at(self._estimator.sensors.layout.marked))
 
     @property
     def diagnostics(self) -> Diagnostics | None:
@@ -104,13 +104,20 @@ class GraphonKalman(Drawable):
     def gain(self) -> Array:
         """The dense Kalman gain L: P Cᵀ RN⁻¹, or A P Cᵀ (C P Cᵀ + RN)⁻¹ in discrete time."""
         self._estimator.require_dense("A dense filter gain", 4, self._estimator.sensors.count)
+        return self._plant.ports.on_all_states(self._gain(), 0)
+
+    def _gain(self) -> Array:
         return self._recorded(self._estimator.gain(), "The filter's gain")
 
     @quiet
     def covariance(self) -> Array:
         """The dense covariance P of the error x - x̂; in discrete time, before y is used."""
         self._estimator.require_dense("A dense covariance", 4)
-        return self._recorded(self._estimator.covariance(), "The covariance")
+        covariance = self._recorded(self._estimator.covariance(), "The covariance")
+        if not self._plant.ports.elimination:
+            return covariance
+        from_states = self._plant.ports.maps[0]
+        return symmetric_part(from_states @ (from_states @ covariance).T)
 
     @quiet
     def poles(self) -> Array:
@@ -171,11 +178,13 @@ class GraphonKalman(Drawable):
         """
         self._estimator.require_dense("A dense filter", 8)
         a, b = map(to_dense, self._plant.matrices)
-        gain = self.gain()
-        closed = a - gain @ to_dense(self._estimator.sensors.matrix)
-        labels = self._labels()
-        inputs = np.hstack([gain, b])
-        return self._plant.statespace(closed, inputs, labels["states"], labels["inputs"], name)
+        sensors = self._estimator.sensors
+        gain = self._gain()
+        closed = a - gain @ to_dense(sensors.matrix)
+        inputs = np.hstack([gain, b - gain @ to_dense(sensors.feedthrough)])
+        c, d = map(to_dense, self._plant.ports.maps[:2])
+        d = np.hstack([np.zeros((len(d), sensors.count)), d])
+        return self._plant.statespace((closed, inputs, c, d), name=name, **self._labels())
 
     @quiet
     def to_iosystem(self, name: str | None = None) -> NonlinearIOSystem:
@@ -187,17 +196,22 @@ class GraphonKalman(Drawable):
             The system's name in python-control.
         """
         self._estimator.check()
-        return nlsys(self._update, None, dt=self._plant.dt, name=name, **self._labels())
+        return nlsys(self._update, self._output, dt=self._plant.dt, name=name, **self._labels())
 
     @quiet
     def _update(self, t: float, x: Array, signals: Array, params: Any) -> Array:
         y, u = np.split(signals, [self._estimator.sensors.count])
         return self._estimator.update(x, y, u)
 
-    def _labels(self) -> dict[str, list[str]]:
-        states = self._estimator.plant.wired_estimate_labels
-        inputs = self._estimator.sensors.wired_labels + self._plant.wired_labels("A filter")[1]
-        return {"states": states, "outputs": states, "inputs": inputs}
+    def _output(self, t: float, x: Array, signals: Array, params: Any) -> Array:
+        from_states, from_inputs, _ = self._plant.ports.maps
+        return from_states @ x + from_inputs @ signals[self._estimator.sensors.count :]
+
+    def _labels(self) -> dict[str, Any]:
+        ports = self._plant.ports
+        estimates = ports.wired_estimate_labels
+        inputs = self._estimator.sensors.wired_labels + ports.wired_labels("A filter")[1]
+        return {"states": ports.differential(estimates), "outputs": estimates, "inputs": inputs}
 
     @quiet
     def compare(self, *, max_states: int = 2500) -> Comparison:
@@ -213,19 +227,20 @@ class GraphonKalman(Drawable):
         Comparison
             Its costs are the variance of the estimate's error per node, tr P / n_nodes.
         """
-        return filter_comparison(self._estimator, max_states, self.covariance)
+        return filter_comparison(self._estimator, max_states)
 
     def __repr__(self) -> str:
         noise = self._estimator.noise
         sensors = self._estimator.sensors
-        measured = "" if sensors.measured is None else f", measured={len(sensors.nodes):,} nodes"
+        nodes = sensors.layout.marked
+        measured = "" if nodes is None else f", measured={len(nodes):,} nodes"
         return (
             f"GraphonKalman({self.system!r}, QN={noise.covariance.term}, "
-            f"RN={self._estimator.sensor_noise.term}, C={sensors.c}, G={noise.g}{measured})"
+            f"RN={self._estimator.sensor_noise.term}, C={sensors.given}, G={noise.given}{measured})"
         )
 
     def _subject(self) -> Subject:
-        return self._estimator.sensors.subject
+        return self._estimator.subject
 
     def _recorded(self, result: Result, what: str) -> Array:
         self._diagnostics = result.diagnostics
@@ -243,24 +258,24 @@ def _estimated_response(
     """The arguments are those of `GraphonKalman.estimate`, not yet checked."""
     plant = estimator.plant
     sensors = estimator.sensors
-    network = plant.frame.network
-    states, inputs = plant.names
+    inputs = plant.inputs
     times, ticks = sample_times(timepts, estimator.dual.timeline)
-    signal = [read_measurements(y, network, sensors, times)]
-    actuated = among(network, plant.actuated)
-    u = time_last(u, actuated, inputs, times, "u")
-    pushes = read_signal(u, actuated, inputs, ticks, "u").signal.resampled(ticks)
-    start = read_one_state(x0, network, states, "x0")
-    recording = Recording(plant, start, times, nodes)
+    signal = [read_measurements(y, sensors, times)]
+    labels = inputs.labels(wired=False) if isinstance(inputs, Listing) else ()
+    u = time_last(u, inputs.places.finite("u"), inputs.place_names, times, "u", labels)
+    pushes = read_signal(u, inputs, ticks, "u").signal.resampled(ticks)
+    start = read_one_state(x0, plant.ports.own, "x0")
+    recording = Recording(plant, start, times, ticks, nodes)
     if not pushes.is_zero:
-        drive = plant.matrices[1] @ pushes.samples().reshape(-1, len(times))
-        signal.insert(0, drive.reshape(network.n_nodes, len(states), -1))
+        samples = pushes.samples()
+        sensed = signal[0] - times_matrix(sensors.feedthrough, sensors.layout.width, samples)
+        signal = [times_matrix(plant.matrices[1], plant.states.width, samples), sensed]
     where = recording.where
     values, diagnostics = estimator.estimates(
-        Run([start.state.at(None)], ticks, signal, None, where)
+        Run([plant.picked(start.state).at(None)], ticks, signal, None, where)
     )
     estimates = representable(values, "The estimate")
-    recorded = pushes.samples(None if where is None else plant.inputs_among(where))
+    recorded = pushes.samples(None if where is None else inputs.among(where))
     applied = recorded.swapaxes(1, 2)[..., None]
-    shown = {"title": "Estimated state", "network": sensors.subject.marked}
-    return recording.response(estimates, applied, estimates=estimates, **shown), diagnostics
+    shown = {"title": "Estimated state", "network": estimator.subject.marked}
+    return recording.response(estimates, applied, is_estimate=True, **shown), diagnostics

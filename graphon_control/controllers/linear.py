@@ -13,7 +13,7 @@ from ..numerics.spectral.bases import State
 from ..numerics.spectral.signals import TimeSignal
 from ..plant.noise import Noise
 from ..plotting.poles import pole_map
-from ..problems.average_cost import state_feedback_cost
+from ..problems.average_cost import direct_cost, state_feedback_cost
 from ..problems.simulation import simulate
 from ..problems.tracking import steady_cost
 from ..results.classical import FullSolution
@@ -51,7 +51,8 @@ class Controller(StateFeedback):
             f"A dense gain for {n_states:,} states",
             "Use control(x), cost(x0) and simulate(x0), which form no dense matrix.",
         )
-        return representable(self._recorded(self._loop.gain(tick)), "The gain")
+        gain = representable(self._recorded(self._loop.gain(tick)), "The gain")
+        return self._plant.ports.on_all_states(gain, 1)
 
     @quiet
     def poles(self) -> Array:
@@ -99,8 +100,9 @@ class Controller(StateFeedback):
 
         Parameters
         ----------
-        QN, G : expression in `W` and `per_node`, number or 2-D node matrix
-            The covariance of w, and how w enters the plant's own states.
+        QN, G : expression in `W` and `per_node`, number, or matrix of a node or of the network
+            The covariance of w, and how w enters the plant's own states. On a continuum the noise
+            must be correlated: ``QN=W.of(k)`` says that w(x) and w(y) have the covariance k(x, y).
 
         Returns
         -------
@@ -115,7 +117,7 @@ class Controller(StateFeedback):
                 "average. Design with horizon=None."
             )
         cost = self._recorded(state_feedback_cost(problem, self._loop, noise))
-        return float(cost) + steady_cost(self._law)
+        return float(cost) + direct_cost(problem, noise) + steady_cost(self._law)
 
     def to_statespace(self, name: str | None = None) -> StateSpace:
         """The controller of an infinite horizon as a linear system, u = D x with D = -K.
@@ -157,7 +159,7 @@ class Controller(StateFeedback):
         return controller_comparison(self._specification, self._loop, x0, max_states, *costs)
 
     def _classical_cost(self, matrices: list[Array], full: FullSolution, x: Array) -> float:
-        """What `compare` checks the cost against, summed over the nodes."""
+        """What `compare` checks the cost from the solvers' state x against, over all nodes."""
         return float(x @ full.riccati @ x)
 
     def _motion(

@@ -36,7 +36,10 @@ class LocalController:
         pairs: Eigenpairs,
         own_values: Array,
         names: tuple[str, ...],
+        pick: Array | None = None,
     ) -> None:
+        """With algebraic states, `pick` takes the others from those with these `names`."""
+        self._pick = pick
         self._eigenvalues = pairs.values
         self._own_values = frozen(own_values.copy())
         self._problem = problem
@@ -79,7 +82,7 @@ class LocalController:
         """
         tick = self._problem.timeline.tick(t)
         law = self._law
-        own = self._rows(in_order(x_node, self._names), 1, "x_node")
+        own = self._states(in_order(x_node, self._names), 1, "x_node")
         aggregates = self._rows(eigenstates, len(self._eigenvalues), "eigenstates")
         # `law` is K₀, which is absent if every direction is kept.
         feedback = np.zeros(self._problem.n_inputs)
@@ -88,7 +91,7 @@ class LocalController:
             gains = gains - law.gain(self._eigenvalues, tick) if law else gains
             feedback += np.einsum("dmn,dn,d->m", gains, aggregates, self._own_values)
         if law:
-            heard = self._rows(exchanged, law.hops, "exchanged (this node's Wx, W²x, ...)")
+            heard = self._states(exchanged, law.hops, "exchanged (this node's Wx, W²x, ...)")
             feedback += np.einsum(
                 "jmn,jn->m", law.powers(tick), np.r_[own, heard][: law.degree + 1]
             )
@@ -107,9 +110,14 @@ class LocalController:
             start = np.einsum("dij,dj->di", transition[0, self._index], start)
         return start.reshape(np.shape(initial_eigenstates))
 
-    def _rows(self, value: Any, count: int, name: str) -> Array:
+    def _states(self, value: Any, count: int, name: str) -> Array:
+        """Rows of a node's states, without the algebraic ones."""
+        rows = self._rows(value, count, name, len(self._names))
+        return rows if self._pick is None else rows @ self._pick.T
+
+    def _rows(self, value: Any, count: int, name: str, width: int | None = None) -> Array:
         values = finite_array(value, name)
-        n = self._problem.n_states
+        n = width or self._problem.n_states
         if values.size != count * n or (values.ndim > 1 and values.shape != (count, n)):
             needed = (count,) if n == 1 else (n,) if count == 1 else (count, n)
             raise InputError(f"{name} has shape {values.shape}, but shape {needed} is needed.")
@@ -210,5 +218,8 @@ class Localized(StateFeedback):
         if len(places) != 1:
             raise InputError("A local controller belongs to one position. Loop over several.")
         problem = self._specification.modal
-        names = self._plant.names[0]
-        return LocalController(problem, self._polynomial(), pairs, pairs.basis.at(where)[0], names)
+        ports = self._plant.ports
+        pick = ports.elimination.node_pick if ports.elimination else None
+        own_values = pairs.basis.at(where)[0]
+        law = self._polynomial()
+        return LocalController(problem, law, pairs, own_values, ports.states.names, pick)

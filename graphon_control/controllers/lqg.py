@@ -9,18 +9,20 @@ from matplotlib.lines import Line2D
 from ..errors import InputError
 from ..graphons.drawing import Drawable, Subject
 from ..plant.recording import Recording, within_memory
-from ..plant.signals import read_load, read_one_state
+from ..plant.signals import read_one_state
 from ..plotting.poles import pole_map
+from ..problems.average_cost import direct_cost
 from ..problems.output_feedback import OutputFeedback, require_same_plant
-from ..problems.tracking import SteadyTracking, steady_cost
+from ..problems.simulation import warn_if_direct
+from ..problems.tracking import steady_cost
 from ..results.response import NetworkResponse
 from ..support.checks import Array, quiet
-from ..support.diagnostics import Diagnostics
+from ..support.diagnostics import Diagnostics, representable
 from ..support.sampling import generator
 from .kalman import GraphonKalman, estimator_of
 from .linear import Controller, loop_of
 from .pictures import open_loop_poles
-from .state_feedback import law_of, simulation_times, specification_of
+from .state_feedback import law_of, read_disturbance, simulation_times, specification_of
 from .system import GraphonSystem, plant_of
 from .wiring import linear_compensator, nonlinear_compensator
 
@@ -94,7 +96,9 @@ class GraphonLQG(Drawable):
     def average_cost(self) -> float:
         """The controller's stationary cost under both noises, as `Controller.average_cost`."""
         cost, self._diagnostics = self._feedback.average_cost()
-        return float(cost) + steady_cost(self._law)
+        return (
+            float(cost) + direct_cost(self._problem, self._estimator.noise) + steady_cost(self._law)
+        )
 
     @quiet
     def poles(self) -> Array:
@@ -142,25 +146,27 @@ class GraphonLQG(Drawable):
         rng = generator(seed)
         times = simulation_times(timeline, timepts, self._typical_poles)
         ticks = timeline.ticks(times)
-        recording = Recording(plant, given, times, nodes)
-        network = plant.frame.network
-        belief = read_one_state(initial_estimate, network, plant.own_names, "initial_estimate")
-        unknown = 0 if disturbance is None else disturbance
-        own = self._problem.given_plant
-        signal = read_load(own, unknown, ticks, "disturbance", self._problem.tol)
+        recording = Recording(plant, given, times, ticks, nodes)
+        own = self._estimator.plant
+        belief = read_one_state(initial_estimate, own.ports.own, "initial_estimate").state
+        unknown = read_disturbance(plant, disturbance, ticks)
+        warn_if_direct(own, self._estimator.noise)
         (states, inputs, self._diagnostics), estimates = self._feedback.simulate(
-            given.state, belief.state, signal, ticks, recording.where, rng
+            given.state, own.picked(belief), unknown, ticks, recording.where, rng
         )
+        target = self._law.target
+        known = [target.load] if target else []
         return recording.response(
             states,
             inputs,
-            estimates=estimates,
-            reference=self._law.reference_at(ticks, recording.where),
+            loads=[unknown, *known],
+            estimates=recording.reported(own.ports, estimates, inputs, known),
+            reference=target and target.reference,
             network=self._subject().marked,
         )
 
     def _subject(self) -> Subject:
-        return self._estimator.sensors.subject
+        return self._estimator.subject
 
     def _typical_poles(self) -> Array:
         filtering = self._estimator.ask(lambda loop: loop.typical_poles())
@@ -179,9 +185,9 @@ class GraphonLQG(Drawable):
         name
             As for `Controller.to_statespace`.
         """
-        observer = self._kalman.to_statespace()
-        law = self._controller.to_statespace()
-        return linear_compensator(self._estimator, observer, law, name)
+        self._estimator.require_dense("A dense filter", 8)
+        gain = representable(self._estimator.gain().values, "The filter's gain")
+        return linear_compensator(self._estimator, gain, self._controller.to_statespace(), name)
 
     @quiet
     def to_iosystem(self, name: str | None = None) -> NonlinearIOSystem:
@@ -193,10 +199,8 @@ class GraphonLQG(Drawable):
             As for `Controller.to_iosystem`.
         """
         self._estimator.check()
-        load: Array | float = 0.0
-        if isinstance(self._law, SteadyTracking):
-            load = self._law.load.shapes.at(None).ravel()[self._problem.plant.own_entries]
-        return nonlinear_compensator(self._estimator, self._controller.to_iosystem(), load, name)
+        law = self._controller.to_iosystem()
+        return nonlinear_compensator(self._estimator, law, self._law.target, name)
 
     def __repr__(self) -> str:
         return f"GraphonLQG({self._controller!r}, {self._kalman!r})"

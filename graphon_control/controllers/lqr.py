@@ -37,15 +37,17 @@ class GraphonLQR(Design, Localized):
     Parameters
     ----------
     system : GraphonSystem
-    Q, R, Qf, N : expression in `W` and `per_node`, number or 2-D node matrix
-        The weights of the state, the input and the final state, and the cross term. With
-        ``actuated=``, N keeps those nodes' columns, and R their rows and columns.
+    Q, R, Qf, N : expression in `W` and `per_node`, number, or matrix of a node or of the network
+        The weights of the state, the input and the final state, and the cross term. A matrix of the
+        whole network may be sparse, and is told by its size. With ``actuated=``, N has those nodes'
+        columns, and R their rows and columns.
     horizon : float, optional
         The final time T, a whole number of steps in discrete time. None is the infinite horizon.
-    integral_action : expression in `W` and `per_node`, number or 2-D node matrix, optional
+    integral_action : same kinds as `Q`, optional
         C, as in `control.lqr`: each node gets the integrators dz/dt = C x, or z⁺ = z + C x. They
         follow its own states in Q, N, Qf, the gain, and the states that `control` takes and
         `simulate` gives. Where `per_node` makes a row of C zero, that integrator has no weight.
+        A matrix of the whole network gives an integrator for each row, after all states.
     method : {"auto", "eig", "matrix-free", "dense"}
         How `control`, `cost` and `simulate` are computed: by whichever is the fastest, by
         eigenpairs (not on a coupled problem), by sparse products, or by the classical solution.
@@ -87,7 +89,7 @@ class GraphonLQR(Design, Localized):
         self._plant.require_dense("A dense Riccati solution", 4)
         riccati = self._recorded(self._loop.riccati(tick))
         representable(riccati, "The Riccati solution")
-        return (riccati + riccati.T) / 2
+        return self._plant.ports.on_all_states((riccati + riccati.T) / 2, 0, 1)
 
     @quiet
     def riccati_solutions(self, timepts: Any = None) -> RiccatiSolutions:
@@ -131,7 +133,7 @@ class GraphonLQR(Design, Localized):
         )
 
     def __repr__(self) -> str:
-        terms = dict(self._specification.weights)
+        terms = dict(self._specification.given_weights)
         c = self._specification.integral_action
         terms.update({} if c is None else {"integral_action": c})
         weights = ", ".join(f"{name}={term}" for name, term in terms.items())
@@ -143,11 +145,11 @@ class GraphonLQR(Design, Localized):
 
     def _parts(self) -> list[Part]:
         """A decoupled problem has them even if `method` keeps its answers dense."""
-        self._specification.require_decoupled("The gain against λ")
+        self._specification.require_eigendirections("The gain against λ")
         return DecoupledEngine(self._specification).regulator().parts
 
     def _eigenpairs(self, what: str) -> Eigenpairs:
-        self._specification.require_decoupled(what)
+        self._specification.require_eigendirections(what)
         return self._plant.eigenpairs(what)
 
     def _observed(self) -> Eigenpairs:

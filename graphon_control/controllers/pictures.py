@@ -23,10 +23,10 @@ CURVE_POINTS = 201
 
 def open_loop_poles(plant: Plant) -> Array:
     """The eigenvalues of A, with any integrators, counted as `Controller.poles` counts them."""
-    if plant.coupled_by:
+    if plant.coupled_by or plant.networks.span_is_wide:
         plant.require_dense("The open-loop poles", 3)
         return np.linalg.eigvals(to_dense(plant.matrices[0]))
-    return plant.source.eigenpairs.collect(lambda d: np.linalg.eigvals(plant.on(d)[0]))
+    return plant.networks.source.eigenpairs.collect(lambda d: np.linalg.eigvals(plant.on(d)[0]))
 
 
 def gain_picture(
@@ -35,8 +35,7 @@ def gain_picture(
     """The gain of a loop with these parts, beside the optimal one if it is another."""
     what = "The gain against λ"
     tick = problem.timeline.tick(t)
-    problem.require_decoupled(what)
-    problem.plant.require_one_network(what)
+    problem.require_eigendirections(what)
     if not parts:
         raise InputError(
             "This controller's gain is not held as a function of the eigenvalue. Use plot_gain of "

@@ -111,16 +111,15 @@ class SparseLQR(Design):
                 f"this plant has {max(self._plant.shape):,}. {remedy}"
             )
         heard = along_links(network, links) if hops is None else within_hops(network, hops)
-        actuated = self._plant.actuated
-        n, m = self._plant.node_shape
-        self._mask = heard[slice(None) if actuated is None else actuated].repeat(m, 0).repeat(n, 1)
+        ports = self._plant.ports
+        self._mask = ports.inputs.sites @ heard @ (ports.pick @ ports.states.sites).T > 0
         self._covariance = initial_covariance(covariance, self._plant)
 
     @quiet
     def sparse_gain(self, t: float = 0) -> sparse.csr_array:
         """The gain K as a sparse matrix, with no entry outside the links. It is constant in `t`."""
         self._timeline.tick(t)
-        return self._solution.gain.copy()
+        return sparse.csr_array(self._plant.ports.on_all_states(self._solution.gain, 1), copy=True)
 
     @property
     @quiet
@@ -163,7 +162,7 @@ class SparseLQR(Design):
     @property
     def _splits(self) -> bool:
         """Whether the problem splits by eigendirection, so that polynomials in W serve it too."""
-        return not (self._specification.coupled_by or self._plant.has_input_network)
+        return not (self._specification.coupled_by or self._specification.networks.others)
 
     @cached_property
     @quiet

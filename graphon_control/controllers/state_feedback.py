@@ -13,10 +13,10 @@ from ..engines.specification import Specification
 from ..errors import InputError
 from ..numerics.spectral.bases import NodeState, State
 from ..numerics.spectral.signals import TimeSignal
-from ..plant.expression import by_name
+from ..plant.model import Plant
 from ..plant.noise import Noise
 from ..plant.recording import Recording, within_memory
-from ..plant.signals import read_load
+from ..plant.signals import as_load, read_signal
 from ..plant.states import Signal
 from ..results.response import NetworkResponse
 from ..support.checks import Array, quiet
@@ -103,7 +103,7 @@ class StateFeedback(ABC):
             feedback = self._recorded(self._law.feedback(given.state, tick, where))
             return -representable(feedback, "The input")
 
-        return self._plant.inputs_like(given, inputs)
+        return self._plant.ports.inputs_like(given, inputs)
 
     @quiet
     def cost(self, x0: Any) -> float | Array:
@@ -161,17 +161,20 @@ class StateFeedback(ABC):
         given = plant.read_start(x0)
         times = self._times(timepts)
         ticks = self._timeline.ticks(times)
-        recording = Recording(plant, given, times, nodes)
-        unknown = 0 if disturbance is None else disturbance
-        signal = read_load(plant, unknown, ticks, "disturbance", self._specification.tol)
+        recording = Recording(plant, given, times, ticks, nodes)
+        unknown = read_disturbance(plant, disturbance, ticks)
+        signal = as_load(plant, unknown, self._specification.tol)
         if noise is None and not (np.isscalar(G) and G == 1):
             raise InputError("G says where the noise enters, and so needs noise= as well.")
         white = None if noise is None else self._read_noise(noise, G, "noise")
         states, inputs, self._diagnostics = self._motion(
             given.state, ticks, recording.where, signal, white, generator(seed)
         )
-        reference = self._law.reference_at(ticks, recording.where)
-        return recording.response(states, inputs, reference=reference)
+        target = self._law.target
+        loads = [unknown, target.load] if target else [unknown]
+        return recording.response(
+            states, inputs, loads=loads, reference=target and target.reference
+        )
 
     @quiet
     def to_iosystem(self, name: str | None = None) -> NonlinearIOSystem:
@@ -207,8 +210,8 @@ class StateFeedback(ABC):
         return -representable(feedback, "The input").ravel()
 
     def _flat_reference(self, t: float) -> Array | float:
-        reference = self._law.reference_at(self._held_tick(t), None)
-        return 0.0 if reference is None else reference.ravel()
+        target = self._law.target
+        return target.reference.resampled(self._held_tick(t)).samples().ravel() if target else 0.0
 
     def _recorded(self, result: Result) -> Array:
         self._diagnostics = result.diagnostics
@@ -219,9 +222,13 @@ class StateFeedback(ABC):
 
     def _read_noise(self, covariance: Any, G: Any, name: str) -> Noise:
         """Accept G w as a user writes it. `name` is the argument that holds the covariance of w."""
-        states = self._plant.own_names
-        covariance = by_name(covariance, states, states)
         return Noise(self._plant, G, covariance, self._specification.tol, name)
+
+
+def read_disturbance(plant: Plant, disturbance: Any, ticks: Array) -> TimeSignal:
+    """Accept that argument of `simulate`."""
+    value = 0 if disturbance is None else disturbance
+    return read_signal(value, plant.ports.own, ticks, "disturbance").signal
 
 
 def simulation_times(timeline: Timeline, timepts: Any, poles: Callable[[], Array]) -> Array:

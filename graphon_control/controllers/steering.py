@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engines.specification import plain_problem
+from ..engines.specification import Specification, plain_problem
 from ..errors import InputError, warn
 from ..numerics.dense.two_point.steering import Schedule
 from ..numerics.spectral.bases import State
@@ -90,11 +90,13 @@ def steer(
     if specification.weights["Q"].is_zero and shapes:
         warn("The reference has no effect with Q = 0. Pass Q=1, say, or leave the reference out.")
         shapes, schedule = _reference(plant, 0, timeline, None, count)
+    _require_plain_cost(specification, bool(shapes))
     state = combined(partial(_stacked, count), start.state, target.state, *shapes)
     many = start.many or target.many
-    recording = Recording(plant, replace(start, state=state, many=many), times, nodes)
+    recording = Recording(plant, replace(start, state=state, many=many), times, ticks, nodes)
 
     motion, costs, energy = steered(specification, state, schedule, ticks, recording.where, many)
+    energy = recording.by_input_place(energy)
     return recording.response_as(
         SteeringResponse,
         motion.states,
@@ -103,6 +105,20 @@ def steer(
         energy=energy if many else energy[:, 0],
         diagnostics=motion.diagnostics,
     )
+
+
+def _require_plain_cost(problem: Specification, has_reference: bool) -> None:
+    """Refuse a weight on algebraic states where it would bring a cross term or an offset."""
+    ports = problem.plant.ports
+    if not (elimination := ports.elimination):
+        return
+    weighted = partial(ports.product, problem.given_weights["Q"])
+    direct = elimination.from_loads if has_reference else elimination.from_inputs
+    if not ports.vanishes(weighted(direct)):
+        raise InputError(
+            "steer cannot weigh an algebraic state that an input moves at once, nor any under a "
+            "reference. Give those states no weight in Q, or use track with a large Qf."
+        )
 
 
 def _read(plant: Plant, x: Any, name: str) -> Given:
@@ -126,8 +142,6 @@ def _reference(
     plant: Plant, reference: Any, timeline: Timeline, ticks: Array | None, count: int
 ) -> tuple[list[State], Schedule]:
     """Its shapes at each node, one above the other, unless it is zero; and their weights."""
-    topology = plant.topology
-    names = plant.names[0]
     span = timeline.span
     if _is_batch(plant, reference, count):
         if ticks is not None and len(ticks) == count:
@@ -136,7 +150,8 @@ def _reference(
                 "transition or one for each time. Change the number of timepts, or of transitions."
             )
         return [plant.read(reference).state], Schedule.through(np.zeros(1), np.ones((1, 1)), span)
-    signal = read_signal(reference, topology, names, ticks, "reference").signal
+    signal = read_signal(reference, plant.ports.own, ticks, "reference").signal
+    signal = replace(signal, shapes=plant.picked(signal.shapes))
     if signal.is_zero:
         return [], Schedule.through(np.zeros(1), np.zeros((1, 0)), span)
     if not signal.is_constant:

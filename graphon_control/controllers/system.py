@@ -1,27 +1,24 @@
 """The plant: linear nodes, coupled through a network."""
 
-import os
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import control
 import numpy as np
-import pandas as pd
+from scipy import sparse
 
 from ..engines.choose import engine_for
 from ..engines.specification import plain_problem
-from ..errors import InputError, warn
-from ..graphons.base import Graphon, topology_of
-from ..graphons.couplings import COUPLINGS
+from ..errors import InputError
+from ..graphons.base import Graphon
 from ..graphons.drawing import Drawable, Subject
 from ..graphons.spectrum import Spectrum
-from ..graphons.step import StepGraphon
-from ..graphons.topology import Topology
-from ..plant.expression import Expression, as_expression, term_of
+from ..plant.expression import Expression, W, as_expression, term_of
+from ..plant.from_matrices import plant_from_matrices, read_matrices
+from ..plant.from_network import checked_input_network, chosen_nodes, plant_from_network, with_mass
 from ..plant.hold import sampled
-from ..plant.input_network import on_same_nodes
 from ..plant.model import Plant
+from ..plant.networks import as_graphon
 from ..plant.node_model import (
     node_model,
     node_shape,
@@ -30,34 +27,44 @@ from ..plant.node_model import (
     with_neighbours,
 )
 from ..plant.noise import Sensors
-from ..plant.polynomial import Polynomial, W
 from ..plant.recording import Recording, within_memory
 from ..plant.signals import read_signal
-from ..readers import read_network
+from ..results.printing import counted
 from ..results.records import StateSplit
 from ..results.response import NetworkResponse
-from ..support.checks import Array, one_of, positive_number, quiet
+from ..support.checks import Array, positive_number, quiet
 from ..support.directions import Directions
-from ..support.labels import default_names
 from ..support.matrices import to_dense
 from ..support.timeline import checked_dt
 
 
+class Written(NamedTuple):
+    """A, B and E as the user wrote them."""
+
+    A: Any
+    B: Any
+    E: Any = W**0
+
+
 class GraphonSystem(Drawable):
-    """The network dynamics dx/dt = A x + B u, or x⁺ = A x + B u, with A and B written in W.
+    """The network dynamics E dx/dt = A x + B u, or E x⁺ = A x + B u, written in W.
 
     Parameters
     ----------
     network : graphon, path, or anything that `StepGraphon` takes
     A, B : expression in `W` and `per_node`, number or 2-D node matrix
         With matrices, ``A0 + D * W`` means ``kron(I, A0) + kron(W, D)``.
+    E : same kinds as `A`
+        Inertias, capacities or a mass matrix. Loads and noise join the right side. A state whose
+        row and column of E are zero is algebraic: the other states, the inputs and the loads fix
+        it. It has no pole, no gain and no initial value, but may have a weight.
     coupling : str, optional
         What W is on a finite network: "graphon" (adjacency / n_nodes, the default), "adjacency",
         "spectral" (adjacency over its spectral radius), "laplacian" or "normalized_laplacian".
     dt : float or True
         0 for continuous time; otherwise the sampling period, or True if it is unspecified.
     input_network : same kinds as `network`, optional
-        A second network on the same nodes, for which W stands inside B.
+        A second network on the same nodes, for which W stands inside B. See `Polynomial.of`.
     actuated : sequence, optional
         The nodes that have inputs, in the order of the input; all by default. B keeps their
         columns.
@@ -79,6 +86,7 @@ class GraphonSystem(Drawable):
         A: Any = W,
         B: Any = 1,
         *,
+        E: Any = 1,
         coupling: str | None = None,
         dt: float = 0,
         input_network: Any = None,
@@ -86,11 +94,61 @@ class GraphonSystem(Drawable):
         states: str | Sequence[str] | None = None,
         inputs: str | Sequence[str] | None = None,
     ) -> None:
-        self._A = as_expression(A, "A")
-        self._B = as_expression(B, "B")
-        plant = _checked_plant(network, A, B, coupling, dt, input_network, actuated)
-        warn_if_network_sized(plant.a, plant.b, plant.topology)
-        self._plant = replace(plant, names=signal_names(states, inputs, plant.node_shape))
+        self._written = Written(*(as_expression(*each) for each in zip((A, B, E), "ABE")))
+        a, b = term_of(A), term_of(B)
+        names = signal_names(states, inputs, node_shape(a, b))
+        graphon = as_graphon(network)
+        self._input_network = checked_input_network(input_network, network, graphon, b)
+        plant = plant_from_network(
+            graphon, a, b, names, coupling, dt, self._input_network, actuated
+        )
+        warn_if_network_sized(a.on(plant.topology, "A"), b, plant.topology)
+        self._plant = with_mass(plant, term_of(E))
+
+    @classmethod
+    @quiet
+    def from_matrices(
+        cls,
+        A: Any,
+        B: Any,
+        *,
+        E: Any = None,
+        dt: float = 0,
+        state_nodes: Sequence[Hashable] | None = None,
+        input_nodes: Sequence[Hashable] | None = None,
+    ) -> "GraphonSystem":
+        """The plant with these matrices of the whole network, whose states keep their order.
+
+        Its `network` is the pattern of A and E between the nodes, and W is that pattern's adjacency
+        matrix. The k-th state of a node is named xk, or x if each node has one.
+
+        Parameters
+        ----------
+        A, B, E : array_like or sparse matrix
+            As in E dx/dt = A x + B u. By default E is the identity.
+        dt : float or True
+            As for `GraphonSystem`.
+        state_nodes : sequence, optional
+            The label of each state's node. Nodes may differ in size. By default each state is a
+            node, counted from 0.
+        input_nodes : sequence, optional
+            Likewise for the inputs. By default they are numbered, and belong to the nodes that
+            they push.
+
+        Returns
+        -------
+        GraphonSystem
+
+        Examples
+        --------
+        >>> A = [[0, 1, 0], [-2, -1, 1], [1, 0, -1]]
+        >>> system = GraphonSystem.from_matrices(A, [0, 1, -1], state_nodes=["cart", "cart", "oil"])
+        >>> system.to_statespace().state_labels
+        ['x0[cart]', 'x1[cart]', 'x0[oil]']
+        """
+        matrices = read_matrices(A, B, E)
+        plant = plant_from_matrices(matrices, checked_dt(dt), state_nodes, input_nodes)
+        return wrapped(plant, Written(*matrices), cls=cls)
 
     @classmethod
     @quiet
@@ -123,28 +181,36 @@ class GraphonSystem(Drawable):
         model = node_model(node)
         A = with_neighbours(model.A, state_coupling, "state_coupling")
         B = with_neighbours(model.B, input_coupling, "input_coupling")
-        plant = _checked_plant(network, A, B, coupling, model.dt, input_network, actuated)
-        return wrapped(replace(plant, names=model.names), A, B, cls)
+        a, b = term_of(A), term_of(B)
+        graphon = as_graphon(network)
+        other = checked_input_network(input_network, network, graphon, b)
+        plant = plant_from_network(graphon, a, b, model.names, coupling, model.dt, other, actuated)
+        return wrapped(plant, Written(A, B), other, cls)
 
     @property
     def network(self) -> Graphon:
         """The network or graphon. Reuse it in another system to share its spectrum."""
-        return self._plant.graphon
+        return self._plant.ports.graphon
 
     @property
     def input_network(self) -> Graphon | None:
         """The separate input network, if there is one."""
-        return self._plant.input_graphon
+        return self._input_network
 
     @property
-    def A(self) -> Polynomial | Expression:
-        """The dynamics, as written in W."""
-        return self._A
+    def A(self) -> Any:
+        """The dynamics, as written in W; of `from_matrices`, as a sparse array."""
+        return _shown(self._written.A)
 
     @property
-    def B(self) -> Polynomial | Expression:
-        """The input map, as written in W."""
-        return self._B
+    def B(self) -> Any:
+        """The input map, likewise."""
+        return _shown(self._written.B)
+
+    @property
+    def E(self) -> Any:
+        """The mass matrix, likewise. It is 1 once the plant is sampled, or if none was given."""
+        return _shown(self._written.E)
 
     @property
     def coupling(self) -> str:
@@ -169,7 +235,10 @@ class GraphonSystem(Drawable):
     @property
     def actuated(self) -> tuple[Hashable, ...] | None:
         """The nodes that have inputs, in the order of the input; None on a continuum."""
-        return self.nodes if self._plant.actuated is None else tuple(self._plant.input_labels)
+        actuated = self._plant.inputs.marked
+        return (
+            self.nodes if actuated is None else tuple(self._plant.frame.network.labels_at(actuated))
+        )
 
     def isctime(self, strict: bool = False) -> bool:
         """Whether time is continuous. `strict` is python-control's, and has no effect."""
@@ -225,7 +294,8 @@ class GraphonSystem(Drawable):
                 "alpha or prewarp_frequency. For another method, sample system.to_statespace()."
             )
         plant = sampled(self._plant, positive_number(dt, "The step dt"))
-        return wrapped(plant, Expression(plant.a), Expression(plant.b), type(self))
+        written = Written(Expression(plant.a), Expression(plant.b))
+        return wrapped(plant, written, self.input_network, type(self))
 
     @quiet
     def spectrum(self) -> Spectrum:
@@ -289,12 +359,12 @@ class GraphonSystem(Drawable):
         given = plant.read(x0)
         times = problem.timeline.times(timepts)
         ticks = problem.timeline.ticks(times)
-        recording = Recording(plant, given, times, nodes)
+        recording = Recording(plant, given, times, ticks, nodes)
         where = recording.where
         inputs = 0 if inputs is None else inputs
-        signal = read_signal(inputs, plant.input_nodes, plant.names[1], ticks, "inputs").signal
+        signal = read_signal(inputs, plant.inputs, ticks, "inputs").signal
         states = engine_for(problem).open_loop(given.state, signal, ticks, where)
-        actuated = None if where is None else plant.inputs_among(where)
+        actuated = None if where is None else plant.inputs.among(where)
         samples = signal.resampled(ticks).samples(actuated).swapaxes(1, 2)
         shown = np.repeat(samples[..., None], given.state.count, axis=-1)
         return recording.response(states, shown, title="Open-loop response")
@@ -306,6 +376,7 @@ class GraphonSystem(Drawable):
         """The whole network as one dense system, whose outputs are its states or its measurements.
 
         Signals are ``x[node]``, ``u[node]`` and ``y[node]``, with "." and ":" turned into "_".
+        Algebraic states are outputs only.
 
         Parameters
         ----------
@@ -316,29 +387,37 @@ class GraphonSystem(Drawable):
         """
         plant = self._plant
         plant.require_dense("A dense model", 8)
-        a, b = map(to_dense, plant.matrices)
-        states, inputs = plant.wired_labels("A state-space model")
-        if C is None and measured is None:
-            return plant.statespace(a, b, states, inputs, name)
-        sensors = sensors_of(plant, 1 if C is None else C, measured)
-        outputs = to_dense(sensors.matrix), sensors.wired_labels
-        return plant.statespace(a, b, states, inputs, name, outputs)
+        ports = plant.ports
+        states, inputs = ports.wired_labels("A state-space model")
+        maps = ports.maps[:2]
+        outputs = states
+        if C is not None or measured is not None:
+            sensors = sensors_of(plant, 1 if C is None else C, measured)
+            maps = sensors.matrix, sensors.feedthrough
+            outputs = sensors.wired_labels
+        matrices = tuple(map(to_dense, (*plant.matrices, *maps)))
+        return plant.statespace(matrices, ports.differential(states), inputs, outputs, name)
 
     def __repr__(self) -> str:
-        nodes = self._plant.actuated
+        A, B, E = self._written
+        if sparse.issparse(A):
+            counts = map(counted, (*B.shape, self.n_nodes or 0), ("state", "input", "node"))
+            return f"GraphonSystem.from_matrices({', '.join(counts)}, dt={self.dt})"
+        nodes = self._plant.inputs.marked
         actuated = "" if nodes is None else f", actuated={len(nodes):,} nodes"
+        mass = "" if E == W**0 else f", E={E}"
         return (
-            f"GraphonSystem({self.network!r}, A={self.A}, B={self.B}, "
+            f"GraphonSystem({self.network!r}, A={A}, B={B}{mass}, "
             f"coupling={self.coupling!r}, dt={self.dt}{actuated})"
         )
 
     def _subject(self) -> Subject:
-        return self._plant.subject
+        return self._plant.ports.subject()
 
     def _small_systems(self, directions: Directions) -> list[control.StateSpace]:
         plant = self._plant
         a, b = plant.on(directions)
-        return [plant.statespace(a_i, b_i, *plant.names) for a_i, b_i in zip(a, b)]
+        return [plant.statespace(matrices, *plant.names) for matrices in zip(a, b)]
 
 
 def plant_of(system: Any) -> Plant:
@@ -352,81 +431,29 @@ def plant_of(system: Any) -> Plant:
 
 
 def with_network(system: GraphonSystem, network: Any) -> GraphonSystem:
-    """The same nodes on another network."""
-    plant = replace(plant_of(system), graphon=_as_graphon(network), input_graphon=None)
-    return wrapped(plant, system.A, system.B)
+    """The nodes of a continuum's plant on another network."""
+    plant = plant_of(system).on_network(as_graphon(network))
+    return wrapped(plant, system._written)  # noqa: SLF001
 
 
 def wrapped(
     plant: Plant,
-    A: Polynomial | Expression,
-    B: Polynomial | Expression,
+    written: Written,
+    input_network: Graphon | None = None,
     cls: type[GraphonSystem] = GraphonSystem,
 ) -> GraphonSystem:
-    """The system of a plant that is checked already, whose A and B were written so."""
+    """The system of a plant that is checked already."""
     system = cls.__new__(cls)
-    system._plant, system._A, system._B = plant, A, B  # noqa: SLF001
+    vars(system).update(_plant=plant, _written=written, _input_network=input_network)
     return system
 
 
-def _checked_plant(
-    network: Any, A: Any, B: Any, coupling: str | None, dt: Any, input_network: Any, actuated: Any
-) -> Plant:
-    a = term_of(A, "A")
-    b = term_of(B, "B")
-    one_of(coupling, "coupling", (None, *COUPLINGS))
-    dt = checked_dt(dt)
-    n, m = node_shape(a, b)
-    graphon = _as_graphon(network)
-    input_graphon = None
-    topology = topology_of(graphon)
-    a = a.on(topology, "A")
-    b = b.on(topology, "B")
-    is_finite = topology.n_nodes is not None
-    if not is_finite and coupling not in (None, "graphon"):
-        raise InputError(
-            f"coupling={coupling!r} applies to finite networks. Leave it out on a continuum "
-            "graphon, or pass graphon.discretize(n)."
-        )
-    if input_network is not None and input_network is not network:
-        input_graphon = on_same_nodes(_as_graphon(input_network), graphon)
-        if not b.has_w:
-            warn("input_network has no effect, since B has no W. Write B = 1 + W, say.")
-    for name, given in (("network", graphon), ("input_network", input_graphon)):
-        if given and is_finite:
-            topology_of(given).finite(name).warn_if_uncoupled(coupling, name)
-    names = default_names("x", n), default_names("u", m)
-    inputs = None if actuated is None else chosen_nodes(topology, actuated, "actuated")
-    return Plant(graphon, input_graphon, coupling or "graphon", dt, a, b, names, inputs)
+def _shown(value: Any) -> Any:
+    """A matrix is copied, since the plant shares its entries."""
+    return value.copy() if sparse.issparse(value) else value
 
 
 def sensors_of(plant: Plant, C: Any, measured: Any) -> Sensors:
     """Accept sensors as a user writes them."""
     nodes = None if measured is None else chosen_nodes(plant.topology, measured, "measured")
-    if isinstance(C, pd.DataFrame) and set(C.columns) == set(plant.names[0]):
-        C = C[list(plant.names[0])]
     return Sensors(plant, C, nodes)
-
-
-def chosen_nodes(topology: Topology, nodes: Any, keyword: str) -> Array | None:
-    """The indices of the nodes that a keyword lists; None if those are all, in their order."""
-    network = topology.finite(f"{keyword}=")
-    listed = list(nodes) if np.iterable(nodes) and not isinstance(nodes, str) else []
-    if not listed:
-        raise InputError(f"{keyword} must be a list of at least one node. Put one in brackets.")
-    if isinstance(listed[0], (bool, np.bool_)):
-        raise InputError(
-            f"{keyword} lists nodes by label, not by a mask. Use np.flatnonzero(mask)."
-        )
-    indices = network.distinct_indices(listed, keyword)
-    if isinstance(nodes, (set, frozenset)):  # it has no order of its own
-        indices.sort()
-    return None if np.array_equal(indices, np.arange(network.n_nodes)) else indices
-
-
-def _as_graphon(network: Any) -> Graphon:
-    if isinstance(network, Graphon):
-        return network
-    return (
-        read_network(network) if isinstance(network, (str, os.PathLike)) else StepGraphon(network)
-    )

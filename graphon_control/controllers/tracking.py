@@ -8,15 +8,16 @@ from control import StateSpace
 from matplotlib.lines import Line2D
 
 from ..engines.closed_loop import ClosedLoop
-from ..engines.engine import SetPoint, whole_load
+from ..engines.engine import whole_load
 from ..errors import InputError
-from ..numerics.spectral.bases import State
+from ..numerics.spectral.bases import NodeState, State
 from ..numerics.spectral.signals import combined, state_of
 from ..plant.states import Given, Signal
-from ..problems.tracking import SteadyTracking, TrackingLaw
+from ..problems.tracking import SteadyTracking, TrackingLaw, moved
 from ..results.classical import FullSolution, full_steady_state, full_tracking_cost
 from ..support.checks import Array, quiet
 from . import wiring
+from .comparing import dense_matrices
 from .linear import Controller
 from .local import Localized, LocalTracker
 from .state_feedback import specification_of
@@ -54,23 +55,28 @@ class TrackingController(Controller):
         differences from it alone, such as the mean of a consensus network. A costless
         position does not settle, but moves on at the steady speed.
         """
-        state = self._steady().state
-        names = self._plant.own_names
-        return self._form.signal(lambda where: state.at(where)[:, : len(names)].copy(), names)
+        posed = self._steady().posed
+        own = self._plant.ports.own
+
+        def values(where: Any) -> Array:
+            state = posed.set_point.state.at(where)[posed.problem.plant.own_part]
+            return state.reshape(-1, own.width, 1).copy()
+
+        return own.like(self._form, values)
 
     @property
     def steady_input(self) -> Signal:
         """The input that holds the steady state against the load."""
-        inputs = self._steady().input
-        return self._plant.inputs_like(self._form, lambda where: inputs.at(where).copy())
+        inputs = self._steady().set_point.input
+        return self._plant.ports.inputs_like(self._form, lambda where: inputs.at(where).copy())
 
-    def _steady(self) -> SetPoint:
-        if self._set_point is None:
+    def _steady(self) -> SteadyTracking:
+        if not isinstance(self._tracking, SteadyTracking):
             raise InputError(
                 "On a finite horizon the loop does not settle. Use simulate, or design with "
                 "horizon=None."
             )
-        return self._set_point
+        return self._tracking
 
     def to_statespace(self, name: str | None = None) -> StateSpace:
         """The controller of an infinite horizon as a linear system, which can hold no constant.
@@ -147,20 +153,24 @@ class TrackingController(Controller):
 
     def _projected(self, state: State) -> Array:
         if state.on_nodes:
-            return self.eigenstates(state.at(None)[..., 0])
+            return self.eigenstates(self._plant.spread(state).at(None)[..., 0])
         return self.eigenstates(lambda γ: state.at(np.ravel(γ)).reshape(*np.shape(γ), -1))
 
     def _classical_cost(self, matrices: list[Array], full: FullSolution, x: Array) -> float:
-        timeline = self._timeline
-        ticks = np.union1d(self._law.reference.ticks, self._law.load.ticks)
+        law = self._law.posed
+        plant = law.problem.plant
+        timeline = law.problem.timeline
+        ticks = np.union1d(law.reference.ticks, law.load.ticks)
         reference, load = (
-            signal.resampled(ticks).samples().reshape(len(x), -1)
-            for signal in (self._law.reference, self._law.load)
+            signal.resampled(ticks).samples().reshape(plant.shape[0], -1)
+            for signal in (law.reference, law.load)
         )
-        load = whole_load(self._plant, reference, load)
-        if timeline.finite:
+        load = whole_load(plant, reference, load)
+        posed = matrices if law is self._law else dense_matrices(law.problem)
+        if not isinstance(law, SteadyTracking):
+            start = moved(NodeState(x[:, None, None]), self._plant, plant).at(None).ravel()
             signals = ticks, reference, load
-            return full_tracking_cost(matrices, timeline.discrete, timeline.span, signals, x)
-        resting = load[:, 0] - self._steady().velocity.at(None).ravel()
-        steady = full_steady_state(matrices, timeline.discrete, reference[:, 0], resting)
-        return super()._classical_cost(matrices, full, x - steady)
+            return full_tracking_cost(posed, timeline.discrete, timeline.span, signals, start)
+        resting = load[:, 0] - law.set_point.velocity.at(None).ravel()
+        steady = full_steady_state(posed, timeline.discrete, reference[:, 0], resting)
+        return super()._classical_cost(matrices, full, x - self._plant.ports.pick @ steady)

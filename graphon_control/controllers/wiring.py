@@ -6,17 +6,21 @@ then the controller's own.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from control import NonlinearIOSystem, StateSpace, nlsys, ss
 
+from ..engines.closed_loop import Target
 from ..engines.specification import Specification
 from ..errors import InputError
+from ..plant.signals import as_load
 from ..problems.estimation import Estimator
 from ..support.checks import Array, quiet
-from ..support.labels import apart_from, signal_labels
+from ..support.labels import apart_from
 from ..support.matrices import NetworkMatrix, to_dense
 
 # From a time and a flat state, with its integrators, to the flat input.
@@ -29,12 +33,12 @@ def nonlinear_system(
     """`reference` gives the flat state that the integrators subtract, at any time."""
     plant = problem.given_plant
     timeline = problem.timeline
-    states, inputs = plant.wired_labels("A python-control system")
+    states, inputs = plant.ports.wired_labels("A python-control system")
     dt = 1 if plant.dt is True and timeline.finite else plant.dt
     labels = {"inputs": states, "outputs": inputs, "dt": dt, "name": name}
-    if not problem.plant.integrators:
+    if not problem.plant.has_integrators:
         return nlsys(None, partial(_static_output, law), **labels)
-    output = partial(_output, law, plant.finite("").n_nodes)
+    output = partial(_output, law, problem.plant.ports.own_entries)
     update = partial(_update, problem.integrated, reference, timeline.discrete)
     return nlsys(update, output, states=_integrator_labels(problem), **labels)
 
@@ -44,8 +48,11 @@ def _static_output(law: Law, t: float, unused: Array, x: Array, params: Any) -> 
     return law(t, np.ravel(x))
 
 
-def _output(law: Law, size: int, t: float, z: Array, x: Array, params: Any) -> Array:
-    return law(t, np.hstack([np.reshape(v, (size, np.size(v) // size)) for v in (x, z)]).ravel())
+def _output(law: Law, own: Array, t: float, z: Array, x: Array, params: Any) -> Array:
+    state = np.empty(len(own))
+    state[own] = np.ravel(x)
+    state[~own] = np.ravel(z)
+    return law(t, state)
 
 
 def _update(
@@ -70,12 +77,12 @@ def linear_system(
             "Use to_iosystem(), or design with horizon=None."
         )
     plant = problem.given_plant
-    own = problem.plant.own_entries
-    states, inputs = plant.wired_labels("A state-space model")
+    own = problem.plant.ports.own_entries
+    states, inputs = plant.ports.wired_labels("A state-space model")
     feedback = -gain()
     c = feedback[:, ~own]
     d = feedback[:, own]
-    b = to_dense(problem.integrated) if problem.plant.integrators else np.zeros((0, len(states)))
+    b = np.zeros((0, len(states))) if own.all() else to_dense(problem.integrated)
     if steady:
         levels = [label.replace("[", "_steady[", 1) for label in states + inputs]
         states = states + apart_from(states + inputs, levels)
@@ -87,29 +94,50 @@ def linear_system(
 
 
 def _integrator_labels(problem: Specification) -> list[str]:
-    plant = problem.plant
-    names = plant.names[0][len(plant.own_names) :]
-    return signal_labels(plant.frame.network.labels, names, wired=True)
+    ports = problem.plant.ports
+    return list(compress(ports.states.labels(wired=True), ~ports.own_entries))
 
 
 def linear_compensator(
-    estimator: Estimator, observer: StateSpace, law: StateSpace, name: str | None
+    estimator: Estimator, gain: Array, law: StateSpace, name: str | None
 ) -> StateSpace:
-    """A tracking `law` takes the steady state and the steady input too, which then follow y."""
-    n = estimator.n_states
+    """The filter of this `gain` before the `law`.
+
+    A tracking law takes the steady state and the steady input too, which then follow y. The load is
+    whatever makes those two steady. Each matrix below acts on x̂, the law's states and those.
+    """
+    ports = estimator.plant.ports
+    a, b = map(to_dense, estimator.plant.matrices)
+    pick, from_states, from_inputs = map(to_dense, (ports.pick, *ports.maps[:2]))
+    on_x, on_steady = np.hsplit(law.D, [ports.own.size])
+    into_x, into_steady = np.hsplit(law.B, [ports.own.size])
+    load = np.zeros((len(a), 0))
+    offset = np.zeros((ports.own.size, 0))  # of the algebraic states
+    if on_steady.size:
+        load = -np.hstack([(a - estimator.discrete * np.eye(len(a))) @ pick, b])
+        offset = np.hstack([np.eye(ports.own.size) - from_states @ pick, -from_inputs])
+
+    def beside(on_estimate: Array, on_levels: Array) -> Array:
+        return np.hstack([on_estimate, np.zeros((len(on_estimate), law.nstates)), on_levels])
+
+    u = np.hstack([on_x @ from_states, law.C, on_steady])
+    x = beside(from_states, offset) + from_inputs @ u
+    c = estimator.sensors.given.matrix(
+        ports.frame, (estimator.sensors.layout.width, ports.own.width)
+    )
+    moves = np.vstack(
+        [
+            beside(a, load) + b @ u - gain @ (c @ x),
+            np.hstack([np.zeros((law.nstates, len(a))), law.A, into_steady]) + into_x @ x,
+        ]
+    )
+    size = len(moves)
     p = estimator.sensors.count
-    gain, b = np.hsplit(observer.B, [p])
-    on_x, on_steady = np.hsplit(law.D, [n])
-    into_x, into_steady = np.hsplit(law.B, [n])
-    steady = b @ on_steady
-    if steady.size:  # the load is whatever makes those two steady
-        drift = to_dense(estimator.plant.matrices[0]) - estimator.discrete * np.eye(n)
-        steady -= np.hstack([drift, b])
     return ss(
-        np.block([[observer.A + b @ on_x, b @ law.C], [into_x, law.A]]),
-        np.block([[gain, steady], [np.zeros((law.nstates, p)), into_steady]]),
-        np.hstack([on_x, law.C]),
-        np.hstack([np.zeros((law.noutputs, p)), on_steady]),
+        moves[:, :size],
+        np.hstack([np.vstack([gain, np.zeros((law.nstates, p))]), moves[:, size:]]),
+        u[:, :size],
+        np.hstack([np.zeros((law.noutputs, p)), u[:, size:]]),
         law.dt,
         name=name,
         remove_useless_states=False,
@@ -117,40 +145,52 @@ def linear_compensator(
     )
 
 
+@dataclass(frozen=True, eq=False)
+class _Compensator:
+    """The filter before the `law`. It knows the `load`, as written and as it moves the estimate."""
+
+    estimator: Estimator
+    law: NonlinearIOSystem
+    load: Array
+    push: Array
+
+    def output(self, t: float, state: Array, y: Array, params: Any) -> Array:
+        estimate, integrators = np.split(np.asarray(state, float), [self.estimator.n_states])
+        return self.law.output(
+            t, integrators, self.estimator.plant.ports.on_all_states(estimate, 0)
+        )
+
+    @quiet
+    def update(self, t: float, state: Array, y: Array, params: Any) -> Array:
+        estimator = self.estimator
+        estimate, integrators = np.split(np.asarray(state, float), [estimator.n_states])
+        u = self.output(t, state, y, params)
+        sensed = y - estimator.sensors.load_feedthrough @ self.load
+        moved = estimator.update(estimate, sensed, u) + self.push
+        if not self.law.nstates:
+            return moved
+        maps = zip(estimator.plant.ports.maps, (estimate, u, self.load))
+        return np.r_[moved, self.law.dynamics(t, integrators, sum(m @ x for m, x in maps))]
+
+
 def nonlinear_compensator(
-    estimator: Estimator, law: NonlinearIOSystem, load: Array | float, name: str | None
+    estimator: Estimator, law: NonlinearIOSystem, target: Target | None, name: str | None
 ) -> NonlinearIOSystem:
-    """The filter knows the `load` that the controller knows."""
-    update = partial(_compensator_update, estimator, law, load)
-    output = partial(_compensator_output, law)
-    return nlsys(update, output, dt=law.dt, name=name, **_compensator_labels(estimator, law))
-
-
-def _compensator_output(
-    law: NonlinearIOSystem, t: float, state: Array, y: Array, params: Any
-) -> Array:
-    estimate, integrators = np.split(np.asarray(state, float), [law.ninputs])
-    return law.output(t, integrators, estimate)
-
-
-@quiet
-def _compensator_update(
-    estimator: Estimator,
-    law: NonlinearIOSystem,
-    load: Array | float,
-    t: float,
-    state: Array,
-    y: Array,
-    params: Any,
-) -> Array:
-    estimate, integrators = np.split(np.asarray(state, float), [law.ninputs])
-    moved = estimator.update(estimate, y, law.output(t, integrators, estimate)) + load
-    return np.r_[moved, law.dynamics(t, integrators, estimate) if law.nstates else []]
+    """The filter knows the load that the controller knows."""
+    plant = estimator.plant
+    load, push = np.zeros(plant.ports.own.size), np.zeros(estimator.n_states)
+    if target:
+        signals = target.load, as_load(plant, target.load, estimator.dual.tol)
+        load, push = (signal.samples().ravel() for signal in signals)
+    both = _Compensator(estimator, law, load, push)
+    labels = _compensator_labels(estimator, law)
+    return nlsys(both.update, both.output, dt=law.dt, name=name, **labels)
 
 
 def _compensator_labels(estimator: Estimator, law: NonlinearIOSystem) -> dict[str, list[str]]:
+    ports = estimator.plant.ports
     return {
-        "states": estimator.plant.wired_estimate_labels + law.state_labels,
-        "inputs": estimator.sensors.wired_labels + law.input_labels[estimator.n_states :],
+        "states": ports.differential(ports.wired_estimate_labels) + law.state_labels,
+        "inputs": estimator.sensors.wired_labels + law.input_labels[ports.own.size :],
         "outputs": law.output_labels,
     }

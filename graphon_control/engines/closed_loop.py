@@ -35,6 +35,13 @@ class Trajectory(NamedTuple):
         return Trajectory(self.states + other.states, self.inputs + other.inputs, record)
 
 
+class Target(NamedTuple):
+    """A reference and a known load as the user wrote them: on all states, without integrators."""
+
+    reference: TimeSignal
+    load: TimeSignal
+
+
 class Part(NamedTuple):
     """Some eigendirections of W, and the closed loop on any batch of them."""
 
@@ -70,8 +77,9 @@ class ControlLaw(ABC):
     def pinned(self) -> "ControlLaw":
         """The same law on a path that no call changes, so that equal states give equal bits."""
 
-    def reference_at(self, ticks: Array, where: Any) -> Array | None:
-        """What the plant's own states are to follow, (places, n, T); None if that is just 0."""
+    @property
+    def target(self) -> Target | None:
+        """What it tracks, if anything."""
         return None
 
 

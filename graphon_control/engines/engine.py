@@ -123,7 +123,7 @@ class Engine(ABC):
 
 def whole_load(plant: Plant, reference: Array, load: Array) -> Array:
     """The load, with the -C reference that the integrators take in. Rows are flat states."""
-    if not plant.integrators:
+    if not plant.has_integrators:
         return load
     return load - ((plant.matrices[0] @ reference).T * ~plant.own_entries).T
 

@@ -64,7 +64,7 @@ def at_each_node(plant: Plant, matrix: Array) -> NetworkMap:
         count = len(directions.values)
         return np.broadcast_to(matrix, (count, *matrix.shape)), np.ones(count, dtype=bool)
 
-    nodes = plant.frame.network.n_nodes
+    nodes = len(plant.states.place_labels)
     return NetworkMap(lambda: kron(sparse.eye_array(nodes, format="csr"), matrix), on)
 
 
@@ -136,7 +136,7 @@ class Traces:
     """Each block of the state, and the output, at the chosen nodes: (places, T, entries, batch)."""
 
     def __init__(self, plant: Plant, run: Run) -> None:
-        inputs = None if run.where is None else plant.inputs_among(run.where)
+        inputs = None if run.where is None else plant.inputs.among(run.where)
         self._rows = [*[run.where] * len(run.start), inputs]
         self._times = len(run.ticks)
         self._index = 0

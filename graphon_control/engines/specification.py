@@ -1,33 +1,37 @@
 """The problem that a controller answers: a plant, its weights, a time base and a tolerance."""
 
 from collections.abc import Mapping
-from typing import Any
-
-import pandas as pd
+from typing import Any, TypeVar
 
 from ..errors import InputError, warn
 from ..numerics.choice import METHODS
 from ..numerics.problem import CoupledProblem
 from ..numerics.spectral.calculus import Calculus, Settings
 from ..plant import integrators
-from ..plant.expression import by_name, term_of
-from ..plant.model import Plant, refuse_coupled
+from ..plant.expression import term_of
+from ..plant.matching import entry_order, node_order
+from ..plant.model import Plant, refuse_coupled, why_unlike
+from ..plant.reduced_weights import reduced_weights, with_exact_groups
 from ..plant.terms import Carried, Term
 from ..plant.weights import symmetric_weight
+from ..plant.whole import Whole, read_matrix, whole
 from ..support.caching import cached_property
 from ..support.checks import Array, one_of, positive_number
-from ..support.matrices import NetworkMatrix, chosen
+from ..support.matrices import NetworkMatrix, formed
 from ..support.timeline import Timeline
 from ..support.tolerances import DEFAULT_TOL, FINEST_TOL
 from ..support.vocabulary import REGULATOR, Vocabulary
 from .decoupled.modal_matrix import ModalMatrix
 from .decoupled.problem import IntegralProblem, ModalProblem
 
+Side = TypeVar("Side")
+
 
 class Specification:
     """Checks a problem, and states it as each engine takes it. `weights` are Q, R, N and Qf.
 
-    With `integral_action`, `plant` has the integrators, and `given_plant` has none.
+    With `integral_action`, `plant` has the integrators, and `given_plant` has none. The
+    `given_weights` are on the user's states, and `weights` on the solvers'.
     """
 
     def __init__(
@@ -43,7 +47,7 @@ class Specification:
         self.given_plant = plant
         c = integral_action
         if c is not None:
-            c = c.on(plant.topology, "integral_action")
+            c = integrators.checked_action(plant.ports, c)
             plant = integrators.with_integrators(plant, c)
         self.plant = plant
         self.integral_action = c
@@ -54,48 +58,44 @@ class Specification:
         self.tol = tol
         n, m = plant.node_shape
         self._shapes = {"Q": (n, n), "R": (m, m), "N": (n, m), "Qf": (n, n)}
-        self.weights = {name: self._checked(weights[name], name) for name in self._shapes}
         self.timeline = Timeline(plant.dt, horizon)
-        if not (self.weights["Qf"].is_zero or self.timeline.finite):
-            warn("Qf has no effect on an infinite horizon. Pass horizon=, or leave Qf out.")
-            self.weights["Qf"] = term_of(0)
-        if c is not None:
-            self._check_integrators(c)
+        self.given_weights = self._checked(weights)
+        self._stated_weights = self.given_weights if c is None else self._without_idle(c)
+        self.weights = reduced_weights(plant.ports, self._stated_weights)
         self.words = words.narrowed(
             spare_nodes=plant.has_spare_nodes,
-            costless=not self.weights["Q"].is_definite,
+            costless=not self._stated_weights["Q"].is_definite,
             finite=self.timeline.finite,
         )
-        unlike = [name for name, term in self.weights.items() if not term.is_modal]
+        self.networks = plant.networks_in(plant.a, plant.b, *self.weights.values())
         # Why the problem does not split by eigendirection; None if it does.
-        self.coupled_by = plant.coupled_by or (f"{unlike[0]} differs by node" if unlike else None)
+        self.coupled_by = plant.coupled_by or why_unlike(self._stated_weights) or self._wide_span()
         self._check_method()
 
-    def _checked(self, weight: Term, name: str) -> Term:
-        given = weight.shape
-        needed = self._shapes[name]
-        if self.plant.integrators and name != "R" and given not in ((), needed):
-            raise InputError(
-                f"{name} has shape {given}, but with integral action shape {needed} is needed: its "
-                f"rows belong to one node's {', '.join(self.plant.names[0])}."
-            )
-        if given != needed and given[:1] == ((self.plant.topology.n_nodes or 0) * needed[0],):
-            raise InputError(
-                f"{name} has shape {given}, but shape {needed} is needed: matrices belong to one "
-                "node, not to the whole network. For the identity write 1, for weights that "
-                "differ by node use per_node, and for terms that couple nodes use W."
-            )
-        weight = weight.on(self.plant.topology, name)
-        weight.require_shape(needed, name)
-        return weight
+    def _wide_span(self) -> str | None:
+        by_products = self.networks.others and self.method == "matrix-free"
+        if by_products or (self.method != "eig" and self.networks.span_is_wide):
+            return "it has terms in several networks"
+        return None
 
-    def _check_integrators(self, c: Term) -> None:
-        """Drop the weights of integrators that take nothing in, and count the others."""
-        used = integrators.in_use(self.plant, c)
-        if used is not None and not used.all():
-            self.weights = integrators.without_idle(self.weights, self.plant, used)
+    def _checked(self, weights: Mapping[str, Term]) -> dict[str, Term]:
+        ports = self.plant.ports
+        sides = weight_sides(ports.states, ports.inputs)
+        checked = {name: ports.between(weights[name], name, *sides[name]) for name in sides}
+        if not (checked["Qf"].is_zero or self.timeline.finite):
+            warn("Qf has no effect on an infinite horizon. Pass horizon=, or leave Qf out.")
+            checked["Qf"] = ports.between(term_of(0), "Qf", *sides["Qf"])
+        return checked
+
+    def _without_idle(self, c: Term) -> dict[str, Term]:
+        """The weights, less those of integrators that take nothing in. It counts the others."""
+        ports = self.plant.ports
+        used = integrators.in_use(ports, c)
         if not self.timeline.finite:
             integrators.require_enough_inputs(self.plant, used)
+        if used is None or used.all():
+            return self.given_weights
+        return integrators.without_idle(self.given_weights, ports, used)
 
     def _check_method(self) -> None:
         what = f'method="{self.method}"'
@@ -104,13 +104,16 @@ class Specification:
         elif self.method != "auto":
             self.plant.finite(what)
         if not self.coupled_by:
-            if self.method == "matrix-free":
-                self.plant.require_one_network(what)
             _ = self.modal  # refuses constant weights that are invalid now, not at first use
 
     def require_decoupled(self, what: str) -> None:
         """Refuse a request that rests on shared eigendirections, if there are none."""
         refuse_coupled(what, self.coupled_by)
+
+    def require_eigendirections(self, what: str) -> None:
+        """Likewise if they must be those of a single network."""
+        self.networks.require_one(what)
+        self.require_decoupled(what)
 
     @cached_property
     def modal(self) -> ModalProblem:
@@ -130,51 +133,81 @@ class Specification:
         """Applies functions of the eigenvalue on the whole network."""
         method = "auto" if self.method == "dense" else self.method
         tol = self.plant.topology.tol or self.tol
-        return Calculus(self.plant.source, Settings(method, tol, self.modal, words=self.words))
+        return Calculus(self.networks.source, Settings(method, tol, self.modal, words=self.words))
 
     @cached_property
     def coupled(self) -> CoupledProblem:
         """The problem as matrices of the whole network, whether or not it is coupled."""
         plant = self.plant
-        frame = plant.frame
-        inputs = plant.input_entries
-        q, r, cross, z = (self.weights[k].matrix(frame, shape) for k, shape in self._shapes.items())
-        labels = frame.network.labels
-        return CoupledProblem(
+        has_mass = plant.stated and plant.stated.mass
+        weights = [self.weights[k].matrix(plant.frame, shape) for k, shape in self._shapes.items()]
+        q, r, cross, z = map(formed, weights) if has_mass else weights
+        labels = plant.states.place_labels
+        problem = CoupledProblem(
             *plant.matrices,
             q=symmetric_weight(q, "Q", labels),
-            r=symmetric_weight(chosen(r, inputs, inputs), "R", plant.input_labels),
-            n=chosen(cross, None, inputs),
+            r=symmetric_weight(r, "R", plant.inputs.place_labels),
+            n=cross,
             z=symmetric_weight(z, "Qf", labels),
             timeline=self.timeline,
             nodes=labels,
             words=self.words,
-            state_names=plant.names[0],
-            inputs_everywhere=plant.inputs_everywhere,
+            state_names=plant.names[0] if plant.has_kinds else (),
+            inputs_everywhere=plant.inputs_everywhere if plant.b_everywhere else None,
         )
+        if not has_mass:
+            return problem
+        n = plant.ports.states.width
+        stated_q = self._stated_weights["Q"].matrix(plant.frame, (n, n))
+        return with_exact_groups(problem, plant, stated_q)
 
     @cached_property
     def integrated(self) -> NetworkMatrix:
-        """The C of the integral action, on the whole network."""
+        """The C of the integral action, on the whole network and the user's states."""
         assert self.integral_action
-        shape = self.plant.integrators, len(self.plant.own_names)
-        return self.integral_action.matrix(self.plant.frame, shape)
+        ports = self.plant.ports
+        shape = ports.states.width - ports.own.width, ports.own.width
+        return self.integral_action.matrix(ports.frame, shape)
 
-    def carried_to(self, plant: Plant, order: Array | None) -> "Specification":
-        """The same weight matrices on a plant whose nodes stand at `order` here."""
-        frame = self.plant.frame
-        same_w = plant.frame == frame
+    def on_plant(self, plant: Plant, method: str) -> "Specification":
+        """The same weights, as they were written, for another plant with the same signals."""
+        horizon = self.timeline.horizon
+        c = self.integral_action
+        return Specification(plant, self.given_weights, horizon, method, self.tol, c)
 
-        def carried(term: Term) -> Term:
+    def carried_to(self, plant: Plant) -> "Specification":
+        """The same weight matrices on a plant that may list its nodes in another order."""
+        ports = self.plant.ports
+        order = node_order(ports.frame.network, plant.frame.network)
+        same_w = plant.frame == ports.frame
+        c = self.integral_action
+
+        def carried(term: Term, rows: Array | None, columns: Array | None) -> Term:
+            if isinstance(term, Whole):
+                return whole(term, ports.frame, (), rows, columns)
             is_constant = term.polynomial is not None and not term.has_w
             stays = is_constant or (order is None and (same_w or not term.has_w))
-            return term if stays else Carried(term, frame, order)
+            return term if stays else Carried(term, ports.frame, order)
 
-        weights = {name: carried(term) for name, term in self.weights.items()}
-        c = self.integral_action and carried(self.integral_action)
+        own = entry_order(ports.own, plant.ports.own, "states")
+        inputs = entry_order(ports.inputs, plant.inputs, "inputs")
+        c = c and carried(c, None, own)
+        layout = integrators.state_layout(plant.ports, c) if c else plant.ports.states
+        sides = weight_sides(entry_order(ports.states, layout, "states"), inputs)
+        weights = {name: carried(term, *sides[name]) for name, term in self.given_weights.items()}
         # Eigenpairs, or products with one network, may not serve the other plant.
         method = "dense" if self.method == "dense" else "auto"
         return Specification(plant, weights, self.timeline.horizon, method, self.tol, c)
+
+
+def weight_sides(states: Side, inputs: Side) -> dict[str, tuple[Side, Side]]:
+    """What stands for the rows and for the columns of each weight."""
+    return {
+        "Q": (states, states),
+        "R": (inputs, inputs),
+        "N": (states, inputs),
+        "Qf": (states, states),
+    }
 
 
 def specified(
@@ -186,18 +219,20 @@ def specified(
     tol: float,
 ) -> Specification:
     """Accept a problem as a user writes it."""
-    states, inputs = plant.names
+    ports = plant.ports
+    states = ports.states
     c = integral_action
     if c is not None:
-        if isinstance(c, pd.DataFrame) and set(c.columns) == set(states):
-            c = c[list(states)]
-        c = term_of(c, "integral_action")
-        states = integrators.state_names(plant, c)
-    signals = {"Q": (states, states), "R": (inputs, inputs), "N": (states, inputs)}
+        c = integrators.checked_action(ports, read_matrix(c, "integral_action", None, states))
+        states = integrators.state_layout(ports, c)
     terms = {}
-    for name, weight in weights.items():
-        weight = 0 if weight is None and name in ("N", "Qf") else weight
-        terms[name] = term_of(by_name(weight, *signals.get(name, signals["Q"])), name)
+    for name, sides in weight_sides(states, ports.inputs).items():
+        weight = 0 if weights[name] is None and name in ("N", "Qf") else weights[name]
+        try:
+            terms[name] = read_matrix(weight, name, *sides)
+        except InputError as error:
+            counted = " With integral action, the integrators count as states."
+            raise InputError(f"{error}{counted * (c is not None and name != 'R')}") from None
     return Specification(plant, terms, horizon, method, tol, c)
 
 

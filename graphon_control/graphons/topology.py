@@ -231,8 +231,14 @@ def among(network: Network, nodes: Array | None) -> Network:
     """The nodes with these indices, without edges, so that a signal on them reads as a state."""
     if nodes is None:
         return network
-    edgeless = Matrix(sparse.csr_array((len(nodes), len(nodes))))
-    return UndirectedNetwork(edgeless, network.labels_at(nodes), network.positions[nodes])
+    return without_edges(len(nodes), network.labels_at(nodes), network.positions[nodes])
+
+
+def without_edges(
+    size: int, labels: Sequence[Hashable] | None = None, positions: Array | None = None
+) -> Network:
+    """So many nodes, and nothing between them."""
+    return UndirectedNetwork(Matrix(sparse.csr_array((size, size))), labels, positions)
 
 
 def _products(operator: Operator) -> LinearOperator:

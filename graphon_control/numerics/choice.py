@@ -17,6 +17,7 @@ from math import inf, isnan
 from typing import TypeVar
 
 from ..errors import TooLargeError
+from ..support.matrices import FEW_STATES
 from ..support.memory import fits_in_memory, require_memory
 from . import costs
 
@@ -32,9 +33,6 @@ EIGH_COPIES = 4
 # controls that a simulation takes.
 FEW_GAIN_ROWS = 50
 FEW_GAIN_COLUMNS = 1500
-# An exponential with so few states is formed in well under a second, and its entries give the
-# solvers their factors.
-FEW_EXPONENTIAL_STATES = 500
 
 Answer = TypeVar("Answer")
 
@@ -152,7 +150,7 @@ def forms_exponential(size: int, reach: float) -> bool:
     """Whether exp(h A) is formed, or applied by a series. `reach` is h times A's fastest rate."""
     # With some five entries in a row of A, the series then reads as many as a formed product.
     series_is_slower = 5 * costs.series_length(reach) > size
-    return dense_is_open(size) and (size <= FEW_EXPONENTIAL_STATES or series_is_slower)
+    return dense_is_open(size) and (size <= FEW_STATES or series_is_slower)
 
 
 def first_within(

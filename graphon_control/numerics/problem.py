@@ -35,7 +35,8 @@ class CoupledProblem:
     timeline: Timeline
     nodes: Sequence[Hashable]
     words: Vocabulary = REGULATOR
-    # For messages too: a node's states, and the b that inputs at all nodes would give.
+    # A node's states, unless it is unknown which are of one kind; and for messages, the b that
+    # inputs at all nodes would give.
     state_names: Sequence[str] = ()
     inputs_everywhere: Callable[[], Matrix] | None = None
 

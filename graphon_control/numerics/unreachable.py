@@ -52,10 +52,10 @@ def unreachable_mode(
     shares = (abs(vector) ** 2).reshape(len(problem.nodes), -1).sum(axis=1)
     order = np.argsort(-(shares / shares.max()).round(9), kind="stable")
     count = np.searchsorted(np.cumsum(shares[order]), NAMED_SHARE * shares.sum()) + 1
-    labels = [problem.label(index) for index in order[:count].tolist()]
+    labels = list(dict.fromkeys(problem.label(index) for index in order[:count].tolist()))
     number = f"{eigenvalue.real + 0:.6g}"
     number += f" ± {abs(eigenvalue.imag):.6g}j" if eigenvalue.imag else ""
-    where = f"the mode with eigenvalue {number} {_on_nodes(labels)}"
+    where = f"the mode with eigenvalue {number} {on_nodes(labels)}"
     fault = "grows" if grows else "has a cost and does not decay"
     cause = (
         f"No feedback can stabilise {where}: it {fault}, and the inputs cannot reach it, or too "
@@ -70,8 +70,9 @@ def unreachable_mode(
     return UnreachableModeError(f"{cause} {remedy}", where, complex(eigenvalue), labels, grows)
 
 
-def _on_nodes(labels: Sequence[Hashable]) -> str:
-    """A phrase that names the first few."""
+def on_nodes(labels: Sequence[Hashable]) -> str:
+    """A phrase that names the first few, each once."""
+    labels = list(dict.fromkeys(labels))
     names = ", ".join(map(repr, labels[:MOST_NAMED]))
     if len(labels) > MOST_NAMED:
         names += f" and {len(labels) - MOST_NAMED:,} more"

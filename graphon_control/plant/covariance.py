@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ..errors import InputError
 from ..numerics.dense.covariance import ModalCovariance, fault, screened
 from ..numerics.dense.stacks import masked, transpose
 from ..numerics.dense.weights import FOR_A_NETWORK, least_eigenvalue, remedy_for, symmetric
@@ -16,21 +16,22 @@ from ..numerics.spectral.operators import Matrix, Products
 from ..support.caching import cached_property
 from ..support.checks import Array
 from ..support.directions import Directions
-from ..support.matrices import NetworkMatrix, block_diagonal, chosen, entries_of
+from ..support.matrices import NetworkMatrix, block_diagonal
 from ..support.products import ProductOperator
 from ..support.tolerances import EPS
 from ..support.vocabulary import NOISE
+from .layouts import Layout, NodeLayout
 from .model import Plant
 from .polynomial import shaped
-from .terms import Term
 from .weights import symmetric_weight
+from .whole import Whole, read_matrix
 
 # Maps a stack of covariances to a stack of matrices of the same shape.
 MatrixFunction = Callable[[Array], Array]
 
 
 class Covariance:
-    """The covariance of `width` signals at each of these `nodes` (None for all).
+    """The covariance of the signals in `layout`, as a user writes it.
 
     It must be positive semidefinite, or `definite`.
     """
@@ -38,28 +39,43 @@ class Covariance:
     def __init__(
         self,
         plant: Plant,
-        term: Term,
+        value: Any,
         name: str,
-        width: int,
+        layout: Layout,
         tol: float,
-        *,
-        nodes: Array | None = None,
         definite: bool = False,
     ) -> None:
-        self.term = node_term(plant, term, name, (width, width))
-        self.width = width
+        given = read_matrix(value, name, layout, layout)
+        self.term = plant.ports.between(given, name, layout, layout)
+        self.width = layout.width
+        self._given = given.on(plant.topology, name)
         self._plant = plant
         self._name = name
         self._tol = tol
-        self._nodes = nodes
+        self._layout = layout
         self._definite = definite
         # The covariance as a function of the eigenvalue; None if it is no such function.
         self.modal: ModalCovariance | None = None
-        polynomial = self.term.polynomial
-        if polynomial is not None and nodes is None and not plant.topology.directed:
-            self.modal = ModalCovariance(shaped(polynomial, (width, width), name), name, definite)
-        if not self.term.has_w:
+        topology = plant.topology
+        outline = self.term.outline if topology.n_nodes is None else self.term.polynomial
+        if outline is not None and not topology.directed:
+            shape = (self.width,) * 2
+            evaluate = partial(self.term.evaluate, shape=shape)
+            coefficients = shaped(outline, shape, name)
+            by_term = evaluate if self.term.polynomial is None else None
+            self.modal = ModalCovariance(coefficients, name, definite, evaluate=by_term)
+        if self._is_local:
             self.check()
+
+    @cached_property
+    def _is_local(self) -> bool:
+        """Whether it joins no two places."""
+        if isinstance(self._layout, NodeLayout) and not isinstance(self._given, Whole):
+            return not self._given.has_w
+        if not sparse.issparse(self.matrix):
+            return False
+        rows, columns = self.matrix.nonzero()
+        return bool((rows // self.width == columns // self.width).all())
 
     def check(self) -> None:
         """Raise if it is not semidefinite, or not definite."""
@@ -67,7 +83,7 @@ class Covariance:
 
     @cached_property
     def _checked(self) -> bool:
-        if not self.term.has_w:
+        if self._is_local:
             _ = self._blocks
         else:
             calculus = self._spectral[0]
@@ -77,9 +93,8 @@ class Covariance:
     @cached_property
     def matrix(self) -> NetworkMatrix:
         """The symmetric matrix of the whole network, on the chosen nodes."""
-        rows = None if self._nodes is None else entries_of(self._nodes, self.width)
         whole = self.term.matrix(self._plant.frame, (self.width, self.width))
-        return symmetric_weight(chosen(whole, rows, rows), self._name, self._labels)
+        return symmetric_weight(whole, self._name, self._labels)
 
     def function(self, func: MatrixFunction) -> NetworkMatrix:
         """The square root or the inverse of the whole matrix, given `func`, that of a stack.
@@ -87,22 +102,22 @@ class Covariance:
         Without W the matrix is block diagonal, and so is the result. With W it is an operator.
         """
         self.check()
-        if not self.term.has_w:
+        if self._is_local:
             blocks = func(self._blocks)
             return block_diagonal(np.broadcast_to(blocks, (len(self._labels), *blocks.shape[1:])))
         products = (partial(self._times, func, flipped) for flipped in (False, True))
         return ProductOperator((len(self._labels) * self.width,) * 2, *products)
 
-    @cached_property
+    @property
     def _labels(self) -> Sequence[Hashable]:
-        return self._plant.frame.network.labels_at(self._nodes)
+        return self._layout.place_labels
 
     @cached_property
     def _blocks(self) -> Array:
         """Of a covariance without W: its checked blocks (nodes, width, width), or one for all."""
-        polynomial = self.term.polynomial
+        polynomial = self._given.polynomial
         width = self.width
-        if polynomial is not None:
+        if polynomial is not None and isinstance(self._layout, NodeLayout):
             constant = shaped(polynomial, (width, width), self._name)
             return self._screened(symmetric(constant, self._name))
         entries = sparse.coo_array(self.matrix)
@@ -128,7 +143,7 @@ class Covariance:
         The operator is W if possible. Otherwise it is the whole matrix, and the function λ ↦ λ.
         """
         if self.modal:
-            source = self._plant.topology.source(self._plant.coupling)
+            source = self._plant.networks_in(self.term).source
             modal = self.modal
         else:
             matrix = self.matrix
@@ -151,14 +166,3 @@ class Covariance:
 
         state = NodeState(x.reshape(-1, modal.coefficients.shape[-1], x.shape[1]))
         return calculus.apply(evaluate, state, None).values.reshape(x.shape)
-
-
-def node_term(plant: Plant, term: Term, name: str, shape: tuple[int, int]) -> Term:
-    """The term on this plant's nodes, if its matrices have this shape."""
-    if term.shape not in ((), shape):
-        raise InputError(
-            f"{name} has shape {term.shape}, but shape {shape} is needed. Matrices belong to one "
-            "node: use per_node for values that differ, W for terms that couple nodes, and "
-            "measured=[nodes] for sensors at some nodes only."
-        )
-    return term.on(plant.topology, name)

@@ -1,4 +1,4 @@
-"""Values that differ by node, and the expressions that they form with `W`."""
+"""What users write A, B and the weights in: `W`, `per_node`, and the expressions that they form."""
 
 from __future__ import annotations
 
@@ -10,19 +10,74 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..graphons.couplings import COUPLINGS
 from ..graphons.labelled import PAIR_VIEWS, counts_rows
 from ..graphons.topology import Topology
-from ..support.checks import Array, finite_array, frozen, whole_number
+from ..support.checks import Array, finite_array, frozen, one_of, quiet, whole_number
 from ..support.matrices import NetworkMatrix
-from .polynomial import Polynomial, as_matrices, as_polynomial
-from .terms import Blocks, Frame, InW, Product, Shape, Sum, Term, network_for_values
+from .networks import OtherNetwork, as_graphon
+from .polynomial import MatrixPolynomial, as_matrices, as_polynomial, words_of
+from .terms import Blocks, Frame, InOther, InW, Product, Shape, Sum, Term, network_for_values
+
+
+class Polynomial(MatrixPolynomial):
+    """A polynomial in the network operator. Build one from `W`.
+
+    Coefficients are numbers or node matrices: ``A0 + D * W`` stands for
+    ``kron(I, A0) + kron(W, D)``, and a number beside matrices is that multiple of the identity.
+    Between matrices, ``*`` and ``@`` are both the matrix product. ``W.T`` differs from ``W`` on a
+    directed network only; `coefficients`, calls and ``==`` treat the two as one.
+
+    Attributes
+    ----------
+    coefficients : ndarray
+        Lowest power first, with shape (degree + 1,) or (degree + 1, rows, columns).
+
+    Examples
+    --------
+    >>> (1 - W) ** 2
+    1 - 2 * W + W**2
+    >>> float((2 + W / 2)(1.0))
+    2.5
+    """
+
+    @quiet
+    def of(self, network: Any, coupling: str | None = None) -> Expression:
+        """The same polynomial in another network on the plant's nodes.
+
+        Parameters
+        ----------
+        network : graphon, path, or anything that `StepGraphon` takes
+            Labelled nodes are matched to the plant's by label, and a bare matrix by position.
+        coupling : str, optional
+            As for `GraphonSystem`. The default is the plant's.
+
+        Returns
+        -------
+        Expression
+            It joins `W`, `per_node` and terms in further networks by ``+ - *``.
+
+        Examples
+        --------
+        >>> from graphon_control import GraphonSystem
+        >>> A = W - 3 * W.of([[1, 0], [0, 0]])
+        >>> GraphonSystem([[0, 1], [1, 0]], A, coupling="adjacency").to_statespace().A
+        array([[-3.,  1.],
+               [ 1.,  0.]])
+        """
+        one_of(coupling, "coupling", (None, *COUPLINGS))
+        return Expression(InOther(InW(self), OtherNetwork(as_graphon(network), coupling)))
+
+
+W = Polynomial(np.array([0.0, 1.0]))
 
 
 class Expression:
-    """A linear map on the network that may treat its nodes differently. Get it from `per_node`.
+    """A linear map on the network that is no polynomial in its `W`.
 
-    It joins `W`, numbers and node matrices by ``+ - *``, in the order written: ``per_node(c) * W``
-    scales what each node receives, and ``W * per_node(c)`` what it sends.
+    Get it from `per_node` or `Polynomial.of`. It joins `W`, numbers and node matrices by ``+ - *``,
+    in the order written: ``per_node(c) * W`` scales what each node receives, and
+    ``W * per_node(c)`` what it sends.
     """
 
     # These make NumPy, pandas and Polynomial hand `other * expression` to __rmul__ whole.
@@ -156,7 +211,7 @@ def _stacked(values: Any) -> Array:
         if len(shapes) > 1:
             raise InputError(
                 f"per_node has values of shapes {shapes[0]} and {shapes[1]}. All nodes need the "
-                "same size: pad the smaller ones with states that decay and cost nothing."
+                "same size. For a plant whose nodes differ, use GraphonSystem.from_matrices."
             )
         if shapes and len(shapes[0]) == 2:
             values = [
@@ -197,7 +252,7 @@ class Labelled(Term):
         term._axes = {i: v.axes for i, v in enumerate(listed) if isinstance(v, pd.DataFrame)}
         return term
 
-    def by_name(self, rows: tuple[str, ...], columns: tuple[str, ...]) -> Labelled:
+    def by_name(self, rows: tuple[str, ...] | None, columns: tuple[str, ...] | None) -> Labelled:
         """With each DataFrame that is labelled by these signals put in their order."""
         listed = list(self._values)
         for i, axes in self._axes.items():
@@ -229,20 +284,27 @@ class Labelled(Term):
         return f"per_node({len(self._labels):,} labelled values)"
 
 
-def by_name(matrix: Any, rows: tuple[str, ...], columns: tuple[str, ...]) -> Any:
+def by_name(matrix: Any, rows: tuple[str, ...] | None, columns: tuple[str, ...] | None) -> Any:
     """A DataFrame that is labelled by a node's signals may list them in any order.
 
-    So may those in `per_node`.
+    So may those in `per_node`. A side that is None may have any labels.
     """
     if isinstance(matrix, Expression) and isinstance(term := term_of(matrix), Labelled):
         return Expression(term.by_name(rows, columns))
-    labels = (set(matrix.index), set(matrix.columns)) if isinstance(matrix, pd.DataFrame) else None
-    return matrix.loc[list(rows), list(columns)] if labels == (set(rows), set(columns)) else matrix
+    if not isinstance(matrix, pd.DataFrame):
+        return matrix
+    sides = list(zip(matrix.axes, (rows, columns)))
+    if any(names and set(labels) != set(names) for labels, names in sides):
+        return matrix
+    return matrix.loc[tuple(list(names) if names else slice(None) for _, names in sides)]
 
 
 def as_expression(value: Any, name: str = "A coefficient") -> Polynomial | Expression:
     """Accept whatever stands for A, B or a weight."""
-    return value if isinstance(value, Expression) else as_polynomial(value, name)
+    if isinstance(value, (Polynomial, Expression)):
+        return value
+    words = words_of(as_polynomial(value, name))
+    return Polynomial(np.array(list(words.values())), words)
 
 
 def term_of(value: Any, name: str = "A coefficient") -> Term:

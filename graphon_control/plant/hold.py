@@ -18,28 +18,23 @@ from ..errors import InputError, TooLargeError
 from ..graphons.topology import Topology
 from ..numerics.choice import forms_exponential
 from ..numerics.costs import series_length
-from ..numerics.dense.stacks import masked, transpose
+from ..numerics.dense.stacks import is_finite, masked, transpose
 from ..numerics.dense.stepping.constant import SAFE_TO_SQUARE, held_step
 from ..numerics.dense.stepping.network_step import network_step
 from ..numerics.sparse.dynamics import Dynamics
 from ..numerics.sparse.stepping.taylor_series import TaylorSteps, fastest_rate
-from ..numerics.spectral.bases import State
-from ..numerics.spectral.calculus import Calculus, Settings
-from ..numerics.spectral.signals import combined, state_of
 from ..support.checks import Array
-from ..support.directions import Directions, Everywhere, without_noise
+from ..support.directions import Directions, without_noise
 from ..support.matrices import NetworkMatrix, to_dense, transposed
 from ..support.products import ProductOperator
-from ..support.tolerances import EPS, FINEST_TOL
-from ..support.vocabulary import HOLD
+from ..support.tolerances import EPS
 from .model import Plant
-from .polynomial import Polynomial
-from .terms import Frame, Product, Shape, Term
+from .polynomial import MatrixPolynomial
+from .terms import Frame, Shape, Term
+from .whole import Whole, whole
 
 # The fastest rate times the step, at which one product with Φ takes some thousands with A.
 LONGEST_REACH = 1000
-# A loop gathers a load's error over time, so the load is held this much more exactly than `tol`.
-LOAD_MARGIN = 100
 
 
 class Step(NamedTuple):
@@ -67,8 +62,8 @@ class Hold:
         A trial point at which the step overflows gets NaN: it may lie outside the spectrum.
         """
         a = self.a.evaluate(directions, self.shape)[0]
-        step = Step(*held_step(a, self.period))
-        in_range = _is_in_range(step)
+        step = Step(*held_step(np.nan_to_num(a), self.period))
+        in_range = _is_in_range(step) & is_finite(a)
         if directions.exact and not in_range.all():
             raise self._overflow()
         step = Step(*(masked(part, in_range) for part in step))
@@ -139,12 +134,16 @@ class Held(Term):
         self.has_w = True
 
     @property
-    def outline(self) -> Polynomial | None:
+    def parts(self) -> tuple[Term, ...]:
+        return (self.hold.a,)
+
+    @property
+    def outline(self) -> MatrixPolynomial | None:
         """Euler's step: I + h A for Φ, and h I for Γ."""
         a = self.hold.a.outline
         if a is None:
             return None
-        identity = Polynomial(np.eye(self.shape[0])[None])
+        identity = MatrixPolynomial(np.eye(self.shape[0])[None])
         euler = self.hold.period * identity if self.is_integral else identity + self.hold.period * a
         return euler.T if self.is_transposed else euler
 
@@ -155,14 +154,12 @@ class Held(Term):
     def transposed(self) -> Term:
         return replace(self, is_transposed=not self.is_transposed)
 
-    def evaluate(
-        self, directions: Directions, shape: Shape, on_input: bool = False
-    ) -> tuple[Array, Array]:
+    def evaluate(self, directions: Directions, shape: Shape) -> tuple[Array, Array]:
         values, noise = without_noise(*map(self._part_of, self.hold.on(directions)))
         return (transpose(values), transpose(noise)) if self.is_transposed else (values, noise)
 
     def matrix(self, frame: Frame, shape: Shape) -> NetworkMatrix:
-        matrix = self._part_of(self.hold.matrices(frame.of_states))
+        matrix = self._part_of(self.hold.matrices(frame))
         return transposed(matrix) if self.is_transposed else matrix
 
     def _part_of(self, step: Step) -> Any:
@@ -177,35 +174,19 @@ class Held(Term):
 
 def sampled(plant: Plant, period: float) -> Plant:
     """The discrete plant of a continuous one."""
-    hold = Hold(plant.a, plant.node_shape[0], period)
-    integral = Held(hold, is_integral=True)
+    n = plant.node_shape[0]
+    hold = Hold(plant.a, n, period)
+    transition: Term = Held(hold, is_integral=False)
+    integral: Term = Held(hold, is_integral=True)
+    if isinstance(plant.a, Whole):
+        transition, integral = (whole(each, plant.frame, (n, n)) for each in (transition, integral))
+    held = partial(plant.ports.product, integral)
     return replace(
         plant,
-        # A second network that B does not use must not count as used through Γ.
-        input_graphon=plant.input_graphon if plant.has_input_network else None,
         dt=period,
-        a=Held(hold, is_integral=False),
-        b=Product(integral, plant.b),
-        hold=integral,
+        a=transition,
+        b=held(plant.b),
+        b_everywhere=plant.b_everywhere and held(plant.b_everywhere),
+        load_map=held(plant.load_map) if plant.load_map else integral,
+        stated=plant.stated and plant.stated._replace(period=period),
     )
-
-
-def held(plant: Plant, loads: State, tol: float) -> State:
-    """Γ d, for the loads d of a sampled plant."""
-    integral = plant.hold
-    assert integral
-    topology = plant.topology
-    if topology.directed or not integral.is_modal:
-        matrix = integral.matrix(plant.frame, integral.shape)
-        return combined(lambda d: (matrix @ d.reshape(-1, d.shape[-1])).reshape(d.shape), loads)
-    finer = topology.tol or max(tol / LOAD_MARGIN, FINEST_TOL)
-    settings = Settings("auto", finer, Everywhere(), adaptive=False, words=HOLD)
-    calculus = Calculus(topology.source(plant.coupling), settings)
-    return state_of(partial(_applied, calculus, integral, loads), loads.on_nodes)
-
-
-def _applied(calculus: Calculus, term: Term, state: State, where: Any) -> Array:
-    def function(directions: Directions) -> Array:
-        return term.evaluate(directions, term.shape)[0][None]
-
-    return calculus.apply(function, state, where).values[:, 0]

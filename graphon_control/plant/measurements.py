@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..graphons.topology import Network, among
+from ..graphons.topology import Network
 from ..support.checks import Array, finite_array, real_array
 from ..support.labels import signal_labels
 from ..support.timeline import STEP_SLACK, Timeline
 from ..support.tolerances import TIME_ROUND_OFF
+from .layouts import Listing
 from .noise import Sensors
+from .signals import read_signal
 from .states import in_order, read_state
 
 
@@ -114,16 +116,23 @@ def _require_time_order(table: Any, times: Array, what: str, has_time: bool) -> 
         )
 
 
-def read_measurements(y: Any, whole: Network, sensors: Sensors, times: Array) -> Array:
-    """The samples (measured nodes, signals, times)."""
-    network = among(whole, sensors.measured)
-    names = sensors.names
+def read_measurements(y: Any, sensors: Sensors, times: Array) -> Array:
+    """The samples (places, signals, times)."""
+    layout = sensors.layout
+    network = layout.places.finite("y")
+    names = layout.place_names
     size = network.n_nodes
     width = len(names)
     count = len(times)
     # Beside an input that is named y, the measurements of a python-control response are y_[node].
     labels = sensors.wired_labels if isinstance(y, pd.DataFrame) else ()
     y = time_last(y, network, names, times, "y", labels)
+    if isinstance(layout, Listing) and not layout.numbered:
+        return (
+            read_signal(y, layout, times - times[0], "y")
+            .signal.resampled(times - times[0])
+            .samples()
+        )
     need = (
         f"y needs {width} signal(s) at each of {size:,} measured node(s) at each of {count:,} "
         f"timepts: an array of shape {(size * width, count)}, a dict by node, or a DataFrame with "
@@ -131,7 +140,7 @@ def read_measurements(y: Any, whole: Network, sensors: Sensors, times: Array) ->
         f"{signal_labels(network.labels[:1], names, wired=False)[0]!r}."
     )
     try:
-        samples = read_state(y, network, (names, ())).state.at(None)
+        samples = read_state(y, network, names).state.at(None)
     except InputError:
         if _has_gaps(y, names):
             raise InputError(

@@ -16,8 +16,7 @@ from ..graphons.topology import Network, Topology
 from ..support.checks import Array
 from ..support.labels import default_names
 from ..support.matrices import to_dense
-from .expression import Expression, as_expression, per_node, term_of
-from .polynomial import Polynomial, W, as_polynomial
+from .expression import Expression, Polynomial, W, as_expression, per_node, term_of
 from .states import Names
 from .terms import Term
 
@@ -47,8 +46,10 @@ def node_model(node: Any) -> NodeModel:
     shapes = {system.B.shape for system in systems}
     if len(shapes) > 1:
         raise InputError(
-            "The nodes differ in size: their (states, inputs) are {} and {}. Pad the smaller ones "
-            "with states that decay and cost nothing.".format(*sorted(shapes))
+            "The nodes differ in size: their (states, inputs) are {} and {}. Give the matrices of "
+            "the whole plant to GraphonSystem.from_matrices, with state_nodes=.".format(
+                *sorted(shapes)
+            )
         )
     try:
         # A list, since a set would take the period 1 for True.
@@ -63,7 +64,7 @@ def node_model(node: Any) -> NodeModel:
     if set(states) & set(inputs):
         raise InputError("A state and an input of the node share a name. Rename one of them.")
     if not isinstance(node, Mapping):
-        return NodeModel(as_polynomial(node.A), as_polynomial(node.B), dt, (states, inputs))
+        return NodeModel(as_expression(node.A), as_expression(node.B), dt, (states, inputs))
     A = per_node({label: system.A for label, system in node.items()})
     B = per_node({label: system.B for label, system in node.items()})
     return NodeModel(A, B, dt, (states, inputs))
@@ -133,7 +134,8 @@ def node_shape(A: Term, B: Term) -> tuple[int, int]:
     if B.shape and B.shape[0] != n:
         raise InputError(
             f"A has shape {(n, n)}, and B has shape {B.shape}, but shape {(n, m)} is needed. "
-            "Matrices belong to one node; to drive chosen nodes, pass actuated=[nodes]."
+            "Matrices belong to one node; to drive chosen nodes, pass actuated=[nodes]. For those "
+            "of the whole network, use GraphonSystem.from_matrices."
         )
     return n, m
 
@@ -150,13 +152,15 @@ def warn_if_network_sized(A: Term, B: Term, topology: Topology) -> None:
         warn(
             f"B has shape {B.shape}, so each of the {n_nodes:,} nodes gets {n:,} states: matrices "
             "belong to one node. To drive chosen nodes pass actuated=[nodes], and for unlike input "
-            f"gains B=per_node(values). To confirm {n:,} states a node, multiply A by np.eye({n})."
+            "gains B=per_node(values). For a whole B, use GraphonSystem.from_matrices. "
+            f"To confirm {n:,} states a node, multiply A by np.eye({n})."
         )
     elif n >= SUSPICIOUS_SIZE:
         warn(
             f"A has shape {A.shape}, so each of the {n_nodes:,} nodes gets {n:,} states: matrices "
             "belong to one node. Write the network as W, values that differ as per_node(values), "
-            "and chosen inputs as actuated=[nodes]. To confirm the size, use from_statespace."
+            "and chosen inputs as actuated=[nodes]; or give the whole matrices to "
+            "GraphonSystem.from_matrices. To confirm the size, use from_statespace."
         )
 
 

@@ -1,10 +1,10 @@
-"""Polynomials in the network operator, and the symbol `W`."""
+"""Polynomials in the network operator, whose coefficients are numbers or node matrices."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -17,27 +17,11 @@ Word = tuple[bool, ...]
 # A flat list up to this long may be meant as coefficients, and its error quotes both readings.
 LONGEST_QUOTED = 8
 
+Kind = TypeVar("Kind", bound="MatrixPolynomial")
 
-class Polynomial:
-    """A polynomial in the network operator. Build one from `W`.
 
-    Coefficients are numbers or node matrices: ``A0 + D * W`` stands for
-    ``kron(I, A0) + kron(W, D)``, and a number beside matrices is that multiple of the identity.
-    Between matrices, ``*`` and ``@`` are both the matrix product. ``W.T`` differs from ``W`` on a
-    directed network only; `coefficients`, calls and ``==`` treat the two as one.
-
-    Attributes
-    ----------
-    coefficients : ndarray
-        Lowest power first, with shape (degree + 1,) or (degree + 1, rows, columns).
-
-    Examples
-    --------
-    >>> (1 - W) ** 2
-    1 - 2 * W + W**2
-    >>> float((2 + W / 2)(1.0))
-    2.5
-    """
+class MatrixPolynomial:
+    """The arithmetic of the public `Polynomial`, which is all that a `Term` needs of it."""
 
     # These make NumPy and pandas hand `matrix * W` to __rmul__ whole.
     __array_ufunc__ = None
@@ -79,10 +63,10 @@ class Polynomial:
         return self.coefficients.shape[1:]
 
     @property
-    def T(self) -> Polynomial:
+    def T(self: Kind) -> Kind:
         """The transpose."""
         words = (tuple(not flipped for flipped in reversed(word)) for word in self._words)
-        return Polynomial(self._values.swapaxes(1, 2) if self.shape else self._values, words)
+        return type(self)(self._values.swapaxes(1, 2) if self.shape else self._values, words)
 
     def __call__(self, eigenvalue: Any) -> Array:
         """Evaluate at an eigenvalue or an array of them; matrix axes come last."""
@@ -90,7 +74,7 @@ class Polynomial:
         points = points.reshape(points.shape + (1,) * len(self.shape))
         return np.polynomial.polynomial.polyval(points, self.coefficients, tensor=False)
 
-    def __add__(self, other: Any) -> Polynomial:
+    def __add__(self: Kind, other: Any) -> Kind:
         if _does_its_own_arithmetic(other):
             return NotImplemented
         other = as_polynomial(other)
@@ -99,9 +83,9 @@ class Polynomial:
             raise InputError(f"Cannot add matrices of shapes {self.shape} and {other.shape}.")
         terms = [*self._words.items(), *words_of(other).items()]
         values = [as_matrices(np.array([v]), shape, "A term of the sum")[0] for _, v in terms]
-        return Polynomial(np.array(values), (word for word, _ in terms))
+        return type(self)(np.array(values), (word for word, _ in terms))
 
-    def __mul__(self, other: Any) -> Polynomial:
+    def __mul__(self: Kind, other: Any) -> Kind:
         if _does_its_own_arithmetic(other):
             return NotImplemented
         other = as_polynomial(other)
@@ -109,47 +93,48 @@ class Polynomial:
             raise InputError(f"Cannot multiply matrices of shapes {self.shape} and {other.shape}.")
         pairs = [(left, right) for left in self._words.items() for right in words_of(other).items()]
         values = [np.dot(left[1], right[1]) for left, right in pairs]
-        return Polynomial(np.array(values), (left[0] + right[0] for left, right in pairs))
+        return type(self)(np.array(values), (left[0] + right[0] for left, right in pairs))
 
-    def __rmul__(self, other: Any) -> Polynomial:
-        return as_polynomial(other) * self
+    def __rmul__(self: Kind, other: Any) -> Kind:
+        left = as_polynomial(other)
+        return type(self)(left._values, left._words) * self
 
     __radd__ = __add__
     __matmul__ = __mul__
     __rmatmul__ = __rmul__
 
-    def __pos__(self) -> Polynomial:
+    def __pos__(self: Kind) -> Kind:
         return self
 
-    def __neg__(self) -> Polynomial:
-        return Polynomial(-self._values, self._words)
+    def __neg__(self: Kind) -> Kind:
+        return type(self)(-self._values, self._words)
 
-    def __sub__(self, other: Any) -> Polynomial:
+    def __sub__(self: Kind, other: Any) -> Kind:
         return self + -(other if _does_its_own_arithmetic(other) else as_polynomial(other))
 
-    def __rsub__(self, other: Any) -> Polynomial:
+    def __rsub__(self: Kind, other: Any) -> Kind:
         return -self + other
 
-    def __truediv__(self, divisor: Any) -> Polynomial:
+    def __truediv__(self: Kind, divisor: Any) -> Kind:
         if _does_its_own_arithmetic(divisor):
             return NotImplemented
         if not isinstance(divisor, Real) or divisor == 0:
             raise InputError(f"Divide a polynomial by a nonzero number only, not by {divisor!r}.")
-        return Polynomial(self._values / float(divisor), self._words)
+        return type(self)(self._values / float(divisor), self._words)
 
-    def __rtruediv__(self, other: Any) -> Polynomial:
+    def __rtruediv__(self: Kind, other: Any) -> Kind:
         raise InputError("Dividing by W gives no polynomial. Use sums and whole powers of W.")
 
-    def __pow__(self, exponent: Any) -> Polynomial:
+    def __pow__(self: Kind, exponent: Any) -> Kind:
         if isinstance(exponent, float) and exponent.is_integer():
             exponent = int(exponent)
-        power = Polynomial(shaped(as_polynomial(1), self.shape, "The start of a power"))
+        power = type(self)(shaped(as_polynomial(1), self.shape, "The start of a power"))
         for _ in range(whole_number(exponent, "A power of W")):
             power = power * self
         return power
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Polynomial):
+        if not isinstance(other, MatrixPolynomial):
             return NotImplemented
         return np.array_equal(self.coefficients, other.coefficients)
 
@@ -185,7 +170,7 @@ def _matrix_text(matrix: Array) -> str:
     return str([[float(f"{entry:.12g}") for entry in row] for row in matrix])
 
 
-def words_of(polynomial: Polynomial) -> dict[Word, Array]:
+def words_of(polynomial: MatrixPolynomial) -> dict[Word, Array]:
     """The coefficient of each product of W and its transpose, for the package's own use."""
     return polynomial._words  # noqa: SLF001
 
@@ -198,12 +183,12 @@ def _does_its_own_arithmetic(value: Any) -> bool:
     return getattr(value, "__array_ufunc__", True) is None and not callable(value)
 
 
-def as_polynomial(value: Any, name: str = "A coefficient") -> Polynomial:
+def as_polynomial(value: Any, name: str = "A coefficient") -> MatrixPolynomial:
     """Accept a polynomial in `W`, a number, a node matrix or a NumPy polynomial."""
-    if isinstance(value, Polynomial):
+    if isinstance(value, MatrixPolynomial):
         return value
     if isinstance(value, np.polynomial.Polynomial):
-        return Polynomial(finite_array(value.convert().coef, name))
+        return MatrixPolynomial(finite_array(value.convert().coef, name))
     if callable(value):
         raise InputError(
             f"{name} must be a polynomial in W, not a {type(value).__name__}. "
@@ -212,7 +197,8 @@ def as_polynomial(value: Any, name: str = "A coefficient") -> Polynomial:
     if sparse.issparse(value):
         raise InputError(
             f"{name} is a sparse matrix, but matrices here belong to one node. Write the network "
-            "as W, values that differ as per_node(values), and chosen inputs as actuated=[nodes]."
+            "as W, values that differ as per_node(values), and chosen inputs as actuated=[nodes]; "
+            "or give the whole matrices to GraphonSystem.from_matrices."
         )
     array = finite_array(value, name)
     if array.shape == (1,):
@@ -222,19 +208,19 @@ def as_polynomial(value: Any, name: str = "A coefficient") -> Polynomial:
     if array.ndim == 1 and array.size:
         raise InputError(
             f"{name} is a flat list, whose order is ambiguous. Write it with W: "
-            f"{Polynomial(array)} if the lowest power is first, or {Polynomial(array[::-1])} if "
-            "the highest is. A node matrix needs two dimensions, such as [[0], [1]]. For one "
-            "value a node, write per_node(values)."
+            f"{MatrixPolynomial(array)} if the lowest power is first, or "
+            f"{MatrixPolynomial(array[::-1])} if the highest is. A node matrix needs two "
+            "dimensions, such as [[0], [1]]. For one value a node, write per_node(values)."
         )
     if array.ndim > 2 or not array.size:
         raise InputError(
             f"{name} has shape {array.shape}. Pass a number, a 2-D node matrix or a polynomial "
             "in W, such as A0 + D * W. For one matrix a node, write per_node(values)."
         )
-    return Polynomial(array[None])
+    return MatrixPolynomial(array[None])
 
 
-def shaped(polynomial: Polynomial, shape: tuple[int, ...], name: str) -> Array:
+def shaped(polynomial: MatrixPolynomial, shape: tuple[int, ...], name: str) -> Array:
     """Coefficients as matrices of `shape`, with numbers as multiples of the identity."""
     return as_matrices(polynomial.coefficients, shape, name)
 
@@ -251,6 +237,3 @@ def as_matrices(stack: Array, shape: tuple[int, ...], name: str) -> Array:
             "is needed and is not square. Write the matrix out."
         )
     return stack[:, None, None] * np.eye(shape[0], shape[1])
-
-
-W = Polynomial(np.array([0.0, 1.0]))

@@ -1,17 +1,22 @@
 """What a simulation records, and the response that it makes of it."""
 
 from collections.abc import Callable, Sequence
-from functools import wraps
+from functools import partial, wraps
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
 from ..errors import InputError, TooLargeError
+from ..numerics.spectral.signals import TimeSignal
 from ..results.response import NetworkResponse
 from ..support.checks import Array
 from ..support.diagnostics import representable
+from ..support.labels import sums_by_label
 from ..support.memory import require_memory
+from .layouts import Layout, NodeLayout
 from .model import Plant
+from .ports import Ports
+from .signals import times_matrix
 from .states import Given
 
 Response = TypeVar("Response", bound=NetworkResponse)
@@ -23,47 +28,120 @@ RECORD_LESS = "Pass nodes= to record some of the nodes, or fewer timepts."
 class Recording:
     """The `nodes` that a user asked for, at these times, from these initial states.
 
-    `where` holds their indices (None for all), or on a continuum their points of [0, 1].
+    `where` is what the solvers are to record: the indices of nodes (None for all), or on a
+    continuum points of [0, 1]. They record all nodes unless their states are just the user's.
     """
 
-    def __init__(self, plant: Plant, given: Given, times: Array, nodes: Any) -> None:
+    def __init__(self, plant: Plant, given: Given, times: Array, ticks: Array, nodes: Any) -> None:
         self._plant = plant
         self._many = given.many
         self._times = times
+        self._ticks = ticks
         listed = _listed(nodes)
-        self._places, self.where = plant.topology.places(listed)
+        self._places, self._chosen = plant.topology.places(listed)
         if listed and _is_mask(listed, self._places):
             raise InputError(
                 "nodes lists nodes by label, not by a mask, in which True would mean node 1. Use "
                 "np.flatnonzero(mask), or the labels that it picks."
             )
+        ports = plant.ports
+        self._is_direct = isinstance(ports.states, NodeLayout) and not ports.elimination
+        self.where = self._chosen if self._is_direct else None
+        entries = len(self._places) * sum(plant.node_shape)
+        if not self._is_direct:
+            entries = ports.states.size + ports.inputs.size
         require_memory(
-            3 * len(self._places) * len(times) * sum(plant.node_shape) * given.state.count,
+            3 * entries * len(times) * given.state.count,
             f"Recording {len(self._places):,} nodes at {len(times):,} times",
             RECORD_LESS,
         )
 
     def response(self, states: Array, inputs: Array, **options: Any) -> NetworkResponse:
-        """The arguments are those of `NetworkResponse`."""
+        """The arguments are those of `response_as`."""
         return self.response_as(NetworkResponse, states, inputs, **options)
 
     def response_as(
-        self, kind: type[Response], states: Array, inputs: Array, **options: Any
+        self,
+        kind: type[Response],
+        states: Array,
+        inputs: Array,
+        *,
+        loads: Sequence[TimeSignal] = (),
+        reference: TimeSignal | None = None,
+        **options: Any,
     ) -> Response:
-        """A response of this `kind`, whose own arguments are among the `options`."""
+        """A response of this `kind`, whose own arguments are among the `options`.
+
+        `states` and `inputs` are the solvers' at `where`. The `loads` are as the user wrote them,
+        and move algebraic states at once.
+        """
         plant = self._plant
+        ports = plant.ports
+        chosen = self._chosen
+        states = self.reported(ports, states, inputs, loads)
+        if options.pop("is_estimate", False):
+            options["estimates"] = states
+        if reference is not None:
+            places = None if chosen is None else ports.own.among(chosen)
+            options["reference"] = reference.resampled(self._ticks).samples(places)
         return kind(
             self._times,
             representable(states, "The response"),
-            representable(inputs, "The response"),
+            representable(self._of_chosen(ports.inputs, inputs), "The response"),
             nodes=self._places,
-            input_nodes=plant.input_places(self._places, self.where),
-            names=plant.names,
+            input_nodes=self._input_places,
+            names=(ports.states.names, ports.inputs.names),
+            rows=(ports.states.rows(chosen), ports.inputs.rows(chosen)),
             many=self._many,
             continuum=plant.topology.n_nodes is None,
             discrete=bool(plant.dt),
-            **{"network": plant.subject.marked, **options},
+            **{"network": ports.subject().marked, **options},
         )
+
+    def reported(
+        self, ports: Ports, states: Array, inputs: Array, loads: Sequence[TimeSignal]
+    ) -> Array:
+        """All states of these ports at the chosen nodes, (places, T, n, batch)."""
+        if self._is_direct:
+            return states
+        *_, count, _, batch = states.shape
+        flat = _columns(states)
+        if ports.elimination:
+            from_states, from_inputs, from_loads = ports.maps
+            flat = from_states @ flat + from_inputs @ _columns(inputs)
+            for load in (load for load in loads if not load.is_zero):
+                moved = load.mapped(partial(times_matrix, from_loads, 1)).resampled(self._ticks)
+                flat += moved.samples()[:, 0].repeat(batch, axis=1)
+        values = flat.reshape(-1, ports.states.width, count, batch).swapaxes(1, 2)
+        return self._of_chosen(ports.states, values)
+
+    def by_input_place(self, values: Array) -> Array:
+        """Sums over each of a response's `input_nodes`, of values for the solvers' places."""
+        inputs = self._plant.inputs
+        values = self._of_chosen(inputs, values)
+        rows = inputs.rows(self._chosen)
+        return values if rows is None else sums_by_label(values, rows.places)[0]
+
+    def _of_chosen(self, layout: Layout, values: Array) -> Array:
+        if self._is_direct or self._chosen is None:
+            return values
+        return values[layout.among(self._chosen)]
+
+    @property
+    def _input_places(self) -> Sequence[Any]:
+        """The recorded nodes that have inputs, or the numbers of the inputs that push them."""
+        inputs = self._plant.inputs
+        if isinstance(inputs, NodeLayout) and inputs.nodes is None:
+            return self._places
+        labels = inputs.place_labels
+        if self._chosen is not None:
+            labels = [labels[i] for i in inputs.among(self._chosen)]
+        return labels if isinstance(inputs, NodeLayout) else list(dict.fromkeys(labels))
+
+
+def _columns(values: Array) -> Array:
+    """From (places, T, n, batch) to (entries of the whole network, T × batch)."""
+    return values.swapaxes(1, 2).reshape(-1, values.shape[1] * values.shape[3])
 
 
 def within_memory(respond: Callable[Arguments, Response]) -> Callable[Arguments, Response]:

@@ -9,16 +9,23 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import InputError
-from ..graphons.topology import Topology
 from ..numerics.spectral.bases import NodeState, State
+from ..numerics.spectral.calculus import Calculus, Settings
 from ..numerics.spectral.signals import TimeSignal, combined, side_by_side, state_of
 from ..support.checks import Array, finite_array, real_array
+from ..support.directions import Directions, Everywhere
 from ..support.functions import Vectorized
 from ..support.matrices import NetworkMatrix
 from ..support.memory import require_memory
-from .hold import held
+from ..support.tolerances import FINEST_TOL
+from ..support.vocabulary import HOLD
+from .layouts import Layout, Listing
 from .model import Plant
-from .states import Given, alike, in_order, ordered, padded, read_state, sampled
+from .states import Given, alike, in_order, ordered, read_state, sampled
+from .terms import Term
+
+# A loop gathers a load's error over time, so the load is mapped this much more exactly than `tol`.
+LOAD_MARGIN = 100
 
 
 class GivenSignal(NamedTuple):
@@ -28,17 +35,15 @@ class GivenSignal(NamedTuple):
     form: Given
 
 
-def read_signal(
-    value: Any, topology: Topology, names: tuple[str, ...], ticks: Array | None, what: str
-) -> GivenSignal:
-    """Accept a signal whose components at each node have these `names`.
+def read_signal(value: Any, layout: Layout, ticks: Array | None, what: str) -> GivenSignal:
+    """Accept a signal with the entries of this layout.
 
     It is a number, one node's value for all nodes, or a state in any of its forms. Given `ticks`,
     which must start at 0, it may also hold one of the last two for each tick, along one more, last
     axis. `what` names the argument in messages.
     """
     try:
-        form, profiles = _read(value, topology, names, None if ticks is None else len(ticks))
+        form, profiles = _read(value, layout, None if ticks is None else len(ticks))
     except InputError as error:
         raise InputError(f"{what}: {error}") from None
     shapes = form.state
@@ -58,11 +63,11 @@ def read_signal(
     return GivenSignal(TimeSignal(shapes, sparse.csr_array(weights), ticks), form)
 
 
-def read_one_state(value: Any, topology: Topology, names: tuple[str, ...], what: str) -> Given:
+def read_one_state(value: Any, layout: Layout, what: str) -> Given:
     """Accept a number, one node's value for all nodes, or a single state in any of its forms."""
-    need = f"{what} must be a number, one node's {len(names)} value(s), or a single state."
+    need = f"{what} must be a number, one node's {len(layout.names)} value(s), or a single state."
     try:
-        form, profiles = _read(value, topology, names, None)
+        form, profiles = _read(value, layout, None)
     except InputError as error:
         raise InputError(f"{what}: {error}") from None
     if profiles is not None or form.state.count > 1:
@@ -70,14 +75,19 @@ def read_one_state(value: Any, topology: Topology, names: tuple[str, ...], what:
     return replace(form, many=False)
 
 
-def _read(
-    value: Any, topology: Topology, names: tuple[str, ...], count: int | None
-) -> tuple[Given, Array | None]:
+def _read(value: Any, layout: Layout, count: int | None) -> tuple[Given, Array | None]:
     """The spatial shapes of a signal, and the profiles (times, shapes) that weigh them in time.
 
     The profiles are None if each shape is itself the sample at one time. `count` is the number of
     times, if any are given.
     """
+    if isinstance(layout, Listing) and isinstance(value, Mapping) and not layout.numbered:
+        if set(value) != set(layout.names):
+            return layout.read(value), None
+        value = in_order(value, layout.names)
+    value = layout.plain(value)
+    topology = layout.places
+    names = layout.place_names
     n = len(names)
     on_nodes = topology.n_nodes is not None
 
@@ -85,7 +95,7 @@ def _read(
         return Given(state, shaped=n > 1 or not on_nodes, many=False, on_nodes=on_nodes)
 
     if isinstance(value, Sequence) and value and all(map(callable, value)):
-        states = [read_state(each, topology, (names, ())).state for each in value]
+        states = [read_state(each, topology, names).state for each in value]
         return given(combined(side_by_side, *states)), None
     if callable(value) and not np.iterable(value):
         at = partial(sampled, _function(value, names, count), n)
@@ -93,7 +103,7 @@ def _read(
         return given(NodeState(at(positions)) if on_nodes else state_of(at, False)), None
     levels = _uniform_values(value, topology.n_nodes, names, count)
     if levels is None:
-        form = read_state(value, topology, (names, ()))
+        form = read_state(value, topology, names)
         # The caller may change the array later.
         return replace(form, state=combined(np.array, form.state)), None
     if levels.shape[1] == 1:
@@ -146,22 +156,47 @@ def _function(value: Any, names: tuple[str, ...], count: int | None) -> Vectoriz
     return function
 
 
-def read_own_signal(plant: Plant, value: Any, ticks: Array | None, what: str) -> GivenSignal:
-    """A signal on the states of the plant as given. It is 0 on any integrators."""
-    signal, form = read_signal(value, plant.topology, plant.own_names, ticks, what)
-    return GivenSignal(_with_integrators(plant, signal), form)
+def as_load(plant: Plant, signal: TimeSignal, tol: float) -> TimeSignal:
+    """The term that a user's load adds to the solvers' dynamics.
+
+    E divides it, a sampled plant holds it over each step, and integrators may take it in.
+    """
+    term = plant.load_map
+    if term is None:
+        return signal
+    shapes = signal.shapes
+    networks = plant.networks_in(term)
+    if term.polynomial is not None and not term.has_w:
+        return signal.mapped(partial(_at_each_node, term.polynomial.coefficients[0]))
+    if signal.is_zero:
+        return signal.mapped(partial(_zeros_for, plant.states))
+    if plant.topology.directed or not term.is_modal or networks.span_is_wide:
+        return signal.mapped(partial(times_matrix, plant.ports.matrix(term), plant.states.width))
+    finer = plant.topology.tol or max(tol / LOAD_MARGIN, FINEST_TOL)
+    settings = Settings("auto", finer, Everywhere(), adaptive=False, words=HOLD)
+    apply = partial(_applied, Calculus(networks.source, settings), term, shapes)
+    return replace(signal, shapes=state_of(apply, shapes.on_nodes))
 
 
-def read_load(plant: Plant, value: Any, ticks: Array | None, what: str, tol: float) -> TimeSignal:
-    """Likewise for a term added to the dynamics. A sampled plant holds it over each step."""
-    signal = read_signal(value, plant.topology, plant.own_names, ticks, what).signal
-    if plant.hold and not signal.is_zero:
-        signal = replace(signal, shapes=held(plant, signal.shapes, tol))
-    return _with_integrators(plant, signal)
+def _at_each_node(matrix: Array, values: Array) -> Array:
+    return matrix @ values if np.ndim(matrix) else matrix * values
 
 
-def _with_integrators(plant: Plant, signal: TimeSignal) -> TimeSignal:
-    return signal.mapped(partial(padded, plant.integrators)) if plant.integrators else signal
+def _zeros_for(states: Layout, values: Array) -> Array:
+    places = len(states.place_labels) if states.topology.n_nodes else len(values)
+    return np.zeros((places, states.width, values.shape[-1]))
+
+
+def times_matrix(matrix: NetworkMatrix, width: int, values: Array) -> Array:
+    """A matrix of the whole network times (places, n, batch), in places of this width."""
+    return (matrix @ values.reshape(-1, values.shape[-1])).reshape(-1, width, values.shape[-1])
+
+
+def _applied(calculus: Calculus, term: Term, state: State, where: Any) -> Array:
+    def function(directions: Directions) -> Array:
+        return term.evaluate(directions, term.shape)[0][None]
+
+    return calculus.apply(function, state, where).values[:, 0]
 
 
 def forcing_of(signal: TimeSignal, matrix: NetworkMatrix | None = None) -> Array:

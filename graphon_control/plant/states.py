@@ -40,7 +40,7 @@ class Given:
     shaped: bool
     many: bool
     # Turns rows in node order back into the dict or pandas object that the state was.
-    relabel: Callable[[Array, tuple[str, ...], Sequence[Hashable] | None], Signal] | None = None
+    relabel: "NodeLabels | None" = None
     on_nodes: bool = True
 
     def signal(
@@ -78,28 +78,28 @@ class Given:
         return values if self.many else float(values[0])
 
 
-def read_state(x: Any, topology: Topology, names: Names) -> Given:
-    """Accept a state of a network or a continuum, whose nodes have these states and inputs."""
-    n = len(names[0])
+def read_state(x: Any, topology: Topology, names: tuple[str, ...]) -> Given:
+    """Accept a state of a network or a continuum, whose nodes have these states."""
+    n = len(names)
     if isinstance(x, Expression):
         return Given(NodeState(_per_node_values(x, topology, n)), shaped=False, many=False)
     if topology.n_nodes is None:
-        return Given(FunctionState(_function(x, names[0])), shaped=True, many=False, on_nodes=False)
+        return Given(FunctionState(_function(x, names)), shaped=True, many=False, on_nodes=False)
     network = topology.finite("A state")
     size = topology.n_nodes
     is_wrong_length = isinstance(x, list) and len(x) != size
     if not is_wrong_length and lists_pairs(x, network.labels, n):
         x = dict(x)
     if callable(x):
-        return Given(NodeState(_function(x, names[0])(network.positions)), shaped=n > 1, many=False)
-    if isinstance(x, pd.DataFrame) and set(x.columns) == set(names[0]):
-        x = x[list(names[0])]
+        return Given(NodeState(_function(x, names)(network.positions)), shaped=n > 1, many=False)
+    if isinstance(x, pd.DataFrame) and set(x.columns) == set(names):
+        x = x[list(names)]
     elif isinstance(x, pd.DataFrame) and len(x.columns) == n:
-        _require_in_place(x.columns, names[0])
+        _require_in_place(x.columns, names)
     if isinstance(x, Mapping) or _is_indexed_by_node(x, network):
         return _keyed(x, network, names)
     if isinstance(x, (list, tuple)) and x and isinstance(x[0], (Mapping, pd.Series)):
-        x = [in_order(row, names[0]) for row in x]
+        x = [in_order(row, names) for row in x]
     values = finite_array(x, "The state")
     values = values if values.ndim else np.full(size * n, values)
     shaped = values.shape[:2] == (size, n) and values.ndim <= 3
@@ -166,7 +166,7 @@ def _is_indexed_by_node(x: Any, network: Network) -> bool:
     return not counts_rows(x.index) or set(x.index) == set(network.nodes)
 
 
-def _keyed(x: Any, network: Network, names: Names) -> Given:
+def _keyed(x: Any, network: Network, names: tuple[str, ...]) -> Given:
     """A dict, Series or DataFrame with an entry or row for each node, in any order."""
     is_mapping = isinstance(x, Mapping)
     labels = list(x) if is_mapping else x.index
@@ -176,17 +176,15 @@ def _keyed(x: Any, network: Network, names: Names) -> Given:
             f"The state has {len(indices):,} labelled entries, and must name each of the "
             f"{network.n_nodes:,} nodes once. Give the others the value 0."
         )
-    rows = finite_array(
-        [in_order(v, names[0]) for v in x.values()] if is_mapping else x, "The state"
-    )
+    rows = finite_array([in_order(v, names) for v in x.values()] if is_mapping else x, "The state")
 
     given = read_state(rows[np.argsort(indices)], network, names)
     columns = x.columns if given.many and not is_mapping else None
-    return replace(given, relabel=_Labels(labels, indices, rows.ndim == 1, is_mapping, columns))
+    return replace(given, relabel=NodeLabels(labels, indices, rows.ndim == 1, is_mapping, columns))
 
 
 @dataclass(frozen=True, eq=False)
-class _Labels:
+class NodeLabels:
     """How a state was keyed. `columns` are those of a DataFrame that held a batch."""
 
     labels: Any
@@ -252,3 +250,8 @@ def alike(levels: Array, size: int | None, points: Any) -> Array:
 def padded(count: int, values: Array) -> Array:
     """Values (places, n, batch), followed by `count` zeros at each place."""
     return np.pad(values, [(0, 0), (0, count), (0, 0)])
+
+
+def appended(count: int, values: Array) -> Array:
+    """The same values as places of one entry each, and then `count` places with zero."""
+    return np.pad(values.reshape(-1, 1, values.shape[-1]), [(0, count), (0, 0), (0, 0)])

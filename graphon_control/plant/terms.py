@@ -1,11 +1,13 @@
 """An expression as a tree of terms, which can give its matrix on the whole network.
 
 The leaves are polynomials in W (`InW`), values that differ by node (`Blocks`), and the exponentials
-of `hold`. `Sum` and `Product` join them. `on` ties a tree to a network, and folds it into one
-polynomial if it can. A tree without `Blocks` can `evaluate` itself on eigendirections.
+of `hold`. `Sum` and `Product` join them, and `InOther` lets W stand for another network. `on` ties
+a tree to a network, and folds it into one polynomial if it can. A tree that `is_modal` can
+`evaluate` itself on eigendirections.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import reduce
 from typing import NamedTuple
@@ -14,6 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import InputError
+from ..graphons.base import topology_of
 from ..graphons.topology import Network, Topology
 from ..support.checks import Array
 from ..support.directions import Directions, without_noise
@@ -27,22 +30,17 @@ from ..support.matrices import (
     total,
     transposed,
 )
-from .polynomial import Polynomial, Word, as_matrices, shaped, words_of
+from .networks import OtherNetwork, on_same_nodes, require_plain_coupling
+from .polynomial import MatrixPolynomial, Word, as_matrices, shaped, words_of
 
 Shape = tuple[int, ...]
 
 
 class Frame(NamedTuple):
-    """What W stands for. Inside B that may be another network than the `states` are coupled by."""
+    """What W stands for."""
 
     network: Network
     coupling: str
-    states: Network | None = None
-
-    @property
-    def of_states(self) -> "Frame":
-        """What W stands for inside A."""
-        return Frame(self.states or self.network, self.coupling)
 
     def word(self, word: Word) -> NetworkMatrix:
         """A product of W and its transpose."""
@@ -60,26 +58,34 @@ class Term(ABC):
     has_w: bool
 
     @property
-    def polynomial(self) -> Polynomial | None:
+    def polynomial(self) -> MatrixPolynomial | None:
         """The term as a polynomial in W, if it is one."""
         return None
 
     @property
-    def outline(self) -> Polynomial | None:
-        """The polynomial, with Euler's step for any exponential; None if it differs by node."""
+    def outline(self) -> MatrixPolynomial | None:
+        """A polynomial that is roughly like it; None if it is no function of the eigenvalue."""
         return self.polynomial
 
     @property
+    def parts(self) -> "tuple[Term, ...]":
+        """The terms that it is made of."""
+        return ()
+
+    @property
+    def other_networks(self) -> tuple[OtherNetwork, ...]:
+        """Those for which W stands somewhere inside it, each once."""
+        return other_networks_of(self.parts)
+
+    @property
     def is_modal(self) -> bool:
-        """Whether the term is a function of the eigenvalue, on an undirected network."""
+        """Whether the term is a function of the eigenvalue, or of those of several networks."""
         return self.outline is not None
 
-    def evaluate(
-        self, directions: Directions, shape: Shape, on_input: bool = False
-    ) -> tuple[Array, Array]:
+    def evaluate(self, directions: Directions, shape: Shape) -> tuple[Array, Array]:
         """If the term `is_modal`: its values (k, rows, columns), and the round-off in each."""
         assert self.polynomial is not None
-        return directions.evaluate(shaped(self.polynomial, shape, "A term"), on_input=on_input)
+        return directions.evaluate(shaped(self.polynomial, shape, "A term"))
 
     @property
     def is_zero(self) -> bool:
@@ -115,13 +121,13 @@ class Term(ABC):
 class InW(Term):
     """A polynomial in W."""
 
-    def __init__(self, polynomial: Polynomial) -> None:
+    def __init__(self, polynomial: MatrixPolynomial) -> None:
         self._polynomial = polynomial
         self.shape = polynomial.shape
         self.has_w = any(words_of(polynomial))
 
     @property
-    def polynomial(self) -> Polynomial:
+    def polynomial(self) -> MatrixPolynomial:
         return self._polynomial
 
     @property
@@ -167,7 +173,11 @@ class Blocks(Term):
                 f"{size:,} nodes. Give one for each node, in the order of its .nodes, or pass a "
                 "dict by label with default= for the others."
             )
-        return InW(Polynomial(self.values[:1])) if (self.values == self.values[0]).all() else self
+        return (
+            InW(MatrixPolynomial(self.values[:1]))
+            if (self.values == self.values[0]).all()
+            else self
+        )
 
     def transposed(self) -> Term:
         return Blocks(self.values.swapaxes(1, 2)) if self.shape else self
@@ -191,6 +201,10 @@ class Sum(Term):
             term.require_shape(self.shape, "A term of the sum")
         self._terms = left, right
 
+    @property
+    def parts(self) -> tuple[Term, ...]:
+        return self._terms
+
     def on(self, topology: Topology, name: str) -> Term:
         left, right = (term.on(topology, name) for term in self._terms)
         if left.polynomial is None or right.polynomial is None:
@@ -198,15 +212,13 @@ class Sum(Term):
         return InW(left.polynomial + right.polynomial)
 
     @property
-    def outline(self) -> Polynomial | None:
+    def outline(self) -> MatrixPolynomial | None:
         left, right = (term.outline for term in self._terms)
         return None if left is None or right is None else left + right
 
-    def evaluate(
-        self, directions: Directions, shape: Shape, on_input: bool = False
-    ) -> tuple[Array, Array]:
-        left, left_noise = self._terms[0].evaluate(directions, shape, on_input)
-        right, right_noise = self._terms[1].evaluate(directions, shape, on_input)
+    def evaluate(self, directions: Directions, shape: Shape) -> tuple[Array, Array]:
+        left, left_noise = self._terms[0].evaluate(directions, shape)
+        right, right_noise = self._terms[1].evaluate(directions, shape)
         return without_noise(left + right, left_noise + right_noise)
 
     def transposed(self) -> Term:
@@ -234,30 +246,32 @@ class Product(Term):
         self._left = left
         self._right = right
 
+    @property
+    def parts(self) -> tuple[Term, ...]:
+        return self._left, self._right
+
     def on(self, topology: Topology, name: str) -> Term:
         left = self._left.on(topology, name)
         right = self._right.on(topology, name)
         if left.polynomial is not None and right.polynomial is not None:
             return InW(left.polynomial * right.polynomial)
         if left.is_zero or right.is_zero:
-            return InW(Polynomial(np.zeros((1, *self.shape))))
+            return InW(MatrixPolynomial(np.zeros((1, *self.shape))))
         return Product(left, right)
 
     def transposed(self) -> Term:
         return Product(self._right.transposed(), self._left.transposed())
 
     @property
-    def outline(self) -> Polynomial | None:
+    def outline(self) -> MatrixPolynomial | None:
         left = self._left.outline
         right = self._right.outline
         return None if left is None or right is None else left * right
 
-    def evaluate(
-        self, directions: Directions, shape: Shape, on_input: bool = False
-    ) -> tuple[Array, Array]:
+    def evaluate(self, directions: Directions, shape: Shape) -> tuple[Array, Array]:
         left_shape, right_shape = self._factor_shapes(shape)
-        left, left_noise = self._left.evaluate(directions, left_shape, on_input)
-        right, right_noise = self._right.evaluate(directions, right_shape, on_input)
+        left, left_noise = self._left.evaluate(directions, left_shape)
+        right, right_noise = self._right.evaluate(directions, right_shape)
         return without_noise(left @ right, abs(left) @ right_noise + left_noise @ abs(right))
 
     def matrix(self, frame: Frame, shape: Shape) -> NetworkMatrix:
@@ -271,6 +285,52 @@ class Product(Term):
     def __repr__(self) -> str:
         left, right = (f"({t!r})" if t.polynomial else repr(t) for t in (self._left, self._right))
         return f"{left} * {right}"
+
+
+@dataclass(eq=False, repr=False)
+class InOther(Term):
+    """A term whose W stands for an `other` network than the plant's."""
+
+    term: Term
+    other: OtherNetwork
+
+    def __post_init__(self) -> None:
+        self.shape = self.term.shape
+        self.has_w = self.term.has_w
+
+    @property
+    def other_networks(self) -> tuple[OtherNetwork, ...]:
+        return tuple(dict.fromkeys([self.other, *self.term.other_networks]))
+
+    @property
+    def outline(self) -> MatrixPolynomial | None:
+        return None if topology_of(self.other.graphon).directed else self.term.outline
+
+    def on(self, topology: Topology, name: str) -> Term:
+        term = self.term.on(topology, name)
+        graphon, coupling = self.other
+        if not term.has_w or (topology_of(graphon) is topology and coupling is None):
+            return term
+        graphon = on_same_nodes(graphon, topology, f"The other network in {name}")
+        if topology.n_nodes is None:
+            require_plain_coupling(coupling)
+        return InOther(term, OtherNetwork(graphon, coupling))
+
+    def evaluate(self, directions: Directions, shape: Shape) -> tuple[Array, Array]:
+        return self.term.evaluate(directions.of(self.other), shape)
+
+    def transposed(self) -> Term:
+        return InOther(self.term.transposed(), self.other)
+
+    def matrix(self, frame: Frame, shape: Shape) -> NetworkMatrix:
+        graphon, coupling = self.other
+        network = topology_of(graphon).finite("A matrix of the whole network")
+        return self.term.matrix(Frame(network, coupling or frame.coupling), shape)
+
+    def __repr__(self) -> str:
+        graphon, coupling = self.other
+        term = "W" if repr(self.term) == "W" else f"({self.term!r})"
+        return f"{term}.of({graphon!r}{f', {coupling!r}' if coupling else ''})"
 
 
 @dataclass(eq=False, repr=False)
@@ -301,8 +361,15 @@ class Carried(Term):
         return repr(self.term)
 
 
+def other_networks_of(terms: Iterable[Term]) -> tuple[OtherNetwork, ...]:
+    """Those of all these terms, each once."""
+    return tuple(dict.fromkeys(other for term in terms for other in term.other_networks))
+
+
 def _are_definite(values: Array) -> bool:
     """Whether all in a stack of numbers, or of symmetric matrices, are positive definite."""
+    if values.shape[1:2] != values.shape[2:]:
+        return False
     return bool(((values if values.ndim == 1 else np.linalg.eigvalsh(values)) > 0).all())
 
 

@@ -19,20 +19,22 @@ from scipy import sparse
 
 from ..engines.closed_loop import ClosedLoop, Part
 from ..engines.specification import Specification
-from ..numerics.choice import allows_dense
+from ..errors import warn
+from ..numerics.choice import MOST_DENSE_STATES, allows_dense
 from ..numerics.dense.covariance import square_root
 from ..numerics.dense.loop import Loop
 from ..numerics.dense.stacks import is_finite, transpose
 from ..numerics.spectral.bases import NodeState
+from ..numerics.spectral.diagonal import diagonal_by_products
 from ..numerics.spectral.trace import spectral_sum
-from ..plant.model import Plant
 from ..plant.noise import Noise
 from ..support.checks import Array
 from ..support.diagnostics import Result, joined
 from ..support.directions import Directions
-from ..support.matrices import to_dense
+from ..support.matrices import product, to_dense
 from ..support.sampling import Batch, sampled_mean, signs
 from ..support.tolerances import EPS
+from .correlated_noise import omitted_trace, parts_under
 from .estimation import Estimator
 
 # On a coupled problem each random vector costs a solve, so there are fewer than on a decoupled one.
@@ -47,12 +49,17 @@ ModalNoise = Callable[[Loop, Directions], tuple[Array, Array | float, Array]]
 def state_feedback_cost(problem: Specification, loop: ClosedLoop, noise: Noise) -> Result:
     """J under u = -K x."""
     noise.covariance.check()
+
+    def on(_: Loop, directions: Directions) -> tuple[Array, float, Array]:
+        intensity, valid = noise.intensity_on(directions)
+        return intensity, 0.0, valid
+
+    if problem.plant.topology.n_nodes is None:
+        parts = parts_under(problem, loop, noise)
+        held, diagnostics = _over_spectrum(problem, parts, on)
+        omitted = omitted_trace(problem, noise, partial(_traces, on, parts[-1]))
+        return Result(held + omitted, diagnostics)
     if noise.is_modal and (parts := loop.by_direction()):
-
-        def on(_: Loop, directions: Directions) -> tuple[Array, float, Array]:
-            intensity, valid = noise.intensity_on(directions)
-            return intensity, 0.0, valid
-
         return _over_spectrum(problem, parts, on)
     traces = _Traces(problem, loop)
     factor = noise.factor
@@ -90,18 +97,39 @@ def output_feedback_cost(
 
 def _over_spectrum(problem: Specification, parts: list[Part], noise: ModalNoise) -> Result:
     """The trace is a sum over the eigenvalues, of the traces of small matrices."""
-
-    def traces(part: Part, directions: Directions) -> Array:
-        loop = part.loop(directions)
-        intensity, added, valid = noise(loop, directions)
-        values = np.einsum("kij,kji->k", loop.cost, intensity) + added
-        values = np.where(is_finite(loop.cost), values, np.inf)
-        return np.where(valid & loop.data.valid, values, np.nan)[None, :, None, None]
-
-    size = problem.plant.frame.network.n_nodes
-    results = [spectral_sum(part.calculus, partial(traces, part), size) for part in parts]
+    size = problem.plant.topology.n_nodes or 1
+    results = [spectral_sum(part.calculus, partial(_traces, noise, part), size) for part in parts]
     total = np.sum([result.values for result in results])
     return Result(total, joined(*(result.diagnostics for result in results)))
+
+
+def _traces(noise: ModalNoise, part: Part, directions: Directions) -> Array:
+    loop = part.loop(directions)
+    intensity, added, valid = noise(loop, directions)
+    values = np.einsum("kij,kji->k", loop.cost, intensity) + added
+    values = np.where(is_finite(loop.cost), values, np.inf)
+    return np.where(valid & loop.data.valid, values, np.nan)[None, :, None, None]
+
+
+def direct_cost(problem: Specification, noise: Noise) -> float:
+    """What noise costs that reaches a weighted algebraic state at once, whatever the feedback."""
+    ports = problem.plant.ports
+    direct = noise.through(ports.elimination.from_loads if ports.elimination else None)
+    weight = problem.given_weights["Q"]
+    if direct is None or ports.vanishes(ports.product(weight, direct, noise.covariance.term)):
+        return 0.0
+    if not problem.timeline.discrete:
+        warn(
+            "The average cost is infinite: white noise acts on an algebraic equation, so it "
+            "reaches a weighted state unfiltered. Give G zero rows there, leave those states out "
+            "of Q, or design for system.sample(dt)."
+        )
+        return np.inf
+    factor = product(ports.matrix(direct), noise.covariance.function(square_root))
+    q = weight.matrix(ports.frame, (ports.states.width,) * 2)
+    exact = factor.shape[1] <= MOST_DENSE_STATES
+    found = diagonal_by_products(lambda w: factor.T @ (q @ (factor @ w)), factor.shape[1], 1, exact)
+    return float(found.values.sum()) / ports.frame.network.n_nodes
 
 
 @dataclass(frozen=True)
@@ -147,9 +175,9 @@ def _sampled(probe: Callable[[np.random.Generator], Result]) -> Result:
 
 def _exact_output_cost(traces: _Traces, estimator: Estimator) -> Result:
     problem = traces.problem
-    own = _own_states(problem.plant)
+    own = problem.plant.own_matrix
     covariance = estimator.covariance().values
-    innovations = to_dense(estimator.sensor_noise.matrix)
+    innovations = to_dense(estimator.dual.coupled.r)
     if estimator.discrete:
         c = estimator.sensors.matrix
         innovations = innovations + c @ (c @ covariance).T
@@ -166,7 +194,7 @@ def _output_probe(traces: _Traces, estimator: Estimator) -> Callable[[np.random.
     state's own spread as its d keeps the terms alike in size.
     """
     problem = traces.problem
-    own = _own_states(problem.plant)
+    own = problem.plant.own_matrix
     root = estimator.sensor_noise.function(square_root)
     spread = _spread(estimator)
 
@@ -185,6 +213,9 @@ def _output_probe(traces: _Traces, estimator: Estimator) -> Callable[[np.random.
             values = scale * (both[:PROBES_PER_BATCH] - both[PROBES_PER_BATCH:]) / 4
         else:
             innovations = root @ signs(rng, (estimator.sensors.count, PROBES_PER_BATCH))
+            if estimator.direct_noise:
+                direct = estimator.direct_factor
+                innovations += direct @ signs(rng, (direct.shape[1], PROBES_PER_BATCH))
             values, diagnostics = traces.costs(own @ (estimator.gain_matrix @ innovations))
         total = values + errors / problem.plant.frame.network.n_nodes
         return Result(total, joined(filtered, diagnostics))
@@ -206,8 +237,3 @@ def _spread(estimator: Estimator) -> Array:
     variances = np.linalg.norm(estimator.times_covariance(probes).values * probes, axis=0)
     variances = np.maximum(variances / (variances.max() or 1), EPS**2)
     return np.tile(np.sqrt(variances), size // n)[:, None]
-
-
-def _own_states(plant: Plant) -> sparse.csr_array:
-    """Puts the states of the plant as given among those of this one, with 0 for its integrators."""
-    return sparse.eye_array(plant.shape[0], format="csr")[:, np.flatnonzero(plant.own_entries)]

@@ -12,11 +12,12 @@ from ..engines.closed_loop import ClosedLoop
 from ..engines.decoupled.loop import DecoupledLoop
 from ..errors import InputError
 from ..numerics.spectral.bases import Basis, NodeState
+from ..plant.matching import entry_order
 from ..plant.model import Plant
 from ..support.caching import cached_property
 from ..support.checks import Array
 from ..support.functions import unit_points
-from ..support.matrices import NetworkMatrix, chosen, entries_of, kron
+from ..support.matrices import NetworkMatrix, chosen, kron
 from ..support.memory import require_memory
 from ..support.products import ProductOperator
 from ..support.tolerances import TIME_ROUND_OFF
@@ -32,17 +33,16 @@ class NetworkGain:
         self._loop = loop
         self._design = design
         self._formed = formed
-        self._node_order, self._input_order = matching_orders(design, plant)
+        self._columns, self._rows = matching_orders(design, plant)
 
     @cached_property
     def _pinned(self) -> ClosedLoop:
         return self._loop.pinned()
 
     def __call__(self, tick: Array) -> NetworkMatrix | Array:
-        n, m = self._design.node_shape
         n_states, n_inputs = self._design.shape
-        rows = None if self._input_order is None else entries_of(self._input_order, m)
-        columns = None if self._node_order is None else entries_of(self._node_order, n)
+        rows = self._rows
+        columns = self._columns
         if self._formed:
             gain = self._loop.gain(tick).values
             gain = gain if rows is None else gain[rows]
@@ -65,7 +65,7 @@ class LimitGain:
         self, loop: DecoupledLoop, basis: Basis, design: Plant, plant: Plant, positions: Any
     ) -> None:
         network = plant.finite("apply_to")
-        if plant.actuated is not None:
+        if plant.inputs.marked is not None or plant.states.nodes is not None:
             raise InputError(
                 "The design drives every node, and this plant has inputs at some only. Design with "
                 "the same actuated= on graphon.discretize(n)."
@@ -130,12 +130,14 @@ def _transposed(multiply: Callable[[Array], Array], columns: int, y: Array) -> A
 
 def require_same_signals(design: Plant, plant: Plant) -> None:
     """Refuse a plant whose nodes or time base differ from the design's."""
-    if design.node_shape != plant.node_shape:
+    sizes = [(len(each.ports.own.names), len(each.inputs.names)) for each in (design, plant)]
+    if sizes[0] != sizes[1]:
         raise InputError(
-            f"The design's nodes have (states, inputs) = {design.node_shape}, and this plant's "
-            f"have {plant.node_shape}. apply_to needs the same."
+            "The design's nodes have (states, inputs) = {}, and this plant's have {}. apply_to "
+            "needs the same.".format(*sizes)
         )
-    for ours, theirs in zip(design.names, plant.names):
+    names = [(each.ports.own.names, each.inputs.names) for each in (design, plant)]
+    for ours, theirs in zip(*names):
         if ours != theirs and set(ours) == set(theirs):
             raise InputError(
                 f"The design lists a node's signals as {ours}, and this plant as {theirs}. Put "
@@ -149,26 +151,17 @@ def require_same_signals(design: Plant, plant: Plant) -> None:
 
 
 def matching_orders(design: Plant, plant: Plant) -> tuple[Array | None, Array | None]:
-    """Where the plant's nodes, and its actuated ones, stand in the design; None if in place."""
-    require_same_signals(design, plant)
-    ours = design.finite("apply_to")
-    theirs = plant.finite("apply_to")
-    if ours.n_nodes != theirs.n_nodes:
+    """Where the plant's states, and its inputs, stand in the design; None if they are in place."""
+    if plant is design:
+        return None, None
+    states = entry_order(design.ports.states, plant.ports.states, "states")
+    inputs = entry_order(design.inputs, plant.inputs, "inputs")
+    if not (design.ports.elimination or plant.ports.elimination):
+        return states, inputs
+    both = plant.ports.pick @ chosen(design.ports.pick, None, states).T
+    if not both.nnz == design.shape[0] == plant.shape[0]:
         raise InputError(
-            f"The design has {ours.n_nodes:,} nodes, and this plant {theirs.n_nodes:,}. apply_to "
-            "needs the same nodes; only a design on a continuum graphon serves any size."
+            "The design and this plant differ in which states are algebraic. Give both an E with "
+            "its zeros in the same places."
         )
-    in_place = np.arange(ours.n_nodes)
-    order = in_place
-    if ours.labelled and theirs.labelled and ours.nodes != theirs.nodes:
-        order = ours.distinct_indices(theirs.labels, "The plant of apply_to")
-    actuated = order if plant.actuated is None else order[plant.actuated]
-    inputs = design.inputs_among(actuated)
-    if not len(inputs) == len(actuated) == len(design.input_labels):
-        raise InputError(
-            "The design and this plant have inputs at different nodes. Give both one actuated=."
-        )
-    return (
-        None if np.array_equal(order, in_place) else order,
-        None if np.array_equal(inputs, in_place[: len(inputs)]) else inputs,
-    )
+    return sparse.csr_array(both).indices, inputs

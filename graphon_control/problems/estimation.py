@@ -5,6 +5,7 @@
 
 This is LQR for Aᵀ, Cᵀ, G QN Gᵀ and RN, with inputs at the measured nodes: P = S and L = Kᵀ. The
 plant's B plays no part. V, or RN in continuous time, is the covariance of the innovations y - C x̂.
+Process noise that reaches a measured algebraic state at once adds to RN, and gives a cross term.
 
 Anderson and Moore, Optimal Filtering, 1979.
 """
@@ -12,6 +13,7 @@ Anderson and Moore, Optimal Filtering, 1979.
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,19 +36,21 @@ from ..errors import (
     SingularWeightError,
     TooLargeError,
 )
+from ..graphons.drawing import Subject
 from ..numerics.choice import forms_gain
 from ..numerics.dense.covariance import fault, square_root
 from ..numerics.dense.stacks import transpose
 from ..numerics.spectral.bases import NodeState
 from ..plant.covariance import Covariance
 from ..plant.expression import term_of
-from ..plant.model import Plant
+from ..plant.model import Plant, why_unlike
 from ..plant.noise import Noise, Sensors
+from ..plant.whole import Whole
 from ..support.caching import cached_property
 from ..support.checks import Array
 from ..support.diagnostics import Result
 from ..support.directions import Directions
-from ..support.matrices import NetworkMatrix
+from ..support.matrices import NetworkMatrix, product, transposed
 from ..support.memory import require_memory
 from ..support.products import ProductOperator
 from ..support.timeline import START
@@ -95,21 +99,21 @@ class Estimator:
         self.sensor_noise = sensor_noise
         self.n_states = plant.shape[0]
         self.discrete = bool(plant.dt)
-        dual = replace(
-            plant,
-            input_graphon=None,
-            a=plant.a.transposed(),
-            b=sensors.c.transposed(),
-            names=(plant.names[0], sensors.names),
-            actuated=sensors.measured,
-        )
-        is_coupled = dual.coupled_by or not (noise.is_modal and sensor_noise.modal)
+        # The map from the process noise to y, if it reaches a measured algebraic state at once.
+        self.direct_noise = noise.through(sensors.from_loads)
+        dual = _dual_plant(plant, sensors)
+        is_modal = noise.is_modal and sensor_noise.modal and not dual.networks.others
+        is_coupled = dual.coupled_by or not is_modal
         if method == "eig" and is_coupled:
             raise InputError(
                 'method="eig" needs identical nodes on an undirected network, all of them '
-                "measured: no per_node in A, C, G, QN or RN, and no measured=. Leave method out."
+                "measured: no per_node, whole matrix or other network in A, C, G, QN or RN, and "
+                "no measured=. Leave method out."
             )
         weights = {"Q": noise.intensity, "R": sensor_noise.term, "N": term_of(0), "Qf": term_of(0)}
+        if direct := self.direct_noise:
+            weights["R"] = plant.ports.sum(weights["R"], noise.between(direct, direct))
+            weights["N"] = noise.between(noise.g, direct)
         self.dual = Specification(dual, weights, None, method, tol, words=FILTER)
         self._engine = CoupledEngine(self.dual) if is_coupled else engine_for(self.dual)
         # Whether the filter is a function of the eigenvalue.
@@ -125,6 +129,11 @@ class Estimator:
             with _in_filter_words(self.n_states, self.dual.words):
                 calculus.validate(calculus.prefers_products())
         return self._engine.regulator()
+
+    @property
+    def subject(self) -> Subject:
+        """What a picture of the plant with its sensors shows."""
+        return self.plant.ports.subject(self.sensors.layout)
 
     def check(self) -> None:
         """Raise for any fault that shows without solving a coupled problem."""
@@ -174,24 +183,25 @@ class Estimator:
         return ProductOperator(shape, self._times_gain, self._times_transposed_gain)
 
     def update(self, estimate: Array, y: Array, u: Array) -> Array:
-        """A x̂ + B u + L (y - C x̂)."""
+        """A x̂ + B u + L (y - C x̂ - D u)."""
         a, b = self.plant.matrices
-        return a @ estimate + b @ u + self.gain_matrix @ (y - self.sensors.matrix @ estimate)
+        innovations = y - self.sensors.matrix @ estimate - self.sensors.feedthrough @ u
+        return a @ estimate + b @ u + self.gain_matrix @ innovations
 
     @cached_property
     def _pinned(self) -> Any:
         """The dual loop on a path that no call changes."""
         return self.ask(lambda loop: loop.pinned())
 
-    def _times(self, product: Callable[[Any, NodeState], Result], width: int, x: Array) -> Result:
+    def _times(self, times: Callable[[Any, NodeState], Result], width: int, x: Array) -> Result:
         """A product of the dual loop with columns x, of which each node has `width` rows."""
         state = NodeState(x.reshape(-1, width, x.shape[1]))
-        values, diagnostics = self.ask(lambda _: product(self._pinned, state))
+        values, diagnostics = self.ask(lambda _: times(self._pinned, state))
         return Result(values.reshape(-1, x.shape[1]), diagnostics)
 
     def times_covariance(self, x: Array) -> Result:
         """P x."""
-        return self._times(lambda dual, x: dual.costate(x, START), self.sensors.shape[1], x)
+        return self._times(lambda dual, x: dual.costate(x, START), self.plant.states.width, x)
 
     def times_correction_covariance(self, x: Array) -> Array:
         """L V Lᵀ x."""
@@ -200,23 +210,26 @@ class Estimator:
     def _unweighted_gain(self, y: Array) -> Array:
         """L V y."""
         spread = self.times_covariance(self.sensors.matrix.T @ y).values
-        return self.plant.matrices[0] @ spread if self.discrete else spread
+        spread = self.plant.matrices[0] @ spread if self.discrete else spread
+        return spread + self.dual.coupled.n @ y if self.direct_noise else spread
 
     def _times_innovations(self, y: Array) -> Array:
-        """V y, in discrete time."""
+        """V y."""
         c = self.sensors.matrix
-        return self.sensor_noise.matrix @ y + c @ self.times_covariance(c.T @ y).values
+        own = self.dual.coupled.r @ y
+        return own + c @ self.times_covariance(c.T @ y).values if self.discrete else own
 
     def _times_gain(self, y: Array) -> Array:
         """L y. The coupled engine offers no Kᵀ, so there it is L V times V⁻¹ y."""
         if not self.is_modal:
-            return self._unweighted_gain(self._solved(y) if self.discrete else self._precision @ y)
-        width = self.sensors.shape[0]
+            is_rn = not (self.discrete or self.direct_noise)
+            return self._unweighted_gain(self._precision @ y if is_rn else self._solved(y))
+        width = self.sensors.layout.width
         return self._times(lambda dual, y: dual.transposed_feedback(y, START), width, y).values
 
     def _times_transposed_gain(self, x: Array) -> Array:
         """Lᵀ x."""
-        width = self.sensors.shape[1]
+        width = self.plant.states.width
         return self._times(lambda dual, x: dual.feedback(x, START, None), width, x).values
 
     @cached_property
@@ -254,6 +267,24 @@ class Estimator:
             NetworkMap(lambda: self.sensor_noise.function(square_root), root_on),
         )
 
+    @cached_property
+    def direct_factor(self) -> NetworkMatrix:
+        """Takes process noise of unit covariance to its part in y."""
+        assert self.direct_noise
+        root = self.noise.covariance.function(square_root)
+        return product(self.plant.ports.matrix(self.direct_noise), root)
+
+    def direct_map(self) -> NetworkMap:
+        """The same as a map."""
+
+        def on(_: Part, directions: Directions) -> tuple[Array, Array]:
+            assert self.direct_noise and self.noise.covariance.modal
+            direct = self.direct_noise.evaluate(directions, self.direct_noise.shape)[0]
+            covariance, valid = self.noise.covariance.modal.on(directions)
+            return direct @ square_root(covariance), valid
+
+        return NetworkMap(lambda: self.direct_factor, on)
+
     def estimates(self, run: Run) -> Result:
         """x̂ as (places, T, n, 1), under a signal of y, or of B u and y."""
         a, c, gain, _ = self.maps()
@@ -270,6 +301,25 @@ class Estimator:
         )
         (values,), diagnostics = self.ask(lambda _: drive(system, run))
         return Result(values, diagnostics)
+
+
+def _dual_plant(plant: Plant, sensors: Sensors) -> Plant:
+    """Aᵀ and Cᵀ, on the solvers' states alone."""
+    states = plant.states
+    ports = replace(plant.ports, own=states, states=states, inputs=sensors.layout, elimination=None)
+    a = plant.a.transposed()
+    if plant.stated and not a.is_modal:
+        a = Whole(partial(_transposed_dynamics, plant))  # which keeps a pencil's factors
+    measured = (
+        "measured= leaves out or reorders nodes" if sensors.layout.marked is not None else None
+    )
+    unlike = measured or why_unlike({"A": a, "C": sensors.c})
+    everywhere = sensors.everywhere and sensors.everywhere.transposed()
+    return Plant(ports, plant.dt, a, sensors.c.transposed(), states, unlike, everywhere)
+
+
+def _transposed_dynamics(plant: Plant) -> NetworkMatrix:
+    return transposed(plant.matrices[0])
 
 
 def _not_solved(words: Vocabulary) -> ConvergenceError:

@@ -7,7 +7,8 @@ node's own states first among those. The loop is triangular, so its poles are th
 the filter's (the separation principle). References and loads move s only, as they would move x.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from ..numerics.choice import joint_method
 from ..numerics.spectral.bases import NodeState, State
 from ..numerics.spectral.signals import TimeSignal
 from ..plant.model import Plant
-from ..plant.states import padded
+from ..plant.signals import as_load, times_matrix
 from ..support.caching import cached_property
 from ..support.checks import Array
 from ..support.diagnostics import Result, joined
@@ -69,43 +70,61 @@ class OutputFeedback:
         It is the motion from the filter's first `belief`, plus what the error and the noise add.
         """
         plant = self.problem.plant
-        n = len(plant.own_names)
-        believed = padded(plant.integrators, belief.at(None))
+        own = plant.own_part
+        believed = plant.with_zero_integrators(belief.at(None))
         planned = self.law.response(NodeState(believed), ticks, where)
         integrators = start.at(None) - believed
-        error = integrators[:, :n].copy()
-        integrators[:, :n] = 0
-        signal = [] if disturbance.is_zero else [disturbance.resampled(ticks).samples()]
+        error = integrators[own].copy()
+        integrators[own] = 0
+        signal = self._signal(disturbance, ticks)
         run = Run([integrators, error], ticks, signal, rng, where)
-        (states, errors, inputs), diagnostics = drive(self._system(bool(signal)), run)
+        (states, errors, inputs), diagnostics = drive(self._system(len(signal)), run)
         states += planned.states
         inputs += planned.inputs
-        estimates = states[:, :, :n].copy()
-        states[:, :, :n] += errors
+        estimates = states[own].copy()
+        states[own] += errors
         return Trajectory(states, inputs, joined(planned.diagnostics, diagnostics)), estimates
 
-    def _system(self, disturbed: bool) -> LinearSystem:
+    def _signal(self, disturbance: TimeSignal, ticks: Array) -> list[Array]:
+        """The samples of what a user's disturbance adds to the dynamics, and to y if anything."""
+        if disturbance.is_zero:
+            return []
+        sensors = self.estimator.sensors
+        signals = [as_load(self.estimator.plant, disturbance, self.problem.tol)]
+        if sensors.from_loads:
+            sensed = partial(times_matrix, sensors.load_feedthrough, sensors.layout.width)
+            signals.append(disturbance.mapped(sensed))
+        return [signal.resampled(ticks).samples() for signal in signals]
+
+    def _system(self, signals: int) -> LinearSystem:
         """The blocks s and e. Each gain appears once in a product, since that may be a solve."""
         problem = self.problem
         estimator = self.estimator
         estimator.check()
         a, b, k = loop_maps(problem, self.loop)
         own_a, c, gain, sensor_noise = estimator.maps()
-        total = problem.plant.node_shape[0]
+        plant = problem.plant
+        total = plant.node_shape[0]
         n = estimator.plant.node_shape[0]
-        own, identity, nothing, first_block = (
-            at_each_node(problem.plant, matrix)
-            for matrix in (np.eye(total, n), np.eye(n), np.zeros((total, n)), np.eye(total))
-        )
-        sources = block([[noise_map(estimator.noise), None], [None, gain @ sensor_noise]])
+        own = replace(at_each_node(plant, np.eye(total, n)), whole=lambda: plant.own_matrix)
+        identity = at_each_node(estimator.plant, np.eye(n))
+        nothing = own @ at_each_node(estimator.plant, np.zeros((n, n)))
+        first_block = at_each_node(plant, np.eye(total))
+        # From a term in the plant's dynamics, and from L times one in y.
+        pushes = block([[None, own], [identity, -identity]])
+        direct = gain @ estimator.direct_map() if estimator.direct_noise else None
+        sources = block([[noise_map(estimator.noise), None], [direct, gain @ sensor_noise]])
+        driven = block([[nothing], [identity]]) if signals else None
+        if signals > 1:
+            driven = pushes @ block([[identity, None], [None, gain]])
         return LinearSystem(
             problem=problem,
             parts=self._parts,
             a=block([[a, None], [None, own_a]]),
             b=block([[b, -own], [None, identity]]),
             gain=block([[k, None], [None, gain @ c]]),
-            drive=block([[nothing], [identity]]) if disturbed else None,
-            noise=block([[None, own], [identity, -identity]]) @ sources,
+            drive=driven,
+            noise=pushes @ sources,
             output=-k @ block([[first_block, nothing]]),
             method=joint_method(problem.method, estimator.dual.method),
             tol=min(problem.tol, estimator.dual.tol),
@@ -129,7 +148,9 @@ def _difference(ours: Plant, theirs: Plant) -> str | None:
         return f"their nodes have (states, inputs) = {ours.node_shape} and {theirs.node_shape}"
     if ours.dt != theirs.dt:
         return f"they have dt={ours.dt} and dt={theirs.dt}"
-    if list(ours.input_labels) != list(theirs.input_labels):
+    if ours.ports.own.size != theirs.ports.own.size or ours.shape[0] != theirs.shape[0]:
+        return "they differ in their number of states, or of algebraic ones"
+    if list(ours.inputs.place_labels) != list(theirs.inputs.place_labels):
         return "they have inputs at different nodes"
     pairs = zip("AB", ours.matrices, theirs.matrices)
     return next((f"their matrices {name} differ" for name, *two in pairs if not _agree(*two)), None)

@@ -5,20 +5,25 @@
 The maps that make up that system also serve the loop of `output_feedback`.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..engines.choose import drive
 from ..engines.closed_loop import ClosedLoop, ControlLaw, Part, Trajectory
 from ..engines.linear_system import LinearSystem, NetworkMap, Run, VaryingGain
 from ..engines.specification import Specification
+from ..errors import warn
 from ..numerics.choice import forms_gain
 from ..numerics.spectral.bases import State
 from ..numerics.spectral.signals import TimeSignal
+from ..plant.model import Plant
 from ..plant.noise import Noise
 from ..support.checks import Array
 from ..support.directions import Directions
 from ..support.timeline import START
 from .carried_gains import NetworkGain
+from .correlated_noise import noise_response
 
 
 def simulate(
@@ -27,7 +32,7 @@ def simulate(
     linear: ClosedLoop,
     start: State,
     ticks: Array,
-    where: Array | None,
+    where: Any,
     *,
     disturbance: TimeSignal,
     noise: Noise | None,
@@ -35,7 +40,9 @@ def simulate(
 ) -> Trajectory:
     """The motion under `law`, which is the `linear` loop but for a known input."""
     motion = law.response(start, ticks, where)
-    if noise:
+    if noise and not start.on_nodes:
+        motion = motion.plus(noise_response(problem, linear, noise, ticks, where, rng, start.count))
+    elif noise:
         rest = np.zeros_like(start.at(None))
         system = _noisy_system(problem, linear, noise)
         (states, inputs), diagnostics = drive(system, Run([rest], ticks, [], rng, where))
@@ -47,6 +54,7 @@ def simulate(
 
 def _noisy_system(problem: Specification, loop: ClosedLoop, noise: Noise) -> LinearSystem:
     noise.covariance.check()
+    warn_if_direct(problem.plant, noise)
     a, b, k = loop_maps(problem, loop)
     gain: NetworkMap | VaryingGain = k
     if problem.timeline.finite:
@@ -64,6 +72,17 @@ def _noisy_system(problem: Specification, loop: ClosedLoop, noise: Noise) -> Lin
         method=problem.method,
         tol=problem.tol,
     )
+
+
+def warn_if_direct(plant: Plant, noise: Noise) -> None:
+    """Say what a discrete sample path leaves out. In continuous time that part has no value."""
+    elimination = plant.ports.elimination
+    if plant.dt and elimination and noise.through(elimination.from_loads):
+        warn(
+            "The noise acts on an algebraic equation. The algebraic states are reported without "
+            "the part of it that reaches them within the same step; all other states are exact. To "
+            "see that part, draw the noise yourself and pass it as a disturbance."
+        )
 
 
 def loop_maps(problem: Specification, loop: ClosedLoop) -> tuple[NetworkMap, ...]:
@@ -98,4 +117,4 @@ def noise_map(noise: Noise) -> NetworkMap:
 
 def shared_directions(problem: Specification, loop: ClosedLoop) -> list[Part]:
     """The loop's parts, if each of its directions is an eigenvector of W."""
-    return [] if problem.plant.has_input_network else loop.by_direction()
+    return [] if problem.networks.others else loop.by_direction()

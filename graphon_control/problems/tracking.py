@@ -7,21 +7,28 @@ one it is the cheapest steady state, and K may be any gain.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..engines.choose import engine_for
-from ..engines.closed_loop import ClosedLoop, ControlLaw, Trajectory
+from ..engines.closed_loop import ClosedLoop, ControlLaw, Target, Trajectory
+from ..engines.coupled.engine import CoupledEngine
 from ..engines.engine import OptimalMotion, SetPoint
 from ..engines.specification import Specification
 from ..errors import InputError, warn
+from ..numerics.sparse.weights import check_weights
 from ..numerics.spectral.bases import NodeState, State
 from ..numerics.spectral.signals import SURVEY_POINTS, TimeSignal, combined, inner
+from ..plant.all_states import algebraic_offset, padded_plant, plant_at_rest
+from ..plant.model import Plant
+from ..plant.signals import as_load, times_matrix
 from ..support.caching import cached_property
 from ..support.checks import Array
 from ..support.diagnostics import CANCELS, Diagnostics, Result, joined, judge_difference, with_error
 from ..support.functions import midpoints
+from ..support.matrices import product, transposed
 from ..support.sampling import signs
 from ..support.timeline import START
 from ..support.tolerances import TIME_ROUND_OFF
@@ -41,16 +48,22 @@ FAR_AWAY = (
 
 @dataclass(frozen=True, eq=False)
 class TrackingLaw(ControlLaw):
-    """The `linear` loop of `problem`, with a reference and a load."""
+    """The `linear` loop of `problem`, with a reference and a load on the solvers' states."""
 
     problem: Specification
     linear: ClosedLoop
+    wanted: Target
     reference: TimeSignal
     load: TimeSignal
 
-    def reference_at(self, ticks: Array, where: Any) -> Array:
-        own = len(self.problem.plant.own_names)
-        return self.reference.resampled(ticks).samples(where)[:, :own]
+    @property
+    def target(self) -> Target:
+        return self.wanted
+
+    @property
+    def posed(self) -> "TrackingLaw":
+        """The law whose problem and signals were solved: itself, or one on all states."""
+        return self
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +98,41 @@ class FiniteTracking(TrackingLaw):
 
 
 @dataclass(frozen=True, eq=False)
+class PaddedTracking(TrackingLaw):
+    """A finite horizon, with algebraic states wanted where the others do not put them.
+
+    It answers by the law of the `padded_plant`, in which a reference can say that.
+    """
+
+    padded: FiniteTracking
+
+    @property
+    def posed(self) -> FiniteTracking:
+        return self.padded
+
+    def _lifted(self, state: State) -> State:
+        return moved(state, self.problem.plant, self.padded.problem.plant)
+
+    def feedback(self, state: State, tick: Array, where: Any) -> Result:
+        return self.padded.feedback(self._lifted(state), tick, where)
+
+    def response(self, state: State, ticks: Array, where: Any) -> Trajectory:
+        motion = self.padded.response(self._lifted(state), ticks, None)
+        places, count, n, batch = motion.states.shape
+        columns = NodeState(motion.states.swapaxes(1, 2).reshape(places, n, -1))
+        values = moved(columns, self.padded.problem.plant, self.problem.plant).at(None)
+        return motion._replace(
+            states=values.reshape(*values.shape[:2], count, batch).swapaxes(1, 2)
+        )
+
+    def costs(self, state: State) -> Result:
+        return self.padded.costs(self._lifted(state))
+
+    def pinned(self) -> "PaddedTracking":
+        return replace(self, padded=self.padded.pinned())
+
+
+@dataclass(frozen=True, eq=False)
 class SteadyTracking(TrackingLaw):
     """An infinite horizon. Every answer is that of the linear loop for x - steady state.
 
@@ -92,6 +140,13 @@ class SteadyTracking(TrackingLaw):
     """
 
     set_point: SetPoint
+    # The same set point in the equations as stated, if it was found there. Its velocity is that
+    # of the left side, with E.
+    stated: "SteadyTracking | None" = None
+
+    @property
+    def posed(self) -> "SteadyTracking":
+        return self.stated or self
 
     def feedback(self, state: State, tick: Array, where: Any) -> Result:
         steady = self.set_point.state
@@ -107,7 +162,7 @@ class SteadyTracking(TrackingLaw):
 
     def response(self, state: State, ticks: Array, where: Any) -> Trajectory:
         steady, inputs, velocity, _ = self.set_point
-        actuated = None if where is None else self.problem.plant.inputs_among(where)
+        actuated = None if where is None else self.problem.plant.inputs.among(where)
         moving = self.linear.response(_less(state, steady), ticks, where)
         terms = max(abs(moving.states).max(), abs(steady.at(where)).max())
         if self.set_point.moves:
@@ -126,11 +181,12 @@ class SteadyTracking(TrackingLaw):
 
     def steady_cost(self) -> float:
         """The cost per node and unit time, or per step, in the steady state."""
-        weights = self.problem.coupled
-        x = _less(self.set_point.state, self.reference.shapes).at(None).ravel()
-        u = self.set_point.input.at(None).ravel()
+        posed = self.posed
+        weights = posed.problem.coupled
+        x = _less(posed.set_point.state, posed.reference.shapes).at(None).ravel()
+        u = posed.set_point.input.at(None).ravel()
         cost = x @ (weights.q @ x + 2 * (weights.n @ u)) + u @ (weights.r @ u)
-        return max(float(cost), 0.0) / len(weights.nodes)
+        return max(float(cost), 0.0) / self.problem.plant.frame.network.n_nodes
 
     def _judged(self, diagnostics: Diagnostics, terms: float, scale: float) -> Diagnostics:
         """The record of a result of size `scale` that is a difference of `terms` of this size."""
@@ -150,12 +206,8 @@ class SteadyTracking(TrackingLaw):
 
 
 def tracking_law(
-    problem: Specification,
-    linear: ClosedLoop,
-    is_optimal: bool,
-    reference: TimeSignal,
-    load: TimeSignal,
-) -> FiniteTracking | SteadyTracking:
+    problem: Specification, linear: ClosedLoop, is_optimal: bool, target: Target
+) -> TrackingLaw:
     """The law for this problem's horizon. The signals cover it."""
     if problem.timeline.finite:
         if not is_optimal:
@@ -163,22 +215,78 @@ def tracking_law(
                 "On a finite horizon only the optimal controller can track, since the feedforward "
                 "belongs to its gain. Use GraphonLQR, or design with horizon=None."
             )
-        span = problem.timeline.span
-        knots = np.union1d(reference.ticks, load.ticks)
-        knots = np.r_[knots[knots < span * (1 - TIME_ROUND_OFF)], span]
-        motion = engine_for(problem).optimal_motion(
-            reference.resampled(knots), load.resampled(knots)
-        )
-        return FiniteTracking(problem, linear, reference, load, motion)
-    if not (reference.is_constant and load.is_constant):
+        return _finite_law(problem, linear, target)
+    if not (target.reference.is_constant and target.load.is_constant):
         raise InputError(
             "On an infinite horizon the reference and the load must be constant, since the "
             "controller would need their whole future. Design with horizon=, or pass one value."
         )
-    point = engine_for(problem).steady_state(reference.shapes, load.shapes)
-    if point.moves and not is_optimal:  # the optimal gain never acts on a costless position
-        _warn_if_held_back(linear, point)
-    return SteadyTracking(problem, linear, reference, load, point)
+    law = _steady_law(problem, linear, target)
+    if law.set_point.moves and not is_optimal:  # the optimal gain never acts on a costless position
+        _warn_if_held_back(linear, law.set_point)
+    return law
+
+
+def _signals(problem: Specification, target: Target) -> tuple[TimeSignal, TimeSignal]:
+    """The reference and the load on the solvers' states, with zero for any integrators."""
+    plant = problem.plant
+    reference = target.reference
+    if plant.has_integrators:
+        reference = reference.mapped(plant.ports.with_zero_integrators)
+    load = as_load(problem.given_plant, target.load, problem.tol)
+    if plant.has_integrators:
+        load = load.mapped(plant.with_zero_integrators)
+    return replace(reference, shapes=plant.picked(reference.shapes)), load
+
+
+def _finite_law(problem: Specification, linear: ClosedLoop, target: Target) -> TrackingLaw:
+    offset = algebraic_offset(problem.given_plant, *target)
+    if offset is None:
+        return _along_motion(problem, linear, target, target)
+    padded = problem.on_plant(padded_plant(problem.given_plant), problem.method)
+    reference = target.reference.plus(offset)
+    law = _along_motion(
+        padded, engine_for(padded).regulator(), target, Target(reference, target.load)
+    )
+    return PaddedTracking(problem, linear, target, *_signals(problem, target), law)
+
+
+def _along_motion(
+    problem: Specification, linear: ClosedLoop, target: Target, posed: Target
+) -> FiniteTracking:
+    reference, load = _signals(problem, posed)
+    span = problem.timeline.span
+    knots = np.union1d(reference.ticks, load.ticks)
+    knots = np.r_[knots[knots < span * (1 - TIME_ROUND_OFF)], span]
+    motion = engine_for(problem).optimal_motion(reference.resampled(knots), load.resampled(knots))
+    return FiniteTracking(problem, linear, target, reference, load, motion)
+
+
+def _steady_law(problem: Specification, linear: ClosedLoop, target: Target) -> SteadyTracking:
+    """At rest E plays no part. So a coupled plant is solved as stated, with its sparse matrices."""
+    plant = problem.plant
+    signals = _signals(problem, target)
+    stated = plant.stated
+    if stated is None or not (problem.coupled_by or plant.ports.elimination):
+        point = engine_for(problem).steady_state(*(signal.shapes for signal in signals))
+        return SteadyTracking(problem, linear, target, *signals, point)
+    check_weights(problem.coupled)
+    at_rest, own_mass = plant_at_rest(problem.given_plant)
+    static = problem.on_plant(at_rest, "auto" if problem.method == "eig" else problem.method)
+    own = static.plant.own_matrix
+    mass = product(own, product(own_mass, transposed(own)))
+    reference, load = _signals(static, target)
+    found = CoupledEngine(static).stated_steady_state(reference.shapes, load.shapes, mass)
+    velocity = combined(partial(np.multiply, stated.period or 1), found.velocity)
+    point = found._replace(state=plant.picked(found.state), velocity=plant.picked(velocity))
+    pushes = combined(partial(times_matrix, mass, static.plant.states.width), found.velocity)
+    posed = SteadyTracking(static, linear, target, reference, load, found._replace(velocity=pushes))
+    return SteadyTracking(problem, linear, target, *signals, point, posed)
+
+
+def moved(state: State, source: Plant, plant: Plant) -> State:
+    """From the solvers' states of one plant to those of another with the same ports."""
+    return plant.picked(source.spread(state))
 
 
 def steady_cost(law: ControlLaw) -> float:

@@ -30,10 +30,14 @@ def compare_filter(
     """Solve the dual regulator classically, and set the result beside `ours`.
 
     `ours` holds the gain L, the covariance P, the poles and the seconds taken. `matrices` are the
-    dense A, C, G QN Gᵀ and RN.
+    dense A, C, G QN Gᵀ and RN, and the covariance of the sensors' noise with the process's.
     """
     gain, covariance, poles, seconds = ours
-    a, c, *weights = matrices
+    a, c, q, r, cross = matrices
+    # python-control's filters take independent noises, so what y tells of w is taken out first.
+    known = np.linalg.solve(r, cross).T
+    a = a - known @ c
+    weights = q - known @ cross, r
     solver = control.dlqe if discrete else control.lqe
 
     def solve_dual(a: Array, b: Array, q: Array, r: Array, _: Array, method: str | None) -> Pair:
@@ -48,7 +52,7 @@ def compare_filter(
     reference_seconds = perf_counter() - started
     variance, reference = (float(np.trace(p)) / n_nodes for p in (covariance, full.riccati))
     return FilterComparison(
-        gain_error=relative_error(gain, full.gain.T),
+        gain_error=relative_error(gain, full.gain.T + known),
         cost_error=relative_error(variance, reference),
         cost=variance,
         reference_cost=reference,

@@ -13,25 +13,25 @@ from ..graphons.drawing import NO_NODES
 from ..plotting import heat_maps, style
 from ..plotting.network import MarkedNetwork
 from ..support.checks import Array, whole_number
-from ..support.labels import estimate_labels, signal_labels
+from ..support.labels import apart_from
 from .printing import counted, span
 from .response_plot import ResponsePlot
-from .signals import Signal, named, split, with_overlays
+from .signals import Grid, Rows, Signal, named, with_overlays
 from .snapshots import DrawableInTime, Snapshots
 
 
 class NetworkResponse(control.TimeResponseData, DrawableInTime):
     """A `control.TimeResponseData` whose pictures stay readable with thousands of nodes.
 
-    States and inputs are node-major and labelled ``x[node]`` and ``u[node]``. The outputs are the
-    states. Several initial states give several traces.
+    States and inputs are in the plant's order, and labelled ``x[node]`` and ``u[node]``. The
+    outputs are the states. Several initial states give several traces.
 
     Attributes
     ----------
     nodes : tuple
         The recorded nodes, or the points of [0, 1] on a continuum.
     input_nodes : tuple
-        Those of them that have inputs.
+        Those of them that have inputs. If inputs are numbered, the numbers of those that push them.
     estimates : ndarray or None
         A Kalman filter's estimates of the plant's states, laid out as `states`.
     """
@@ -52,15 +52,16 @@ class NetworkResponse(control.TimeResponseData, DrawableInTime):
         reference: Array | None = None,
         estimates: Array | None = None,
         network: MarkedNetwork | None = None,
+        rows: tuple[Rows | None, Rows | None] = (None, None),
     ) -> None:
         """`states` is (nodes, times, n, traces), and `inputs` (input nodes, times, m, traces).
 
         `names` holds those of a node's states and of its inputs. `many` keeps the axis of traces.
         A `reference` (nodes, states, times) is drawn with a node's first states.
         `estimates` are shaped as the states, or as the first few at each node. A continuum has no
-        `network`.
+        `network`. States or inputs that are not listed node by node have `rows`, one for each.
         """
-        self._reference = reference
+        self._reference = None if reference is None else reference.reshape(-1, len(time))
         self._network = network
         self.nodes = tuple(nodes)
         self.input_nodes = tuple(input_nodes)
@@ -69,13 +70,15 @@ class NetworkResponse(control.TimeResponseData, DrawableInTime):
         self._discrete = discrete
         n_traces = states.shape[-1]
         shape = (-1, n_traces, len(time)) if many else (-1, len(time))
-        input_labels = signal_labels(self._places(self.input_nodes), names[1], wired=False)
+        self._state_rows = rows[0] or Grid(names[0], self._places(self.nodes))
+        self._input_rows = rows[1] or Grid(names[1], self._places(self.input_nodes))
+        input_labels = self._input_rows.labels()
         super().__init__(
             time,
             np.moveaxis(states, 1, -1).reshape(shape),
             inputs=np.moveaxis(inputs, 1, -1).reshape(shape) if input_labels else None,
             issiso=False,
-            output_labels=signal_labels(self._places(self.nodes), names[0], wired=False),
+            output_labels=self._state_rows.labels(),
             input_labels=input_labels or None,
             trace_labels=[f"x0 number {i}" for i in range(n_traces)] if many else None,
             trace_types=[None] * n_traces if many else None,
@@ -98,9 +101,12 @@ class NetworkResponse(control.TimeResponseData, DrawableInTime):
         """The parts of the repr."""
         noun = "position" if self._continuum else "node"
         facts = [repr(self.title)]
-        for names, nodes in zip(self._names, (self.nodes, self.input_nodes)):
+        sides = zip(self._names, (self.nodes, self.input_nodes), (None, self._input_rows))
+        for names, nodes, rows in sides:
             listed = " ".join(names) if len(names) <= 4 else f"{names[0]} … {names[-1]}"
-            if nodes:
+            if isinstance(rows, Rows) and rows.reach.shape[0]:
+                facts.append(counted(len(nodes), "numbered input"))
+            elif nodes:
                 facts.append(f"{listed} at {counted(len(nodes), noun)}")
         if self._estimates is not None:
             facts.append("with estimates")
@@ -114,8 +120,8 @@ class NetworkResponse(control.TimeResponseData, DrawableInTime):
         table = super().to_pandas()
         if self._estimates is None:
             return table
-        names = self._names[0][: len(self._estimates) // len(self.nodes)]
-        labels = estimate_labels(self.nodes, names, table.columns, wired=False)
+        hats = self._state_rows.first(len(self._estimates)).labels("_hat")
+        labels = apart_from(table.columns, hats)
         return table.join(pd.DataFrame(self._estimates.reshape(len(labels), -1).T, columns=labels))
 
     def _places(self, nodes: Sequence[Any]) -> Sequence[Any]:
@@ -124,15 +130,10 @@ class NetworkResponse(control.TimeResponseData, DrawableInTime):
 
     def _signals(self) -> list[Signal]:
         """The states of a node, then its inputs if a recorded node has any."""
-        places = self._places(self.nodes)
-        states = split(self.x, self._names[0], places, is_input=False, stepped=False)
-        signals = with_overlays(states, self._reference, self._estimates)
+        signals = with_overlays(self._state_rows, self.x, self._reference, self._estimates)
         if self.u is None:
             return signals
-        places = self._places(self.input_nodes)
-        return signals + split(
-            self.u, self._names[1], places, is_input=True, stepped=self._discrete
-        )
+        return signals + self._input_rows.split(self.u, is_input=True, stepped=self._discrete)
 
     def _require_trace(self, trace: int) -> None:
         if whole_number(trace, "trace") >= max(self.ntraces, 1):
@@ -200,13 +201,17 @@ class NetworkResponse(control.TimeResponseData, DrawableInTime):
         matplotlib.collections.QuadMesh
         """
         chosen = self._chosen(signal, trace)
-        nodes = self.input_nodes if chosen.is_input else self.nodes
         values = chosen.values[:, trace]
         title = style.plain(chosen.title)
         if self._continuum:
-            return heat_maps.state_map(self.t, np.array(nodes), values, (style.POSITION, title), ax)
-        axis = "node index" if len(nodes) == len(self.nodes) else "index among the input nodes"
-        return heat_maps.node_map(self.t, nodes, values, (axis, title), ax)
+            points = np.array(self.nodes)
+            return heat_maps.state_map(self.t, points, values, (style.POSITION, title), ax)
+        axis = "node index"
+        if chosen.reach is not None:
+            axis = "number"
+        elif len(chosen.nodes) < len(self.nodes):
+            axis = f"index among the {'input nodes' if chosen.is_input else 'nodes that have it'}"
+        return heat_maps.node_map(self.t, chosen.nodes, values, (axis, title), ax)
 
     def _snapshots(self, signal: Any, trace: int, label: Any, options: dict[str, Any]) -> Snapshots:
         if self._network is None:

@@ -3,10 +3,17 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from scipy import sparse
+
 from ..support.checks import Array, one_of
+from ..support.labels import paired_labels, signal_labels
 
 STATE_TITLES = {"x": "state x", "x_hat": "estimate of x"}
 INPUT_TITLES = {"u": "input u"}
+CROWDED = (
+    "Several numbered signals belong to one node, so they cannot be drawn as its colour. Plot "
+    "them against time, or give each input its node with input_nodes=."
+)
 
 
 class Signal(NamedTuple):
@@ -20,36 +27,78 @@ class Signal(NamedTuple):
     numbers: Sequence[int]  # where python-control counts its curves, among the outputs or inputs
     reference: Array | None = None  # (nodes, times)
     estimates: Array | None = None  # shaped as the values
+    # If `nodes` are only numbers: (numbers, the network's nodes), true where one belongs to a node.
+    reach: sparse.csr_array | None = None
 
     @property
     def title(self) -> str:
         return (INPUT_TITLES if self.is_input else STATE_TITLES).get(self.name, self.name)
 
 
-def split(
-    flat: Array, names: Sequence[str], nodes: Sequence[Any], is_input: bool, stepped: bool
-) -> list[Signal]:
-    """One signal for each name, from node-major rows with time along the last axis."""
-    values = flat.reshape(len(nodes), len(names), -1, flat.shape[-1])
-    return [
-        Signal(name, values[:, i], nodes, is_input, stepped, range(i, len(flat), len(names)))
-        for i, name in enumerate(names)
-    ]
+class Grid(NamedTuple):
+    """The rows of a response that has these signals at each of these places, node-major."""
+
+    names: Sequence[str]
+    places: Sequence[Any]
+
+    def labels(self, suffix: str = "") -> list[str]:
+        return signal_labels(self.places, [name + suffix for name in self.names], wired=False)
+
+    def first(self, count: int) -> "Grid":
+        """The plant's own states, which have so many rows, without the integrators."""
+        return Grid(self.names[: count // len(self.places)], self.places)
+
+    def split(self, flat: Array, is_input: bool = False, stepped: bool = False) -> list[Signal]:
+        """One signal for each name, from rows with time along the last axis."""
+        width = len(self.names)
+        values = flat.reshape(len(self.places), width, -1, flat.shape[-1])
+        return [
+            Signal(name, values[:, i], self.places, is_input, stepped, range(i, len(flat), width))
+            for i, name in enumerate(self.names)
+        ]
+
+
+class Rows(NamedTuple):
+    """Likewise for rows that each have a name and a place of their own.
+
+    The last ones may be numbered. `reach` is their `Signal.reach`.
+    """
+
+    names: Sequence[str]
+    places: Sequence[Any]
+    reach: sparse.csr_array
+
+    def labels(self, suffix: str = "") -> list[str]:
+        return paired_labels(zip((name + suffix for name in self.names), self.places), wired=False)
+
+    def first(self, count: int) -> "Rows":
+        return Rows(self.names[:count], self.places[:count], self.reach[:0])
+
+    def split(self, flat: Array, is_input: bool = False, stepped: bool = False) -> list[Signal]:
+        values = flat.reshape(len(flat), -1, flat.shape[-1])
+        signals = []
+        for name in dict.fromkeys(self.names):
+            rows = [i for i, own in enumerate(self.names) if own == name]
+            places = [self.places[i] for i in rows]
+            signals.append(Signal(name, values[rows], places, is_input, stepped, rows))
+        if self.reach.shape[0]:
+            numbers = [f"#{number}" for number in signals[-1].nodes]  # so as not to pass for nodes
+            signals[-1] = signals[-1]._replace(nodes=numbers, reach=self.reach)
+        return signals
 
 
 def with_overlays(
-    states: list[Signal], reference: Array | None, estimates: Array | None
+    rows: Grid | Rows, states: Array, reference: Array | None, estimates: Array | None
 ) -> list[Signal]:
-    """Give the first states their reference (nodes, states, times) and node-major estimates."""
-    states = list(states)
-    shape = states[0].values.shape
+    """The signals of the states. The plant's own get their rows of the other two, if given."""
+    signals = rows.split(states)
     if reference is not None:
-        for i, each in enumerate(reference.swapaxes(0, 1)):
-            states[i] = states[i]._replace(reference=each)
+        for i, each in enumerate(rows.first(len(reference)).split(reference)):
+            signals[i] = signals[i]._replace(reference=each.values[:, 0])
     if estimates is not None:
-        for i, each in enumerate(estimates.reshape(shape[0], -1, *shape[1:]).swapaxes(0, 1)):
-            states[i] = states[i]._replace(estimates=each)
-    return states
+        for i, each in enumerate(rows.first(len(estimates)).split(estimates)):
+            signals[i] = signals[i]._replace(estimates=each.values)
+    return signals
 
 
 def named(signals: list[Signal], name: str | None) -> Signal:

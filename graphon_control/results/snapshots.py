@@ -12,7 +12,7 @@ from ..plotting.network import MarkedNetwork, NetworkPicture, Nodes
 from ..plotting.style import plain
 from ..support.checks import Array, finite_array, one_of, positive_number, quiet
 from ..support.tolerances import TIME_ROUND_OFF
-from .signals import Signal
+from .signals import CROWDED, Signal
 
 DEFAULT_SNAPSHOTS = 4
 MOST_SNAPSHOTS = 36
@@ -108,9 +108,15 @@ class Snapshots:
         self._picture = NetworkPicture(network, **options)
         index = {node: i for i, node in enumerate(network.diagram.labels)}
         self._size = len(index)
-        self._rows = [index[node] for node in signal.nodes]
         self._time = time
         self._values = signal.values[:, trace]
+        if signal.reach is None:
+            self._rows = np.array([index[node] for node in signal.nodes])
+        else:
+            numbers, self._rows = signal.reach.nonzero()
+            self._values = self._values[numbers]
+            if len(set(self._rows)) < len(self._rows):
+                raise InputError(CROWDED)
         self._label = plain(signal.title) if label is None else label
 
     def panels(self, times: Any, ax: Any) -> list[PathCollection]:

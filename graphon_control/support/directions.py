@@ -1,7 +1,7 @@
 """The eigenvalues at which `numerics/spectral` asks for a function of W, and such functions."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -30,7 +30,14 @@ class Directions:
         """How many nodes' worth of states one direction holds."""
         return 1
 
-    def evaluate(self, coefficients: Array, *, on_input: bool = False) -> tuple[Array, Array]:
+    def of(self, network: Hashable) -> "Directions":
+        """The same directions, with W standing for another network.
+
+        Only a `Block` tells networks apart. Beside one, these are outside the range of them all.
+        """
+        return self
+
+    def evaluate(self, coefficients: Array) -> tuple[Array, Array]:
         """Values of a matrix polynomial, and the round-off in each entry."""
         points = self.values[:, None, None]
         value, slope, size = np.zeros((3, len(points), *coefficients.shape[1:]))
@@ -50,25 +57,31 @@ class Directions:
 
 @dataclass(frozen=True, eq=False)
 class Block(Directions):
-    """One large direction: a subspace on which the two networks act as these matrices."""
+    """One large direction: a subspace on which each of several networks acts as a matrix.
 
-    state_network: Any = field(default=None, kw_only=True)
-    input_network: Any = field(default=None, kw_only=True)
+    W stands for the one with the key `network`. None is the plant's own.
+    """
+
+    matrices: Mapping[Any, Array] = field(kw_only=True)
+    network: Hashable = field(default=None, kw_only=True)
 
     @property
     def width(self) -> int:
-        return len(self.state_network)
+        return len(self.matrices[None])
 
-    def evaluate(self, coefficients: Array, *, on_input: bool = False) -> tuple[Array, Array]:
-        network = self.input_network if on_input else self.state_network
-        powers = (np.linalg.matrix_power(network, k) for k in range(len(coefficients)))
+    def of(self, network: Hashable) -> "Block":
+        return replace(self, network=network)
+
+    def evaluate(self, coefficients: Array) -> tuple[Array, Array]:
+        w = self.matrices[self.network]
+        powers = (np.linalg.matrix_power(w, k) for k in range(len(coefficients)))
         terms = [np.kron(power, matrix) for power, matrix in zip(powers, coefficients)]
         value = np.sum(terms, axis=0)[None]
         noise = 8 * EPS * sum(abs(term).max() for term in terms)
         return without_noise(value, np.full_like(value, noise))
 
     def describe(self, index: int) -> str:
-        return "the span of the network and the input network"
+        return "the span of the networks"
 
 
 class Domain(Protocol):

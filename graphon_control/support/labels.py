@@ -1,6 +1,10 @@
 """Signal names for python-control."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
+
+import numpy as np
+
+from .checks import Array
 
 _UNSAFE = str.maketrans(".:", "__")
 
@@ -15,7 +19,12 @@ def signal_labels(places: Iterable[object], names: Sequence[str], *, wired: bool
 
     A `wired` label belongs to a system, where python-control reads "." and ":" as syntax.
     """
-    labels = [f"{name}[{place}]" for place in places for name in names]
+    return paired_labels(((name, place) for place in places for name in names), wired=wired)
+
+
+def paired_labels(signals: Iterable[tuple[str, object]], *, wired: bool) -> list[str]:
+    """Likewise for signals that are listed one by one, as a name and a place."""
+    labels = [f"{name}[{place}]" for name, place in signals]
     if wired:
         labels = [label.translate(_UNSAFE) for label in labels]
     if len(set(labels)) < len(labels):  # nodes such as 1 and "1" print alike
@@ -44,9 +53,10 @@ def apart_from(taken: Iterable[str], labels: Sequence[str]) -> list[str]:
     return distinct
 
 
-def estimate_labels(
-    places: Iterable[object], names: Sequence[str], taken: Iterable[str], *, wired: bool
-) -> list[str]:
-    """Labels ``x_hat[place]`` for the estimates of these states, apart from those `taken`."""
-    hats = [f"{name}_hat" for name in names]
-    return apart_from(taken, signal_labels(places, hats, wired=wired))
+def sums_by_label(values: Array, labels: Sequence[Hashable]) -> tuple[Array, list[Hashable]]:
+    """The rows that share a label added up, and those labels in the order of first use."""
+    index: dict[Hashable, int] = {}
+    groups = [index.setdefault(label, len(index)) for label in labels]
+    sums = np.zeros((len(index), *values.shape[1:]))
+    np.add.at(sums, np.array(groups, dtype=int), values)
+    return sums, list(index)

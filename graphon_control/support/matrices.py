@@ -23,6 +23,9 @@ NetworkMatrix: TypeAlias = sparse.csr_array | LinearOperator
 # entries. Entries let a solver factorise and precondition; past this they cost more than they give.
 CHEAP_PRODUCT = 3e7
 MOST_FILL = 3
+# A dense matrix with so few states is formed in well under a second, and its entries give the
+# solvers their factors.
+FEW_STATES = 500
 # Stacks of small blocks are made this many entries at a time.
 BATCH_ENTRIES = 4_000_000
 
@@ -32,6 +35,14 @@ def to_dense(matrix: NetworkMatrix | Array) -> Array:
     if isinstance(matrix, np.ndarray):
         return matrix
     return matrix.toarray() if sparse.issparse(matrix) else matrix @ np.eye(matrix.shape[1])
+
+
+def formed(matrix: NetworkMatrix) -> NetworkMatrix:
+    """The entries of an operator with few rows or few columns; any other matrix as it is."""
+    rows, columns = matrix.shape
+    if sparse.issparse(matrix) or min(rows, columns) > FEW_STATES or rows * columns > BATCH_ENTRIES:
+        return matrix
+    return sparse.csr_array(to_dense(matrix) if columns <= rows else to_dense(matrix.T).T)
 
 
 def is_dominant(weight: NetworkMatrix) -> bool:

@@ -186,7 +186,7 @@ def refusal(kind, message, call):
         ({"RN": [[1, 1], [1, 1]]}, "RN is singular"),
         ({"RN": W**2 - W - 1}, "RN is singular or negative on the direction"),
         ({"RN": per_node([1, 0, 1, 1])}, "RN is singular or negative at node 'b'"),
-        ({"RN": np.eye(8)}, r"RN has shape \(8, 8\), but shape \(2, 2\)"),
+        ({"RN": np.eye(7)}, r"RN has shape \(7, 7\), but shape \(2, 2\)"),
         ({"C": [[1, 0, 0]]}, r"C has shape \(1, 3\), but shape \(1, 2\)"),
         ({"G": [[1, 0]]}, r"G has shape \(1, 2\), but shape \(2, 2\)"),
         ({"G": [[1], [0]], "QN": np.eye(2)}, r"QN has shape \(2, 2\), but shape \(1, 1\)"),

@@ -171,7 +171,7 @@ def test_bad_noise():
     for options, message in [
         ({"noise": -1}, "noise is negative"),
         ({"noise": W}, "noise is negative on the direction"),
-        ({"noise": np.eye(4)}, r"noise has shape \(4, 4\)"),
+        ({"noise": np.eye(3)}, r"noise has shape \(3, 3\)"),
         ({"noise": 1, "seed": -1}, "seed must be"),
         ({"G": 2}, "needs noise="),
     ]:

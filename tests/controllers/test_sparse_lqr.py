@@ -192,7 +192,7 @@ def test_a_labelled_covariance_is_matched_to_the_nodes(nodes):
     frame, gain = pd.DataFrame(whole, nodes, nodes), SparseLQR(lqr, 1, covariance=whole).gain()
     shuffled = frame.loc[sorted(nodes, reverse=True), sorted(nodes)]
     assert_close(SparseLQR(lqr, 1, covariance=shuffled).gain(), gain, 1e-12)
-    with pytest.raises(InputError, match="covariance: "):
+    with pytest.raises(InputError, match="covariance has labels such as 'u'"):
         SparseLQR(lqr, 1, covariance=pd.DataFrame(whole, list("uvwxyz"), list("uvwxyz")))
 
 
@@ -201,7 +201,7 @@ def test_a_whole_covariance_with_several_states_a_node():
     whole, labels = np.diag(np.arange(1.0, 13)), list("abcdefghijkl")
     gain = SparseLQR(lqr, 1, covariance=whole).gain()
     assert_close(SparseLQR(lqr, 1, covariance=pd.DataFrame(whole)).gain(), gain, 1e-12)
-    with pytest.raises(InputError, match="only if each has one state"):
+    with pytest.raises(InputError, match="only if each has one signal"):
         SparseLQR(lqr, 1, covariance=pd.DataFrame(whole, labels, labels))
     with pytest.raises(InputError, match=r"whole network needs shape \(12, 12\)"):
         SparseLQR(lqr, 1, covariance=np.eye(6))

@@ -49,7 +49,7 @@ def test_polynomial_algebra():
         (lambda: GraphonSystem(PATH, [2, 3]), r"2 \+ 3 \* W"),
         (lambda: GraphonSystem(PATH, coupling="laplace"), "laplacian"),
         (lambda: GraphonSystem(PATH, np.sin), "polynomial in W"),
-        (lambda: GraphonLQR(GraphonSystem(PATH), np.eye(3)), "belong to one node"),
+        (lambda: GraphonLQR(GraphonSystem(PATH), np.eye(2)), r"\(1, 1\).*one node.*\(3, 3\)"),
         (
             lambda: GraphonSystem([[1, -1], [-1, 2]], coupling="normalized_laplacian").spectrum(),
             "add up to 0",

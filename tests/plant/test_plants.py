@@ -137,7 +137,7 @@ def test_an_input_network_of_low_rank(data, dt, horizon):
     lqr = design(w, data, dt=dt, input_network=g, horizon=horizon)
     full = Full(operator(w), data, horizon, bool(dt), g=operator(g))
     check_optimal(lqr, full, 1e-8)
-    assert lqr.system._plant.source.eigenpairs.size == 4
+    assert lqr.diagnostics.method == "eig"
     assert lqr.compare().gain_error < 1e-8
     if horizon is None:
         assert_close(np.poly(lqr.poles()), np.poly(full.A - full.B @ full.gain()), 1e-8)
@@ -156,8 +156,6 @@ def test_block_models_as_input_networks():
 def test_an_input_network_of_full_span_is_matched_by_label():
     w, g = nx.path_graph("abcd"), nx.cycle_graph("dbac")
     lqr = design(w, PAPER, input_network=g)
-    with pytest.warns(GraphonWarning, match="dense problem"):
-        lqr.gain()
     check_optimal(lqr, Full(operator(w), PAPER, g=nx.to_numpy_array(g, list("abcd")) / 4), 1e-9)
 
 
@@ -247,10 +245,10 @@ def test_consensus_with_an_input_network(seed):
         np.eye(12),
         method="scipy",
     )[0]
+    assert_close(design(ring, data, "adjacency", input_network=inputs).gain(), gain @ apart, 1e-10)
+    on_span = design(ring, data, "adjacency", input_network=inputs, method="eig")
     with pytest.warns(GraphonWarning, match="dense problem"):
-        assert_close(
-            design(ring, data, "adjacency", input_network=inputs).gain(), gain @ apart, 1e-10
-        )
+        assert_close(on_span.gain(), gain @ apart, 1e-10)
 
 
 @pytest.mark.parametrize("horizon", [20, None])

@@ -7,6 +7,7 @@ import pytest
 
 from graphon_control import InputError, KernelGraphon, StepGraphon
 from graphon_control.graphons.base import topology_of
+from graphon_control.plant.layouts import NodeLayout
 from graphon_control.plant.signals import read_signal
 
 NETWORK = topology_of(StepGraphon(nx.path_graph("abc")))
@@ -16,7 +17,7 @@ SAMPLES = np.random.default_rng(0).normal(size=(3, 2, 4))
 
 
 def read(value, topology=NETWORK, names=("p", "v"), ticks=TICKS):
-    return read_signal(value, topology, names, ticks, "load").signal
+    return read_signal(value, NodeLayout(topology, names), ticks, "load").signal
 
 
 @pytest.mark.parametrize(

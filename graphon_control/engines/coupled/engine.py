@@ -10,6 +10,7 @@ from ...numerics.dense.two_point.steering import Schedule
 from ...numerics.dense.two_point.transitions import Transition, relative_misses
 from ...numerics.sparse.dynamics import Dynamics
 from ...numerics.sparse.stepping.propagation import Propagation
+from ...numerics.sparse.weights import check_weights
 from ...numerics.spectral.bases import NodeState, State
 from ...numerics.spectral.diagonal import PROBE_TOL, PROBES, Diagonal, diagonal_by_products
 from ...numerics.spectral.signals import TimeSignal
@@ -17,7 +18,7 @@ from ...plant.model import Plant
 from ...plant.signals import forcing_of
 from ...support.checks import Array
 from ...support.diagnostics import Diagnostics, Result, judge
-from ...support.matrices import entries_of, to_dense
+from ...support.matrices import NetworkMatrix, entries_of, to_dense
 from ...support.timeline import START
 from ...support.vocabulary import STIFF_REMEDY
 from ..closed_loop import Trajectory
@@ -56,13 +57,20 @@ class CoupledEngine(Engine):
         return values.reshape(-1, n, len(ticks), state.count).swapaxes(1, 2)
 
     def steady_state(self, reference: State, load: State) -> SetPoint:
+        check_weights(self.problem.coupled)
+        return self.stated_steady_state(reference, load, None)
+
+    def stated_steady_state(
+        self, reference: State, load: State, mass: NetworkMatrix | None
+    ) -> SetPoint:
+        """That of mass dx/dt = A x + B u + load. The cost need be convex only where that holds."""
         problem = self.problem
         plant = problem.plant
         n, m = plant.node_shape
         wanted = reference.at(None).ravel()
         pushed = whole_load(plant, wanted, load.at(None).ravel())
         values, diagnostics = steady_state(
-            problem.coupled, wanted, pushed, plant.integrators, problem.method, problem.tol
+            problem.coupled, wanted, pushed, plant.own_entries, mass, problem.method, problem.tol
         )
         x, u, velocity = np.split(values, [len(wanted), -len(wanted)])
         return SetPoint(_state(x, n), _state(u, m), _state(velocity, n), diagnostics)
@@ -94,7 +102,7 @@ class CoupledEngine(Engine):
             return Diagonal(energies.reshape(-1, m).sum(axis=1))
         exact = problem.coupled.n_inputs <= MOST_EXACT_INPUTS and is_open(Shortcut.UNIT_VECTORS)
         multiply = InputGramian(problem.coupled, problem.tol if exact else PROBE_TOL)
-        return diagonal_by_products(multiply, len(problem.plant.input_labels), m, exact)
+        return diagonal_by_products(multiply, len(problem.plant.inputs.place_labels), m, exact)
 
     def retained_norms(self) -> Diagonal:
         plant = self.problem.plant
@@ -126,8 +134,11 @@ class _Motion(OptimalMotion):
 
     def cost_terms(self) -> tuple[State, float, Diagnostics]:
         offset, constant = self.solution.cost_terms()
-        per_node = constant / self.plant.frame.network.n_nodes
-        return _state(offset, self.plant.node_shape[0]), per_node, self.solution.diagnostics
+        plant = self.plant
+        n_nodes = plant.frame.network.n_nodes
+        # ⟨v, e⟩ is a mean over the solvers' places, and costs are per node.
+        offset = offset * (len(plant.states.place_labels) / n_nodes)
+        return _state(offset, plant.node_shape[0]), constant / n_nodes, self.solution.diagnostics
 
 
 def transitions_by_node(

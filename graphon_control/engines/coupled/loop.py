@@ -50,7 +50,7 @@ class CoupledLoop(ClosedLoop, Generic[SolverType]):
 
     def costs(self, state: State) -> Result:
         values, diagnostics = self.solver.costs(columns_of(state))
-        return Result(values / len(self.solver.problem.nodes), diagnostics)
+        return Result(values / self.plant.frame.network.n_nodes, diagnostics)
 
     def response(self, state: State, ticks: Array, where: Any) -> Trajectory:
         rows = recorded_rows(self.plant, where)
@@ -112,7 +112,7 @@ def recorded_rows(plant: Plant, where: Array | None) -> Array | None:
         return None
     n, m = plant.node_shape
     n_states = plant.shape[0]
-    return np.r_[entries_of(where, n), n_states + entries_of(plant.inputs_among(where), m)]
+    return np.r_[entries_of(where, n), n_states + entries_of(plant.inputs.among(where), m)]
 
 
 def by_node(plant: Plant, response: Result, where: Array | None) -> Trajectory:

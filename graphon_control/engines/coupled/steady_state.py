@@ -19,9 +19,9 @@ from ...numerics.sparse.steady_state.direct import by_factors, factors_fit
 from ...numerics.sparse.steady_state.minres import by_minres
 from ...numerics.sparse.steady_state.positions import positions, with_free_inputs
 from ...numerics.sparse.steady_state.programme import SteadyProblem, SteadySolution
-from ...numerics.sparse.weights import check_weights
 from ...support.checks import Array, quiet
 from ...support.diagnostics import Diagnostics, Result, judge
+from ...support.matrices import NetworkMatrix, product
 from ...support.tolerances import USELESS
 
 # Iterations in a round of MINRES while factors are still to be tried, and after that.
@@ -42,14 +42,22 @@ def steady_state(
     problem: CoupledProblem,
     reference: Array,
     load: Array,
-    integrators: int,
+    own: Array,
+    mass: NetworkMatrix | None,
     method: str,
     tol: float,
 ) -> Result:
-    """x, then u, then the rate at which the state moves. Each node has so many `integrators`."""
-    check_weights(problem)
-    moving = positions(problem, drift_matrix(problem.a, problem.timeline.discrete), integrators)
-    solvers = _solvers(with_free_inputs(problem, moving), reference, load, method, tol)
+    """x, then u, then the rate at which the state moves. `own` masks the integrators out.
+
+    The weights are checked already. With a `mass`, a and b are those of mass dx/dt = a x + b u.
+    """
+    drift = drift_matrix(problem.a, problem.timeline.discrete)
+    algebraic = np.zeros_like(own)
+    if mass is not None:
+        algebraic = own & (mass @ np.random.default_rng(0).uniform(1, 2, len(own)) == 0)
+    moving = positions(problem, drift, own, algebraic)
+    pushed = moving if mass is None else product(mass, moving)
+    solvers = _solvers(with_free_inputs(problem, pushed), reference, load, method, tol)
     best = first_within(
         tol, _solutions(solvers), lambda found: 0 if found.is_final else found.error
     )

@@ -83,6 +83,6 @@ class DecoupledEngine(Engine):
         return Calculus(calculus.source, replace(calculus.settings, domain=domain))
 
     def _diagonal(self, calculus: Calculus, func: ModalFunction) -> Diagonal:
-        if self.problem.plant.has_input_network:
+        if self.problem.networks.others:
             return span_diagonal(calculus, func)
         return function_diagonal(calculus, func)

@@ -15,7 +15,7 @@ from ...support.directions import Directions
 class ModalMatrix(NamedTuple):
     """A polynomial with the `coefficients` (degree + 1, rows, columns); or else a `term`.
 
-    A term holds the exponentials of a sampled plant. The coefficients are then those of its
+    A term holds exponentials, inverses or other networks. The coefficients are then those of its
     outline, which serve only to check its symmetry and to find its critical points.
     """
 
@@ -37,13 +37,13 @@ class ModalMatrix(NamedTuple):
         """The symmetric part. A matrix that is far from it is refused."""
         return ModalMatrix(symmetric(self.coefficients, name), self.term, is_weight=True)
 
-    def on(self, directions: Directions, on_input: bool = False) -> tuple[Array, Array]:
+    def on(self, directions: Directions) -> tuple[Array, Array]:
         """The values (k, rows, columns), and the round-off in each entry.
 
         That round-off is NaN, and the values are zero, at a trial point where a term overflows.
         """
         if self.term is None:
-            return directions.evaluate(self.coefficients, on_input=on_input)
-        values, noise = self.term.evaluate(directions, self.coefficients.shape[1:], on_input)
+            return directions.evaluate(self.coefficients)
+        values, noise = self.term.evaluate(directions, self.coefficients.shape[1:])
         values = np.nan_to_num(values)
         return symmetric_part(values) if self.is_weight else values, noise

@@ -103,7 +103,7 @@ class ModalProblem:
         n, _ = self.n.on(directions)
         # Each weight is a pair: its values, and their round-off.
         q, r, z = (weight.on(directions) for weight in (self.q, self.r, self.z))
-        b, _ = self.b.on(directions, on_input=True)
+        b, _ = self.b.on(directions)
         valid = ~np.isnan(a_noise.sum(axis=(1, 2)))
         state, negative_q = self._semidefinite(*q)
         terminal, negative_z = self._semidefinite(*z)
@@ -156,7 +156,7 @@ class ModalProblem:
         """Eigenvalues at which the problem may turn invalid, or its solution sharp."""
         matrices = self.a, self.b, self.q, self.r, self.n, self.z
         a, b, q, r, n, z = (matrix.coefficients for matrix in matrices)
-        if self.a.term:
+        if self.a.term and self.timeline.discrete:
             # A sampled plant is stable just where its continuous one is.
             return critical_points(_less_identity(a), b, q, r, n, z, discrete=False)
         return critical_points(a, b, q, r, n, z, self.timeline.discrete)

@@ -147,7 +147,7 @@ def _steady_values(
     """
     plant = problem.plant
     calculus = problem.calculus
-    if plant.has_input_network:
+    if problem.networks.others:
         return calculus.apply(func, NodeState(both), None), 0.0
     kernel = laplacian_kernel(plant)
     found = _applied(plant, kernel, calculus, func, both)

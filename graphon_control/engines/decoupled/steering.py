@@ -175,7 +175,7 @@ def is_worth_projecting(specification: Specification, shapes: int, count: int) -
     plant = specification.plant
     size = plant.topology.n_nodes
     columns = (2 + shapes) * plant.node_shape[0] * count
-    if size is None or size > MOST_NODES_TO_PROJECT or plant.has_input_network:
+    if size is None or size > MOST_NODES_TO_PROJECT or specification.networks.others:
         return False
     is_rich = shapes * plant.node_shape[0] >= MANY_SHAPES * count
     # By products, the work on each shape grows with the number of samples too.

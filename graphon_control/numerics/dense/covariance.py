@@ -1,5 +1,7 @@
 """Covariances that are polynomials in the eigenvalue, and square roots of covariances."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...errors import InputError
@@ -60,10 +62,19 @@ def fault(name: str, where: str, definite: bool, remedy: str = FOR_A_NETWORK) ->
 class ModalCovariance:
     """A stack of coefficients (degree + 1, g, g) that must be semidefinite, or `definite`.
 
-    The `remedy` is for one that the user did not write as this polynomial.
+    The `remedy` is for one that the user did not write as this polynomial. One that is in several
+    networks can `evaluate` itself, and the coefficients are then only roughly like it.
     """
 
-    def __init__(self, coefficients: Array, name: str, definite: bool, remedy: str = "") -> None:
+    def __init__(
+        self,
+        coefficients: Array,
+        name: str,
+        definite: bool,
+        remedy: str = "",
+        evaluate: Callable[[Directions], tuple[Array, Array]] | None = None,
+    ) -> None:
+        self._evaluate = evaluate
         self.coefficients = symmetric(coefficients, name)
         self._name = name
         self._definite = definite
@@ -71,7 +82,12 @@ class ModalCovariance:
 
     def on(self, directions: Directions) -> tuple[Array, Array]:
         """The values, and where they are valid. On exact directions, a fault raises instead."""
-        values, faulty = screened(*directions.evaluate(self.coefficients), self._definite)
+        if self._evaluate:
+            values, noise = self._evaluate(directions)
+            values = symmetric(values, self._name)
+        else:
+            values, noise = directions.evaluate(self.coefficients)
+        values, faulty = screened(values, noise, self._definite)
         if directions.exact and faulty.any():
             first = int(faulty.argmax())
             where = f"on {directions.describe(first)}, where {least_eigenvalue(values[first])}"

@@ -85,6 +85,20 @@ class Scaled(NamedTuple):
         return self.unit * np.exp(self.log)[..., None, None]
 
 
+def inverted(matrices: Array, noise: Array) -> tuple[Array, Array]:
+    """The inverses, and a mask of those that exist. In place of any other stands the identity.
+
+    A matrix is singular if the `noise` in its entries may change its determinant by as much as that
+    is. The units of its rows and columns play no part in that test.
+    """
+    identity = np.eye(matrices.shape[-1])
+    usable = np.where(is_finite(matrices)[:, None, None], matrices, 0.0)
+    is_regular = np.linalg.slogdet(usable)[0] != 0
+    inverses = np.linalg.inv(np.where(is_regular[:, None, None], usable, identity))
+    is_regular &= np.einsum("kij,kji->k", abs(inverses), noise) < 1
+    return np.where(is_regular[:, None, None], inverses, identity), is_regular
+
+
 def difference(left: Array, right: Array) -> Array:
     """left - right, with what is only round-off set to zero."""
     result = left - right

@@ -19,7 +19,7 @@ from ...support.matrices import to_dense
 from ...support.memory import fits_in_memory
 from ...support.products import Product
 from ..problem import Matrix
-from .factorisation import Solver, factorisation_fits, shifted_factors, woodbury_solver
+from .factorisation import Pencil, Solver, factorisation_fits, shifted_factors, woodbury_solver
 
 # A gain with at most this many rows enters a factorisation as a correction of low rank.
 MOST_CORRECTED_ROWS = 200
@@ -74,26 +74,35 @@ class Dynamics:
         gain = self.gain
         if not sparse.issparse(a):
             return None
-        left = np.zeros((self.size, 0))
-        right = np.zeros((0, self.size))
-        if gain is None or b is None:
-            return a, left, right
-        if sparse.issparse(gain) and sparse.issparse(b):
-            return sparse.csr_array(a - b @ gain), left, right
-        if self._is_low_rank(gain.shape[0]):
-            return a, to_dense(b), to_dense(gain.T).T
+        if b is not None and sparse.issparse(gain) and sparse.issparse(b):
+            return sparse.csr_array(a - b @ gain), *self._no_correction
+        if low_rank := self._low_rank_split():
+            return low_rank
         if isinstance(gain, SplitGain) and sparse.issparse(b) and self._is_low_rank(gain.rank):
             local, left, right = gain.parts()
             return sparse.csr_array(a - b @ local), b @ left, right
+        return None
+
+    @property
+    def _no_correction(self) -> tuple[Array, Array]:
+        return np.zeros((self.size, 0)), np.zeros((0, self.size))
+
+    def _low_rank_split(self) -> tuple[Matrix, Array, Array] | None:
+        """a, b and the gain, if that has few rows."""
+        if self.gain is None or self.b is None:
+            return self.a, *self._no_correction
+        if self._is_low_rank(self.gain.shape[0]):
+            return self.a, to_dense(self.b), to_dense(self.gain.T).T
         return None
 
     def _is_low_rank(self, rows: int) -> bool:
         return rows <= MOST_CORRECTED_ROWS and fits_in_memory(8 * rows * self.size)
 
     @cached_property
-    def parts(self) -> tuple[sparse.csr_array, Array, Array] | None:
-        """The `split`, if the factors of its sparse part would fit."""
-        return self.split if self.split and factorisation_fits(self.split[0]) else None
+    def parts(self) -> tuple[Matrix, Array, Array] | None:
+        """The `split`, or the like for a pencil, if the factors of its first part would fit."""
+        parts = self._low_rank_split() if isinstance(self.a, Pencil) else self.split
+        return parts if parts and factorisation_fits(parts[0]) else None
 
     def dense_solver(self, shift: complex) -> Solver | None:
         """Solves (shift - M) y = x by dense factors. None if that is singular."""

@@ -8,11 +8,12 @@ diagonal.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import LinearOperator, SuperLU, splu
 
 from ...support.checks import Array
 from ...support.memory import fits_in_memory
@@ -35,8 +36,61 @@ HUB_SCALE = 2.0**-50
 Solver = Callable[[Array], Array]
 
 
+class Pencil(LinearOperator):
+    """M = E⁻¹A on the `kept` states, without the algebraic ones; or its transpose, if `flipped`.
+
+    `products` multiplies by M. Its shifted solves take the sparse factors of σE - A:
+
+        (σ - M)⁻¹ x = [(σE - A)⁻¹ E X][kept],    where X is x at the kept states, and else zero.
+    """
+
+    def __init__(
+        self,
+        products: LinearOperator,
+        a: sparse.csr_array,
+        e: sparse.csr_array,
+        kept: Array,
+        flipped: bool = False,
+    ) -> None:
+        super().__init__(float, products.shape)
+        self._products = products
+        self.a = a
+        self.e = e
+        self.kept = kept
+        self.flipped = flipped
+
+    def _matmat(self, x: Array) -> Array:
+        return self._products @ x
+
+    def _adjoint(self) -> "Pencil":
+        return Pencil(self._products.T, self.a, self.e, self.kept, not self.flipped)
+
+    _transpose = _adjoint
+
+
+class PencilFactors(NamedTuple):
+    """Solves with σ - M as `SuperLU` does, given the `factors` of σE - A."""
+
+    pencil: Pencil
+    factors: SuperLU
+
+    @property
+    def nnz(self) -> int:
+        return self.factors.nnz
+
+    def solve(self, x: Array, trans: str = "N") -> Array:
+        pencil = self.pencil
+        spread = np.zeros((pencil.e.shape[0], *x.shape[1:]), x.dtype)
+        spread[pencil.kept] = x
+        if (trans == "N") != pencil.flipped:
+            return self.factors.solve(pencil.e @ spread)[pencil.kept]
+        return (pencil.e.T @ self.factors.solve(spread, "T"))[pencil.kept]
+
+
 def factorisation_fits(matrix: Matrix, block: int = 1) -> bool:
     """Whether LU factors of this pattern, plus a diagonal, are cheap to find and to keep."""
+    if isinstance(matrix, Pencil):
+        return factorisation_fits(abs(matrix.a) + abs(matrix.e))
     if not (sparse.issparse(matrix) and is_open(Path.FACTORS)):
         return False
     return matrix.shape[0] ** 2 <= SMALL_FILL or affordable_fill(matrix, block) < np.inf
@@ -122,12 +176,15 @@ def _core_fill(graph: sparse.csr_array) -> float:
 
 
 def shifted_factors(
-    matrix: sparse.csr_array, shift: complex, pivot_share: float = 0.01
-) -> SuperLU | None:
+    matrix: sparse.csr_array | Pencil, shift: complex, pivot_share: float = 0.01
+) -> SuperLU | PencilFactors | None:
     """The LU factors of shift - matrix, or None if that is singular.
 
     A diagonal entry is the pivot unless it is below this share of its column's largest.
     """
+    if isinstance(matrix, Pencil):
+        factors = shifted_factors(matrix.a - shift * matrix.e, 0.0, pivot_share)
+        return None if factors is None else PencilFactors(matrix, factors)
     shifted = sparse.csc_array(shift * sparse.identity(matrix.shape[0]) - matrix)
     try:
         # Networks have nearly symmetric patterns, and a shift makes the diagonal a safe pivot.

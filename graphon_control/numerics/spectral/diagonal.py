@@ -99,7 +99,7 @@ def function_diagonal(calculus: Calculus, func: ModalFunction) -> Diagonal:
 
 
 def span_diagonal(calculus: Calculus, func: ModalFunction) -> Diagonal:
-    """Likewise on the joint span of two networks, outside which the function is f(0)."""
+    """Likewise on the joint span of several networks, outside which the function is f(0)."""
     span = calculus.source.eigenpairs
     vectors = span.basis.vectors
     at_zero = func(Directions(np.zeros(1), 0.0)).item() if span.null else 0.0

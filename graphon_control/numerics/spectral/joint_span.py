@@ -1,14 +1,14 @@
-"""Functions of two networks that need not commute, reduced to the span of both ranges.
+"""Functions of several networks that need not commute, reduced to the span of their ranges.
 
-The state's network W and the input's network G map that span into itself, and its complement to
-zero. With an orthonormal basis V of the span, exactly,
+Networks W and G map that span into itself, and its complement to zero. With an orthonormal basis V
+of the span, exactly,
 
     f(W, G)x = V f(VᵀW V, VᵀG V) Vᵀx + f(0, 0) (x - V Vᵀx).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -87,13 +87,14 @@ class JointSpan:
         return [self.block, self.complement.directions][: 1 + self.null]
 
 
-def joint_span(state: Eigenpairs, inputs: Eigenpairs) -> JointSpan | Eigenpairs:
-    """The span of two ranges; the plain eigenpairs if both networks are zero."""
-    pairs = (state, inputs)
-    if not len(state.values) + len(inputs.values):
+def joint_span(networks: Mapping[Any, Eigenpairs]) -> JointSpan | Eigenpairs:
+    """The span of their ranges; plain eigenpairs if all are zero. Keys are those of a `Block`."""
+    pairs = tuple(networks.values())
+    state = networks[None]
+    if not any(len(each.values) for each in pairs):
         return state
     if not state.basis.on_nodes:
-        edges = np.union1d(state.basis.edges, inputs.basis.edges)
+        edges = reduce(np.union1d, (each.basis.edges for each in pairs))
         points, weights = gauss_rule(edges, GAUSS_ORDER)
     else:
         points = None
@@ -102,8 +103,8 @@ def joint_span(state: Eigenpairs, inputs: Eigenpairs) -> JointSpan | Eigenpairs:
     size = int((singular > SPAN_TOL).sum())
     require_memory(
         60 * size**2,
-        f"The Riccati equation on the {size:,} directions that both networks span",
-        "Use networks of lower rank, or leave input_network out.",
+        f"The Riccati equation on the {size:,} directions that the networks span",
+        "Use networks of lower rank.",
     )
     left = np.ascontiguousarray(left[:, :size])
     basis: Basis = NodeBasis(left)
@@ -111,8 +112,8 @@ def joint_span(state: Eigenpairs, inputs: Eigenpairs) -> JointSpan | Eigenpairs:
         mixing = right[:size].T / singular[:size]
         basis = FunctionBasis(partial(_mixed_ranges, pairs, mixing), edges)
     overlaps = [left.T @ (np.sqrt(weights)[:, None] * p.basis.at(points)) for p in pairs]
-    w, g = ((overlap * p.values) @ overlap.T for overlap, p in zip(overlaps, pairs))
-    block = Block(np.zeros(1), 0.0, state_network=w, input_network=g)
+    matrices = ((overlap * p.values) @ overlap.T for overlap, p in zip(overlaps, pairs))
+    block = Block(np.zeros(1), 0.0, matrices=dict(zip(networks, matrices)))
     tail = max(p.uncertainty.largest for p in pairs)
     null = size < basis.dimension
     uncertainty = Uncertainty(tail=(-tail, tail))

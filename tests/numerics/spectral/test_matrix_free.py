@@ -222,7 +222,7 @@ def test_large_approximations(network, rank, hops, options, no_eigenpairs):
     assert free.operator_error == pytest.approx(exact.operator_error, rel=1e-2, abs=1e-9)
     assert free.l2_error == pytest.approx(exact.l2_error, abs=1e-6)
     assert free.eigendirection_ratios([1]).sampled
-    assert not designs[0].system._plant.source.decomposed
+    assert not designs[0].system._plant.networks.source.decomposed
 
 
 def test_large_approximation_of_vector_nodes(no_eigenpairs):

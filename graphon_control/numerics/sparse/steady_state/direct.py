@@ -33,6 +33,8 @@ COST_SCALES = (1.0, 2.0**-20, 2.0**-40)
 LEAST_CONTRACTION = 0.5
 MOST_REFINEMENTS = 60
 FULLY_REFINED = 4 * EPS
+# So many inputs fill in no more than their own rows and columns.
+FEW_INPUTS = 50
 
 FAINTLY_REACHED = (
     "The inputs reach a quantity that does not decay, but too faintly for double precision. The "
@@ -43,7 +45,13 @@ FAINTLY_REACHED = (
 
 def factors_fit(problem: SteadyProblem) -> bool:
     """Whether this method is affordable."""
-    return problem.has_entries and factorisation_fits(_conditions(*_matrices(problem)))
+    if not problem.has_entries:
+        return False
+    # A few inputs that each push many states make the conditions only seem to fill in.
+    is_mesh = problem.b.shape[1] <= FEW_INPUTS and factorisation_fits(
+        abs(problem.drift) + abs(problem.q)
+    )
+    return is_mesh or factorisation_fits(_conditions(*_matrices(problem)))
 
 
 def by_factors(problem: SteadyProblem, method: str) -> SteadySolution:
