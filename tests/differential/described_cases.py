@@ -45,14 +45,14 @@ class Terms:
     def mapped(self, function):
         return Terms({product: function(value) for product, value in self.coefficients.items()})
 
-    def expression(self):
+    def expression(self, w=W):
         products = []
         for product, value in self.coefficients.items():
             if self.shape == (1, 1):
                 coefficient = per_node(value[:, 0, 0]) if value.ndim == 3 else value.item()
             else:
                 coefficient = per_node(value) if value.ndim == 3 else value
-            factors = {"c": coefficient, "W": W, "W.T": W.T}
+            factors = {"c": coefficient, "W": w, "W.T": w.T}
             products.append(reduce(mul, [factors[name] for name in product.split()]))
         return reduce(add, products)
 
@@ -181,37 +181,51 @@ class Case:
 
     # The package's objects, fresh at each call.
 
+    def graphon(self):
+        return StepGraphon(self.adjacency, directed=self.directed)
+
+    def unsampled(self, dt):
+        A, B = self.A.expression(), self.B.expression()
+        options = {"coupling": self.coupling, "dt": dt, "actuated": self.actuated}
+        return GraphonSystem(self.graphon(), A, B, **options)
+
     def system(self):
-        system = GraphonSystem(
-            StepGraphon(self.adjacency, directed=self.directed),
-            self.A.expression(),
-            self.B.expression(),
-            coupling=self.coupling,
-            dt=0 if self.is_sampled else self.dt,
-            actuated=self.actuated,
-        )
-        return system.sample(self.dt) if self.is_sampled else system
+        return self.unsampled(0).sample(self.dt) if self.is_sampled else self.unsampled(self.dt)
+
+    def written(self, name):
+        """A weight, a covariance, C, G or the integral action, as the package is given it."""
+        return getattr(self, name).expression()
+
+    def written_load(self, values):
+        return values
+
+    @property
+    def written_measured(self):
+        return self.measured
+
+    def allows(self, job):
+        return True
 
     def lqr(self):
-        optional = {"N": self.N, "Qf": self.Qf, "integral_action": self.integral_action}
+        optional = [name for name in ("N", "Qf", "integral_action") if getattr(self, name)]
         return GraphonLQR(
             self.system(),
-            self.Q.expression(),
-            self.R.expression(),
+            self.written("Q"),
+            self.written("R"),
             horizon=self.horizon,
             method=self.method,
             tol=self.tol,
-            **{name: terms.expression() for name, terms in optional.items() if terms},
+            **{name: self.written(name) for name in optional},
         )
 
     def kalman(self, system=None):
         return GraphonKalman(
             system or self.system(),
-            self.QN.expression(),
-            self.RN.expression(),
-            C=self.C.expression(),
-            G=self.G.expression(),
-            measured=self.measured,
+            self.written("QN"),
+            self.written("RN"),
+            C=self.written("C"),
+            G=self.written("G"),
+            measured=self.written_measured,
             method=self.method,
             tol=self.tol,
         )

@@ -235,7 +235,7 @@ def simulation_job(disturbed=False, some_nodes=False):
             case.x0,
             case.times,
             nodes=case.recorded if some_nodes else None,
-            disturbance=sampled(case, case.disturbance) if disturbed else None,
+            disturbance=case.written_load(sampled(case, case.disturbance)) if disturbed else None,
         )
         return answer_of(lqr, response)
 
@@ -323,7 +323,7 @@ def cannot_be_stabilised(case, error):
 
 
 def tracker_of(case):
-    return case.lqr().track(case.reference, load=case.load)
+    return case.lqr().track(case.reference, load=case.written_load(case.load))
 
 
 def ask_steady_state(case):
@@ -432,7 +432,9 @@ def true_schedule(case):
 
 def scheduled_tracker(case):
     reference = np.outer(case.reference, case.signal)
-    return case.lqr().track(reference, case.times, load=np.outer(case.load, case.signal))
+    return case.lqr().track(
+        reference, case.times, load=case.written_load(np.outer(case.load, case.signal))
+    )
 
 
 def ask_schedule_simulation(case):
@@ -464,8 +466,8 @@ def ask_steering(case):
         case.x0,
         case.reference,
         case.times[-1],
-        Q=steering_weight(case).expression(),
-        R=case.R.expression(),
+        Q=replace(case, Q=steering_weight(case)).written("Q"),
+        R=case.written("R"),
         timepts=case.times,
     )
     return answer_of(response, response)
@@ -569,7 +571,7 @@ def noise_cost(case, covariance):
 
 def ask_average_cost(case):
     lqr = case.lqr()
-    return answer_of(lqr, lqr.average_cost(case.QN.expression(), case.G.expression()))
+    return answer_of(lqr, lqr.average_cost(case.written("QN"), case.written("G")))
 
 
 def true_average_cost(case):
@@ -804,7 +806,7 @@ FAVOURED = ("approximation", "sparse", "steady_state", "track_simulate")
 
 
 def draw_jobs(case, count=4):
-    suitable = [name for name, job in JOBS.items() if job.suits(case)]
+    suitable = [name for name, job in JOBS.items() if job.suits(case) and case.allows(name)]
     odds = np.array([2 if name in FAVOURED else 1 for name in suitable])
     waits = np.random.default_rng([case.seed, 1]).exponential(1 / odds)
     return [suitable[index] for index in np.argsort(waits)[:count]]

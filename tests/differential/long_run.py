@@ -22,6 +22,7 @@ from contextlib import contextmanager
 from differential_jobs import JOBS, draw_jobs
 from differential_verdicts import Verdict, judge, sensitivity
 from drawn_cases import draw_case, is_large
+from restated_cases import FORMS, restated
 
 KINDS = ["right", "warned", "refused", "wrong", "unfinished"]
 SLOW_SECONDS = 5
@@ -57,6 +58,7 @@ def parse_arguments():
     parser.add_argument("--verbose", action="store_true", help="print all cases and verdicts")
     parser.add_argument("--small", action="store_true", help="leave out the large plants")
     parser.add_argument("--sampled", action="store_true", help="sample the continuous plants")
+    parser.add_argument("--form", choices=FORMS, help="state the plants in another way")
     parser.add_argument("--limit", type=int, help="seconds for a job and its reference (Unix)")
     return parser.parse_args()
 
@@ -97,10 +99,12 @@ def main():
             if case.dt:
                 continue
             case = case.sampled()
+        if arguments.form and (case := restated(case, arguments.form)) is None:
+            continue
         if arguments.verbose:
             print(case)
         for name in [arguments.job] if arguments.job else draw_jobs(case):
-            if JOBS[name].suits(case):
+            if JOBS[name].suits(case) and case.allows(name):
                 counts[name][run_job(case, name, arguments)] += 1
     print_counts(counts)
     return int(any(count["wrong"] for count in counts.values()))
