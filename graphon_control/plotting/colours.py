@@ -14,6 +14,8 @@ from .style import DIVERGING, SEQUENTIAL
 
 # A negative value or a spread this small beside the largest value is a solver's error, not data.
 SOLVER_NOISE = 1e-8
+# Beside a value this many times larger, the others are all of nearly one colour.
+DWARFS = 10
 # The weights of red, green and blue in the brightness of a colour.
 LUMA = np.array([0.299, 0.587, 0.114])
 
@@ -65,13 +67,7 @@ class Colours:
             signed = False
         else:
             norm, signed = self._linear_norm(low, high, slack, cmap)
-        below = low < norm.vmin - slack
-        above = high > norm.vmax + slack
-        extend = "neither"
-        if below:
-            extend = "both" if above else "min"
-        elif above:
-            extend = "max"
+        extend = passed_ends(low < norm.vmin - slack, high > norm.vmax + slack)
         cmap = cmap if signed or self.cmap is not None else colormaps[SEQUENTIAL]
         return Scale(cmap.with_extremes(bad="white"), norm, extend, signed)
 
@@ -114,6 +110,41 @@ class Colours:
                 "vmax does not. Change them, or leave norm out."
             ) from None
         return mappable.norm
+
+
+def passed_ends(below: bool, above: bool) -> str:
+    """The `extend` of a colour bar with values beyond these ends."""
+    if below:
+        return "both" if above else "min"
+    return "max" if above else "neither"
+
+
+def usual_top(sizes: Array) -> float:
+    """The largest of these positive sizes, or their 95th percentile if that is under half of it."""
+    usual = np.percentile(sizes, 95)
+    return float(usual if sizes.max() > 2 * usual else sizes.max())
+
+
+def response_top(values: Array) -> float | None:
+    """The size at which to clip values (nodes, times), if a few nodes or instants dwarf the rest.
+
+    A percentile alone would clip every response that has time to decay.
+    """
+    sizes = np.where(np.isfinite(values), abs(values), 0)
+    largest = sizes.max(initial=0)
+    sizes[sizes <= SOLVER_NOISE * largest] = 0
+    # A spike is over within a fiftieth of the instants.
+    peaks = sizes.max(axis=0, initial=0)
+    after = np.sort(peaks)[::-1][max(1, len(peaks) // 50) :].max(initial=0)
+    if 0 < DWARFS * after < largest:
+        sizes = sizes[:, peaks <= after]
+    # Nodes stand out only by a gap, since a response also fades smoothly with distance.
+    peaks = sizes.max(axis=1, initial=0)
+    ranked = np.sort(peaks[peaks > 0])[::-1][: 1 + max(1, len(peaks) // 5)]
+    gaps = np.flatnonzero(ranked[:-1] > DWARFS * ranked[1:])
+    if gaps.size:
+        sizes = sizes[peaks < ranked[gaps[0]]]
+    return usual_top(sizes[sizes > 0]) if sizes.max(initial=0) < largest else None
 
 
 def _can_diverge(cmap: Colormap) -> bool:

@@ -12,6 +12,7 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
 from ..support.checks import Array
+from .colours import SOLVER_NOISE, passed_ends, response_top, usual_top
 from .style import BLUE, DIVERGING, MOST_NAMES, SEQUENTIAL, labelled_axes, node_name
 
 
@@ -23,8 +24,8 @@ def heat_map(values: Array, names: tuple[str, str, str], ax: Any) -> AxesImage:
     ax = labelled_axes(ax, *names[:2])
     image = ax.imshow(values, extent=(0, 1, 1, 0), **_colour_scale(values))
     # A few heavy edges or hubs would leave all the others dark.
-    usual = np.percentile(values[values > 0], 95) if values.min() >= 0 < values.max() else np.inf
-    clipped = values.max() > 2 * usual
+    usual = usual_top(values[values > 0]) if values.min() >= 0 < values.max() else np.inf
+    clipped = values.max() > usual
     if clipped:
         image.set_clim(0, usual)
     ax.figure.colorbar(image, ax=ax, label=names[2], extend="max" if clipped else "neither")
@@ -76,7 +77,8 @@ def _tick_nodes(axis: Axis, nodes: Sequence[Any]) -> None:
 
 
 def _colour_scale(values: Array) -> dict[str, Any]:
-    if values.min() < 0 < values.max():
+    slack = SOLVER_NOISE * abs(values).max()
+    if values.min() < -slack and values.max() > slack:
         return {"cmap": DIVERGING, "norm": CenteredNorm()}
     return {"cmap": SEQUENTIAL, "norm": Normalize()}
 
@@ -97,8 +99,27 @@ def state_map(
     )
     if time[-1] > time[0]:
         ax.set_xlim(time[0], time[-1])
-    ax.figure.colorbar(mesh, ax=ax, label=names[1])
+    extend, note = _clip(mesh, values[order])
+    ax.figure.colorbar(mesh, ax=ax, label=names[1] + note, extend=extend)
     return mesh
+
+
+def _clip(mesh: QuadMesh, values: Array) -> tuple[str, str]:
+    """Keep a few values from taking the whole scale. Returns the bar's `extend`, and a note."""
+    top = response_top(values)
+    if top is None:
+        return "neither", ""
+    known = values[np.isfinite(values)]
+    least, most = known.min(), known.max()
+    low, high = np.clip([least, most], -top, top)
+    if isinstance(mesh.norm, CenteredNorm):
+        mesh.norm.halfrange = top
+    elif high - low > SOLVER_NOISE * top:
+        mesh.set_clim(low, high)
+    else:  # the rest are all alike, and must differ from the clipped ones
+        mesh.set_clim(min(2 * low, 0), max(2 * high, 0))
+    peak = f"{most if most > -least else least:.4g}".replace("-", "−")
+    return passed_ends(least < -top, most > top), f" (clipped; peak {peak})"
 
 
 def node_map(
