@@ -113,6 +113,18 @@ def test_the_generators(page):
     assert_allclose(np.sort(page.swings.imag) / (2 * np.pi), [0.5, 1.8, 2.1], atol=0.05)
 
 
+def test_the_grid_with_load_buses(page):
+    # Four lines of 5 in series join the generators, and the battery stands halfway.
+    A, B = np.zeros((6, 6)), np.zeros((6, 1))
+    for i, s in enumerate(np.array([3, 2]) / (120 * np.pi)):
+        speed, governor = 2 + i, 4 + i
+        A[i, speed] = 1
+        A[speed, [i, 1 - i, speed, governor]] = np.array([-1.25, 1.25, -2 * s, 1]) / (10 * s)
+        A[governor, [speed, governor]] = -20 * s / 5, -1 / 5
+        B[speed] = 0.5 / (10 * s)
+    assert_plant(page.power, A, B)
+
+
 def test_the_rooms(page):
     flow = -0.05 * np.eye(6)
     for i, j in [(0, 1), (1, 2), (3, 4), (4, 5), (0, 3), (1, 4), (2, 5)]:

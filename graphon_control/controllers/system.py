@@ -14,7 +14,7 @@ from ..graphons.base import Graphon
 from ..graphons.drawing import Drawable, Subject
 from ..graphons.spectrum import Spectrum
 from ..plant.expression import Expression, W, as_expression, term_of
-from ..plant.from_matrices import plant_from_matrices, read_matrices
+from ..plant.from_matrices import in_state_order, plant_from_matrices, read_matrices
 from ..plant.from_network import checked_input_network, chosen_nodes, plant_from_network, with_mass
 from ..plant.hold import sampled
 from ..plant.model import Plant
@@ -57,7 +57,7 @@ class GraphonSystem(Drawable):
     E : same kinds as `A`
         Inertias, capacities or a mass matrix. Loads and noise join the right side. A state whose
         row and column of E are zero is algebraic: the other states, the inputs and the loads fix
-        it. It has no pole, no gain and no initial value, but may have a weight.
+        it. It has no pole, no gain and no initial value, but may have a weight. None is 1.
     coupling : str, optional
         What W is on a finite network: "graphon" (adjacency / n_nodes, the default), "adjacency",
         "spectral" (adjacency over its spectral radius), "laplacian" or "normalized_laplacian".
@@ -94,6 +94,7 @@ class GraphonSystem(Drawable):
         states: str | Sequence[str] | None = None,
         inputs: str | Sequence[str] | None = None,
     ) -> None:
+        E = 1 if E is None else E
         self._written = Written(*(as_expression(*each) for each in zip((A, B, E), "ABE")))
         a, b = term_of(A), term_of(B)
         names = signal_names(states, inputs, node_shape(a, b))
@@ -116,24 +117,30 @@ class GraphonSystem(Drawable):
         dt: float = 0,
         state_nodes: Sequence[Hashable] | None = None,
         input_nodes: Sequence[Hashable] | None = None,
+        states: str | Sequence[str] | None = None,
+        inputs: str | Sequence[str] | None = None,
     ) -> "GraphonSystem":
         """The plant with these matrices of the whole network, whose states keep their order.
 
         Its `network` is the pattern of A and E between the nodes, and W is that pattern's adjacency
-        matrix. The k-th state of a node is named xk, or x if each node has one.
+        matrix.
 
         Parameters
         ----------
-        A, B, E : array_like or sparse matrix
-            As in E dx/dt = A x + B u. By default E is the identity.
+        A, B, E : array_like, DataFrame or sparse matrix
+            As in E dx/dt = A x + B u. By default E is the identity. DataFrames are matched by the
+            labels of A's rows.
         dt : float or True
             As for `GraphonSystem`.
         state_nodes : sequence, optional
             The label of each state's node. Nodes may differ in size. By default each state is a
-            node, counted from 0.
+            node, labelled as its row of A or counted from 0.
         input_nodes : sequence, optional
             Likewise for the inputs. By default they are numbered, and belong to the nodes that
             they push.
+        states, inputs : str or sequence of str, optional
+            The k-th state of a node takes the k-th name, and so does its k-th input. Numbered
+            inputs share one name. The defaults are as for `GraphonSystem`.
 
         Returns
         -------
@@ -146,8 +153,10 @@ class GraphonSystem(Drawable):
         >>> system.to_statespace().state_labels
         ['x0[cart]', 'x1[cart]', 'x0[oil]']
         """
+        A, B, E, state_nodes, input_nodes = in_state_order(A, B, E, state_nodes, input_nodes)
         matrices = read_matrices(A, B, E)
-        plant = plant_from_matrices(matrices, checked_dt(dt), state_nodes, input_nodes)
+        names = states, inputs
+        plant = plant_from_matrices(matrices, checked_dt(dt), state_nodes, input_nodes, names)
         return wrapped(plant, Written(*matrices), cls=cls)
 
     @classmethod

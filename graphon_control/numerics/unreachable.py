@@ -18,6 +18,11 @@ CONSERVED = (
     "horizon. Or leave it out of the cost: for a sum, weigh only the differences between nodes, "
     'as W.T * W does with coupling="laplacian".'
 )
+# For states of no known kind, among which there may be integrators.
+CONSERVED_UNNAMED = (
+    "A combination of the states there, with any integrators, is conserved under every input. "
+    "Change A, B or what is integrated, set a finite horizon, or leave it out of the cost."
+)
 
 
 class UnreachableModeError(NotStabilizableError):
@@ -65,8 +70,10 @@ def unreachable_mode(
         remedy = "Actuate a node where it lives, change A or B there, or set a finite horizon."
     elif grows or eigenvalue != problem.timeline.discrete:
         remedy = "Change A or B there, or set a finite horizon."
-    else:
+    elif problem.state_names:
         remedy = CONSERVED.format(_quantity(problem, vector))
+    else:
+        remedy = CONSERVED_UNNAMED
     return UnreachableModeError(f"{cause} {remedy}", where, complex(eigenvalue), labels, grows)
 
 
@@ -96,7 +103,7 @@ def _quantity(problem: CoupledProblem, vector: Array) -> str:
     """What a real left vector adds up, in words."""
     weights = abs(vector).reshape(len(problem.nodes), -1)
     used = weights > np.sqrt(MODE_NOISE) * weights.max()
-    names = problem.state_names or [f"state {i}" for i in range(weights.shape[1])]
+    names = problem.state_names
     listed = " and ".join(repr(name) for name, is_used in zip(names, used.any(axis=0)) if is_used)
     if used.sum() == 1:
         return f"The state {listed}"

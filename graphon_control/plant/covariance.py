@@ -48,7 +48,8 @@ class Covariance:
         given = read_matrix(value, name, layout, layout)
         self.term = plant.ports.between(given, name, layout, layout)
         self.width = layout.width
-        self._given = given.on(plant.topology, name)
+        has_whole = given.shape not in ((), (self.width,) * 2)  # as in C.T @ C + W
+        self._given = self.term if has_whole else given.on(plant.topology, name)
         self._plant = plant
         self._name = name
         self._tol = tol

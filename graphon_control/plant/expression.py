@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,8 @@ import pandas as pd
 from ..errors import InputError
 from ..graphons.couplings import COUPLINGS
 from ..graphons.labelled import PAIR_VIEWS, counts_rows
-from ..graphons.topology import Topology
+from ..graphons.topology import Network, Topology
+from ..support.caching import cached_property
 from ..support.checks import Array, finite_array, frozen, one_of, quiet, whole_number
 from ..support.matrices import NetworkMatrix
 from .networks import OtherNetwork, as_graphon
@@ -97,6 +98,13 @@ class Expression:
         """The transpose."""
         return Expression(self._term.transposed())
 
+    def of(self, network: Any, coupling: str | None = None) -> NoReturn:
+        """Refuse: only a polynomial moves to another network. See `Polynomial.of`."""
+        raise InputError(
+            "Only a polynomial in W moves to another network. Call .of on that, and join the rest "
+            "afterwards, as in per_node(c) * W.of(network)."
+        )
+
     def __add__(self, other: Any) -> Expression:
         return Expression(Sum(self._term, term_of(other)))
 
@@ -160,7 +168,7 @@ def per_node(values: Any, *, default: Any = None) -> Expression:
     -------
     Expression
         It goes wherever a polynomial in `W` does, and wherever a state does: there a number fills
-        all of its node's entries. The values are copied.
+        all of its node's entries, and a flat list gives them one by one. The values are copied.
 
     Examples
     --------
@@ -177,7 +185,10 @@ def per_node(values: Any, *, default: Any = None) -> Expression:
         listed = list(values.values()) if isinstance(values, Mapping) else values.tolist()
         listed = listed if default is None else [*listed, default]
         is_unlabelled = isinstance(values, pd.Series) and counts_rows(labels)
-        return Expression(Labelled.of(labels, listed, is_unlabelled and default is None))
+        by_position = is_unlabelled and default is None
+        if not by_position and (lists := Lists.of(labels, listed)):
+            return Expression(lists)
+        return Expression(Labelled.of(labels, listed, by_position))
     if default is not None:
         raise InputError(
             "default fills in the nodes that a dict or Series leaves out, and an array leaves out "
@@ -191,6 +202,11 @@ def per_node(values: Any, *, default: Any = None) -> Expression:
 def _flat_as_column(value: Any) -> Any:
     if isinstance(value, Real):
         return value
+    array = _unlabelled(value)
+    return array[:, None] if array.ndim == 1 else value
+
+
+def _unlabelled(value: Any) -> Array:
     if isinstance(value, Mapping) or (
         isinstance(value, pd.Series) and not counts_rows(value.index)
     ):
@@ -199,8 +215,7 @@ def _flat_as_column(value: Any) -> Any:
             "their order; or write the state without per_node, as a dict with an entry for each "
             "node."
         )
-    array = finite_array(value, "per_node")
-    return array[:, None] if array.ndim == 1 else value
+    return finite_array(value, "per_node")
 
 
 def _stacked(values: Any) -> Array:
@@ -261,16 +276,9 @@ class Labelled(Term):
 
     def on(self, topology: Topology, name: str) -> Term:
         network = network_for_values(topology, name)
-        count = len(self._labels)
         if self._counts_rows and set(self._labels) != set(network.labels):
             return Blocks(self._values).on(topology, name)
-        rows = np.full(network.n_nodes, count)
-        rows[network.distinct_indices(self._labels, f"per_node in {name}")] = np.arange(count)
-        if count == len(self._values) < network.n_nodes:
-            raise InputError(
-                f"{name} has no value for node {network.labels[int(rows.argmax())]!r}, one of "
-                f"{network.n_nodes - count:,} left out. Add them; per_node also takes default=."
-            )
+        rows = _rows_by_node(self._labels, len(self._values), network, name)
         return Blocks(self._values[rows]).on(topology, name)
 
     def transposed(self) -> Term:
@@ -282,6 +290,72 @@ class Labelled(Term):
 
     def __repr__(self) -> str:
         return f"per_node({len(self._labels):,} labelled values)"
+
+
+class Lists(Term):
+    """Flat lists and numbers by node label, followed by the default if there is one.
+
+    In a state the lists may differ in length. Only as a matrix must they stack, as columns.
+    """
+
+    has_w = False
+
+    def __init__(self, labels: list[Hashable], values: list[Array]) -> None:
+        self._labels = labels
+        self._values = values
+        self.shape = max(value.size for value in values), 1
+
+    @staticmethod
+    def of(labels: list[Hashable], listed: list[Any]) -> Lists | None:
+        """From the values as the user wrote them; None if they hold a matrix, or no list."""
+        if all(isinstance(value, Real) for value in listed):
+            return None
+        values = [np.array(_unlabelled(value)) for value in listed]
+        return Lists(labels, values) if max(value.ndim for value in values) == 1 else None
+
+    def as_state(self, network: Network, sizes: Array) -> Array:
+        """A row for each node, which has so many entries. Zeros follow those."""
+        width = int(sizes.max())
+        rows = _rows_by_node(self._labels, len(self._values), network, "The state")
+        is_list = np.array([value.ndim for value in self._values], dtype=bool)[rows]
+        lengths = np.array([value.size for value in self._values])[rows]
+        if (misfits := is_list & (lengths != sizes) & (lengths != width)).any():
+            node = int(misfits.argmax())
+            raise InputError(
+                f"per_node gives node {network.labels[node]!r} a list of {lengths[node]}. Give it "
+                f"a number, or its {sizes[node]} value(s) as a list."
+            )
+        table = np.array([np.resize(value, width) for value in self._values])[rows]
+        return table * (np.arange(width) < np.where(is_list, lengths, sizes)[:, None])
+
+    @cached_property
+    def _columns(self) -> Labelled:
+        return Labelled.of(self._labels, self._values, counts_rows=False)
+
+    def on(self, topology: Topology, name: str) -> Term:
+        return self._columns.on(topology, name)
+
+    def transposed(self) -> Term:
+        return self._columns.transposed()
+
+    def matrix(self, frame: Frame, shape: Shape) -> NetworkMatrix:
+        return self._columns.matrix(frame, shape)
+
+    def __repr__(self) -> str:
+        return f"per_node({len(self._labels):,} labelled values)"
+
+
+def _rows_by_node(labels: list[Hashable], n_values: int, network: Network, name: str) -> Array:
+    """Which value each node takes: that of its label, or else the default after those."""
+    count = len(labels)
+    rows = np.full(network.n_nodes, count)
+    rows[network.distinct_indices(labels, f"per_node in {name}")] = np.arange(count)
+    if count == n_values < network.n_nodes:
+        raise InputError(
+            f"{name} has no value for node {network.labels[int(rows.argmax())]!r}, one of "
+            f"{network.n_nodes - count:,} left out. Add them; per_node also takes default=."
+        )
+    return rows
 
 
 def by_name(matrix: Any, rows: tuple[str, ...] | None, columns: tuple[str, ...] | None) -> Any:

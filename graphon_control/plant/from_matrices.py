@@ -5,18 +5,62 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from ..errors import InputError
 from ..graphons.base import topology_of
+from ..graphons.labelled import counts_rows
 from ..graphons.step import StepGraphon
 from ..support.checks import Array, finite_array
 from .descriptor import explicit, in_equal_blocks
 from .expression import Expression, Polynomial
-from .layouts import Layout, layout_of, numbered
+from .layouts import Layout, NodeLayout, layout_of, numbered
 from .model import Plant, Stated
+from .node_model import signal_names
 from .ports import Ports
 from .whole import Whole, whole_matrix
+
+
+def in_state_order(A: Any, B: Any, E: Any, state_nodes: Any, input_nodes: Any) -> tuple[Any, ...]:
+    """The same arguments, with those of pandas in the order of A's rows and of B's columns.
+
+    The states' labels are their nodes, unless `state_nodes` is given.
+    """
+    if isinstance(B, pd.DataFrame):
+        input_nodes = _aligned(input_nodes, "input_nodes", 1, B.columns, "inputs")
+    frames = [each for each in (A, E) if isinstance(each, pd.DataFrame)]
+    if not frames:
+        return A, B, E, state_nodes, input_nodes
+    labels, columns = frames[0].axes
+    if counts_rows(labels) and set(map(str, labels)) != set(map(str, columns)):
+        labels = columns  # as read_csv leaves a table with a header only
+    if state_nodes is None and not counts_rows(labels):
+        state_nodes = list(labels)
+    arguments = (A, "A", 2), (B, "B", 1), (E, "E", 2), (state_nodes, "state_nodes", 1)
+    return *(_aligned(*each, labels, "states") for each in arguments), input_nodes
+
+
+def _aligned(value: Any, name: str, axes: int, labels: pd.Index, signals: str) -> Any:
+    """A pandas object, with its first so many axes in the order of these labels."""
+    if not isinstance(value, (pd.DataFrame, pd.Series)):
+        return value
+    wanted = list(map(str, labels))  # read_csv makes headers text
+    for axis, own in enumerate(value.axes[:axes]):
+        found = pd.Index(list(map(str, own)))
+        if len(found) != len(wanted) or list(found) == wanted:  # a wrong shape has its own error
+            continue
+        if found.is_unique and set(found) == set(wanted):
+            value = value.take(found.get_indexer(wanted), axis)
+        elif not (counts_rows(own) or counts_rows(labels)):
+            strays = list(own[~found.isin(wanted)])
+            fault = f"the label {strays[0]!r}" if strays else "repeated labels in another order"
+            raise InputError(
+                f"{name} has {fault} in its {('index', 'columns')[axis]}, and so cannot be matched "
+                f"with the {signals}, such as {labels[0]!r}. Label both alike, or pass "
+                f"{name}.to_numpy() to go by position."
+            )
+    return value
 
 
 def read_matrices(A: Any, B: Any, E: Any) -> list[sparse.csr_array]:
@@ -60,9 +104,13 @@ def _matrix(value: Any, name: str, size: int | None = None) -> sparse.csr_array:
 
 
 def plant_from_matrices(
-    matrices: list[sparse.csr_array], dt: float, state_nodes: Any, input_nodes: Any
+    matrices: list[sparse.csr_array],
+    dt: float,
+    state_nodes: Any,
+    input_nodes: Any,
+    names: tuple[Any, Any],
 ) -> Plant:
-    """For the result of `read_matrices`, and the labels as a user writes them."""
+    """For the result of `read_matrices`, and the labels and names as a user writes them."""
     a, b, *mass = matrices
     owners = np.arange(a.shape[0])
     labels = None
@@ -82,13 +130,22 @@ def plant_from_matrices(
             inputs = layout_of(network, network.indices(listed), "u")
         except InputError as error:
             raise InputError(f"input_nodes: {error}") from None
+    states, inputs = _named(states, inputs, names)
     ports = Ports(graphon, "adjacency", states, states, inputs)
-    inner = in_equal_blocks(network, owners)
+    inner = states if isinstance(states, NodeLayout) else in_equal_blocks(network, owners)
     plant = Plant(ports, dt, Whole.of(a), Whole.of(b), inner, "it is given by whole matrices")
     if mass:
         return explicit(plant, Whole.of(mass[0]))
     drift = Whole.of(a - sparse.eye_array(a.shape[0], format="csr")) if dt else plant.a
     return replace(plant, stated=Stated(replace(plant, a=drift, dt=0), None))
+
+
+def _named(states: Layout, inputs: Layout, given: tuple[Any, Any]) -> tuple[Layout, Layout]:
+    rule = "Give those of the largest node, whose first names the smaller nodes take."
+    if inputs.has_numbered:
+        rule += " Without input_nodes= the inputs are numbered, and share one name."
+    names = signal_names(*given, (len(states.names), len(inputs.names)), rule)
+    return states.renamed(names[0]), inputs.renamed(names[1])
 
 
 def _labels(given: Any, keyword: str, count: int, item: str) -> list[Hashable]:

@@ -12,9 +12,10 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.linalg import norm
 from scipy import sparse
 
-from ..errors import InputError, TooLargeError
+from ..errors import InputError, TooLargeError, warn
 from ..graphons.topology import Topology
 from ..numerics.choice import forms_exponential
 from ..numerics.costs import series_length
@@ -181,12 +182,37 @@ def sampled(plant: Plant, period: float) -> Plant:
     if isinstance(plant.a, Whole):
         transition, integral = (whole(each, plant.frame, (n, n)) for each in (transition, integral))
     held = partial(plant.ports.product, integral)
+    b = held(plant.b)
     return replace(
         plant,
         dt=period,
         a=transition,
-        b=held(plant.b),
+        b=b,
         b_everywhere=plant.b_everywhere and held(plant.b_everywhere),
         load_map=held(plant.load_map) if plant.load_map else integral,
         stated=plant.stated and plant.stated._replace(period=period),
+        hold=(plant.b, b),
     )
+
+
+def warn_if_held_twice(plant: Plant, g: Term) -> None:
+    """Say so if the noise's G, as `read_matrix` gives it, is the B of a sampled plant."""
+    if plant.hold and _is_held_b(g, plant, *plant.hold):
+        warn(
+            "G is the sampled plant's B, which holds the input already. Noise is written in the "
+            "continuous plant's units, so it would be held twice. For noise on the inputs, pass "
+            "the continuous plant's B as G."
+        )
+
+
+def _is_held_b(g: Term, plant: Plant, before: Term, after: Term) -> bool:
+    """Whether it has the term `after` in it, or is a matrix with the same entries."""
+    if g is after or any(_is_held_b(part, plant, before, after) for part in g.parts):
+        return True
+    if not isinstance(g, Whole) or g.value.shape != (plant.own_entries.sum(), plant.shape[1]):
+        return False
+    probe = np.random.default_rng(0).standard_normal(plant.shape[1])
+    image = g.value @ probe
+    gaps = (image - b.matrix(plant.frame, after.shape) @ probe for b in (before, after))
+    is_before, is_after = (norm(gap) <= np.sqrt(EPS) * norm(image) for gap in gaps)
+    return bool(is_after and not is_before)

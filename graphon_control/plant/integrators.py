@@ -14,7 +14,7 @@ from ..errors import InputError, NotStabilizableError
 from ..support.checks import Array
 from ..support.labels import default_names
 from .expression import term_of
-from .layouts import Layout, NodeLayout, numbered
+from .layouts import Layout, Listing, NodeLayout, numbered
 from .model import Plant, Stated, why_unlike
 from .ports import Elimination, Ports
 from .terms import Blocks, Term
@@ -177,10 +177,19 @@ def require_enough_inputs(plant: Plant, used: Array | None) -> None:
         needed = ports.states.size - ports.own.size if used is None else int(used.sum())
         inputs = plant.shape[1]
         scope = "the network"
-    if needed > inputs:
-        raise NotStabilizableError(
-            f"The input cannot hold the integrators: {scope} has {needed:,} of them, and "
-            f"{inputs:,} input(s). Give integral_action fewer rows, or with actuated= write it as "
-            "per_node({node: C, ...}, default=0) on as many nodes as have inputs.",
-            "the integrators",
+    if needed <= inputs:
+        return
+    remedy = (
+        "Give integral_action fewer rows, or with actuated= write it as "
+        "per_node({node: C, ...}, default=0) on as many nodes as have inputs."
+    )
+    if isinstance(ports.states, Listing) or ports.inputs.has_numbered:
+        remedy = (
+            f"Give integral_action as a matrix with at most {inputs:,} row(s), and a column for "
+            f"each of the {ports.own.size:,} states."
         )
+    raise NotStabilizableError(
+        f"The input cannot hold the integrators: {scope} has {needed:,} of them, and "
+        f"{inputs:,} input(s). {remedy}",
+        "the integrators",
+    )

@@ -25,7 +25,7 @@ from ..support.caching import cached_property
 from ..support.checks import Array, finite_array
 from ..support.labels import default_names, paired_labels, signal_labels
 from ..support.matrices import entries_of
-from .expression import Expression
+from .expression import Expression, Lists, term_of
 from .states import Given, NodeLabels, Signal, in_order, read_state
 
 
@@ -108,6 +108,11 @@ class Layout(ABC):
     @abstractmethod
     def listed(self) -> "Listing":
         """The same signals, each as a place of its own."""
+
+    def renamed(self, names: tuple[str, ...]) -> "Layout":
+        """The same signals under as many other names."""
+        assert isinstance(self, (NodeLayout, Listing))
+        return replace(self, names=names)
 
     def plain(self, value: Any) -> Any:
         """What a user wrote, in a form that `read_state` takes on the `places`."""
@@ -321,7 +326,11 @@ class Listing(Layout):
             return self._from_mapping(value)
         has_columns = value.shape if isinstance(value, Expression) else self.is_regular
         names = self.names if has_columns else self.place_names
-        values = read_state(value, self.network, names).state.at(None).ravel()
+        if isinstance(value, Expression) and isinstance(lists := term_of(value), Lists):
+            sizes = np.bincount(self.owners, minlength=self.network.n_nodes)
+            values = lists.as_state(self.network, sizes).ravel()
+        else:
+            values = read_state(value, self.network, names).state.at(None).ravel()
         if not has_columns:
             return values[self.owners]
         if np.delete(values, self.grid).any():

@@ -69,6 +69,8 @@ class Plant:
         Integral action adds so many states to each node, or else so many after the last node.
     stated
         For a plant with an E, or of whole matrices.
+    hold
+        For a sampled plant: B before the hold and after it, both without integrators.
     """
 
     ports: Ports
@@ -82,6 +84,7 @@ class Plant:
     integrators: int = 0
     appended: int = 0
     stated: Stated | None = None
+    hold: tuple[Term, Term] | None = None
 
     @property
     def topology(self) -> Topology:

@@ -66,12 +66,18 @@ class Networks:
 
     def require_one(self, what: str) -> None:
         """Refuse a request that rests on the eigendirections of a single network."""
-        if self.others:
-            raise InputError(
-                f"{what} has no meaning with an input_network or a term in another network, since "
-                "the networks share no eigendirections. Use control, gain, cost and simulate of "
-                "GraphonLQR."
+        if not self.others:
+            return
+        remedy = "Use control, gain, cost and simulate of GraphonLQR."
+        if topology_of(self.graphon).n_nodes is None:
+            remedy = (
+                "Use control, cost and simulate of GraphonLQR. For a controller of n nodes, design "
+                "anew with graphon.discretize(n) in place of each graphon."
             )
+        raise InputError(
+            f"{what} rests on the eigendirections of one network, and so has no meaning with an "
+            f"input_network or a term in another network. {remedy}"
+        )
 
 
 def as_graphon(network: Any) -> Graphon:

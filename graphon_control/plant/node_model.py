@@ -22,6 +22,9 @@ from .terms import Term
 
 # From this size on, a node with as many states as there are nodes is hardly a coincidence.
 SUSPICIOUS_SIZE = 10
+# Fewer entries of W are matched by chance, as a triple integrator matches a directed chain.
+TELLING_ENTRIES = 3
+ONE_NODE = "Name those of one node: its label is added to each."
 
 
 class NodeModel(NamedTuple):
@@ -96,9 +99,10 @@ def _shared_names(listed: list[Sequence[str]], letter: str) -> tuple[str, ...]:
     return tuple(listed[0])
 
 
-def signal_names(states: Any, inputs: Any, shape: tuple[int, int]) -> Names:
-    """Accept the names of a node's states and inputs, of which it has so many."""
-    names = _names(states, "states", "x", shape[0]), _names(inputs, "inputs", "u", shape[1])
+def signal_names(states: Any, inputs: Any, shape: tuple[int, int], rule: str = ONE_NODE) -> Names:
+    """Accept the names of a node's states and inputs. `rule` says why it has so many."""
+    n, m = shape
+    names = _names(states, "states", "x", n, rule), _names(inputs, "inputs", "u", m, rule)
     if shared := set(names[0]) & set(names[1]):
         raise InputError(
             f"The states are named {list(names[0])} and the inputs {list(names[1])}, so "
@@ -107,7 +111,7 @@ def signal_names(states: Any, inputs: Any, shape: tuple[int, int]) -> Names:
     return names
 
 
-def _names(given: Any, keyword: str, letter: str, count: int) -> tuple[str, ...]:
+def _names(given: Any, keyword: str, letter: str, count: int, rule: str) -> tuple[str, ...]:
     if given is None:
         return default_names(letter, count)
     is_ordered = np.iterable(given) and not isinstance(given, (str, Set))
@@ -118,7 +122,7 @@ def _names(given: Any, keyword: str, letter: str, count: int) -> tuple[str, ...]
     if len(names) != count:
         raise InputError(
             f"{keyword} has {len(names)} name(s), but by A and B a node has {count} "
-            f"{keyword[:-1]}(s). Name those of one node: its label is added to each."
+            f"{keyword[:-1]}(s). {rule}"
         )
     if len(set(names)) < count:
         raise InputError(f"{keyword} repeats a name. Give each of a node's {keyword} its own.")
@@ -146,7 +150,8 @@ def warn_if_network_sized(A: Term, B: Term, topology: Topology) -> None:
     n_nodes = topology.n_nodes
     if n_nodes is None or n == 1 or n % n_nodes:
         return
-    if n > n_nodes and not _seems_whole_network(A, B, topology.finite("A")):
+    is_enough = n == n_nodes and (n >= SUSPICIOUS_SIZE or not A.shape)
+    if not (is_enough or _seems_whole_network(A, B, topology.finite("A"))):
         return
     if not A.shape:
         warn(
@@ -155,7 +160,7 @@ def warn_if_network_sized(A: Term, B: Term, topology: Topology) -> None:
             "gains B=per_node(values). For a whole B, use GraphonSystem.from_matrices. "
             f"To confirm {n:,} states a node, multiply A by np.eye({n})."
         )
-    elif n >= SUSPICIOUS_SIZE:
+    else:
         warn(
             f"A has shape {A.shape}, so each of the {n_nodes:,} nodes gets {n:,} states: matrices "
             "belong to one node. Write the network as W, values that differ as per_node(values), "
@@ -183,18 +188,24 @@ def _holds_the_edges(matrix: Array, network: Network) -> bool:
     size = network.n_nodes
     width = len(matrix) // network.n_nodes
     off_diagonal = ~np.eye(size, dtype=bool)
-    edges = to_dense(network.entries()) != 0
-    if edges[off_diagonal].all():  # any dense matrix would match
+    weights = to_dense(network.entries())
+    if np.count_nonzero(weights[off_diagonal]) < TELLING_ENTRIES:
         return False
     # The states may be listed node by node, or state by state. Both become (width, width, N, N).
-    by_node = (matrix != 0).reshape(size, width, size, width).transpose(1, 3, 0, 2)
-    by_state = (matrix != 0).reshape(width, size, width, size).transpose(0, 2, 1, 3)
+    by_node = matrix.reshape(size, width, size, width).transpose(1, 3, 0, 2)
+    by_state = matrix.reshape(width, size, width, size).transpose(0, 2, 1, 3)
     for entries in (by_node, by_state):
         # For each pair of a node's states, the pairs of nodes that it joins.
         joined = entries[:, :, off_diagonal]
         couplings = joined[joined.any(axis=2)]
-        if len(couplings) and any(
-            (couplings == way[off_diagonal]).all() for way in (edges, edges.T)
-        ):
+        ways = weights[off_diagonal], weights.T[off_diagonal]
+        if len(couplings) and any(_follow(couplings, way) for way in ways):
             return True
     return False
+
+
+def _follow(couplings: Array, weights: Array) -> bool:
+    """Whether each row has the pattern of these weights."""
+    if weights.all():  # any dense matrix has that pattern, so the values must agree too
+        return np.allclose(couplings * weights[0], couplings[:, :1] * weights, atol=0)
+    return bool(((couplings != 0) == (weights != 0)).all())

@@ -16,6 +16,14 @@ from ..support.checks import Array, finite_array, frozen, whole_number
 Word = tuple[bool, ...]
 # A flat list up to this long may be meant as coefficients, and its error quotes both readings.
 LONGEST_QUOTED = 8
+# What an error calls a value that is joined to an expression.
+OPERAND = "A coefficient"
+WHOLE_IN_EXPRESSION = (
+    "A matrix of the whole network joins an expression only in a weight or a covariance, as a "
+    "dense array that is added to terms without node matrices. Otherwise work with the "
+    "expression's matrix, which is GraphonSystem(network, expression, coupling=...)"
+    ".to_statespace().A."
+)
 
 Kind = TypeVar("Kind", bound="MatrixPolynomial")
 
@@ -80,7 +88,7 @@ class MatrixPolynomial:
         other = as_polynomial(other)
         shape = self.shape or other.shape
         if other.shape not in ((), shape):
-            raise InputError(f"Cannot add matrices of shapes {self.shape} and {other.shape}.")
+            raise cannot_add(self.shape, other.shape)
         terms = [*self._words.items(), *words_of(other).items()]
         values = [as_matrices(np.array([v]), shape, "A term of the sum")[0] for _, v in terms]
         return type(self)(np.array(values), (word for word, _ in terms))
@@ -170,6 +178,14 @@ def _matrix_text(matrix: Array) -> str:
     return str([[float(f"{entry:.12g}") for entry in row] for row in matrix])
 
 
+def cannot_add(left: tuple[int, ...], right: tuple[int, ...]) -> InputError:
+    """The error for a sum of matrices with these shapes."""
+    small, large = sorted([left, right])
+    may_be_whole = large[0] > small[0] and not (large[0] % small[0] or large[1] % small[1])
+    remedy = f" {WHOLE_IN_EXPRESSION}" if may_be_whole else ""
+    return InputError(f"Cannot add matrices of shapes {left} and {right}.{remedy}")
+
+
 def words_of(polynomial: MatrixPolynomial) -> dict[Word, Array]:
     """The coefficient of each product of W and its transpose, for the package's own use."""
     return polynomial._words  # noqa: SLF001
@@ -183,7 +199,7 @@ def _does_its_own_arithmetic(value: Any) -> bool:
     return getattr(value, "__array_ufunc__", True) is None and not callable(value)
 
 
-def as_polynomial(value: Any, name: str = "A coefficient") -> MatrixPolynomial:
+def as_polynomial(value: Any, name: str = OPERAND) -> MatrixPolynomial:
     """Accept a polynomial in `W`, a number, a node matrix or a NumPy polynomial."""
     if isinstance(value, MatrixPolynomial):
         return value
@@ -199,6 +215,8 @@ def as_polynomial(value: Any, name: str = "A coefficient") -> MatrixPolynomial:
             f"{name} is a sparse matrix, but matrices here belong to one node. Write the network "
             "as W, values that differ as per_node(values), and chosen inputs as actuated=[nodes]; "
             "or give the whole matrices to GraphonSystem.from_matrices."
+            + f" {WHOLE_IN_EXPRESSION}"
+            * (name == OPERAND)
         )
     array = finite_array(value, name)
     if array.shape == (1,):

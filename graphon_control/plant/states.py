@@ -20,7 +20,7 @@ from ..graphons.topology import Network, Topology
 from ..numerics.spectral.bases import FunctionState, NodeState, State
 from ..support.checks import Array, finite_array
 from ..support.functions import Vectorized, unit_points
-from .expression import Expression, term_of
+from .expression import Expression, Lists, term_of
 from .terms import Frame, network_for_values
 
 Names = tuple[tuple[str, ...], tuple[str, ...]]
@@ -121,6 +121,9 @@ def is_numbers(x: Any) -> bool:
 def _per_node_values(x: Expression, topology: Topology, n: int) -> Array:
     """The state (nodes, n, 1) with a column at each node, or a number for all its entries."""
     term = term_of(x)
+    if isinstance(term, Lists):
+        network = network_for_values(topology, "a state")
+        return term.as_state(network, np.full(network.n_nodes, n))[..., None]
     if term.has_w or term.shape not in ((), (n, 1)):
         fault = "a term in W" if term.has_w else f"values of shape {term.shape}"
         raise InputError(

@@ -31,7 +31,7 @@ from ..support.matrices import (
     transposed,
 )
 from .networks import OtherNetwork, on_same_nodes, require_plain_coupling
-from .polynomial import MatrixPolynomial, Word, as_matrices, shaped, words_of
+from .polynomial import MatrixPolynomial, Word, as_matrices, cannot_add, shaped, words_of
 
 Shape = tuple[int, ...]
 
@@ -196,7 +196,7 @@ class Sum(Term):
         self.shape = left.shape or right.shape
         self.has_w = left.has_w or right.has_w
         if right.shape not in ((), self.shape):
-            raise InputError(f"Cannot add matrices of shapes {left.shape} and {right.shape}.")
+            raise cannot_add(left.shape, right.shape)
         for term in (left, right):
             term.require_shape(self.shape, "A term of the sum")
         self._terms = left, right

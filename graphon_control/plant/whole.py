@@ -21,7 +21,8 @@ from ..support.labels import default_names
 from ..support.matrices import NetworkMatrix, chosen, product, total, transposed
 from .expression import Expression, Polynomial, by_name, term_of
 from .layouts import Layout, NodeLayout, numbered, order_of
-from .terms import Frame, Product, Shape, Sum, Term
+from .polynomial import LONGEST_QUOTED, WHOLE_IN_EXPRESSION, MatrixPolynomial, words_of
+from .terms import Frame, InW, Product, Shape, Sum, Term
 
 
 class Whole(Term):
@@ -159,6 +160,7 @@ def read_matrix(value: Any, name: str, rows: Layout | None, columns: Layout | No
     """
     if isinstance(value, Polynomial) and value.shape and not value.degree:
         value = value.coefficients[0]
+    _refuse_flat(value, name, rows, columns)
     sides = [(side, layout) for side, layout in zip(_shape_of(value), (rows, columns)) if layout]
     is_finite = all(layout.topology.n_nodes for _, layout in sides)
     if all(layout.is_regular and side == len(layout.names) for side, layout in sides):
@@ -168,7 +170,47 @@ def read_matrix(value: Any, name: str, rows: Layout | None, columns: Layout | No
     elif is_finite:
         raise _misfit(name, _shape_of(value), rows, columns)
     names = (layout.names if layout else None for layout in (rows, columns))
-    return term_of(by_name(value, *names), name)
+    term = term_of(by_name(value, *names), name)
+    if not (rows and columns or isinstance(term, Whole) or term.is_zero):
+        _require_by_node(term, name, rows, columns)
+    return term
+
+
+def _refuse_flat(value: Any, name: str, rows: Layout | None, columns: Layout | None) -> None:
+    """A flat list with an entry for each signal is meant as a row, a column or a diagonal."""
+    if not isinstance(value, (list, tuple, np.ndarray, pd.Series)):
+        return
+    shape = value.shape if hasattr(value, "shape") else np.asarray(value, dtype=object).shape
+    layout = rows or columns
+    assert layout
+    n_nodes = layout.topology.n_nodes
+    sizes = len(layout.names), n_nodes and layout.size
+    if len(shape) != 1 or shape[0] < 2 or shape[0] not in sizes:
+        return
+    entries = "values"
+    if shape[0] <= LONGEST_QUOTED:
+        entries = f"[{', '.join(f'{entry:g}' for entry in finite_array(value, name))}]"
+    if rows is columns:
+        remedy = f"a diagonal matrix, write np.diag({entries})"
+    else:
+        remedy = f"one column, write np.c_[{entries}]" if rows else f"one row, write [{entries}]"
+    by_node = " For one value a node, write per_node(values)." * (shape[0] == n_nodes)
+    raise InputError(f"{name} is a flat list. For {remedy}.{by_node}")
+
+
+def _require_by_node(term: Term, name: str, rows: Layout | None, columns: Layout | None) -> None:
+    """Refuse a term that does not fit the nodes of the states, which are on one of its sides."""
+    states = rows or columns
+    assert states
+    if not states.is_regular and (term.shape or term.has_w):
+        side = "rows" if rows else "columns"
+        raise InputError(
+            f"{name} cannot be written node by node, since the nodes differ in size. Pass a matrix "
+            f"with {states.size:,} {side}, one for each state."
+        )
+    count = term.shape[0 if rows else 1] if term.shape else states.width
+    if count != states.width and states.topology.n_nodes and count == states.size:
+        raise InputError(f"{name} has shape {term.shape}. {WHOLE_IN_EXPRESSION}")
 
 
 def _shape_of(value: Any) -> Shape:
@@ -216,6 +258,10 @@ def between(term: Term, name: str, rows: Layout, columns: Layout, coupling: str)
     if isinstance(term, Whole):
         return term
     shape = len(rows.names), len(columns.names)
+    is_misfit = term.shape not in ((), shape)
+    if is_misfit and rows.topology.n_nodes and term.shape == (rows.size, columns.size):
+        parts = (between(part, name, rows, columns, coupling) for part in _summands(term, name))
+        return sum_on(rows.topology, coupling, *parts)
     term = term.on(rows.topology, name)
     if rows.is_regular and columns.is_regular:
         term.require_shape(shape, name)
@@ -229,6 +275,22 @@ def between(term: Term, name: str, rows: Layout, columns: Layout, coupling: str)
     if not (rows.is_regular and columns.is_regular):
         _require_diagonal(term, name, rows, columns)
     return whole(term, Frame(rows.network, coupling), shape, rows.grid, columns.grid)
+
+
+def _summands(term: Term, name: str) -> list[Term]:
+    """An expression of the whole network's shape, as whole matrices and terms without matrices."""
+    if not term.shape:
+        return [term]
+    if isinstance(term, Sum):
+        return [each for part in term.parts for each in _summands(part, name)]
+    if term.polynomial is not None:
+        words = dict(words_of(term.polynomial))
+        constant = Whole.of(sparse.csr_array(words.pop(())))
+        # Of any other factor, a polynomial does not keep on which side of W it stood.
+        if all(np.array_equal(c, c[0, 0] * np.eye(*c.shape)) for c in words.values()):
+            numbers = np.array([0, *(c[0, 0] for c in words.values())])
+            return [constant, InW(MatrixPolynomial(numbers, [(), *words]))]
+    raise InputError(f"{name} has shape {term.shape}. {WHOLE_IN_EXPRESSION}")
 
 
 def _require_diagonal(term: Term, name: str, rows: Layout, columns: Layout) -> None:

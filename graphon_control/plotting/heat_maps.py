@@ -132,5 +132,6 @@ def node_map(
     else:
         size = "small" if len(nodes) <= 20 else "xx-small"
         mesh.axes.set_yticks(range(len(nodes)), map(node_name, nodes), size=size)
-        mesh.axes.set_ylabel("node")
+        if "index" in names[0]:  # the rows now bear names; numbered signals keep their word
+            mesh.axes.set_ylabel("node")
     return mesh

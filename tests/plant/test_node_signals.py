@@ -129,7 +129,7 @@ def test_a_number_on_a_continuum():
         (per_node([1, 2]), "has 2 values, but the network has 3"),
         (per_node({"a": 1}), "no value for node 'b'"),
         (per_node({"z": 1}, default=0), "'z' is not a node"),
-        (per_node({"a": [1, 2, 3]}, default=0), r"shape \(3, 1\)"),
+        (per_node({"a": [1, 2, 3]}, default=0), "a list of 3"),
         (per_node([1, 2, 3]) * W, "a term in W"),
         (np.nan, "The state"),
     ],
