@@ -33,6 +33,7 @@ from .graphons.spectrum import Spectrum
 from .plant.expression import Expression, Polynomial, W, per_node
 from .readers import read_network
 from .results.comparison import Comparison
+from .results.margins import Margins
 from .results.records import CostSplit, EigendirectionRatios, RiccatiSolutions, StateSplit
 from .results.response import NetworkResponse
 from .results.transition import SteeringResponse
@@ -64,6 +65,7 @@ __all__ = [
     "KernelGraphon",
     "LocalController",
     "LocalTracker",
+    "Margins",
     "NetworkResponse",
     "NotStabilizableError",
     "Polynomial",

@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ..engines.closed_loop import Target
+from ..engines.closed_loop import ClosedLoop, Target
 from ..engines.coupled.fixed_gain import FixedGain
 from ..engines.coupled.loop import CoupledLoop
 from ..engines.decoupled.loop import DecoupledLoop
+from ..engines.given_gain import loop_under
 from ..engines.specification import Specification
 from ..errors import InputError, warn
 from ..numerics.choice import forms_gain
 from ..plant.signals import read_signal
+from ..plant.whole import read_matrix
 from ..problems.carried_gains import LimitGain, NetworkGain, require_same_signals
 from ..problems.tracking import tracking_law
 from ..support.caching import cached_property
@@ -65,6 +67,26 @@ class Design(Controller):
             _question_constant(reference, len(ticks))
         law = tracking_law(self._specification, self._loop, self._is_optimal, Target(wanted, known))
         return TrackingController(self, law, form)
+
+    @quiet
+    def with_gain(self, K: Any) -> "AppliedController":
+        """Your own u = -K x on this plant, judged by this design's weights.
+
+        Parameters
+        ----------
+        K : expression in `W` and `per_node`, number, or matrix of a node or of the network
+            It has a row for each input and a column for each state, integrators included. A
+            polynomial in W on a decoupled problem stays decoupled.
+
+        Returns
+        -------
+        AppliedController
+        """
+        problem = self._specification
+        ports = self._plant.ports
+        loop = loop_under(problem, read_matrix(K, "K", ports.inputs, ports.states))
+        optimum = self if self._is_optimal else self._optimum_for(self.system, problem)
+        return AppliedController(optimum, loop)
 
     @quiet
     def apply_to(self, network: Any, positions: Any = None) -> "AppliedController":
@@ -135,16 +157,17 @@ class Design(Controller):
 
 
 class AppliedController(Design):
-    """A design's gain on another plant, with the design's weights. Get it from `apply_to`.
+    """A gain on a plant that it was not designed for, judged by a design's weights.
 
-    The gain does not commute with that plant, so poles, costs and simulations are those of the
-    whole closed loop.
+    Get it from `apply_to` or `with_gain`.
     """
 
-    def __init__(self, optimum: Design, gain: Callable[[Array], NetworkMatrix | Array]) -> None:
+    def __init__(
+        self, optimum: Design, gain: ClosedLoop | Callable[[Array], NetworkMatrix | Array]
+    ) -> None:
         super().__init__(optimum.system, specification_of(optimum))
         self._optimum = optimum
-        self._gain_at = gain
+        self._gain = gain
 
     @property
     def optimum(self) -> Controller:
@@ -178,11 +201,16 @@ class AppliedController(Design):
         return f"AppliedController({self.system!r})"
 
     @cached_property
-    def _loop(self) -> CoupledLoop:
-        gain = self._gain_at if self._timeline.finite else self._gain_at(np.zeros(1))
+    def _loop(self) -> ClosedLoop:
+        if isinstance(self._gain, ClosedLoop):
+            return self._gain
+        gain = self._gain if self._timeline.finite else self._gain(np.zeros(1))
         problem = self._specification
         engine = FixedGain(problem.coupled, gain, problem.tol, problem.method)
         return CoupledLoop(self._plant, engine)
+
+    def _law_name(self) -> str:
+        return "given gain"
 
     def _optimum_for(self, system: GraphonSystem, specification: Specification) -> Design:
         return self._optimum._optimum_for(system, specification)  # noqa: SLF001

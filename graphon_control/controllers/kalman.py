@@ -12,15 +12,16 @@ from ..graphons.drawing import Drawable, Subject
 from ..numerics.dense.stacks import symmetric_part
 from ..plant.covariance import Covariance
 from ..plant.layouts import Listing
-from ..plant.measurements import read_measurements, sample_times, time_last
+from ..plant.measurements import read_measurements, read_with_gaps, sample_times, time_last
 from ..plant.noise import WHITE_IN_SPACE, Noise
 from ..plant.recording import Recording, within_memory
 from ..plant.signals import read_one_state, read_signal, times_matrix
 from ..plotting.poles import pole_map
+from ..problems import filtering
 from ..problems.estimation import Estimator
 from ..results.comparison import Comparison
 from ..results.response import NetworkResponse
-from ..support.checks import Array, quiet
+from ..support.checks import Array, one_of, quiet
 from ..support.diagnostics import Diagnostics, Result, representable
 from ..support.matrices import to_dense
 from ..support.tolerances import DEFAULT_TOL
@@ -37,9 +38,8 @@ class GraphonKalman(Drawable):
 
         dx̂/dt = A x̂ + B u + L (y - C x̂),    or x̂⁺ = A x̂ + B u + L (y - C x̂).
 
-    So in discrete time it is a predictor: x̂ uses the measurements up to the step before. QN must be
-    positive semidefinite and RN positive definite, and the sensors must see every mode that grows
-    or that noise makes drift. Checks that need the whole network run at the first result.
+    QN must be positive semidefinite and RN positive definite, and the sensors must see every mode
+    that grows or that noise makes drift. Checks on the whole network run at the first result.
 
     Parameters
     ----------
@@ -51,6 +51,9 @@ class GraphonKalman(Drawable):
     measured : sequence, optional
         The nodes that have sensors, in the order of y; all by default. C keeps their rows, and RN
         their rows and columns.
+    form : {"predictor", "current"}
+        In discrete time x̂ uses the measurements up to the step before. With "current" the estimate
+        is x̂ + M (y - C x̂), which uses this step's too.
     method, tol
         As for `GraphonLQR`: the solver, and the relative error that it may make.
 
@@ -72,6 +75,7 @@ class GraphonKalman(Drawable):
         C: Any = 1,
         G: Any = 1,
         measured: Any = None,
+        form: str = "predictor",
         method: str = "auto",
         tol: float = DEFAULT_TOL,
     ) -> None:
@@ -79,10 +83,18 @@ class GraphonKalman(Drawable):
         self._plant = plant = plant_of(system)
         if plant.topology.n_nodes is None:
             raise InputError(WHITE_IN_SPACE.format("A Kalman filter needs a finite network"))
+        one_of(form, "form", ("predictor", "current"))
+        if form == "current" and not plant.dt:
+            raise InputError(
+                'form="current" is for discrete time: a continuous filter is always up to date. '
+                "Leave form out, or use system.sample(dt)."
+            )
         sensors = sensors_of(plant, C, measured)
         noise = Noise(plant, G, QN, tol)
         sensor_noise = Covariance(plant, RN, "RN", sensors.layout, tol, definite=True)
-        self._estimator = Estimator(plant, noise, sensors, sensor_noise, method, tol)
+        self._estimator = Estimator(
+            plant, noise, sensors, sensor_noise, method, tol, form == "current"
+        )
         self._diagnostics: Diagnostics | None = None
 
     @property
@@ -102,18 +114,24 @@ class GraphonKalman(Drawable):
 
     @quiet
     def gain(self) -> Array:
-        """The dense Kalman gain L: P Cᵀ RN⁻¹, or A P Cᵀ (C P Cᵀ + RN)⁻¹ in discrete time."""
-        self._estimator.require_dense("A dense filter gain", 4, self._estimator.sensors.count)
-        return self._plant.ports.on_all_states(self._gain(), 0)
+        """The dense Kalman gain L: P Cᵀ RN⁻¹, or A P Cᵀ (C P Cᵀ + RN)⁻¹ in discrete time.
 
-    def _gain(self) -> Array:
-        return self._recorded(self._estimator.gain(), "The filter's gain")
+        In the current form it is M = P Cᵀ (C P Cᵀ + RN)⁻¹.
+        """
+        estimator = self._estimator
+        estimator.require_dense("A dense filter gain", 4, estimator.sensors.count)
+        gain = estimator.current_gain() if estimator.current else estimator.gain()
+        return self._plant.ports.on_all_states(self._recorded(gain, "The filter's gain"), 0)
 
     @quiet
     def covariance(self) -> Array:
-        """The dense covariance P of the error x - x̂; in discrete time, before y is used."""
-        self._estimator.require_dense("A dense covariance", 4)
-        covariance = self._recorded(self._estimator.covariance(), "The covariance")
+        """The dense covariance of the estimate's error: P, or P - M C P in the current form."""
+        estimator = self._estimator
+        estimator.require_dense("A dense covariance", 4)
+        covariance = self._recorded(estimator.covariance(), "The covariance")
+        if estimator.current:
+            known = estimator.current_gain().values @ (estimator.sensors.matrix @ covariance)
+            covariance = symmetric_part(covariance - known)
         if not self._plant.ports.elimination:
             return covariance
         from_states = self._plant.ports.maps[0]
@@ -134,7 +152,14 @@ class GraphonKalman(Drawable):
     @quiet
     @within_memory
     def estimate(
-        self, timepts: Any, y: Any, u: Any = 0, x0: Any = 0, *, nodes: Any = None
+        self,
+        timepts: Any,
+        y: Any,
+        u: Any = 0,
+        x0: Any = 0,
+        *,
+        nodes: Any = None,
+        missing: str = "raise",
     ) -> NetworkResponse:
         """Run the filter over recorded data, with no dense gain formed on a large network.
 
@@ -152,16 +177,22 @@ class GraphonKalman(Drawable):
         u : array_like, dict or DataFrame, optional
             Likewise for the nodes that have inputs, or a constant.
         x0 : array_like or mapping, optional
-            The estimate at the first time: a number or a state.
+            The estimate at the first time, before any y is used: a number or a state.
         nodes : sequence, optional
             The nodes to record; all by default.
+        missing : {"raise", "skip"}
+            With "skip", a NaN or masked entry of y makes no correction: at its step, or in
+            continuous time from the sample before to the sample after. The gain stays as it is.
 
         Returns
         -------
         NetworkResponse
             Its `states`, and its `estimates` too, are x̂ at the `timepts`.
         """
-        response, self._diagnostics = _estimated_response(self._estimator, timepts, y, u, x0, nodes)
+        one_of(missing, "missing", ("raise", "skip"))
+        response, self._diagnostics = _estimated_response(
+            self._estimator, timepts, y, u, x0, nodes, missing == "skip"
+        )
         return response
 
     @quiet
@@ -179,11 +210,16 @@ class GraphonKalman(Drawable):
         self._estimator.require_dense("A dense filter", 8)
         a, b = map(to_dense, self._plant.matrices)
         sensors = self._estimator.sensors
-        gain = self._gain()
+        gain = self._recorded(self._estimator.gain(), "The filter's gain")
         closed = a - gain @ to_dense(sensors.matrix)
         inputs = np.hstack([gain, b - gain @ to_dense(sensors.feedthrough)])
         c, d = map(to_dense, self._plant.ports.maps[:2])
-        d = np.hstack([np.zeros((len(d), sensors.count)), d])
+        update = 0 * gain
+        if self._estimator.current:
+            update = self._estimator.current_gain().values
+        update = c @ update
+        c = c - update @ to_dense(sensors.matrix)
+        d = np.hstack([update, d - update @ to_dense(sensors.feedthrough)])
         return self._plant.statespace((closed, inputs, c, d), name=name, **self._labels())
 
     @quiet
@@ -203,9 +239,13 @@ class GraphonKalman(Drawable):
         y, u = np.split(signals, [self._estimator.sensors.count])
         return self._estimator.update(x, y, u)
 
+    @quiet
     def _output(self, t: float, x: Array, signals: Array, params: Any) -> Array:
+        sensors = self._estimator.sensors
         from_states, from_inputs, _ = self._plant.ports.maps
-        return from_states @ x + from_inputs @ signals[self._estimator.sensors.count :]
+        y, u = np.split(signals, [sensors.count])
+        estimate = self._estimator.reported(x, y - sensors.feedthrough @ u)
+        return from_states @ estimate + from_inputs @ u
 
     def _labels(self) -> dict[str, Any]:
         ports = self._plant.ports
@@ -234,6 +274,7 @@ class GraphonKalman(Drawable):
         sensors = self._estimator.sensors
         nodes = sensors.layout.marked
         measured = "" if nodes is None else f", measured={len(nodes):,} nodes"
+        measured += ', form="current"' * self._estimator.current
         return (
             f"GraphonKalman({self.system!r}, QN={noise.covariance.term}, "
             f"RN={self._estimator.sensor_noise.term}, C={sensors.given}, G={noise.given}{measured})"
@@ -253,14 +294,14 @@ def estimator_of(kalman: GraphonKalman) -> Estimator:
 
 
 def _estimated_response(
-    estimator: Estimator, timepts: Any, y: Any, u: Any, x0: Any, nodes: Any
+    estimator: Estimator, timepts: Any, y: Any, u: Any, x0: Any, nodes: Any, skips: bool
 ) -> tuple[NetworkResponse, Diagnostics]:
     """The arguments are those of `GraphonKalman.estimate`, not yet checked."""
     plant = estimator.plant
     sensors = estimator.sensors
     inputs = plant.inputs
     times, ticks = sample_times(timepts, estimator.dual.timeline)
-    signal = [read_measurements(y, sensors, times)]
+    signal = [(read_with_gaps if skips else read_measurements)(y, sensors, times)]
     labels = inputs.labels(wired=False) if isinstance(inputs, Listing) else ()
     u = time_last(u, inputs.places.finite("u"), inputs.place_names, times, "u", labels)
     pushes = read_signal(u, inputs, ticks, "u").signal.resampled(ticks)
@@ -271,8 +312,8 @@ def _estimated_response(
         sensed = signal[0] - times_matrix(sensors.feedthrough, sensors.layout.width, samples)
         signal = [times_matrix(plant.matrices[1], plant.states.width, samples), sensed]
     where = recording.where
-    values, diagnostics = estimator.estimates(
-        Run([plant.picked(start.state).at(None)], ticks, signal, None, where)
+    values, diagnostics = filtering.estimates(
+        estimator, Run([plant.picked(start.state).at(None)], ticks, signal, None, where)
     )
     estimates = representable(values, "The estimate")
     recorded = pushes.samples(None if where is None else inputs.among(where))

@@ -7,13 +7,18 @@ import numpy as np
 from control import StateSpace
 from matplotlib.lines import Line2D
 
-from ..engines.closed_loop import ClosedLoop, ControlLaw, Part, Trajectory, sorted_poles
+from ..engines.closed_loop import ClosedLoop, ControlLaw, Part, sorted_poles
 from ..errors import InputError
 from ..numerics.spectral.bases import State
 from ..numerics.spectral.signals import TimeSignal
+from ..plant.actuation import Actuation, read_actuation
 from ..plant.noise import Noise
+from ..plant.signals import as_load
 from ..plotting.poles import pole_map
 from ..problems.average_cost import direct_cost, state_feedback_cost
+from ..problems.interconnection import Interconnection, state_feedback
+from ..problems.robustness import loop_poles
+from ..problems.running.motion import Motion
 from ..problems.simulation import simulate
 from ..problems.tracking import steady_cost
 from ..results.classical import FullSolution
@@ -23,11 +28,12 @@ from ..support.diagnostics import representable
 from ..support.memory import require_memory
 from . import wiring
 from .comparing import controller_comparison
+from .frequency import Feedback
 from .pictures import gain_picture, open_loop_poles
 from .state_feedback import StateFeedback
 
 
-class Controller(StateFeedback):
+class Controller(StateFeedback, Feedback):
     """A linear state feedback on a `GraphonSystem`. Time `t` runs forward from 0."""
 
     @property
@@ -55,17 +61,36 @@ class Controller(StateFeedback):
         return self._plant.ports.on_all_states(gain, 1)
 
     @quiet
-    def poles(self) -> Array:
+    def poles(self, period: float | None = None, delay: float = 0) -> Array:
         """The closed-loop poles, sorted, on an infinite horizon.
 
         On a continuum: those of the eigenpairs held, and the auxiliary system's once.
+
+        Parameters
+        ----------
+        period, delay : float, optional
+            As for `simulate`. The poles are then those of the step over one period, which are
+            stable inside the unit circle. Each input on its way adds one.
         """
+        self._require_constant("poles")
+        actuation = read_actuation(self._plant, self._timeline, period, delay)
+        if actuation.is_ideal:
+            return sorted_poles(self._loop.poles())
+        return loop_poles(self._interconnection(), actuation)
+
+    def _require_constant(self, what: str) -> None:
         if self._timeline.finite:
             raise InputError(
-                "On a finite horizon the gain varies in time, so the loop has no poles. "
+                f"On a finite horizon the gain varies in time, so the loop has no {what}. "
                 "Design with horizon=None."
             )
-        return sorted_poles(self._loop.poles())
+
+    def _constant_loop(self, what: str) -> Interconnection:
+        self._require_constant(what)
+        return self._interconnection()
+
+    def _interconnection(self, noise: Noise | None = None) -> Interconnection:
+        return state_feedback(self._specification, self._law, self._loop, noise)
 
     @quiet
     def plot_poles(self, ax: Any = None) -> Line2D:
@@ -165,14 +190,18 @@ class Controller(StateFeedback):
     def _motion(
         self,
         start: State,
-        ticks: Array,
-        where: Any,
+        actuation: Actuation,
         disturbance: TimeSignal,
         noise: Noise | None,
+        ticks: Array,
+        where: Any,
         rng: np.random.Generator,
-    ) -> Trajectory:
+    ) -> Motion:
+        if not actuation.is_ideal:
+            return super()._motion(start, actuation, disturbance, noise, ticks, where, rng)
         laws = self._specification, self._law, self._loop
-        return simulate(*laws, start, ticks, where, disturbance=disturbance, noise=noise, rng=rng)
+        load = as_load(self._plant, disturbance, self._specification.tol)
+        return Motion(simulate(*laws, start, ticks, where, disturbance=load, noise=noise, rng=rng))
 
     def _typical_poles(self) -> Array:
         return self._loop.typical_poles()

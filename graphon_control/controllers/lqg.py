@@ -1,5 +1,8 @@
 """Output feedback: a state feedback that acts on a Kalman filter's estimate."""
 
+from copy import copy
+from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -8,37 +11,48 @@ from matplotlib.lines import Line2D
 
 from ..errors import InputError
 from ..graphons.drawing import Drawable, Subject
+from ..plant.actuation import read_actuation
+from ..plant.model import Plant
 from ..plant.recording import Recording, within_memory
 from ..plant.signals import read_one_state
 from ..plotting.poles import pole_map
-from ..problems.average_cost import direct_cost
-from ..problems.output_feedback import OutputFeedback, require_same_plant
+from ..problems.average_cost import direct_cost, interconnection_cost, output_feedback_cost
+from ..problems.carried_gains import matching_orders, require_same_signals
+from ..problems.estimation import Estimator
+from ..problems.interconnection import Interconnection
+from ..problems.measured_integrals import from_measurements
+from ..problems.output_feedback import OutputFeedback, require_same_plant, signal_difference
+from ..problems.robustness import loop_poles
 from ..problems.simulation import warn_if_direct
 from ..problems.tracking import steady_cost
 from ..results.response import NetworkResponse
-from ..support.checks import Array, quiet
-from ..support.diagnostics import Diagnostics, representable
+from ..support.checks import Array, one_of, quiet
+from ..support.diagnostics import Diagnostics
 from ..support.sampling import generator
+from .compensator import linear_compensator, nonlinear_compensator
+from .frequency import Feedback
 from .kalman import GraphonKalman, estimator_of
 from .linear import Controller, loop_of
 from .pictures import open_loop_poles
 from .state_feedback import law_of, read_disturbance, simulation_times, specification_of
 from .system import GraphonSystem, plant_of
-from .wiring import linear_compensator, nonlinear_compensator
 
 
-class GraphonLQG(Drawable):
+class GraphonLQG(Drawable, Feedback):
     """A controller that sees only the measurements: it acts on a Kalman filter's estimate.
 
-    With a `GraphonLQR` this is the optimal output feedback. In discrete time the estimate is the
-    predictor of `control.dlqe`, so it is optimal among the laws that use y up to the step before.
+    With a `GraphonLQR` this is the optimal output feedback. In discrete time that holds among the
+    laws that use y up to the step before, or with the filter's ``form="current"`` up to this step.
 
     Parameters
     ----------
     controller : Controller
-        Any controller of an infinite horizon. With integral action, it integrates the estimate.
+        Any controller of an infinite horizon.
     kalman : GraphonKalman
         A filter on the same plant, whose noises are those of `average_cost` and `simulate`.
+    integrate : {"estimate", "measurement"}
+        What the integrators of integral action take in. Only with "measurement" do they remove a
+        constant disturbance, which biases the estimate. The sensors must then measure their C x.
 
     Examples
     --------
@@ -50,13 +64,17 @@ class GraphonLQG(Drawable):
     """
 
     @quiet
-    def __init__(self, controller: Controller, kalman: GraphonKalman) -> None:
+    def __init__(
+        self, controller: Controller, kalman: GraphonKalman, *, integrate: str = "estimate"
+    ) -> None:
         if not (isinstance(controller, Controller) and isinstance(kalman, GraphonKalman)):
             raise InputError(
                 "GraphonLQG takes a controller and then a GraphonKalman, not a "
                 f"{type(controller).__name__} and a {type(kalman).__name__}. Write, say, "
                 "GraphonLQG(GraphonLQR(system, Q), GraphonKalman(system, QN, RN))."
             )
+        one_of(integrate, "integrate", ("estimate", "measurement"))
+        self._system = kalman.system
         self._controller = controller
         self._kalman = kalman
         self._problem = specification_of(controller)
@@ -68,8 +86,12 @@ class GraphonLQG(Drawable):
             )
         require_same_plant(plant_of(controller.system), self._estimator.plant)
         self._law = law_of(controller)
+        _require_no_direct_term(self._estimator, self._estimator.plant)
+        measured = None
+        if integrate == "measurement":
+            measured = from_measurements(self._problem, self._estimator)
         linear = loop_of(controller)
-        self._feedback = OutputFeedback(self._problem, self._law, linear, self._estimator)
+        self._feedback = OutputFeedback(self._problem, self._law, linear, self._estimator, measured)
         self._diagnostics: Diagnostics | None = None
 
     @property
@@ -84,8 +106,8 @@ class GraphonLQG(Drawable):
 
     @property
     def system(self) -> GraphonSystem:
-        """The plant."""
-        return self._kalman.system
+        """The plant that it runs on: that of the design, or the one given to `apply_to`."""
+        return self._system
 
     @property
     def diagnostics(self) -> Diagnostics | None:
@@ -93,26 +115,85 @@ class GraphonLQG(Drawable):
         return self._diagnostics
 
     @quiet
-    def average_cost(self) -> float:
-        """The controller's stationary cost under both noises, as `Controller.average_cost`."""
-        cost, self._diagnostics = self._feedback.average_cost()
-        return (
-            float(cost) + direct_cost(self._problem, self._estimator.noise) + steady_cost(self._law)
-        )
+    def apply_to(self, system: GraphonSystem) -> "GraphonLQG":
+        """This controller and this filter, which keep their model, on another plant.
+
+        Parameters
+        ----------
+        system : GraphonSystem
+            With the same nodes in the same order, and the same states, inputs and `dt`. A `W` in
+            the weights, in C and in G stays the design's.
+
+        Returns
+        -------
+        GraphonLQG
+        """
+        model = self._estimator.plant
+        plant = plant_of(system)
+        plant.finite("apply_to")
+        require_same_signals(model, plant)
+        difference = signal_difference(model, plant)
+        if not difference and any(each is not None for each in _reordered(model, plant)):
+            difference = "their states stand in another order"
+        if difference:
+            raise InputError(
+                f"The filter's model and this plant do not fit: {difference}. Build it as the "
+                "model was built, from a copy of that network."
+            )
+        _require_no_direct_term(self._estimator, plant)
+        applied = copy(self)
+        feedback = replace(self._feedback, actual=self._problem.carried_to(plant))
+        vars(applied).update(_system=system, _feedback=feedback, _diagnostics=None)
+        return applied
 
     @quiet
-    def poles(self) -> Array:
-        """The poles of the whole loop, sorted: the controller's and the filter's."""
-        return np.sort(np.r_[self._controller.poles(), self._kalman.poles()])
+    def average_cost(self) -> float:
+        """The controller's stationary cost under both noises, as `Controller.average_cost`."""
+        feedback = self._feedback
+        if feedback.actual and self._law.target:
+            raise InputError(
+                "On another plant the loop does not settle at the controller's steady state, so "
+                "the cost of staying there is unknown. Take that of the design without track."
+            )
+        if feedback.is_classical:
+            loop = loop_of(self._controller)
+            result = output_feedback_cost(self._problem, loop, self._estimator, feedback.parts)
+        else:
+            result = interconnection_cost(feedback.interconnection(noisy=True))
+        cost, self._diagnostics = result
+        direct = direct_cost(feedback.actual or self._problem, self._estimator.noise)
+        return float(cost) + direct + steady_cost(self._law)
+
+    @quiet
+    def poles(self, period: float | None = None, delay: float = 0) -> Array:
+        """The poles of the whole loop, sorted: on its own model, the controller's and the filter's.
+
+        Parameters
+        ----------
+        period, delay : float, optional
+            As for `Controller.poles`.
+        """
+        actuation = read_actuation(self._problem.plant, self._problem.timeline, period, delay)
+        if actuation.is_ideal and not self._feedback.actual:
+            return np.sort(np.r_[self._controller.poles(), self._kalman.poles()])
+        return loop_poles(self._feedback.interconnection(), actuation)
 
     @quiet
     def plot_poles(self, ax: Any = None) -> Line2D:
         """Draw the controller's and the filter's `poles` beside those of the open loop.
 
-        Returns the markers of the controller's.
+        Returns the markers of the controller's; on another plant, those of the whole loop.
         """
-        closed = {"controller": self._controller.poles(), "filter": self._kalman.poles()}
-        return pole_map(open_loop_poles(self._problem.plant), closed, self._estimator.discrete, ax)
+        actual = self._feedback.actual
+        if actual:
+            closed = {"closed loop": self.poles()}
+        else:
+            closed = {"controller": self._controller.poles(), "filter": self._kalman.poles()}
+        opened = open_loop_poles((actual or self._problem).plant)
+        return pole_map(opened, closed, self._estimator.discrete, ax)
+
+    def _constant_loop(self, what: str) -> Interconnection:
+        return self._feedback.interconnection()
 
     @quiet
     @within_memory
@@ -125,6 +206,10 @@ class GraphonLQG(Drawable):
         nodes: Any = None,
         disturbance: Any = None,
         initial_estimate: Any = 0,
+        noise: Any = None,
+        period: float | None = None,
+        delay: float = 0,
+        limits: Any = None,
     ) -> NetworkResponse:
         """A sample path under both noises, exact in distribution at the times asked for.
 
@@ -134,26 +219,38 @@ class GraphonLQG(Drawable):
             As for `Controller.simulate`. The filter does not know the disturbance either.
         initial_estimate : array_like or mapping, optional
             What the filter believes at time 0: a number or a state.
+        noise : None or 0
+            With 0, the response without either noise.
+        period, delay, limits
+            As for `Controller.simulate`. The filter goes on between the samples, and is told the
+            input that is applied.
 
         Returns
         -------
         NetworkResponse
             With `estimates`, which `plot` draws beside the states.
         """
-        plant = self._problem.plant
+        if not (noise is None or (isinstance(noise, Real) and noise == 0)):
+            raise InputError(
+                "An LQG's noises are those of its filter, so noise is None for them, or 0 for none."
+            )
+        plant = (self._feedback.actual or self._problem).plant
         timeline = self._problem.timeline
         given = plant.read_start(x0)
-        rng = generator(seed)
-        times = simulation_times(timeline, timepts, self._typical_poles)
+        rng = generator(seed) if noise is None else None
+        actuation = read_actuation(plant, timeline, period, delay, limits)
+        times = simulation_times(timeline, timepts, self._typical_poles, actuation)
         ticks = timeline.ticks(times)
         recording = Recording(plant, given, times, ticks, nodes)
         own = self._estimator.plant
         belief = read_one_state(initial_estimate, own.ports.own, "initial_estimate").state
         unknown = read_disturbance(plant, disturbance, ticks)
-        warn_if_direct(own, self._estimator.noise)
-        (states, inputs, self._diagnostics), estimates = self._feedback.simulate(
-            given.state, own.picked(belief), unknown, ticks, recording.where, rng
+        if rng:
+            warn_if_direct(own, self._estimator.noise)
+        (states, inputs, self._diagnostics), commands, estimates = self._feedback.simulate(
+            given.state, own.picked(belief), actuation, unknown, ticks, recording.where, rng
         )
+        assert estimates is not None
         target = self._law.target
         known = [target.load] if target else []
         return recording.response(
@@ -162,11 +259,13 @@ class GraphonLQG(Drawable):
             loads=[unknown, *known],
             estimates=recording.reported(own.ports, estimates, inputs, known),
             reference=target and target.reference,
+            actuation=actuation,
+            commands=commands,
             network=self._subject().marked,
         )
 
     def _subject(self) -> Subject:
-        return self._estimator.subject
+        return plant_of(self._system).ports.subject(self._estimator.sensors.layout)
 
     def _typical_poles(self) -> Array:
         filtering = self._estimator.ask(lambda loop: loop.typical_poles())
@@ -186,8 +285,7 @@ class GraphonLQG(Drawable):
             As for `Controller.to_statespace`.
         """
         self._estimator.require_dense("A dense filter", 8)
-        gain = representable(self._estimator.gain().values, "The filter's gain")
-        return linear_compensator(self._estimator, gain, self._controller.to_statespace(), name)
+        return linear_compensator(self._feedback, self._controller.to_statespace(), name)
 
     @quiet
     def to_iosystem(self, name: str | None = None) -> NonlinearIOSystem:
@@ -199,8 +297,29 @@ class GraphonLQG(Drawable):
             As for `Controller.to_iosystem`.
         """
         self._estimator.check()
-        law = self._controller.to_iosystem()
-        return nonlinear_compensator(self._estimator, law, self._law.target, name)
+        return nonlinear_compensator(self._feedback, self._controller.to_iosystem(), name)
 
     def __repr__(self) -> str:
-        return f"GraphonLQG({self._controller!r}, {self._kalman!r})"
+        feedback = self._feedback
+        integrate = ', integrate="measurement"' if feedback.from_measurements else ""
+        applied = f".apply_to({self._system!r})" if feedback.actual else ""
+        return f"GraphonLQG({self._controller!r}, {self._kalman!r}{integrate}){applied}"
+
+
+def _reordered(model: Plant, plant: Plant) -> list[Array | None]:
+    """The orders of the plant's states and inputs in the model, each None if it is the same."""
+    orders = matching_orders(model, plant)
+    return [None if each is None or (np.diff(each) > 0).all() else each for each in orders]
+
+
+def _require_no_direct_term(estimator: Estimator, plant: Plant) -> None:
+    """Refuse a current estimate from a y that depends on this step's input, load or noise."""
+    elimination = plant.ports.elimination
+    if not (estimator.current and elimination):
+        return
+    given = estimator.sensors.given
+    if not plant.ports.vanishes(plant.ports.product(given, elimination.from_loads)):
+        raise InputError(
+            "The sensors measure an algebraic state, which an input or a load moves at once, so "
+            'the current estimate and the input would depend on each other. Use form="predictor".'
+        )

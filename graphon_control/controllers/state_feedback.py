@@ -8,16 +8,19 @@ from typing import Any
 import numpy as np
 from control import NonlinearIOSystem
 
-from ..engines.closed_loop import ControlLaw, Trajectory
+from ..engines.closed_loop import ControlLaw
 from ..engines.specification import Specification
 from ..errors import InputError
 from ..numerics.spectral.bases import NodeState, State
 from ..numerics.spectral.signals import TimeSignal
+from ..plant.actuation import IDEAL, Actuation, read_actuation
 from ..plant.model import Plant
 from ..plant.noise import Noise
 from ..plant.recording import Recording, within_memory
-from ..plant.signals import as_load, read_signal
+from ..plant.signals import read_signal
 from ..plant.states import Signal
+from ..problems.interconnection import Interconnection, state_feedback
+from ..problems.running.motion import Motion, running_motion
 from ..results.response import NetworkResponse
 from ..support.checks import Array, quiet
 from ..support.diagnostics import Diagnostics, Result, representable
@@ -31,7 +34,7 @@ class StateFeedback(ABC):
     """Takes a user's arguments to a `ControlLaw`, and shapes its results.
 
     `Controller`, the public base of today's controllers, adds what only a linear law has. One that
-    is not linear derives from this class, and supplies the three abstract members.
+    is not linear derives from this class, and supplies the two abstract members.
     """
 
     def __init__(self, system: GraphonSystem, specification: Specification) -> None:
@@ -46,17 +49,24 @@ class StateFeedback(ABC):
     def _law(self) -> ControlLaw:
         """What computes the input."""
 
-    @abstractmethod
+    def _interconnection(self, noise: Noise | None = None) -> Interconnection:
+        return state_feedback(self._specification, self._law, None, noise)
+
     def _motion(
         self,
         start: State,
-        ticks: Array,
-        where: Any,
+        actuation: Actuation,
         disturbance: TimeSignal,
         noise: Noise | None,
+        ticks: Array,
+        where: Any,
         rng: np.random.Generator,
-    ) -> Trajectory:
+    ) -> Motion:
         """The closed loop under a disturbance and noise, which the law does not know."""
+        self._plant.finite("A simulation with a period or limits")
+        z = start.at(None).reshape(-1, start.count)
+        link = self._interconnection(noise)
+        return running_motion(link, actuation, z, disturbance, ticks, where, rng)
 
     @abstractmethod
     def _typical_poles(self) -> Array:
@@ -129,6 +139,9 @@ class StateFeedback(ABC):
         noise: Any = None,
         G: Any = 1,
         seed: Any = None,
+        period: float | None = None,
+        delay: float = 0,
+        limits: Any = None,
     ) -> NetworkResponse:
         """Simulate the true closed loop from the state `x0` at time 0.
 
@@ -151,29 +164,44 @@ class StateFeedback(ABC):
             exact in distribution at the `timepts`.
         seed : int or numpy.random.Generator, optional
             Fixes the noise. By default each call draws anew.
+        period : float, optional
+            The input is computed only this often, and held. In discrete time it is a whole number
+            of steps. The states between the samples are exact.
+        delay : float, optional
+            Each input arrives this much later, and is 0 until the first does. A continuous plant
+            needs a `period` for it.
+        limits : pair, optional
+            The input is clipped to (low, high). Each is None or written like an input, and may hold
+            infinite values. An integrator rests while it would push a clipped input further.
 
         Returns
         -------
         NetworkResponse
-            A `control.TimeResponseData` with states and inputs labelled by node.
+            A `control.TimeResponseData` with states and inputs labelled by node. Its `inputs` are
+            those applied, and its `commands` those asked for.
         """
         plant = self._plant
         given = plant.read_start(x0)
-        times = self._times(timepts)
+        actuation = read_actuation(plant, self._timeline, period, delay, limits)
+        times = self._times(timepts, actuation)
         ticks = self._timeline.ticks(times)
         recording = Recording(plant, given, times, ticks, nodes)
         unknown = read_disturbance(plant, disturbance, ticks)
-        signal = as_load(plant, unknown, self._specification.tol)
         if noise is None and not (np.isscalar(G) and G == 1):
             raise InputError("G says where the noise enters, and so needs noise= as well.")
         white = None if noise is None else self._read_noise(noise, G, "noise")
-        states, inputs, self._diagnostics = self._motion(
-            given.state, ticks, recording.where, signal, white, generator(seed)
+        motion = self._motion(
+            given.state, actuation, unknown, white, ticks, recording.where, generator(seed)
         )
+        states, inputs, self._diagnostics = motion.trajectory
         target = self._law.target
-        loads = [unknown, target.load] if target else [unknown]
         return recording.response(
-            states, inputs, loads=loads, reference=target and target.reference
+            states,
+            inputs,
+            loads=[unknown, target.load] if target else [unknown],
+            reference=target and target.reference,
+            actuation=actuation,
+            commands=motion.commands,
         )
 
     @quiet
@@ -217,8 +245,8 @@ class StateFeedback(ABC):
         self._diagnostics = result.diagnostics
         return result.values
 
-    def _times(self, timepts: Any) -> Array:
-        return simulation_times(self._timeline, timepts, self._typical_poles)
+    def _times(self, timepts: Any, actuation: Actuation = IDEAL) -> Array:
+        return simulation_times(self._timeline, timepts, self._typical_poles, actuation)
 
     def _read_noise(self, covariance: Any, G: Any, name: str) -> Noise:
         """Accept G w as a user writes it. `name` is the argument that holds the covariance of w."""
@@ -231,11 +259,14 @@ def read_disturbance(plant: Plant, disturbance: Any, ticks: Array) -> TimeSignal
     return read_signal(value, plant.ports.own, ticks, "disturbance").signal
 
 
-def simulation_times(timeline: Timeline, timepts: Any, poles: Callable[[], Array]) -> Array:
-    """The user's times, or else a grid over the horizon or the settling time of these poles."""
-    if timepts is not None:
-        return timeline.times(timepts)
-    return timeline.grid(timeline.horizon or timeline.settling_time(poles()))
+def simulation_times(
+    timeline: Timeline, timepts: Any, poles: Callable[[], Array], actuation: Actuation
+) -> Array:
+    """The user's times, or a grid up to their final time, the horizon, or these poles' settling."""
+    if timepts is None:
+        timepts = timeline.horizon or timeline.settling_time(poles())
+    times = timeline.times(timepts)
+    return times if np.ndim(timepts) else actuation.default_times(timeline, times)
 
 
 def specification_of(controller: StateFeedback) -> Specification:

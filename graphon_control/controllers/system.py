@@ -29,6 +29,7 @@ from ..plant.node_model import (
 from ..plant.noise import Sensors
 from ..plant.recording import Recording, within_memory
 from ..plant.signals import read_signal
+from ..problems.interconnection import Interconnection, open_loop
 from ..results.printing import counted
 from ..results.records import StateSplit
 from ..results.response import NetworkResponse
@@ -36,6 +37,7 @@ from ..support.checks import Array, positive_number, quiet
 from ..support.directions import Directions
 from ..support.matrices import to_dense
 from ..support.timeline import checked_dt
+from .frequency import Transfers
 
 
 class Written(NamedTuple):
@@ -46,7 +48,7 @@ class Written(NamedTuple):
     E: Any = W**0
 
 
-class GraphonSystem(Drawable):
+class GraphonSystem(Drawable, Transfers):
     """The network dynamics E dx/dt = A x + B u, or E x⁺ = A x + B u, written in W.
 
     Parameters
@@ -419,6 +421,9 @@ class GraphonSystem(Drawable):
             f"GraphonSystem({self.network!r}, A={A}, B={B}{mass}, "
             f"coupling={self.coupling!r}, dt={self.dt}{actuated})"
         )
+
+    def _constant_loop(self, what: str) -> Interconnection:
+        return open_loop(plain_problem(self._plant, None))
 
     def _subject(self) -> Subject:
         return self._plant.ports.subject()

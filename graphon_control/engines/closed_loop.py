@@ -11,6 +11,7 @@ from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..numerics.dense.loop import Loop
 from ..numerics.spectral.bases import State
@@ -108,6 +109,10 @@ class ClosedLoop(ControlLaw):
     def by_direction(self) -> list[Part]:
         """The parts of a loop that is a function of the eigenvalue; none of any other."""
         return []
+
+    def sparse_gain(self) -> sparse.csr_array | None:
+        """K, if it is constant and held as a sparse matrix."""
+        return None
 
     def timed_gain(self) -> tuple[Array, float]:
         """K(0), and the seconds that it takes from the plant's matrices."""

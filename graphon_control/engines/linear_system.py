@@ -7,21 +7,29 @@ stacks, one matrix an eigendirection, or as operators on the whole network. A pr
 may be a solve, so a - b gain is never multiplied out here.
 
 A state or a signal is a list of blocks, each (nodes, entries, columns): say, the estimate and its
-error. The columns of a state are its traces, and those of a signal its samples.
+error. The columns of a state are its traces, and those of a signal its samples, of
+which a constant has one.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from operator import add, matmul, neg
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from ..numerics.dense.covariance import square_root
+from ..numerics.dense.stacks import transpose
+from ..plant.covariance import Covariance
+from ..plant.layouts import Layout
 from ..plant.model import Plant
+from ..plant.ports import Ports
+from ..plant.terms import Term
 from ..support.caching import cached_property
 from ..support.checks import Array
 from ..support.directions import Directions
-from ..support.matrices import NetworkMatrix, composed, in_blocks, kron
+from ..support.matrices import NetworkMatrix, composed, in_blocks, total, transposed
 from .closed_loop import Part
 from .specification import Specification
 
@@ -36,36 +44,97 @@ class NetworkMap:
 
     whole: Callable[[], NetworkMatrix | Array]
     on: Callable[[Part, Directions], tuple[Array, Array]]
+    is_identity: bool = False
+
+    @staticmethod
+    def of(matrix: NetworkMatrix) -> "NetworkMap":
+        """The map of a matrix that is no function of the eigenvalue."""
+
+        def on(part: Part, directions: Directions) -> tuple[Array, Array]:
+            raise AssertionError("A system with a whole matrix has no parts.")
+
+        return NetworkMap(lambda: matrix, on)
 
     @cached_property
     def matrix(self) -> NetworkMatrix | Array:
         return self.whole()
 
-    def __neg__(self) -> "NetworkMap":
-        def on(part: Part, directions: Directions) -> tuple[Array, Array]:
-            values, valid = self.on(part, directions)
-            return -values, valid
+    @property
+    def T(self) -> "NetworkMap":
+        return self if self.is_identity else self._mapped(transposed, transpose)
 
-        return NetworkMap(lambda: -self.matrix, on)
+    def zeroed(self) -> "NetworkMap":
+        """The zero map of the same shape."""
+        return self._mapped(lambda matrix: sparse.csr_array(matrix.shape), np.zeros_like)
+
+    def __neg__(self) -> "NetworkMap":
+        return self._mapped(neg, neg)
+
+    def __add__(self, other: "NetworkMap") -> "NetworkMap":
+        return self._joined(other, lambda *terms: total(list(terms)), add)
+
+    def __sub__(self, other: "NetworkMap") -> "NetworkMap":
+        return self + -other
 
     def __matmul__(self, other: "NetworkMap") -> "NetworkMap":
+        if self.is_identity or other.is_identity:
+            return other if self.is_identity else self
+        return self._joined(other, composed, matmul)
+
+    def _mapped(self, whole: Callable[..., Any], small: Callable[..., Array]) -> "NetworkMap":
+        def on(part: Part, directions: Directions) -> tuple[Array, Array]:
+            values, valid = self.on(part, directions)
+            return small(values), valid
+
+        return NetworkMap(lambda: whole(self.matrix), on)
+
+    def _joined(
+        self, other: "NetworkMap", whole: Callable[..., Any], small: Callable[..., Array]
+    ) -> "NetworkMap":
         def on(part: Part, directions: Directions) -> tuple[Array, Array]:
             left, left_valid = self.on(part, directions)
             right, right_valid = other.on(part, directions)
-            return left @ right, left_valid & right_valid
+            return small(left, right), left_valid & right_valid
 
-        return NetworkMap(lambda: composed(self.matrix, other.matrix), on)
+        return NetworkMap(lambda: whole(self.matrix, other.matrix), on)
 
 
-def at_each_node(plant: Plant, matrix: Array) -> NetworkMap:
-    """The map that applies one small matrix to every node's own signal."""
+def at_each_node(matrix: Array, whole: Callable[[], NetworkMatrix]) -> NetworkMap:
+    """The map that applies one small matrix to every node's own signal, if all nodes are alike."""
 
     def on(part: Part, directions: Directions) -> tuple[Array, Array]:
         count = len(directions.values)
         return np.broadcast_to(matrix, (count, *matrix.shape)), np.ones(count, dtype=bool)
 
-    nodes = len(plant.states.place_labels)
-    return NetworkMap(lambda: kron(sparse.eye_array(nodes, format="csr"), matrix), on)
+    return NetworkMap(whole, on)
+
+
+def identity_on(layout: Layout) -> NetworkMap:
+    """The map that leaves these signals as they are."""
+    found = at_each_node(np.eye(layout.width), lambda: sparse.eye_array(layout.size, format="csr"))
+    return replace(found, is_identity=True)
+
+
+def term_map(ports: Ports, term: Term, rows: Layout, columns: Layout) -> NetworkMap:
+    """The map of a term between these signals."""
+    shape = rows.width, columns.width
+
+    def on(part: Part, directions: Directions) -> tuple[Array, Array]:
+        values, noise = term.evaluate(directions, shape)
+        return np.nan_to_num(values), ~np.isnan(noise.sum(axis=(1, 2)))
+
+    return NetworkMap(lambda: term.matrix(ports.frame, shape), on)
+
+
+def covariance_root(covariance: Covariance) -> NetworkMap:
+    """The map that takes noise of unit covariance to noise of this one."""
+
+    def on(part: Part, directions: Directions) -> tuple[Array, Array]:
+        assert covariance.modal is not None
+        values, valid = covariance.modal.on(directions)
+        return square_root(values), valid
+
+    return NetworkMap(lambda: covariance.function(square_root), on)
 
 
 def block(rows: list[list[NetworkMap | None]]) -> NetworkMap:
@@ -133,12 +202,14 @@ class Run(NamedTuple):
 
 
 class Traces:
-    """Each block of the state, and the output, at the chosen nodes: (places, T, entries, batch)."""
+    """Blocks of states, and then of inputs, at the nodes `where`: (places, T, entries, batch)."""
 
-    def __init__(self, plant: Plant, run: Run) -> None:
-        inputs = None if run.where is None else plant.inputs.among(run.where)
-        self._rows = [*[run.where] * len(run.start), inputs]
-        self._times = len(run.ticks)
+    def __init__(
+        self, plant: Plant, where: Array | None, times: int, states: int, inputs: int = 1
+    ) -> None:
+        actuated = None if where is None else plant.inputs.among(where)
+        self._rows = [where] * states + [actuated] * inputs
+        self._times = times
         self._index = 0
         self.blocks: list[Array] = []
 

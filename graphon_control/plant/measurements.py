@@ -145,12 +145,32 @@ def read_measurements(y: Any, sensors: Sensors, times: Array) -> Array:
         if _has_gaps(y, names):
             raise InputError(
                 "y has NaN, infinite or masked entries, and the stationary filter needs every "
-                "sample. Fill the gaps first, as with DataFrame.interpolate()."
+                'sample. Pass missing="skip", or fill the gaps first, as with '
+                "DataFrame.interpolate()."
             ) from None
         raise InputError(f"{need} {_found(y, network)}") from None
     if samples.shape[-1] != count or callable(y):
         raise InputError(f"{need} It has {samples.shape[-1]:,} sample(s) of each.")
     return samples
+
+
+def read_with_gaps(y: Any, sensors: Sensors, times: Array) -> Array:
+    """The same with NaN for the samples that are missing, which two fillings tell apart."""
+    low, high = (read_measurements(_filled(y, value), sensors, times) for value in (0.0, 1.0))
+    return np.where(low == high, low, np.nan)
+
+
+def _filled(y: Any, value: float) -> Any:
+    """What a user wrote, with this value for each NaN, None or masked entry."""
+    if isinstance(y, (pd.Series, pd.DataFrame)):
+        return y.mask(y.isna(), value)
+    if isinstance(y, Mapping):
+        return {key: _filled(each, value) for key, each in y.items()}
+    if isinstance(y, (list, tuple)):
+        return [_filled(each, value) for each in y]
+    if np.ma.isMaskedArray(y):
+        y = y.filled(value)
+    return np.where(pd.isna(y), value, y)[()]
 
 
 def _has_gaps(y: Any, names: tuple[str, ...]) -> bool:

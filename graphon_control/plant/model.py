@@ -145,6 +145,11 @@ class Plant:
         """Puts the states of the plant as given among these, with 0 for the integrators."""
         return sparse.eye_array(self.shape[0], format="csr")[:, np.flatnonzero(self.own_entries)]
 
+    @property
+    def integrator_matrix(self) -> sparse.csr_array:
+        """Likewise puts the integrators among them."""
+        return sparse.eye_array(self.shape[0], format="csr")[:, np.flatnonzero(~self.own_entries)]
+
     def with_zero_integrators(self, values: Array) -> Array:
         """Likewise for an array (places, n, batch)."""
         if self.appended:

@@ -14,8 +14,9 @@ from ..support.directions import Directions
 from ..support.labels import apart_from
 from ..support.matrices import NetworkMatrix, formed, product
 from .covariance import Covariance
-from .layouts import NodeLayout
+from .layouts import Layout, NodeLayout
 from .model import Plant
+from .ports import Ports
 from .terms import Term, other_networks_of
 from .whole import Whole, read_matrix, results_of
 
@@ -28,6 +29,13 @@ WHITE_IN_SPACE = (
 AT_ZERO = Directions(np.zeros(1), 0.0)
 
 
+def read_sources(ports: Ports, G: Any, letter: str) -> tuple[Term, Layout]:
+    """Accept a map G into the plant's own states, and name the signals that it takes."""
+    given = read_matrix(G, "G", ports.own, None)
+    sources = results_of(given.transposed(), ports.own, letter)
+    return ports.between(given, "G", ports.own, sources), sources
+
+
 class Noise:
     """G w, where the white noise w has the covariance QN. `name` is what the user calls that.
 
@@ -37,11 +45,10 @@ class Noise:
     def __init__(self, plant: Plant, G: Any, QN: Any, tol: float, name: str = "QN") -> None:
         ports = plant.ports
         self._plant = plant
-        given = read_matrix(G, "G", ports.own, None)
-        sources = results_of(given.transposed(), ports.own, "w")
+        self.given, sources = read_sources(ports, G, "w")
         if sources.is_regular and len(sources.names) == len(ports.own.names):
             sources = sources.at(None, ports.own.names)  # so that QN may be labelled by state
-        self.given = ports.between(given, "G", ports.own, sources)
+        self.sources = sources
         self.g = ports.product(plant.load_map, self.given) if plant.load_map else self.given
         self.shape = plant.states.width, sources.width
         self.covariance = Covariance(plant, QN, name, sources, tol)

@@ -7,12 +7,14 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 
 from ..errors import InputError, TooLargeError
+from ..graphons.topology import Topology
 from ..numerics.spectral.signals import TimeSignal
 from ..results.response import NetworkResponse
 from ..support.checks import Array
 from ..support.diagnostics import representable
 from ..support.labels import sums_by_label
 from ..support.memory import require_memory
+from .actuation import Actuation
 from .layouts import Layout, NodeLayout
 from .model import Plant
 from .ports import Ports
@@ -37,13 +39,7 @@ class Recording:
         self._many = given.many
         self._times = times
         self._ticks = ticks
-        listed = _listed(nodes)
-        self._places, self._chosen = plant.topology.places(listed)
-        if listed and _is_mask(listed, self._places):
-            raise InputError(
-                "nodes lists nodes by label, not by a mask, in which True would mean node 1. Use "
-                "np.flatnonzero(mask), or the labels that it picks."
-            )
+        self._places, self._chosen = chosen_places(plant.topology, nodes, "nodes")
         ports = plant.ports
         self._is_direct = isinstance(ports.states, NodeLayout) and not ports.elimination
         self.where = self._chosen if self._is_direct else None
@@ -68,6 +64,8 @@ class Recording:
         *,
         loads: Sequence[TimeSignal] = (),
         reference: TimeSignal | None = None,
+        actuation: Actuation | None = None,
+        commands: Array | None = None,
         **options: Any,
     ) -> Response:
         """A response of this `kind`, whose own arguments are among the `options`.
@@ -84,6 +82,13 @@ class Recording:
         if reference is not None:
             places = None if chosen is None else ports.own.among(chosen)
             options["reference"] = reference.resampled(self._ticks).samples(places)
+        if commands is not None:
+            options["commands"] = self._of_chosen(ports.inputs, commands)
+        if actuation and actuation.period:
+            options["held"] = True
+        if actuation and actuation.limits:
+            shown = slice(None) if chosen is None else ports.inputs.among(chosen)
+            options["limits"] = np.column_stack([side[shown].ravel() for side in actuation.limits])
         return kind(
             self._times,
             representable(states, "The response"),
@@ -161,14 +166,20 @@ def within_memory(respond: Callable[Arguments, Response]) -> Callable[Arguments,
     return guarded
 
 
-def _listed(nodes: Any) -> list[Any] | None:
-    """`nodes` as a list that is not empty, or None for all."""
+def chosen_places(topology: Topology, nodes: Any, what: str) -> tuple[Sequence[Any], Any]:
+    """Accept a list of nodes, or None for all. Returns their labels, and their `where`."""
     if nodes is None:
-        return None
+        return topology.places(None)
     listed = list(nodes) if np.iterable(nodes) and not isinstance(nodes, str) else []
     if not listed:
-        raise InputError("nodes must be a list of at least one node. Put one in brackets.")
-    return listed
+        raise InputError(f"{what} must be a list of at least one node. Put one in brackets.")
+    labels, where = topology.places(listed)
+    if _is_mask(listed, labels):
+        raise InputError(
+            f"{what} lists nodes by label, not by a mask, in which True would mean node 1. Use "
+            "np.flatnonzero(mask), or the labels that it picks."
+        )
+    return labels, where
 
 
 def _is_mask(listed: Sequence[Any], labels: Sequence[Any]) -> bool:

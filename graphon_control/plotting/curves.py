@@ -15,6 +15,7 @@ from ..support.checks import Array
 from .style import PALETTE, plain, thinned
 
 LINE_STYLES = ("-", "--", ":", "-.")
+LIMIT_COLOUR = "firebrick"
 # A line's draw styles, as fill_between calls them.
 FILL_STEPS: dict[str, Any] = {
     "steps": "pre",
@@ -104,6 +105,18 @@ def reference_curves(time: Array, curves: Array, ax: Axes) -> None:
     lines = ax.plot(time, distinct.T, "k--", **style)  # type: ignore[arg-type]
     if not labelled:
         lines[0].set_label("reference")
+
+
+def limit_curves(time: Array, limits: Array, ax: Axes) -> None:
+    """Draw the distinct finite limits of the nodes shown, which are (nodes, 2[, times])."""
+    shown = limits[thinned(len(limits))]
+    sides = np.broadcast_to(shown.reshape(2 * len(shown), -1), (2 * len(shown), len(time)))
+    distinct = np.unique(sides[np.isfinite(sides).any(axis=1)], axis=0)
+    width = 1.2 if len(distinct) <= len(PALETTE) else 0.4
+    labelled = "limit" in ax.get_legend_handles_labels()[1]
+    lines = ax.plot(time, distinct.T, color=LIMIT_COLOUR, linestyle=":", linewidth=width)
+    if lines and not labelled:
+        lines[0].set_label("limit")
 
 
 def estimate_curves(states: list[Line2D], estimates: Array, ax: Axes) -> list[Line2D]:

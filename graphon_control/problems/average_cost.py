@@ -6,6 +6,7 @@
 X is the cost matrix of the gain K, which need not be optimal. The second form holds because a
 Kalman filter's estimate is the state of the same loop, driven by white innovations of covariance V,
 and is uncorrelated with its error, whose covariance is P. J is inf if any state has infinite cost.
+Any other loop with a filter takes the first form, on all its states.
 
 Anderson and Moore, Optimal Control: Linear Quadratic Methods, 1990.
 """
@@ -18,11 +19,14 @@ import numpy as np
 from scipy import sparse
 
 from ..engines.closed_loop import ClosedLoop, Part
+from ..engines.coupled.fixed_gain import FixedGain
+from ..engines.linear_system import block
 from ..engines.specification import Specification
 from ..errors import warn
 from ..numerics.choice import MOST_DENSE_STATES, allows_dense
 from ..numerics.dense.covariance import square_root
 from ..numerics.dense.loop import Loop
+from ..numerics.dense.lyapunov import infinite_gramian
 from ..numerics.dense.stacks import is_finite, transpose
 from ..numerics.spectral.bases import NodeState
 from ..numerics.spectral.diagonal import diagonal_by_products
@@ -31,11 +35,12 @@ from ..plant.noise import Noise
 from ..support.checks import Array
 from ..support.diagnostics import Result, joined
 from ..support.directions import Directions
-from ..support.matrices import product, to_dense
+from ..support.matrices import NetworkMatrix, product, to_dense, transposed
 from ..support.sampling import Batch, sampled_mean, signs
 from ..support.tolerances import EPS
 from .correlated_noise import omitted_trace, parts_under
 from .estimation import Estimator
+from .interconnection import Interconnection, stacks_on
 
 # On a coupled problem each random vector costs a solve, so there are fewer than on a decoupled one.
 PROBES_PER_BATCH = 8
@@ -61,11 +66,14 @@ def state_feedback_cost(problem: Specification, loop: ClosedLoop, noise: Noise) 
         return Result(held + omitted, diagnostics)
     if noise.is_modal and (parts := loop.by_direction()):
         return _over_spectrum(problem, parts, on)
-    traces = _Traces(problem, loop)
-    factor = noise.factor
+    return _by_columns(_Traces.of(problem, loop), noise.factor, _allows_dense(problem))
+
+
+def _by_columns(traces: "_Traces", factor: NetworkMatrix, is_small: bool) -> Result:
+    """From all columns of the noise's factor F, or else from random sums of them."""
     if sparse.issparse(factor):  # noise at a few nodes needs a few columns
         factor = factor[:, np.union1d(factor.indices[factor.data != 0], [0])]
-    if _allows_dense(problem) or factor.shape[1] <= PROBES_PER_BATCH * MOST_BATCHES:
+    if is_small or factor.shape[1] <= PROBES_PER_BATCH * MOST_BATCHES:
         return traces.unless_unstable(lambda: traces.exact(to_dense(factor)))
 
     def probe(rng: np.random.Generator) -> Result:
@@ -89,18 +97,60 @@ def output_feedback_cost(
             return gain @ modes.innovations @ transpose(gain), error, modes.valid
 
         return _over_spectrum(problem, parts, on)
-    traces = _Traces(problem, loop)
+    traces = _Traces.of(problem, loop)
     if _allows_dense(problem) and _allows_dense(estimator.dual):
         return traces.unless_unstable(partial(_exact_output_cost, traces, estimator))
     return traces.unless_unstable(partial(_sampled, _output_probe(traces, estimator)))
 
 
+def interconnection_cost(link: Interconnection) -> Result:
+    """J of any loop with a filter."""
+    assert link.noise
+    problem = link.problem
+    nodes = problem.plant.frame.network.n_nodes
+    maps = [link.closed, link.noise, block([[link.state], [-link.gain]])]
+
+    def on(part: Part, directions: Directions) -> Array:
+        (closed, noise, signals), valid = stacks_on(maps, part, directions)
+        data = part.loop(directions).data
+        weight = np.block([[data.q, data.n], [transpose(data.n), data.r]])
+        cost = infinite_gramian(closed, transpose(signals) @ weight @ signals, link.discrete)
+        values = np.where(is_finite(cost), np.einsum("kij,kil,klj->k", noise, cost, noise), np.inf)
+        return np.where(valid, values, np.nan)[None, :, None, None]
+
+    if link.parts:
+        return _summed([spectral_sum(p.calculus, partial(on, p), nodes) for p in link.parts])
+    weights = problem.coupled
+    state = link.state.matrix
+    whole = replace(
+        weights,
+        a=link.open.matrix,
+        b=link.b.matrix,
+        q=product(transposed(state), product(weights.q, state)),
+        n=product(transposed(state), weights.n),
+        z=sparse.csr_array((link.size, link.size)),
+        nodes=range(link.size),
+        state_names=(),
+    )
+    solver = FixedGain(whole, link.gain.matrix, link.tol, link.method)
+
+    def costs(z: Array) -> Result:
+        values, diagnostics = solver.costs(z)
+        return Result(values / nodes, diagnostics)
+
+    traces = _Traces(problem, costs, link.size)
+    return _by_columns(traces, link.noise.matrix, allows_dense(link.method, link.size))
+
+
+def _summed(results: list[Result]) -> Result:
+    total = np.sum([result.values for result in results])
+    return Result(total, joined(*(result.diagnostics for result in results)))
+
+
 def _over_spectrum(problem: Specification, parts: list[Part], noise: ModalNoise) -> Result:
     """The trace is a sum over the eigenvalues, of the traces of small matrices."""
     size = problem.plant.topology.n_nodes or 1
-    results = [spectral_sum(part.calculus, partial(_traces, noise, part), size) for part in parts]
-    total = np.sum([result.values for result in results])
-    return Result(total, joined(*(result.diagnostics for result in results)))
+    return _summed([spectral_sum(p.calculus, partial(_traces, noise, p), size) for p in parts])
 
 
 def _traces(noise: ModalNoise, part: Part, directions: Directions) -> Array:
@@ -137,12 +187,15 @@ class _Traces:
     """tr(X F Fᵀ) / n_nodes on any loop: it is the sum of the costs from the columns of F."""
 
     problem: Specification
-    loop: ClosedLoop
+    costs: Callable[[Array], Result]  # per node, from each column
+    size: int  # of a column
 
-    def costs(self, x: Array) -> Result:
-        """From each column of x, (states, batch)."""
-        n = self.problem.plant.node_shape[0]
-        return self.loop.costs(NodeState(x.reshape(-1, n, x.shape[1])))
+    @staticmethod
+    def of(problem: Specification, loop: ClosedLoop) -> "_Traces":
+        def costs(x: Array) -> Result:
+            return loop.costs(NodeState(x.reshape(-1, problem.plant.states.width, x.shape[1])))
+
+        return _Traces(problem, costs, problem.plant.shape[0])
 
     def exact(self, factor: Array) -> Result:
         costs, diagnostics = self.costs(factor)
@@ -150,7 +203,7 @@ class _Traces:
 
     def unless_unstable(self, cost: Callable[[], Result]) -> Result:
         """A random state excites every mode, even one that the noise does not reach."""
-        probe = self.exact(np.random.default_rng(0).normal(size=(self.problem.plant.shape[0], 1)))
+        probe = self.exact(np.random.default_rng(0).normal(size=(self.size, 1)))
         if np.isinf(probe.values):
             return probe
         values, diagnostics = cost()

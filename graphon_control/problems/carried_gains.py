@@ -26,7 +26,7 @@ from ..support.tolerances import TIME_ROUND_OFF
 class NetworkGain:
     """The gain of a design on a finite network. The plant may list its nodes in another order.
 
-    Unless it is `formed`, it is an operator whose products are controls of the design.
+    Unless it is sparse or `formed`, it is an operator whose products are controls of the design.
     """
 
     def __init__(self, loop: ClosedLoop, design: Plant, plant: Plant, formed: bool) -> None:
@@ -43,6 +43,8 @@ class NetworkGain:
         n_states, n_inputs = self._design.shape
         rows = self._rows
         columns = self._columns
+        if (entries := self._loop.sparse_gain()) is not None:
+            return chosen(entries, rows, columns)
         if self._formed:
             gain = self._loop.gain(tick).values
             gain = gain if rows is None else gain[rows]

@@ -7,6 +7,8 @@ This is LQR for Aᵀ, Cᵀ, G QN Gᵀ and RN, with inputs at the measured nodes:
 plant's B plays no part. V, or RN in continuous time, is the covariance of the innovations y - C x̂.
 Process noise that reaches a measured algebraic state at once adds to RN, and gives a cross term.
 
+In discrete time x̂ is a prediction. The current estimate is x̂ + M (y - C x̂), with M = P Cᵀ V⁻¹.
+
 Anderson and Moore, Optimal Filtering, 1979.
 """
 
@@ -19,14 +21,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse.linalg import cg
 
-from ..engines.choose import drive, engine_for
+from ..engines.choose import engine_for
 from ..engines.closed_loop import Part, sorted_poles
 from ..engines.coupled.engine import CoupledEngine
 from ..engines.coupled.loop import CoupledLoop
 from ..engines.coupled.regulator import Regulator
 from ..engines.decoupled.engine import DecoupledEngine
 from ..engines.decoupled.loop import DecoupledLoop
-from ..engines.linear_system import LinearSystem, NetworkMap, Run, at_each_node, block
+from ..engines.linear_system import NetworkMap
 from ..engines.specification import Specification
 from ..errors import (
     ConvergenceError,
@@ -39,7 +41,7 @@ from ..errors import (
 from ..graphons.drawing import Subject
 from ..numerics.choice import forms_gain
 from ..numerics.dense.covariance import fault, square_root
-from ..numerics.dense.stacks import transpose
+from ..numerics.dense.stacks import masked, solve, transpose
 from ..numerics.spectral.bases import NodeState
 from ..plant.covariance import Covariance
 from ..plant.expression import term_of
@@ -50,7 +52,7 @@ from ..support.caching import cached_property
 from ..support.checks import Array
 from ..support.diagnostics import Result
 from ..support.directions import Directions
-from ..support.matrices import NetworkMatrix, product, transposed
+from ..support.matrices import NetworkMatrix, product, to_dense, transposed
 from ..support.memory import require_memory
 from ..support.products import ProductOperator
 from ..support.timeline import START
@@ -80,9 +82,14 @@ class FilterModes(NamedTuple):
     innovations: Array
     valid: Array
 
+    @property
+    def update(self) -> Array:
+        """M."""
+        return transpose(solve(self.innovations, self.c @ self.covariance))
+
 
 class Estimator:
-    """The stationary filter of a plant with this noise and these sensors."""
+    """The stationary filter of a plant with this noise and these sensors. It may be `current`."""
 
     def __init__(
         self,
@@ -92,8 +99,10 @@ class Estimator:
         sensor_noise: Covariance,
         method: str,
         tol: float,
+        current: bool = False,
     ) -> None:
         self.plant = plant
+        self.current = current
         self.noise = noise
         self.sensors = sensors
         self.sensor_noise = sensor_noise
@@ -182,11 +191,50 @@ class Estimator:
         shape = self.n_states, self.sensors.count
         return ProductOperator(shape, self._times_gain, self._times_transposed_gain)
 
+    @cached_property
+    def update_matrix(self) -> NetworkMatrix | Array:
+        """M, likewise."""
+        if forms_gain(self.dual.method, self.sensors.count, self.n_states):
+            return self.current_gain().values
+        shape = self.n_states, self.sensors.count
+        return ProductOperator(shape, self._times_update, self._times_transposed_update)
+
+    def current_gain(self) -> Result:
+        """The dense M."""
+        spread, diagnostics = self.times_covariance(to_dense(self.sensors.matrix.T))
+        innovations = to_dense(self.dual.coupled.r) + self.sensors.matrix @ spread
+        return Result(np.linalg.solve(innovations, spread.T).T, diagnostics)
+
+    def _times_update(self, y: Array) -> Array:
+        if not self.is_modal:
+            return self.times_covariance(self.sensors.matrix.T @ self._solved(y)).values
+
+        def update(directions: Directions) -> Array:
+            modes = self.on(directions)
+            return masked(modes.update, modes.valid)[None]
+
+        def times(_: Any, state: NodeState) -> Result:
+            return self.dual.calculus.apply(update, state, None)
+
+        return self._times(times, self.sensors.layout.width, y).values
+
+    def _times_transposed_update(self, x: Array) -> Array:
+        return self._solved(self.sensors.matrix @ self.times_covariance(x).values)
+
+    def innovations(self, estimate: Array, y: Array, u: Array) -> Array:
+        """y - C x̂ - D u."""
+        return y - self.sensors.matrix @ estimate - self.sensors.feedthrough @ u
+
     def update(self, estimate: Array, y: Array, u: Array) -> Array:
         """A x̂ + B u + L (y - C x̂ - D u)."""
         a, b = self.plant.matrices
-        innovations = y - self.sensors.matrix @ estimate - self.sensors.feedthrough @ u
-        return a @ estimate + b @ u + self.gain_matrix @ innovations
+        return a @ estimate + b @ u + self.gain_matrix @ self.innovations(estimate, y, u)
+
+    def reported(self, estimate: Array, sensed: Array) -> Array:
+        """x̂, or in the current form its correction by `sensed`, which is y - D u."""
+        if not self.current:
+            return estimate
+        return estimate + self.update_matrix @ (sensed - self.sensors.matrix @ estimate)
 
     @cached_property
     def _pinned(self) -> Any:
@@ -245,27 +293,27 @@ class Estimator:
             raise _not_solved(self.dual.words)
         return np.column_stack(solutions)
 
-    def maps(self) -> tuple[NetworkMap, ...]:
-        """A, C, L and √RN."""
+    def maps(self) -> tuple[NetworkMap, NetworkMap]:
+        """A and C."""
+        a = self._map(lambda: self.plant.matrices[0], "a")
+        return a, self._map(lambda: self.sensors.matrix, "c")
 
-        def field(name: str) -> Callable[[Part, Directions], tuple[Array, Array]]:
-            def on(_: Part, directions: Directions) -> tuple[Array, Array]:
-                modes = self.on(directions)
-                return getattr(modes, name), modes.valid
+    @property
+    def gain_map(self) -> NetworkMap:
+        """L."""
+        return self._map(lambda: self.gain_matrix, "gain")
 
-            return on
+    @property
+    def update_map(self) -> NetworkMap:
+        """M."""
+        return self._map(lambda: self.update_matrix, "update")
 
-        def root_on(_: Part, directions: Directions) -> tuple[Array, Array]:
-            assert self.sensor_noise.modal is not None
-            covariance, valid = self.sensor_noise.modal.on(directions)
-            return square_root(covariance), valid
+    def _map(self, whole: Callable[[], NetworkMatrix | Array], field: str) -> NetworkMap:
+        def on(_: Part, directions: Directions) -> tuple[Array, Array]:
+            modes = self.on(directions)
+            return getattr(modes, field), modes.valid
 
-        return (
-            NetworkMap(lambda: self.plant.matrices[0], field("a")),
-            NetworkMap(lambda: self.sensors.matrix, field("c")),
-            NetworkMap(lambda: self.gain_matrix, field("gain")),
-            NetworkMap(lambda: self.sensor_noise.function(square_root), root_on),
-        )
+        return NetworkMap(whole, on)
 
     @cached_property
     def direct_factor(self) -> NetworkMatrix:
@@ -273,34 +321,6 @@ class Estimator:
         assert self.direct_noise
         root = self.noise.covariance.function(square_root)
         return product(self.plant.ports.matrix(self.direct_noise), root)
-
-    def direct_map(self) -> NetworkMap:
-        """The same as a map."""
-
-        def on(_: Part, directions: Directions) -> tuple[Array, Array]:
-            assert self.direct_noise and self.noise.covariance.modal
-            direct = self.direct_noise.evaluate(directions, self.direct_noise.shape)[0]
-            covariance, valid = self.noise.covariance.modal.on(directions)
-            return direct @ square_root(covariance), valid
-
-        return NetworkMap(lambda: self.direct_factor, on)
-
-    def estimates(self, run: Run) -> Result:
-        """x̂ as (places, T, n, 1), under a signal of y, or of B u and y."""
-        a, c, gain, _ = self.maps()
-        identity = at_each_node(self.plant, np.eye(self.plant.node_shape[0]))
-        system = LinearSystem(
-            problem=self.dual,
-            parts=self._loop.by_direction(),
-            a=a,
-            b=gain,
-            gain=c,
-            drive=block([[identity, gain]]) if len(run.signal) > 1 else gain,
-            method=self.dual.method,
-            tol=self.dual.tol,
-        )
-        (values,), diagnostics = self.ask(lambda _: drive(system, run))
-        return Result(values, diagnostics)
 
 
 def _dual_plant(plant: Plant, sensors: Sensors) -> Plant:

@@ -1,146 +1,305 @@
 """The inner side of a `GraphonLQG`: the loop in the controller's state s and the error e = x - x̂.
 
-    ds/dt = (A - B K) s + E L (C e + v),    de/dt = (A - L C) e - L v + G w + d,    x = s + E e.
+    ds/dt = A s + B u + (E L + N) ν,    de/dt = A e - L ν + G w + d,    ν = C e + v,    x = s + E e.
 
 The same holds for s⁺ and e⁺ in discrete time. s is the estimate x̂, with any integrators; E puts a
-node's own states first among those. The loop is triangular, so its poles are the controller's and
-the filter's (the separation principle). References and loads move s only, as they would move x.
+node's own states first among those, and N is what the integrators take of the innovations ν. The
+law acts on s, or in the current form on s + E M ν. Either way the loop is triangular, so its poles
+are the controller's and the filter's (the separation principle).
+
+On a plant other than the model, e and ν also take what the two differ by.
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..engines.choose import drive
 from ..engines.closed_loop import ClosedLoop, ControlLaw, Part, Trajectory
-from ..engines.linear_system import LinearSystem, Run, at_each_node, block
+from ..engines.linear_system import (
+    LinearSystem,
+    NetworkMap,
+    Run,
+    at_each_node,
+    block,
+    covariance_root,
+    identity_on,
+    term_map,
+)
 from ..engines.specification import Specification
 from ..errors import InputError
 from ..numerics.choice import joint_method
-from ..numerics.spectral.bases import NodeState, State
+from ..numerics.spectral.bases import State
 from ..numerics.spectral.signals import TimeSignal
+from ..plant.actuation import Actuation
 from ..plant.model import Plant
-from ..plant.signals import as_load, times_matrix
+from ..plant.terms import Term
 from ..support.caching import cached_property
 from ..support.checks import Array
-from ..support.diagnostics import Result, joined
-from ..support.matrices import NetworkMatrix
-from .average_cost import output_feedback_cost
+from ..support.matrices import agree
 from .estimation import Estimator
-from .simulation import loop_maps, noise_map, shared_directions
+from .interconnection import Interconnection, load_map, own_map
+from .running.motion import Motion, running_motion
+from .simulation import loop_maps, shared_directions
 
-# Two matrices whose products with a random vector differ by less are the same, but for round-off.
-SAME = 1e-12
+
+class _Equations(NamedTuple):
+    """dx/dt = a x + b u + loads d, with the measurements c x + from_inputs u + from_loads d."""
+
+    a: NetworkMap
+    b: NetworkMap
+    loads: NetworkMap
+    c: NetworkMap
+    from_inputs: NetworkMap | None
+    from_loads: NetworkMap | None
 
 
 @dataclass(frozen=True, eq=False)
 class OutputFeedback:
-    """A controller of `problem` on the estimate. `loop` is the linear part of its `law`."""
+    """A controller of `problem` on the estimate. `loop` is the linear part of its `law`, if any.
+
+    `from_measurements` takes y to the integrators' C x, if they integrate that. `actual` is the
+    problem on the true plant, if that is not the model.
+    """
 
     problem: Specification
     law: ControlLaw
-    loop: ClosedLoop
+    loop: ClosedLoop | None
     estimator: Estimator
+    from_measurements: Term | None = None
+    actual: Specification | None = None
+
+    @property
+    def is_classical(self) -> bool:
+        """Whether the law acts on the predictor of the true plant, and on nothing else."""
+        return not (self.actual or self.from_measurements or self.estimator.current)
 
     @cached_property
-    def _parts(self) -> list[Part]:
-        """The controller's parts, if the filter is a function of the same eigenvalues."""
+    def parts(self) -> list[Part]:
+        """The controller's parts, if all else is a function of the same eigenvalues."""
         ours = self.problem.plant.frame
         theirs = self.estimator.plant.frame
-        parts = shared_directions(self.problem, self.loop) if self.estimator.is_modal else []
-        if parts and ours != theirs and not _agree(ours.word((False,)), theirs.word((False,))):
+        is_modal = self.from_measurements is None or self.from_measurements.is_modal
+        if self.actual or not (self.loop and is_modal and self.estimator.is_modal):
+            return []
+        parts = shared_directions(self.problem, self.loop)
+        if parts and ours != theirs and not agree(ours.word((False,)), theirs.word((False,))):
             return []
         return parts
 
-    def average_cost(self) -> Result:
-        return output_feedback_cost(self.problem, self.loop, self.estimator, self._parts)
+    def interconnection(self, noisy: bool = False) -> Interconnection:
+        """Each gain appears once in a product, since that may be a solve."""
+        estimator = self.estimator
+        estimator.check()
+        plant = self.problem.plant
+        a, b, gain = loop_maps(self.problem, self.loop)
+        own = own_map(plant)
+        model = self._model()
+        true = self._on(self.actual.given_plant) if self.actual else model
+        same = identity_on(estimator.plant.states)
+        nothing = own.zeroed()
+        first = block([[identity_on(plant.states)], [nothing.T]])
+        second = block([[nothing], [same]])
+        corrector = block([[own], [-same]]) @ estimator.gain_map
+        view = first.T
+        ahead = own @ estimator.update_map if estimator.current else None
+        if self.from_measurements:
+            corrector = corrector + first @ self._integrated_measurements()
+        elif ahead and plant.has_integrators:
+            corrector = corrector + first @ (a @ own - own @ model.a) @ estimator.update_map
+
+        def through(dynamics: NetworkMap, sensed: NetworkMap | None) -> NetworkMap:
+            """What a term in the true dynamics, and one in y, do to z."""
+            return second @ dynamics + corrector @ sensed if sensed else second @ dynamics
+
+        sensed = true.c @ second.T
+        drift = block([[a, None], [None, true.a]])
+        into_plant = through(true.b, true.from_inputs)
+        from_loads = through(true.loads, true.from_loads)
+        inputs = first @ b
+        known = first @ load_map(plant)
+        if self.actual:
+            estimate = own.T @ first.T
+            sensed = sensed + (true.c - model.c) @ estimate
+            drift = drift + second @ (true.a - model.a) @ estimate
+            inputs = inputs + (into_plant - through(model.b, model.from_inputs))
+            known = known + (from_loads - through(model.loads, model.from_loads))
+        view = view + ahead @ sensed if ahead else view
+        link = Interconnection(
+            problem=self.actual or self.problem,
+            law=self.law,
+            loop=self.loop,
+            parts=self.parts,
+            identity=block([[identity_on(plant.states), None], [None, same]]),
+            a=drift,
+            b=inputs,
+            gain=gain @ view,
+            into_plant=into_plant,
+            from_loads=from_loads,
+            from_known=known,
+            view=view,
+            state=block([[identity_on(plant.states), own]]),
+            correction=(corrector, sensed),
+            method=joint_method(self.problem.method, estimator.dual.method),
+            tol=min(self.problem.tol, estimator.dual.tol),
+        )
+        if not noisy:
+            return link
+        noise = estimator.noise
+        g = term_map(estimator.plant.ports, noise.given, plant.ports.own, noise.sources)
+        process = from_loads @ g @ covariance_root(noise.covariance)
+        root = covariance_root(estimator.sensor_noise)
+        if not ahead:
+            return replace(link, noise=block([[process, corrector @ root]]))
+        sensors = identity_on(estimator.sensors.layout)
+        larger = _with_sensor_noise(link, sensors, ahead)
+        return replace(
+            larger, gain=gain @ larger.view, noise=block([[process, None], [None, root]])
+        )
+
+    def _model(self) -> _Equations:
+        estimator = self.estimator
+        plant = estimator.plant
+        sensors = estimator.sensors
+        ports = plant.ports
+        direct = zip((sensors.from_inputs, sensors.from_loads), (ports.inputs, ports.own))
+        a, c = estimator.maps()
+        b = term_map(ports, plant.b, plant.states, ports.inputs)
+        return _Equations(
+            a,
+            replace(b, whole=lambda: plant.matrices[1]),
+            load_map(plant),
+            c,
+            *(term_map(ports, term, sensors.layout, side) if term else None for term, side in direct),
+        )
+
+    def _on(self, plant: Plant) -> _Equations:
+        """Another plant, with the model's sensors."""
+        sensors = self.estimator.sensors
+        ports = plant.ports
+        given = term_map(self.estimator.plant.ports, sensors.given, sensors.layout, ports.own)
+        a, b, *maps = map(NetworkMap.of, (*plant.matrices, *ports.maps))
+        c, *direct = (given @ each for each in maps)
+        return _Equations(a, b, load_map(plant), c, *(direct if ports.elimination else [None] * 2))
+
+    def _integrated_measurements(self) -> NetworkMap:
+        """N, with which C x̂ + N ν is the measured C x."""
+        assert self.from_measurements
+        plant = self.problem.plant
+        term = self.from_measurements
+        total = plant.states.width
+        count = plant.integrators or 1
+        added = at_each_node(np.eye(total)[:, total - count :], lambda: plant.integrator_matrix)
+        rows = replace(plant.states, names=plant.states.names[-count:])
+        return added @ term_map(plant.ports, term, rows, self.estimator.sensors.layout)
 
     def simulate(
         self,
         start: State,
         belief: State,
+        actuation: Actuation,
         disturbance: TimeSignal,
         ticks: Array,
         where: Array | None,
-        rng: np.random.Generator,
-    ) -> tuple[Trajectory, Array]:
-        """One sample path from each state, and its estimates (places, T, n, batch).
-
-        It is the motion from the filter's first `belief`, plus what the error and the noise add.
-        """
+        rng: np.random.Generator | None,
+    ) -> Motion:
+        """One path from each state, with noise if there is an `rng`. `belief` is the first x̂."""
         plant = self.problem.plant
-        own = plant.own_part
-        believed = plant.with_zero_integrators(belief.at(None))
-        planned = self.law.response(NodeState(believed), ticks, where)
-        integrators = start.at(None) - believed
-        error = integrators[own].copy()
-        integrators[own] = 0
-        signal = self._signal(disturbance, ticks)
-        run = Run([integrators, error], ticks, signal, rng, where)
-        (states, errors, inputs), diagnostics = drive(self._system(len(signal)), run)
-        states += planned.states
-        inputs += planned.inputs
-        estimates = states[own].copy()
-        states[own] += errors
-        return Trajectory(states, inputs, joined(planned.diagnostics, diagnostics)), estimates
+        controller = start.at(None).copy()
+        error = controller[plant.own_part] - belief.at(None)
+        controller[plant.own_part] = belief.at(None)
+        link = self.interconnection(noisy=rng is not None)
+        if actuation.is_ideal and self.loop and not self.estimator.current:
+            return _linear_motion(link, [controller, error], disturbance, ticks, where, rng)
+        blocks = [each.reshape(-1, start.count) for each in (controller, error)]
+        if rng and self.estimator.current:
+            root = covariance_root(self.estimator.sensor_noise).matrix
+            blocks.append(root @ rng.standard_normal((root.shape[1], start.count)))
+        return running_motion(link, actuation, np.vstack(blocks), disturbance, ticks, where, rng)
 
-    def _signal(self, disturbance: TimeSignal, ticks: Array) -> list[Array]:
-        """The samples of what a user's disturbance adds to the dynamics, and to y if anything."""
-        if disturbance.is_zero:
-            return []
-        sensors = self.estimator.sensors
-        signals = [as_load(self.estimator.plant, disturbance, self.problem.tol)]
-        if sensors.from_loads:
-            sensed = partial(times_matrix, sensors.load_feedthrough, sensors.layout.width)
-            signals.append(disturbance.mapped(sensed))
-        return [signal.resampled(ticks).samples() for signal in signals]
 
-    def _system(self, signals: int) -> LinearSystem:
-        """The blocks s and e. Each gain appears once in a product, since that may be a solve."""
-        problem = self.problem
-        estimator = self.estimator
-        estimator.check()
-        a, b, k = loop_maps(problem, self.loop)
-        own_a, c, gain, sensor_noise = estimator.maps()
-        plant = problem.plant
-        total = plant.node_shape[0]
-        n = estimator.plant.node_shape[0]
-        own = replace(at_each_node(plant, np.eye(total, n)), whole=lambda: plant.own_matrix)
-        identity = at_each_node(estimator.plant, np.eye(n))
-        nothing = own @ at_each_node(estimator.plant, np.zeros((n, n)))
-        first_block = at_each_node(plant, np.eye(total))
-        # From a term in the plant's dynamics, and from L times one in y.
-        pushes = block([[None, own], [identity, -identity]])
-        direct = gain @ estimator.direct_map() if estimator.direct_noise else None
-        sources = block([[noise_map(estimator.noise), None], [direct, gain @ sensor_noise]])
-        driven = block([[nothing], [identity]]) if signals else None
-        if signals > 1:
-            driven = pushes @ block([[identity, None], [None, gain]])
-        return LinearSystem(
-            problem=problem,
-            parts=self._parts,
-            a=block([[a, None], [None, own_a]]),
-            b=block([[b, -own], [None, identity]]),
-            gain=block([[k, None], [None, gain @ c]]),
-            drive=driven,
-            noise=pushes @ sources,
-            output=-k @ block([[first_block, nothing]]),
-            method=joint_method(problem.method, estimator.dual.method),
-            tol=min(problem.tol, estimator.dual.tol),
-        )
+def _with_sensor_noise(
+    link: Interconnection, sensors: NetworkMap, ahead: NetworkMap
+) -> Interconnection:
+    """With this step's v as a third block of z, since the current estimate shows it at once.
+
+    `sensors` is the identity on v, and `ahead` is E M. The gain and the noise are left to be set.
+    """
+    assert link.correction
+    corrector, sensed = link.correction
+    old = block([[link.identity], [sensed.zeroed()]])
+    return replace(
+        link,
+        identity=block([[link.identity, None], [None, sensors]]),
+        a=block([[link.a, None], [None, sensors.zeroed()]]),
+        b=old @ link.b,
+        into_plant=old @ link.into_plant,
+        from_loads=old @ link.from_loads,
+        from_known=old @ link.from_known,
+        view=block([[link.view, ahead]]),
+        state=link.state @ old.T,
+        correction=(old @ corrector, block([[sensed, sensors]])),
+    )
+
+
+def _linear_motion(
+    link: Interconnection,
+    start: list[Array],
+    disturbance: TimeSignal,
+    ticks: Array,
+    where: Array | None,
+    rng: Any,
+) -> Motion:
+    """The ideal loop is linear but for a constant input, so each step may be as long as asked."""
+    plant = link.problem.plant
+    terms = link.forcing(disturbance)
+    samples = [(each if each.is_constant else each.resampled(ticks)).samples() for each in terms]
+    if link.law.target:
+        samples.append((link.b.matrix @ link.feedforward)[..., None])
+    signal = []
+    if samples:
+        halves = np.split(sum(samples[1:], samples[0])[:, 0], [plant.shape[0]])
+        signal = [half.reshape(*like.shape[:2], -1) for half, like in zip(halves, start)]
+    b, gain = link.feedbacks
+    system = LinearSystem(
+        problem=link.problem,
+        parts=link.parts,
+        a=link.a,
+        b=b,
+        gain=gain,
+        drive=link.identity if signal else None,
+        noise=link.noise,
+        output=-link.gain,
+        method=link.method,
+        tol=link.tol,
+    )
+    (states, errors, inputs), diagnostics = drive(system, Run(start, ticks, signal, rng, where))
+    estimates = states[plant.own_part].copy()
+    states[plant.own_part] += errors
+    known = link.feedforward.reshape(-1, 1, plant.inputs.width, 1)
+    inputs += known if where is None else known[plant.inputs.among(where)]
+    return Motion(Trajectory(states, inputs, diagnostics), estimates=estimates)
 
 
 def require_same_plant(ours: Plant, theirs: Plant) -> None:
     """Refuse a controller on the first plant with a filter on the second, unless they are equal."""
-    if ours is not theirs and (difference := _difference(ours, theirs)):
+    if ours is theirs:
+        return
+    difference = signal_difference(ours, theirs)
+    if not difference:
+        pairs = zip("AB", ours.matrices, theirs.matrices)
+        unlike = (f"their matrices {name} differ" for name, *two in pairs if not agree(*two))
+        difference = next(unlike, None)
+    if difference:
         raise InputError(
             f"The controller and the filter are on different plants: {difference}. Build both on "
             "one GraphonSystem, or pass controller.apply_to(kalman.system)."
         )
 
 
-def _difference(ours: Plant, theirs: Plant) -> str | None:
+def signal_difference(ours: Plant, theirs: Plant) -> str | None:
+    """How two plants differ in their signals or their time base, if they do."""
     networks = ours.frame.network, theirs.frame.network
     if networks[0] is not networks[1] and networks[0].nodes != networks[1].nodes:
         return "their nodes differ, or stand in another order"
@@ -152,11 +311,4 @@ def _difference(ours: Plant, theirs: Plant) -> str | None:
         return "they differ in their number of states, or of algebraic ones"
     if list(ours.inputs.place_labels) != list(theirs.inputs.place_labels):
         return "they have inputs at different nodes"
-    pairs = zip("AB", ours.matrices, theirs.matrices)
-    return next((f"their matrices {name} differ" for name, *two in pairs if not _agree(*two)), None)
-
-
-def _agree(left: NetworkMatrix, right: NetworkMatrix) -> bool:
-    probe = np.random.default_rng(0).standard_normal((left.shape[1], 1))
-    image = left @ probe
-    return bool(np.linalg.norm(image - right @ probe) <= SAME * np.linalg.norm(image))
+    return None

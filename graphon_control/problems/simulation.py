@@ -2,7 +2,7 @@
 
     dx/dt = (A - B K(t)) x + G w + d,    or likewise x⁺.
 
-The maps that make up that system also serve the loop of `output_feedback`.
+The maps that make up that system also serve an `Interconnection`.
 """
 
 from typing import Any
@@ -21,6 +21,7 @@ from ..plant.model import Plant
 from ..plant.noise import Noise
 from ..support.checks import Array
 from ..support.directions import Directions
+from ..support.matrices import NetworkMatrix
 from ..support.timeline import START
 from .carried_gains import NetworkGain
 from .correlated_noise import noise_response
@@ -85,11 +86,16 @@ def warn_if_direct(plant: Plant, noise: Noise) -> None:
         )
 
 
-def loop_maps(problem: Specification, loop: ClosedLoop) -> tuple[NetworkMap, ...]:
-    """A, B and the K of time 0."""
+def loop_maps(problem: Specification, loop: ClosedLoop | None) -> tuple[NetworkMap, ...]:
+    """A, B and the K of time 0, which a law without a linear `loop` is never asked for."""
     plant = problem.plant
-    n_states, n_inputs = plant.shape
-    gain = NetworkGain(loop, plant, plant, forms_gain(problem.method, n_inputs, n_states))
+
+    def whole_gain() -> NetworkMatrix | Array:
+        assert loop
+        n_states, n_inputs = plant.shape
+        return NetworkGain(loop, plant, plant, forms_gain(problem.method, n_inputs, n_states))(
+            START
+        )
 
     def a_on(part: Part, directions: Directions) -> tuple[Array, Array]:
         data = part.loop(directions).data
@@ -106,7 +112,7 @@ def loop_maps(problem: Specification, loop: ClosedLoop) -> tuple[NetworkMap, ...
     return (
         NetworkMap(lambda: plant.matrices[0], a_on),
         NetworkMap(lambda: plant.matrices[1], b_on),
-        NetworkMap(lambda: gain(START), k_on),
+        NetworkMap(whole_gain, k_on),
     )
 
 

@@ -34,6 +34,9 @@ class NetworkResponse(control.TimeResponseData, DrawableInTime):
         Those of them that have inputs. If inputs are numbered, the numbers of those that push them.
     estimates : ndarray or None
         A Kalman filter's estimates of the plant's states, laid out as `states`.
+    commands : ndarray or None
+        The controller's latest commands, laid out as `inputs`. Those are what reached the plant,
+        after any delay and within any limits.
     """
 
     def __init__(
@@ -53,6 +56,9 @@ class NetworkResponse(control.TimeResponseData, DrawableInTime):
         estimates: Array | None = None,
         network: MarkedNetwork | None = None,
         rows: tuple[Rows | None, Rows | None] = (None, None),
+        commands: Array | None = None,
+        limits: Array | None = None,
+        held: bool = False,
     ) -> None:
         """`states` is (nodes, times, n, traces), and `inputs` (input nodes, times, m, traces).
 
@@ -60,6 +66,8 @@ class NetworkResponse(control.TimeResponseData, DrawableInTime):
         A `reference` (nodes, states, times) is drawn with a node's first states.
         `estimates` are shaped as the states, or as the first few at each node. A continuum has no
         `network`. States or inputs that are not listed node by node have `rows`, one for each.
+        `commands` are shaped as the inputs, and their `limits` (inputs, 2). Inputs that are `held`
+        are drawn as steps.
         """
         self._reference = None if reference is None else reference.reshape(-1, len(time))
         self._network = network
@@ -67,7 +75,8 @@ class NetworkResponse(control.TimeResponseData, DrawableInTime):
         self.input_nodes = tuple(input_nodes)
         self._names = names
         self._continuum = continuum
-        self._discrete = discrete
+        self._stepped = discrete or held
+        self._limits = limits
         n_traces = states.shape[-1]
         shape = (-1, n_traces, len(time)) if many else (-1, len(time))
         self._state_rows = rows[0] or Grid(names[0], self._places(self.nodes))
@@ -91,6 +100,9 @@ class NetworkResponse(control.TimeResponseData, DrawableInTime):
         self.nstates = self.noutputs
         self.state_labels = self.output_labels
         self.estimates = None if estimates is None else np.moveaxis(estimates, 1, -1).reshape(shape)
+        self.commands = self.u
+        if commands is not None and input_labels:
+            self.commands = np.moveaxis(commands, 1, -1).reshape(shape)
         # Those to show beside the states. In a filter's own response the two are the same.
         self._estimates = None if estimates is states else self.estimates
 
@@ -133,7 +145,10 @@ class NetworkResponse(control.TimeResponseData, DrawableInTime):
         signals = with_overlays(self._state_rows, self.x, self._reference, self._estimates)
         if self.u is None:
             return signals
-        return signals + self._input_rows.split(self.u, is_input=True, stepped=self._discrete)
+        inputs = self._input_rows.split(self.u, is_input=True, stepped=self._stepped)
+        if self._limits is not None:
+            inputs = [each._replace(limits=self._limits[list(each.numbers)]) for each in inputs]
+        return signals + inputs
 
     def _require_trace(self, trace: int) -> None:
         if whole_number(trace, "trace") >= max(self.ntraces, 1):
@@ -150,8 +165,8 @@ class NetworkResponse(control.TimeResponseData, DrawableInTime):
         """Draw each state and input of a node over time, with all nodes on one axis.
 
         It takes the arguments of `control.time_response_plot`. Of over 120 nodes it draws 120, and
-        the range of all. A tracked reference is dashed, and a filter's estimates are dotted. It
-        never draws over an earlier picture unless given its axes.
+        the range of all. A tracked reference is dashed, and a filter's estimates are dotted, as
+        limits are in red. It never draws over an earlier picture unless given its axes.
 
         Parameters
         ----------

@@ -129,6 +129,8 @@ class ResponsePlot:
         for signal in signals:
             if signal.reference is not None:
                 curves.reference_curves(self.response.time, signal.reference, axis)
+            if signal.limits is not None:
+                curves.limit_curves(self.response.time, signal.limits, axis)
         if self.options.relabel:
             names = [signal.title for signal in signals]
             axis.set_ylabel(plain(", ".join(names)))
@@ -243,6 +245,7 @@ def _by_node(signal: Signal) -> list[Signal]:
             numbers=[number],
             reference=None if signal.reference is None else signal.reference[i : i + 1],
             estimates=None if signal.estimates is None else signal.estimates[i : i + 1],
+            limits=None if signal.limits is None else signal.limits[i : i + 1],
         )
         for i, (node, number) in enumerate(zip(signal.nodes, signal.numbers))
     ]

@@ -29,6 +29,7 @@ class Signal(NamedTuple):
     estimates: Array | None = None  # shaped as the values
     # If `nodes` are only numbers: (numbers, the network's nodes), true where one belongs to a node.
     reach: sparse.csr_array | None = None
+    limits: Array | None = None  # (nodes, 2), or (nodes, 2, times)
 
     @property
     def title(self) -> str:

@@ -117,13 +117,19 @@ def chosen(matrix: NetworkMatrix, rows: Array | None, columns: Array | None) -> 
     return matrix
 
 
-def composed(left: Any, right: Any) -> LinearOperator:
-    """left @ right."""
-    return aslinearoperator(left) @ aslinearoperator(right)
+def composed(left: Any, right: Any) -> NetworkMatrix | Array:
+    """left @ right for arrays too. It has entries if both have, and it is no larger than they."""
+    arrays = [each for each in (left, right) if isinstance(each, np.ndarray)]
+    has_entries = not any(isinstance(each, LinearOperator) for each in (left, right))
+    if has_entries and left.shape[0] * right.shape[1] <= MOST_FILL * sum(a.size for a in arrays):
+        return left @ right
+    return product(left, right)
 
 
-def in_blocks(rows: list[list[Any]]) -> ProductOperator:
-    """The matrix with these blocks, unevaluated. None stands for zero."""
+def in_blocks(rows: list[list[Any]]) -> NetworkMatrix:
+    """The matrix with these blocks, unevaluated unless all are sparse. None stands for zero."""
+    if all(block is None or sparse.issparse(block) for row in rows for block in row):
+        return sparse.csr_array(sparse.bmat(rows, format="csr"))
     heights = [next(block.shape[0] for block in row if block is not None) for row in rows]
     columns = [list(column) for column in zip(*rows)]
     widths = [next(block.shape[1] for block in column if block is not None) for column in columns]
@@ -172,3 +178,10 @@ def rows_by_size(labels: Array, chosen: Array) -> Iterator[Array]:
     rows = rows[np.argsort(labels[rows], kind="stable")]
     sizes = np.bincount(labels)[labels[rows]]
     return (rows[sizes == size].reshape(-1, size) for size in np.unique(sizes))
+
+
+def agree(left: NetworkMatrix, right: NetworkMatrix, share: float = 1e-12) -> bool:
+    """Whether the products of two matrices with a random vector differ by round-off only."""
+    probe = np.random.default_rng(0).standard_normal((left.shape[1], 1))
+    image = left @ probe
+    return bool(np.linalg.norm(image - right @ probe) <= share * np.linalg.norm(image))

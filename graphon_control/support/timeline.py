@@ -132,6 +132,10 @@ class Timeline:
             raise InputError(f"t must be one time, but has shape {time.shape}. Loop over times.")
         return self.ticks(time[None])
 
+    def duration(self, time: float, name: str) -> float:
+        """The ticks of a length of time, which `name` stands for in messages."""
+        return float(self._to_ticks(np.array(time), name))
+
     def times(self, timepts: Any) -> Array:
         """Check a user's time points; a single number is a final time."""
         times = np.array(finite_array(timepts, "timepts"))

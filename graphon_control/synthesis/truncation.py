@@ -20,15 +20,23 @@ from ..numerics.spectral.calculus import Calculus
 from ..numerics.spectral.eigenpairs import Eigenpairs
 from ..numerics.spectral.leading import EIGSH_RESTARTS, Deflated, leading_pairs, splits_repeated
 from ..numerics.spectral.operators import Known, Operator, Source
+from ..numerics.spectral.supremum import (
+    LANCZOS_STAGES,
+    Worst,
+    worst_of,
+    worst_on_interval,
+    worst_on_operator,
+)
 from ..support.caching import cached_property
 from ..support.checks import Array
 from ..support.directions import Directions
 from ..support.progress import progress_bar
-from .cost_bound import LANCZOS_STAGES, Worst, worst_of, worst_on_interval, worst_on_operator
 from .cost_ratio import cost_ratio
 from .polynomial.fit import fitted_law
 from .polynomial.law import PolynomialLaw, auxiliary_law
 
+# A bound on the cost ratio is tight once its excess over 1 is within this share of the estimate's.
+CLOSE_SHARE = 0.1
 # Up to this many nodes, method="auto" takes the whole spectrum, which makes the bound exact.
 EXACT_UP_TO = 1500
 # A search for a rank finds at most this many leading eigenpairs by products; or the second count,
@@ -215,7 +223,8 @@ class Truncation:
         if law and known.values.size:
             found.append(worst_of(known.values, survey.ratios(law, known)))
         if survey.unknown:
-            found.append(worst_on_operator(self.ratio_at, survey.unknown, problem.critical_points))
+            points = problem.critical_points
+            found.append(worst_on_operator(self.ratio_at, survey.unknown, points, 1, CLOSE_SHARE))
         elif survey.interval[1].size:  # the small eigenvalues of a kernel
             tail = survey.interval[1]
             found.append(worst_on_interval(self.ratio_at, tail, problem.critical_points))

@@ -6,6 +6,7 @@ dx/dt = (a - b K(t)) x + f(t),    or likewise x⁺.
 from contextlib import suppress
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ...errors import ConvergenceError, TooLargeError
@@ -85,6 +86,10 @@ class FixedGain:
 
     def fixed(self) -> "FixedGain":
         return self
+
+    @property
+    def sparse_gain(self) -> sparse.csr_array | None:
+        return self._gain if sparse.issparse(self._gain) else None
 
     def _gain_at(self, tick: Array) -> Matrix | Array:
         return self._gain(tick) if self._varies else self._gain

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 import numpy as np
+from scipy import sparse
 
 from ...numerics.dense.stepping.varying import interpolate_gain
 from ...numerics.spectral.bases import State
@@ -68,6 +69,9 @@ class CoupledLoop(ClosedLoop, Generic[SolverType]):
 
     def typical_poles(self) -> Array:
         return self.solver.typical_poles()
+
+    def sparse_gain(self) -> sparse.csr_array | None:
+        return self.solver.sparse_gain if isinstance(self.solver, FixedGain) else None
 
     def pinned(self) -> "CoupledLoop[SolverType]":
         return CoupledLoop(self.plant, self.solver.pinned())

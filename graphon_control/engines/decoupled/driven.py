@@ -42,7 +42,7 @@ def drive_by_direction(system: LinearSystem, run: Run) -> tuple[list[Array], Dia
     by_products = any(part.calculus.prefers_products(columns) for part in system.parts)
     factors = _smooth_factors(system, ticks) if by_products and run.rng else 0
     steppers = [_Stepper(system, part, run, by_products, bool(factors)) for part in system.parts]
-    traces = Traces(system.problem.plant, run)
+    traces = Traces(system.problem.plant, run.where, len(ticks), len(run.start))
     records = []
     for index, end in enumerate(with_progress(ticks, len(ticks))):
         start = ticks[index - 1] if index else 0

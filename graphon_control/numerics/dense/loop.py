@@ -14,7 +14,7 @@ from ...support.caching import cached_property
 from ...support.checks import Array
 from ...support.tolerances import SINGULAR_LEVEL
 from .lq_data import LQStack
-from .lyapunov import infinite_gramian
+from .lyapunov import finite_gramian, infinite_gramian
 from .stability import NEAR_BOUNDARY, sides
 from .stacks import Scaled, difference, joined_rows, masked, size
 from .stepping.constant import exponential, steps_to
@@ -87,7 +87,7 @@ class RiccatiLoop(Loop):
 
 
 class ConstantLoop(RiccatiLoop):
-    """A constant gain on an infinite horizon.
+    """A constant gain.
 
     An optimal gain comes with its `cost`, the Riccati solution, and the relative `error` of that.
     """
@@ -102,7 +102,11 @@ class ConstantLoop(RiccatiLoop):
         self._closed = difference(data.a, data.b @ gain)
 
     def gain(self, ticks: Array) -> Array:
-        return np.broadcast_to(self._gain, (len(ticks), *self._gain.shape))
+        gains = np.broadcast_to(self._gain, (len(ticks), *self._gain.shape))
+        timeline = self.data.timeline
+        if timeline.finite and timeline.discrete:  # no input acts at the final tick
+            return gains * (ticks < timeline.span)[:, None, None, None]
+        return gains
 
     def riccati(self, ticks: Array) -> Array:
         return np.broadcast_to(self.cost, (len(ticks), *self.cost.shape))
@@ -120,10 +124,13 @@ class ConstantLoop(RiccatiLoop):
             return self._known_cost
         weight = self.data.stage_cost(self._gain)
         closed = self._closed
+        timeline = self.data.timeline
+        if timeline.finite:
+            return finite_gramian(closed, weight, timeline.span, timeline.discrete, self.data.z)
         if self.data.scalar_continuous:
             free = (closed == 0) & (weight == 0)
             return np.where(closed < 0, weight / (-2 * closed), np.where(free, 0.0, np.inf))
-        return infinite_gramian(closed, weight, self.data.timeline.discrete)
+        return infinite_gramian(closed, weight, timeline.discrete)
 
     def accuracy_warning(self, influence: Array) -> str | None:
         if self._error is None:

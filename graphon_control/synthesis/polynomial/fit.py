@@ -22,10 +22,10 @@ from ...errors import InputError
 from ...numerics.dense.stacks import size
 from ...numerics.dense.varying_loop import mixed
 from ...numerics.spectral.leading import Deflated
+from ...numerics.spectral.supremum import LANCZOS_STAGES
 from ...support.checks import Array
 from ...support.directions import Directions
 from ...support.progress import progress_bar
-from ..cost_bound import LANCZOS_STAGES
 from . import sampling
 from .excess import NEGLIGIBLE_EXCESS, Excess, SteadyExcess, excess_model
 from .law import ZERO_RANGE, AnchorGains, PolynomialLaw, interpolants

@@ -22,6 +22,8 @@ from ..stacks import Scaled, diagonal, size
 RAMP_TERMS = 18
 # A transition within this factor of 1 can be squared with no overflow or underflow.
 SAFE_TO_SQUARE = 1e100
+# Rounding leaves an even grid with two or three lengths at a time, so a few are enough to keep.
+FEW_LENGTHS = 4
 
 Step = TypeVar("Step")
 
@@ -110,12 +112,9 @@ def repeated(step: Step, count: int, then: Callable[[Step, Step], Step]) -> Step
 
 
 class StepCache(Generic[Step]):
-    """The latest steps, by their length to so many digits. One simulation owns it.
+    """The latest steps, by their length to so many digits. One simulation owns it."""
 
-    Rounding leaves an even grid with two or three lengths at a time, so a few are enough to keep.
-    """
-
-    def __init__(self, digits: int = 13, most_kept: int = 4) -> None:
+    def __init__(self, digits: int = 13, most_kept: int = FEW_LENGTHS) -> None:
         self._digits = digits
         self._most_kept = most_kept
         self._kept: dict[float, Step] = {}

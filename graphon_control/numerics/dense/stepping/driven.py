@@ -22,7 +22,7 @@ from ....support.progress import progress_bar
 from ..covariance import square_root
 from ..lyapunov import finite_gramian
 from ..stacks import diagonal, size, transpose
-from .constant import StepCache, ramp
+from .constant import FEW_LENGTHS, StepCache, ramp
 from .noise_factor import smooth_factor
 from .varying import VaryingDynamics, interpolate_gain
 
@@ -67,6 +67,7 @@ class ConstantSteps(Steps):
         output: Array,
         discrete: bool,
         digits: int = LENGTH_DIGITS,
+        most_kept: int = FEW_LENGTHS,
     ) -> None:
         self.closed = closed
         self.drive = drive
@@ -74,7 +75,7 @@ class ConstantSteps(Steps):
         self.output = output
         self.discrete = discrete
         self.growth = 0.0
-        self._caches = {smooth: StepCache[Array](digits) for smooth in (False, True)}
+        self._caches = {smooth: StepCache[Array](digits, most_kept) for smooth in (False, True)}
 
     def matrix(self, start: float, end: float, smooth: bool = False) -> Array:
         return self._caches[smooth].get(end - start, partial(self._build, smooth=smooth))
@@ -150,14 +151,14 @@ def step_inputs(
     """What `Steps.matrix` acts on, in the step to the tick with this index.
 
     `z` is (..., entries, batch). `forcing` is (..., entries, T), or (..., entries, batch, T) if
-    each state has its own. A step that `moves` has a positive length. Without noise, `rng` is None;
-    with it, each entry of z takes `factors` normal numbers.
+    each state has its own; T is 1 for a constant. A step that `moves` has a positive length.
+    Without noise, `rng` is None; with it, each entry of z takes `factors` normal numbers.
     """
     parts = [z]
     *places, entries, columns = z.shape
     if moves and forcing is not None:
         samples = forcing if forcing.ndim > z.ndim else forcing[..., None, :]
-        for at in (max(index - 1, 0), index):
+        for at in np.clip([index - 1, index], 0, samples.shape[-1] - 1):
             parts.append(np.broadcast_to(samples[..., at], (*samples.shape[:-2], columns)))
     if moves and rng is not None:
         parts.append(rng.standard_normal((*places, factors * entries, columns)))

@@ -10,7 +10,7 @@ import numpy as np
 from ....support.checks import Array
 from ....support.directions import Sweep
 from ..balancing import balancing, in_units
-from ..loop import Loop
+from ..loop import ConstantLoop, Loop
 from ..stacks import difference, joined_rows
 from .constant import intervals, ramp, steps_to
 from .varying import VaryingDynamics, interpolate_gain, optimal_rate
@@ -29,10 +29,10 @@ def forced_sweep(loop: Loop, ticks: Array, through_input: bool = False) -> Sweep
     """
     data = loop.data
     gains = loop.gain(ticks)
-    if data.timeline.finite:
+    if not isinstance(loop, ConstantLoop):
         steps = _varying_steps(loop, ticks)
     else:
-        closed = difference(data.a, data.b @ gains[0])
+        closed = difference(data.a, data.b @ loop.gain(np.zeros(1))[0])
         steps = _constant_steps(closed, ticks, data.timeline.discrete)
 
     def sweep(samples: Array, index: Array) -> Array:

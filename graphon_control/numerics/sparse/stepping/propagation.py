@@ -55,12 +55,8 @@ class Propagation:
         method: str = "auto",
     ) -> None:
         self._dynamics = dynamics
-        self._x = x
-        self._ticks = ticks
         self._tol = tol
-        self._forcing = (
-            None if forcing is None else np.broadcast_to(forcing, (len(ticks), *x.shape))
-        )
+        self._pose(x, ticks, forcing)
         size = dynamics.size
         columns = x.shape[1]
         lengths = len(step_lengths(ticks, DENSE_DIGITS))
@@ -78,15 +74,28 @@ class Propagation:
         self._builders = [SegmentBuilder(dynamics, tol, most_products) for _ in range(columns)]
         for builder in self._builders[1:]:
             builder.solvers = self._builders[0].solvers
-        self._plain = PlainSteps(lambda _, x: dynamics.apply(x)[0], x, ticks, self._forcing)
+        self._plain_products = 0
         self._round_off = 0.0
+        self._dense_steps: dict[bool, ConstantSteps] = {}
+
+    def _pose(self, x: Array, ticks: Array, forcing: Array | None) -> None:
+        self._x = x
+        self._ticks = ticks
+        self._forcing = (
+            None if forcing is None else np.broadcast_to(forcing, (len(ticks), *x.shape))
+        )
+
+    def through(self, x: Array, ticks: Array, forcing: Array | None) -> Iterator[Array]:
+        """Another run of the same kind, with the path and the factors of those so far."""
+        self._pose(x, ticks, forcing)
+        return self._states()
 
     @property
     def diagnostics(self) -> Diagnostics:
         if self._dense:
             return Diagnostics("dense", self._round_off, 0)
         error = max((builder.error for builder in self._builders), default=0.0)
-        products = sum(builder.products for builder in self._builders) + self._plain.products
+        products = sum(builder.products for builder in self._builders) + self._plain_products
         return Diagnostics("matrix-free", float(error), products)
 
     def __iter__(self) -> Iterator[Array]:
@@ -110,18 +119,20 @@ class Propagation:
 
     def _by_products(self) -> Iterator[Array]:
         if self._dynamics.discrete and self._ticks[-1] <= MOST_PLAIN_STEPS:
-            return iter(self._plain)
+            self._plain_products += round(self._ticks[-1]) * self._x.shape[1]
+            return iter(PlainSteps(self._times, self._x, self._ticks, self._forcing))
         run = self._unforced if self._forcing is None else self._forced
         return map(np.column_stack, zip(*map(run, range(self._x.shape[1]))))
+
+    def _times(self, tick: float, x: Array) -> Array:
+        return self._dynamics.apply(x)[0]
 
     def _by_dense_steps(self) -> Iterator[Array]:
         """If a step magnifies the state, a second run on a perturbed matrix shows the round-off."""
         size = self._dynamics.size
         require_memory(DENSE_COPIES * size**2, "The dense response", 'Leave method="dense" out.')
-        matrix = self._dynamics.dense
-        errors = EPS * np.random.default_rng(0).uniform(-1, 1, matrix.shape)
-        steps, states = self._dense_run(matrix)
-        perturbed = self._dense_run(matrix * (1 + errors))[1]
+        steps, states = self._dense_run(perturbed=False)
+        perturbed = self._dense_run(perturbed=True)[1]
         largest = TINY
         compared = 0
         for count, x in enumerate(states, 1):
@@ -134,13 +145,19 @@ class Propagation:
                 compared = count
             yield x
 
-    def _dense_run(self, matrix: Array) -> tuple[ConstantSteps, Iterator[Array]]:
-        """The steps of M = `matrix`, and the states that they lead through."""
-        closed = matrix[None]
+    def _dense_run(self, perturbed: bool) -> tuple[ConstantSteps, Iterator[Array]]:
+        """The steps of M, or of M with other rounding, and the states that they lead through."""
         forcing = None if self._forcing is None else np.moveaxis(self._forcing, 0, -1)
-        drive = np.eye(len(matrix), 0 if forcing is None else len(matrix))[None]
-        discrete = self._dynamics.discrete
-        steps = ConstantSteps(closed, drive, closed[..., :0], closed[:, :0], discrete, DENSE_DIGITS)
+        if perturbed not in self._dense_steps:
+            closed = self._dynamics.dense[None]
+            if perturbed:
+                closed = closed * (1 + EPS * np.random.default_rng(0).uniform(-1, 1, closed.shape))
+            size = self._dynamics.size
+            drive = np.eye(size, 0 if forcing is None else size)[None]
+            self._dense_steps[perturbed] = ConstantSteps(
+                closed, drive, closed[..., :0], closed[:, :0], self._dynamics.discrete, DENSE_DIGITS
+            )
+        steps = self._dense_steps[perturbed]
         return steps, take_steps(steps, self._x, self._ticks, forcing, None)
 
     def _unforced(self, column: int) -> Iterator[Array]:

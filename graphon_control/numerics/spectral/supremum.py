@@ -1,4 +1,4 @@
-"""The supremum of a cost ratio over eigenvalues that are known only to lie in some set.
+"""The supremum of a function over eigenvalues that are known only to lie in some set.
 
 The set is a list, an interval, or the spectrum of an operator. An interval is searched on a grid
 that is refined about its peaks. For an operator, Lanczos steps give an interval that encloses the
@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.spectral.leading import Deflated
-from ..numerics.spectral.probe import Support
-from ..support.checks import Array
+from ...support.checks import Array
+from .leading import Deflated
+from .probe import Support
 
 Function = Callable[[Array], Array]
 
@@ -26,9 +26,8 @@ PEAKS = 4
 # The numbers of Lanczos steps after which the gaps in the spectrum are found anew. They grow more
 # slowly at the end, since the work of finding the gaps grows faster than the steps.
 LANCZOS_STAGES = (100, 300, 900, 1300, 1900, 2700)
-# The bound is tight once bound - estimate ≤ CLOSE_SHARE (estimate - 1) + RATIO_ROUND_OFF.
-CLOSE_SHARE = 0.1
-RATIO_ROUND_OFF = 1e-10
+# A bound that exceeds its estimate by this share is as tight as it can be.
+TIGHTEST = 1e-10
 
 
 class Worst(NamedTuple):
@@ -84,20 +83,23 @@ def worst_on_interval(
     return worst_of(points, values)
 
 
-def worst_on_operator(func: Function, rest: Deflated, critical_points: Array) -> Worst:
+def worst_on_operator(
+    func: Function, rest: Deflated, critical_points: Array, floor: float, share: float
+) -> Worst:
     """The supremum over the range of the operator's spectrum, less the gaps that products show.
 
-    The gaps matter: in consensus the ratio is unbounded just above 0, where there is no eigenvalue.
+    The gaps matter: in consensus a cost ratio is unbounded just above 0, where no eigenvalue lies.
+    No value is below `floor`. The search ends once bound - estimate ≤ share (estimate - floor).
     """
     enclosure = rest.interval[1]
-    earlier = _largest_at_estimates(func, rest.support(LANCZOS_STAGES[0] * 2 // 3))
+    earlier = max(_largest_at_estimates(func, rest.support(LANCZOS_STAGES[0] * 2 // 3)), floor)
     for steps in LANCZOS_STAGES:
         support = rest.support(steps)
         # A Ritz value that has not converged can give any ratio, so take the lesser of two stages.
-        latest = _largest_at_estimates(func, support)
+        latest = max(_largest_at_estimates(func, support), floor)
         estimate = min(earlier, latest)
         earlier = latest
-        limit = estimate + CLOSE_SHARE * (estimate - 1) + RATIO_ROUND_OFF
+        limit = estimate + share * (estimate - floor) + TIGHTEST * floor
         if steps == LANCZOS_STAGES[-1]:
             limit = np.inf  # the last search must run to its end, to give a bound at all
         outside_gaps = partial(_where_allowed, func, support)
@@ -114,7 +116,7 @@ def _largest_at_estimates(func: Function, support: Support) -> float:
     values = np.where(support.is_typical, _nan_as_lowest(func(support.estimates)), -np.inf)
     if support.proves(values == np.inf):
         return np.inf
-    return float(values[values < np.inf].max(initial=1))
+    return float(values[values < np.inf].max(initial=-np.inf))
 
 
 def _where_allowed(func: Function, support: Support, points: Array) -> Array:

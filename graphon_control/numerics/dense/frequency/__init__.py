@@ -1,0 +1,1 @@
+"""Transfer matrices of stacks of linear systems: their values, peaks and delay margins."""

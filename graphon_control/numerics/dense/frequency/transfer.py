@@ -1,0 +1,144 @@
+"""Stacks of transfer matrices H(z) = c (z - a)⁻¹ b + d, where z is iω or exp(iω)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+
+from ....support.caching import cached_property
+from ....support.checks import Array
+from ....support.tolerances import TINY
+from ..balancing import balancing, in_units
+from ..stability import CLUSTER, Modes, growth
+from ..stacks import size, solve, transpose
+
+# From this many states on, one Schur form is cheaper than a factorisation at each frequency.
+SCHUR_STATES = 40
+# A gain's error may move a costless pole this far from the boundary, beside the norm of a.
+NEARLY_MARGINAL = 1e-9
+# Modes whose part in H is this small beside its terms have none.
+HIDDEN = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Transfer:
+    """a is (k, n, n), b (k, n, m), c (k, p, n) and d (k, p, m)."""
+
+    a: Array
+    b: Array
+    c: Array
+    d: Array
+    discrete: bool
+
+    def __len__(self) -> int:
+        return len(self.a)
+
+    def __getitem__(self, index: Array | slice) -> "Transfer":
+        return Transfer(self.a[index], self.b[index], self.c[index], self.d[index], self.discrete)
+
+    @cached_property
+    def poles(self) -> Array:
+        """(k, n)."""
+        return np.linalg.eigvals(self.a).astype(complex)
+
+    def at(self, points: Array) -> Array:
+        """The values (k, F, p, m) at complex points (k, F). They are not finite at a pole."""
+        n = self.a.shape[-1]
+        if len(self) == 1 and n >= SCHUR_STATES:
+            return np.array([[self._by_schur(point) for point in points[0]]])
+        shifted = points[..., None, None] * np.eye(n) - self.a[:, None]
+        pushed = np.broadcast_to(self.b[:, None], (*points.shape, *self.b.shape[1:]))
+        states = solve(shifted.reshape(-1, n, n), pushed.reshape(-1, *self.b.shape[1:]) + 0j)
+        return self.c[:, None] @ states.reshape(pushed.shape) + self.d[:, None]
+
+    @cached_property
+    def _triangular(self) -> tuple[Array, Array, Array]:
+        triangle, basis = linalg.rsf2csf(*linalg.schur(self.a[0]))
+        return triangle, basis.conj().T @ self.b[0], self.c[0] @ basis
+
+    def _by_schur(self, point: complex) -> Array:
+        triangle, b, c = self._triangular
+        shifted = point * np.eye(len(triangle)) - triangle
+        if not shifted.diagonal().all():
+            return np.full(self.d.shape[1:], np.inf)
+        return c @ linalg.solve_triangular(shifted, b, check_finite=False) + self.d[0]
+
+    def balanced(self) -> "Transfer":
+        """The same H, in units that even out the entries."""
+        b, c = (each / np.maximum(size(each), TINY)[:, None, None] for each in (self.b, self.c))
+        rate = np.where(size(self.a) > 0, size(self.a), 1)[:, None, None]
+        units = balancing(self.a, rate * b @ transpose(b), rate * transpose(c) @ c)
+        a = in_units(self.a, units)
+        return replace(self, a=a, b=self.b / units[..., None], c=self.c * units[:, None])
+
+    def continuous(self) -> "Transfer":
+        """A stable H with the same values, at the frequencies tan(ω / 2) if it was discrete."""
+        if not self.discrete:
+            return self
+        identity = np.eye(self.a.shape[-1])
+        inverse = np.linalg.inv(self.a + identity)
+        b = inverse @ self.b
+        a = inverse @ (self.a - identity)
+        return Transfer(a, 2 * b, self.c @ inverse, self.d - self.c @ b, False)
+
+    def reduced(self) -> "Reduced":
+        """The same H, without the modes that last but have no part in it."""
+        system = self.balanced()
+        a, b, c = (each.copy() for each in (system.a, system.b, system.c))
+        norms = size(a)[:, None]
+        excess = growth(system.poles, self.discrete)
+        lasts = np.zeros(len(self), dtype=bool)
+        grows = np.zeros(len(self), dtype=bool)
+        for i in np.flatnonzero((excess >= -CLUSTER * norms).any(axis=1)):
+            modes = Modes(a[i], self.discrete)
+            is_near = abs(growth(modes.poles, self.discrete)) <= NEARLY_MARGINAL * modes.norm
+            grows[i] = ((modes.sides > 0) & ~is_near).any()
+            lasting = modes.sides >= 0
+            split = _without(modes, lasting | is_near, b[i], c[i])
+            if split is None and (is_near & ~lasting).any():
+                split = _without(modes, lasting, b[i], c[i])
+            if split is not None:
+                a[i], b[i], c[i] = split
+            lasts[i] = split is None and lasting.any()
+        return Reduced(replace(system, a=a, b=b, c=c), lasts, grows)
+
+
+@dataclass(frozen=True, eq=False)
+class Reduced:
+    """A `system`, where some mode in its H `lasts`, and where a mode `grows`, be it hidden."""
+
+    system: Transfer
+    lasts: Array
+    grows: Array
+
+
+def _without(modes: Modes, chosen: Array, b: Array, c: Array) -> tuple[Array, Array, Array] | None:
+    """a, b and c with the chosen modes cut off and decaying; None if none can be.
+
+    In the Schur form [[T₁, T₁₂], [0, T₂]] they come first, and T₁ Y - Y T₂ = -T₁₂ parts them from
+    the others. They have no part in H if their c₁ T₁ʲ b₁ all vanish.
+    """
+    count = int(chosen.sum())
+    if not count:
+        return None
+    triangle, basis = modes.ordered(chosen)
+    own, rest = triangle[:count, :count], triangle[count:, count:]
+    mixing = np.zeros((count, len(rest)))
+    if rest.size:
+        mixing, scale, _ = linalg.lapack.dtrsyl(own, rest, -triangle[:count, count:], isgn=-1)
+        mixing /= scale
+    b_own, b_rest = np.vsplit(basis.T @ b, [count])
+    c_own, c_rest = np.hsplit(c @ basis, [count])
+    pushed = b_own - mixing @ b_rest
+    terms = np.linalg.norm(c, 1) * np.linalg.norm(b, 1) * (1 + abs(mixing).max(initial=0))
+    drift = (own - modes.discrete * np.eye(count)) / (modes.norm or 1)
+    for _ in range(count):
+        if abs(c_own @ pushed).max() > HIDDEN * terms:
+            return None
+        pushed = drift @ pushed
+    decay = 0 if modes.discrete else abs(modes.poles[~chosen]).max(initial=0) or 1
+    return (
+        linalg.block_diag(-decay * np.eye(count), rest),
+        np.vstack([0 * b_own, b_rest]),
+        np.hstack([0 * c_own, c_own @ mixing + c_rest]),
+    )

@@ -1,0 +1,87 @@
+"""Run a stationary filter over recorded data, in which samples may be missing.
+
+A sensor whose sample is missing makes no correction. In continuous time that holds from the sample
+before to the sample after, since the measurement between them is unknown.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from ..engines.choose import drive
+from ..engines.linear_system import LinearSystem, NetworkMap, Run, Traces, block, identity_on
+from ..numerics.dense.stepping.driven import with_progress
+from ..support.checks import Array
+from ..support.diagnostics import Diagnostics, Result, joined
+from .estimation import Estimator
+
+
+def estimates(estimator: Estimator, run: Run) -> Result:
+    """x̂ as (places, T, n, 1), under a signal of y, or of B u and y. A missing y is NaN."""
+    present = ~np.isnan(run.signal[-1]).reshape(-1, len(run.ticks))
+    if present.all() and not estimator.current:
+        return _driven(estimator, run, None)
+    run = run._replace(signal=[np.nan_to_num(each) for each in run.signal])
+    if estimator.discrete:
+        return _step_by_step(estimator, run, present)
+    return _in_stretches(estimator, run, present[:, 1:] & present[:, :-1])
+
+
+def _driven(estimator: Estimator, run: Run, present: Array | None) -> Result:
+    """With these sensors throughout; None stands for all."""
+    a, c = estimator.maps()
+    gain = estimator.gain_map
+    parts = estimator.ask(lambda loop: loop.by_direction())
+    if present is not None and not present.all():
+        gain = gain @ NetworkMap.of(sparse.diags_array(1.0 * present, format="csr"))
+        parts = []
+    pushed = len(run.signal) > 1
+    system = LinearSystem(
+        problem=estimator.dual,
+        parts=parts,
+        a=a,
+        b=gain,
+        gain=c,
+        drive=block([[identity_on(estimator.plant.states), gain]]) if pushed else gain,
+        method=estimator.dual.method,
+        tol=estimator.dual.tol,
+    )
+    (values,), diagnostics = estimator.ask(lambda _: drive(system, run))
+    return Result(values, diagnostics)
+
+
+def _in_stretches(estimator: Estimator, run: Run, present: Array) -> Result:
+    """`present` is (sensors, intervals). Each stretch of time has one set of sensors."""
+    changes = 1 + np.flatnonzero((present[:, 1:] != present[:, :-1]).any(axis=0))
+    edges = np.unique(np.r_[0, changes, present.shape[1]])
+    rows = slice(None) if run.where is None else run.where
+    estimate = run.start[0]
+    pieces = [estimate[rows, None]]
+    records = [Diagnostics("dense", 0.0, 0)]
+    for first, last in zip(edges, edges[1:]):
+        during = slice(first, last + 1)
+        signal = [each[..., during] for each in run.signal]
+        part = Run([estimate], run.ticks[during] - run.ticks[first], signal, None, None)
+        values, diagnostics = _driven(estimator, part, present[:, first])
+        estimate = values[:, -1]
+        pieces.append(values[rows, 1:])
+        records.append(diagnostics)
+    return Result(np.concatenate(pieces, axis=1), joined(*records))
+
+
+def _step_by_step(estimator: Estimator, run: Run, present: Array) -> Result:
+    """`present` is (sensors, steps)."""
+    plant = estimator.plant
+    count = len(run.ticks)
+    *pushes, y = (each.reshape(-1, count) for each in run.signal)
+    traces = Traces(plant, run.where, count, 1, 0)
+    x = run.start[0].reshape(-1, 1)
+    for k in with_progress(range(count), count):
+        now = slice(k, k + 1)
+        innovations = present[:, now] * (y[:, now] - estimator.sensors.matrix @ x)
+        shown = x + estimator.update_matrix @ innovations if estimator.current else x
+        traces.add([shown.reshape(-1, plant.states.width, 1)])
+        x = plant.matrices[0] @ x + estimator.gain_matrix @ innovations
+        x += sum(each[:, now] for each in pushes)
+    is_formed = isinstance(estimator.gain_matrix, np.ndarray)
+    record = Diagnostics("matrix-free", 0.0 if is_formed else estimator.dual.tol, count)
+    return Result(traces.blocks[0], record)

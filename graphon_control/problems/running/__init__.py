@@ -1,0 +1,1 @@
+"""Simulate an `Interconnection` whose input is held, late or clipped."""
