@@ -14,9 +14,9 @@ from ..support.directions import Directions
 from ..support.labels import apart_from
 from ..support.matrices import NetworkMatrix, formed, product
 from .covariance import Covariance
+from .hold import warn_if_held_twice
 from .layouts import Layout, NodeLayout
 from .model import Plant
-from .ports import Ports
 from .terms import Term, other_networks_of
 from .whole import Whole, read_matrix, results_of
 
@@ -29,9 +29,11 @@ WHITE_IN_SPACE = (
 AT_ZERO = Directions(np.zeros(1), 0.0)
 
 
-def read_sources(ports: Ports, G: Any, letter: str) -> tuple[Term, Layout]:
+def read_sources(plant: Plant, G: Any, letter: str) -> tuple[Term, Layout]:
     """Accept a map G into the plant's own states, and name the signals that it takes."""
+    ports = plant.ports
     given = read_matrix(G, "G", ports.own, None)
+    warn_if_held_twice(plant, given)
     sources = results_of(given.transposed(), ports.own, letter)
     return ports.between(given, "G", ports.own, sources), sources
 
@@ -45,7 +47,7 @@ class Noise:
     def __init__(self, plant: Plant, G: Any, QN: Any, tol: float, name: str = "QN") -> None:
         ports = plant.ports
         self._plant = plant
-        self.given, sources = read_sources(ports, G, "w")
+        self.given, sources = read_sources(plant, G, "w")
         if sources.is_regular and len(sources.names) == len(ports.own.names):
             sources = sources.at(None, ports.own.names)  # so that QN may be labelled by state
         self.sources = sources

@@ -49,7 +49,7 @@ def read_channel(link: Interconnection, G: Any, C: Any) -> Channel:
     """Accept G and C as a user writes them, on the plant's own states."""
     plant = link.problem.given_plant
     ports = plant.ports
-    given, sources = read_sources(ports, G, "d")
+    given, sources = read_sources(plant, G, "d")
     sensors = Sensors(plant, C, None)
     outputs = sensors.layout
     g = term_map(ports, given, ports.own, sources)

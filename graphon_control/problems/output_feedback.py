@@ -171,7 +171,10 @@ class OutputFeedback:
             replace(b, whole=lambda: plant.matrices[1]),
             load_map(plant),
             c,
-            *(term_map(ports, term, sensors.layout, side) if term else None for term, side in direct),
+            *(
+                term_map(ports, term, sensors.layout, side) if term else None
+                for term, side in direct
+            ),
         )
 
     def _on(self, plant: Plant) -> _Equations:

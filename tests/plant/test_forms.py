@@ -22,9 +22,6 @@ from graphon_control import (
     graphons,
     per_node,
 )
-from graphon_control.controllers.system import plant_of
-from graphon_control.plant.hold import warn_if_held_twice
-from graphon_control.plant.whole import read_matrix
 
 A = np.array([[0, 1, 0], [-2, -1, 1], [1, 0, -1.0]])
 B = np.array([[0, 0], [1, 0], [-1, 1.0]])
@@ -109,8 +106,7 @@ def test_a_small_node_may_match_the_network_by_chance(graph, a):
 @pytest.mark.parametrize("system", [chain(), chain(actuated=[1]), chain(E=2), cart(), cart(E=E)])
 def test_a_sampled_b_as_g_gets_a_warning(system):
     def check(sampled, G):
-        plant = plant_of(sampled)
-        warn_if_held_twice(plant, read_matrix(G, "G", plant.ports.own, None))
+        sampled.hinf_norm(G)
 
     sampled = system.sample(0.1)
     for G in (sampled.B, sampled.to_statespace().B):
