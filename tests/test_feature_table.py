@@ -91,6 +91,14 @@ CALLS = {
     "SparseLQR(hops=)": lambda lqr, x: gc.SparseLQR(lqr, hops=1).gain(),
     "SparseLQR(links=)": lambda lqr, x: gc.SparseLQR(lqr, links=PATH).gain(),
     "apply_to": applied,
+    "simulate(period=, delay=, limits=)": lambda lqr, x: lqr.simulate(
+        x, [0, 2], period=1, delay=1, limits=(-1, 1)
+    ),
+    "with_gain": lambda lqr, x: lqr.with_gain(0).cost(x),
+    "poles(period=, delay=)": lambda lqr, x: lqr.poles(period=1, delay=1),
+    "margins": lambda lqr, x: lqr.margins(),
+    "hinf_norm": lambda lqr, x: lqr.hinf_norm(),
+    "frequency_response": lambda lqr, x: lqr.frequency_response([1]),
     "track(reference)": lambda lqr, x: lqr.track(1).control(x),
     "track(reference, timepts)": lambda lqr, x: lqr.track([[0, 1, 2]], [0, 1, 2]).control(x),
     "integral_action=": with_integrators,

@@ -38,6 +38,8 @@ BENCHMARKS = {
     "average": Benchmark("bench_noise", "The average cost under noise"),
     "paths": Benchmark("bench_noise", "Filtering and sample paths"),
     "local": Benchmark("bench_local", "Bounds and design times of local controllers", "network"),
+    "margins": Benchmark("bench_running", "Margins and the H∞ norm, beside python-control"),
+    "running": Benchmark("bench_running", "A sampled, clipped loop, beside a bare one", "network"),
     "reading": Benchmark("bench_reading", "Long edge lists, beside plain pandas", "repeats"),
 }
 

@@ -10,6 +10,7 @@ from ..engines.closed_loop import Part
 from ..engines.specification import Specification
 from ..errors import InputError
 from ..numerics.dense.loop import Loop
+from ..numerics.dense.triangular import eigenvalues
 from ..plant.model import Plant
 from ..plotting import by_eigenvalue
 from ..plotting.by_eigenvalue import Gains
@@ -25,7 +26,7 @@ def open_loop_poles(plant: Plant) -> Array:
     """The eigenvalues of A, with any integrators, counted as `Controller.poles` counts them."""
     if plant.coupled_by or plant.networks.span_is_wide:
         plant.require_dense("The open-loop poles", 3)
-        return np.linalg.eigvals(to_dense(plant.matrices[0]))
+        return eigenvalues(to_dense(plant.matrices[0])[None])[0]
     return plant.networks.source.eigenpairs.collect(lambda d: np.linalg.eigvals(plant.on(d)[0]))
 
 
@@ -69,7 +70,7 @@ def gain_picture(
     return by_eigenvalue.gains(best, other, entries[:1] if by_norm else entries, name, ax)
 
 
-def _grid(eigenvalues: Array) -> Directions:
+def _grid(spectrum: Array) -> Directions:
     """Trial points over their range. Where the problem is invalid, the curve has a gap."""
-    ends = (eigenvalues.min(), eigenvalues.max(), CURVE_POINTS) if eigenvalues.size else (0, 0, 0)
+    ends = (spectrum.min(), spectrum.max(), CURVE_POINTS) if spectrum.size else (0, 0, 0)
     return Directions(np.linspace(*ends), 0.0, exact=False)

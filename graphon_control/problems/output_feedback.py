@@ -210,8 +210,9 @@ class OutputFeedback:
         """One path from each state, with noise if there is an `rng`. `belief` is the first x̂."""
         plant = self.problem.plant
         controller = start.at(None).copy()
-        error = controller[plant.own_part] - belief.at(None)
-        controller[plant.own_part] = belief.at(None)
+        believed = plant.with_zero_integrators(belief.at(None))[plant.own_part]
+        error = controller[plant.own_part] - believed
+        controller[plant.own_part] = believed
         link = self.interconnection(noisy=rng is not None)
         if actuation.is_ideal and self.loop and not self.estimator.current:
             return _linear_motion(link, [controller, error], disturbance, ticks, where, rng)

@@ -19,6 +19,7 @@ from ..numerics.dense.frequency.delay_margin import delay_margin
 from ..numerics.dense.frequency.peak_gain import peak_gain
 from ..numerics.dense.frequency.transfer import Transfer
 from ..numerics.dense.sampled_loop import sampled_poles, waiting_inputs
+from ..numerics.dense.triangular import eigenvalues
 from ..numerics.spectral.eigenpairs import Eigenpairs
 from ..numerics.spectral.leading import Deflated
 from ..numerics.spectral.supremum import worst_on_interval, worst_on_operator
@@ -56,7 +57,7 @@ def loop_poles(link: Interconnection, actuation: Actuation) -> Array:
     def poles(stacks: list[Array]) -> Array:
         a, b, gain = stacks
         if period is None:
-            return np.linalg.eigvals(a - b @ gain)
+            return eigenvalues(a - b @ gain)
         side = a.shape[-1] + waiting * b.shape[-1]
         what = f"Finding the poles of a loop with {waiting:,} inputs on their way"
         require_memory(4 * len(a) * side**2, what, "Use a longer period, or margins().delay.")
@@ -77,10 +78,11 @@ def loop_poles(link: Interconnection, actuation: Actuation) -> Array:
 def margins(link: Interconnection) -> Margins:
     """From T = I - S, the map from a disturbance at the plant's input to minus the command."""
     maps = [link.closed, link.into_plant, link.gain, (link.gain @ link.into_plant).zeroed()]
-    peak = _extreme(link, maps, _skewed_peak, "Finding the margins")
+    what = "Finding the margins"
+    peak = _extreme(link, maps, partial(_if_stable, _skewed_peak), what)
     if peak.estimate == np.inf:
         raise InputError(UNSTABLE)
-    haste = _extreme(link, maps, lambda loop: 1 / delay_margin(loop), "Finding the margins")
+    haste = _extreme(link, maps, _inverse_delay, what)
     ticks = float(np.divide(1, haste.bound))
     delay = (float(np.round(ticks)) if link.discrete else ticks) * link.problem.timeline.unit
     return Margins(1 / peak.bound, delay, peak.exact)
@@ -92,9 +94,27 @@ def _skewed_peak(loop: Transfer) -> Array:
     return peak_gain(Transfer(loop.a, loop.b, loop.c, half, loop.discrete))
 
 
+def _inverse_delay(loop: Transfer) -> Array:
+    """One over the delay margin. A single loop is first taken apart, if it is block triangular."""
+    inverse = partial(_if_stable, lambda stable: 1 / delay_margin(stable))
+    if len(loop) > 1:
+        return inverse(loop)
+    return np.array([max((inverse(inner).max() for inner in loop.inner_loops()), default=0.0)])
+
+
+def _if_stable(quantity: Quantity, system: Transfer) -> Array:
+    """A quantity that stable transfer matrices have, and inf for the others."""
+    reduced = system.reduced()
+    stable = ~(reduced.lasts | reduced.grows)
+    found = np.full(len(system), np.inf)
+    if stable.any():
+        found[stable] = quantity(reduced.system[stable])
+    return found
+
+
 def hinf_norm(link: Interconnection, maps: list[NetworkMap]) -> float:
     """The norm of the transfer matrix whose a, b, c and d are these."""
-    peak = _extreme(link, maps, peak_gain, "The H∞ norm")
+    peak = _extreme(link, maps, partial(_if_stable, peak_gain), "The H∞ norm")
     if not peak.exact and peak.estimate < np.inf:
         warn(
             f"The H∞ norm is at most {peak.bound:.6g}, which is returned, and about "
@@ -108,16 +128,11 @@ def hinf_norm(link: Interconnection, maps: list[NetworkMap]) -> float:
 def _extreme(
     link: Interconnection, maps: list[NetworkMap], quantity: Quantity, what: str
 ) -> Extreme:
-    """The largest value of a quantity that stable transfer matrices have, and inf otherwise."""
+    """The largest value of a quantity, for the transfer matrix whose a, b, c and d are these."""
 
     def values(stacks: list[Array]) -> Array:
         a, b, c, d = stacks
-        reduced = Transfer(a, b, c, d, link.discrete).reduced()
-        stable = ~(reduced.lasts | reduced.grows)
-        found = np.full(len(a), np.inf)
-        if stable.any():
-            found[stable] = quantity(reduced.system[stable])
-        return found
+        return quantity(Transfer(a, b, c, d, link.discrete))
 
     def on(part: Part, directions: Directions) -> Array:
         stacks, valid = stacks_on(maps, part, directions)

@@ -27,6 +27,7 @@ from graphon_control import (
     GraphonWarning,
     InputError,
     SpectralApproximation,
+    StepGraphon,
     TooLargeError,
     W,
     graphons,
@@ -119,6 +120,25 @@ def test_random_loops(seed, dt):
         delay = min(margins.delay, 5)
         assert all(growth_with_delay(loop, delay * f) < 0 for f in (0.3, 0.6, 0.9999))
         assert delay == 5 or growth_with_delay(loop, delay * 1.0001) > 0
+
+
+def test_platoon_has_the_poles_and_the_delay_margin_of_one_car():
+    """Each car hears only the one ahead, so all share poles, which makes those sensitive."""
+
+    def platoon(cars):
+        order = np.random.default_rng(0).permutation(cars)
+        chain = nx.to_numpy_array(nx.path_graph(cars, nx.DiGraph), order)
+        own = np.array([[0, -1, -1.2], [0, 0, 1], [0, 0, -4]])
+        A = own + np.array([[0, 1, 0], [0, 0, 0], [0, 0, 0]]) * W
+        network = StepGraphon(chain, directed="drives")
+        system = GraphonSystem(network, A, [[0], [0], [4]], coupling="adjacency")
+        return GraphonLQR(system, 1).with_gain([[-0.4, 0.7, 0]] + np.array([[0, -0.7, 0]]) * W)
+
+    few, many = platoon(2), platoon(60)
+    assert many.margins().delay == pytest.approx(few.margins().delay, rel=1e-9)
+    assert many.margins().disk == pytest.approx(disk_margin(loop_gain(many)), rel=1e-7)
+    for options in {}, {"period": 0.1, "delay": 0.25}:
+        assert abs(many.poles(**options)[:, None] - few.poles(**options)).min(axis=1).max() < 1e-9
 
 
 def test_gain_and_phase_margins_of_an_integrator():

@@ -203,7 +203,7 @@ def test_a_whole_covariance_with_several_states_a_node():
     assert_close(SparseLQR(lqr, 1, covariance=pd.DataFrame(whole)).gain(), gain, 1e-12)
     with pytest.raises(InputError, match="only if each has one signal"):
         SparseLQR(lqr, 1, covariance=pd.DataFrame(whole, labels, labels))
-    with pytest.raises(InputError, match=r"whole network needs shape \(12, 12\)"):
+    with pytest.raises(InputError, match=r"shape \(12, 12\) for the whole network"):
         SparseLQR(lqr, 1, covariance=np.eye(6))
 
 

@@ -13,6 +13,7 @@ from ...errors import ConvergenceError, TooLargeError
 from ...numerics import costs
 from ...numerics.choice import Path, dense_or_products
 from ...numerics.dense.gain_cost import DenseCosts
+from ...numerics.dense.triangular import eigenvalues
 from ...numerics.grounding import Grounding, groups_of
 from ...numerics.problem import EXACT_DENSE, CoupledProblem, DenseMatrices, Matrix
 from ...numerics.sparse.dynamics import Dynamics
@@ -49,7 +50,7 @@ def loop_poles(problem: CoupledProblem, gain: Array) -> Array:
     """The eigenvalues of a - b gain. Grounding keeps round-off from moving a costless one."""
     groups = groups_of(problem)
     if not groups.shape[1]:
-        return np.linalg.eigvals(to_dense(problem.a) - problem.b @ gain)
+        return eigenvalues((to_dense(problem.a) - problem.b @ gain)[None])[0]
     grounding = Grounding.of(groups, problem.a)
     a = grounding.dynamics(problem.a, problem.timeline.discrete)
     return np.linalg.eigvals(a - grounding.inputs(to_dense(problem.b)) @ grounding.gain(gain))

@@ -13,6 +13,7 @@ import numpy as np
 from ...support.checks import Array
 from ...support.timeline import STEP_SLACK
 from .stepping.constant import ramp
+from .triangular import eigenvalues
 
 
 def waiting_inputs(period: float, delay: float) -> int:
@@ -38,4 +39,4 @@ def sampled_poles(
     moved[..., :n] += late.transition @ early.transition
     if waiting:
         moved += late.level @ inputs[:, (waiting - 1) * m : waiting * m]
-    return np.linalg.eigvals(np.concatenate([moved, inputs[:, : waiting * m]], axis=1))
+    return eigenvalues(np.concatenate([moved, inputs[:, : waiting * m]], axis=1))

@@ -8,7 +8,7 @@ iω where an eigenvalue ℓ of L(iω) has ℓ exp(-iωτ) = -1. The eigenvalue o
 So all crossings of the line Re t = ½ are needed. They are eigenvalues of a Kronecker sum (Chen, Gu
 and Nett, "A new method for computing delay margins for stability of linear delay systems", 1995).
 That has 2 n m rows, so a larger loop follows the eigenvalues of T over the frequency instead. On
-1,000 loops of two states the first way takes 0.02 s, and the second 10 s.
+300 loops of two states the first way takes 5 ms, and the second 2 s.
 """
 
 import heapq

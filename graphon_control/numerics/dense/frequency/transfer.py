@@ -1,6 +1,7 @@
 """Stacks of transfer matrices H(z) = c (z - a)⁻¹ b + d, where z is iω or exp(iω)."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 from scipy import linalg
@@ -11,6 +12,7 @@ from ....support.tolerances import TINY
 from ..balancing import balancing, in_units
 from ..stability import CLUSTER, Modes, growth
 from ..stacks import size, solve, transpose
+from ..triangular import eigenvalues, irreducible_blocks
 
 # From this many states on, one Schur form is cheaper than a factorisation at each frequency.
 SCHUR_STATES = 40
@@ -39,7 +41,7 @@ class Transfer:
     @cached_property
     def poles(self) -> Array:
         """(k, n)."""
-        return np.linalg.eigvals(self.a).astype(complex)
+        return eigenvalues(self.a).astype(complex)
 
     def at(self, points: Array) -> Array:
         """The values (k, F, p, m) at complex points (k, F). They are not finite at a pole."""
@@ -80,6 +82,21 @@ class Transfer:
         b = inverse @ self.b
         a = inverse @ (self.a - identity)
         return Transfer(a, 2 * b, self.c @ inverse, self.d - self.c @ b, False)
+
+    def inner_loops(self) -> list["Transfer"]:
+        """Stacks of the diagonal blocks of one square H, which together have its eigenvalues."""
+        n = self.a.shape[-1]
+        pattern = np.block([[self.a[0], self.b[0]], [self.c[0], self.d[0]]]) != 0
+        loops = []
+        for rows in irreducible_blocks(pattern):
+            counts = (rows < n).sum(axis=1)
+            for count in np.setdiff1d(counts, [0, rows.shape[1]]):
+                states, inputs = np.hsplit(rows[counts == count], [count])
+                sides = product((states, inputs - n), repeat=2)
+                matrices = zip((self.a, self.b, self.c, self.d), sides)
+                a, b, c, d = (each[0, i[:, :, None], j[:, None]] for each, (i, j) in matrices)
+                loops.append(Transfer(a, b, c, d, self.discrete))
+        return loops
 
     def reduced(self) -> "Reduced":
         """The same H, without the modes that last but have no part in it."""
