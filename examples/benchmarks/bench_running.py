@@ -5,6 +5,7 @@ from typing import Any
 
 import control
 import numpy as np
+from control.exception import slycot_check
 from measuring import duration, seconds_in_turn, table_row, timed
 from problems import PUSH, random_state, read_unweighted, small_world, swing
 from scipy import sparse
@@ -38,6 +39,9 @@ def margins(quick: bool) -> None:
     }
     for name, (ours, full) in jobs.items():
         seconds = np.median(seconds_in_turn([ours], 5))
+        if not slycot_check():
+            table_row(name, duration(seconds), "needs slycot")
+            continue
         peer, (expected, _) = timed(partial(control.linfnorm, full, 1e-8))
         difference = f"{abs(ours() / expected - 1):.0e}"
         table_row(name, duration(seconds), duration(peer), f"{peer / seconds:,.0f}", difference)

@@ -1,4 +1,4 @@
-"""Margins, norms, frequency responses and given gains, against python-control with slycot."""
+"""Margins, norms, frequency responses and given gains, against python-control."""
 
 import pickle
 
@@ -16,6 +16,7 @@ from helpers.running import (
     loop_gain,
     masses,
     matrices,
+    peak_gain,
     radius_with_delay,
 )
 from scipy import linalg, sparse
@@ -84,7 +85,7 @@ def test_continuous_margins_and_norm(kind, size):
     )
     pushes = matrices(masses(kind.replace("few inputs", "identical"), size))[1]
     pushes = np.kron(np.eye(size), FORCE) if kind == "unlike" else pushes
-    expected = control.linfnorm(closed_loop(lqr, pushes, np.eye(2 * size)[::2]), 1e-12)[0]
+    expected = peak_gain(closed_loop(lqr, pushes, np.eye(2 * size)[::2]))
     assert lqr.hinf_norm(FORCE, [[1, 0]]) == pytest.approx(expected, rel=1e-8)
 
 
@@ -111,7 +112,7 @@ def test_random_loops(seed, dt):
     loop = loop_gain(lqr)
     margins = lqr.margins()
     assert margins.disk == pytest.approx(disk_margin(loop), rel=1e-7)
-    expected = control.linfnorm(closed_loop(lqr, np.eye(n), np.eye(n)), 1e-12)[0]
+    expected = peak_gain(closed_loop(lqr, np.eye(n), np.eye(n)))
     assert lqr.hinf_norm() == pytest.approx(expected, rel=1e-7)
     if dt:
         unstable = (steps for steps in range(12) if radius_with_delay(loop, steps) > 1)
@@ -175,9 +176,7 @@ def test_costless_mode(kind, dt):
     a, b = rest.T @ a @ rest, rest.T @ b
     reduced = control.ss(a - b @ gain, b, rest[1::2], 0, dt)
     G = FORCE
-    assert lqr.hinf_norm(G, [[0, 1]]) == pytest.approx(
-        control.linfnorm(reduced, 1e-12)[0], rel=1e-8
-    )
+    assert lqr.hinf_norm(G, [[0, 1]]) == pytest.approx(peak_gain(reduced), rel=1e-8)
     assert lqr.hinf_norm(G, np.array([[1, 0]]) * W) < lqr.hinf_norm(G, [[1, 0]]) == np.inf
     assert lqr.margins().disk == pytest.approx(disk_margin(control.ss(a, b, gain, 0, dt)), rel=1e-8)
     response = lqr.frequency_response([0], G=G, C=[[0, 1]])

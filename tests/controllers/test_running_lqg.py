@@ -11,7 +11,7 @@ import pytest
 from helpers.compare import assert_close, assert_same_poles
 from helpers.plants import random_state
 from helpers.references import symmetric
-from helpers.running import disk_margin, growth_with_delay, held_loop, masses, matrices
+from helpers.running import disk_margin, growth_with_delay, held_loop, masses, matrices, peak_gain
 from scipy import linalg
 
 from graphon_control import (
@@ -111,7 +111,7 @@ def test_poles_cost_and_margins(case):
         held = control.c2d(control.ss(written.a, written.b, written.gain, 0), 0.2)
         assert_same_poles(lqg.poles(0.2), np.linalg.eigvals(held.A - held.B @ held.C), 1e-7)
     full = control.ss(written.closed, written.from_w, np.eye(10, len(told)), 0, dt)
-    assert lqg.hinf_norm() == pytest.approx(control.linfnorm(full, 1e-12)[0], rel=1e-7)
+    assert lqg.hinf_norm() == pytest.approx(peak_gain(full), rel=1e-7)
     assert_close(lqg.frequency_response([0.4, 2]).frdata, control.frd(full, [0.4, 2]).frdata, 1e-8)
     plant = lqg.system.to_statespace(C=[[1, 0]])
     wired = control.feedback(plant, lqg.to_statespace(), sign=1)

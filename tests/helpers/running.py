@@ -3,7 +3,9 @@
 import control
 import networkx as nx
 import numpy as np
+from control.exception import slycot_check
 from scipy import linalg
+from scipy.optimize import minimize_scalar
 
 from graphon_control import GraphonSystem, W, per_node
 
@@ -64,10 +66,33 @@ def loop_gain(design, system=None):
     return -design.to_statespace() * system.to_statespace()
 
 
+def peak_gain(system):
+    """Slycot's H∞ norm if that is installed, and else a search about the best frequencies."""
+    if slycot_check():
+        return control.linfnorm(system, 1e-12)[0]
+
+    def gains(omega):
+        points = np.exp(1j * np.atleast_1d(omega)) if system.dt else 1j * np.atleast_1d(omega)
+        states = np.linalg.solve(
+            points[:, None, None] * np.eye(system.nstates) - system.A, system.B[None] + 0j
+        )
+        return np.linalg.norm(system.C @ states + system.D, 2, axis=(1, 2))
+
+    poles = np.log(system.poles() + 1e-300j) if system.dt else system.poles()
+    grid = np.union1d(np.geomspace(1e-4, np.pi if system.dt else 1e6, 600), [0, *abs(poles.imag)])
+    values = gains(grid)
+    best = values.max()
+    for i in np.argsort(-values)[:8]:
+        around = grid[max(i - 1, 0)], grid[min(i + 1, len(grid) - 1)]
+        found = minimize_scalar(lambda w: -gains(w)[0], bounds=around, options={"xatol": 1e-9})
+        best = max(best, -found.fun)
+    return best
+
+
 def disk_margin(loop):
     identity = np.eye(loop.ninputs)
     sensitivity = control.feedback(control.ss([], [], [], identity, loop.dt), loop)
-    return 1 / control.linfnorm(sensitivity - identity / 2, 1e-12)[0]
+    return 1 / peak_gain(sensitivity - identity / 2)
 
 
 def radius_with_delay(loop, steps):
