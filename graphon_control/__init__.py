@@ -13,6 +13,7 @@ from .controllers.linear import Controller
 from .controllers.local import LocalController, LocalTracker
 from .controllers.lqg import GraphonLQG
 from .controllers.lqr import GraphonLQR
+from .controllers.predictive import GraphonMPC
 from .controllers.sparse import SparseLQR
 from .controllers.steering import steer
 from .controllers.system import GraphonSystem
@@ -23,6 +24,7 @@ from .errors import (
     ConvergenceError,
     GraphonError,
     GraphonWarning,
+    InfeasibleError,
     InputError,
     NotStabilizableError,
     TooLargeError,
@@ -34,6 +36,7 @@ from .plant.expression import Expression, Polynomial, W, per_node
 from .readers import read_network
 from .results.comparison import Comparison
 from .results.margins import Margins
+from .results.plans import PlanComparison, PlanResponse
 from .results.records import CostSplit, EigendirectionRatios, RiccatiSolutions, StateSplit
 from .results.response import NetworkResponse
 from .results.transition import SteeringResponse
@@ -59,8 +62,10 @@ __all__ = [
     "GraphonKalman",
     "GraphonLQG",
     "GraphonLQR",
+    "GraphonMPC",
     "GraphonSystem",
     "GraphonWarning",
+    "InfeasibleError",
     "InputError",
     "KernelGraphon",
     "LocalController",
@@ -68,6 +73,8 @@ __all__ = [
     "Margins",
     "NetworkResponse",
     "NotStabilizableError",
+    "PlanComparison",
+    "PlanResponse",
     "Polynomial",
     "RiccatiSolutions",
     "SparseLQR",

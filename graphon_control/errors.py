@@ -3,6 +3,7 @@
 import inspect
 import warnings
 from types import FrameType
+from typing import Any
 
 
 class GraphonError(Exception):
@@ -45,6 +46,29 @@ class NotStabilizableError(InputError):
 
 class TooLargeError(InputError, MemoryError):
     """The result would not fit in memory, or the input is past a stated limit."""
+
+
+class InfeasibleError(GraphonError, RuntimeError):
+    """No input keeps the hard limits of the states.
+
+    Attributes
+    ----------
+    nodes, steps : tuple
+        The nodes, and the steps of the window, whose limits conflict. There may be others.
+    time : float
+        When that window begins.
+    response : NetworkResponse or None
+        In a simulation, what was recorded before that time, if anything.
+    """
+
+    def __init__(
+        self, message: str = "", nodes: tuple = (), steps: tuple = (), time: float = 0.0
+    ) -> None:
+        super().__init__(message)
+        self.nodes = nodes
+        self.steps = steps
+        self.time = time
+        self.response: Any = None
 
 
 class ConvergenceError(GraphonError, RuntimeError):

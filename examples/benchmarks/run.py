@@ -40,6 +40,7 @@ BENCHMARKS = {
     "local": Benchmark("bench_local", "Bounds and design times of local controllers", "network"),
     "margins": Benchmark("bench_running", "Margins and the H∞ norm, beside python-control"),
     "running": Benchmark("bench_running", "A sampled, clipped loop, beside a bare one", "network"),
+    "predictive": Benchmark("bench_predictive", "Predictive control, beside OSQP", "network"),
     "reading": Benchmark("bench_reading", "Long edge lists, beside plain pandas", "repeats"),
 }
 

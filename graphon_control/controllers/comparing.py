@@ -5,22 +5,28 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..engines.closed_loop import ClosedLoop, sorted_poles
 from ..engines.specification import Specification
-from ..errors import InputError, TooLargeError
+from ..errors import ConvergenceError, InputError, TooLargeError
+from ..numerics.predictive.problem import Infeasible
+from ..numerics.predictive.programme import Matrices, Programme
 from ..numerics.spectral.bases import State
 from ..plant.model import Plant
 from ..problems.estimation import Estimator
+from ..problems.predictive.planning import Planner
 from ..results.classical import FullSolution, relative_error, solve_full
 from ..results.comparison import Comparison
 from ..results.filter_comparison import compare_filter
+from ..results.plans import PlanComparison
 from ..support.checks import Array, whole_number
 from ..support.diagnostics import representable
 from ..support.matrices import to_dense
 
 # The classical solvers hold about this many dense matrices of the whole network.
 COPIES = 40
+REFERENCE_TOL = 1e-7
 
 
 def controller_comparison(
@@ -59,6 +65,51 @@ def controller_comparison(
         reference=full.method,
         caveat=full.caveat,
         W=plant.ports.meaning_of_w,
+    )
+
+
+def plan_comparison(planner: Planner, x0: Any, max_states: int) -> PlanComparison:
+    """The first plan beside Clarabel's, with python-control's last weight."""
+    solver = planner.solver
+    problem = solver.problem
+    plant = problem.plant
+    _require_few_states("The reference plan", plant.shape[0], max_states)
+    x = plant.picked(_one_state(plant, x0)).at(None).ravel()
+    started = perf_counter()
+    plan = planner.plan(x, 0, whole=True)
+    seconds = perf_counter() - started
+    posed = planner.posed(x, 0)
+    matrices = dense_matrices(problem)
+    started = perf_counter()
+    caveat = ""
+    if not problem.timeline.finite:
+        full = solve_full(matrices, True, np.inf)
+        matrices[5] = full.riccati
+        caveat = full.caveat
+    whole = Matrices(*(sparse.csr_array(to_dense(m)) for m in (*matrices, *plant.ports.maps[:2])))
+    limited = posed.request.limited
+    programme = Programme(
+        whole, solver.steps, plant.states.width, limited, solver.penalty, REFERENCE_TOL
+    )
+    try:
+        signals, diagnostics, _ = programme.solve(posed.request, None, quickly=False)
+    except Infeasible:
+        raise ConvergenceError(
+            "The reference finds the limits infeasible, so they can barely be kept. Widen them."
+        ) from None
+    reference_seconds = perf_counter() - started
+    if not diagnostics.error_estimate <= solver.tol:
+        caveat += f" The reference reached a relative {diagnostics.error_estimate:.0e} only."
+    reference_cost = planner.cost(posed, signals)
+    return PlanComparison(
+        input_error=relative_error(plan.inputs, signals[:, : plant.shape[1]] + posed.centre.input),
+        cost_error=relative_error(plan.cost, reference_cost),
+        cost=plan.cost,
+        reference_cost=reference_cost,
+        seconds=seconds,
+        reference_seconds=reference_seconds,
+        reference="Clarabel",
+        caveat=caveat.strip(),
     )
 
 

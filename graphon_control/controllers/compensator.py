@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from control import NonlinearIOSystem, StateSpace, nlsys, ss
 
+from ..numerics.spectral.signals import TimeSignal
 from ..plant.signals import as_load
 from ..problems.output_feedback import OutputFeedback
 from ..support.checks import Array, quiet
@@ -60,15 +61,24 @@ class _Compensator:
     feedback: OutputFeedback
     law: NonlinearIOSystem
     taken: Array
-    load: Array
-    push: Array
+    load: TimeSignal | None
+    push: TimeSignal | None
     from_measurements: NetworkMatrix | None
 
-    def _parts(self, state: Array, y: Array) -> tuple[Array, Array, Array, Array]:
+    def _known(self, signal: TimeSignal | None, t: float, size: int) -> Array:
+        timeline = self.feedback.problem.timeline
+        if signal is None:
+            return np.zeros(size)
+        return signal.rows_at(np.array([t / timeline.unit]))[0]
+
+    def _load(self, t: float) -> Array:
+        return self._known(self.load, t, len(self.taken))
+
+    def _parts(self, t: float, state: Array, y: Array) -> tuple[Array, Array, Array, Array]:
         """The predicted estimate, the law's, the integrators, and y without the load's part."""
         estimator = self.feedback.estimator
         predicted, integrators = np.split(np.asarray(state, float), [estimator.n_states])
-        sensed = np.ravel(y) - estimator.sensors.load_feedthrough @ self.load
+        sensed = np.ravel(y) - estimator.sensors.load_feedthrough @ self._load(t)
         return predicted, estimator.reported(predicted, sensed), integrators, sensed
 
     @quiet
@@ -76,20 +86,20 @@ class _Compensator:
         estimator = self.feedback.estimator
         # python-control may leave out the input of a system that has no direct term.
         y = y if estimator.current else np.zeros(estimator.sensors.count)
-        _, seen, integrators, _ = self._parts(state, y)
+        _, seen, integrators, _ = self._parts(t, state, y)
         states = estimator.plant.ports.on_all_states(seen, 0)
         return self.law.output(t, integrators, states[self.taken])
 
     @quiet
     def update(self, t: float, state: Array, y: Array, params: Any) -> Array:
         estimator = self.feedback.estimator
-        predicted, seen, integrators, sensed = self._parts(state, y)
+        predicted, seen, integrators, sensed = self._parts(t, state, y)
         u = self.output(t, state, y, params)
-        moved = estimator.update(predicted, sensed, u) + self.push
+        moved = estimator.update(predicted, sensed, u) + self._known(self.push, t, len(predicted))
         if not self.law.nstates:
             return moved
         estimate = seen if self.from_measurements is None else predicted
-        maps = zip(estimator.plant.ports.maps, (estimate, u, self.load))
+        maps = zip(estimator.plant.ports.maps, (estimate, u, self._load(t)))
         states = np.sum([matrix @ x for matrix, x in maps], axis=0)
         law_moves = self.law.dynamics(t, integrators, states[self.taken])
         if self.from_measurements is not None:
@@ -102,11 +112,9 @@ def nonlinear_compensator(
 ) -> NonlinearIOSystem:
     """The filter knows the load that the controller knows."""
     estimator = feedback.estimator
-    plant = estimator.plant
-    load, push = np.zeros(plant.ports.own.size), np.zeros(estimator.n_states)
-    if target := feedback.law.target:
-        signals = target.load, as_load(plant, target.load, estimator.dual.tol)
-        load, push = (signal.samples().ravel() for signal in signals)
+    target = feedback.law.target
+    load = target.load if target else None
+    push = load and as_load(estimator.plant, load, estimator.dual.tol)
     measured = _from_measurements(feedback) if feedback.from_measurements else None
     both = _Compensator(feedback, law, taken_states(feedback.problem), load, push, measured)
     return nlsys(both.update, both.output, dt=law.dt, name=name, **_labels(feedback, law))

@@ -14,15 +14,15 @@ from ..engines.given_gain import loop_under
 from ..engines.specification import Specification
 from ..errors import InputError, warn
 from ..numerics.choice import forms_gain
+from ..plant.model import Plant
 from ..plant.signals import read_signal
+from ..plant.states import Given
 from ..plant.whole import read_matrix
 from ..problems.carried_gains import LimitGain, NetworkGain, require_same_signals
 from ..problems.tracking import tracking_law
 from ..support.caching import cached_property
 from ..support.checks import Array, quiet
 from ..support.matrices import NetworkMatrix
-from ..support.timeline import Timeline
-from ..support.tolerances import TIME_ROUND_OFF
 from .linear import Controller
 from .state_feedback import specification_of
 from .system import GraphonSystem, plant_of, with_network
@@ -60,12 +60,11 @@ class Design(Controller):
         -------
         TrackingController
         """
-        ticks = None if timepts is None else self._sample_ticks(timepts)
-        wanted, form = read_signal(reference, self._plant.ports.own, ticks, "reference")
-        known = read_signal(load, self._plant.ports.own, ticks, "load").signal
-        if ticks is not None and wanted.is_constant and known.is_constant:
+        ticks = None if timepts is None else self._timeline.sample_ticks(timepts)
+        target, form = read_target(self._plant, reference, load, ticks)
+        if ticks is not None and target.reference.is_constant and target.load.is_constant:
             _question_constant(reference, len(ticks))
-        law = tracking_law(self._specification, self._loop, self._is_optimal, Target(wanted, known))
+        law = tracking_law(self._specification, self._loop, self._is_optimal, target)
         return TrackingController(self, law, form)
 
     @quiet
@@ -142,19 +141,6 @@ class Design(Controller):
         gain = LimitGain(loop, basis, self._plant, problem.plant, positions)
         return AppliedController(self._optimum_for(system, problem), gain)
 
-    def _sample_ticks(self, timepts: Any) -> Any:
-        unbounded = Timeline(self._plant.dt, None)
-        horizon = self.horizon
-        times = unbounded.times(timepts)
-        if (np.diff(times) <= 0).any():
-            raise InputError("timepts repeats a time. For a step, put two times close together.")
-        if horizon and (times[0] != 0 or times[-1] < horizon * (1 - TIME_ROUND_OFF)):
-            raise InputError(
-                f"timepts runs from {times[0]:g} to {times[-1]:g}, and must cover the horizon: "
-                f"start at 0, and end at {horizon:g} or later."
-            )
-        return unbounded.ticks(times)
-
 
 class AppliedController(Design):
     """A gain on a plant that it was not designed for, judged by a design's weights.
@@ -214,6 +200,14 @@ class AppliedController(Design):
 
     def _optimum_for(self, system: GraphonSystem, specification: Specification) -> Design:
         return self._optimum._optimum_for(system, specification)  # noqa: SLF001
+
+
+def read_target(
+    plant: Plant, reference: Any, load: Any, ticks: Array | None
+) -> tuple[Target, Given]:
+    """Accept those arguments of `track`. The reference's form comes too."""
+    wanted, form = read_signal(reference, plant.ports.own, ticks, "reference")
+    return Target(wanted, read_signal(load, plant.ports.own, ticks, "load").signal), form
 
 
 def _question_constant(reference: Any, count: int) -> None:

@@ -98,7 +98,8 @@ class Feedback(Transfers):
     def margins(self) -> Margins:
         """The disk, gain, phase and delay margins at the plant's input.
 
-        An LQG's filter is not told of the change, as `simulate` tells it of a delay.
+        An LQG's filter is not told of a change in gain or phase. Its delay margin holds whether or
+        not it is told of the delay.
 
         Returns
         -------

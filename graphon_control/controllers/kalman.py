@@ -182,7 +182,7 @@ class GraphonKalman(Drawable):
             The nodes to record; all by default.
         missing : {"raise", "skip"}
             With "skip", a NaN or masked entry of y makes no correction: at its step, or in
-            continuous time from the sample before to the sample after. The gain stays as it is.
+            continuous time halfway to the samples beside it. The gain stays as it is.
 
         Returns
         -------

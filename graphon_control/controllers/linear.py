@@ -7,14 +7,13 @@ import numpy as np
 from control import StateSpace
 from matplotlib.lines import Line2D
 
-from ..engines.closed_loop import ClosedLoop, ControlLaw, Part, sorted_poles
+from ..engines.closed_loop import AffineLaw, ClosedLoop, Part, sorted_poles
 from ..errors import InputError
 from ..numerics.spectral.bases import State
 from ..numerics.spectral.signals import TimeSignal
 from ..plant.actuation import Actuation, read_actuation
 from ..plant.noise import Noise
 from ..plant.signals import as_load
-from ..plotting.poles import pole_map
 from ..problems.average_cost import direct_cost, state_feedback_cost
 from ..problems.interconnection import Interconnection, state_feedback
 from ..problems.robustness import loop_poles
@@ -29,7 +28,7 @@ from ..support.memory import require_memory
 from . import wiring
 from .comparing import controller_comparison
 from .frequency import Feedback
-from .pictures import gain_picture, open_loop_poles
+from .pictures import gain_picture, pole_picture
 from .state_feedback import StateFeedback
 
 
@@ -42,7 +41,7 @@ class Controller(StateFeedback, Feedback):
         """The loop u = -K(t) x."""
 
     @property
-    def _law(self) -> ControlLaw:
+    def _law(self) -> AffineLaw:
         """That loop, unless a reference adds a known input to it."""
         return self._loop
 
@@ -93,13 +92,15 @@ class Controller(StateFeedback, Feedback):
         return state_feedback(self._specification, self._law, self._loop, noise)
 
     @quiet
-    def plot_poles(self, ax: Any = None) -> Line2D:
+    def plot_poles(
+        self, ax: Any = None, *, period: float | None = None, delay: float = 0
+    ) -> Line2D:
         """Draw `poles` beside those of the open loop, with the stability boundary.
 
         If all are real, each set gets a row. Returns the markers of the closed loop.
         """
-        closed = {"closed loop": self.poles()}
-        return pole_map(open_loop_poles(self._plant), closed, self._timeline.discrete, ax)
+        closed = {"closed loop": self.poles(period, delay)}
+        return pole_picture(self._specification, closed, period, delay, ax)
 
     @quiet
     def plot_gain(self, ax: Any = None, t: float = 0) -> list[Line2D]:

@@ -15,13 +15,12 @@ from ..plant.actuation import read_actuation
 from ..plant.model import Plant
 from ..plant.recording import Recording, within_memory
 from ..plant.signals import read_one_state
-from ..plotting.poles import pole_map
 from ..problems.average_cost import direct_cost, interconnection_cost, output_feedback_cost
-from ..problems.carried_gains import matching_orders, require_same_signals
+from ..problems.carried_gains import require_same_order
 from ..problems.estimation import Estimator
 from ..problems.interconnection import Interconnection
 from ..problems.measured_integrals import from_measurements
-from ..problems.output_feedback import OutputFeedback, require_same_plant, signal_difference
+from ..problems.output_feedback import OutputFeedback, require_same_plant
 from ..problems.robustness import loop_poles
 from ..problems.simulation import warn_if_direct
 from ..problems.tracking import steady_cost
@@ -33,8 +32,17 @@ from .compensator import linear_compensator, nonlinear_compensator
 from .frequency import Feedback
 from .kalman import GraphonKalman, estimator_of
 from .linear import Controller, loop_of
-from .pictures import open_loop_poles
-from .state_feedback import law_of, read_disturbance, simulation_times, specification_of
+from .pictures import pole_picture
+from .predictive import GraphonMPC
+from .state_feedback import (
+    StateFeedback,
+    law_of,
+    read_disturbance,
+    response_of,
+    simulation_times,
+    specification_of,
+    typical_poles_of,
+)
 from .system import GraphonSystem, plant_of
 
 
@@ -46,8 +54,9 @@ class GraphonLQG(Drawable, Feedback):
 
     Parameters
     ----------
-    controller : Controller
-        Any controller of an infinite horizon.
+    controller : Controller or GraphonMPC
+        Any controller of an infinite horizon. With a `GraphonMPC` the loop is not linear, so it
+        has `simulate` and `to_iosystem`, but no poles, margins or average cost.
     kalman : GraphonKalman
         A filter on the same plant, whose noises are those of `average_cost` and `simulate`.
     integrate : {"estimate", "measurement"}
@@ -65,9 +74,13 @@ class GraphonLQG(Drawable, Feedback):
 
     @quiet
     def __init__(
-        self, controller: Controller, kalman: GraphonKalman, *, integrate: str = "estimate"
+        self,
+        controller: Controller | GraphonMPC,
+        kalman: GraphonKalman,
+        *,
+        integrate: str = "estimate",
     ) -> None:
-        if not (isinstance(controller, Controller) and isinstance(kalman, GraphonKalman)):
+        if not (isinstance(controller, StateFeedback) and isinstance(kalman, GraphonKalman)):
             raise InputError(
                 "GraphonLQG takes a controller and then a GraphonKalman, not a "
                 f"{type(controller).__name__} and a {type(kalman).__name__}. Write, say, "
@@ -90,12 +103,12 @@ class GraphonLQG(Drawable, Feedback):
         measured = None
         if integrate == "measurement":
             measured = from_measurements(self._problem, self._estimator)
-        linear = loop_of(controller)
+        linear = loop_of(controller) if isinstance(controller, Controller) else None
         self._feedback = OutputFeedback(self._problem, self._law, linear, self._estimator, measured)
         self._diagnostics: Diagnostics | None = None
 
     @property
-    def controller(self) -> Controller:
+    def controller(self) -> Controller | GraphonMPC:
         """The state feedback."""
         return self._controller
 
@@ -128,18 +141,8 @@ class GraphonLQG(Drawable, Feedback):
         -------
         GraphonLQG
         """
-        model = self._estimator.plant
         plant = plant_of(system)
-        plant.finite("apply_to")
-        require_same_signals(model, plant)
-        difference = signal_difference(model, plant)
-        if not difference and any(each is not None for each in _reordered(model, plant)):
-            difference = "their states stand in another order"
-        if difference:
-            raise InputError(
-                f"The filter's model and this plant do not fit: {difference}. Build it as the "
-                "model was built, from a copy of that network."
-            )
+        require_same_order(self._estimator.plant, plant)
         _require_no_direct_term(self._estimator, plant)
         applied = copy(self)
         feedback = replace(self._feedback, actual=self._problem.carried_to(plant))
@@ -150,13 +153,13 @@ class GraphonLQG(Drawable, Feedback):
     def average_cost(self) -> float:
         """The controller's stationary cost under both noises, as `Controller.average_cost`."""
         feedback = self._feedback
+        loop = loop_of(self._linear("average cost"))
         if feedback.actual and self._law.target:
             raise InputError(
                 "On another plant the loop does not settle at the controller's steady state, so "
                 "the cost of staying there is unknown. Take that of the design without track."
             )
         if feedback.is_classical:
-            loop = loop_of(self._controller)
             result = output_feedback_cost(self._problem, loop, self._estimator, feedback.parts)
         else:
             result = interconnection_cost(feedback.interconnection(noisy=True))
@@ -173,27 +176,39 @@ class GraphonLQG(Drawable, Feedback):
         period, delay : float, optional
             As for `Controller.poles`.
         """
+        controller = self._linear("poles")
         actuation = read_actuation(self._problem.plant, self._problem.timeline, period, delay)
         if actuation.is_ideal and not self._feedback.actual:
-            return np.sort(np.r_[self._controller.poles(), self._kalman.poles()])
+            return np.sort(np.r_[controller.poles(), self._kalman.poles()])
         return loop_poles(self._feedback.interconnection(), actuation)
 
     @quiet
-    def plot_poles(self, ax: Any = None) -> Line2D:
+    def plot_poles(
+        self, ax: Any = None, *, period: float | None = None, delay: float = 0
+    ) -> Line2D:
         """Draw the controller's and the filter's `poles` beside those of the open loop.
 
-        Returns the markers of the controller's; on another plant, those of the whole loop.
+        Returns the markers of the controller's; on another plant or with a period or a delay,
+        those of the whole loop.
         """
         actual = self._feedback.actual
-        if actual:
-            closed = {"closed loop": self.poles()}
+        if actual or period is not None or delay:
+            closed = {"closed loop": self.poles(period, delay)}
         else:
-            closed = {"controller": self._controller.poles(), "filter": self._kalman.poles()}
-        opened = open_loop_poles((actual or self._problem).plant)
-        return pole_map(opened, closed, self._estimator.discrete, ax)
+            closed = {"controller": self._linear("poles").poles(), "filter": self._kalman.poles()}
+        return pole_picture(actual or self._problem, closed, period, delay, ax)
 
     def _constant_loop(self, what: str) -> Interconnection:
+        self._linear(what)
         return self._feedback.interconnection()
+
+    def _linear(self, what: str) -> Controller:
+        if not isinstance(self._controller, Controller):
+            raise InputError(
+                f"Predictive control is not linear, so this loop has no {what}. Use simulate, or "
+                "ask GraphonLQG(mpc.lqr, kalman), which holds while no limit binds."
+            )
+        return self._controller
 
     @quiet
     @within_memory
@@ -247,21 +262,13 @@ class GraphonLQG(Drawable, Feedback):
         unknown = read_disturbance(plant, disturbance, ticks)
         if rng:
             warn_if_direct(own, self._estimator.noise)
-        (states, inputs, self._diagnostics), commands, estimates = self._feedback.simulate(
+        motion = self._feedback.simulate(
             given.state, own.picked(belief), actuation, unknown, ticks, recording.where, rng
         )
-        assert estimates is not None
-        target = self._law.target
-        known = [target.load] if target else []
-        return recording.response(
-            states,
-            inputs,
-            loads=[unknown, *known],
-            estimates=recording.reported(own.ports, estimates, inputs, known),
-            reference=target and target.reference,
-            actuation=actuation,
-            commands=commands,
-            network=self._subject().marked,
+        self._diagnostics = motion.trajectory.diagnostics
+        network = self._subject().marked
+        return response_of(
+            self._controller, motion, recording, actuation, unknown, own.ports, network=network
         )
 
     def _subject(self) -> Subject:
@@ -269,7 +276,7 @@ class GraphonLQG(Drawable, Feedback):
 
     def _typical_poles(self) -> Array:
         filtering = self._estimator.ask(lambda loop: loop.typical_poles())
-        return np.r_[loop_of(self._controller).typical_poles(), filtering]
+        return np.r_[typical_poles_of(self._controller), filtering]
 
     @quiet
     def to_statespace(self, name: str | None = None) -> StateSpace:
@@ -284,8 +291,9 @@ class GraphonLQG(Drawable, Feedback):
         name
             As for `Controller.to_statespace`.
         """
+        controller = self._linear("StateSpace")
         self._estimator.require_dense("A dense filter", 8)
-        return linear_compensator(self._feedback, self._controller.to_statespace(), name)
+        return linear_compensator(self._feedback, controller.to_statespace(), name)
 
     @quiet
     def to_iosystem(self, name: str | None = None) -> NonlinearIOSystem:
@@ -304,12 +312,6 @@ class GraphonLQG(Drawable, Feedback):
         integrate = ', integrate="measurement"' if feedback.from_measurements else ""
         applied = f".apply_to({self._system!r})" if feedback.actual else ""
         return f"GraphonLQG({self._controller!r}, {self._kalman!r}{integrate}){applied}"
-
-
-def _reordered(model: Plant, plant: Plant) -> list[Array | None]:
-    """The orders of the plant's states and inputs in the model, each None if it is the same."""
-    orders = matching_orders(model, plant)
-    return [None if each is None or (np.diff(each) > 0).all() else each for each in orders]
 
 
 def _require_no_direct_term(estimator: Estimator, plant: Plant) -> None:

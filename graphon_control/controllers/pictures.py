@@ -11,9 +11,11 @@ from ..engines.specification import Specification
 from ..errors import InputError
 from ..numerics.dense.loop import Loop
 from ..numerics.dense.triangular import eigenvalues
+from ..plant.actuation import read_actuation
 from ..plant.model import Plant
 from ..plotting import by_eigenvalue
 from ..plotting.by_eigenvalue import Gains
+from ..plotting.poles import pole_map
 from ..plotting.style import PALETTE
 from ..support.checks import Array
 from ..support.directions import Directions
@@ -28,6 +30,18 @@ def open_loop_poles(plant: Plant) -> Array:
         plant.require_dense("The open-loop poles", 3)
         return eigenvalues(to_dense(plant.matrices[0])[None])[0]
     return plant.networks.source.eigenpairs.collect(lambda d: np.linalg.eigvals(plant.on(d)[0]))
+
+
+def pole_picture(
+    problem: Specification, closed: dict[str, Array], period: Any, delay: Any, ax: Any
+) -> Line2D:
+    """These poles beside the open loop's, which are taken over the same period."""
+    discrete = problem.timeline.discrete
+    opened = open_loop_poles(problem.plant)
+    ticks = read_actuation(problem.plant, problem.timeline, period, delay).period
+    if ticks:
+        opened = opened ** round(ticks) if discrete else np.exp(ticks * opened)
+    return pole_map(opened, closed, discrete or bool(ticks), ax)
 
 
 def gain_picture(

@@ -14,8 +14,10 @@ from ..errors import InputError
 from ..numerics.spectral.bases import NodeState, State
 from ..numerics.spectral.signals import TimeSignal
 from ..plant.actuation import IDEAL, Actuation, read_actuation
+from ..plant.limits import Limits, StateLimits
 from ..plant.model import Plant
 from ..plant.noise import Noise
+from ..plant.ports import Ports
 from ..plant.recording import Recording, within_memory
 from ..plant.signals import read_signal
 from ..plant.states import Signal
@@ -33,8 +35,8 @@ from .system import GraphonSystem
 class StateFeedback(ABC):
     """Takes a user's arguments to a `ControlLaw`, and shapes its results.
 
-    `Controller`, the public base of today's controllers, adds what only a linear law has. One that
-    is not linear derives from this class, and supplies the two abstract members.
+    `Controller`, the public base of the linear controllers, adds what only a linear law has. One
+    that is not linear derives from this class, and supplies the two abstract members.
     """
 
     def __init__(self, system: GraphonSystem, specification: Specification) -> None:
@@ -48,6 +50,11 @@ class StateFeedback(ABC):
     @abstractmethod
     def _law(self) -> ControlLaw:
         """What computes the input."""
+
+    @property
+    def _limits(self) -> tuple[Limits | None, StateLimits | None]:
+        """Those on the inputs and on the states that the law itself keeps."""
+        return None, None
 
     def _interconnection(self, noise: Noise | None = None) -> Interconnection:
         return state_feedback(self._specification, self._law, None, noise)
@@ -193,16 +200,8 @@ class StateFeedback(ABC):
         motion = self._motion(
             given.state, actuation, unknown, white, ticks, recording.where, generator(seed)
         )
-        states, inputs, self._diagnostics = motion.trajectory
-        target = self._law.target
-        return recording.response(
-            states,
-            inputs,
-            loads=[unknown, target.load] if target else [unknown],
-            reference=target and target.reference,
-            actuation=actuation,
-            commands=motion.commands,
-        )
+        self._diagnostics = motion.trajectory.diagnostics
+        return response_of(self, motion, recording, actuation, unknown)
 
     @quiet
     def to_iosystem(self, name: str | None = None) -> NonlinearIOSystem:
@@ -267,6 +266,44 @@ def simulation_times(
         timepts = timeline.horizon or timeline.settling_time(poles())
     times = timeline.times(timepts)
     return times if np.ndim(timepts) else actuation.default_times(timeline, times)
+
+
+def response_of(
+    controller: StateFeedback,
+    motion: Motion,
+    recording: Recording,
+    actuation: Actuation,
+    disturbance: TimeSignal,
+    model: Ports | None = None,
+    **options: Any,
+) -> NetworkResponse:
+    """A simulation's result, or else its failure with that in it. A filter has a `model`."""
+    states, inputs, _ = motion.trajectory
+    recording = recording.until(states.shape[1])
+    target = law_of(controller).target
+    known = [target.load] if target else []
+    if model and motion.estimates is not None:
+        options["estimates"] = recording.reported(model, motion.estimates, inputs, known)
+    of_inputs, of_states = controller._limits  # noqa: SLF001
+    response = recording.response(
+        states,
+        inputs,
+        loads=[disturbance, *known],
+        reference=target and target.reference,
+        commands=motion.commands,
+        limits=(actuation.limits or of_inputs, of_states),
+        held=bool(actuation.period),
+        **options,
+    )
+    if motion.failure:
+        motion.failure.response = response
+        raise motion.failure
+    return response
+
+
+def typical_poles_of(controller: StateFeedback) -> Array:
+    """Poles that tell a controller's time scale, for the package's own use."""
+    return controller._typical_poles()  # noqa: SLF001
 
 
 def specification_of(controller: StateFeedback) -> Specification:

@@ -67,10 +67,6 @@ class ControlLaw(ABC):
         """Minus the input, (places, m, batch). On a network `where` is None: all actuated nodes."""
 
     @abstractmethod
-    def response(self, state: State, ticks: Array, where: Any) -> Trajectory:
-        """The motion from these states at time 0."""
-
-    @abstractmethod
     def costs(self, state: State) -> Result:
         """The cost per node from each state, (batch,)."""
 
@@ -78,13 +74,25 @@ class ControlLaw(ABC):
     def pinned(self) -> "ControlLaw":
         """The same law on a path that no call changes, so that equal states give equal bits."""
 
+    def running(self) -> "ControlLaw":
+        """The same law for one simulation, which calls it in the order of time."""
+        return self.pinned()
+
     @property
     def target(self) -> Target | None:
         """What it tracks, if anything."""
         return None
 
 
-class ClosedLoop(ControlLaw):
+class AffineLaw(ControlLaw):
+    """A linear law with any known input, whose motion needs no steps."""
+
+    @abstractmethod
+    def response(self, state: State, ticks: Array, where: Any) -> Trajectory:
+        """The motion from these states at time 0."""
+
+
+class ClosedLoop(AffineLaw):
     """The linear law u = -K(t) x, whose responses add up."""
 
     @abstractmethod

@@ -210,7 +210,7 @@ class Traces:
         actuated = None if where is None else plant.inputs.among(where)
         self._rows = [where] * states + [actuated] * inputs
         self._times = times
-        self._index = 0
+        self.count = 0
         self.blocks: list[Array] = []
 
     def add(self, blocks: list[Array]) -> None:
@@ -219,5 +219,5 @@ class Traces:
         if not self.blocks:
             self.blocks = [np.empty((len(x), self._times, *x.shape[1:])) for x in blocks]
         for kept, x in zip(self.blocks, blocks):
-            kept[:, self._index] = x
-        self._index += 1
+            kept[:, self.count] = x
+        self.count += 1

@@ -1,6 +1,7 @@
 """The problem that a controller answers: a plant, its weights, a time base and a tolerance."""
 
 from collections.abc import Mapping
+from copy import copy
 from typing import Any, TypeVar
 
 from ..errors import InputError, warn
@@ -31,7 +32,8 @@ class Specification:
     """Checks a problem, and states it as each engine takes it. `weights` are Q, R, N and Qf.
 
     With `integral_action`, `plant` has the integrators, and `given_plant` has none. The
-    `given_weights` are on the user's states, and `weights` on the solvers'.
+    `given_weights` are on the user's states, as are the `stated_weights`, which leave out idle
+    integrators. The `weights` are on the solvers' states.
     """
 
     def __init__(
@@ -60,16 +62,16 @@ class Specification:
         self._shapes = {"Q": (n, n), "R": (m, m), "N": (n, m), "Qf": (n, n)}
         self.timeline = Timeline(plant.dt, horizon)
         self.given_weights = self._checked(weights)
-        self._stated_weights = self.given_weights if c is None else self._without_idle(c)
-        self.weights = reduced_weights(plant.ports, self._stated_weights)
+        self.stated_weights = self.given_weights if c is None else self._without_idle(c)
+        self.weights = reduced_weights(plant.ports, self.stated_weights)
         self.words = words.narrowed(
             spare_nodes=plant.has_spare_nodes,
-            costless=not self._stated_weights["Q"].is_definite,
+            costless=not self.stated_weights["Q"].is_definite,
             finite=self.timeline.finite,
         )
         self.networks = plant.networks_in(plant.a, plant.b, *self.weights.values())
         # Why the problem does not split by eigendirection; None if it does.
-        self.coupled_by = plant.coupled_by or why_unlike(self._stated_weights) or self._wide_span()
+        self.coupled_by = plant.coupled_by or why_unlike(self.stated_weights) or self._wide_span()
         self._check_method()
 
     def _wide_span(self) -> str | None:
@@ -158,7 +160,7 @@ class Specification:
         if not has_mass:
             return problem
         n = plant.ports.states.width
-        stated_q = self._stated_weights["Q"].matrix(plant.frame, (n, n))
+        stated_q = self.stated_weights["Q"].matrix(plant.frame, (n, n))
         return with_exact_groups(problem, plant, stated_q)
 
     @cached_property
@@ -168,6 +170,12 @@ class Specification:
         ports = self.plant.ports
         shape = ports.states.width - ports.own.width, ports.own.width
         return self.integral_action.matrix(ports.frame, shape)
+
+    def endless(self) -> "Specification":
+        """For a controller that runs on past its window: the same, on a time base with no end."""
+        endless = copy(self)
+        endless.timeline = Timeline(self.plant.dt, None)
+        return endless
 
     def on_plant(self, plant: Plant, method: str) -> "Specification":
         """The same weights, as they were written, for another plant with the same signals."""

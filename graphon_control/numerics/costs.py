@@ -33,6 +33,14 @@ SERIES_OVERHEAD = 1e-5
 BLOCK_SHARE = 0.25
 LANCZOS_STEPS = 25
 
+# A window of predictive control: its iterations, their mean terms of a series, and that series'
+# points; one entry of a product of dense matrices; and one unknown of a banded solve.
+WINDOW_ITERATIONS = 30
+WINDOW_TERMS = 12
+WINDOW_POINTS = 100
+MATRIX_PRODUCT_PER_TERM = 5e-11
+BANDED_PER_UNKNOWN = 3e-8
+
 # Dense matrices of the whole network.
 RICCATI_OVERHEAD = 0.01
 RICCATI_PER_SQUARE = 4e-6
@@ -118,6 +126,20 @@ def projection(operator: Multiplier, columns: float) -> float:
 def eigenvector_matrix(operator: Multiplier, entries: int) -> float:
     """The dense matrix of a function, from eigenpairs that are at hand."""
     return OUTER_PER_NODE_CUBED * entries * operator.size**3
+
+
+def window_by_eigenpairs(operator: Multiplier, columns: int, unknowns: int) -> float:
+    """One plan, in which a node has so many limited signals and so many unknowns."""
+    transforms = 2 * MATRIX_PRODUCT_PER_TERM * operator.size * columns
+    each = operator.size * (transforms + BANDED_PER_UNKNOWN * unknowns)
+    return eigh(operator) + WINDOW_ITERATIONS * each
+
+
+def window_by_series(operator: Multiplier, columns: int, unknowns: int) -> float:
+    """Likewise."""
+    term = BLOCK_SHARE * series_step(operator) + MATRIX_PRODUCT_PER_TERM * operator.size * columns
+    set_up = WINDOW_POINTS * BANDED_PER_UNKNOWN * unknowns
+    return columns * (set_up + WINDOW_ITERATIONS * WINDOW_TERMS * term)
 
 
 def _network_product(operator: Multiplier) -> float:

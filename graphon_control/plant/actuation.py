@@ -1,32 +1,15 @@
 """How commands reach the plant: every period, after a delay, and within limits."""
 
-from collections.abc import Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ..errors import InputError
-from ..support.checks import Array, positive_number, real_array
+from ..support.checks import Array, positive_number
 from ..support.timeline import DEFAULT_TIME_POINTS, MOST_DEFAULT_STEPS, STEP_SLACK, Timeline
-from .layouts import Layout
+from .limits import Limits, read_limits
 from .model import Plant
-from .signals import read_one_state
-
-# Stands for an infinite limit while that is read, since states and inputs must be finite.
-UNBOUNDED = 1e300
-
-
-class Limits(NamedTuple):
-    """The least and the greatest value of each signal, (places, n, 1). They may be infinite."""
-
-    low: Array
-    high: Array
-
-    def clip(self, values: Array) -> Array:
-        """For columns of the whole network."""
-        return np.clip(values, self.low.reshape(-1, 1), self.high.reshape(-1, 1))
 
 
 class Actuation(NamedTuple):
@@ -76,54 +59,3 @@ def read_actuation(
             f"period= too; a short one, such as {late / 10:g}, comes close to a continuous law."
         )
     return Actuation(1.0 if timeline.discrete and (late or bounds) else None, late, bounds)
-
-
-def read_limits(limits: Any, layout: Layout, what: str) -> Limits:
-    """Accept a pair (low, high), of which each is None or written like one of these signals."""
-    layout.topology.finite(f"{what}=")
-    is_pair = isinstance(limits, (tuple, list, np.ndarray)) and np.iterable(limits)
-    if not (is_pair and len(limits) == 2):
-        raise InputError(
-            f"{what} must be a pair (low, high), such as (-1, 1), or (0, None) for no upper limit."
-        )
-    sides = zip(limits, (-np.inf, np.inf), ("low", "high"))
-    low, high = (
-        _bound(missing if side is None else side, layout, f"The {name} side of {what}")
-        for side, missing, name in sides
-    )
-    require_room(Limits(low, high), layout, what)
-    return Limits(low, high)
-
-
-def require_room(limits: Limits, layout: Layout, what: str) -> None:
-    """Refuse limits that no value keeps. Their last axis may hold samples."""
-    low, high = (side.reshape(layout.size, -1) for side in np.broadcast_arrays(*limits))
-    crossed = (low > high) | (low == np.inf) | (high == -np.inf)
-    if crossed.any():
-        first = np.unravel_index(crossed.argmax(), crossed.shape)
-        raise InputError(
-            f"{what} leaves no room for {layout.labels(wired=False)[first[0]]}: its low limit is "
-            f"{low[first]:g}, and its high one {high[first]:g}. Write {what}=(low, high)."
-        )
-
-
-def _bound(value: Any, layout: Layout, what: str) -> Array:
-    return unbounded(read_one_state(bounded(value, what), layout, what).state.at(None))
-
-
-def bounded(value: Any, what: str) -> Any:
-    """What a user wrote, with a finite number in place of each infinite one."""
-    if isinstance(value, Mapping):
-        return {key: bounded(each, what) for key, each in value.items()}
-    if isinstance(value, (pd.Series, pd.DataFrame)):
-        return value.replace([-np.inf, np.inf], [-UNBOUNDED, UNBOUNDED])
-    if isinstance(value, (list, tuple)):
-        return [bounded(each, what) for each in value]
-    if isinstance(value, (Real, np.ndarray)):
-        return real_array(value, what).clip(-UNBOUNDED, UNBOUNDED)[()]
-    return value
-
-
-def unbounded(values: Array) -> Array:
-    """The reverse, for what was read."""
-    return np.where(abs(values) >= UNBOUNDED, np.copysign(np.inf, values), values)

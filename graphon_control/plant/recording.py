@@ -1,6 +1,7 @@
 """What a simulation records, and the response that it makes of it."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import partial, wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -13,9 +14,10 @@ from ..results.response import NetworkResponse
 from ..support.checks import Array
 from ..support.diagnostics import representable
 from ..support.labels import sums_by_label
+from ..support.matrices import entries_of
 from ..support.memory import require_memory
-from .actuation import Actuation
 from .layouts import Layout, NodeLayout
+from .limits import Limits, StateLimits
 from .model import Plant
 from .ports import Ports
 from .signals import times_matrix
@@ -64,7 +66,7 @@ class Recording:
         *,
         loads: Sequence[TimeSignal] = (),
         reference: TimeSignal | None = None,
-        actuation: Actuation | None = None,
+        limits: tuple[Limits | None, StateLimits | None] = (None, None),
         commands: Array | None = None,
         **options: Any,
     ) -> Response:
@@ -84,11 +86,13 @@ class Recording:
             options["reference"] = reference.resampled(self._ticks).samples(places)
         if commands is not None:
             options["commands"] = self._of_chosen(ports.inputs, commands)
-        if actuation and actuation.period:
-            options["held"] = True
-        if actuation and actuation.limits:
-            shown = slice(None) if chosen is None else ports.inputs.among(chosen)
-            options["limits"] = np.column_stack([side[shown].ravel() for side in actuation.limits])
+        of_inputs, of_states = limits
+        if of_inputs:
+            options["limits"] = self._limits_of(
+                ports.inputs, [side.reshape(1, -1) for side in of_inputs]
+            )
+        if of_states:
+            options["state_limits"] = self._limits_of(ports.own, of_states.at(self._ticks))
         return kind(
             self._times,
             representable(states, "The response"),
@@ -102,6 +106,18 @@ class Recording:
             discrete=bool(plant.dt),
             **{"network": ports.subject().marked, **options},
         )
+
+    def _limits_of(self, layout: Layout, sides: list[Array]) -> Array:
+        """From both sides (times or 1, entries) to those at the chosen nodes, (entries, 2, ...)."""
+        both = np.stack(np.broadcast_arrays(*sides)).transpose(2, 0, 1)
+        chosen = self._chosen
+        return both if chosen is None else both[entries_of(layout.among(chosen), layout.width)]
+
+    def until(self, count: int) -> "Recording":
+        """The same for its first so many times."""
+        shorter = copy(self)
+        vars(shorter).update(_times=self._times[:count], _ticks=self._ticks[:count])
+        return shorter
 
     def reported(
         self, ports: Ports, states: Array, inputs: Array, loads: Sequence[TimeSignal]

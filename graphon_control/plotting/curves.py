@@ -108,7 +108,7 @@ def reference_curves(time: Array, curves: Array, ax: Axes) -> None:
 
 
 def limit_curves(time: Array, limits: Array, ax: Axes) -> None:
-    """Draw the distinct finite limits of the nodes shown, which are (nodes, 2[, times])."""
+    """Draw the distinct finite limits of the nodes shown, which are (nodes, 2, 1 or times)."""
     shown = limits[thinned(len(limits))]
     sides = np.broadcast_to(shown.reshape(2 * len(shown), -1), (2 * len(shown), len(time)))
     distinct = np.unique(sides[np.isfinite(sides).any(axis=1)], axis=0)
@@ -117,6 +117,7 @@ def limit_curves(time: Array, limits: Array, ax: Axes) -> None:
     lines = ax.plot(time, distinct.T, color=LIMIT_COLOUR, linestyle=":", linewidth=width)
     if lines and not labelled:
         lines[0].set_label("limit")
+        ax.margins(y=0.25)  # room for the legend, since curves lie along the limits
 
 
 def estimate_curves(states: list[Line2D], estimates: Array, ax: Axes) -> list[Line2D]:

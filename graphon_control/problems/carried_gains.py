@@ -167,3 +167,34 @@ def matching_orders(design: Plant, plant: Plant) -> tuple[Array | None, Array | 
             "its zeros in the same places."
         )
     return sparse.csr_array(both).indices, inputs
+
+
+def require_same_order(model: Plant, plant: Plant) -> None:
+    """Refuse a plant for a controller that keeps its `model`, unless their signals stand alike."""
+    plant.finite("apply_to")
+    require_same_signals(model, plant)
+    difference = signal_difference(model, plant)
+    orders = () if difference else matching_orders(model, plant)
+    if any(each is not None and (np.diff(each) < 0).any() for each in orders):
+        difference = "their states stand in another order"
+    if difference:
+        raise InputError(
+            f"The controller's model and this plant do not fit: {difference}. Build it as the "
+            "model was built, from a copy of that network."
+        )
+
+
+def signal_difference(ours: Plant, theirs: Plant) -> str | None:
+    """How two plants differ in their signals or their time base, if they do."""
+    networks = ours.frame.network, theirs.frame.network
+    if networks[0] is not networks[1] and networks[0].nodes != networks[1].nodes:
+        return "their nodes differ, or stand in another order"
+    if ours.node_shape != theirs.node_shape:
+        return f"their nodes have (states, inputs) = {ours.node_shape} and {theirs.node_shape}"
+    if ours.dt != theirs.dt:
+        return f"they have dt={ours.dt} and dt={theirs.dt}"
+    if ours.ports.own.size != theirs.ports.own.size or ours.shape[0] != theirs.shape[0]:
+        return "they differ in their number of states, or of algebraic ones"
+    if list(ours.inputs.place_labels) != list(theirs.inputs.place_labels):
+        return "they have inputs at different nodes"
+    return None

@@ -1,7 +1,7 @@
 """Run a stationary filter over recorded data, in which samples may be missing.
 
-A sensor whose sample is missing makes no correction. In continuous time that holds from the sample
-before to the sample after, since the measurement between them is unknown.
+A sensor whose sample is missing makes no correction. In continuous time that holds halfway to the
+samples before and after it, and those keep their values up to there.
 """
 
 import numpy as np
@@ -20,10 +20,27 @@ def estimates(estimator: Estimator, run: Run) -> Result:
     present = ~np.isnan(run.signal[-1]).reshape(-1, len(run.ticks))
     if present.all() and not estimator.current:
         return _driven(estimator, run, None)
-    run = run._replace(signal=[np.nan_to_num(each) for each in run.signal])
     if estimator.discrete:
-        return _step_by_step(estimator, run, present)
-    return _in_stretches(estimator, run, present[:, 1:] & present[:, :-1])
+        return _step_by_step(estimator, _without_nan(run), present)
+    changes = np.flatnonzero((present[:, 1:] != present[:, :-1]).any(axis=0))
+    # Every sample's set of sensors now holds over the intervals on both sides of it.
+    sets = np.insert(present[:, :-1], changes + 1, present[:, changes + 1], axis=1)
+    values, diagnostics = _in_stretches(estimator, _without_nan(_halved(run, changes)), sets)
+    return Result(np.delete(values, changes + 1 + np.arange(len(changes)), axis=1), diagnostics)
+
+
+def _without_nan(run: Run) -> Run:
+    return run._replace(signal=[np.nan_to_num(each) for each in run.signal])
+
+
+def _halved(run: Run, intervals: Array) -> Run:
+    """With a sample in the middle of these intervals. Beside a gap it repeats the one at hand."""
+
+    def with_middles(samples: Array) -> Array:
+        ends = samples[..., intervals], samples[..., intervals + 1]
+        return np.insert(samples, intervals + 1, (np.fmin(*ends) + np.fmax(*ends)) / 2, axis=-1)
+
+    return run._replace(ticks=with_middles(run.ticks), signal=list(map(with_middles, run.signal)))
 
 
 def _driven(estimator: Estimator, run: Run, present: Array | None) -> Result:

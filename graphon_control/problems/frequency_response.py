@@ -18,7 +18,7 @@ from ..engines.linear_system import NetworkMap, term_map
 from ..errors import warn
 from ..numerics.choice import allows_dense
 from ..numerics.dense.frequency.transfer import Transfer
-from ..numerics.dense.stacks import masked
+from ..numerics.dense.stacks import masked, size
 from ..numerics.sparse.resolvent import Resolvent, optimal_resolvent, real_product
 from ..numerics.spectral.bases import NodeState
 from ..plant.layouts import Layout
@@ -31,6 +31,7 @@ from ..support.matrices import FEW_STATES, chosen, entries_of, to_dense
 from ..support.memory import require_memory
 from ..support.progress import progress_bar
 from ..support.timeline import START
+from ..support.tolerances import ROUND_OFF
 from .interconnection import Interconnection, dense_stacks, own_map, stacks_on
 
 ASK_FOR_LESS = "Pass source= and nodes= to choose some of the nodes, or fewer frequencies."
@@ -112,7 +113,10 @@ class _Request:
         """(k, F, p, m)."""
         a, b, c, d = stacks
         system = Transfer(a, b, c, d, self.channel.link.discrete).reduced().system
-        return system.at(np.broadcast_to(self.points, (len(a), len(self.points))))
+        values = system.at(np.broadcast_to(self.points, (len(a), len(self.points))))
+        distances = abs(self.points[:, None] - system.poles[:, None]).min(axis=2)
+        values[distances <= ROUND_OFF * size(system.a)[:, None]] = np.nan
+        return values
 
     def by_direction(self, places: Array) -> Result:
         channel = self.channel

@@ -38,6 +38,7 @@ from ..plant.terms import Term
 from ..support.caching import cached_property
 from ..support.checks import Array
 from ..support.matrices import agree
+from .carried_gains import signal_difference
 from .estimation import Estimator
 from .interconnection import Interconnection, load_map, own_map
 from .running.motion import Motion, running_motion
@@ -300,19 +301,3 @@ def require_same_plant(ours: Plant, theirs: Plant) -> None:
             f"The controller and the filter are on different plants: {difference}. Build both on "
             "one GraphonSystem, or pass controller.apply_to(kalman.system)."
         )
-
-
-def signal_difference(ours: Plant, theirs: Plant) -> str | None:
-    """How two plants differ in their signals or their time base, if they do."""
-    networks = ours.frame.network, theirs.frame.network
-    if networks[0] is not networks[1] and networks[0].nodes != networks[1].nodes:
-        return "their nodes differ, or stand in another order"
-    if ours.node_shape != theirs.node_shape:
-        return f"their nodes have (states, inputs) = {ours.node_shape} and {theirs.node_shape}"
-    if ours.dt != theirs.dt:
-        return f"they have dt={ours.dt} and dt={theirs.dt}"
-    if ours.ports.own.size != theirs.ports.own.size or ours.shape[0] != theirs.shape[0]:
-        return "they differ in their number of states, or of algebraic ones"
-    if list(ours.inputs.place_labels) != list(theirs.inputs.place_labels):
-        return "they have inputs at different nodes"
-    return None

@@ -82,8 +82,11 @@ def margins(link: Interconnection) -> Margins:
     peak = _extreme(link, maps, partial(_if_stable, _skewed_peak), what)
     if peak.estimate == np.inf:
         raise InputError(UNSTABLE)
-    haste = _extreme(link, maps, _inverse_delay, what)
-    ticks = float(np.divide(1, haste.bound))
+    haste = _extreme(link, maps, _inverse_delay, what).bound
+    if link.correction:  # a filter that is told of the delay may be the first to fail
+        told = [link.closed, link.b, *maps[2:]]
+        haste = max(haste, _extreme(link, told, _inverse_delay, what).bound)
+    ticks = float(np.divide(1, haste))
     delay = (float(np.round(ticks)) if link.discrete else ticks) * link.problem.timeline.unit
     return Margins(1 / peak.bound, delay, peak.exact)
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..engines.choose import drive
-from ..engines.closed_loop import ClosedLoop, ControlLaw, Part, Trajectory
+from ..engines.closed_loop import AffineLaw, ClosedLoop, Part, Trajectory
 from ..engines.linear_system import LinearSystem, NetworkMap, Run, VaryingGain
 from ..engines.specification import Specification
 from ..errors import warn
@@ -29,7 +29,7 @@ from .correlated_noise import noise_response
 
 def simulate(
     problem: Specification,
-    law: ControlLaw,
+    law: AffineLaw,
     linear: ClosedLoop,
     start: State,
     ticks: Array,

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..engines.choose import engine_for
-from ..engines.closed_loop import ClosedLoop, ControlLaw, Target, Trajectory
+from ..engines.closed_loop import AffineLaw, ClosedLoop, ControlLaw, Target, Trajectory
 from ..engines.coupled.engine import CoupledEngine
 from ..engines.engine import OptimalMotion, SetPoint
 from ..engines.specification import Specification
@@ -47,7 +47,7 @@ FAR_AWAY = (
 
 
 @dataclass(frozen=True, eq=False)
-class TrackingLaw(ControlLaw):
+class TrackingLaw(AffineLaw):
     """The `linear` loop of `problem`, with a reference and a load on the solvers' states."""
 
     problem: Specification

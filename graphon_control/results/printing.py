@@ -24,6 +24,12 @@ def span(values: Array, noun: str) -> str:
     return f"{counted(values.size, noun)} {reach}"
 
 
+def listed(items: Sequence[Any], most: int = 5) -> str:
+    """Such as "1, 2, 3" or "a, b, c, d, e and 7 more"."""
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + more
+
+
 def brief(value: Any) -> str:
     """A number itself, and of several their range."""
     return span(np.asarray(value), "value") if np.ndim(value) else f"{value:.6g}"

@@ -16,7 +16,7 @@ from ..support.checks import Array, whole_number
 from ..support.labels import apart_from
 from .printing import counted, span
 from .response_plot import ResponsePlot
-from .signals import Grid, Rows, Signal, named, with_overlays
+from .signals import Grid, Rows, Signal, named, with_limits, with_overlays
 from .snapshots import DrawableInTime, Snapshots
 
 
@@ -58,6 +58,7 @@ class NetworkResponse(control.TimeResponseData, DrawableInTime):
         rows: tuple[Rows | None, Rows | None] = (None, None),
         commands: Array | None = None,
         limits: Array | None = None,
+        state_limits: Array | None = None,
         held: bool = False,
     ) -> None:
         """`states` is (nodes, times, n, traces), and `inputs` (input nodes, times, m, traces).
@@ -66,8 +67,8 @@ class NetworkResponse(control.TimeResponseData, DrawableInTime):
         A `reference` (nodes, states, times) is drawn with a node's first states.
         `estimates` are shaped as the states, or as the first few at each node. A continuum has no
         `network`. States or inputs that are not listed node by node have `rows`, one for each.
-        `commands` are shaped as the inputs, and their `limits` (inputs, 2). Inputs that are `held`
-        are drawn as steps.
+        `commands` are shaped as the inputs, and their `limits` (inputs, 2, 1 or times), as are the
+        `state_limits`. Inputs that are `held` are drawn as steps.
         """
         self._reference = None if reference is None else reference.reshape(-1, len(time))
         self._network = network
@@ -77,6 +78,7 @@ class NetworkResponse(control.TimeResponseData, DrawableInTime):
         self._continuum = continuum
         self._stepped = discrete or held
         self._limits = limits
+        self._state_limits = state_limits
         n_traces = states.shape[-1]
         shape = (-1, n_traces, len(time)) if many else (-1, len(time))
         self._state_rows = rows[0] or Grid(names[0], self._places(self.nodes))
@@ -143,12 +145,11 @@ class NetworkResponse(control.TimeResponseData, DrawableInTime):
     def _signals(self) -> list[Signal]:
         """The states of a node, then its inputs if a recorded node has any."""
         signals = with_overlays(self._state_rows, self.x, self._reference, self._estimates)
+        signals = with_limits(signals, self._state_rows, self._state_limits)
         if self.u is None:
             return signals
         inputs = self._input_rows.split(self.u, is_input=True, stepped=self._stepped)
-        if self._limits is not None:
-            inputs = [each._replace(limits=self._limits[list(each.numbers)]) for each in inputs]
-        return signals + inputs
+        return signals + with_limits(inputs, self._input_rows, self._limits)
 
     def _require_trace(self, trace: int) -> None:
         if whole_number(trace, "trace") >= max(self.ntraces, 1):

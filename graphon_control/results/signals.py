@@ -29,7 +29,7 @@ class Signal(NamedTuple):
     estimates: Array | None = None  # shaped as the values
     # If `nodes` are only numbers: (numbers, the network's nodes), true where one belongs to a node.
     reach: sparse.csr_array | None = None
-    limits: Array | None = None  # (nodes, 2), or (nodes, 2, times)
+    limits: Array | None = None  # (nodes, 2, 1 or times)
 
     @property
     def title(self) -> str:
@@ -100,6 +100,15 @@ def with_overlays(
         for i, each in enumerate(rows.first(len(estimates)).split(estimates)):
             signals[i] = signals[i]._replace(estimates=each.values)
     return signals
+
+
+def with_limits(signals: list[Signal], rows: Grid | Rows, limits: Array | None) -> list[Signal]:
+    """The same signals, of which the first get their rows of the `limits`, if given."""
+    if limits is None:
+        return signals
+    limited = rows.first(len(limits)).split(limits)
+    found = [signal._replace(limits=each.values) for signal, each in zip(signals, limited)]
+    return found + signals[len(found) :]
 
 
 def named(signals: list[Signal], name: str | None) -> Signal:

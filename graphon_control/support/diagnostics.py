@@ -24,7 +24,7 @@ class Diagnostics:
     Attributes
     ----------
     method : str
-        ``"eig"``, ``"matrix-free"`` or ``"dense"``.
+        ``"eig"``, ``"matrix-free"`` or ``"dense"``; for a plan from a QP solver, ``"sparse"``.
     error_estimate : float
         The estimated relative error of the method, round-off aside. It is 0 for the eigenpairs of
         a finite network.

@@ -146,6 +146,20 @@ class Timeline:
             raise InputError("timepts must be a final time or a 1-D array of increasing times.")
         return times
 
+    def sample_ticks(self, timepts: Any) -> Array:
+        """Those of the samples of a reference or a load, which must cover any horizon."""
+        unbounded = Timeline(self._counts_steps or self.discrete * self.unit, None)
+        horizon = self.horizon
+        times = unbounded.times(timepts)
+        if (np.diff(times) <= 0).any():
+            raise InputError("timepts repeats a time. For a step, put two times close together.")
+        if horizon and (times[0] != 0 or times[-1] < horizon * (1 - TIME_ROUND_OFF)):
+            raise InputError(
+                f"timepts runs from {times[0]:g} to {times[-1]:g}, and must cover the horizon: "
+                f"start at 0, and end at {horizon:g} or later."
+            )
+        return unbounded.ticks(times)
+
     def grid(self, end: float) -> Array:
         """Evenly spaced times from 0 to `end`."""
         if not self.discrete:

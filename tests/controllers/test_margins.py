@@ -19,10 +19,11 @@ from helpers.running import (
     peak_gain,
     radius_with_delay,
 )
-from scipy import linalg, sparse
+from scipy import linalg, optimize, sparse
 
 from graphon_control import (
     AccuracyWarning,
+    ConvergenceError,
     GraphonLQR,
     GraphonSystem,
     GraphonWarning,
@@ -142,6 +143,26 @@ def test_platoon_has_the_poles_and_the_delay_margin_of_one_car():
         assert abs(many.poles(**options)[:, None] - few.poles(**options)).min(axis=1).max() < 1e-9
 
 
+@pytest.mark.parametrize("cars", [100, 300])
+def test_a_long_platoon_keeps_its_huge_and_tiny_responses(cars):
+    """The first car's force moves car i by (s + 1)^i / (s² + s + 1)^(i + 1)."""
+    chain = StepGraphon(nx.path_graph(cars, nx.DiGraph), directed="drives")
+    system = GraphonSystem(chain, [[0, 1], [0, 0]], FORCE, coupling="adjacency")
+    law = GraphonLQR(system, 1).with_gain(np.ones((1, 2)) * (1 - W))
+    s = 1j * np.array([0.85, 3])
+    last = law.frequency_response(s.imag, source=[0], nodes=[cars - 1], G=FORCE, C=[[1, 0]])
+    assert_close(last.frdata[0, 0] / ((s + 1) / (s * s + s + 1)) ** cars * (s + 1), [1, 1], 1e-9)
+    if cars == 100:
+
+        def gain(omega):
+            s = 1j * omega
+            column = ((s + 1) / (s * s + s + 1)) ** np.arange(cars) / (s * s + s + 1)
+            return np.linalg.norm(linalg.toeplitz(column, 0 * column), 2)
+
+        peak = optimize.minimize_scalar(lambda w: -np.log(gain(w)), (0.8, 0.85, 0.9))
+        assert law.hinf_norm(FORCE, [[1, 0]]) == pytest.approx(gain(peak.x), rel=1e-7)
+
+
 def test_gain_and_phase_margins_of_an_integrator():
     margins = GraphonLQR(GraphonSystem(nx.path_graph(3), 0), 4).margins()
     assert margins.disk == pytest.approx(2)
@@ -162,6 +183,9 @@ def test_odd_units(scale, method):
     assert lqr.margins().delay == pytest.approx(usual.margins().delay, rel=1e-8)
     norm = usual.hinf_norm(FORCE, [[1, 0]])
     assert lqr.hinf_norm(FORCE * scale, [[1, 0]]) == pytest.approx(norm, rel=1e-8)
+    assert system.hinf_norm(FORCE * scale, [[1, 0]]) == pytest.approx(
+        masses().hinf_norm(FORCE, [[1, 0]])
+    )
 
 
 @pytest.mark.parametrize("kind", ["identical", "unlike"])
@@ -230,9 +254,13 @@ def test_open_loop_and_algebraic_states():
         lqr.with_gain(1)
 
 
-def test_a_pole_at_a_frequency_is_named():
-    with pytest.warns(GraphonWarning, match="omega = 0"):
-        GraphonSystem(nx.path_graph(3), -W, coupling="laplacian").frequency_response([0, 1])
+def test_a_pole_at_a_frequency_is_named(without):
+    for kind in "identical", "unlike":
+        with pytest.warns(GraphonWarning, match="omega = 0"):
+            masses(kind, ground=0).frequency_response([0, 1])
+    without(Path.DENSE)
+    with pytest.raises(ConvergenceError, match="Leave that frequency out"):
+        masses("unlike", ground=0).frequency_response([0, 1])
 
 
 def test_integral_action_rejects_a_constant_disturbance():

@@ -159,7 +159,7 @@ def test_algebraic_states_follow_the_applied_input():
 
 def test_limits_by_node():
     lqr = GraphonLQR(masses("few inputs"), 1)
-    response = lqr.simulate(X0, TIMES, period=0.1, limits=({0: -0.1, 4: -np.inf}, [0.2, np.inf]))
+    response = lqr.simulate(X0, TIMES, period=0.1, limits=({0: -0.1}, [0.2, np.inf]))
     assert_close(response.inputs, response.commands.clip([[-np.inf], [-0.1]], [[0.2], [np.inf]]), 0)
     assert (response.inputs != response.commands).any()
 
@@ -180,6 +180,19 @@ def test_integrators_do_not_wind_up(dt, period):
     assert response.commands.max() > 0.3 == response.inputs.max()
     assert rooms.max() < 1.08
     assert_close(rooms[:, -1], np.ones(3), 1e-6)
+
+
+def test_a_stiff_building_in_seconds_and_joules():
+    """Air, walls and a sensor with a lag of 1 ms. A short period comes close to no period."""
+    A = np.array([[-550, 500, 0], [500, -520, 0], [1, 0, -1]]) + np.diag([-80.0, 0, 0]) * W
+    E = np.diag([1e5, 2e7, 1e-3])
+    rooms = GraphonSystem(nx.path_graph(3), A, [[1], [0], [0]], E=E, coupling="laplacian")
+    design = GraphonLQR(rooms, np.diag([1, 0, 0, 1e-7]), 1e-5, integral_action=[[1, 0, 0]]).track(
+        21
+    )
+    times = 3600 * np.arange(49)
+    runs = (design.simulate(15, times, period=each, limits=(0, 2500)) for each in (None, 60))
+    assert_close(*(run.states[::4] for run in runs), 1e-3)
 
 
 def test_halt_of_the_integrators_is_the_usual_one():
@@ -241,7 +254,9 @@ def test_poles_of_a_sampled_loop_on_a_continuum():
 
 
 def test_default_times_hold_each_change_and_pictures_show_it():
-    response = GraphonLQR(masses(), 1).simulate(X0, 3, period=0.7, delay=0.1, limits=LIMITS)
+    lqr = GraphonLQR(masses(), 1)
+    assert_close(lqr.plot_poles(period=2).get_xdata(), lqr.poles(2).real, 0)
+    response = lqr.simulate(X0, 3, period=0.7, delay=0.1, limits=LIMITS)
     assert all(np.isclose(response.time, t).any() for t in (0.7, 0.8, 2.9, 3))
     inputs = response.plot().axes[-1, 0]
     assert inputs.lines[0].get_drawstyle() == "steps-post"

@@ -107,7 +107,11 @@ def test_poles_cost_and_margins(case):
     assert margins.disk == pytest.approx(disk_margin(loop), rel=1e-7)
     if not dt:
         delay = margins.delay
-        assert growth_with_delay(loop, 0.9999 * delay) < 0 < growth_with_delay(loop, 1.0001 * delay)
+        loops = loop, control.ss(written.a, written.b, written.gain, 0)
+        before, after = (
+            max(growth_with_delay(each, f * delay) for each in loops) for f in (0.9999, 1.0001)
+        )
+        assert before < 0 < after
         held = control.c2d(control.ss(written.a, written.b, written.gain, 0), 0.2)
         assert_same_poles(lqg.poles(0.2), np.linalg.eigvals(held.A - held.B @ held.C), 1e-7)
     full = control.ss(written.closed, written.from_w, np.eye(10, len(told)), 0, dt)
@@ -258,15 +262,17 @@ def test_continuous_filter_with_gaps(kind):
     a, b = matrices(system)
     kalman = GraphonKalman(system, 1, 0.1, C=[[1, 0]])
     y = random_state(5, 41)
-    y[1, 5:9] = y[:, 20] = y[4, 0] = np.nan
+    y[1, 5:9] = y[:, 20] = y[4, ::2] = np.nan
     x, expected = np.ones(10), [np.ones(10)]
     for before, after in zip(y.T, y.T[1:]):
-        gain = kalman.gain() * ~np.isnan(before + after)
-        level, slope = np.nan_to_num(before), np.nan_to_num(after - before) / 0.1
-        generator = np.zeros((12, 12))
-        generator[:10] = np.c_[a - gain @ C, gain @ slope, gain @ level + b @ np.full(5, 0.3)]
-        generator[10, 11] = 1
-        x = linalg.expm(0.1 * generator)[:10] @ np.r_[x, 0, 1]
+        middle = np.ma.masked_invalid([before, after]).mean(axis=0).filled(np.nan)
+        for first, last in (before, middle), (middle, after):
+            gain = kalman.gain() * ~np.isnan(first + last)
+            level, slope = np.nan_to_num(first), np.nan_to_num(last - first) / 0.05
+            generator = np.zeros((12, 12))
+            generator[:10] = np.c_[a - gain @ C, gain @ slope, gain @ level + b @ np.full(5, 0.3)]
+            generator[10, 11] = 1
+            x = linalg.expm(0.05 * generator)[:10] @ np.r_[x, 0, 1]
         expected.append(x)
     found = kalman.estimate(TIMES, y, 0.3, 1, missing="skip", nodes=[3])
     assert_close(found.states, np.transpose(expected)[6:8], 1e-9)

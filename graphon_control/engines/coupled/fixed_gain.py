@@ -40,8 +40,8 @@ def require_poles(size: int, *, forced: bool = False) -> None:
     if size > MOST_POLES and not forced:
         raise TooLargeError(
             f"The poles of this loop are the eigenvalues of a dense matrix, and {size:,} states "
-            f"are over the limit of {MOST_POLES:,} for that. Use cost, which is inf from a state "
-            "that excites an unstable mode, or simulate."
+            f"are over the limit of {MOST_POLES:,} for that. Use simulate; or, without a period, "
+            "cost, which is inf from a state that excites an unstable mode."
         )
     require_memory(4 * size**2, "The closed loop", "Use cost or simulate.")
 

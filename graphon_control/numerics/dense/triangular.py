@@ -4,6 +4,8 @@ A platoon in which each car hears only those ahead has such a matrix, with one b
 Round-off in the whole matrix would move an eigenvalue that n cars share by about its n-th root.
 """
 
+from graphlib import TopologicalSorter
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -16,6 +18,17 @@ def irreducible_blocks(pattern: Array) -> list[Array]:
     """The rows (blocks, size) that lead to each other through nonzero entries, for each size."""
     count, labels = connected_components(sparse.csr_array(pattern), connection="strong")
     return list(rows_by_size(labels, np.ones(count, dtype=bool)))
+
+
+def triangular_order(pattern: Array) -> Array:
+    """An order of the rows in which the matrix is block upper triangular."""
+    count, labels = connected_components(sparse.csr_array(pattern), connection="strong")
+    rows, columns = (labels[each] for each in np.nonzero(pattern))
+    links = sparse.csr_array((rows != columns, (columns, rows)), (count, count))
+    links.eliminate_zeros()
+    earlier = np.split(links.indices, links.indptr[1:-1])
+    order = TopologicalSorter(dict(enumerate(map(np.ndarray.tolist, earlier)))).static_order()
+    return np.argsort(np.argsort(list(order))[labels], kind="stable")
 
 
 def eigenvalues(matrices: Array) -> Array:

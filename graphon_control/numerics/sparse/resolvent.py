@@ -1,6 +1,7 @@
 """Solve (z - M) x = f for a large closed loop M, at complex points z."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from ...errors import ConvergenceError
 from ...support.caching import cached_property
 from ...support.checks import Array
-from ...support.diagnostics import Diagnostics, judge
+from ...support.diagnostics import Diagnostics, judge, with_error
 from ...support.tolerances import EPS, TINY
 from ..problem import CoupledProblem
 from .dynamics import Dynamics
@@ -38,6 +39,10 @@ def real_product(matrix: Any, x: Array) -> Array:
     return real + 1j * imaginary
 
 
+def _largest(columns: Array) -> Array:
+    return np.maximum(abs(columns).max(axis=0), TINY)
+
+
 class Resolvent:
     """By sparse factors where the gain can enter them, and by GMRES for what those leave."""
 
@@ -48,10 +53,8 @@ class Resolvent:
 
     def __matmul__(self, x: Array) -> Array:
         """M x."""
-        record = self.diagnostics
-        self.diagnostics = Diagnostics(
-            record.method, record.error_estimate, record.products + x.shape[1]
-        )
+        products = self.diagnostics.products + x.shape[1]
+        self.diagnostics = replace(self.diagnostics, products=products)
         return self._dynamics.apply(x)[0]
 
     @cached_property
@@ -61,19 +64,23 @@ class Resolvent:
     def solve(self, forces: Array, point: complex) -> Array:
         """x for the columns f."""
         goal = max(self._tol / RESIDUAL_MARGIN, 100 * EPS)
-        sizes = np.maximum(np.linalg.norm(forces, axis=0), TINY)
         factors = self._dynamics.shifted_solver(complex(point))
         x = factors(forces + 0j) if factors else np.zeros(forces.shape, complex)
-        residuals = np.linalg.norm(forces - self._shifted(point, x), axis=0) / sizes
-        # A stiff loop's residual cannot fall below the round-off of its products.
-        floors = EPS * self._rate * np.linalg.norm(x, axis=0) / sizes
-        for column in np.flatnonzero(~(residuals <= np.clip(10 * floors, goal, self._tol))):
+        # A residual cannot fall below the round-off of the products with x.
+        floors = RESIDUAL_MARGIN * EPS * self._rate * _largest(x) / _largest(forces)
+        is_solved = self._residuals(forces, point, x) <= np.maximum(goal, floors)
+        for column in np.flatnonzero(~is_solved):
             x[:, column] = self._by_gmres(forces[:, column], point, goal)
-        residuals = np.linalg.norm(forces - self._shifted(point, x), axis=0) / sizes
-        error = float(max(residuals.max(), self.diagnostics.error_estimate))
-        judge("The frequency response", float(residuals.max()), self._tol, NEAR_A_POLE)
-        self.diagnostics = Diagnostics("matrix-free", error, self.diagnostics.products)
+        if factors and is_solved.all():  # what a pole's round-off does, as dx/dz = -(z - M)⁻¹ x
+            errors = EPS * self._rate * _largest(factors(x / _largest(x)))
+        else:
+            errors = self._residuals(forces, point, x)
+        judge("The frequency response", float(errors.max()), self._tol, NEAR_A_POLE)
+        self.diagnostics = with_error(self.diagnostics, float(errors.max()))
         return x
+
+    def _residuals(self, forces: Array, point: complex, x: Array) -> Array:
+        return _largest(forces - self._shifted(point, x)) / _largest(forces)
 
     def _shifted(self, point: complex, x: Array) -> Array:
         columns = x.reshape(len(x), -1)

@@ -91,7 +91,7 @@ class Chebyshev:
         """The forward recurrence on the n components of the states, where those are the fewer."""
         total = np.zeros((coefficients.shape[1], len(x), x.shape[2]))
         with progress_bar("Applying the network", total=len(coefficients)) as bar:
-            for coefficient, image in zip(coefficients, self._images(x.reshape(len(x), -1))):
+            for coefficient, image in zip(coefficients, self.images(x.reshape(len(x), -1))):
                 components = np.ascontiguousarray(image.reshape(x.shape).swapaxes(0, 1))
                 total += np.einsum("pn,nxs->pxs", coefficient, components)
                 bar.update()
@@ -135,14 +135,14 @@ class Chebyshev:
 
     def _on(self, coefficients: Array, columns: Array) -> Array:
         """Each entry's series times the columns, (p, n, n_nodes, batch). One recurrence serves."""
-        images = self._images(columns)
+        images = self.images(columns)
         total = np.multiply.outer(coefficients[0], next(images))
         term = np.empty_like(total)
         for coefficient, image in zip(coefficients[1:], images):
             total += np.multiply.outer(coefficient, image, out=term)
         return total
 
-    def _images(self, columns: Array) -> Iterator[Array]:
+    def images(self, columns: Array) -> Iterator[Array]:
         """T₀, T₁, ... times the columns. Each takes its product only when it is asked for."""
         previous = None
         current = columns

@@ -100,6 +100,11 @@ class TimeSignal:
         """The values (places, n, K)."""
         return np.moveaxis(self.in_time(self.shapes.at(where)), 0, -1)
 
+    def rows_at(self, ticks: Array) -> Array:
+        """The flat values on a network, (ticks, entries); of a constant, one row."""
+        samples = (self if self.is_constant else self.resampled(ticks)).samples()
+        return samples.reshape(-1, samples.shape[-1]).T
+
     def state_at(self, tick: Array) -> State:
         """The value at one tick."""
         return state_of(self.resampled(tick).samples, self.shapes.on_nodes)

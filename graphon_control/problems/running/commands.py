@@ -28,7 +28,7 @@ class Commands:
             is_cheap = loop.sparse_gain() is not None or forms_gain(link.method, n_inputs, n_states)
             if is_cheap and not isinstance(link.gain.matrix, LinearOperator):
                 self.gain = link.gain.matrix
-        self._law = link.law.pinned() if self.gain is None else link.law
+        self._law = link.law.running() if self.gain is None else link.law
 
     def __call__(self, z: Array, tick: float) -> Array:
         """(inputs, batch)."""

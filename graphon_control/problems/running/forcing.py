@@ -18,6 +18,12 @@ class Forcing:
         self._varying = [signal for signal in signals if not signal.is_constant]
         self.knots = np.unique(np.concatenate([[], *(each.ticks for each in self._varying)]))
 
+    @property
+    def largest(self) -> float:
+        """About the largest entry at any time."""
+        sizes = (abs(signal.samples()).max() for signal in self._varying)
+        return float(abs(self._level).max() + sum(sizes))
+
     def across(self, start: float, end: float) -> Array:
         """The values (size, 1, 2) at both ends of a stretch with no knot inside; or a constant.
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from ...engines.closed_loop import Trajectory
 from ...engines.linear_system import Traces
-from ...errors import InputError
+from ...errors import InfeasibleError, InputError
 from ...numerics.spectral.signals import TimeSignal
 from ...plant.actuation import Actuation
 from ...support.checks import Array
@@ -18,11 +18,15 @@ from .saturated import SaturatedLoop
 
 
 class Motion(NamedTuple):
-    """A trajectory, with the `commands` behind its inputs and a filter's `estimates`, if any."""
+    """A trajectory, with the `commands` behind its inputs and a filter's `estimates`, if any.
+
+    After a `failure` it holds only the times before that.
+    """
 
     trajectory: Trajectory
     commands: Array | None = None
     estimates: Array | None = None
+    failure: InfeasibleError | None = None
 
 
 def running_motion(
@@ -54,10 +58,16 @@ def running_motion(
     maps = [link.state, link.view] if link.correction else [link.state]
     traces = Traces(plant, where, len(ticks), len(maps), 2)
     n, m = plant.node_shape
-    for instant in loop:
-        states = [(each.matrix @ instant.z).reshape(-1, n, z.shape[1]) for each in maps]
-        traces.add(states + [each.reshape(-1, m, z.shape[1]) for each in instant[1:]])
+    failure = None
+    try:
+        for instant in loop:
+            states = [(each.matrix @ instant.z).reshape(-1, n, z.shape[1]) for each in maps]
+            traces.add(states + [each.reshape(-1, m, z.shape[1]) for each in instant[1:]])
+    except InfeasibleError as error:
+        if not traces.count:
+            raise
+        failure = error
     judge("The response", loop.diagnostics.error_estimate, max(link.tol, 1e-10), STIFF_REMEDY)
-    true, *seen, inputs, asked = traces.blocks
+    true, *seen, inputs, asked = (block[:, : traces.count] for block in traces.blocks)
     trajectory = Trajectory(true, inputs, joined(loop.diagnostics, *commands.records))
-    return Motion(trajectory, asked, seen[0][plant.own_part] if seen else None)
+    return Motion(trajectory, asked, seen[0][plant.own_part] if seen else None, failure)

@@ -1,8 +1,8 @@
 """A continuous loop whose input is clipped at every instant: a nonlinear differential equation.
 
-SciPy integrates it, by DOP853, or by Radau if it is stiff and small enough for a dense Jacobian.
-An integrator that would wind up slows to a halt within the loop's shortest time constant, since an
-abrupt stop would chatter along the limit.
+It takes explicit steps, or Radau's if it is stiff and small enough for dense factors. An integrator
+that would wind up slows to a halt within a short time, since an abrupt stop would chatter along the
+limit.
 """
 
 from collections.abc import Iterator
@@ -10,16 +10,19 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.integrate import DOP853, Radau
 
 from ...errors import ConvergenceError
 from ...numerics.choice import allows_dense
+from ...numerics.sparse.dynamics import Dynamics
+from ...numerics.sparse.stepping.runge_kutta import ExplicitSteps, RadauSteps, Rates, Tolerance
 from ...numerics.sparse.stepping.taylor_series import fastest_rate
 from ...plant.actuation import Limits
+from ...support.caching import cached_property
 from ...support.checks import Array
 from ...support.diagnostics import Diagnostics
 from ...support.matrices import to_dense
 from ...support.progress import Bar, progress_bar
+from ...support.timeline import MARGINAL_RATE
 from ...support.tolerances import TINY
 from ..interconnection import Interconnection
 from .commands import Commands
@@ -27,11 +30,15 @@ from .forcing import Forcing
 from .instant import Instant, require_finite
 
 # A step's error is this far below the tolerance, since errors add up, and kinks fool its estimate.
-STEP_MARGIN = 1e3
-FINEST_STEP_TOL = 1e-13
+STEP_MARGIN = 100
+FINEST_STEP_TOL = 1e-12
+# Entries this far below the largest may be in other units, and still count.
+SMALL_ENTRY = 1e-2
 # Past so many of the shortest time constant, implicit steps are the fewer.
-STIFF_REACH = 2e4
-MOST_STEPS = 200_000
+STIFF_REACH = 5e3
+# An integrator halts within this share of the time constant that a quarter of the poles exceed.
+HALT_SHARE = 0.02
+MOST_STEPS = 100_000
 
 TOO_MANY_STEPS = (
     "The clipped loop could not be followed past t = {:.6g}: it is too stiff, or meets its limits "
@@ -69,65 +76,75 @@ class SaturatedLoop:
         return Diagnostics(method, STEP_MARGIN * self._tol, self._products)
 
     def __iter__(self) -> Iterator[Instant]:
-        with progress_bar("Simulating", " steps") as bar:
-            runs = [self._states(z, bar) for z in self._start.T]
-            for tick, *states in zip(self._ticks, *runs):
-                z = np.column_stack(states)
-                asked = self._commands(z, tick)
-                yield Instant(z, self._limits.clip(asked), asked)
+        for tick, z in zip(self._ticks, self._states()):
+            asked = self._commands(z, tick)
+            yield Instant(z, self._limits.clip(asked), asked)
 
-    def _states(self, z: Array, bar: Bar) -> Iterator[Array]:
-        """One trace at each tick. The steps start afresh at each knot of the forcing."""
+    def _states(self) -> Iterator[Array]:
+        with progress_bar("Simulating", " steps") as bar:
+            runs = [self._trace(z[:, None], bar) for z in self._start.T]
+            yield from map(np.hstack, zip(*runs))
+
+    def _trace(self, z: Array, bar: Bar) -> Iterator[Array]:
+        """One column at each tick. A step ends at each knot of the forcing."""
         ticks = self._ticks
         knots = self._forcing.knots
         edges = np.union1d([0, ticks[-1]], knots[knots < ticks[-1]])
         done = int(np.searchsorted(ticks, 0, "right"))
         yield from [z] * done
-        steps = 0
+        steps = self._steps(z)
+        count = 0
         for start, end in zip(edges, edges[1:]):
-            solver = self._solver(z, start, end)
-            while solver.status == "running":
-                steps += 1
-                if solver.step() or steps > MOST_STEPS + len(edges):
-                    raise ConvergenceError(TOO_MANY_STEPS.format(solver.t))
-                z = require_finite(solver.y, self._link, solver.t)
-                reached = int(np.searchsorted(ticks, solver.t, "right"))
-                if reached > done:
-                    yield from solver.dense_output()(ticks[done:reached]).T
+            rates_at = partial(self._rates_at, start, end, self._forcing.across(start, end))
+            while steps.time < end:
+                count += 1
+                if not steps.advance(rates_at, end) or count > MOST_STEPS + 10 * len(edges):
+                    raise ConvergenceError(TOO_MANY_STEPS.format(steps.time))
+                require_finite(steps.x, self._link, steps.time)
+                reached = int(np.searchsorted(ticks, steps.time, "right"))
+                yield from map(steps.state_at, ticks[done:reached])
                 done = reached
                 bar.update()
 
-    def _solver(self, z: Array, start: float, end: float) -> Any:
-        values = self._forcing.across(start, end)
-        slope = (values[..., -1] - values[..., 0]) / (end - start)
-        rates = partial(self._rates, start, values[..., 0], slope)
-        moves = max(abs(rates(start, z)).max(), abs(values).max()) * self._quickest
-        # Entries far below this size may be in other units, and still count.
-        size = max(abs(z).max(), moves) / STEP_MARGIN or 1.0
-        options = {"rtol": self._tol, "atol": self._tol * size}
-        if self._is_stiff:
-            return Radau(rates, start, z, end, jac=self._jacobian, **options)
-        return DOP853(rates, start, z, end, **options)
-
-    def _rates(self, start: float, level: Array, slope: Array, tick: float, flat: Array) -> Array:
+    def _steps(self, z: Array) -> ExplicitSteps | RadauSteps:
         link = self._link
-        z = flat[:, None]
-        tick = min(tick, self._ticks[-1])
+        inputs = self._limits.clip(self._commands(z, 0))
+        push = max(self._forcing.largest, abs(link.b.matrix @ inputs).max())
+        size = max(abs(z).max(), push * self._quickest) or 1.0
+        tolerance = Tolerance(self._tol, SMALL_ENTRY * size, 1.0)
+        if not self._is_stiff:
+            return ExplicitSteps(z, tolerance)
+
+        def jacobian(tick: float) -> Any:
+            """Without the integrators' halt, which is not stiff."""
+            asked = self._commands(steps.x, steps.time)
+            gain = (asked == self._limits.clip(asked)) * to_dense(link.gain.matrix)
+            return Dynamics(link.open_dynamics.dense, False, link.b.matrix, gain).dense_solver
+
+        steps = RadauSteps(jacobian, z, self._quickest, tolerance)
+        return steps
+
+    @cached_property
+    def _halt(self) -> float:
+        assert self._link.loop
+        rates = abs(self._link.loop.typical_poles())
+        return HALT_SHARE / np.percentile(rates[rates > MARGINAL_RATE * rates.max()], 25)
+
+    def _rates_at(self, start: float, end: float, ends: Array, tick: float) -> Rates:
+        share = (tick - start) / (end - start)
+        force = (1 - share) * ends[..., 0] + share * ends[..., -1]
+        return partial(self._rates, min(tick, end), force)
+
+    def _rates(self, tick: float, force: Array, z: Array) -> tuple[Array, Array]:
+        """dz/dt, and no running cost."""
+        link = self._link
         asked = self._commands(z, tick)
         inputs = self._limits.clip(asked)
-        rates = link.open_dynamics.apply(z)[0] + link.b.matrix @ inputs
-        rates += level + (tick - start) * slope
+        rates = link.open_dynamics.apply(z)[0] + link.b.matrix @ inputs + force
         self._products += 1
         rows = link.integrators
         if rows.size and not np.array_equal(asked, inputs):
-            pushes = self._commands.pushes(z, tick, asked, self._quickest * rates[rows])
+            pushes = self._commands.pushes(z, tick, asked, self._halt * rates[rows])
             winding = np.nan_to_num((asked - inputs) / pushes, posinf=0).clip(0, 1)
             rates[rows] *= 1 - self._commands.held_back(winding)
-        return rates[:, 0]
-
-    def _jacobian(self, tick: float, flat: Array) -> Array:
-        """Without the integrators' halt. Radau needs it only roughly."""
-        link = self._link
-        asked = self._commands(flat[:, None], tick)
-        free = asked == self._limits.clip(asked)
-        return link.open_dynamics.dense - link.b.matrix @ (free * to_dense(link.gain.matrix))
+        return rates, np.zeros(1)

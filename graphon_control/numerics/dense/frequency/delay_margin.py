@@ -22,17 +22,14 @@ from scipy.optimize import linear_sum_assignment
 from ....support.checks import Array
 from ....support.matrices import BATCH_ENTRIES
 from ....support.progress import progress_bar
-from .transfer import Transfer
+from .transfer import FAR, Transfer
 
 LARGEST_KRONECKER_SUM = 400
 # Eigenvalues this close to the line cross it together.
 ON_LINE = 1e-7
-# A step in frequency is this share of the distance to the nearest pole.
-POLE_SHARE = 0.5
-# Over a band this narrow, beside that distance, an eigenvalue moves along a straight line.
+# Over a band this narrow, beside the distance to the nearest pole, an eigenvalue moves along a
+# straight line.
 STRAIGHT = 1e-5
-# Beyond this factor from all poles and from the loop's bandwidth, T no longer changes.
-FAR = 1e4
 # A whole number of steps is sought over so many turns of each crossing's phase.
 MOST_TURNS = 200
 
@@ -122,7 +119,7 @@ class _Sweep:
 
     def in_order(self) -> Iterator[tuple[float, float, int]]:
         """The frequency, the phase and the count of each crossing, by increasing delay."""
-        grid = self._grid()
+        grid = self._system.frequency_grid()
         with progress_bar("Finding the delay margin", " frequencies") as bar:
             before = self._values(grid[0])
             for low, high in zip(grid, grid[1:]):
@@ -132,7 +129,7 @@ class _Sweep:
                 bar.update()
             while self._bands:
                 *_, low, high, before, after = heapq.heappop(self._bands)
-                if high - low <= STRAIGHT * self._to_pole(low):
+                if high - low <= STRAIGHT * self._system.to_pole(low):
                     yield from _straight_crossings(low, high, before, after)
                     continue
                 middle = (low + high) / 2
@@ -143,18 +140,6 @@ class _Sweep:
 
     def _values(self, frequency: float) -> Array:
         return np.linalg.eigvals(self._system.at(np.array([[1j * frequency]]))[0, 0])
-
-    def _to_pole(self, frequency: float) -> float:
-        return float(abs(1j * frequency - self._system.poles).min())
-
-    def _grid(self) -> list[float]:
-        system = self._system
-        sizes = abs(system.poles)
-        end = FAR * max(sizes.max(), abs(system.c @ system.b).max())
-        grid = [sizes.min() / FAR]
-        while grid[-1] < end:
-            grid.append(grid[-1] + POLE_SHARE * self._to_pole(grid[-1]))
-        return grid
 
     def _add(self, low: float, high: float, before: Array, after: Array) -> None:
         """Keep the band if an eigenvalue passes near enough to the line to have crossed it."""

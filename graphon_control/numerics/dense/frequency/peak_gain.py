@@ -10,6 +10,7 @@ Slycot does the same for one system, but it is optional, and takes no stack.
 """
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from ....support.checks import Array
 from ....support.progress import progress_bar
@@ -21,6 +22,9 @@ from .transfer import Transfer
 LEVEL_MARGIN = 1e-9
 # Round-off moves a double eigenvalue off the axis by its square root. A band too many costs little.
 ON_AXIS = 1e-4
+# With a norm this many times its terms, as in a long platoon, round-off hides the level from the
+# Hamiltonian.
+LOST_IN_ROUND_OFF = 1e6
 # So many frequencies are tried together.
 FREQUENCIES_AT_ONCE = 8
 
@@ -38,7 +42,24 @@ def peak_gain(system: Transfer) -> Array:
             best[active] = np.maximum(best[active], found)
             active = active[found > level]
             bar.update()
+    terms = size(system.b) * size(system.c) / size(system.a)
+    if len(system) == 1 and best[0] > LOST_IN_ROUND_OFF * terms[0] > 0:
+        return np.maximum(best, _by_search(system))
     return best
+
+
+def _by_search(system: Transfer) -> float:
+    """The highest of the peaks that a grid shows, each climbed by Brent's method."""
+
+    def depth(frequency: float) -> float:
+        return -float(np.log(_largest_at(system, np.array([[frequency]]))[0]))
+
+    grid = system.frequency_grid()
+    depths = np.array(list(map(depth, grid)))
+    peaks = 1 + np.flatnonzero((depths[1:-1] < depths[:-2]) & (depths[1:-1] < depths[2:]))
+    highest = peaks[np.argsort(depths[peaks])[:FREQUENCIES_AT_ONCE]]
+    climbed = [minimize_scalar(depth, tuple(grid[i - 1 : i + 2])).fun for i in highest]
+    return float(np.exp(-min([depths.min(), *climbed])))
 
 
 def _largest(values: Array) -> Array:

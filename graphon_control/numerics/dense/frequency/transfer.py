@@ -12,7 +12,7 @@ from ....support.tolerances import TINY
 from ..balancing import balancing, in_units
 from ..stability import CLUSTER, Modes, growth
 from ..stacks import size, solve, transpose
-from ..triangular import eigenvalues, irreducible_blocks
+from ..triangular import eigenvalues, irreducible_blocks, triangular_order
 
 # From this many states on, one Schur form is cheaper than a factorisation at each frequency.
 SCHUR_STATES = 40
@@ -20,6 +20,10 @@ SCHUR_STATES = 40
 NEARLY_MARGINAL = 1e-9
 # Modes whose part in H is this small beside its terms have none.
 HIDDEN = 1e-9
+# A step in frequency is this share of the distance to the nearest pole.
+POLE_SHARE = 0.5
+# Beyond this factor from all poles and from a loop's bandwidth, H no longer changes.
+FAR = 1e4
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +69,36 @@ class Transfer:
             return np.full(self.d.shape[1:], np.inf)
         return c @ linalg.solve_triangular(shifted, b, check_finite=False) + self.d[0]
 
+    def to_pole(self, frequency: float) -> float:
+        """The distance to the nearest pole, in continuous time."""
+        return float(abs(1j * frequency - self.poles).min())
+
+    def frequency_grid(self) -> list[float]:
+        """For one stable H in continuous time, frequencies between which it changes smoothly."""
+        sizes = abs(self.poles)
+        end = FAR * max(sizes.max(), abs(self.c @ self.b).max())
+        grid = [sizes.min() / FAR]
+        while grid[-1] < end:
+            grid.append(grid[-1] + POLE_SHARE * self.to_pole(grid[-1]))
+        return grid
+
     def balanced(self) -> "Transfer":
-        """The same H, in units that even out the entries."""
-        b, c = (each / np.maximum(size(each), TINY)[:, None, None] for each in (self.b, self.c))
-        rate = np.where(size(self.a) > 0, size(self.a), 1)[:, None, None]
-        units = balancing(self.a, rate * b @ transpose(b), rate * transpose(c) @ c)
+        """The same H, in units that even out the entries, and with a as triangular as can be.
+
+        A Schur form keeps that shape, and with it the tiny and the huge entries of a platoon's H.
+        """
+        order = triangular_order(abs(self.a).max(axis=0))
+        a = self.a[:, order[:, None], order]
+        system = replace(self, a=a, b=self.b[:, order], c=self.c[..., order])
+        system = system.in_units(balancing(a, 0 * a, 0 * a))
+        # That leaves free the units of states that a does not link both ways.
+        b, c = (each / np.maximum(size(each), TINY)[:, None, None] for each in (system.b, system.c))
+        rate = np.where(size(system.a) > 0, size(system.a), 1)[:, None, None]
+        return system.in_units(
+            balancing(system.a, rate * b @ transpose(b), rate * transpose(c) @ c)
+        )
+
+    def in_units(self, units: Array) -> "Transfer":
         a = in_units(self.a, units)
         return replace(self, a=a, b=self.b / units[..., None], c=self.c * units[:, None])
 
