@@ -94,6 +94,7 @@ CALLS = {
     "simulate(period=, delay=, limits=)": lambda lqr, x: lqr.simulate(
         x, [0, 2], period=1, delay=1, limits=(-1, 1)
     ),
+    "GraphonMPC": lambda lqr, x: gc.GraphonMPC(lqr, 2, input_limits=(-0.1, 0.1)).control(x),
     "with_gain": lambda lqr, x: lqr.with_gain(0).cost(x),
     "poles(period=, delay=)": lambda lqr, x: lqr.poles(period=1, delay=1),
     "margins": lambda lqr, x: lqr.margins(),

@@ -19,6 +19,7 @@ LAYERS = [
     "readers",
     "results",
     "graphons",
+    "numerics.predictive",
     "numerics.sparse",
     "numerics.spectral",
     "numerics.dense",

@@ -15,7 +15,6 @@ from scipy.sparse.csgraph import laplacian
 from graphon_control import GraphonLQR, GraphonMPC, GraphonSystem, W
 
 STEPS, TOL = 20, 1e-6
-BINDING = 0.1
 # Unit masses on springs, over a step of 0.1 by the semi-implicit Euler rule.
 STEP = 0.1
 OSCILLATOR = (
@@ -34,6 +33,8 @@ class Problem:
     node: tuple[np.ndarray, ...]
     coupling: str
     limits_states: bool = False
+    # The share of the free plan's inputs beyond the limit. About a tenth of the limits then bind.
+    exceeding: float = 0.1
 
     def __post_init__(self) -> None:
         own = self.node[0]
@@ -42,7 +43,7 @@ class Problem:
         if self.limits_states:
             self.x0[:, -1] = 0
         free = self.lqr().simulate(self.x0)
-        self.input_limit = np.quantile(abs(free.inputs[:, :-1]), 1 - BINDING)
+        self.input_limit = np.quantile(abs(free.inputs[:, :-1]), 1 - self.exceeding)
         self.state_limits = np.full(self.x0.shape, np.inf)
         if self.limits_states:
             # A common limit, raised where a plan that cares for speeds alone could not keep it.
@@ -63,8 +64,8 @@ class Problem:
         states = (-self.state_limits, self.state_limits) if self.limits_states else None
         return GraphonMPC(self.lqr(), input_limits=self._inputs, state_limits=states, tol=tol)
 
-    def by_osqp(self, eps: float) -> np.ndarray:
-        """The sparse form that OSQP's manual gives for predictive control."""
+    def by_osqp(self, exact: np.ndarray) -> np.ndarray:
+        """OSQP on the sparse form, whose tolerance is tightened only until it is within `TOL`."""
         own, linked, push = self.node
         w = self.network / self.size if self.coupling == "graphon" else laplacian(self.network)
         nodes, steps = sparse.eye_array(self.size), sparse.eye_array(STEPS)
@@ -88,12 +89,15 @@ class Problem:
             A=sparse.csc_matrix(rows),
             l=np.r_[known, -high[limited]],
             u=np.r_[known, high[limited]],
-            eps_abs=eps,
-            eps_rel=eps,
             max_iter=100_000,
             verbose=False,
         )
-        return solver.solve(raise_error=True).x[:m]
+        for eps in np.geomspace(1e-3, 1e-10, 8):
+            solver.update_settings(eps_abs=eps, eps_rel=eps)
+            first = solver.solve(raise_error=True).x[:m]
+            if np.linalg.norm(first - exact) <= TOL * np.linalg.norm(exact):
+                break
+        return first
 
 
 def predictive(quick: bool, path: str | None) -> None:
@@ -105,7 +109,9 @@ def predictive(quick: bool, path: str | None) -> None:
 
     short, long = (10, 20) if quick else (200, 1000)
     problems: dict[str, Callable[[], Problem]] = {
-        f"{long:,} dense nodes": lambda: Problem(dense_network(long), LEAKY, "graphon"),
+        f"{long:,} dense nodes": lambda: Problem(
+            dense_network(long), LEAKY, "graphon", False, 0.06
+        ),
         "the grid's oscillators": lambda: Problem(grid(), OSCILLATOR, "laplacian"),
         f"a chain of {short}": lambda: Problem(chain(short), OSCILLATOR, "laplacian"),
         f"a chain of {long:,}": lambda: Problem(chain(long), OSCILLATOR, "laplacian"),
@@ -130,11 +136,12 @@ def _beside_osqp(name: str, problem: Problem) -> None:
     exact = problem.mpc(1e-9).plan(problem.x0).inputs[:, :-1]
     first = exact[:, 0]
     ours = median_seconds(lambda: problem.mpc().control(problem.x0), 3)
-    peer, theirs = timed(lambda: problem.by_osqp(TOL))
+    peer, theirs = timed(lambda: problem.by_osqp(first))
     mpc = problem.mpc()
     inputs = mpc.control(problem.x0).ravel(), theirs
     errors = (f"{np.linalg.norm(u - first) / np.linalg.norm(first):.0e}" for u in inputs)
     binding = f"{np.mean(abs(exact) >= problem.input_limit * (1 - TOL)):.0%}"
+    mpc.simulate(problem.x0, 0)
     one, six = (timed(lambda t=t: mpc.simulate(problem.x0, t))[0] for t in (0, 5))
     figures = duration(ours), duration(peer), f"{peer / ours:,.1f}"
     table_row(name, *figures, *errors, binding, duration(max(six - one, 0) / 5))

@@ -287,6 +287,20 @@ def test_unstable_plants_small_weights_and_long_windows(unlike, R, steps, limit)
     assert plan.inputs.min() == -limit
 
 
+@pytest.mark.parametrize("unlike", [False, True])
+def test_resting_against_a_hard_limit_stays_feasible(unlike):
+    """No input moves the next position, so the last plan's error alone could break its limit."""
+    push = np.array([[0], [0.2]])
+    A = np.array([[1, 0.2], [0, 1]]) + np.array([[0, 0], [-0.1, 0]]) * W
+    B = per_node(np.linspace(1, 1.1, 12)) * push if unlike else push
+    carts = GraphonSystem(nx.path_graph(12), A, B, coupling="laplacian", dt=1)
+    lqr = GraphonLQR(carts, np.diag([1, 0.01]), 0.1)
+    mpc = GraphonMPC(lqr, 15, input_limits=(-1, 1), state_limits=(None, [1, np.inf]))
+    positions = mpc.track([1.5, 0]).simulate(0.2 * random_state(24), 25).states[::2]
+    assert positions.max() < 1 + 2e-5
+    assert_close(positions[:, -1], np.ones(12), 1e-4)
+
+
 def test_a_plan_that_falls_short_says_so(without):
     """The inputs cannot hold this plant, so its plan grows a millionfold."""
     without(Path.FACTORS)

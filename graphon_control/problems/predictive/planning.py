@@ -5,6 +5,7 @@ The window is then posed in the deviations from their cheapest steady state, bey
 is that of the LQR. On a finite horizon it is posed as it stands.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -14,20 +15,22 @@ from scipy import sparse
 from ...engines.closed_loop import Target
 from ...engines.specification import weight_sides
 from ...errors import ConvergenceError, InfeasibleError
-from ...numerics.predictive.problem import Infeasible, Request
+from ...numerics.predictive.problem import Infeasible, Request, Solution
 from ...numerics.spectral.bases import NodeState
 from ...numerics.spectral.signals import TimeSignal
 from ...plant.limits import Limits, StateLimits
 from ...results.printing import listed
 from ...support.caching import cached_property
 from ...support.checks import Array
-from ...support.diagnostics import Diagnostics
+from ...support.diagnostics import Diagnostics, judge
 from ..interconnection import load_map
 from ..tracking import SteadyTracking, tracking_law
 from .solvers import COLD, FELL_SHORT, Warm, WindowSolver
 
 # Limits that weigh less than this share of the most in a conflict are not named.
 NAMED_SHARE = 0.01
+# Hard limits on the states may give way by so many times the tolerance.
+LENIENCE = 10
 
 
 class Plan(NamedTuple):
@@ -73,9 +76,10 @@ class Planner:
         """From the solvers' flat state x at this tick."""
         posed = self.posed(x, tick)
         try:
-            solution, warm = self.solver.solve(posed.request, whole, warm)
+            solution, warm = self._solved(posed, whole, warm)
         except Infeasible as fault:
             raise self._explained(fault.conflict, tick) from None
+        judge("The plan", solution.diagnostics.error_estimate, self.solver.tol, FELL_SHORT)
         centre = posed.centre
         moves, deviations = np.hsplit(solution.signals, [len(centre.input)])
         inputs = moves + centre.input
@@ -87,6 +91,30 @@ class Planner:
         return Plan(
             np.vstack([x, deviations + centre.state]), inputs, cost, solution.diagnostics, warm
         )
+
+    def _solved(self, posed: Posed, whole: bool, warm: Warm) -> tuple[Solution, Warm]:
+        """A state that follows from a plan may break a hard limit by that plan's error."""
+        solver = self.solver
+        if solver.penalty or not self.state_limits:
+            return solver.solve(posed.request, whole, warm)
+        with suppress(Infeasible):
+            strict = solver.solve(posed.request, whole, warm)
+            if strict[0].diagnostics.error_estimate <= solver.tol:
+                return strict
+        return solver.solve(self._lenient(posed), whole, warm)
+
+    def _lenient(self, posed: Posed) -> Request:
+        """With room that shrinks along the window, so that the last plan's rest lies inside it."""
+        request = posed.request
+        plant = self.solver.problem.plant
+        ports = plant.ports
+        count = plant.shape[1]
+        sides = [np.nan_to_num(side[:, count:], posinf=0, neginf=0) for side in request[3:]]
+        sizes = abs(np.vstack([*sides, ports.maps[0] @ request.start]))
+        by_kind = sizes.reshape(-1, ports.states.width).max(axis=0)
+        room = np.r_[np.zeros(count), np.resize(by_kind, ports.states.size)]
+        room = LENIENCE * self.solver.tol * room / np.arange(1, self.solver.steps + 1)[:, None]
+        return request._replace(low=request.low - room, high=request.high + room)
 
     def posed(self, x: Array, tick: float) -> Posed:
         """The window's problem, in the deviations from its centre."""

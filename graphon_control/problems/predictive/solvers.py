@@ -19,7 +19,6 @@ from ...numerics.sparse.weights import check_weights
 from ...numerics.spectral.chebyshev import ChebyshevGrid
 from ...support.caching import cached_property
 from ...support.checks import Array
-from ...support.diagnostics import judge
 from ...support.directions import Directions
 from ...support.matrices import to_dense
 from ...support.memory import fits_in_memory, require_memory
@@ -103,7 +102,6 @@ class WindowSolver:
         else:
             solver = self._programme(limited, MOST_FILL)
             solution = solver.solve(request, warm.start_for(solver))
-        judge("The plan", solution.diagnostics.error_estimate, self.tol, FELL_SHORT)
         return solution, Warm(solver, solution.guess)
 
     def _by_splitting(
