@@ -6,9 +6,7 @@ import control
 import networkx as nx
 import numpy as np
 from measuring import (
-    NO_TARGETS,
     SLYCOT,
-    Targets,
     duration,
     error,
     median_seconds,
@@ -54,11 +52,11 @@ def beside_classical(size: int) -> None:
     row("  matrix to first control", figure, "1,000x")
 
 
-def large_digraph(size: int, targets: Targets = NO_TARGETS) -> None:
+def large_digraph(size: int) -> None:
     arcs = random_digraph(size)
     design = partial(unlike_nodes, arcs, node_parameters(size))
     print(f"  {size:,} nodes, {5 * size:,} arcs")
-    report_controls(arcs, design, random_state(size), targets, directed=True, repeats=3)
+    report_controls(arcs, design, random_state(size), directed=True, repeats=3)
 
 
 def unlike_oscillators(size: int) -> None:
@@ -82,7 +80,7 @@ def coupled(quick: bool) -> None:
     beside_classical(40 if quick else 2000)
     large_digraph(300 if quick else 10**5)
     if not quick:
-        large_digraph(10**6, Targets(first="600", memory="3 GB"))
+        large_digraph(10**6)
     unlike_oscillators(20 if quick else 10**4)
 
 

@@ -6,9 +6,7 @@ from typing import Any
 import control
 import numpy as np
 from measuring import (
-    NO_TARGETS,
     SLYCOT,
-    Targets,
     duration,
     error,
     median_seconds,
@@ -104,8 +102,7 @@ def million(quick: bool) -> None:
         matrix = random_graph(size)
         print(f"  {size:,} nodes, {5 * size:,} edges, horizon {horizon}")
         design = partial(paper_lqr, matrix, W / 12, "adjacency", horizon=horizon, method=method)
-        targets = Targets("150", "25", "2 GB") if size == largest else NO_TARGETS
-        report_controls(matrix, design, random_state(size), targets)
+        report_controls(matrix, design, random_state(size))
 
 
 def dense_oscillators(size: int) -> None:

@@ -6,13 +6,12 @@ import control
 import numpy as np
 from measuring import (
     SLYCOT,
+    beside_bare_loop,
     duration,
     error,
-    in_products,
     median_seconds,
     row,
     seconds,
-    seconds_beside_product,
     speedup,
     timed,
 )
@@ -26,7 +25,7 @@ from problems import (
 )
 from scipy import sparse
 
-from graphon_control import GraphonKalman, GraphonLQG, GraphonLQR, GraphonSystem
+from graphon_control import Diagnostics, GraphonKalman, GraphonLQG, GraphonLQR, GraphonSystem
 
 POSITION = np.array([[1, 0]])
 
@@ -89,24 +88,24 @@ def average(quick: bool) -> None:
     matrix = random_graph(size)
     method = large_network_method(quick)
 
-    def state_feedback() -> tuple[float, float]:
+    def state_feedback() -> tuple[float, Diagnostics]:
         lqr = GraphonLQR(stable_plant(matrix), Q=1, method=method)
         cost = lqr.average_cost(1)
-        return cost, lqr.diagnostics.standard_error
+        return cost, lqr.diagnostics
 
-    def output_feedback() -> tuple[float, float]:
+    def output_feedback() -> tuple[float, Diagnostics]:
         lqr = GraphonLQR(stable_plant(matrix), Q=1, method=method)
         lqg = GraphonLQG(lqr, GraphonKalman(lqr.system, 1, 1, method=method))
         cost = lqg.average_cost()
-        return cost, lqg.diagnostics.standard_error
+        return cost, lqg.diagnostics
 
     names = ("state feedback", "LQG")
     tasks = (state_feedback, output_feedback)
-    product, *times = seconds_beside_product(matrix, np.ones(size), tasks, repeats=3)
-    row(f"{size:,} nodes: one sparse product", duration(product))
-    for name, task, taken, reference in zip(names, tasks, times, costs_by_moments(matrix)):
-        cost, standard_error = task()
-        row(f"  matrix to cost, {name}", in_products(taken, product), "300")
+    for name, task, reference in zip(names, tasks, costs_by_moments(matrix)):
+        cost, diagnostics = task()
+        standard_error = diagnostics.standard_error
+        figure = beside_bare_loop(matrix, task, diagnostics.products, repeats=3)
+        row(f"{size:,} nodes to the cost, {name}", figure)
         gap = abs(cost / reference - 1)
         figure = f"off by {gap:.3%}, standard error {standard_error / cost:.3%}"
         row(f"    {cost:.6f}", figure, "0.1%")

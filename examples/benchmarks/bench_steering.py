@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 from measuring import (
+    beside_bare_loop,
     duration,
     error,
-    in_products,
     median_seconds,
     row,
-    seconds_beside_product,
     speedup,
     timed,
 )
@@ -84,10 +83,8 @@ def sparse_transition(size: int) -> None:
     def transition() -> gc.SteeringResponse:
         return gc.steer(stable_plant(matrix), x0, xf, 1, Q=1, timepts=TIMES, nodes=range(10))
 
-    product, ours = seconds_beside_product(matrix, x0, [transition], repeats=3)
-    row("one sparse product", duration(product))
-    done = transition().diagnostics.products
-    row("matrix to response", f"{in_products(ours, product)} ({done} done)", "300")
+    products = transition().diagnostics.products
+    row("matrix to response", beside_bare_loop(matrix, transition, products, repeats=3))
 
 
 def agreement(path: str) -> None:

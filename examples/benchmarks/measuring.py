@@ -4,7 +4,7 @@ import time
 import tracemalloc
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import control
 import numpy as np
@@ -16,8 +16,6 @@ Result = TypeVar("Result")
 Task = Callable[[], object]
 
 SLYCOT = "with slycot" if control.exception.slycot_check() else "without slycot"
-# One sparse product is too short to time alone.
-PRODUCTS_IN_A_ROW = 10
 
 
 # Time
@@ -49,16 +47,21 @@ def seconds_in_turn(tasks: Sequence[Task], repeats: int) -> np.ndarray:
     return np.array([[seconds(task) for task in tasks] for _ in range(repeats)])
 
 
-def seconds_beside_product(
-    matrix: sparse.csr_array, x: np.ndarray, tasks: Sequence[Task], repeats: int
-) -> list[float]:
-    """The median time of `matrix @ x` and then that of each task, all measured in turn."""
+def beside_bare_loop(matrix: sparse.csr_array, task: Task, products: int, repeats: int) -> str:
+    """A task's median time, beside a three-term recurrence of as many products, timed in turn.
 
-    def products() -> list[np.ndarray]:
-        return [matrix @ x for _ in range(PRODUCTS_IN_A_ROW)]
+    The time of a single product is no unit: it moves threefold with the state of the cache.
+    """
+    start = np.random.default_rng(0).standard_normal(matrix.shape[0])
+    scale = 1 / abs(matrix).sum(axis=1).max()
 
-    medians = np.median(seconds_in_turn([products, *tasks], repeats), axis=0)
-    return [medians[0] / PRODUCTS_IN_A_ROW, *medians[1:]]
+    def bare_loop() -> None:
+        before = current = start
+        for _ in range(products):
+            before, current = current, scale * (matrix @ current) - before
+
+    ours, bare = np.median(seconds_in_turn([task, bare_loop], repeats), axis=0)
+    return f"{duration(ours)}, {ours / bare:.1f}x a bare loop of its {products:,} products"
 
 
 # Memory
@@ -126,44 +129,25 @@ def table_row(label: str, *cells: str) -> None:
 # The report on a large sparse network
 
 
-class Targets(NamedTuple):
-    """Products for the first and for each later control, and the peak memory."""
-
-    first: str = ""
-    later: str = ""
-    memory: str = ""
-
-
-NO_TARGETS = Targets()
-
-
 def report_controls(
     matrix: sparse.csr_array,
     design: Callable[[], GraphonLQR],
     x: np.ndarray,
-    targets: Targets = NO_TARGETS,
     directed: bool = False,
     repeats: int = 5,
 ) -> None:
-    """Print the first and later controls in units of one sparse product, and the peak memory."""
+    """Print the first and later controls beside their products alone, and the peak memory."""
     lqr = design()
     lqr.control(x)
+    products = lqr.diagnostics.products
 
     def first_control() -> np.ndarray:
         return design().control(x)
 
-    def later_control() -> np.ndarray:
-        return lqr.control(x)
-
-    column = x[: matrix.shape[0]]
-    tasks = (first_control, later_control)
-    product, first, later = seconds_beside_product(matrix, column, tasks, repeats)
+    row("  matrix to first control", beside_bare_loop(matrix, first_control, products, repeats))
+    lqr.control(x)
+    later = beside_bare_loop(matrix, lambda: lqr.control(x), lqr.diagnostics.products, repeats)
+    row("  each later control", later)
     peak = peak_allocated_bytes(first_control) + matrix.data.nbytes + matrix.indices.nbytes
     edges = matrix.nnz if directed else matrix.nnz // 2
-
-    row("  one sparse product", f"{duration(product)}, {product / edges * 1e9:.1f} ns an edge")
-    row("  matrix to first control", in_products(first, product), targets.first)
-    figure = f"{in_products(later, product)} ({lqr.diagnostics.products} done)"
-    row("  each later control", figure, targets.later)
-    figure = f"{peak / 1e6:,.0f} MB, {peak / edges:.0f} B an edge"
-    row("  peak memory, input included", figure, targets.memory)
+    row("  peak memory, input included", f"{peak / 1e6:,.0f} MB, {peak / edges:.0f} B an edge")

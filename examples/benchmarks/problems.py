@@ -6,7 +6,15 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from graphon_control import GraphonLQR, GraphonSystem, Polynomial, W, read_network
+from graphon_control import (
+    GraphonLQR,
+    GraphonSystem,
+    Polynomial,
+    StepGraphon,
+    W,
+    per_node,
+    read_network,
+)
 
 # A node's state is its position and velocity. A force drives the velocity.
 PUSH = np.array([[0], [1]])
@@ -76,6 +84,14 @@ def swing(damping: float, stiffness: float = 0) -> Polynomial:
 
 def oscillators(network: Any, coupling: str = "graphon") -> GraphonSystem:
     return GraphonSystem(network, swing(damping=0.5), PUSH, coupling=coupling)
+
+
+def unlike_masses(network: Any) -> GraphonSystem:
+    """Masses from 0.5 to 2 on the Laplacian's springs, with a damping of 0.1."""
+    size = network.n_nodes if isinstance(network, StepGraphon) else network.shape[0]
+    lightness = per_node(1 / np.random.default_rng(2).uniform(0.5, 2, size))
+    A = np.eye(2, k=1) + lightness * (np.diag([0, -0.1]) - SPRING * W)
+    return GraphonSystem(network, A, lightness * PUSH, coupling="laplacian")
 
 
 def large_network_method(quick: bool) -> str:

@@ -1,6 +1,6 @@
 """Measure the speed and accuracy of graphon_control, beside its peers.
 
-The peers are slycot, which makes control.lqr fastest, and nctpy: pip install ".[benchmark]".
+The peers are slycot, which makes control.lqr fastest, nctpy and pyMOR: pip install ".[benchmark]".
 """
 
 import argparse
@@ -32,6 +32,10 @@ BENCHMARKS = {
     "cluster": Benchmark("bench_cluster", "Two Dask workers, beside the network in memory"),
     "coupled": Benchmark("bench_coupled", "Unlike nodes on random digraphs"),
     "hubs": Benchmark("bench_coupled", "The whole gain for inputs at five hubs", "network"),
+    "swing": Benchmark("bench_physical", "A lightly damped grid with unlike inertias", "network"),
+    "steel": Benchmark("bench_physical", "The gain of a heated profile, beside pyMOR", "network"),
+    "batteries": Benchmark("bench_physical", "Ten batteries on a grid with load buses", "network"),
+    "scaling": Benchmark("bench_scaling", "Each coupled job, at one size and at ten times that"),
     "sampled": Benchmark("bench_sampled", "Sampled plants, beside the continuous ones"),
     "steering": Benchmark("bench_steering", "Transitions, beside nctpy", "network"),
     "kalman": Benchmark("bench_noise", "The filter's gain, beside the classical solution"),

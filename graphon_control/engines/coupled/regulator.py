@@ -1,6 +1,6 @@
 """The optimal loop of a coupled problem, by the first of three paths that meets the tolerance.
 
-Path.TRAJECTORIES   one optimal trajectory for each state asked about (`sparse.galerkin`)
+Path.TRAJECTORIES   one optimal trajectory for each state asked about (`trajectories`)
 Path.WHOLE_GAIN     the gain of a few inputs, found once (`sparse.newton_adi`)
 Path.DENSE          the whole Riccati solution, found once (`dense.riccati`)
 """
@@ -40,6 +40,7 @@ from ...support.products import ProductOperator
 from ...support.timeline import START
 from ...support.tolerances import USELESS
 from .fixed_gain import FixedGain, loop_poles, require_poles
+from .trajectories import TrajectoryRegulator
 from .whole_gain import DenseRegulator, FewInputRegulator
 
 # An iteration gives way to the dense path once it has spent that path's time, but gets at least
@@ -246,7 +247,7 @@ class Regulator:
         check_paths(problem)
         # With an input for each state, only a singular b could hide a mode.
         search = self._check_modes if problem.n_inputs < problem.n_states else None
-        return GalerkinRegulator(problem, self.tol, most_products, search)
+        return TrajectoryRegulator(problem, self.tol, most_products, search)
 
     def _whole_gain(self) -> PathSolver | None:
         """The dense solver stands in, if some mode of the loop was not seen to decay."""

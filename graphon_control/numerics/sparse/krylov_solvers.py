@@ -42,11 +42,12 @@ def conjugate_gradients(
     residual: Array,
     solution: Array,
     stagnation_steps: int = 1000,
+    stop_at: float = 0.0,
 ) -> Iterator[Progress]:
     """For a positive definite A, preconditioned by its diagonal, in whose norm residuals count.
 
     The arrays are contiguous, and `residual` is overwritten. The default `stagnation_steps` allows
-    a condition number of a million.
+    a condition number of a million. It ends early once the residual has shrunk by `stop_at`.
     """
     add = get_blas_funcs("axpy", (residual,))
     # BLAS would start threads on whole vectors, which slow the sparse products down.
@@ -67,7 +68,7 @@ def conjugate_gradients(
     spare = np.empty_like(direction)
     first = reported = energy = dot(residual, direction)
     waited = 0
-    while energy > 0 and waited < stagnation_steps:
+    while energy > stop_at**2 * first and waited < stagnation_steps:
         image = np.ascontiguousarray(apply(direction))
         curvature = dot(direction, image)
         if not curvature > 0:
