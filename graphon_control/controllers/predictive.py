@@ -39,7 +39,8 @@ class GraphonMPC(StateFeedback):
         itself the window, with its Qf, and moves on with the time.
     input_limits, state_limits : pair, optional
         (low, high), each None or written like an input, or like a state without integrators.
-        Entries may be infinite. Those of the states hold from the window's step 1.
+        Entries may be infinite. Those of the states hold from the first step at which an input
+        can move them.
     penalty : float, optional
         Makes the limits of the states soft, at this cost for each unit of violation at each step.
     tol : float
@@ -110,7 +111,7 @@ class GraphonMPC(StateFeedback):
         Returns
         -------
         PlanResponse
-            A response with the plan's `cost` per node. Its last input is 0.
+            A response with the plan's `cost` per node. Its last input is held to the end.
         """
         plant = self._planner.solver.problem.plant
         given = plant.read_start(x)
@@ -120,7 +121,7 @@ class GraphonMPC(StateFeedback):
         plans = self._law.plans(given.state, tick, whole=True)
         self._diagnostics = joined(*(plan.diagnostics for plan in plans))
         states = np.stack([plan.states for plan in plans], axis=-1)
-        inputs = np.stack([np.vstack([plan.inputs, 0 * plan.inputs[0]]) for plan in plans], axis=-1)
+        inputs = np.stack([np.vstack([plan.inputs, plan.inputs[-1]]) for plan in plans], axis=-1)
         target = self._planner.target
         states, inputs = (
             each.reshape(len(ticks), -1, width, len(plans)).swapaxes(0, 1)

@@ -10,7 +10,7 @@ import pandas as pd
 from ..errors import InputError
 from ..numerics.spectral.signals import TimeSignal
 from ..support.checks import Array, real_array
-from .layouts import Layout
+from .layouts import Layout, Listing
 from .signals import read_one_state, read_signal
 
 # Stands for an infinite limit while that is read, since states and inputs must be finite.
@@ -79,13 +79,32 @@ def _completed(side: Any, missing: float, layout: Layout) -> Any:
     if not isinstance(side, Mapping):
         return missing if side is None else side
     if side.keys() <= set(layout.names):
-        keys: Any = layout.names
-    elif side.keys() <= set(keys := layout.place_labels):
-        side = {node: _completed(value, missing, layout) for node, value in side.items()}
-    else:
+        by_name = _filled(side, layout.names, missing)
+        if isinstance(layout, Listing):
+            return np.array(np.broadcast_arrays(*by_name.values()))[layout.kinds]
+        return by_name
+    if not side.keys() <= set(layout.place_labels):
         return side
-    blank = _blank_like(next(iter(side.values()), missing), missing)
-    return {key: side.get(key, blank) for key in keys}
+    by_node = {
+        node: _filled(value, _names_at(node, layout), missing)
+        if isinstance(value, Mapping)
+        else _completed(value, missing, layout)
+        for node, value in side.items()
+    }
+    if isinstance(layout, Listing):  # its nodes differ in size, and a number fills any
+        return dict.fromkeys(layout.place_labels, missing) | by_node
+    return _filled(by_node, layout.place_labels, missing)
+
+
+def _names_at(node: Any, layout: Layout) -> tuple[str, ...]:
+    if isinstance(layout, Listing):
+        return layout.names[: layout.place_labels.count(node)]
+    return layout.names
+
+
+def _filled(given: Mapping[Any, Any], keys: Any, missing: float) -> dict[Any, Any]:
+    blank = _blank_like(next(iter(given.values()), missing), missing)
+    return dict.fromkeys(keys, blank) | dict(given)
 
 
 def _blank_like(value: Any, missing: float) -> Any:

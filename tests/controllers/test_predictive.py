@@ -71,7 +71,7 @@ def test_wang_and_boyd_s_masses():
     plan = mpc.plan(x0)
     assert 12 * plan.cost == pytest.approx(573.718302, abs=1e-6)
     assert mpc.control(x0) == pytest.approx([0.41775363, 0.01704620, -0.36348809], abs=1e-8)
-    assert (abs(plan.inputs) > 0.5 - 1e-7).sum() == 19
+    assert (abs(plan.inputs[:, :-1]) > 0.5 - 1e-7).sum() == 19
     assert (abs(plan.states[:, 1:]) > 4 - 1e-7).sum() == 1
 
 
@@ -182,8 +182,51 @@ def test_limits_on_algebraic_states():
         GraphonMPC(lqr, 5).track(1, load=0.2).control(x0), lqr.track(1, load=0.2).control(x0), 1e-8
     )
     mpc = GraphonMPC(lqr, 10, input_limits=(-1, 1), state_limits=(None, {1: 0.6, 2: 0.9}))
-    plan = mpc.track(1, load=0.2).plan(x0)
-    assert plan.states[1:3, 1:-1].max(axis=1) == pytest.approx([0.6, 0.9], abs=1e-7)
+    mpc = mpc.track(1, load=0.2)
+    for states in mpc.plan([1, 0, 0, -1]).states[:, :-1], mpc.simulate([1, 0, 0, -1], 20).states:
+        assert states[1:3].max(axis=1) == pytest.approx([0.6, 0.9], abs=1e-7)
+    with pytest.raises(InfeasibleError, match=r"x\[1\] at step 0"):
+        mpc.control(x0)
+
+
+def test_limits_by_name_on_nodes_that_differ_in_size():
+    owners = {"state_nodes": ["a", "a", "b"], "states": ["angle", "speed"]}
+    lqr = GraphonLQR(GraphonSystem.from_matrices(-np.eye(3), np.eye(3), **owners).sample(0.1), 1)
+    lows = {"angle": 0.8}, {"a": {"angle": 0.8}, "b": {"angle": 0.8}}, [0.8, -np.inf, 0.8]
+    plans = [GraphonMPC(lqr, 5, state_limits=(low, None)).plan(1).states for low in lows]
+    assert plans[0][:, -1].round(6).tolist()[::2] == [0.8, 0.8] and plans[0][1, -1] < 0.6
+    assert np.array_equal(plans[0], plans[1]) and np.array_equal(plans[0], plans[2])
+
+
+@pytest.mark.parametrize("kind, method", PATHS)
+@pytest.mark.parametrize("horizon", [None, 3])
+def test_an_offset_of_the_states_changes_no_input(kind, method, horizon):
+    weight = np.diag([1, 0]) * W + np.diag([0, 1])
+    lqr = GraphonLQR(masses(kind, dt=DT, ground=0), weight, horizon=horizon, method=method)
+
+    def inputs(offset):
+        limits = {"input_limits": (-0.3, 0.3), "state_limits": (None, {"p": offset + 0.5})}
+        mpc = GraphonMPC(lqr, 12, penalty=2, **limits)
+        return mpc.plan(X0 + np.tile([offset, 0], 5)).inputs
+
+    assert_close(inputs(1e5), inputs(0), 2e-6)
+
+
+@pytest.mark.parametrize("method", ["eig", "matrix-free"])
+def test_limits_out_of_the_inputs_reach_are_found_without_factors(method, without):
+    without(Path.FACTORS)
+    A = np.array([[0, 1], [-1, -0.1]]) + np.array([[0, 0], [-1, 0]]) * W
+    graph = nx.gnm_random_graph(60, 180, seed=0)
+    system = GraphonSystem(graph, A, [[0], [1]], coupling="laplacian").sample(0.1)
+    a, b = matrices(system)
+    x0 = random_state(120)
+    reach = sum(abs(np.linalg.matrix_power(a, k) @ b).sum(axis=1) for k in range(4))
+    least = (abs(np.linalg.matrix_power(a, 4) @ x0) - reach)[1::2].max()
+    high = np.array([np.inf, 0.95 * least])
+    lqr = GraphonLQR(system, 1, Qf=1, horizon=2, method=method)
+    mpc = GraphonMPC(lqr, input_limits=(-1, 1), state_limits=(-high, high))
+    with pytest.raises(InfeasibleError):
+        mpc.control(x0)
 
 
 @pytest.mark.parametrize("kind, method", PATHS)
@@ -308,6 +351,12 @@ def test_a_plan_that_falls_short_says_so(without):
     mpc = GraphonMPC(GraphonLQR(system, 1), 60, input_limits=(-0.1, 0.1))
     with pytest.raises((AccuracyWarning, ConvergenceError), match="cannot hold"):
         mpc.control(random_state(8))
+
+
+def test_a_plan_whose_cost_dwarfs_its_inputs_is_refused():
+    system = GraphonSystem(nx.path_graph(6), 1.2 - 0.05 * W, 0.2, coupling="laplacian", dt=1)
+    with pytest.raises(ConvergenceError, match="cannot hold"):
+        GraphonMPC(GraphonLQR(system, 1), 80, input_limits=(-1, 1)).plan(np.linspace(0.6, 1.6, 6))
 
 
 def test_bad_input(without):

@@ -10,8 +10,8 @@ from ...support.checks import Array
 from ...support.diagnostics import Diagnostics
 from ...support.directions import Directions
 from .network_window import Build, NetworkWindow, Solve
-from .problem import Infeasible, Request, Solution, shifted
-from .splitting import Bounds, Iterate, Splitting
+from .problem import Bounds, Infeasible, Request, Solution, shifted
+from .splitting import Iterate, Splitting
 from .window import Rows
 
 # How the window yields to a pull is sampled at so many steps, besides the first and the last few.
@@ -88,8 +88,11 @@ class DecomposedSolver:
             guess = Iterate(
                 clipped, 0 * free, natural, self._fixed_solver(limited, limited, natural)
             )
+        first = rows.inputs[0]
+        first_input = found[:, np.searchsorted(wanted, first)] * np.sqrt(self._natural[first])
+        is_input = np.flatnonzero(kinds) < rows.m
         splitting = Splitting(
-            free, bounds, np.flatnonzero(kinds) < rows.m, natural, solver, self._tol
+            free, bounds, is_input, natural, solver, float(np.linalg.norm(first_input)), self._tol
         )
         try:
             last = splitting.run(guess, most_steps)
@@ -125,7 +128,8 @@ class DecomposedSolver:
         added = np.zeros(self._rows.size)
         weights = self._natural.copy()
         if rho is not None:
-            added[given] = weights[given] = rho
+            added[given] = rho
+            weights[given] = np.where(rho > 0, rho, weights[given])
         return self._network.solver(added, given, wanted, np.sqrt(weights[wanted]))
 
     def _fixed_solver(self, given: Array, wanted: Array, rho: Array | None = None) -> Solve:

@@ -13,7 +13,7 @@ from ...support.caching import cached_property
 from ...support.checks import Array
 from ...support.directions import Directions
 from ...support.memory import require_memory
-from ...support.tolerances import TINY
+from ...support.tolerances import FINEST_TOL, TINY
 from ..spectral.chebyshev import MOST_DEGREE, Chebyshev, ChebyshevGrid
 from ..spectral.eigenpairs import Eigenpairs
 from .window import Window
@@ -23,6 +23,8 @@ Build = Callable[[Directions, Array], Window]
 # From the right sides, and the weighted error allowed, to the unknowns and the products taken.
 # Without an error it is a small share of the result.
 Solve = Callable[[Array, float | None], tuple[Array, int]]
+
+OFFSET_MARGIN = 1e3
 
 
 class NotSmooth(Exception):
@@ -117,12 +119,14 @@ class BySeries(NetworkWindow):
             sizes[:] = np.maximum(sizes, np.median(sizes) + TINY)
             return (found / sizes).reshape(1, len(found), 1, -1)
 
-        expansion = self.grid.expand(in_one_row, self.tol, MOST_DEGREE)
+        # The free window's states may hold an offset that dwarfs its inputs.
+        tol = self.tol if added.any() else max(self.tol / OFFSET_MARGIN, FINEST_TOL)
+        expansion = self.grid.expand(in_one_row, tol, MOST_DEGREE)
         if expansion is None:
             raise NotSmooth
         weighted = expansion.coefficients.reshape(-1, len(wanted), len(given)) * sizes
         tails = np.cumsum((weighted[::-1] ** 2).sum(axis=1), axis=0)[::-1]
-        return _Series(self.grid.polynomials, weighted / weights[:, None], tails, self.tol)
+        return _Series(self.grid.polynomials, weighted / weights[:, None], tails, tol)
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,8 @@ from ...support.diagnostics import Diagnostics
 class Request(NamedTuple):
     """What changes from one window to the next. `forces` and `pulls` are None if they are zero.
 
-    The limits are on the inputs, and on the states as the user sees them.
+    The limits are on the inputs, and on the states as the user sees them. Each row holds for the
+    states after its step; but for those that `moves_at_once`, during it.
     """
 
     start: Array
@@ -31,6 +32,22 @@ class Request(NamedTuple):
     def limited(self) -> Array:
         """A mask of the signals that have a limit at some step."""
         return np.asarray(np.isfinite(self.low).any(axis=0) | np.isfinite(self.high).any(axis=0))
+
+
+class Bounds(NamedTuple):
+    """For values (nodes, steps × kinds). The `prices` of violating hard limits are inf."""
+
+    low: Array
+    high: Array
+    prices: Array
+
+    def nearest(self, values: Array) -> Array:
+        """The proximal point: within hard limits, and pulled towards soft ones by their price."""
+        clipped = np.clip(values, self.low, self.high)
+        if np.isinf(self.prices).all():
+            return clipped
+        excess = values - clipped
+        return clipped + (excess - np.clip(excess, -self.prices, self.prices))
 
 
 class Solution(NamedTuple):
@@ -50,6 +67,11 @@ class Infeasible(Exception):
     def __init__(self, conflict: Array) -> None:
         super().__init__()
         self.conflict = conflict
+
+
+def moves_at_once(from_inputs: Any) -> Array:
+    """A mask of the algebraic states that depend on the input of their own step."""
+    return np.asarray(abs(from_inputs).sum(axis=1)).ravel() > 0
 
 
 def shifted(values: Array, steps: int, axis: int = 0) -> Array:

@@ -20,10 +20,10 @@ from ...support.caching import cached_property
 from ...support.checks import Array
 from ...support.diagnostics import Diagnostics
 from ...support.matrices import FEW_STATES
-from ...support.tolerances import EPS, TINY
+from ...support.tolerances import EPS
 from ..dense.balancing import balancing, diagonal_roots
 from ..sparse.factorisation import predicted_fill
-from .problem import Infeasible, Request, Solution, shifted
+from .problem import Infeasible, Request, Solution, moves_at_once, shifted
 
 # OSQP's residuals are this far below the tolerance, which is on the inputs.
 RESIDUAL_MARGIN = 1e3
@@ -34,6 +34,9 @@ MOST_ITERATIONS = 2000
 RHO_INTERVAL = 25
 # Near the least that round-off lets Clarabel reach.
 LEAST_GAP = 1e-13
+# It meets the tolerance if the cost is no more than this many times that of the inputs.
+MOST_COST_RATIO = 1e6
+LARGE_OFFSET = 30
 
 
 class Matrices(NamedTuple):
@@ -50,12 +53,19 @@ class Matrices(NamedTuple):
 
 
 class _Data(NamedTuple):
-    """Minimise ½ vᵀ cost v + linearᵀv subject to low ≤ rows v ≤ high, in units of `scale`."""
+    """Minimise ½ vᵀ cost v + linearᵀv subject to low ≤ rows v ≤ high, in units of `scale`.
+
+    The unknowns v are measured from `origin`.
+    """
 
     linear: Array
     low: Array
     high: Array
     scale: float
+    origin: Array
+
+    def absolute(self, values: Array) -> Array:
+        return self.origin + self.scale * values
 
 
 @dataclass(eq=False)
@@ -93,11 +103,12 @@ class Programme:
         a, b, q, r, cross, z, from_states, from_inputs = matrices
         identity = sparse.eye_array(m + n, format="csr")
         inputs, states = identity[:m], identity[m:]
-        now = sparse.vstack([inputs, from_states @ states], format="csr")[np.flatnonzero(limited)]
-        ahead = sparse.vstack([0 * inputs, from_inputs @ inputs], format="csr")[
-            np.flatnonzero(limited)
-        ]
-        self._limit_units = (abs(now) + abs(ahead)) @ self._units
+        at_once = sparse.diags_array(1.0 * moves_at_once(from_inputs)) @ from_states
+        seen = (from_states - at_once) @ states + from_inputs @ inputs
+        now = sparse.vstack([inputs, seen], format="csr")[np.flatnonzero(limited)]
+        past = sparse.vstack([0 * inputs, at_once @ states], format="csr")[np.flatnonzero(limited)]
+        self._limit_rows = now, past
+        self._limit_units = (abs(now) + abs(past)) @ self._units
         self._limit_units[self._limit_units == 0] = 1
         last = sparse.diags_array(1.0 * (np.arange(steps) == steps - 1))
         each = sparse.eye_array(steps)
@@ -117,7 +128,7 @@ class Programme:
         dynamics = over_window(
             (each, states - b @ inputs), (before, -a @ states), left=1 / self._units[m:]
         )
-        limits = over_window((each, now), (after, ahead), left=1 / self._limit_units)
+        limits = over_window((each, now), (before, past), left=1 / self._limit_units)
         # A soft limit's signal has a slack taken off it, and another added.
         slack = sparse.kron(
             each,
@@ -151,7 +162,7 @@ class Programme:
         if values is None or not error <= self._tol:
             values, error = self._by_clarabel(data)
         count = self._steps * len(self._units)
-        signals = data.scale * values[:count].reshape(self._steps, -1) * self._units
+        signals = data.absolute(values)[:count].reshape(self._steps, -1) * self._units
         return Solution(signals, Diagnostics("sparse", error, 0), guess)
 
     def later(self, guess: Guess, steps: int) -> Guess:
@@ -170,20 +181,33 @@ class Programme:
         )
 
     def _data(self, request: Request) -> _Data:
-        a, b, _, _, cross, *_ = self._matrices
+        """Measured from the start, if most of that is an offset."""
+        plain = self._measured_from(0 * request.start, request)
+        centred = self._measured_from(request.start, request)
+        return centred if LARGE_OFFSET * centred.scale < plain.scale else plain
+
+    def _measured_from(self, centre: Array, request: Request) -> _Data:
+        a, b, q, _, cross, z, *_ = self._matrices
         n, m = b.shape
         steps = self._steps
-        forces = np.zeros((steps, n)) if request.forces is None else request.forces.copy()
-        forces[0] += a @ request.start
-        pulls = np.zeros((steps, m + n)) if request.pulls is None else request.pulls.copy()
-        pulls[0, :m] -= cross.T @ request.start
+        start = request.start - centre
+        forces = np.tile(a @ centre - centre, (steps, 1))
+        forces[0] += a @ start
+        if request.forces is not None:
+            forces += request.forces
+        pulls = -np.tile(np.r_[cross.T @ centre, q @ centre], (steps, 1))
+        pulls[0, :m] -= cross.T @ start
+        pulls[-1, m:] = -z @ centre
+        if request.pulls is not None:
+            pulls += request.pulls
         forces = (forces / self._units[m:]).ravel()
         pulls = (pulls * self._units).ravel()
+        now, past = self._limit_rows
+        at_rest = np.r_[np.zeros(m), centre]
+        known = np.tile((now + past) @ at_rest, (steps, 1))
+        known[0] += past[:, m:] @ start
         low, high = (
-            np.broadcast_to(
-                side[:, self._limited] / self._limit_units, (steps, len(self._is_soft))
-            ).ravel()
-            for side in request[3:]
+            ((side[:, self._limited] - known) / self._limit_units).ravel() for side in request[3:]
         )
         # The solvers' tolerances are partly absolute, so the data are brought near 1.
         scale = abs(np.r_[forces, pulls, np.clip(0, low, high)]).max() or 1.0
@@ -193,6 +217,7 @@ class Programme:
             np.r_[forces, low, 0 * prices] / scale,
             np.r_[forces, high, prices + np.inf] / scale,
             scale,
+            np.r_[np.tile(at_rest / self._units, steps), 0 * prices],
         )
 
     def _by_osqp(self, data: _Data, guess: Guess | None) -> tuple[Array | None, float, Guess]:
@@ -211,17 +236,19 @@ class Programme:
         else:
             solver = guess.solver
             solver.update(**vectors)
-            solver.warm_start(x=guess.values / data.scale, y=guess.multipliers / data.scale)
+            solver.warm_start(
+                x=(guess.values - data.origin) / data.scale, y=guess.multipliers / data.scale
+            )
         goal = max(self._tol / RESIDUAL_MARGIN, 10 * EPS)
         for residual in (max(FIRST_RESIDUAL, goal), goal):
             solver.update_settings(eps_abs=residual, eps_rel=0)
             found = solver.solve(raise_error=False)
             if found.info.status != "solved":
-                return None, np.inf, Guess(solver, 0 * data.linear, np.zeros(len(data.low)))
+                return None, np.inf, Guess(solver, data.origin, np.zeros(len(data.low)))
             error = RESIDUAL_MARGIN * max(found.info.prim_res, found.info.dual_res)
             if error <= self._tol:
                 break
-        return found.x, error, Guess(solver, data.scale * found.x, data.scale * found.y)
+        return found.x, error, Guess(solver, data.absolute(found.x), data.scale * found.y)
 
     def _by_clarabel(self, data: _Data) -> tuple[Array, float]:
         equal = data.low == data.high
@@ -252,10 +279,14 @@ class Programme:
             ].reshape(self._steps, -1)
             raise Infeasible(conflict)
         values = np.array(found.x)
+        n, m = self._matrices.b.shape
+        inputs = values[: self._steps * (m + n)].reshape(self._steps, -1)[:, :m]
+        squares = max(np.vdot(inputs, inputs), 1) / 2
         if status == "Solved":
-            return values, self._tol
+            ratio = abs(found.obj_val) / squares
+            return values, self._tol * max(np.sqrt(ratio / MOST_COST_RATIO), 1)
         # The cost is at least half the squared distance from the best inputs, in these units.
-        gap = abs(found.obj_val - found.obj_val_dual) / max(abs(found.obj_val), TINY)
+        gap = abs(found.obj_val - found.obj_val_dual) / squares
         error = np.max(
             [np.sqrt(gap), RESIDUAL_MARGIN * found.r_prim, RESIDUAL_MARGIN * found.r_dual]
         )

@@ -8,9 +8,7 @@ w = √ρ z, with s = w + y / √ρ, one step is
 where P solves the window with ρ added to the weights of z. The first part splits by node, and the
 second by eigenvalue. Anderson's method speeds it up, and ρ follows the balance of the residuals.
 
-O'Donoghue, Stathopoulos and Boyd, "A splitting method for optimal control", 2013. The test for
-infeasibility follows Banjac, Goulart, Stellato and Boyd, "Infeasibility detection in the
-alternating direction method of multipliers for convex optimization", 2019.
+O'Donoghue, Stathopoulos and Boyd, "A splitting method for optimal control", 2013.
 """
 
 from collections.abc import Callable
@@ -23,8 +21,9 @@ from ...support.checks import Array
 from ...support.progress import Bar, progress_bar
 from ...support.tolerances import TINY
 from .anderson import Anderson
+from .feasibility import Feasibility
 from .network_window import Solve
-from .problem import Infeasible
+from .problem import Bounds
 
 RELAXATION = 1.6
 # Anderson's method keeps so many steps, or on a large network as many as make so many entries.
@@ -42,27 +41,8 @@ REVIEW_GROWTH = 1.3
 LEAST_CHANGE = 2
 MOST_CHANGE = 30
 FARTHEST_RHO = 1e8
-# A plan counts as zero if it is this small beside the free one.
+# A plan counts as zero if it is this small beside the free one's inputs or violations.
 NEGLIGIBLE_PLAN = 1e-3
-# The limits are infeasible if a plan that kept them would be this many times larger than all so
-# far.
-OUT_OF_REACH = 1e3
-
-
-class Bounds(NamedTuple):
-    """For values (nodes, steps × kinds). The `prices` of violating hard limits are inf."""
-
-    low: Array
-    high: Array
-    prices: Array
-
-    def nearest(self, values: Array) -> Array:
-        """The proximal point: within hard limits, and pulled towards soft ones by their price."""
-        clipped = np.clip(values, self.low, self.high)
-        if np.isinf(self.prices).all():
-            return clipped
-        excess = values - clipped
-        return clipped + (excess - np.clip(excess, -self.prices, self.prices))
 
 
 class Iterate(NamedTuple):
@@ -77,8 +57,8 @@ class Iterate(NamedTuple):
 class Splitting:
     """One run. `natural` is the ρ that makes all columns alike, and `solver` gives that of any ρ.
 
-    `is_input` tells of each kind of signal.
-    After `run`, `error` is relative, and `pulls` take the free window to the plan.
+    `is_input` tells of each kind of signal, and `first_input` is the size of the free one in those
+    units. After `run`, `error` is relative, and `pulls` take the free window to the plan.
     """
 
     def __init__(
@@ -88,24 +68,36 @@ class Splitting:
         is_input: Array,
         natural: Array,
         solver: Callable[[Array], Solve],
+        first_input: float,
         tol: float,
     ) -> None:
         self._free = free
         self._bounds = bounds
         self._kinds = len(is_input)
-        # The error is measured against the inputs, if they are among the signals.
-        self._gauge = np.tile(is_input | ~is_input.any(), len(natural) // len(is_input))
+        is_input = np.resize(is_input, len(natural))
+        self._feasibility = Feasibility(free, bounds, is_input, natural, solver)
         self._natural = natural
         self._solver = solver
         self._tol = tol
-        self._free_size = norm(free * np.sqrt(natural))
+        # The error is relative to the inputs. If none is among the signals, it is relative to how
+        # far the limits move the states, whose own size may be a mere offset.
+        self._gauge = np.sqrt(natural) * (is_input | ~is_input.any())
+        self._origin: Array | float = 0.0 if is_input.any() else free
+        large = np.where(is_input, free, free - free.clip(bounds.low, bounds.high))
+        self._least_size = max(
+            NEGLIGIBLE_PLAN * norm(large * np.sqrt(natural)), first_input * ~is_input.any(), TINY
+        )
         memory = int(np.clip(MEMORY_ENTRIES // free.size, LEAST_MEMORY, MOST_MEMORY))
         self._anderson = Anderson(free.size, memory)
         self._steps = 0
         self._wait = float(FIRST_REVIEW)
         self.error = np.inf
-        self.products = 0
+        self._products = 0
         self.pulls = np.zeros(0)
+
+    @property
+    def products(self) -> int:
+        return self._products + self._feasibility.products
 
     def run(self, iterate: Iterate, most_steps: int) -> Iterate:
         """Go on until the tolerance is met, or for so many steps."""
@@ -139,12 +131,10 @@ class Splitting:
             self._steps += 1
             bar.update()
             nearest = bounds.nearest(point)
-            size = max(
-                norm(nearest * (to_natural * self._gauge)), NEGLIGIBLE_PLAN * self._free_size, TINY
-            )
+            size = max(norm((nearest / root - self._origin) * self._gauge), self._least_size)
             pulls = 2 * nearest - point - free
             moved, products = times_p(pulls, self._tol * size / weights.max() / SERIES_MARGIN)
-            self.products += products
+            self._products += products
             residual = free + moved - nearest
             length = float(norm(residual))
             if retreat and not length <= retreat[0]:
@@ -163,9 +153,8 @@ class Splitting:
             if not is_over and self._steps >= review:
                 review = self._steps + self._wait
                 excess = point - nearest
-                self._require_feasible(
-                    iterate, bounds, residual, excess, float(norm(nearest) + norm(free))
-                )
+                extent = float(norm(nearest - free)) + size
+                self._feasibility.check(residual, excess, root, iterate.solve, extent)
                 change = self._rebalanced(
                     residual, (excess != 0) & (nearest == nearest.clip(*bounds[:2]))
                 )
@@ -187,24 +176,6 @@ class Splitting:
         if (np.maximum(factors, 1 / factors) < LEAST_CHANGE).all():
             return None
         return np.tile(factors, residual.shape[1] // self._kinds)
-
-    def _require_feasible(
-        self, iterate: Iterate, bounds: Bounds, residual: Array, excess: Array, size: float
-    ) -> None:
-        """Where limits conflict, the residual settles on a direction y that no input can move.
-
-        Any plan within them lies at least yᵀy / √(yᵀP y) from this one.
-        """
-        conflict = residual * (residual * excess > 0) * np.isinf(bounds.prices)
-        gap = float(norm(conflict)) ** 2
-        if not gap >= norm(residual) ** 2 / 2:
-            return
-        allowed = (gap / (OUT_OF_REACH * size)) ** 2
-        root = np.sqrt(iterate.rho)
-        moved, products = iterate.solve(conflict * root, allowed / np.sqrt(gap))
-        self.products += products
-        if abs(np.vdot(conflict * root, moved)) <= allowed:
-            raise Infeasible(conflict)
 
 
 class _Increments:

@@ -15,7 +15,7 @@ from scipy import sparse
 from ...engines.closed_loop import Target
 from ...engines.specification import weight_sides
 from ...errors import ConvergenceError, InfeasibleError
-from ...numerics.predictive.problem import Infeasible, Request, Solution
+from ...numerics.predictive.problem import Infeasible, Request, Solution, moves_at_once
 from ...numerics.spectral.bases import NodeState
 from ...numerics.spectral.signals import TimeSignal
 from ...plant.limits import Limits, StateLimits
@@ -209,13 +209,17 @@ class Planner:
                 states = np.full((len(own), ports.states.size), unlimited)
                 states[:, ports.own_entries] = own
                 states = states - levels
-            if ports.elimination and not ports.vanishes(ports.elimination.from_inputs):
-                # At the end the algebraic states depend on an input that is not planned.
-                states = np.array(np.broadcast_to(states, (len(ticks), ports.states.size)))
-                states[-1, ports.pick.sum(axis=0) == 0] = unlimited
-            states = states[1:] if len(states) > 1 else states
+            states = self._as_limited(states)
             sides.append(np.hstack([np.broadcast_to(inputs, (len(states), len(inputs))), states]))
         return sides
+
+    @cached_property
+    def _at_once(self) -> Array:
+        return moves_at_once(self.solver.problem.plant.ports.maps[1])
+
+    def _as_limited(self, states: Array) -> Array:
+        """From the steps 0 to N, if they differ, to the rows of a `Request`."""
+        return np.where(self._at_once, states[:-1], states[1:]) if len(states) > 1 else states
 
     def cost(self, posed: Posed, signals: Array) -> float:
         """That of a window's signals, per node, with any penalties."""
@@ -231,8 +235,9 @@ class Planner:
         total = np.vdot(running, q @ running + 2 * (cross @ inputs)) + np.vdot(inputs, r @ inputs)
         total += last @ (final @ last)
         if solver.penalty:
-            low, high = (side[:, plant.shape[1] :].T for side in posed.request[3:])
-            total += solver.penalty * abs(moved[:, 1:] - moved[:, 1:].clip(low, high)).sum()
+            low, high = (side[:, plant.shape[1] :] for side in posed.request[3:])
+            limited = self._as_limited(moved.T)
+            total += solver.penalty * abs(limited - limited.clip(low, high)).sum()
         cost = total / plant.frame.network.n_nodes
         if not solver.problem.timeline.finite:
             end = NodeState(deviations[:, -1].reshape(-1, plant.states.width, 1))
@@ -249,7 +254,8 @@ class Planner:
         entries = np.argsort(-weights.max(axis=0), kind="stable")[: named.any(axis=0).sum()]
         labels = states.labels(wired=False)
         nodes = tuple(dict.fromkeys(states.place_labels[i // states.width] for i in entries))
-        steps = tuple((1 + np.flatnonzero(named.any(axis=1))).tolist())
+        rows, columns = np.nonzero(named)
+        steps = tuple(np.unique(rows + ~self._at_once[columns]).tolist())
         time = tick * problem.timeline.unit
         signals = listed([labels[i] for i in entries])
         return InfeasibleError(

@@ -41,7 +41,7 @@ PROGRAMME_COPIES = 20
 
 FELL_SHORT = (
     "Limits that can barely be kept, a large penalty, or an unstable plant that the inputs cannot "
-    "hold make a plan hard to find. Widen the limits, lower the penalty, use fewer steps, or "
+    "hold make a plan hard to find. Widen the limits, lower any penalty, use fewer steps, or "
     "accept a larger tol."
 )
 
@@ -191,9 +191,12 @@ class WindowSolver:
             fill = self._programmes[key].fill
             if fill <= most_fill and fits_in_memory(2 * fill) and is_open(Path.FACTORS):
                 return self._programmes[key]
-        raise TooLargeError(
+        raise self._too_full(fill)
+
+    def _too_full(self, fill: float) -> TooLargeError:
+        return TooLargeError(
             f"This window is one quadratic programme, since {self._reason}. Its factors would have "
-            f"about {fill:.0e} entries, which is too many. Use fewer steps; or design for "
+            f"{fill:.1e} entries or more, which is too many. Use fewer steps; or design for "
             "identical nodes, and run that here with mpc.apply_to(system)."
         )
 
@@ -228,6 +231,10 @@ class WindowSolver:
                 )
         check_weights(whole)
         if not problem.timeline.finite:
+            # The last weight takes long, and a sampled plant's window fills in without it too.
+            fill = self.steps * sum(np.size(each) for each in given[:3])
+            if fill > MOST_FILL:
+                raise self._too_full(fill)
             given[5] = self.loop.riccati(START).values  # type: ignore[attr-defined]
         return Matrices(
             *(sparse.csr_array(each if sparse.issparse(each) else to_dense(each)) for each in given)
