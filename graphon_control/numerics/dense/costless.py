@@ -36,6 +36,8 @@ ANYWHERE = (-1, 0, 1)
 LONG_ROW = 50
 # A sum of products with such modes is zero if it is this small beside its terms.
 CANCELLED_IN_MODES = 64 * EPS
+# A cost this large beside its terms is not their round-off, even among thousands of states.
+CLEARLY_SEEN = 1e-10
 # Poles this close, beside the norm, share one factorisation.
 SAME_POLE = 1e-11
 # A slow pivot is preferred, as if no state were slower than this share of the fastest.
@@ -169,6 +171,8 @@ def _by_values(whole: Weighted, sides: tuple[int, ...], max_steps: int = 5) -> Q
 
     Each Gauss-Newton step gains at least the digits that the Schur form had.
     """
+    if _sees_everything(whole):
+        return Quotient.identity(len(whole.a))
     modes = Modes(whole.a, whole.discrete, whole.norm)
     found = list(_untouched(modes, partial(_cost_over_noise, whole), sides))
     if not found:
@@ -187,6 +191,26 @@ def _by_values(whole: Weighted, sides: tuple[int, ...], max_steps: int = 5) -> Q
     if 1 not in sides:
         doubt = max(doubt, _mean_growth(whole, columns, pivots))
     return Quotient.by(columns, pivots, doubt)
+
+
+def _sees_everything(whole: Weighted) -> bool:
+    """Whether every state clearly has a cost, or moves at once to one that has.
+
+    Then no mode is costless, which is shown at a tenth of the price of a Schur form.
+    """
+    floor = MODE_NOISE**2 * len(whole.q) * whole.q_terms.max(initial=0)
+    margin = floor + CLEARLY_SEEN * whole.q_terms.diagonal()
+    if _exceeds(whole.q, margin):
+        return True
+    drift = (whole.a - whole.discrete * np.eye(len(whole.a))) / (whole.norm or 1)
+    terms = whole.a_terms / (whole.norm or 1)
+    margin += CLEARLY_SEEN * (terms * (whole.q_terms @ terms)).sum(axis=0)
+    return _exceeds(whole.q + drift.T @ whole.q @ drift, margin)
+
+
+def _exceeds(weight: Array, margin: Array) -> bool:
+    """Whether the weight stays positive definite with this taken from its diagonal."""
+    return not weight.size or linalg.lapack.dpotrf(weight - np.diag(margin))[1] == 0
 
 
 def _untouched(modes: Modes, observe: Observation, sides: tuple[int, ...]) -> Iterator[Array]:

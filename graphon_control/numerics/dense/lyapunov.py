@@ -11,7 +11,7 @@ On an infinite horizon it solves
     infinite_gramian    any F, and a semidefinite M; inf where the cost diverges
     stable_gramian      an F known to be stable, by the fastest method for its size
     by_squaring         several weights for each F; the one for stiff loops
-    by_schur            the same; the one for highly non-normal loops
+    BySchur             the same; the one for highly non-normal loops
 """
 
 from collections.abc import Callable
@@ -33,6 +33,8 @@ NEGLIGIBLE_POWER = 1e-9
 LARGEST_POWER = 1e100
 # Up to this many states, one linear system is faster than squaring: five times, for two states.
 MOST_STATES_FOR_KRONECKER = 4
+# LAPACK solves a triangular equation entry by entry, which is fastest up to this many states.
+LARGEST_UNSPLIT = 48
 
 # From F (k, n, n), p weights for each (k, p, n, n) and `discrete`, to X (k, p, n, n). The weights
 # may be indefinite. X is NaN unless the solver finds F asymptotically stable.
@@ -159,20 +161,27 @@ def by_squaring(closed: Array, weights: Array, discrete: bool, max_squarings: in
     return result
 
 
-def by_schur(closed: Array, weights: Array, discrete: bool) -> Array:
-    """A backward stable `LyapunovSolver`, for one loop at a time.
+class BySchur:
+    """A backward stable `LyapunovSolver`, for one loop at a time. It keeps the last Schur form.
 
     It loses the slow modes of a stiff loop, and on 200 loops of two states it takes 15 times as
     long as squaring.
     """
-    result = np.full(weights.shape, np.nan)
-    for i in np.flatnonzero(is_finite(closed)):
-        triangle, basis = schur(closed[i])
-        solver = BartelsStewart(triangle, discrete)
-        if solver.is_stable():
-            for j, weight in enumerate(basis.T @ weights[i] @ basis):
-                result[i, j] = basis @ solver.solve(weight) @ basis.T
-    return result
+
+    def __init__(self) -> None:
+        self._last: tuple[Array, BartelsStewart, Array] | None = None
+
+    def __call__(self, closed: Array, weights: Array, discrete: bool) -> Array:
+        result = np.full(weights.shape, np.nan)
+        for i in np.flatnonzero(is_finite(closed)):
+            if self._last is None or not np.array_equal(self._last[0], closed[i]):
+                triangle, basis = schur(closed[i])
+                self._last = closed[i].copy(), BartelsStewart(triangle, discrete), basis
+            _, solver, basis = self._last
+            if solver.is_stable():
+                for j, weight in enumerate(weights[i]):
+                    result[i, j] = basis @ solver.solve(basis.T @ weight @ basis) @ basis.T
+        return result
 
 
 class BartelsStewart:
@@ -209,6 +218,46 @@ class BartelsStewart:
         if self._cayley is not None:
             factor = self._cayley.T if dual else self._cayley
             weight = factor.T @ weight @ factor
-        left, right = ("N", "T") if dual else ("T", "N")
-        solution, scale, _ = dtrsyl(self._triangle, self._triangle, -weight, left, right)
-        return symmetric_part(solution / scale)
+        weight = symmetric_part(weight)
+        if dual:  # Tᵀ is upper triangular too, with the states in reverse order
+            return np.flip(_triangular_lyapunov(np.flip(self._triangle.T).copy(), np.flip(weight)))
+        return _triangular_lyapunov(self._triangle, weight)
+
+
+def _triangular_lyapunov(triangle: Array, weight: Array) -> Array:
+    """X with TᵀX + XT + M = 0, by halves, so that most of the work is in matrix products.
+
+    Jonsson and Kågström, ACM Transactions on Mathematical Software 28, 2002.
+    """
+    if len(triangle) <= LARGEST_UNSPLIT:
+        return symmetric_part(_triangular_sylvester(triangle, triangle, weight))
+    top, end = _halves(triangle)
+    link = triangle[top, end]
+    x = np.empty(weight.shape)
+    x[top, top] = _triangular_lyapunov(triangle[top, top], weight[top, top])
+    known = weight[top, end] + x[top, top] @ link
+    x[top, end] = _triangular_sylvester(triangle[top, top], triangle[end, end], known)
+    x[end, top] = x[top, end].T
+    known = link.T @ x[top, end]
+    x[end, end] = _triangular_lyapunov(triangle[end, end], weight[end, end] + known + known.T)
+    return x
+
+
+def _triangular_sylvester(left: Array, right: Array, weight: Array) -> Array:
+    """X with LᵀX + XR + M = 0, for two real Schur forms."""
+    if max(weight.shape) <= LARGEST_UNSPLIT:
+        solution, scale, _ = dtrsyl(left, right, -weight, "T", "N")
+        return solution / scale
+    if len(left) < len(right):
+        return _triangular_sylvester(right, left, weight.T).T
+    top, end = _halves(left)
+    upper = _triangular_sylvester(left[top, top], right, weight[top])
+    lower = _triangular_sylvester(left[end, end], right, weight[end] + left[top, end].T @ upper)
+    return np.vstack([upper, lower])
+
+
+def _halves(triangle: Array) -> tuple[slice, slice]:
+    """The rows of a real Schur form, cut near the middle and not through a 2 × 2 block."""
+    middle = len(triangle) // 2
+    middle += bool(triangle[middle, middle - 1])
+    return slice(middle), slice(middle, None)

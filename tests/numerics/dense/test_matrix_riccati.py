@@ -23,7 +23,7 @@ from graphon_control import (
 )
 from graphon_control.numerics.dense import stability
 from graphon_control.numerics.dense.compensated import Compensated
-from graphon_control.numerics.dense.lyapunov import by_schur, by_squaring, finite_gramian
+from graphon_control.numerics.dense.lyapunov import BySchur, by_squaring, finite_gramian
 from graphon_control.numerics.dense.riccati import algebraic
 from graphon_control.numerics.dense.riccati.doubling import Stepper
 from graphon_control.numerics.dense.riccati.equation import Equation
@@ -202,7 +202,7 @@ def test_a_triple_pole_on_the_boundary_is_marginal(n, discrete):
 
 
 @pytest.mark.parametrize("discrete", [False, True])
-@pytest.mark.parametrize("solver", [by_squaring, by_schur])
+@pytest.mark.parametrize("solver", [by_squaring, BySchur()])
 def test_lyapunov_solvers(solver, discrete):
     a, m = np.random.default_rng(3).normal(size=(2, 5, 5))
     a, m = a / 6 - (not discrete) * np.eye(5), m + m.T

@@ -20,7 +20,7 @@ from scipy.linalg import solve_continuous_are, solve_discrete_are
 from ....support.checks import Array
 from ..balancing import outer
 from ..compensated import Compensated
-from ..lyapunov import LyapunovSolver, by_schur, by_squaring
+from ..lyapunov import BySchur, LyapunovSolver, by_squaring
 from ..stability import is_unstable
 from ..stacks import product, size, transpose
 from ..unobservable import is_unstabilisable, without_free_modes
@@ -43,6 +43,8 @@ LARGEST_COUPLING = 1e4
 DISCOUNT = 1e-6
 # With more states than this, a Schur form solves a stiff Lyapunov equation faster than squaring.
 LARGEST_FOR_SQUARING = 40
+# With more states than this, the search for a long first step pays for itself.
+LARGEST_UNHURRIED = 40
 
 
 class Solution(NamedTuple):
@@ -64,8 +66,9 @@ def stabilising_solution(equation: Equation, discrete: bool) -> Solution:
 
 def balanced_solution(equation: Equation, units: Array, discrete: bool) -> Solution:
     """The same, for an equation in the state x / units that has no marginal, unobservable mode."""
-    riccati = limit(equation.a, equation.g, equation.q, discrete)
-    error = error_bound(equation, riccati, discrete)
+    hurried = units.shape[-1] > LARGEST_UNHURRIED
+    riccati = limit(equation.a, equation.g, equation.q, discrete, hurried)
+    error = error_bound(equation, riccati, discrete, ACCURATE)
     unstabilisable = np.zeros(len(error), bool)
     hard = error > ACCURATE
     if hard.any():
@@ -88,7 +91,7 @@ def _deflated(equation: Equation, discrete: bool) -> Equation:
 
 def _refined(equation: Equation, start: Array, units: Array, discrete: bool) -> Solution:
     """Newton's method from `start`, and from other starts where it does not converge."""
-    solvers: list[LyapunovSolver] = [by_squaring, by_schur]
+    solvers: list[LyapunovSolver] = [by_squaring, BySchur()]
     if start.shape[-1] > LARGEST_FOR_SQUARING:
         solvers.reverse()
     best = Refinement(equation, start, units, discrete, solvers[0]).estimate()

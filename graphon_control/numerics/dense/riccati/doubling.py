@@ -13,19 +13,25 @@ The doubling formulas are those of Anderson, "Second-order convergent algorithms
 steady-state Riccati equation", International Journal of Control 28, 1978.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ....support.checks import Array
 from ....support.timeline import rounded_duration
+from ....support.tolerances import EPS
 from ..lq_data import feedback
 from ..stacks import Scaled, diagonal, largest_norm, size, solve, symmetric_part, transpose
 
 # The first step keeps the Hamiltonian's norm below this, where ten Taylor terms are exact.
 FIRST_STEP = 0.125
 TAYLOR_TERMS = 10
+# So many steps of the power method place the extreme poles within a small factor.
+POWER_STEPS = 8
+# The shift is moved by no simple fraction, lest a growing pole of A lie exactly there.
+OFF_CENTRE = 1.1346
 # A step that amplifies the state more than this would lose digits: repeat a shorter one.
 MOST_GROWTH = 30.0
 # Past this size of G S, a sampled flow loses digits that the plain recursion keeps.
@@ -90,18 +96,35 @@ class Flow(NamedTuple):
         a = np.eye(n) + transpose(change)
         return Flow(a, symmetric_part(g), symmetric_part(h), diagonal(change))
 
+    @staticmethod
+    def midpoint(a: Array, g: Array, q: Array, step: Array) -> "Flow":
+        """One step of the implicit midpoint rule, which has the same steady solution at any length.
+
+        This is the Cayley transform of the Hamiltonian, with the shift 2 / step.
+        """
+        half = step[:, None, None] / 2
+        identity = np.broadcast_to(np.eye(a.shape[-1]), a.shape)
+        costate = half * solve(identity - half * transpose(a), identity)
+        weight = costate @ q
+        motion = half * (a - g @ weight)
+        twice = solve(identity - motion, 2 * identity)
+        new_g = symmetric_part(twice @ g @ costate)
+        new_h = symmetric_part(weight @ twice)
+        change = twice @ motion
+        return Flow(identity + change, new_g, new_h, diagonal(change))
+
     def doubled(self) -> "Flow":
         """Two such steps as one. With W = (I + GH)⁻¹, it has AWA, G + AWGAᵀ and H + AᵀHWA."""
         a, g, h, drift = self
         n = a.shape[-1]
-        coupling = g @ h
-        solved = solve(np.eye(n) + coupling, np.concatenate([a, g], axis=-1))
+        solved = solve(np.eye(n) + g @ h, np.concatenate([a, g], axis=-1))
         closed = solved[..., :n]
-        reach = solved[..., n:]
+        reach = a @ solved[..., n:]
+        cost = h @ a
         new_a = a @ closed
-        new_drift = doubled_drift(a, drift, new_a, _diagonal_of(a, coupling @ closed))
-        new_g = symmetric_part(g + a @ reach @ transpose(a))
-        return Flow(new_a, new_g, symmetric_part(h + transpose(a) @ h @ closed), new_drift)
+        new_drift = doubled_drift(a, drift, new_a, _diagonal_of(reach, cost))
+        new_g = symmetric_part(g + reach @ transpose(a))
+        return Flow(new_a, new_g, symmetric_part(h + transpose(cost) @ closed), new_drift)
 
     def growth(self) -> Array:
         """About the spectral radius of A; unlike a norm, it ignores the units of the states."""
@@ -167,33 +190,74 @@ def _is_settled(old: Array, new: Array) -> Array:
     )
 
 
+def _has_decayed(flow: Flow) -> Array:
+    """Whether the next doubling would change nothing. It adds at most AᵀHA to H."""
+    costs = abs(diagonal(flow.h))
+    roots = (np.sqrt(costs)[:, None] @ abs(flow.a))[:, 0]
+    return (roots**2 <= EPS * costs).all(axis=1)
+
+
 def is_steady(old: Array, new: Array) -> bool:
     """Whether a step changed nothing. A growing diagonal entry counts, however small it is."""
     growing = (diagonal(old) > 0) & (diagonal(new) > (1 + GROWING) * diagonal(old))
     return not (growing.any() or (size(new - old) > UNCHANGED_BY_STEP * size(new)).any())
 
 
-def limit(a: Array, g: Array, q: Array, discrete: bool) -> Array:
+def fastest_step(a: Array, g: Array, q: Array) -> float:
+    """The midpoint step from which the doubling of one equation, (n, n), should end soonest.
+
+    A pole decays as slowly under a step that is far too long as under one far too short. So the
+    shift lies midway between the fastest and the slowest, which halves a stiff plant's doublings.
+    """
+    hamiltonian = np.block([[a, -g], [-q, -a.T]])
+    factors, pivots, _ = lapack.dgetrf(hamiltonian)
+    fastest = _spectral_radius(hamiltonian.dot, len(pivots))
+    slowest = 1 / _spectral_radius(lambda x: lapack.dgetrs(factors, pivots, x)[0], len(pivots))
+    if not slowest > EPS * fastest:
+        return float(_short_step(a, g, q))
+    return 2 / (OFF_CENTRE * np.sqrt(fastest * slowest))
+
+
+def _spectral_radius(product: Callable[[Array], Array], length: int) -> float:
+    """Roughly, as the mean growth over the later steps of the power method."""
+    vector = np.random.default_rng(0).standard_normal(length)
+    growths = []
+    for _ in range(POWER_STEPS):
+        vector = product(vector)
+        growths.append(np.linalg.norm(vector))
+        vector /= growths[-1]
+    return np.exp(np.log(growths[POWER_STEPS // 2 :]).mean())
+
+
+def _short_step(a: Array, g: Array, q: Array) -> Array:
+    """A step that resolves the fastest pole."""
+    rate = hamiltonian_rate(a, g, q)
+    return FIRST_STEP / np.where(rate > 0, rate, 1)
+
+
+def limit(a: Array, g: Array, q: Array, discrete: bool, hurried: bool = False) -> Array:
     """The Riccati solution after infinite time, from zero; NaN where it has no limit.
 
     This is the smallest semidefinite solution. It stabilises if (A, Q) is detectable.
+    If `hurried`, it starts from the `fastest_step`, which may cost a stiff plant some digits.
     """
     if discrete:
         flow = Flow.sampled(a, g, q)
+    elif hurried:
+        flow = Flow.midpoint(a, g, q, np.array(list(map(fastest_step, a, g, q))))
     else:
-        rate = hamiltonian_rate(a, g, q)
-        flow = Flow.continuous(a, g, q, FIRST_STEP / np.where(rate > 0, rate, 1))
+        flow = Flow.midpoint(a, g, q, _short_step(a, g, q))
     result = np.full(a.shape, np.nan)
     active = np.arange(len(a))
     for _ in range(MOST_DOUBLINGS):
         longer = flow.doubled()
-        settled = _is_settled(flow.h, longer.h)
+        settled = _is_settled(flow.h, longer.h) | _has_decayed(longer)
         bounded = size(longer.h) < LARGEST_H
         result[active[settled & bounded]] = longer.h[settled & bounded]
         running = ~settled & bounded & (size(longer.a) < LARGEST_A)
         if not running.any():
             break
-        flow = Flow(*(part[running] for part in longer))
+        flow = longer if running.all() else Flow(*(part[running] for part in longer))
         active = active[running]
         if a.shape[-1] > LARGEST_WITHOUT_UNDERFLOW:
             for matrices in flow[:3]:

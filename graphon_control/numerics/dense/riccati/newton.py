@@ -41,6 +41,10 @@ STALL_RATIO = 0.9
 MOST_STALLS = 5
 # The steps that remain add up to at most this multiple of the last one.
 STEP_MARGIN = 1 / (1 - STALL_RATIO)
+# After a step this small, and this far below the one before, the closed loop has hardly moved. The
+# next step keeps it, and so needs no new Schur form.
+SMALL_STEP = 1e-7
+FAST_FALL = 1e-3
 # A closed loop this many times larger than the equation's own rates is preconditioned.
 HIGH_GAIN = 30.0
 
@@ -97,8 +101,8 @@ def _preconditioned(
     return result, basis, inverse
 
 
-def error_bound(equation: Equation, riccati: Array, discrete: bool) -> Array:
-    """A first-order bound on the relative error that needs no Lyapunov solve; inf if it has none.
+def error_bound(equation: Equation, riccati: Array, discrete: bool, wanted: float) -> Array:
+    """A first-order bound on the relative error with no Lyapunov solve; inf if above `wanted`.
 
     S is the Lyapunov solution for the weight M = Q + KᵀK. If M and S are positive definite and
     ±Res ≤ δM with δ < 1, then F is stable, and the error lies between -δS and δS.
@@ -115,11 +119,16 @@ def error_bound(equation: Equation, riccati: Array, discrete: bool) -> Array:
         terms = abs(riccati) @ closed_terms
     bound = abs(weight + change) + PERTURBATION * (equation.q_terms + terms + transpose(terms))
     scale = outer(np.sqrt(diagonal(weight)))
+    excess = (bound / scale).sum(axis=-1).max(axis=-1)
     matrices = np.stack([weight / scale, riccati / outer(np.sqrt(diagonal(riccati)))])
     matrices[~is_finite(matrices)] = 0
-    least_weight, least_cost = map(smallest_eigenvalue, matrices)
-    delta = (bound / scale).sum(axis=-1).max(axis=-1) / least_weight
-    return np.where((least_weight > 0) & (least_cost > 0) & (delta < 1), delta, np.inf)
+    # With a unit diagonal, no least eigenvalue is above 1.
+    hopeful = excess <= wanted
+    least_weight, least_cost = map(smallest_eigenvalue, matrices[:, hopeful])
+    delta = np.full(len(excess), np.inf)
+    is_definite = (least_weight > 0) & (least_cost > 0)
+    delta[hopeful] = np.where(is_definite, excess[hopeful] / least_weight, np.inf)
+    return np.where(delta <= wanted, delta, np.inf)
 
 
 def _data_residuals(equation: Equation, riccati: Array, discrete: bool) -> Array:
@@ -190,7 +199,9 @@ class Refinement:
         part = self._equation.select(index)
         riccati = Compensated(self.riccati[index], self._low[index])
         closed, residual = linearise(part, riccati, self._discrete)
-        self._loops[:, index] = _preconditioned(part, riccati.high, closed, self._discrete)
+        small = np.minimum(SMALL_STEP, FAST_FALL * self.previous_step[index])
+        if (self.last_step[index] > small).any():
+            self._loops[:, index] = _preconditioned(part, riccati.high, closed, self._discrete)
         step = self._solve(residual[:, None], index)
         moved = riccati + Compensated.of(step[:, 0])
         self.riccati[index] = moved.high
@@ -200,6 +211,8 @@ class Refinement:
     def _solve(self, weights: Array, index: Array) -> Array:
         """The Lyapunov equations of the latest closed loops, for weights (k, p, n, n)."""
         closed, basis, inverse = self._loops[:, index]
+        if (basis == np.eye(basis.shape[-1])).all():
+            return symmetric_part(self._lyapunov(closed, weights, self._discrete))
         turned = transpose(basis)[:, None] @ weights @ basis[:, None]
         changes = self._lyapunov(closed, turned, self._discrete)
         return symmetric_part(transpose(inverse)[:, None] @ changes @ inverse[:, None])
