@@ -35,7 +35,11 @@ class Compensated:
         """The rounded sum and its exact error (Knuth's two-sum)."""
         high = left + right
         added = high - left
-        return Compensated(high, (left - (high - added)) + (right - added))
+        # In place, since on large matrices fresh memory costs more than the arithmetic.
+        low = high - added
+        np.subtract(left, low, out=low)
+        low += np.subtract(right, added, out=added)
+        return Compensated(high, low)
 
     @property
     def T(self) -> "Compensated":
@@ -43,7 +47,10 @@ class Compensated:
 
     def __add__(self, other: "Compensated") -> "Compensated":
         leading = Compensated.sum(self.high, other.high)
-        return Compensated.sum(leading.high, leading.low + self.low + other.low)
+        low = leading.low
+        low += self.low
+        low += other.low
+        return Compensated.sum(leading.high, low)
 
     def __sub__(self, other: "Compensated") -> "Compensated":
         return self + Compensated(-other.high, -other.low)
@@ -61,7 +68,8 @@ class Compensated:
 def _leading(matrices: Array, bits: int, axis: int) -> Array:
     """Each row or column, rounded to this many bits of its largest entry."""
     exponent = np.frexp(abs(matrices).max(axis=axis, keepdims=True))[1] - bits
-    return np.ldexp(np.rint(np.ldexp(matrices, -exponent)), exponent)
+    scaled = np.ldexp(matrices, -exponent)
+    return np.ldexp(np.rint(scaled, out=scaled), exponent, out=scaled)
 
 
 def accurate_product(matrix: sparse.csr_array, vector: Array) -> Array:

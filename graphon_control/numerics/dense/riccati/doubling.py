@@ -22,6 +22,7 @@ from scipy.linalg import lapack
 from ....support.checks import Array
 from ....support.timeline import rounded_duration
 from ....support.tolerances import EPS
+from ..balancing import diagonal_roots, outer
 from ..lq_data import feedback
 from ..stacks import Scaled, diagonal, largest_norm, size, solve, symmetric_part, transpose
 
@@ -32,6 +33,8 @@ TAYLOR_TERMS = 10
 POWER_STEPS = 8
 # The shift is moved by no simple fraction, lest a growing pole of A lie exactly there.
 OFF_CENTRE = 1.1346
+# A factor of G saves time if it has at most this many columns for each state.
+THIN = 0.5
 # A step that amplifies the state more than this would lose digits: repeat a shorter one.
 MOST_GROWTH = 30.0
 # Past this size of G S, a sampled flow loses digits that the plain recursion keeps.
@@ -126,6 +129,19 @@ class Flow(NamedTuple):
         new_g = symmetric_part(g + reach @ transpose(a))
         return Flow(new_a, new_g, symmetric_part(h + transpose(cost) @ closed), new_drift)
 
+    def doubled_by_factor(self, factor: Array) -> "Flow":
+        """The same for G = ZZᵀ, with a third of the work if the `factor` Z has few columns."""
+        a, g, h, drift = self
+        cost = h @ a
+        weight = np.eye(factor.shape[-1]) + transpose(factor) @ h @ factor
+        gain = solve(weight, transpose(factor) @ cost)
+        closed = a - factor @ gain
+        moved = a @ factor
+        new_a = a @ closed
+        new_drift = doubled_drift(a, drift, new_a, _diagonal_of(moved, gain))
+        new_g = symmetric_part(g + moved @ solve(weight, transpose(moved)))
+        return Flow(new_a, new_g, symmetric_part(h + transpose(cost) @ closed), new_drift)
+
     def growth(self) -> Array:
         """About the spectral radius of A; unlike a norm, it ignores the units of the states."""
         return np.sqrt(abs(self.a * transpose(self.a)).sum(axis=(-2, -1)) / self.a.shape[-1])
@@ -182,12 +198,11 @@ def hamiltonian_rate(a: Array, g: Array, q: Array) -> Array:
 
 def _is_settled(old: Array, new: Array) -> Array:
     """Whether a doubling changed nothing. Each diagonal entry is judged by its own size too."""
-    change = abs(new - old)
-    scale = size(new)
-    allowed = UNCHANGED_BY_DOUBLING * abs(diagonal(new)) + SQUARED_ROUND_OFF * scale[:, None]
-    return (size(change) <= UNCHANGED_BY_DOUBLING * scale) & (diagonal(change) <= allowed).all(
-        axis=1
-    )
+    costs = abs(diagonal(new))
+    scale = costs.max(axis=1, keepdims=True)
+    # The change is semidefinite, so no entry of it is larger than its diagonal.
+    change = abs(diagonal(new) - diagonal(old))
+    return (change <= UNCHANGED_BY_DOUBLING * costs + SQUARED_ROUND_OFF * scale).all(axis=1)
 
 
 def _has_decayed(flow: Flow) -> Array:
@@ -209,9 +224,9 @@ def fastest_step(a: Array, g: Array, q: Array) -> float:
     A pole decays as slowly under a step that is far too long as under one far too short. So the
     shift lies midway between the fastest and the slowest, which halves a stiff plant's doublings.
     """
-    hamiltonian = np.block([[a, -g], [-q, -a.T]])
-    factors, pivots, _ = lapack.dgetrf(hamiltonian)
-    fastest = _spectral_radius(hamiltonian.dot, len(pivots))
+    transposed = np.block([[a, -g], [-q, -a.T]]).T  # in LAPACK's order, with the same poles
+    fastest = _spectral_radius(transposed.dot, len(transposed))
+    factors, pivots, _ = lapack.dgetrf(transposed, overwrite_a=True)
     slowest = 1 / _spectral_radius(lambda x: lapack.dgetrs(factors, pivots, x)[0], len(pivots))
     if not slowest > EPS * fastest:
         return float(_short_step(a, g, q))
@@ -229,6 +244,15 @@ def _spectral_radius(product: Callable[[Array], Array], length: int) -> float:
     return np.exp(np.log(growths[POWER_STEPS // 2 :]).mean())
 
 
+def _thin_factor(g: Array) -> Array | None:
+    """Z with G = ZZᵀ to round-off, for a stack of one; None unless it has few columns."""
+    scale = diagonal_roots(g[0])
+    lower, order, rank, _ = lapack.dpstrf((g[0] / outer(scale)).T, lower=True, overwrite_a=True)
+    if not 0 < rank <= THIN * len(scale):
+        return None
+    return (scale[:, None] * np.tril(lower[:, :rank])[np.argsort(order)])[None]
+
+
 def _short_step(a: Array, g: Array, q: Array) -> Array:
     """A step that resolves the fastest pole."""
     rate = hamiltonian_rate(a, g, q)
@@ -239,7 +263,7 @@ def limit(a: Array, g: Array, q: Array, discrete: bool, hurried: bool = False) -
     """The Riccati solution after infinite time, from zero; NaN where it has no limit.
 
     This is the smallest semidefinite solution. It stabilises if (A, Q) is detectable.
-    If `hurried`, it starts from the `fastest_step`, which may cost a stiff plant some digits.
+    If `hurried`, it starts from the `fastest_step` and uses a low rank of G. Either may cost digits.
     """
     if discrete:
         flow = Flow.sampled(a, g, q)
@@ -249,8 +273,11 @@ def limit(a: Array, g: Array, q: Array, discrete: bool, hurried: bool = False) -
         flow = Flow.midpoint(a, g, q, _short_step(a, g, q))
     result = np.full(a.shape, np.nan)
     active = np.arange(len(a))
+    may_be_thin = hurried and len(a) == 1
     for _ in range(MOST_DOUBLINGS):
-        longer = flow.doubled()
+        factor = _thin_factor(flow.g) if may_be_thin else None
+        may_be_thin = factor is not None  # the rank of G never falls
+        longer = flow.doubled() if factor is None else flow.doubled_by_factor(factor)
         settled = _is_settled(flow.h, longer.h) | _has_decayed(longer)
         bounded = size(longer.h) < LARGEST_H
         result[active[settled & bounded]] = longer.h[settled & bounded]
