@@ -82,9 +82,9 @@ def test_a_coupled_plant_is_not_sent_to_the_spectral_approximation():
     assert "SpectralApproximation" not in str(refused.value)
 
 
-@pytest.mark.parametrize("Q", [1, per_node(np.linspace(1, 2, 19))])
+@pytest.mark.parametrize("Q", [1, per_node(np.linspace(1, 2, 25))])
 def test_advice_leaves_out_what_the_problem_has_already(Q):
-    system = GraphonSystem(nx.path_graph(19), W, coupling="adjacency", actuated=[0])
+    system = GraphonSystem(nx.path_graph(25), W, coupling="adjacency", actuated=[0])
     with pytest.raises(ConvergenceError, match="Actuate more nodes") as caught:
         GraphonLQR(system, Q).gain()
     assert "constant to Q" not in str(caught.value)

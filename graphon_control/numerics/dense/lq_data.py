@@ -18,7 +18,7 @@ from ...support.tolerances import CANCELLED
 from ...support.vocabulary import Vocabulary
 from ..problem import DenseMatrices
 from .balancing import diagonal_roots, outer
-from .stacks import solve, symmetric_part, transpose
+from .stacks import diagonal, is_diagonal, solve, symmetric_part, transpose
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +114,7 @@ def excess_weight(data: LQMatrices, riccati: Array, discrete: bool) -> Array:
 
 def solve_definite(weight: Array, right: Array) -> Array:
     """weight⁻¹ right. The weight is scaled first, so that the inputs' units choose no pivot."""
-    if weight.shape[-1] == 1:
-        return right / weight
+    if weight.shape[-1] == 1 or is_diagonal(weight):
+        return right / diagonal(weight)[..., None]
     scale = diagonal_roots(weight)
     return solve(weight / outer(scale), right / scale[..., None]) / scale[..., None]

@@ -24,7 +24,16 @@ from ...support.checks import Array
 from ...support.tolerances import EPS
 from .riccati.doubling import FIRST_STEP, doubled_drift, doublings, limit
 from .stability import is_unstable
-from .stacks import diagonal, is_finite, largest_norm, size, solve, symmetric_part, transpose
+from .stacks import (
+    diagonal,
+    is_finite,
+    largest_norm,
+    size,
+    solve,
+    symmetric_part,
+    symmetric_product,
+    transpose,
+)
 from .unobservable import without_free_modes
 
 # The terms of a Lyapunov series left out are of the order of the square of this transition.
@@ -37,7 +46,7 @@ MOST_STATES_FOR_KRONECKER = 4
 LARGEST_UNSPLIT = 48
 
 # From F (k, n, n), p weights for each (k, p, n, n) and `discrete`, to X (k, p, n, n). The weights
-# may be indefinite. X is NaN unless the solver finds F asymptotically stable.
+# are symmetric, and may be indefinite. X is NaN unless the solver finds F asymptotically stable.
 LyapunovSolver = Callable[[Array, Array, bool], Array]
 
 
@@ -180,7 +189,8 @@ class BySchur:
             _, solver, basis = self._last
             if solver.is_stable():
                 for j, weight in enumerate(weights[i]):
-                    result[i, j] = basis @ solver.solve(basis.T @ weight @ basis) @ basis.T
+                    turned = solver.solve(symmetric_product(basis.T @ weight, basis))
+                    result[i, j] = symmetric_product(basis @ turned, basis.T)
         return result
 
 

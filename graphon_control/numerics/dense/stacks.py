@@ -7,9 +7,34 @@ import numpy as np
 from ...support.checks import Array
 from ...support.tolerances import CANCELLED
 
+# A symmetric product is cut into strips of at least so many rows, which BLAS multiplies at speed.
+STRIP = 64
+MOST_STRIPS = 6
+
 
 def symmetric_part(matrices: Array) -> Array:
     return (matrices + transpose(matrices)) / 2
+
+
+def symmetric_product(left: Array, right: Array) -> Array:
+    """left @ right, known to be symmetric. Of a large one, little over half is computed."""
+    n = left.shape[-2]
+    if n < 2 * STRIP:
+        return symmetric_part(left @ right)
+    result = np.empty((*left.shape[:-1], n))
+    edges = np.linspace(0, n, min(n // STRIP, MOST_STRIPS) + 1).astype(int)
+    for start, end in zip(edges, edges[1:]):
+        rows = slice(start, end)
+        strip = left[..., rows, :] @ right[..., :end]
+        result[..., rows, :start] = strip[..., :start]
+        result[..., :start, rows] = transpose(strip[..., :start])
+        result[..., rows, rows] = symmetric_part(strip[..., start:])
+    return result
+
+
+def is_diagonal(matrices: Array) -> bool:
+    """Whether they all are."""
+    return np.count_nonzero(matrices) == np.count_nonzero(diagonal(matrices))
 
 
 def transpose(matrices: Array) -> Array:

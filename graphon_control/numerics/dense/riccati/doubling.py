@@ -24,7 +24,16 @@ from ....support.timeline import rounded_duration
 from ....support.tolerances import EPS
 from ..balancing import diagonal_roots, outer
 from ..lq_data import feedback
-from ..stacks import Scaled, diagonal, largest_norm, size, solve, symmetric_part, transpose
+from ..stacks import (
+    Scaled,
+    diagonal,
+    largest_norm,
+    size,
+    solve,
+    symmetric_part,
+    symmetric_product,
+    transpose,
+)
 
 # The first step keeps the Hamiltonian's norm below this, where ten Taylor terms are exact.
 FIRST_STEP = 0.125
@@ -54,6 +63,8 @@ NEAR_ONE = 0.25
 # Relative changes that count as none: over a doubling, and over one of many equal steps.
 UNCHANGED_BY_DOUBLING = 1e-13
 UNCHANGED_BY_STEP = 1e-14
+# One more doubling squares a remainder this small, which leaves round-off.
+LAST_REMAINDER = 1e-7
 # A relative rise in one diagonal entry that is more than the noise of a step.
 GROWING = 1e-9
 # A diagonal entry this small beside the largest is of the order of squared round-off.
@@ -111,10 +122,11 @@ class Flow(NamedTuple):
         weight = costate @ q
         motion = half * (a - g @ weight)
         twice = solve(identity - motion, 2 * identity)
-        new_g = symmetric_part(twice @ g @ costate)
-        new_h = symmetric_part(weight @ twice)
-        change = twice @ motion
-        return Flow(identity + change, new_g, new_h, diagonal(change))
+        new_g = symmetric_product(twice @ g, costate)
+        new_h = symmetric_product(weight, twice)
+        drift = _diagonal_of(twice, motion)
+        diagonal(twice)[...] = 1 + drift  # which leaves twice - I, the flow's A
+        return Flow(twice, new_g, new_h, drift)
 
     def doubled(self) -> "Flow":
         """Two such steps as one. With W = (I + GH)⁻¹, it has AWA, G + AWGAᵀ and H + AᵀHWA."""
@@ -126,8 +138,8 @@ class Flow(NamedTuple):
         cost = h @ a
         new_a = a @ closed
         new_drift = doubled_drift(a, drift, new_a, _diagonal_of(reach, cost))
-        new_g = symmetric_part(g + reach @ transpose(a))
-        return Flow(new_a, new_g, symmetric_part(h + transpose(cost) @ closed), new_drift)
+        new_g = g + symmetric_product(reach, transpose(a))
+        return Flow(new_a, new_g, h + symmetric_product(transpose(cost), closed), new_drift)
 
     def doubled_by_factor(self, factor: Array) -> "Flow":
         """The same for G = ZZᵀ, with a third of the work if the `factor` Z has few columns."""
@@ -139,8 +151,8 @@ class Flow(NamedTuple):
         moved = a @ factor
         new_a = a @ closed
         new_drift = doubled_drift(a, drift, new_a, _diagonal_of(moved, gain))
-        new_g = symmetric_part(g + moved @ solve(weight, transpose(moved)))
-        return Flow(new_a, new_g, symmetric_part(h + transpose(cost) @ closed), new_drift)
+        new_g = g + symmetric_product(moved, solve(weight, transpose(moved)))
+        return Flow(new_a, new_g, h + symmetric_product(transpose(cost), closed), new_drift)
 
     def growth(self) -> Array:
         """About the spectral radius of A; unlike a norm, it ignores the units of the states."""
@@ -205,11 +217,12 @@ def _is_settled(old: Array, new: Array) -> Array:
     return (change <= UNCHANGED_BY_DOUBLING * costs + SQUARED_ROUND_OFF * scale).all(axis=1)
 
 
-def _has_decayed(flow: Flow) -> Array:
-    """Whether the next doubling would change nothing. It adds at most AᵀHA to H."""
-    costs = abs(diagonal(flow.h))
-    roots = (np.sqrt(costs)[:, None] @ abs(flow.a))[:, 0]
-    return (roots**2 <= EPS * costs).all(axis=1)
+def _remainder(flow: Flow) -> Array:
+    """A bound on the share that the next doubling adds to H's diagonal. It adds at most AᵀHA."""
+    roots = np.sqrt(abs(diagonal(flow.h)))
+    added = (roots[:, None] @ abs(flow.a))[:, 0]
+    shares = np.divide(added, roots, out=np.where(added == 0, 0, np.inf), where=roots > 0)
+    return shares.max(axis=1) ** 2
 
 
 def is_steady(old: Array, new: Array) -> bool:
@@ -263,10 +276,10 @@ def limit(a: Array, g: Array, q: Array, discrete: bool, hurried: bool = False) -
     """The Riccati solution after infinite time, from zero; NaN where it has no limit.
 
     This is the smallest semidefinite solution. It stabilises if (A, Q) is detectable.
-    If `hurried`, it starts from the `fastest_step` and uses a low rank of G. Either may cost digits.
+    If `hurried`, it starts from the `fastest_step` and uses a low rank of G, which may cost digits.
     """
     if discrete:
-        flow = Flow.sampled(a, g, q)
+        flow = Flow.sampled(a, g, symmetric_part(q))
     elif hurried:
         flow = Flow.midpoint(a, g, q, np.array(list(map(fastest_step, a, g, q))))
     else:
@@ -278,7 +291,11 @@ def limit(a: Array, g: Array, q: Array, discrete: bool, hurried: bool = False) -
         factor = _thin_factor(flow.g) if may_be_thin else None
         may_be_thin = factor is not None  # the rank of G never falls
         longer = flow.doubled() if factor is None else flow.doubled_by_factor(factor)
-        settled = _is_settled(flow.h, longer.h) | _has_decayed(longer)
+        remainder = _remainder(longer)
+        if hurried and EPS < remainder.max() < LAST_REMAINDER:
+            result[active] = longer.back(longer.h)[0]  # the last doubling needs no new A or G
+            break
+        settled = _is_settled(flow.h, longer.h) | (remainder <= EPS)
         bounded = size(longer.h) < LARGEST_H
         result[active[settled & bounded]] = longer.h[settled & bounded]
         running = ~settled & bounded & (size(longer.a) < LARGEST_A)

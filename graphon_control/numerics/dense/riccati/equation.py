@@ -11,7 +11,7 @@ from ....support.checks import Array
 from ....support.tolerances import EPS
 from ..balancing import balancing, diagonal_roots, in_units, outer
 from ..lq_data import LQMatrices, without_cross_term
-from ..stacks import size, solve, symmetric_part, transpose
+from ..stacks import diagonal, is_diagonal, size, solve, symmetric_part, transpose
 
 # Sensitivity is sampled with random relative changes of this standard deviation, some twenty times
 # that of one rounding. A few such samples seldom all fall below the effect of real round-off.
@@ -43,6 +43,9 @@ class Equation(NamedTuple):
 
         Single matrices make a stack of one.
         """
+        if is_diagonal(data.r) and not data.n.any():
+            b = data.b / np.sqrt(diagonal(data.r))[..., None, :]
+            return Equation.given(*map(_as_stack, (data.a, b, data.q)))
         a, q = without_cross_term(data)
         scale = diagonal_roots(data.r)
         factor = np.linalg.cholesky(data.r / outer(scale))
@@ -59,7 +62,7 @@ class Equation(NamedTuple):
             a_terms = a_terms + (a != 0) * (through_r @ offset)
             q_terms = q_terms + (q != 0) * (transpose(offset) @ abs(data.r) @ offset)
         parts = a, b, q, a_terms, through_r @ transpose(abs(inverse)), q_terms
-        return Equation(*(part if part.ndim == 3 else part[None] for part in parts))
+        return Equation(*map(_as_stack, parts))
 
     @property
     def g(self) -> Array:
@@ -83,11 +86,16 @@ class Equation(NamedTuple):
     def perturbations(self, seed: int) -> tuple[Array, Array, Array]:
         """Random changes in A, B and Q, a little larger than their round-off."""
         random = np.random.default_rng(seed)
+        reach = np.sqrt(3) * PERTURBATION  # uniform numbers are drawn far faster than normal ones
         a, b, q = (
-            PERTURBATION * random.standard_normal(terms.shape[1:]) * terms
+            random.uniform(-reach, reach, terms.shape[1:]) * terms
             for terms in (self.a_terms, self.b_terms, self.q_terms)
         )
         return a, b, symmetric_part(q)
+
+
+def _as_stack(matrices: Array) -> Array:
+    return matrices if matrices.ndim == 3 else matrices[None]
 
 
 def relative_size(change: Array, riccati: Array) -> Array:

@@ -11,6 +11,7 @@ From any stabilising S, the iteration converges to the stabilising solution (Kle
 Automatic Control 13, 1968; in discrete time Hewer, same journal, 16, 1971).
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -110,16 +111,17 @@ def error_bound(equation: Equation, riccati: Array, discrete: bool, wanted: floa
     gain, closed = feedback(equation.a, equation.b, riccati, discrete)
     weight = equation.q + transpose(gain) @ gain
     image = riccati @ closed
-    closed_terms = equation.a_terms + equation.b_terms @ abs(gain)
-    if discrete:
-        change = transpose(closed) @ image - riccati
-        terms = transpose(abs(closed)) @ abs(riccati) @ closed_terms
-    else:
-        change = image + transpose(image)
-        terms = abs(riccati) @ closed_terms
-    bound = abs(weight + change) + PERTURBATION * (equation.q_terms + terms + transpose(terms))
-    scale = outer(np.sqrt(diagonal(weight)))
-    excess = (bound / scale).sum(axis=-1).max(axis=-1)
+    roots = np.sqrt(diagonal(weight))
+    scale = outer(roots)
+    # Only the row sums of the round-off are needed, so its terms are never multiplied out.
+    column = 1 / roots[..., None]
+    left = [transpose(abs(closed)), abs(riccati)] if discrete else [abs(riccati)]
+    noise = equation.q_terms @ column
+    for factors in [*left, equation.a_terms], [*left, equation.b_terms, abs(gain)]:
+        noise += _chain(factors[::-1], column) + _chain(map(transpose, factors), column)
+    change = transpose(closed) @ image - riccati if discrete else image + transpose(image)
+    bound = abs(weight + change) @ column + PERTURBATION * noise
+    excess = (bound * column).max(axis=(1, 2))
     matrices = np.stack([weight / scale, riccati / outer(np.sqrt(diagonal(riccati)))])
     matrices[~is_finite(matrices)] = 0
     # With a unit diagonal, no least eigenvalue is above 1.
@@ -129,6 +131,13 @@ def error_bound(equation: Equation, riccati: Array, discrete: bool, wanted: floa
     is_definite = (least_weight > 0) & (least_cost > 0)
     delta[hopeful] = np.where(is_definite, excess[hopeful] / least_weight, np.inf)
     return np.where(delta <= wanted, delta, np.inf)
+
+
+def _chain(factors: Iterable[Array], column: Array) -> Array:
+    """The column, multiplied by each factor in turn."""
+    for factor in factors:
+        column = factor @ column
+    return column
 
 
 def _data_residuals(equation: Equation, riccati: Array, discrete: bool) -> Array:
