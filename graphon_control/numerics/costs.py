@@ -43,8 +43,8 @@ BANDED_PER_UNKNOWN = 3e-8
 
 # Dense matrices of the whole network.
 RICCATI_OVERHEAD = 0.01
-RICCATI_PER_SQUARE = 4e-6
-RICCATI_PER_CUBE = 4e-8
+RICCATI_PER_SQUARE = 1.5e-6
+RICCATI_PER_CUBE = 5e-9
 TWO_POINT_PER_CUBE = 1e-8
 # Riccati sweeps: each interval, and their set-up and use, which take as long as so many intervals.
 SWEEP_PER_CUBE = 1e-8

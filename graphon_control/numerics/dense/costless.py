@@ -36,7 +36,7 @@ ANYWHERE = (-1, 0, 1)
 LONG_ROW = 50
 # A sum of products with such modes is zero if it is this small beside its terms.
 CANCELLED_IN_MODES = 64 * EPS
-# A cost this large beside its terms is not their round-off, even among thousands of states.
+# A cost or a loss this large beside its terms is not their round-off, even on thousands of states.
 CLEARLY_SEEN = 1e-10
 # Poles this close, beside the norm, share one factorisation.
 SAME_POLE = 1e-11
@@ -169,9 +169,10 @@ def _by_pattern(whole: Weighted, sides: tuple[int, ...]) -> Quotient:
 def _by_values(whole: Weighted, sides: tuple[int, ...], max_steps: int = 5) -> Quotient:
     """The modes that cancellation hides from the weight.
 
-    Each Gauss-Newton step gains at least the digits that the Schur form had.
+    Only modes that do not decay are looked for. Each Gauss-Newton step gains at least the digits
+    that the Schur form had.
     """
-    if _sees_everything(whole):
+    if _sees_everything(whole) or _dissipates(whole):
         return Quotient.identity(len(whole.a))
     modes = Modes(whole.a, whole.discrete, whole.norm)
     found = list(_untouched(modes, partial(_cost_over_noise, whole), sides))
@@ -206,6 +207,13 @@ def _sees_everything(whole: Weighted) -> bool:
     terms = whole.a_terms / (whole.norm or 1)
     margin += CLEARLY_SEEN * (terms * (whole.q_terms @ terms)).sum(axis=0)
     return _exceeds(whole.q + drift.T @ whole.q @ drift, margin)
+
+
+def _dissipates(whole: Weighted) -> bool:
+    """Whether the length of every state clearly falls, as under diffusion, so that none lasts."""
+    a = whole.a
+    loss = np.eye(len(a)) - a.T @ a if whole.discrete else -(a + a.T)
+    return _exceeds(loss, np.full(len(a), CLEARLY_SEEN * whole.norm))
 
 
 def _exceeds(weight: Array, margin: Array) -> bool:

@@ -21,8 +21,7 @@ from scipy.linalg import lapack
 
 from ....support.checks import Array
 from ....support.timeline import rounded_duration
-from ....support.tolerances import EPS
-from ..balancing import diagonal_roots, outer
+from ....support.tolerances import CANCELLED, EPS, TINY
 from ..lq_data import feedback
 from ..stacks import (
     Scaled,
@@ -63,8 +62,8 @@ NEAR_ONE = 0.25
 # Relative changes that count as none: over a doubling, and over one of many equal steps.
 UNCHANGED_BY_DOUBLING = 1e-13
 UNCHANGED_BY_STEP = 1e-14
-# One more doubling squares a remainder this small, which leaves round-off.
-LAST_REMAINDER = 1e-7
+# From a remainder this small, two or three plain steps reach round-off sooner than doublings.
+LAST_REMAINDER = 1e-4
 # A relative rise in one diagonal entry that is more than the noise of a step.
 GROWING = 1e-9
 # A diagonal entry this small beside the largest is of the order of squared round-off.
@@ -225,6 +224,19 @@ def _remainder(flow: Flow) -> Array:
     return shares.max(axis=1) ** 2
 
 
+def _finished(flow: Flow, remainder: float) -> Array:
+    """The limit, by repeating a flow that shrinks the error by the factor `remainder` or more."""
+    riccati = flow.h
+    error = remainder
+    while error > CANCELLED:
+        earlier = flow.back(riccati)[0]
+        costs = abs(diagonal(earlier)) + TINY
+        change = (abs(diagonal(earlier) - diagonal(riccati)) / costs).max()
+        error = remainder * min(error, change)
+        riccati = earlier
+    return riccati
+
+
 def is_steady(old: Array, new: Array) -> bool:
     """Whether a step changed nothing. A growing diagonal entry counts, however small it is."""
     growing = (diagonal(old) > 0) & (diagonal(new) > (1 + GROWING) * diagonal(old))
@@ -259,11 +271,11 @@ def _spectral_radius(product: Callable[[Array], Array], length: int) -> float:
 
 def _thin_factor(g: Array) -> Array | None:
     """Z with G = ZZᵀ to round-off, for a stack of one; None unless it has few columns."""
-    scale = diagonal_roots(g[0])
-    lower, order, rank, _ = lapack.dpstrf((g[0] / outer(scale)).T, lower=True, overwrite_a=True)
-    if not 0 < rank <= THIN * len(scale):
+    noise = CANCELLED * g[0].diagonal().max()
+    lower, order, rank, _ = lapack.dpstrf(g[0].T, noise, lower=True)
+    if not 0 < rank <= THIN * len(order):
         return None
-    return (scale[:, None] * np.tril(lower[:, :rank])[np.argsort(order)])[None]
+    return np.tril(lower[:, :rank])[None, np.argsort(order)]
 
 
 def _short_step(a: Array, g: Array, q: Array) -> Array:
@@ -293,7 +305,7 @@ def limit(a: Array, g: Array, q: Array, discrete: bool, hurried: bool = False) -
         longer = flow.doubled() if factor is None else flow.doubled_by_factor(factor)
         remainder = _remainder(longer)
         if hurried and EPS < remainder.max() < LAST_REMAINDER:
-            result[active] = longer.back(longer.h)[0]  # the last doubling needs no new A or G
+            result[active] = _finished(longer, remainder.max())
             break
         settled = _is_settled(flow.h, longer.h) | (remainder <= EPS)
         bounded = size(longer.h) < LARGEST_H
