@@ -18,6 +18,7 @@ from graphon_control import (
     TooLargeError,
     W,
 )
+from graphon_control.numerics import costs
 from graphon_control.numerics.choice import Path
 
 
@@ -90,7 +91,8 @@ def test_a_python_control_system_repeats_its_bits():
 
 
 @pytest.mark.parametrize("earlier", [GraphonLQR.riccati, GraphonLQR.gain])
-def test_a_python_control_system_does_not_depend_on_earlier_calls(earlier):
+def test_a_python_control_system_does_not_depend_on_earlier_calls(earlier, monkeypatch):
+    monkeypatch.setattr(costs, "RICCATI_PER_CUBE", 1e-7)  # so the dense path is dear
     problem = unlike(150, inputs=1)
     fresh = problem.lqr(tol=1e-6)
     used = problem.lqr(tol=1e-6)
