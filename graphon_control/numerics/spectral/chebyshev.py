@@ -12,8 +12,9 @@ first. `Expansion` holds them and chooses the degree for each state. `Chebyshev`
 Trefethen, "Approximation Theory and Approximation Practice", SIAM, 2013, chapters 4 and 8.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
@@ -51,6 +52,14 @@ LARGEST = 1e100
 DENSE_TOL = 1e-14
 
 
+class _Renumbered(NamedTuple):
+    """A matrix on the nodes in this `order`, in which they have these `places`."""
+
+    matrix: sparse.csr_array
+    order: Array
+    places: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Chebyshev:
     """The polynomials of one operator on one interval.
@@ -73,6 +82,23 @@ class Chebyshev:
         shifted = operator.matrix() - self.center * sparse.eye_array(operator.size)
         return sparse.csr_array(shifted * (2 / self.radius))
 
+    @cached_property
+    def _by_degree(self) -> "_Renumbered | None":
+        """That copy, with the nodes in the order of their degree.
+
+        A processor then foresees where each row ends. On a power grid, whose rows are short and
+        uneven, a product takes a third of the time.
+        """
+        matrix = self._doubled_matrix
+        if matrix is None:
+            return None
+        order = np.argsort(np.diff(matrix.indptr), kind="stable")
+        places = np.argsort(order)
+        rows = matrix[order]
+        # The entries of a row keep their order, and so a product keeps its bits.
+        entries = rows.data, places[rows.indices].astype(rows.indices.dtype), rows.indptr
+        return _Renumbered(sparse.csr_array(entries, shape=matrix.shape), order, places)
+
     def _doubled(self, x: Array) -> Array:
         """2Z times columns."""
         if self._doubled_matrix is not None:
@@ -85,7 +111,12 @@ class Chebyshev:
     def times(self, coefficients: Array, x: Array) -> Array:
         """The series times states (n_nodes, n, batch). A term takes min(p, n) × S products."""
         _, p, n = coefficients.shape
-        return self._on_outputs(coefficients, x) if p <= n else self._on_components(coefficients, x)
+        if p > n:
+            return self._on_components(coefficients, x)
+        if self._by_degree is None:
+            return _on_outputs(self._doubled, coefficients, x)
+        matrix, order, places = self._by_degree
+        return _on_outputs(matrix.__matmul__, coefficients, x.take(order, 0)).take(places, 0)
 
     def _on_components(self, coefficients: Array, x: Array) -> Array:
         """The forward recurrence on the n components of the states, where those are the fewer."""
@@ -96,25 +127,6 @@ class Chebyshev:
                 total += np.einsum("pn,nxs->pxs", coefficient, components)
                 bar.update()
         return np.ascontiguousarray(total.swapaxes(0, 1))
-
-    def _on_outputs(self, coefficients: Array, x: Array) -> Array:
-        """Clenshaw's recurrence on the p components of the results, where those are the fewer."""
-        size, _, count = x.shape
-        p = coefficients.shape[1]
-        terms = _terms(coefficients[::-1], x)
-        current = next(terms)
-        previous = np.zeros(1)
-        with progress_bar("Applying the network", total=len(coefficients) - 1) as bar:
-            for step, term in enumerate(terms, 2):
-                image = self._doubled(current)
-                if step == len(coefficients):
-                    image /= 2
-                image -= previous
-                image += term
-                previous = current
-                current = image
-                bar.update()
-        return current.reshape(size, p, count)
 
     def dense(self, coefficients: Array) -> Array:
         """The node-major matrix of the series, from blocks of columns of the identity."""
@@ -155,6 +167,26 @@ class Chebyshev:
                 image -= previous
             previous = current
             current = image
+
+
+def _on_outputs(doubled: Callable[[Array], Array], coefficients: Array, x: Array) -> Array:
+    """Clenshaw's recurrence on the p components of the results, where those are the fewer."""
+    size, _, count = x.shape
+    p = coefficients.shape[1]
+    terms = _terms(coefficients[::-1], x)
+    current = next(terms)
+    previous = np.zeros(1)
+    with progress_bar("Applying the network", total=len(coefficients) - 1) as bar:
+        for step, term in enumerate(terms, 2):
+            image = doubled(current)
+            if step == len(coefficients):
+                image /= 2
+            image -= previous
+            image += term
+            previous = current
+            current = image
+            bar.update()
+    return current.reshape(size, p, count)
 
 
 def _terms(coefficients: Array, x: Array) -> Iterator[Array]:
