@@ -122,6 +122,17 @@ class ClosedLoop(AffineLaw):
         """K, if it is constant and held as a sparse matrix."""
         return None
 
+    def by_solves(self, count: float) -> "ClosedLoop | None":
+        """The same loop held to iterations, for a job of so many products with its gain.
+
+        None unless each is a solve, and all of them take less than the dense Riccati solution.
+        """
+        return None
+
+    def costs_by_products(self, count: float) -> "ClosedLoop | None":
+        """Likewise, if the costs from so many states take less than the dense cost matrix."""
+        return None
+
     def timed_gain(self) -> tuple[Array, float]:
         """K(0), and the seconds that it takes from the plant's matrices."""
         started = perf_counter()

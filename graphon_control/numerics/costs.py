@@ -82,6 +82,24 @@ TAYLOR_PRODUCTS = 25
 SEGMENT_PRODUCTS = 1000
 SEGMENT_SECONDS = 0.512
 
+# Jobs in which each product with an optimal gain is a solve. Dense work up to this long is started
+# without a trial of one.
+UNPRICED_SECONDS = 1.0
+# One of the products that such a solve counts: by conjugate gradients, and by GMRES, which nodes
+# with several states take.
+SOLVE_PER_ENTRY = 2e-9
+GMRES_SOLVE_PER_ENTRY = 1.5e-8
+# A forced trajectory takes as long as so many solves, and as so many more for each kink.
+FORCED_SOLVES = 20
+SOLVES_PER_KINK = 5
+SOLVES_PER_STEP = 2
+# A filter that is stepped from sample to sample takes so many for each.
+SOLVES_PER_SAMPLE = 15
+# An exact trace is worth this many times the time of an estimate from random vectors.
+EXACT_ADVANTAGE = 3
+# A Krylov segment's own work for each of its products.
+SEGMENT_OVERHEAD = 3e-4
+
 # A steady state, by the unknowns of its optimality conditions: up to three full factorisations,
 # or sparse ones. MINRES may miss a slow mode, so factors are preferred for up to a second.
 STEADY_DENSE_PER_CUBE = 1.37e-9
@@ -177,6 +195,11 @@ def krylov_segments(columns: int) -> float:
     return columns * SEGMENT_SECONDS
 
 
+def segment_products(size: int, gain_entries: int, products: float) -> float:
+    """So many products within segments, under a gain with so many entries."""
+    return products * (SEGMENT_OVERHEAD + PRODUCT_PER_ENTRY * size + LOOP_PER_ENTRY * gain_entries)
+
+
 def taylor_steps(size: int, steps: float, columns: int, discrete: bool) -> float:
     """So many steps of a series; in discrete time, plain steps."""
     products = steps if discrete else steps * TAYLOR_PRODUCTS
@@ -199,6 +222,19 @@ def trajectory(problem: CoupledProblem) -> float:
     """One optimal trajectory, by Galerkin projection."""
     products = UNDERACTUATED_PRODUCTS if problem.is_underactuated else TRAJECTORY_PRODUCTS
     return products * product(problem)
+
+
+def solve(problem: CoupledProblem, products: int) -> float:
+    """One product with the optimal gain, of which a trial took so many products with the plant."""
+    size = problem.n_states
+    entries = problem.a.nnz if sparse.issparse(problem.a) else OPERATOR_ENTRIES * size
+    per_entry = SOLVE_PER_ENTRY if problem.states_per_node == 1 else GMRES_SOLVE_PER_ENTRY
+    return products * series_terms(problem.a) * per_entry * (entries + size)
+
+
+def forced_solves(kinks: int, discrete: bool) -> int:
+    """The solves that take as long as one trajectory under a forcing with so many kinks."""
+    return FORCED_SOLVES + kinks * (SOLVES_PER_STEP if discrete else SOLVES_PER_KINK)
 
 
 def steering_trajectories(problem: CoupledProblem, columns: int) -> float:

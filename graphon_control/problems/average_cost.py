@@ -24,6 +24,7 @@ from ..engines.linear_system import block
 from ..engines.specification import Specification
 from ..errors import warn
 from ..numerics.choice import MOST_DENSE_STATES, allows_dense
+from ..numerics.costs import EXACT_ADVANTAGE
 from ..numerics.dense.covariance import square_root
 from ..numerics.dense.loop import Loop
 from ..numerics.dense.lyapunov import infinite_gramian
@@ -45,6 +46,9 @@ from .interconnection import Interconnection, stacks_on
 # On a coupled problem each random vector costs a solve, so there are fewer than on a decoupled one.
 PROBES_PER_BATCH = 8
 MOST_BATCHES = 8
+MOST_PROBES = PROBES_PER_BATCH * MOST_BATCHES
+# An exact trace is taken if dense matrices take no longer than the costs from so many vectors.
+EXACT_PRICE = EXACT_ADVANTAGE * MOST_PROBES
 
 # From a loop on k directions: the intensity of its noise (k, n, n), a cost to add, and where both
 # are valid.
@@ -70,16 +74,28 @@ def state_feedback_cost(problem: Specification, loop: ClosedLoop, noise: Noise) 
 
 
 def _by_columns(traces: "_Traces", factor: NetworkMatrix, is_small: bool) -> Result:
-    """From all columns of the noise's factor F, or else from random sums of them."""
+    """From all columns of the noise's factor F, or else from random sums of them.
+
+    If the loop `is_small` enough for dense matrices, the prices decide.
+    """
     if sparse.issparse(factor):  # noise at a few nodes needs a few columns
         factor = factor[:, np.union1d(factor.indices[factor.data != 0], [0])]
-    if is_small or factor.shape[1] <= PROBES_PER_BATCH * MOST_BATCHES:
-        return traces.unless_unstable(lambda: traces.exact(to_dense(factor)))
+
+    def exact() -> Result:
+        return traces.exact(to_dense(factor))
+
+    if factor.shape[1] <= MOST_PROBES:
+        few = traces.by_products(factor.shape[1]) if is_small else None
+        traces = few or traces
+        return traces.unless_unstable(exact)
+    sampling = traces.by_products(EXACT_PRICE) if is_small else traces
+    if sampling is None:
+        return traces.unless_unstable(exact)
 
     def probe(rng: np.random.Generator) -> Result:
-        return traces.costs(factor @ signs(rng, (factor.shape[1], PROBES_PER_BATCH)))
+        return sampling.costs(factor @ signs(rng, (factor.shape[1], PROBES_PER_BATCH)))
 
-    return traces.unless_unstable(partial(_sampled, probe))
+    return sampling.unless_unstable(partial(_sampled, probe, exact if is_small else None))
 
 
 def output_feedback_cost(
@@ -98,9 +114,16 @@ def output_feedback_cost(
 
         return _over_spectrum(problem, parts, on)
     traces = _Traces.of(problem, loop)
-    if _allows_dense(problem) and _allows_dense(estimator.dual):
-        return traces.unless_unstable(partial(_exact_output_cost, traces, estimator))
-    return traces.unless_unstable(partial(_sampled, _output_probe(traces, estimator)))
+    if not (_allows_dense(problem) and _allows_dense(estimator.dual)):
+        return traces.unless_unstable(partial(_sampled, _output_probe(traces, estimator)))
+    exact = partial(_exact_output_cost, traces, estimator)
+    sampling = traces.by_products(EXACT_PRICE)
+    solving = estimator.by_solves(EXACT_PRICE)
+    if not (sampling or solving):
+        return traces.unless_unstable(exact)
+    traces = sampling or traces
+    probe = _output_probe(traces, solving or estimator)
+    return traces.unless_unstable(partial(_sampled, probe, exact))
 
 
 def interconnection_cost(link: Interconnection) -> Result:
@@ -133,12 +156,7 @@ def interconnection_cost(link: Interconnection) -> Result:
         state_names=(),
     )
     solver = FixedGain(whole, link.gain.matrix, link.tol, link.method)
-
-    def costs(z: Array) -> Result:
-        values, diagnostics = solver.costs(z)
-        return Result(values / nodes, diagnostics)
-
-    traces = _Traces(problem, costs, link.size)
+    traces = _Traces.under(problem, solver)
     return _by_columns(traces, link.noise.matrix, allows_dense(link.method, link.size))
 
 
@@ -189,13 +207,33 @@ class _Traces:
     problem: Specification
     costs: Callable[[Array], Result]  # per node, from each column
     size: int  # of a column
+    # The same held to iterations, if so many columns then take less than dense matrices.
+    by_products: Callable[[int], "_Traces | None"]
 
     @staticmethod
     def of(problem: Specification, loop: ClosedLoop) -> "_Traces":
         def costs(x: Array) -> Result:
             return loop.costs(NodeState(x.reshape(-1, problem.plant.states.width, x.shape[1])))
 
-        return _Traces(problem, costs, problem.plant.shape[0])
+        def by_products(count: int) -> _Traces | None:
+            found = loop.costs_by_products(count) if problem.method != "dense" else None
+            return _Traces.of(problem, found) if found else None
+
+        return _Traces(problem, costs, problem.plant.shape[0], by_products)
+
+    @staticmethod
+    def under(problem: Specification, solver: FixedGain) -> "_Traces":
+        """On all the states of a loop with a filter."""
+
+        def costs(z: Array) -> Result:
+            values, diagnostics = solver.costs(z)
+            return Result(values / problem.plant.frame.network.n_nodes, diagnostics)
+
+        def by_products(count: int) -> _Traces | None:
+            found = solver.by_segments(count) if solver.method != "dense" else None
+            return _Traces.under(problem, found) if found else None
+
+        return _Traces(problem, costs, solver.problem.n_states, by_products)
 
     def exact(self, factor: Array) -> Result:
         costs, diagnostics = self.costs(factor)
@@ -212,18 +250,22 @@ class _Traces:
 
 
 def _allows_dense(problem: Specification) -> bool:
-    """An exact trace is preferred to an estimate, whatever it takes."""
     return allows_dense(problem.method, problem.plant.shape[0])
 
 
-def _sampled(probe: Callable[[np.random.Generator], Result]) -> Result:
-    """The mean of random values whose expectation is the trace (Hutchinson's estimator)."""
+def _sampled(
+    probe: Callable[[np.random.Generator], Result], exact: Callable[[], Result] | None = None
+) -> Result:
+    """The mean of random values whose expectation is the trace (Hutchinson's estimator).
+
+    If it stays rough, the `exact` trace is worth any price.
+    """
 
     def draw(rng: np.random.Generator) -> Batch:
         values, diagnostics = probe(rng)
         return Batch(values.mean(), values.var(ddof=1) / PROBES_PER_BATCH, diagnostics)
 
-    return sampled_mean(draw, MOST_BATCHES, "dense")
+    return sampled_mean(draw, MOST_BATCHES, "dense", exact)
 
 
 def _exact_output_cost(traces: _Traces, estimator: Estimator) -> Result:

@@ -154,6 +154,15 @@ class Estimator:
         with _in_filter_words(self.n_states, self.dual.words):
             return question(loop)
 
+    def by_solves(self, count: float) -> "Estimator | None":
+        """The same filter held to iterations, if its dual loop has that `by_solves`."""
+        if self.is_modal or not self.ask(lambda loop: loop.by_solves(count)):
+            return None
+        if self.dual.method == "matrix-free":
+            return self
+        model = self.plant, self.noise, self.sensors, self.sensor_noise
+        return Estimator(*model, "matrix-free", self.dual.tol, self.current)
+
     def gain(self) -> Result:
         """The dense L."""
         values, diagnostics = self.ask(lambda loop: loop.gain(START))

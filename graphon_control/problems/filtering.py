@@ -8,7 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from ..engines.choose import drive
+from ..engines.coupled.forced import MOST_KINKS, filtered_trajectory
 from ..engines.linear_system import LinearSystem, NetworkMap, Run, Traces, block, identity_on
+from ..errors import ConvergenceError, NotStabilizableError, TooLargeError
+from ..numerics import costs
 from ..numerics.dense.stepping.driven import with_progress
 from ..support.checks import Array
 from ..support.diagnostics import Diagnostics, Result, joined
@@ -18,8 +21,12 @@ from .estimation import Estimator
 def estimates(estimator: Estimator, run: Run) -> Result:
     """x̂ as (places, T, n, 1), under a signal of y, or of B u and y. A missing y is NaN."""
     present = ~np.isnan(run.signal[-1]).reshape(-1, len(run.ticks))
+    count = len(run.ticks)
     if present.all() and not estimator.current:
-        return _driven(estimator, run, None)
+        solving = estimator.by_solves(costs.forced_solves(count, estimator.discrete))
+        found = _by_trajectories(solving, run) if solving else None
+        return found or _driven(estimator, run, None)
+    estimator = estimator.by_solves(costs.SOLVES_PER_SAMPLE * count) or estimator
     if estimator.discrete:
         return _step_by_step(estimator, _without_nan(run), present)
     changes = np.flatnonzero((present[:, 1:] != present[:, :-1]).any(axis=0))
@@ -27,6 +34,34 @@ def estimates(estimator: Estimator, run: Run) -> Result:
     sets = np.insert(present[:, :-1], changes + 1, present[:, changes + 1], axis=1)
     values, diagnostics = _in_stretches(estimator, _without_nan(_halved(run, changes)), sets)
     return Result(np.delete(values, changes + 1 + np.arange(len(changes)), axis=1), diagnostics)
+
+
+def _by_trajectories(estimator: Estimator, run: Run) -> Result | None:
+    """With one optimal trajectory for some dozens of samples. None if one misses the tolerance."""
+    count = len(run.ticks)
+    tol = estimator.dual.tol
+    if count == 1 or not np.diff(run.ticks).all():
+        return None
+    *pushed, y = (each.reshape(-1, count) for each in run.signal)
+    pushes = pushed[0] if pushed else np.zeros((1, count))
+    width = estimator.plant.states.width
+    traces = Traces(estimator.plant, run.where, count, 1, 0)
+    traces.add(run.start)
+    estimate = run.start[0].ravel()
+    records = []
+    for first in with_progress(range(0, count - 1, MOST_KINKS), -((1 - count) // MOST_KINKS)):
+        during = slice(first, first + MOST_KINKS + 1)
+        data = estimate, run.ticks[during], y[:, during], pushes[:, during]
+        try:
+            values, diagnostics = filtered_trajectory(estimator.dual.coupled, *data, tol)
+        except (ConvergenceError, NotStabilizableError, TooLargeError):
+            return None  # steps may do better, or else say why in the filter's words
+        if not diagnostics.error_estimate <= tol:
+            return None
+        for estimate in values.T[1:]:
+            traces.add([estimate.reshape(-1, width, 1)])
+        records.append(diagnostics)
+    return Result(traces.blocks[0], joined(*records))
 
 
 def _without_nan(run: Run) -> Run:

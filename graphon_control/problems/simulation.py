@@ -14,7 +14,9 @@ from ..engines.closed_loop import AffineLaw, ClosedLoop, Part, Trajectory
 from ..engines.linear_system import LinearSystem, NetworkMap, Run, VaryingGain
 from ..engines.specification import Specification
 from ..errors import warn
-from ..numerics.choice import forms_gain
+from ..numerics import costs
+from ..numerics.choice import allows_dense, forms_gain
+from ..numerics.sparse.stepping.taylor_series import step_counts
 from ..numerics.spectral.bases import State
 from ..numerics.spectral.signals import TimeSignal
 from ..plant.model import Plant
@@ -45,7 +47,7 @@ def simulate(
         motion = motion.plus(noise_response(problem, linear, noise, ticks, where, rng, start.count))
     elif noise:
         rest = np.zeros_like(start.at(None))
-        system = _noisy_system(problem, linear, noise)
+        system = _noisy_system(problem, linear, noise, ticks, start.count)
         (states, inputs), diagnostics = drive(system, Run([rest], ticks, [], rng, where))
         motion = motion.plus(Trajectory(states, inputs, diagnostics))
     if not disturbance.is_zero:
@@ -53,10 +55,13 @@ def simulate(
     return motion
 
 
-def _noisy_system(problem: Specification, loop: ClosedLoop, noise: Noise) -> LinearSystem:
+def _noisy_system(
+    problem: Specification, loop: ClosedLoop, noise: Noise, ticks: Array, columns: int
+) -> LinearSystem:
     noise.covariance.check()
     warn_if_direct(problem.plant, noise)
-    a, b, k = loop_maps(problem, loop)
+    solving = _by_solves(problem, loop, ticks, columns)
+    a, b, k = loop_maps(problem, solving or loop, may_form=solving is None)
     gain: NetworkMap | VaryingGain = k
     if problem.timeline.finite:
         # Continuous time takes dense steps, which need the gain's entries.
@@ -75,6 +80,22 @@ def _noisy_system(problem: Specification, loop: ClosedLoop, noise: Noise) -> Lin
     )
 
 
+def _by_solves(
+    problem: Specification, loop: ClosedLoop, ticks: Array, columns: int
+) -> ClosedLoop | None:
+    """The loop held to iterations, if its steps under noise are too few to repay a dense gain."""
+    if not allows_dense(problem.method, problem.plant.shape[0]):
+        return None
+    if problem.timeline.discrete:
+        return loop.by_solves(columns * (ticks[-1] + len(ticks)))
+    # Each tick takes a step at least. Only if that is few is the loop's rate worth finding.
+    solving = loop.by_solves(columns * costs.SHORTEST_SERIES * len(ticks))
+    if solving is None:
+        return None
+    steps = step_counts(ticks, abs(solving.typical_poles()).max(), False).sum()
+    return loop.by_solves(columns * costs.TAYLOR_PRODUCTS * steps)
+
+
 def warn_if_direct(plant: Plant, noise: Noise) -> None:
     """Say what a discrete sample path leaves out. In continuous time that part has no value."""
     elimination = plant.ports.elimination
@@ -86,16 +107,17 @@ def warn_if_direct(plant: Plant, noise: Noise) -> None:
         )
 
 
-def loop_maps(problem: Specification, loop: ClosedLoop | None) -> tuple[NetworkMap, ...]:
+def loop_maps(
+    problem: Specification, loop: ClosedLoop | None, may_form: bool = True
+) -> tuple[NetworkMap, ...]:
     """A, B and the K of time 0, which a law without a linear `loop` is never asked for."""
     plant = problem.plant
 
     def whole_gain() -> NetworkMatrix | Array:
         assert loop
         n_states, n_inputs = plant.shape
-        return NetworkGain(loop, plant, plant, forms_gain(problem.method, n_inputs, n_states))(
-            START
-        )
+        formed = may_form and forms_gain(problem.method, n_inputs, n_states)
+        return NetworkGain(loop, plant, plant, formed)(START)
 
     def a_on(part: Part, directions: Directions) -> tuple[Array, Array]:
         data = part.loop(directions).data

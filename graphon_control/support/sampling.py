@@ -42,11 +42,15 @@ def signs(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
 
 
 def sampled_mean(
-    draw: Callable[[np.random.Generator], Batch], most: int, exact_method: str
+    draw: Callable[[np.random.Generator], Batch],
+    most: int,
+    exact_method: str,
+    exact: Callable[[], Result] | None = None,
 ) -> Result:
     """The Monte Carlo mean of up to `most` equal batches, always from the same seed.
 
-    If its standard error stays large, the message advises the design's `exact_method`.
+    If its standard error stays large, the `exact` value is taken. If there is none, the message
+    advises the design's `exact_method`.
     """
     rng = np.random.default_rng(0)
     batches = []
@@ -60,6 +64,8 @@ def sampled_mean(
             if error <= TARGET_STANDARD_ERROR * abs(mean):
                 break
     if error > ROUGH_STANDARD_ERROR * abs(mean) > 0:
+        if exact:
+            return exact()
         remedy = (
             "Random vectors do poorly on a small network, or where a few slow modes or nodes carry "
             f'most of the cost. For an exact value, design with method="{exact_method}".'

@@ -17,6 +17,7 @@ from ...numerics.dense.triangular import eigenvalues
 from ...numerics.grounding import Grounding, groups_of
 from ...numerics.problem import EXACT_DENSE, CoupledProblem, DenseMatrices, Matrix
 from ...numerics.sparse.dynamics import Dynamics
+from ...numerics.sparse.power_method import random_column
 from ...numerics.sparse.ritz_poles import ritz_poles
 from ...numerics.sparse.stepping.krylov_segments import SegmentBuilder
 from ...numerics.sparse.stepping.propagation import Propagation
@@ -87,6 +88,19 @@ class FixedGain:
 
     def fixed(self) -> "FixedGain":
         return self
+
+    def by_segments(self, count: float) -> "FixedGain | None":
+        """Itself held to segments, if so many costs then take less than the dense cost matrix."""
+        size = self.problem.dense_size
+        dense_seconds = costs.dense_steps(size)
+        if dense_seconds <= costs.UNPRICED_SECONDS:
+            return None
+        # A trial takes no products if that matrix is known.
+        products = self.costs(random_column(self.problem.n_states)).diagnostics.products
+        entries = self._gain.nnz if sparse.issparse(self._gain) else size**2
+        if not 0 < costs.segment_products(size, entries, count * products) < dense_seconds:
+            return None
+        return FixedGain(self.problem, self._gain, self.tol, "matrix-free")
 
     @property
     def sparse_gain(self) -> sparse.csr_array | None:

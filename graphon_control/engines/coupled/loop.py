@@ -11,13 +11,20 @@ Its solver is a `Regulator` or a `FixedGain`. Both take states as columns of the
     fixed()                     itself as a `FixedGain`, which can take a forcing
 """
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 from scipy import sparse
 
+from ...errors import ConvergenceError, TooLargeError
+from ...numerics import costs
+from ...numerics.choice import FEW_GAIN_ROWS, Shortcut, allows_dense, is_open
 from ...numerics.dense.stepping.varying import interpolate_gain
+from ...numerics.problem import CoupledProblem
+from ...numerics.sparse.power_method import random_column
 from ...numerics.spectral.bases import State
 from ...numerics.spectral.signals import TimeSignal
 from ...plant.model import Plant
@@ -25,9 +32,11 @@ from ...plant.signals import forcing_of
 from ...support.checks import Array
 from ...support.diagnostics import Result
 from ...support.matrices import entries_of
+from ...support.timeline import START
 from ..closed_loop import ClosedLoop, Trajectory
 from .fixed_gain import FixedGain
-from .regulator import Regulator
+from .forced import MOST_KINKS, at_its_kinks, forced_trajectory
+from .regulator import MOST_INPUTS, Regulator
 
 # Up to this many states, a gain that varies is found at a few hundred times and interpolated.
 MOST_INTERPOLATED = 200
@@ -60,9 +69,49 @@ class CoupledLoop(ClosedLoop, Generic[SolverType]):
 
     def forced(self, signal: TimeSignal, ticks: Array, where: Any) -> Trajectory:
         rows = recorded_rows(self.plant, where)
-        rest = np.zeros((self.plant.shape[0], 1))
-        response = _cheap_to_step(self.solver).response(rest, ticks, rows, forcing_of(signal))
+        forcing = forcing_of(signal)
+        response = self._forced_trajectory(forcing, ticks, rows)
+        if response is None:
+            rest = np.zeros((self.plant.shape[0], 1))
+            response = _cheap_to_step(self.solver).response(rest, ticks, rows, forcing)
         return by_node(self.plant, response, where)
+
+    def _forced_trajectory(self, forcing: Array, ticks: Array, rows: Array | None) -> Result | None:
+        """The response as one optimal trajectory, if that is the cheapest way and meets `tol`."""
+        if not (ticks[-1] and (len(forcing) == 1 or np.diff(ticks).all())):
+            return None
+        signal = at_its_kinks(forcing, ticks)
+        kinks = len(signal.ticks)
+        solves = costs.forced_solves(kinks, self.solver.problem.timeline.discrete)
+        if kinks > MOST_KINKS or not (loop := self.by_solves(solves)):
+            return None
+        with suppress(ConvergenceError, TooLargeError):
+            response = forced_trajectory(loop.solver, signal, ticks, rows)
+            if response.error <= self.solver.tol:
+                return response
+        return None
+
+    def by_solves(self, count: float) -> "CoupledLoop[Regulator] | None":
+        solver = self.solver
+        problem = solver.problem
+        if not isinstance(solver, Regulator) or solver.method == "dense" or problem.timeline.finite:
+            return None
+        if _has_few_inputs(problem):
+            return None
+        if not allows_dense(solver.method, problem.dense_size):
+            return CoupledLoop(self.plant, solver)
+        if not _beats_riccati(problem, count, lambda x: solver.feedback(x, START)):
+            return None
+        return CoupledLoop(self.plant, Regulator(problem, "matrix-free", solver.tol))
+
+    def costs_by_products(self, count: float) -> ClosedLoop | None:
+        solver = self.solver
+        if isinstance(solver, FixedGain):
+            segments = solver.by_segments(count)
+            return CoupledLoop(self.plant, segments) if segments else None
+        if not _has_few_inputs(solver.problem):
+            return self.by_solves(count)
+        return self if _beats_riccati(solver.problem, count, solver.costs) else None
 
     def poles(self) -> Array:
         return self.solver.poles()
@@ -88,6 +137,25 @@ class CoupledLoop(ClosedLoop, Generic[SolverType]):
     def riccati(self: "CoupledLoop[Regulator]", tick: Array) -> Result:
         """The dense S of the optimal loop."""
         return self.solver.riccati(tick)
+
+
+def _has_few_inputs(problem: CoupledProblem) -> bool:
+    """Whether a regulator finds the whole gain by the cheapest of its own paths."""
+    most = MOST_INPUTS if problem.is_underactuated else FEW_GAIN_ROWS
+    return problem.n_inputs <= most and is_open(Shortcut.FORMED_GAIN)
+
+
+def _beats_riccati(problem: CoupledProblem, count: float, solve: Callable[[Array], Result]) -> bool:
+    """Whether so many solves take less than the dense Riccati solution.
+
+    They differ a hundredfold between plants, so one is tried. It takes no products if that solution
+    is known.
+    """
+    dense_seconds = costs.dense_riccati(problem.dense_size)
+    if dense_seconds <= costs.UNPRICED_SECONDS:
+        return False
+    products = solve(random_column(problem.n_states)).diagnostics.products
+    return 0 < count * costs.solve(problem, products) < dense_seconds
 
 
 def _cheap_to_step(solver: Regulator | FixedGain) -> FixedGain:

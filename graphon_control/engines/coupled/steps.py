@@ -5,13 +5,14 @@
 Exact steps with dense matrices (`dense/stepping/driven`) are taken if `method` says so, or if the
 sizes say that they are faster. Otherwise products serve: `taylor_series` in continuous time,
 `recursion` in discrete time, and `propagation` where there is no noise and those would take many
-steps.
+steps, or each product is a solve.
 """
 
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator
 
 from ...errors import TooLargeError
 from ...numerics import costs
@@ -56,12 +57,14 @@ class NetworkSteps:
         lengths = len(step_lengths(ticks, LENGTH_DIGITS))
         by_dense = costs.dense_steps(size, lengths)
         by_products = costs.taylor_steps(size, count, columns, discrete)
+        # Segments take a third of the products of a series, and more work beside each.
+        takes_solves = not discrete and _has_solves(dynamics)
         self._dense: ConstantSteps | None = None
         self._segments: Propagation | None = None
         self._record = Diagnostics("matrix-free", 0.0, 0)
         if dense_or_products(method, size, by_dense, by_products)[0] is Path.DENSE:
             self._dense = _dense_steps(dynamics, maps)
-        elif self._noise is None and count > MOST_STEPS_PER_TICK * len(ticks):
+        elif self._noise is None and (takes_solves or count > MOST_STEPS_PER_TICK * len(ticks)):
             x = np.zeros((size, columns))
             forcing = None if self._drive is None else x
             self._segments = Propagation(dynamics, x, ticks, tol, forcing, method)
@@ -110,6 +113,11 @@ class NetworkSteps:
             )
         yield from states
         self._record = joined(self._record, states.diagnostics)
+
+
+def _has_solves(dynamics: Dynamics) -> bool:
+    """Whether a gain is unformed: the regulator's, or the filter's, which stands in b's place."""
+    return any(isinstance(each, LinearOperator) for each in (dynamics.b, dynamics.gain))
 
 
 def _dense_steps(dynamics: Dynamics, maps: Sequence[Any]) -> ConstantSteps:

@@ -40,11 +40,12 @@ def running_motion(
 ) -> Motion:
     """From the columns z at time 0, under a disturbance as the user wrote it."""
     plant = link.problem.plant
-    commands = Commands(link)
     forcing = Forcing(link.forcing(disturbance), len(z))
     loop: HeldLoop | SaturatedLoop
     if link.discrete:
         actuation = actuation._replace(period=actuation.period or 1.0)
+    calls = z.shape[1] * (1 + ticks[-1] / actuation.period) if actuation.period else None
+    commands = Commands(link, calls)
     if actuation.period:
         loop = HeldLoop(link, actuation, commands, forcing, z, ticks, rng)
     elif link.noise:
