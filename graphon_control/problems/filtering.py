@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..engines.choose import drive
-from ..engines.coupled.forced import MOST_KINKS, filtered_trajectory
+from ..engines.coupled.forced import filtered_trajectory
 from ..engines.linear_system import LinearSystem, NetworkMap, Run, Traces, block, identity_on
 from ..errors import ConvergenceError, NotStabilizableError, TooLargeError
 from ..numerics import costs
@@ -16,6 +16,9 @@ from ..numerics.dense.stepping.driven import with_progress
 from ..support.checks import Array
 from ..support.diagnostics import Diagnostics, Result, joined
 from .estimation import Estimator
+
+# A trajectory through 30 samples takes half as long again for each as one through these.
+INTERVALS_AT_A_TIME = 12
 
 
 def estimates(estimator: Estimator, run: Run) -> Result:
@@ -37,7 +40,7 @@ def estimates(estimator: Estimator, run: Run) -> Result:
 
 
 def _by_trajectories(estimator: Estimator, run: Run) -> Result | None:
-    """With one optimal trajectory for some dozens of samples. None if one misses the tolerance."""
+    """With one optimal trajectory for each dozen samples. None if one misses the tolerance."""
     count = len(run.ticks)
     tol = estimator.dual.tol
     if count == 1 or not np.diff(run.ticks).all():
@@ -49,8 +52,9 @@ def _by_trajectories(estimator: Estimator, run: Run) -> Result | None:
     traces.add(run.start)
     estimate = run.start[0].ravel()
     records = []
-    for first in with_progress(range(0, count - 1, MOST_KINKS), -((1 - count) // MOST_KINKS)):
-        during = slice(first, first + MOST_KINKS + 1)
+    firsts = range(0, count - 1, INTERVALS_AT_A_TIME)
+    for first in with_progress(firsts, len(firsts)):
+        during = slice(first, first + INTERVALS_AT_A_TIME + 1)
         data = estimate, run.ticks[during], y[:, during], pushes[:, during]
         try:
             values, diagnostics = filtered_trajectory(estimator.dual.coupled, *data, tol)

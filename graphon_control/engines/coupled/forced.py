@@ -102,7 +102,7 @@ def filtered_trajectory(
         jump = None
 
     def answers(conditions: Conditions, vector: Array) -> list[GoalValue]:
-        values = conditions.basis.values(backwards[:-1])
+        values = conditions.basis.values(backwards)
         return [GoalValue(each.copy(), values, 0.0) for each in conditions.parts(vector)[:2]]
 
     tol = min(tol, max(tol / DIFFERENCE_MARGIN, FINEST_TERMS))
@@ -110,8 +110,8 @@ def filtered_trajectory(
     found, diagnostics = _trajectory(hamiltonian, *loads, jump, Goal(answers, order=1), tol)
     x, p = (in_time(each.values, each.coefficients)[:, 0] for each in found)
     p *= hamiltonian.cost_unit
-    costates, record = Regulator(problem, "matrix-free", tol).costate(x, START)
-    z = np.column_stack([start, (p - costates)[:, ::-1]])
+    costates, record = Regulator(problem, "matrix-free", tol).costate(x[:, 1:], START)
+    z = (p - _padded(costates, 0))[:, ::-1]
     sizes = [np.linalg.norm(each, axis=0).max() for each in (z, p, costates)]
     record = joined(diagnostics, record)
     return Result(z, with_error(record, record.error_estimate * max(sizes) / (sizes[0] or 1)))
