@@ -7,7 +7,17 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from measuring import duration, error, in_products, median_seconds, row, seconds, speedup, timed
+from measuring import (
+    beside_bare_loop,
+    duration,
+    error,
+    in_products,
+    median_seconds,
+    row,
+    seconds,
+    speedup,
+    timed,
+)
 from problems import PUSH, large_network_method, leaky_plant, read_unweighted, small_world, swing
 from scipy import sparse
 
@@ -69,6 +79,14 @@ def repeated_controls(
     report("  the same, tracking a reference", tracker, tracker.control)
 
 
+def beside_recurrence(matrix: sparse.csr_array, lqr: GraphonLQR, rng: np.random.Generator) -> None:
+    x = rng.standard_normal(matrix.shape[0])
+    for _ in range(2):  # the second call stores the series
+        lqr.control(x)
+    figure = beside_bare_loop(matrix, partial(lqr.control, x), lqr.diagnostics.products, 301)
+    row("  control, beside a recurrence", figure, "2x")
+
+
 def dense_gain(matrix: sparse.csr_array) -> None:
     def gain() -> np.ndarray:
         return GraphonLQR(leaky_plant(matrix), Q=1).gain()
@@ -95,6 +113,7 @@ def loop(quick: bool, path: str | None) -> None:
     print("  A = W - 0.5, spectral coupling")
     system = leaky_plant(matrix)
     repeated_controls(matrix, system, size, method, rng, target="50", finite_horizon_target="80")
+    beside_recurrence(matrix, GraphonLQR(system, Q=1, method=method), rng)
 
     print("  Oscillators with two states a node, Laplacian coupling")
     system = GraphonSystem(matrix, swing(damping=0.1, stiffness=1), PUSH, coupling="laplacian")

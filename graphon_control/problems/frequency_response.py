@@ -44,6 +44,7 @@ class Channel(NamedTuple):
     maps: list[NetworkMap]
     sources: Layout
     outputs: Layout
+    reads_input: bool  # so that c holds the gain
 
 
 def read_channel(link: Interconnection, G: Any, C: Any) -> Channel:
@@ -66,7 +67,8 @@ def read_channel(link: Interconnection, G: Any, C: Any) -> Channel:
     if not all(term.is_modal for term in terms) or other_networks_of(terms):
         link = replace(link, parts=[])
     is_state = np.isscalar(C) and C == 1
-    return Channel(link, [link.closed, b, c, d], sources, ports.own if is_state else outputs)
+    shown = ports.own if is_state else outputs
+    return Channel(link, [link.closed, b, c, d], sources, shown, bool(sensors.from_inputs))
 
 
 def frequency_response(channel: Channel, omega: Array, sources: Array, outputs: Array) -> Result:
@@ -84,6 +86,8 @@ def frequency_response(channel: Channel, omega: Array, sources: Array, outputs: 
     request = _Request(channel, points, pushes, rows)
     if link.parts:
         result = request.by_direction(outputs)
+    elif solving := _without_gain(request):
+        result = solving.by_solves()
     elif _is_dense(link):
         result = request.by_schur_form()
     else:
@@ -92,6 +96,19 @@ def frequency_response(channel: Channel, omega: Array, sources: Array, outputs: 
     if infinite.any():
         warn(f"The response is not finite at omega = {omega[infinite][0]:g}, where a pole lies.")
     return result
+
+
+def _without_gain(request: "_Request") -> "_Request | None":
+    """The request on an optimal loop whose sparse factors take less than its dense gain."""
+    channel = request.channel
+    link = channel.link
+    if link.correction or channel.reads_input or not allows_dense(link.method, link.size):
+        return None
+    # Each source takes a solve, and the factors at each frequency take about as long.
+    solving = link.by_solves(request.pushes.shape[1] + len(request.points))
+    if solving is None or _optimal_solver(solving, request.pushes[:, :1]) is None:
+        return None
+    return replace(request, channel=channel._replace(link=solving))
 
 
 def _is_dense(link: Interconnection) -> bool:
@@ -143,7 +160,7 @@ class _Request:
 
     def by_solves(self) -> Result:
         link = self.channel.link
-        _, b, c, d = (each.matrix for each in self.channel.maps)
+        b, c, d = (each.matrix for each in self.channel.maps[1:])
         forces = b @ self.pushes
         seen = chosen(c, self.rows, None)
         direct = (d @ self.pushes)[self.rows]

@@ -118,6 +118,14 @@ class Interconnection:
         """Where they stand in z."""
         return np.flatnonzero(~self.problem.plant.own_entries)
 
+    def by_solves(self, count: float) -> "Interconnection | None":
+        """With no gain formed, if the loop has that `by_solves` for so many products."""
+        solving = self.loop.by_solves(count) if self.loop and count else None
+        if solving is None:
+            return None
+        gain = loop_maps(self.problem, solving, may_form=False)[2]
+        return replace(self, loop=solving, gain=gain @ self.view)
+
     def forcing(self, disturbance: TimeSignal) -> list[TimeSignal]:
         """The terms that a user's signals add to dz/dt. Each entry of z is a place of its own."""
         target = self.law.target

@@ -42,7 +42,7 @@ from .carried_gains import signal_difference
 from .estimation import Estimator
 from .interconnection import Interconnection, load_map, own_map
 from .running.motion import Motion, running_motion
-from .simulation import loop_maps, shared_directions
+from .simulation import few_products, loop_maps, shared_directions
 
 
 class _Equations(NamedTuple):
@@ -214,7 +214,7 @@ class OutputFeedback:
         believed = plant.with_zero_integrators(belief.at(None))[plant.own_part]
         error = controller[plant.own_part] - believed
         controller[plant.own_part] = believed
-        link = self.interconnection(noisy=rng is not None)
+        link = self._for_steps(ticks, start.count, noisy=rng is not None, actuation=actuation)
         if actuation.is_ideal and self.loop and not self.estimator.current:
             return _linear_motion(link, [controller, error], disturbance, ticks, where, rng)
         blocks = [each.reshape(-1, start.count) for each in (controller, error)]
@@ -222,6 +222,21 @@ class OutputFeedback:
             root = covariance_root(self.estimator.sensor_noise).matrix
             blocks.append(root @ rng.standard_normal((root.shape[1], start.count)))
         return running_motion(link, actuation, np.vstack(blocks), disturbance, ticks, where, rng)
+
+    def _for_steps(
+        self, ticks: Array, columns: int, noisy: bool, actuation: Actuation
+    ) -> Interconnection:
+        """The interconnection, with each gain unformed if so few steps would not repay it."""
+        # Nothing tells how many steps a clipped loop will take.
+        if actuation.limits and not (actuation.period or self.problem.timeline.discrete):
+            return self.interconnection(noisy)
+        estimator = self.estimator
+        count = estimator.ask(lambda loop: few_products(estimator.dual, loop, ticks, columns))
+        solving = estimator.by_solves(count) if count else None
+        link = replace(self, estimator=solving or estimator).interconnection(noisy)
+        if not (self.loop and actuation.is_ideal):
+            return link
+        return link.by_solves(few_products(self.problem, self.loop, ticks, columns)) or link
 
 
 def _with_sensor_noise(

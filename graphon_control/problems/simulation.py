@@ -60,7 +60,8 @@ def _noisy_system(
 ) -> LinearSystem:
     noise.covariance.check()
     warn_if_direct(problem.plant, noise)
-    solving = _by_solves(problem, loop, ticks, columns)
+    count = few_products(problem, loop, ticks, columns)
+    solving = loop.by_solves(count) if count else None
     a, b, k = loop_maps(problem, solving or loop, may_form=solving is None)
     gain: NetworkMap | VaryingGain = k
     if problem.timeline.finite:
@@ -80,20 +81,21 @@ def _noisy_system(
     )
 
 
-def _by_solves(
-    problem: Specification, loop: ClosedLoop, ticks: Array, columns: int
-) -> ClosedLoop | None:
-    """The loop held to iterations, if its steps under noise are too few to repay a dense gain."""
+def few_products(problem: Specification, loop: ClosedLoop, ticks: Array, columns: int) -> float:
+    """About how many products with its gain the loop's steps take, to hand to `by_solves`.
+
+    It is 0 if there is no choice to make, or if they are plainly too many.
+    """
     if not allows_dense(problem.method, problem.plant.shape[0]):
-        return None
+        return 0
     if problem.timeline.discrete:
-        return loop.by_solves(columns * (ticks[-1] + len(ticks)))
-    # Each tick takes a step at least. Only if that is few is the loop's rate worth finding.
+        return columns * (ticks[-1] + len(ticks))
+    # Each tick takes a step at least. Only if those are few is the loop's rate worth finding.
     solving = loop.by_solves(columns * costs.SHORTEST_SERIES * len(ticks))
     if solving is None:
-        return None
+        return 0
     steps = step_counts(ticks, abs(solving.typical_poles()).max(), False).sum()
-    return loop.by_solves(columns * costs.TAYLOR_PRODUCTS * steps)
+    return columns * costs.TAYLOR_PRODUCTS * (steps + 1)
 
 
 def warn_if_direct(plant: Plant, noise: Noise) -> None:

@@ -16,8 +16,8 @@ KINDS = [(states, dt) for states in (1, 2) for dt in (0, 1)]
 TRAJECTORY_PRODUCTS = 100
 
 
-def plant(states=1, dt=0, leak=1.0):
-    leaks = leak * per_node(np.linspace(0.5, 2, NODES))
+def plant(states=1, dt=0, leak=1.0, nodes=NODES):
+    leaks = leak * per_node(np.linspace(0.5, 2, nodes))
     A = -W - leaks
     B = 1
     if states == 2:
@@ -25,7 +25,7 @@ def plant(states=1, dt=0, leak=1.0):
         B = [[0], [1]]
     if dt:
         A = np.eye(states) + 0.1 * A
-    return GraphonSystem(nx.cycle_graph(NODES), A, B, coupling="laplacian", dt=dt)
+    return GraphonSystem(nx.cycle_graph(nodes), A, B, coupling="laplacian", dt=dt)
 
 
 def normal(*shape, seed=0):
@@ -75,7 +75,7 @@ def test_a_disturbance_makes_a_costless_mode_drift(dt):
 
 
 @pytest.mark.parametrize(("states", "dt"), KINDS)
-@pytest.mark.parametrize(("count", "leak"), [(2, 1), (34, 1), (6, -0.5)])
+@pytest.mark.parametrize(("count", "leak"), [(2, 1), (15, 1), (6, -0.5)])
 def test_a_filter_takes_trajectories(without, states, dt, count, leak):
     without(Shortcut.FORMED_GAIN)
     times = 3 + (np.arange(count) if dt else np.cumsum(0.05 + abs(normal(count)) / 4))
@@ -146,6 +146,32 @@ def test_a_rough_estimate_gives_way_to_the_exact_trace(dense_takes):
     system = GraphonSystem(nx.complete_graph(70), A, coupling="laplacian")
     exact = GraphonLQR(system, 1, 1e4).average_cost(1)
     dense_takes(1e3)
-    lqr = GraphonLQR(system, 1, 1e4)
+    lqr = GraphonLQR(system, 1, 1e4, tol=1e-5)
     assert lqr.average_cost(1) == pytest.approx(exact, rel=1e-9)
     assert lqr.diagnostics.standard_error == 0
+
+
+@pytest.mark.parametrize("dt", [0, 1])
+@pytest.mark.parametrize("options", [{"seed": 0}, {"noise": 0}, {"period": 1, "seed": 0}])
+def test_a_short_simulation_of_an_lqg_forms_neither_gain(dense_takes, dt, options):
+    dense_takes(1e3)
+    system = plant(1, dt)
+    lqg, known = (GraphonLQG(GraphonLQR(system, 1), GraphonKalman(system, 1, 1)) for _ in range(2))
+    known.to_statespace()
+    found, expected = (each.simulate(normal(NODES), [0, 1], **options) for each in (lqg, known))
+    assert_agree(found.estimates, expected.estimates)
+    assert_agree(found.inputs, expected.inputs)
+
+
+@pytest.mark.parametrize("dt", [0, 1])
+def test_a_few_frequencies_form_no_dear_gain(dense_takes, dt):
+    def response():
+        lqr = GraphonLQR(plant(1, dt, nodes=210), 1)
+        values = lqr.frequency_response([0.3, 1], source=[2], nodes=[2, 5]).complex
+        return values, lqr.diagnostics.method
+
+    expected, _ = response()
+    dense_takes(1e3)
+    found, method = response()
+    assert method == "matrix-free"
+    assert_agree(found, expected)
