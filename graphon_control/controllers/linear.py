@@ -121,8 +121,8 @@ class Controller(StateFeedback, Feedback):
         """The stationary cost per node and unit time, or per step, under the white noise G w.
 
         This is the squared H2 norm over the number of nodes. A tracking controller adds the running
-        cost of its steady state. Where neither the spectrum nor a dense solution is within reach,
-        it is a mean over seeded random vectors, with its standard error in `diagnostics`.
+        cost of its steady state. Where the spectrum is out of reach, or a dense solution would take
+        far longer, it is a mean over seeded random vectors, with a standard error in `diagnostics`.
 
         Parameters
         ----------

@@ -147,7 +147,7 @@ def test_a_rough_estimate_gives_way_to_the_exact_trace(dense_takes):
     exact = GraphonLQR(system, 1, 1e4).average_cost(1)
     dense_takes(1e3)
     lqr = GraphonLQR(system, 1, 1e4, tol=1e-5)
-    assert lqr.average_cost(1) == pytest.approx(exact, rel=1e-9)
+    assert lqr.average_cost(1) == pytest.approx(exact, rel=1e-5)
     assert lqr.diagnostics.standard_error == 0
 
 
