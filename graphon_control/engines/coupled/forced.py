@@ -36,8 +36,9 @@ from .regulator import Regulator
 
 # Each kink of a load adds panels to a trajectory, whose work grows as their square.
 MOST_KINKS = 30
-# A filter's estimate is a difference, whose terms are asked for this much more than `tol`.
-DIFFERENCE_MARGIN = 8
+# The errors of S f add up over time, and a filter's estimate is a difference. So such terms are
+# asked for this much more than `tol`, as far as round-off allows.
+TERM_MARGIN = 10
 FINEST_TERMS = 1e-11
 
 
@@ -52,16 +53,15 @@ def at_its_kinks(forcing: Array, ticks: Array) -> PiecewiseLinear:
 
 
 def forced_trajectory(
-    solver: Regulator, forcing: PiecewiseLinear, ticks: Array, rows: Array | None
+    problem: CoupledProblem, forcing: PiecewiseLinear, ticks: Array, rows: Array | None, tol: float
 ) -> Result:
     """These rows (None for all) of x stacked on u from rest, (rows, T, 1). It may miss `tol`."""
-    problem = solver.problem
     height = problem.n_states + problem.n_inputs if rows is None else len(rows)
     require_memory(2 * height * len(ticks), "The response", "Record fewer nodes.")
     discrete = problem.timeline.discrete
     end = float(ticks[-1])
     f = forcing.samples[:, 0]
-    costates, record = solver.costate(f, START)
+    costates, record = _costates(problem, f, tol)
     h = -costates
     knots = np.union1d([0, end - discrete], forcing.ticks[forcing.ticks < end - discrete])
     f, h = ((interpolation(forcing.ticks, knots) @ each.T).T for each in (f, h))
@@ -75,7 +75,7 @@ def forced_trajectory(
         return states_and_inputs(ticks, conditions, vector)
 
     (states, inputs), diagnostics = _trajectory(
-        SparseHamiltonian(problem), *loads, None, Goal(answers, order=1), solver.tol
+        SparseHamiltonian(problem), *loads, None, Goal(answers, order=1), tol
     )
     coefficients = np.concatenate([states.coefficients, inputs.coefficients])
     values = in_time(states.values, coefficients if rows is None else coefficients[rows])
@@ -105,12 +105,11 @@ def filtered_trajectory(
         values = conditions.basis.values(backwards)
         return [GoalValue(each.copy(), values, 0.0) for each in conditions.parts(vector)[:2]]
 
-    tol = min(tol, max(tol / DIFFERENCE_MARGIN, FINEST_TERMS))
     loads = _signal(f, backwards), _signal(h, backwards)
-    found, diagnostics = _trajectory(hamiltonian, *loads, jump, Goal(answers, order=1), tol)
+    found, diagnostics = _trajectory(hamiltonian, *loads, jump, Goal(answers, order=1), _finer(tol))
     x, p = (in_time(each.values, each.coefficients)[:, 0] for each in found)
     p *= hamiltonian.cost_unit
-    costates, record = Regulator(problem, "matrix-free", tol).costate(x[:, 1:], START)
+    costates, record = _costates(problem, x[:, 1:], tol)
     z = (p - _padded(costates, 0))[:, ::-1]
     sizes = [np.linalg.norm(each, axis=0).max() for each in (z, p, costates)]
     record = joined(diagnostics, record)
@@ -174,6 +173,15 @@ def _trajectory(
         solution = solve(conditions, goal, tol, solver)
     answers = [each._replace(coefficients=size * each.coefficients) for each in solution.answers]
     return answers, Diagnostics("matrix-free", solution.error, solver.products)
+
+
+def _finer(tol: float) -> float:
+    return min(tol, max(tol / TERM_MARGIN, FINEST_TERMS))
+
+
+def _costates(problem: CoupledProblem, x: Array, tol: float) -> Result:
+    """S x, for an answer within `tol`."""
+    return Regulator(problem, "matrix-free", _finer(tol)).costate(x, START)
 
 
 def _signal(samples: Array, ticks: Array) -> PiecewiseLinear:

@@ -83,10 +83,10 @@ class CoupledLoop(ClosedLoop, Generic[SolverType]):
         signal = at_its_kinks(forcing, ticks)
         kinks = len(signal.ticks)
         solves = costs.forced_solves(kinks, self.solver.problem.timeline.discrete)
-        if kinks > MOST_KINKS or not (loop := self.by_solves(solves)):
+        if kinks > MOST_KINKS or not self.by_solves(solves):
             return None
         with suppress(ConvergenceError, TooLargeError):
-            response = forced_trajectory(loop.solver, signal, ticks, rows)
+            response = forced_trajectory(self.solver.problem, signal, ticks, rows, self.solver.tol)
             if response.error <= self.solver.tol:
                 return response
         return None
