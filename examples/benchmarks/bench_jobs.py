@@ -82,7 +82,7 @@ def _beside_plain(job: Callable[..., Any], quick: bool, target: str) -> None:
         plant = leaky_lattice(side, states, discrete), states * side**2, large_network_method(quick)
         jobs: list[Job] = [partial(_simulated, *plant), partial(job, *plant)]
         (plain, ours), (plain_record, record) = _in_turn(jobs, quick)
-        row(f"  {kind}: plain simulation", f"{duration(plain)}, {plain_record.products:,} products")
+        row(f"  {kind}: plain", f"{duration(plain)}, {plain_record.products:,} products")
         figure = f"{duration(ours)}, {ours / plain:.1f}x that, {record.products:,} products"
         row("    this job", figure, target)
 
